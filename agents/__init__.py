@@ -1,0 +1,1 @@
+"""Who acts: the provider, the operators, their messages and strategies. Internal."""

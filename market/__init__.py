@@ -1,0 +1,1 @@
+"""The rules: network, bids, paths, conflicts, prices, indices and allocation policies. Internal."""

@@ -1,0 +1,23 @@
+"""The errors that a user is meant to read."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input or usage. The message names the place, the cause and the remedy."""
+
+
+class RuleError(RuntimeError):
+    """A policy or a strategy broke a rule of the market. The message names it."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known word nearest to a mistyped one, or lists the first few."""
+    words = {name.casefold(): name for name in known}
+    if near := get_close_matches(word.casefold()[:100], words, n=1):
+        return f'Did you mean "{words[near[0]]}"?'
+    names = list(words.values())
+    if not names:
+        return "None is defined."
+    return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else '.'}"

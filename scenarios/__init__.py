@@ -1,0 +1,1 @@
+"""What is studied: scenario files, random draws, results and their checker. Internal."""
