@@ -1,0 +1,31 @@
+"""Times and durations as files write them, to and from whole seconds."""
+
+import re
+
+_TIME = re.compile(r"([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9]))?")
+
+
+def parse_time(text: str) -> int:
+    """Seconds since 0:00 of H:MM or H:MM:SS, where hours may pass 24. Raises ValueError on other text."""
+    match = _TIME.fullmatch(text.strip())
+    if not match:
+        raise ValueError(f'"{text[:40]}" is not a time. Write H:MM or H:MM:SS, such as 7:05.')
+    hours, minutes, seconds = match.groups("0")
+    return int(hours) * 3600 + int(minutes) * 60 + int(seconds)
+
+
+def format_time(seconds: int) -> str:
+    """HH:MM:SS, with hours that may pass 24."""
+    if seconds < 0:
+        return "-" + format_time(-seconds)
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def to_seconds(minutes: float) -> int:
+    """The nearest whole second."""
+    return round(minutes * 60)
+
+
+def to_minutes(seconds: int) -> int | float:
+    """Minutes that `to_seconds` turns back into the same seconds: an int when whole."""
+    return round(seconds / 60, 4) if seconds % 60 else seconds // 60

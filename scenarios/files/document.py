@@ -1,0 +1,55 @@
+"""A YAML or JSON file as plain data that can say which line a value came from."""
+
+import os
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from market.errors import InputError
+from scenarios.files import json_reader, yaml_reader
+from scenarios.files.syntax import Malformed, Place
+from scenarios.files.text import read_text
+
+
+@dataclass(frozen=True)
+class Document:
+    """Data and the text it was read from. Data that came from no text has no lines."""
+
+    name: str
+    data: Any = field(repr=False)
+    text: str | None = field(default=None, repr=False)
+    is_json: bool = False
+
+    def line(self, place: Place) -> int | None:
+        """The line of a place, or of the nearest one above it. It reads the text again, so keep it for errors."""
+        if self.text is None:
+            return None
+        return (json_reader if self.is_json else yaml_reader).line_of(self.text, place)
+
+    def error(self, place: Place, message: str) -> InputError:
+        """An error that starts with the file and the line of a place."""
+        return _error(self.name, self.line(place), message)
+
+
+def read_document(path: str | os.PathLike[str]) -> Document:
+    return parse_document(read_text(path), os.fspath(path))
+
+
+def parse_document(text: str, name: str) -> Document:
+    """Read text as JSON if its name ends in .json, and otherwise as YAML."""
+    if not text.strip():
+        raise InputError(f"{name}: the file is empty. Check that it was saved.")
+    try:
+        if name.lower().endswith(".json"):
+            return Document(name, json_reader.parse(text), text, is_json=True)
+        if text.lstrip().startswith("{"):
+            # JSON under another name is YAML too, but far quicker to read as JSON.
+            with suppress(Malformed):
+                return Document(name, json_reader.parse(text), text, is_json=True)
+        return Document(name, yaml_reader.parse(text), text)
+    except Malformed as error:
+        raise _error(name, error.line, str(error)) from None
+
+
+def _error(name: str, line: int | None, message: str) -> InputError:
+    return InputError(f"{name}:{line}: {message}" if line else f"{name}: {message}")

@@ -1,0 +1,197 @@
+"""YAML 1.2, built from ruamel.yaml's events so that lines, spellings and limits are in our hands."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.main import CParser
+from ruamel.yaml.reader import ReaderError
+
+from scenarios.files.syntax import MAX_DEPTH, TOO_DEEP, Malformed, Place, repeated_key, spelled
+
+MAX_ALIASED = 5_000_000
+
+_WORDS: dict[str, bool | None] = {
+    **dict.fromkeys(("", "~", "null", "Null", "NULL")),
+    **dict.fromkeys(("true", "True", "TRUE"), True),
+    **dict.fromkeys(("false", "False", "FALSE"), False),
+}
+_NUMBER = re.compile(
+    r"(?P<whole>[-+]?[0-9]{1,300})"
+    r"|(?P<based>0o[0-7]{1,200}|0x[0-9a-fA-F]{1,200})"
+    r"|(?P<decimal>[-+]?(?:\.[0-9]+|[0-9]++(?:\.[0-9]*)?)(?:[eE][-+]?[0-9]+)?)"
+    r"|[-+]?\.(?:inf|Inf|INF)|\.(?:nan|NaN|NAN)"
+)
+_TEXT_TAGS = {"!", "tag:yaml.org,2002:str"}
+_TAGS = _TEXT_TAGS | {f"tag:yaml.org,2002:{name}" for name in ("int", "float", "bool", "null", "seq", "map", "merge")}
+
+_Lines = dict[str | int, tuple[int, "_Lines"]]
+"""For each key or index, its line and the lines of what it holds."""
+
+_NO_LINES: _Lines = {}
+
+
+class _Node(NamedTuple):
+    value: Any
+    lines: _Lines = _NO_LINES
+    size: int = 1
+    """How many values it holds once every alias is written out."""
+    height: int = 0
+
+
+def parse(text: str) -> Any:
+    return _build(text)[1].value
+
+
+def line_of(text: str, place: Place) -> int:
+    """The line of a place, or of the nearest one above it that the text has."""
+    line, top = _build(text)
+    lines = top.lines
+    for key in place:
+        if key not in lines:
+            break
+        line, lines = lines[key]
+    return line
+
+
+def _build(text: str) -> tuple[int, _Node]:
+    if CParser is not None:
+        # The C parser is far quicker, but refuses some YAML 1.2, such as [7:00]. The pure one has the last word.
+        with suppress(YAMLError, UnicodeError):
+            return _Builder(iter(CParser(text).get_event, None)).document()
+    try:
+        return _Builder(YAML(typ="safe", pure=True).parse(text)).document()
+    except MarkedYAMLError as error:
+        raise _explain(error, text) from None
+    except ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise Malformed(line, f"YAML does not allow the character U+{error.character:04X}. Remove it.") from None
+    except (AssertionError, ValueError, OverflowError) as error:
+        # How ruamel.yaml reports an unknown %YAML version or an escape beyond Unicode.
+        raise Malformed(None, f"not valid YAML 1.2: {error}.") from None
+
+
+def _explain(error: MarkedYAMLError, text: str) -> Malformed:
+    mark = error.problem_mark or error.context_mark
+    line = mark.line + 1
+    if text[mark.index : mark.index + 1] == "\t":
+        return Malformed(line, "YAML does not allow a tab here. Use spaces.")
+    cause = error.problem
+    if error.context and error.context_mark and error.context_mark.line != mark.line:
+        cause = f"{cause}, {error.context} that starts on line {error.context_mark.line + 1}"
+    return Malformed(line, f"not valid YAML: {cause}. Check the indentation, quotes and brackets.")
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
+def _scalar(event: Any) -> Any:
+    """The value by YAML 1.2's core schema."""
+    text = event.value
+    if event.tag in _TEXT_TAGS or (event.style and not event.tag):
+        return text
+    if text in _WORDS:
+        return _WORDS[text]
+    match = _NUMBER.fullmatch(text)
+    if not match:
+        return text
+    if match["whole"] or match["based"]:
+        return spelled(int(text, 10 if match["whole"] else 0), text)
+    return spelled(float(text if match["decimal"] else text.replace(".", "")), text)
+
+
+class _Builder:
+    """Turns a stream of events into one document. An alias shares its anchor's value, and is never copied."""
+
+    def __init__(self, stream: Iterator[Any]) -> None:
+        self.stream = stream
+        self.anchors: dict[str, _Node] = {}
+        self.aliased = 0
+
+    def document(self) -> tuple[int, _Node]:
+        line, top = 1, _Node(None)
+        for event in self.stream:
+            if isinstance(event, events.DocumentStartEvent):
+                first = next(self.stream)
+                node = self.node(first, 0)
+                if node.value is None:
+                    continue
+                if top.value is not None:
+                    raise Malformed(_line(event), "a second YAML document starts here. Keep one to a file.")
+                line, top = _line(first), node
+        return line, top
+
+    def node(self, event: Any, depth: int) -> _Node:
+        if isinstance(event, events.AliasEvent):
+            return self.alias(event, depth)
+        if event.tag and event.tag not in _TAGS:
+            raise Malformed(_line(event), f"the tag {event.tag} is not supported. Remove it, or quote the text.")
+        if isinstance(event, events.ScalarEvent):
+            node = _Node(_scalar(event))
+        elif depth >= MAX_DEPTH:
+            raise Malformed(_line(event), TOO_DEEP)
+        elif isinstance(event, events.SequenceStartEvent):
+            node = self.sequence(depth + 1)
+        else:
+            node = self.mapping(depth + 1)
+        if event.anchor:
+            self.anchors[event.anchor] = node
+        return node
+
+    def alias(self, event: Any, depth: int) -> _Node:
+        name = event.anchor
+        if name not in self.anchors:
+            raise Malformed(_line(event), f"*{name} has no finished &{name} above it. Define it before its use.")
+        node = self.anchors[name]
+        self.aliased += node.size
+        if self.aliased > MAX_ALIASED:
+            raise Malformed(_line(event), f"aliases expand to more than {MAX_ALIASED:,} values. Use fewer.")
+        if depth + node.height > MAX_DEPTH:
+            raise Malformed(_line(event), TOO_DEEP)
+        return node
+
+    def sequence(self, depth: int) -> _Node:
+        items: list[Any] = []
+        lines: _Lines = {}
+        size = height = 0
+        while not isinstance(event := next(self.stream), events.SequenceEndEvent):
+            item = self.node(event, depth)
+            lines[len(items)] = _line(event), item.lines
+            items.append(item.value)
+            size, height = size + item.size, max(height, item.height)
+        return _Node(items, lines, size + 1, height + 1)
+
+    def mapping(self, depth: int) -> _Node:
+        values: dict[str, Any] = {}
+        lines: _Lines = {}
+        size = height = 0
+        while not isinstance(event := next(self.stream), events.MappingEndEvent):
+            if not isinstance(event, events.ScalarEvent):
+                raise Malformed(_line(event), "a key must be plain text. Check for doubled braces or a stray colon.")
+            key = event.value
+            if key in lines:
+                raise repeated_key(key, _line(event), lines[key][0])
+            if event.anchor:
+                self.anchors[event.anchor] = _Node(key)
+            item = self.node(next(self.stream), depth)
+            values[key], lines[key] = item.value, (_line(event), item.lines)
+            size, height = size + item.size, max(height, item.height)
+        if "<<" in values:
+            _merge(values, lines)
+        return _Node(values, lines, size + 1, height + 1)
+
+
+def _merge(values: dict[str, Any], lines: _Lines) -> None:
+    """Resolve `<<`: a mapping's own keys win, then those of the earlier source."""
+    merged, (line, inner) = values.pop("<<"), lines.pop("<<")
+    sources = [(item, inner[i][1]) for i, item in enumerate(merged)] if isinstance(merged, list) else [(merged, inner)]
+    for source, source_lines in sources:
+        if not isinstance(source, dict):
+            raise Malformed(line, "<< merges mappings only. Point it at one, as in <<: *name.")
+        for key, value in source.items():
+            if key not in values:
+                values[key], lines[key] = value, source_lines[key]

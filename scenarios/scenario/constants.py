@@ -1,0 +1,29 @@
+"""The format's version, its defaults, and limits that lie well above real use."""
+
+from typing import Any
+
+FORMAT = 1
+
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "Network": {"clearance": 1},
+    "Section": {"tracks": 2},
+    "Stock": {"wear": 1},
+    "FlexLevel": {"earlier": 0, "later": 0, "extension": 0, "discount": 0},
+    "Market": {"step": 1, "pricing": "bid", "rounds": 6, "capacity_cost": 0, "shift_rebate": 0, "extension_rebate": 0},
+    "Tariff": {"per_km": 0, "per_minute": 0},
+    "Operator": {"strategy": "linear"},
+    "Service": {"kind": "train", "flex": 0},
+}
+
+MAX_SERVICES = 100_000
+MAX_CALLS = 2_500_000
+MAX_HOURS = 10_000
+MAX_ROUNDS = 1_000
+MAX_PLATFORMS = 1_000
+MAX_AMOUNT = 10**12
+MAX_FLEX_STEPS = 4_000
+
+
+def filled(written: dict[str, Any], shape: str) -> dict[str, Any]:
+    """A mapping with the defaults of its shape after the keys it has."""
+    return written | {key: default for key, default in DEFAULTS[shape].items() if key not in written}

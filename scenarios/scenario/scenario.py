@@ -1,0 +1,106 @@
+"""A validated scenario, which remembers where each of its values came from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from market.errors import InputError
+from scenarios.files.document import Document
+from scenarios.files.syntax import Place
+from scenarios.scenario.faults import Fault
+from scenarios.scenario.planning import plan
+from scenarios.scenario.settings import apply
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file that a scenario was read from, and the settings made since."""
+
+    document: Document
+    inside: Place
+    default_name: str
+    settings: tuple[tuple[str, list[Place]], ...] = ()
+
+    def error(self, place: Place, message: str, suspects: tuple[str, ...] = ()) -> InputError:
+        """Blames the last setting that touched the place, or else the suspects, or else the file."""
+        for key, changed in reversed(self.settings):
+            if any(place[: len(each)] == each[: len(place)] for each in changed):
+                return InputError(f"setting {key}: {message}")
+        if suspects:
+            return InputError(f"setting {', '.join(suspects)}: {message}")
+        return self.document.error(self.inside + place, message)
+
+
+class Scenario:
+    """A railway, a market and the operators' wishes, some of which may be random.
+
+    Get one from `railmarket.load`. It never changes: `with_settings` makes a new one.
+    """
+
+    __slots__ = ("_origin", "_plan", "_written")
+
+    def __init__(self, data: Any, origin: Origin, suspects: tuple[str, ...] = ()) -> None:
+        from scenarios.scenario.schema import validate  # a worker that only draws need not import pydantic
+
+        try:
+            self._written = validate(data)
+            self._plan = plan(self._written, origin.default_name)
+        except Fault as fault:
+            raise origin.error(fault.place, str(fault), suspects) from None
+        self._origin = origin
+
+    @property
+    def name(self) -> str:
+        """The scenario's `name`, or else that of its file."""
+        return self._written.get("name", self._origin.default_name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """A copy of the document as written, with its settings made and no defaults filled in."""
+        return deepcopy(self._written)
+
+    def with_settings(self, settings: Mapping[str, Any]) -> Scenario:
+        """A new scenario with values changed, such as `{"network.headway": 2, "operators.*.strategy": "firm"}`.
+
+        A list item is named by its id or its index, and `*` names them all. `None` removes a key.
+        """
+        if not settings:
+            return self
+        data, made = self._written, self._origin.settings
+        for key, value in settings.items():
+            data, places = apply(data, key, value)
+            made += ((key, places),)
+        return Scenario(data, replace(self._origin, settings=made), tuple(settings))
+
+    def draw(self, rng: Generator) -> dict[str, Any]:
+        """One outcome, itself a scenario: no distributions or repeat, every station named, defaults filled in.
+
+        All draws share the values outside `operators`, so copy those before changing them.
+        """
+        return self._plan.draw(rng)
+
+    def __repr__(self) -> str:
+        counts = {
+            "station": len(self._written["network"]["stations"]),
+            "operator": len(self._plan.operators),
+            "service": sum(len(service.ids) for _, services in self._plan.operators for service in services),
+        }
+        sizes = ", ".join(f"{count} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items())
+        return f"<Scenario {self.name!r}: {sizes}>"
+
+
+def error_at(scenario: Scenario, place: Place, message: str) -> InputError:
+    """An error that starts with the file and line of a place in the document, or with the setting that changed it."""
+    return scenario._origin.error(tuple(place), message)
+
+
+def scenario_schema() -> dict[str, Any]:
+    """The JSON Schema of a scenario file."""
+    from scenarios.scenario.schema import json_schema
+
+    return json_schema()

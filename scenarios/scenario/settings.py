@@ -1,0 +1,91 @@
+"""Changes to a scenario, each named by a dotted path."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from market.errors import InputError, suggest
+from scenarios.files import yaml_reader
+from scenarios.files.syntax import Malformed, Place, spelling
+
+# What a list that the file leaves out stands for.
+_ABSENT_LISTS: dict[str, list[Any]] = {
+    "closures": [],
+    "stock": [],
+    "flex_levels": [{}],
+    "operators": [],
+    "services": [],
+}
+
+
+def parse_value(text: str) -> Any:
+    """The VALUE of `--set KEY=VALUE`, read as YAML."""
+    try:
+        return yaml_reader.parse(text)
+    except Malformed as error:
+        raise InputError(f'cannot read the value "{text}": {error}') from None
+
+
+def apply(data: dict[str, Any], key: str, value: Any) -> tuple[dict[str, Any], list[Place]]:
+    """The document with one setting made, and the places that changed. What did not change is shared."""
+    parts = key.split(".")
+    if not all(parts[:1] + parts[-1:]):
+        raise InputError(f'setting "{key}": a key is a dotted path, such as network.headway.')
+    places: list[Place] = []
+    try:
+        changed = _set(data, parts, value, (), places)
+    except _NoSuchItem as error:
+        raise InputError(f"setting {key}: {error}") from None
+    if not places:
+        raise InputError(f"setting {key}: it matches nothing, because the list under * is empty.")
+    return changed, places
+
+
+class _NoSuchItem(Exception):
+    pass
+
+
+def _set(node: Any, parts: list[str], value: Any, place: Place, places: list[Place]) -> Any:
+    if not parts:
+        places.append(place)
+        return value
+    if node is None:
+        node = _ABSENT_LISTS.get(str(place[-1]), {})
+    if not isinstance(node, Mapping | list | tuple):
+        raise _NoSuchItem(f'"{place[-1]}" holds a single value, with no "{parts[0]}" inside. Set it as a whole.')
+    changed: Any = dict(node) if isinstance(node, Mapping) else list(node)
+    before, miss = len(places), None
+    for key, rest in _children(changed, parts, place):
+        child = changed.get(key) if isinstance(changed, dict) else changed[key]
+        try:
+            changed[key] = _set(child, rest, value, (*place, key), places)
+        except _NoSuchItem as error:
+            # Under *, only some items may have what the rest of the path names.
+            miss = miss or error
+    if miss and len(places) == before:
+        raise miss
+    return changed
+
+
+def _children(node: Any, parts: list[str], place: Place) -> Iterator[tuple[Any, list[str]]]:
+    """The keys or indices that the start of a path names, each with the rest of the path."""
+    if parts[0] == "*":
+        yield from ((key, parts[1:]) for key in (list(node) if isinstance(node, dict) else range(len(node))))
+    elif isinstance(node, list):
+        yield _item(node, parts, place)
+    elif place[-1:] == ("per_km",):
+        yield ".".join(parts), []
+    else:
+        yield parts[0], parts[1:]
+
+
+def _item(items: list[Any], parts: list[str], place: Place) -> tuple[int, list[str]]:
+    """An id wins over an index, and the longest id over a shorter one, since ids may hold dots."""
+    names = (item.get("id", item.get("at")) if isinstance(item, Mapping) else None for item in items)
+    ids = {spelling(name): index for index, name in enumerate(names) if name is not None}
+    for length in range(len(parts), 0, -1):
+        if (name := ".".join(parts[:length])) in ids:
+            return ids[name], parts[length:]
+    if parts[0].isdecimal() and len(parts[0]) < 10 and int(parts[0]) < len(items):
+        return int(parts[0]), parts[1:]
+    remedy = suggest(parts[0], ids) if ids or not items else f"Use an index from 0 to {len(items) - 1}, or *."
+    raise _NoSuchItem(f'"{place[-1]}" has no item "{parts[0]}". {remedy}')
