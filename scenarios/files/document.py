@@ -39,6 +39,8 @@ def parse_document(text: str, name: str) -> Document:
     """Read text as JSON if its name ends in .json, and otherwise as YAML."""
     if not text.strip():
         raise InputError(f"{name}: the file is empty. Check that it was saved.")
+    if text.lstrip().startswith("```"):
+        raise InputError(f"{name}: the file starts with a Markdown code fence. Remove the ``` lines.")
     try:
         if name.lower().endswith(".json"):
             return Document(name, json_reader.parse(text), text, is_json=True)

@@ -25,6 +25,7 @@ _NUMBER = re.compile(
     r"|(?P<decimal>[-+]?(?:\.[0-9]+|[0-9]++(?:\.[0-9]*)?)(?:[eE][-+]?[0-9]+)?)"
     r"|[-+]?\.(?:inf|Inf|INF)|\.(?:nan|NaN|NAN)"
 )
+_NO_BREAK_SPACE = re.compile(r"^[ -]*\xa0|^[^#]*:\xa0")
 _TEXT_TAGS = {"!", "tag:yaml.org,2002:str"}
 _TAGS = _TEXT_TAGS | {f"tag:yaml.org,2002:{name}" for name in ("int", "float", "bool", "null", "seq", "map", "merge")}
 
@@ -79,6 +80,9 @@ def _explain(error: MarkedYAMLError, text: str) -> Malformed:
     line = mark.line + 1
     if text[mark.index : mark.index + 1] == "\t":
         return Malformed(line, "YAML does not allow a tab here. Use spaces.")
+    for number, nearby in enumerate(text.split("\n", line)[:line], 1):
+        if _NO_BREAK_SPACE.search(nearby):
+            return Malformed(number, "a no-break space stands where YAML needs a plain one. Retype the spaces.")
     cause = error.problem
     if error.context and error.context_mark and error.context_mark.line != mark.line:
         cause = f"{cause}, {error.context} that starts on line {error.context_mark.line + 1}"
@@ -110,6 +114,8 @@ class _Builder:
     def __init__(self, stream: Iterator[Any]) -> None:
         self.stream = stream
         self.anchors: dict[str, _Node] = {}
+        # A large file says the same few things many times over.
+        self.scalars: dict[tuple[Any, ...], _Node] = {}
         self.aliased = 0
 
     def document(self) -> tuple[int, _Node]:
@@ -131,7 +137,8 @@ class _Builder:
         if event.tag and event.tag not in _TAGS:
             raise Malformed(_line(event), f"the tag {event.tag} is not supported. Remove it, or quote the text.")
         if isinstance(event, events.ScalarEvent):
-            node = _Node(_scalar(event))
+            written = event.value, event.style, event.tag
+            node = self.scalars.get(written) or self.scalars.setdefault(written, _Node(_scalar(event)))
         elif depth >= MAX_DEPTH:
             raise Malformed(_line(event), TOO_DEEP)
         elif isinstance(event, events.SequenceStartEvent):

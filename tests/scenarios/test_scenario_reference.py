@@ -1,0 +1,56 @@
+"""Holds docs/scenario.md to the schema. Run this module with `python -m` to rewrite the page's key tables."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from scenarios.files import syntax, text, yaml_reader
+from scenarios.files.document import parse_document
+from scenarios.scenario import constants, parse_value, scenario_from, scenario_schema
+
+PAGE = Path(__file__).parents[2] / "docs" / "scenario.md"
+TABLES = re.compile(r"(?<=<!-- keys -->\n).*(?=<!-- end of keys -->)", re.DOTALL)
+
+
+def tables(shape, title, definitions):
+    yield f"### {title}\n\n| key | default | meaning |\n|---|---|---|"
+    for key, about in shape["properties"].items():
+        default = "required" if key in shape.get("required", ()) else about.get("default", "")
+        yield f"| `{key}` | {default} | {about['description']} |"
+    yield ""
+    for key, about in shape["properties"].items():
+        if reference := about.get("items", about).get("$ref"):
+            yield from tables(definitions[reference.rpartition("/")[2]], f"`{key}`", definitions)
+
+
+def current_page():
+    schema = scenario_schema()
+    return TABLES.sub(lambda _: "\n".join(["", *tables(schema, "Top level", schema["$defs"]), ""]), page())
+
+
+def page():
+    return PAGE.read_text(encoding="utf-8")
+
+
+def test_the_key_tables_are_those_of_the_schema():
+    assert page() == current_page(), f"run: python -m {__name__}"
+
+
+def test_the_page_states_every_limit():
+    limits = [value for name, value in vars(constants).items() if name.startswith("MAX_")]
+    for limit in [*limits, syntax.MAX_DEPTH, yaml_reader.MAX_ALIASED, text.MAX_BYTES // 2**20]:
+        assert f"| {limit:,} " in page()
+
+
+def test_the_example_loads_and_takes_each_setting_shown():
+    scenario = scenario_from(parse_document(re.search(r"```yaml\n(.*?)```", page(), re.DOTALL)[1], "example.yaml"))
+    shown = re.findall(r"^\| `([^`=]+)=([^`]+)`", page(), re.MULTILINE)
+    assert shown
+    for key, value in shown:
+        changed = scenario.with_settings({key: parse_value(value)})
+        assert changed.draw(np.random.default_rng(1)) != scenario.draw(np.random.default_rng(1))
+
+
+if __name__ == "__main__":
+    PAGE.write_text(current_page(), encoding="utf-8")
