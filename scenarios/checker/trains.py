@@ -1,0 +1,106 @@
+"""What each service asked for and what it got. Times run arrival, departure, arrival, ... in route order."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from scenarios.checker.notation import Row, in_seconds, read_time
+from scenarios.checker.railway import Railway, Way
+
+
+@dataclass(slots=True)
+class Request:
+    """A service of the scenario."""
+
+    id: str
+    operator: str
+    row: Row
+    fixed: bool
+    stations: list[str]
+    ways: list[Way]  # cut short where no section joins two calls
+    times: list[int]
+    stops: list[int]  # places in `stations`
+
+
+@dataclass(slots=True)
+class Train:
+    """An entry of the timetable that follows its service's route."""
+
+    id: str
+    request: Request
+    row: Row
+    times: list[int]
+    offsets: list[int]
+    capacity_minutes: float
+
+    @property
+    def shift(self) -> int:
+        return self.offsets[0]
+
+    @property
+    def extension(self) -> int:
+        return self.offsets[-1] - self.offsets[0]
+
+    def utility(self, capacity_cost: float) -> float:
+        return self.row["charge"] - capacity_cost * self.capacity_minutes
+
+
+def capacity_minutes(ways: Sequence[Way], times: Sequence[int]) -> float:
+    running = sum(times[2::2]) - sum(times[1:-1:2])
+    return (running + sum([way.headway for way in ways])) / 60
+
+
+def read_requests(scenario: Row, railway: Railway) -> dict[str, Request]:
+    return {
+        row["id"]: _request(row, operator["id"], railway)
+        for operator in scenario["operators"]
+        for row in operator["services"]
+    }
+
+
+def read_trains(timetable: Sequence[Row], requests: Mapping[str, Request]) -> tuple[list[Train], list[str]]:
+    """The paths that the rules can be applied to, and a fault for each of the others."""
+    trains, faults, seen = [], [], set()
+    for row in timetable:
+        name, request = row["service"], requests.get(row["service"])
+        if request is None:
+            faults.append(f"services: {name} is in the timetable, but not in the scenario.")
+        elif name in seen:
+            faults.append(f"services: {name} is in the timetable more than once.")
+        elif fault := _route_fault(request, [call["at"] for call in row["calls"]]):
+            faults.append(f"rule 1 (flex): {name} {fault}.")
+        else:
+            times = [read_time(text) for call in row["calls"] for text in (call["arrive"], call["depart"])]
+            offsets = [time - wish for time, wish in zip(times, request.times, strict=True)]
+            trains.append(Train(name, request, row, times, offsets, capacity_minutes(request.ways, times)))
+        seen.add(name)
+    return trains, faults
+
+
+def _request(row: Row, operator: str, railway: Railway) -> Request:
+    calls = row["calls"]
+    now, times, stops = read_time(row["start"]), [], []
+    for place, call in enumerate(calls):
+        if "run" in call:
+            now += in_seconds(call["run"])
+        times.append(now)
+        if "dwell" in call or place in (0, len(calls) - 1):
+            now += in_seconds(call.get("dwell", 0))
+            stops.append(place)
+        times.append(now)
+    stations, ways = [call["at"] for call in calls], []
+    for ends in pairwise(stations):
+        if ends not in railway.ways:
+            break
+        ways.append(railway.ways[ends])
+    return Request(row["id"], operator, row, row.get("fixed", False), stations, ways, times, stops)
+
+
+def _route_fault(request: Request, stations: list[str]) -> str | None:
+    if stations != request.stations:
+        return f"is routed by {', '.join(stations) or 'no station'}, but asked for {', '.join(request.stations)}"
+    if len(stations) < 2:
+        return "has fewer than two calls"
+    if (joined := len(request.ways)) < len(stations) - 1:
+        return f"runs from {stations[joined]} to {stations[joined + 1]}, which no section joins"
+    return None
