@@ -1,0 +1,49 @@
+PYTHON ?= python3
+VENV ?= .venv
+
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+PIP := -m pip --disable-pip-version-check
+
+.PHONY: demo test lint install constraints
+
+demo: $(INSTALLED)
+	$(BIN)/railmarket run contested
+
+test: $(INSTALLED)
+	$(BIN)/python -m pytest
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing railmarket and its dependencies into $(VENV). The first time takes a minute or two."
+	@$(BIN)/python $(PIP) install --quiet --constraint constraints.txt --editable ".[dev]"
+	@touch $@
+
+# The target is pip because a failed `venv` can leave a python behind without it.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+		echo "railmarket needs Python 3.11 to 3.13, but $(PYTHON) is $$($(PYTHON) -V 2>/dev/null || echo missing or too old)."; \
+		echo "Install one and name it, as in: make $(MAKECMDGOALS) PYTHON=python3.12"; exit 1; } >&2
+	@echo "Creating $(VENV) with $$($(PYTHON) -V)."
+	@$(PYTHON) -m venv $(VENV)
+
+# Pins chosen on the oldest Python also install on the newer ones, but not the other way round.
+constraints:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info[:2] != (3, 11))' 2>/dev/null || { \
+		echo "Pins are chosen on Python 3.11. Run: make constraints PYTHON=python3.11" >&2; exit 1; }
+	@echo "Finding the newest versions in a temporary environment."
+	@set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+		$(PYTHON) -m venv "$$scratch"; \
+		"$$scratch/bin/python" $(PIP) install --quiet --editable ".[dev]"; \
+		echo '# Versions for development and CI. Refresh them with `make constraints`.' > "$$scratch/pins"; \
+		"$$scratch/bin/python" $(PIP) list --format=freeze --exclude-editable --exclude pip --exclude setuptools \
+			>> "$$scratch/pins"; \
+		mv "$$scratch/pins" constraints.txt
+	@echo "Wrote constraints.txt."
