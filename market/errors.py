@@ -12,6 +12,10 @@ class RuleError(RuntimeError):
     """A policy or a strategy broke a rule of the market. The message names it."""
 
 
+class PolicyError(RuleError):
+    """A path that cannot even be offered. Whoever knows the policy's name reports it."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the known word nearest to a mistyped one, or lists the first few."""
     words = {name.casefold(): name for name in known}

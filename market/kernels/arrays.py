@@ -1,0 +1,88 @@
+"""The arrays that kernels take. `packing` fills them from domain objects.
+
+Times are seconds, offsets are steps, and money is a whole number of ticks (see `Batch.ticks`).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+NEVER = 2**30  # later than any time
+EMPTY = -2  # the train of a slot that holds none
+AGREED = -1  # the train of a slot whose holder is not in the batch
+
+CALL = np.dtype(
+    [
+        ("arrive", "i4"),  # as wished
+        ("depart", "i4"),
+        ("cell_in", "i4"),  # the wish holds the cells of `Tracks.free` from this one
+        ("cell_out", "i4"),  # until just before this one
+        ("stride", "i4"),  # cells to a step; 0 where platforms are unlimited
+        ("line", "i4"),  # the first of the lines that it may leave by
+        ("lines", "i4"),  # how many there are; 0 at the last call
+        ("down", "i4"),  # its direction on them
+    ]
+)
+LINE = np.dtype(
+    [
+        ("headway", "i4"),
+        ("longest", "i4"),  # no run on the line takes longer
+        ("zero", "i4"),  # a train that enters at time t sits in slot `zero + t // headway`
+        ("first", "i4"),  # the line's slots, both included
+        ("last", "i4"),
+        ("periods", "i4"),  # its rows of `Tracks.periods`
+        ("periods_end", "i4"),
+    ]
+)
+PERIOD = np.dtype([("start", "i4"), ("end", "i4")])
+SLOT = np.dtype([("train", "i4"), ("enter", "i4"), ("leave", "i4"), ("down", "i4")])
+TRAIN = np.dtype(
+    [
+        ("worth", "i8"),  # the list price less the capacity cost of the wish
+        ("waiting", "i8"),  # the cost of a step added to a dwell
+        ("slowing", "i8"),  # the cost of a step added to a run
+        ("first", "i4"),  # its rows of `Batch.calls`
+        ("end", "i4"),
+        ("earliest", "i4"),  # the bounds of its shift, both included
+        ("latest", "i4"),
+        ("extension", "i4"),
+        ("unshifted", "i4"),  # a shift of s costs `Batch.shift_costs[unshifted + s]`
+    ]
+)
+TIMING = np.dtype([("arrive", "i4"), ("depart", "i4"), ("line", "i4")])  # a plan has one for each row of calls
+
+
+class Tracks(NamedTuple):
+    """Who is where. Both tables are addressed by time, so adding or removing a train touches only its own entries.
+
+    Trains enter a line at least a headway apart, so a slot one headway wide holds at most one, and reading
+    slots in order meets the trains in order. A pool's time is cut into cells at every moment when a stay could
+    begin or end, so the number of free platforms is constant within a cell.
+    """
+
+    step: int
+    lines: np.ndarray
+    periods: np.ndarray  # when each line is open
+    slots: np.ndarray
+    free: np.ndarray
+
+    def copy(self) -> "Tracks":
+        return self._replace(slots=self.slots.copy(), free=self.free.copy())
+
+
+class Batch(NamedTuple):
+    """Bids that are weighed together."""
+
+    trains: np.ndarray
+    calls: np.ndarray
+    shift_costs: np.ndarray
+    ticks: float  # to a unit of money
+
+
+class Scratch(NamedTuple):
+    """The pathfinder's tables, by event and by offset from the earliest shift. One thread may use them."""
+
+    labels: np.ndarray  # two rows: the event before and the one in hand
+    came: np.ndarray  # the offset of the event before, on the best way here
+    via: np.ndarray  # and the line taken
+    prices: np.ndarray  # what the caller adds to the cost of an event at an offset

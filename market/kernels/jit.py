@@ -1,0 +1,83 @@
+"""How kernels are compiled and cached."""
+
+import contextlib
+import hashlib
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from time import perf_counter
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import caching, event
+
+from market import compiling
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba compiles a callee again for each constant or narrow integer that it is given, unless that is widened first.
+wide = cast(Callable[[int], int], np.int64)
+
+_SOURCES = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.rglob("*.py")))).digest()
+
+
+class _Cache(caching.FunctionCache):
+    """Numba's cache, in the package's folder or else the user's, made safe for kernels that span files."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        # Numba watches only a function's own file, and would keep stale copies of what it calls in others.
+        return (*super()._index_key(signature, codegen), _SOURCES)
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk costs a compilation next time, not this run
+            super().save_overload(signature, data)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing.
+
+    Without numba's runtime (`_nrt`) arrays are not reference-counted, which would otherwise cost more than the
+    work in most calls. Kernels release the interpreter lock, and check no bounds.
+    """
+    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
+    if not numba.config.DISABLE_JIT:
+        with contextlib.suppress(RuntimeError):  # no folder is writable, so every process compiles
+            compiled._cache = _Cache(function)
+    return cast(Function, compiled)
+
+
+def part(function: Function) -> Function:
+    """Compile a function that only kernels call. It needs no wrapper for Python, and no cache of its own."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(error_model="numpy", _nrt=False, **options)(function))
+
+
+class _Stopwatch(event.Listener):
+    """Numba holds its compiler lock, and takes it again and again, while it compiles or loads."""
+
+    def __init__(self) -> None:
+        self._entered: dict[int, list[float]] = {}
+
+    def on_start(self, _: event.Event) -> None:
+        self._entered.setdefault(threading.get_ident(), []).append(perf_counter())
+
+    def on_end(self, _: event.Event) -> None:
+        entered = self._entered[threading.get_ident()]
+        began = entered.pop()
+        if not entered:
+            compiling.spent.seconds += perf_counter() - began
+
+
+class _Herald(event.Listener):
+    def on_start(self, compilation: event.Event) -> None:
+        if compilation.data["dispatcher"].py_func.__module__.startswith(__package__):
+            for listener in compiling.listeners:
+                listener()
+
+    def on_end(self, _: event.Event) -> None:
+        """Only the start is news."""
+
+
+event.register("numba:compiler_lock", _Stopwatch())
+event.register("numba:compile", _Herald())

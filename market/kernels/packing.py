@@ -1,0 +1,170 @@
+"""Domain objects into arrays, and back."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from market.errors import InputError
+from market.kernels.arrays import CALL, EMPTY, LINE, NEVER, PERIOD, SLOT, TIMING, TRAIN, Batch, Scratch, Tracks
+from market.railway.network import Network, Pool
+from market.railway.service import Rebate, Service
+from market.trade.bids import Bid, Path
+from market.trade.terms import Terms, shift_rebate
+
+MOST_SLOTS = 30_000_000  # 16 bytes each
+MOST_CELLS = 250_000_000  # 2 bytes each
+_MOST_TICKS = 2.0**44  # the dearest thing in a batch; a label has 50 bits, and the sum of 100,000 utilities 63
+
+
+class Packer:
+    """Lays out the arrays of one market, with room for every service at every level of flex."""
+
+    def __init__(self, network: Network, terms: Terms, services: Sequence[Service]) -> None:
+        self._network, self._terms, step = network, terms, terms.step
+        levels = terms.flex_levels
+        self._earlier = max(level.earlier for level in levels) // step * step
+        self._later = max(level.later // step + level.extension // step for level in levels) * step
+        self._extension = max(level.extension for level in levels)
+        self._rows: dict[Service, range] = {}
+        self._lines, self._periods = self._lay_lines(services)
+        self._calls, self._free = self._lay_calls(services)
+
+    def empty_tracks(self) -> Tracks:
+        slots = np.zeros(self._lines["last"].max(initial=-1) + 1, SLOT)
+        slots["train"] = EMPTY
+        return Tracks(self._terms.step, self._lines, self._periods, slots, self._free.copy())
+
+    def calls(self, service: Service) -> np.ndarray:
+        rows = self._rows[service]
+        return self._calls[rows.start : rows.stop]
+
+    def batch(self, bids: Sequence[Bid]) -> Batch:
+        terms, minutes = self._terms, self._terms.step / 60
+        windows = [bid.window(terms.step) for bid in bids]
+        worths = [terms.worth(bid) for bid in bids]
+        starts: dict[tuple[Rebate, int, int], int] = {}
+        tables, size, dearest = [np.zeros(1)], 1, 0.0
+        for bid, (earliest, latest, extension), worth in zip(bids, windows, worths, strict=True):
+            service = bid.service
+            if (service.shift_rebate, earliest, latest) not in starts:
+                starts[service.shift_rebate, earliest, latest] = size - earliest
+                tables.append(np.asarray(shift_rebate(service.shift_rebate, np.arange(earliest, latest + 1) * minutes)))
+                size += latest - earliest + 1
+            slowest = (service.extension_rebate + terms.capacity_cost) * minutes * (latest - earliest + extension + 1)
+            dearest = max(dearest, abs(worth), slowest)
+        costs = np.concatenate(tables)
+        ticks = _ticks(max(dearest, costs.max()))
+        trains, first = [], 0
+        for bid, window, worth in zip(bids, windows, worths, strict=True):
+            service = bid.service
+            waiting = round(service.extension_rebate * minutes * ticks)
+            slowing = waiting + round(terms.capacity_cost * minutes * ticks)
+            end = first + len(service.route.stations)
+            unshifted = starts[service.shift_rebate, window[0], window[1]]
+            trains.append((round(worth * ticks), waiting, slowing, first, end, *window, unshifted))
+            first = end
+        if len(bids) == 1:
+            calls = self.calls(bids[0].service)
+        else:
+            calls = self._calls.take([row for bid in bids for row in self._rows[bid.service]])
+        return Batch(np.array(trains, TRAIN), calls, np.rint(costs * ticks).astype(np.int64), ticks)
+
+    def scratch(self) -> Scratch:
+        events = 2 * max(map(len, self._rows.values()), default=0)
+        shape = (events, (self._earlier + self._later) // self._terms.step + 1)
+        labels = np.zeros((2, shape[1]), np.int64)
+        return Scratch(labels, np.zeros(shape, np.int16), np.zeros(shape, np.int8), np.zeros(shape, np.int64))
+
+    def plan(self, path: Path) -> np.ndarray:
+        steps = [offset // self._terms.step for offset in path.offsets]
+        return np.array(list(zip(steps[::2], steps[1::2], (*path.lines, 0), strict=True)), TIMING)
+
+    def path(self, bid: Bid, plan: np.ndarray) -> Path:
+        """The path in these rows of a plan."""
+        rows, step = plan.tolist(), self._terms.step
+        offsets = tuple(steps * step for row in rows for steps in row[:2])
+        return Path(bid, offsets, tuple(row[2] for row in rows[:-1]))
+
+    def _lay_lines(self, services: Sequence[Service]) -> tuple[np.ndarray, np.ndarray]:
+        entries: dict[range, list[int]] = defaultdict(list)
+        longest: dict[range, int] = defaultdict(int)
+        headways = {}
+        for service in services:
+            for leg, enter, leave in zip(service.route.legs, service.times[1::2], service.times[2::2], strict=False):
+                entries[leg.lines].append(enter)
+                longest[leg.lines] = max(longest[leg.lines], leave - enter)
+                headways[leg.lines] = leg.section.headway
+        lines = [(1, 0, 0, 0, -1, 0, 0)] * self._network.line_count
+        periods: list[tuple[int, int]] = []
+        size = 0
+        for numbers, times in entries.items():
+            headway = headways[numbers]
+            first, last = (min(times) - self._earlier) // headway, (max(times) + self._later) // headway
+            for number in numbers:
+                edges = [0, *(time for closed in self._network.closed_lines.get(number, ()) for time in closed), NEVER]
+                rows = (len(periods), len(periods) + len(edges) // 2)
+                periods += zip(edges[::2], edges[1::2], strict=True)
+                run = longest[numbers] + self._extension
+                lines[number] = (headway, run, size - first, size, size + last - first, *rows)
+                size += last - first + 1
+        if size > MOST_SLOTS:
+            raise InputError(
+                f"the market is too large: its lines span {size:,} headways in all, and the limit is {MOST_SLOTS:,}. "
+                "Study a shorter period or a smaller network, or lengthen the headway."
+            )
+        return np.array(lines, LINE), np.array(periods, PERIOD)
+
+    def _lay_calls(self, services: Sequence[Service]) -> tuple[np.ndarray, np.ndarray]:
+        network, step, clearance = self._network, self._terms.step, self._network.clearance
+        edges: dict[Pool, list[int]] = defaultdict(list)
+        for service in services:
+            for pool, arrive, depart in zip(service.route.pools, service.times[::2], service.times[1::2], strict=True):
+                if pool.size is not None:
+                    edges[pool] += (arrive, depart + clearance)
+        grids, size = {}, 0
+        for pool, times in edges.items():
+            closures = [time for period in network.closed_pools.get(pool, ()) for time in period]
+            grids[pool] = _Grid(size, min(times) - self._earlier, max(times) + self._later, step, times + closures)
+            size = grids[pool].end
+        if size > MOST_CELLS:
+            raise InputError(
+                f"the market is too large: its platforms need {size:,} cells of time, and the limit is "
+                f"{MOST_CELLS:,}. Study a shorter period, or give times in whole steps."
+            )
+        free = np.zeros(size, np.int16)
+        for pool, grid in grids.items():
+            free[grid.start : grid.end] = pool.size or 0
+            for start, end in network.closed_pools.get(pool, ()):
+                free[max(grid.start, grid.cell(start)) : max(grid.start, min(grid.end, grid.cell(end)))] -= 1
+        calls: list[tuple[int, ...]] = []
+        for service in services:
+            route, wish = service.route, service.times
+            self._rows[service] = range(len(calls), len(calls) + len(route.stations))
+            onward = [(leg.lines.start, len(leg.lines), leg.down) for leg in route.legs] + [(0, 0, False)]
+            for pool, arrive, depart, leg in zip(route.pools, wish[::2], wish[1::2], onward, strict=True):
+                cells = grids[pool].stay(arrive, depart + clearance) if pool in grids else (0, 0, 0)
+                calls.append((arrive, depart, *cells, *leg))
+        return np.array(calls, CALL), free
+
+
+class _Grid:
+    """A pool's cells. Paths move by whole steps, so every step is cut at the same few moments."""
+
+    def __init__(self, start: int, earliest: int, latest: int, step: int, edges: list[int]) -> None:
+        self._step = step
+        self._ranks = {phase: rank for rank, phase in enumerate(sorted({time % step for time in edges}))}
+        self._zero = start - earliest // step * len(self._ranks)
+        self.start, self.end = start, self._zero + (latest // step + 1) * len(self._ranks)
+
+    def cell(self, time: int) -> int:
+        return self._zero + time // self._step * len(self._ranks) + self._ranks[time % self._step]
+
+    def stay(self, start: int, end: int) -> tuple[int, int, int]:
+        return self.cell(start), self.cell(end), len(self._ranks)
+
+
+def _ticks(dearest: float) -> float:
+    """Ticks to a unit of money: sixty times a power of ten, so that decimal rates a minute are exact by the second."""
+    return 60 * 10.0 ** math.floor(math.log10(_MOST_TICKS / 60 / max(dearest, 1e-100)))

@@ -1,0 +1,59 @@
+"""The method of Ho, Tsang, Ip and Kwan (2012): one swarm for each subset of the open bids."""
+
+from collections.abc import Sequence
+from itertools import combinations, islice
+
+import numpy as np
+
+from market.errors import InputError
+from market.kernels.arrays import TIMING, Batch
+from market.kernels.timings import score_timings
+from market.policies.options import PaperSwarmOptions
+from market.policies.policy import Allocation
+from market.policies.swarm import fly
+from market.timetable import Timetable
+from market.trade.bids import Bid, Path
+
+MOST_BIDS = 12
+
+
+class PaperSwarm(PaperSwarmOptions):
+    def allocate(self, bids: Sequence[Bid], agreed: Timetable, rng: np.random.Generator) -> Allocation:
+        if len(bids) > MOST_BIDS:
+            raise InputError(
+                f"pso-2012 takes at most {MOST_BIDS} open bids, because it flies a swarm for every subset of them, "
+                f"and this market has {len(bids):,}. Use the policy pso or search, which have no such limit."
+            )
+        subsets = (subset for size in range(len(bids), 0, -1) for subset in combinations(bids, size))
+        found = (self._optimise(subset, agreed, rng) for subset in subsets)
+        return Allocation(max(found, key=lambda paths: (sum(map(agreed.terms.utility, paths)), len(paths))))
+
+    def _optimise(self, bids: Sequence[Bid], agreed: Timetable, rng: np.random.Generator) -> list[Path]:
+        """Paths for all these bids together, or for none."""
+        batch = agreed.packer.batch(bids)
+        plan = np.zeros(len(batch.calls), TIMING)
+
+        def fitness(positions: np.ndarray) -> np.ndarray:
+            scores = np.empty(len(positions))
+            score_timings(agreed.tracks, batch, positions, plan, scores)
+            return scores
+
+        flight = fly(fitness, *self._scatter(batch, rng), (self.w, self.c1, self.c2), rng)
+        best, position = next(islice(flight, self.iterations - 1, None))
+        if best == 0:
+            return []
+        fitness(position[np.newaxis])
+        rows = batch.trains[["first", "end"]].tolist()
+        return [agreed.packer.path(bid, plan[first:end]) for bid, (first, end) in zip(bids, rows, strict=True)]
+
+    def _scatter(self, batch: Batch, rng: np.random.Generator) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+        """Random timings within flex, and their bounds: any shift, and any extension shared out at random."""
+        positions = rng.random((self.particles, 2 * len(batch.calls)))
+        low, high = np.zeros((2, positions.shape[1]))
+        for train in batch.trains:
+            start, added = 2 * train["first"], slice(2 * train["first"] + 1, 2 * train["end"])
+            low[start], high[start], high[added] = train["earliest"], train["latest"], train["extension"]
+            positions[:, start] = low[start] + positions[:, start] * (high[start] - low[start])
+            extensions = rng.uniform(0, train["extension"], (self.particles, 1))
+            positions[:, added] *= extensions / positions[:, added].sum(axis=1, keepdims=True)
+        return positions, (low, high)

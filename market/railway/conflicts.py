@@ -1,0 +1,116 @@
+"""Which trains are in each other's way, where and when (rules 2 and 3), for telling people.
+
+The kernels decide what fits; this module names the causes.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from market.railway.network import Leg, Network, Pool
+from market.railway.service import Service
+
+_HOUR = 3600
+
+
+class Run(NamedTuple):
+    """A train on one section."""
+
+    service: str
+    enter: int
+    leave: int
+    down: bool
+
+    def clashes(self, other: "Run", headway: int) -> bool:
+        first, second = (self, other) if self.enter <= other.enter else (other, self)
+        if first.down != second.down:
+            return second.enter < first.leave + headway
+        return second.enter < first.enter + headway or second.leave < first.leave + headway
+
+
+class Stay(NamedTuple):
+    """A platform held from `start` until just before `end`, by a train or else by a closure."""
+
+    service: str | None
+    start: int
+    end: int
+
+
+class Conflict(NamedTuple):
+    service: str
+    other: str | None  # None is a closure
+    place: str  # a station, or a section as "A and B"
+    on_line: bool
+    time: int
+
+    @property
+    def whereabouts(self) -> str:
+        minutes, seconds = divmod(self.time, 60)
+        time = f"{minutes // 60}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
+        return f"{'between' if self.on_line else 'on the platforms of'} {self.place} at {time}"
+
+
+def runs(service: Service, times: Sequence[int]) -> Iterator[tuple[Leg, Run]]:
+    for i, leg in enumerate(service.route.legs):
+        yield leg, Run(service.id, times[2 * i + 1], times[2 * i + 2], leg.down)
+
+
+def stays(service: Service, times: Sequence[int], clearance: int) -> Iterator[tuple[Pool, Stay]]:
+    for i, pool in enumerate(service.route.pools):
+        yield pool, Stay(service.id, times[2 * i], times[2 * i + 1] + clearance)
+
+
+def is_closed(network: Network, line: int, run: Run) -> bool:
+    return any(run.enter < end and run.leave > start for start, end in network.closed_lines.get(line, ()))
+
+
+class Traffic:
+    """Trains filed by place and hour, so that a look-up meets only those nearby."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._runs: dict[tuple[int, int], list[Run]] = defaultdict(list)
+        self._stays: dict[tuple[Pool, int], list[Stay]] = defaultdict(list)
+
+    def add(self, service: Service, times: Sequence[int], lines: Sequence[int]) -> None:
+        for (leg, run), line in zip(runs(service, times), lines, strict=True):
+            for hour in _hours(run.enter, run.leave + leg.section.headway):
+                self._runs[leg.lines[line], hour].append(run)
+        for pool, stay in stays(service, times, self._network.clearance):
+            if pool.size is not None:
+                for hour in _hours(stay.start, stay.end):
+                    self._stays[pool, hour].append(stay)
+
+    def conflicts(self, service: Service, lines: Sequence[int] | None = None) -> list[Conflict]:
+        """What stands in the way of a wish, in order of time: on the given lines, or else where no line is free."""
+        found = []
+        for i, (leg, run) in enumerate(runs(service, service.times)):
+            choice = leg.lines if lines is None else [leg.lines[lines[i]]]
+            others = [self._on_line(line, run, leg.section.headway) for line in choice]
+            if all(others):
+                found += [Conflict(service.id, other, leg.name, True, run.enter) for line in others for other in line]
+        for pool, stay in stays(service, service.times, self._network.clearance):
+            found += [Conflict(service.id, other, pool.station, False, at) for other, at in self._in_pool(pool, stay)]
+        return sorted(dict.fromkeys(found), key=lambda conflict: conflict.time)
+
+    def _on_line(self, line: int, run: Run, headway: int) -> list[str | None]:
+        near = (other for hour in _hours(run.enter, run.leave + headway) for other in self._runs.get((line, hour), ()))
+        others: list[str | None] = [other.service for other in near if run.clashes(other, headway)]
+        return [*others, None] if is_closed(self._network, line, run) else others
+
+    def _in_pool(self, pool: Pool, stay: Stay) -> list[tuple[str | None, int]]:
+        """Who holds the platforms at the first moment of the stay when none is free."""
+        if pool.size is None or stay.start == stay.end:
+            return []
+        near = dict.fromkeys(o for hour in _hours(stay.start, stay.end) for o in self._stays.get((pool, hour), ()))
+        closed = (Stay(None, *period) for period in self._network.closed_pools.get(pool, ()))
+        others = [other for other in (*near, *closed) if other.start < stay.end and other.end > stay.start]
+        for time in sorted({max(stay.start, other.start) for other in others}):
+            present = [other.service for other in others if other.start <= time < other.end]
+            if len(present) >= pool.size:
+                return [(other, time) for other in present]
+        return []
+
+
+def _hours(start: int, end: int) -> range:
+    return range(start // _HOUR, end // _HOUR + 1)

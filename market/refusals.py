@@ -1,0 +1,91 @@
+"""Why a bid got no path."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from market.railway.conflicts import Conflict, Traffic
+from market.railway.network import Network
+from market.timetable import Timetable
+from market.trade.bids import Bid, Path
+
+
+class Reason(StrEnum):
+    PRICE = "price"  # the list price is above the bid
+    LOSS = "loss"  # the best free path costs the provider more than it earns
+    CONFLICT = "conflict"  # paths agreed earlier, or closures, leave no room
+    OUTBID = "outbid"  # there was room, and it went to other bids of the same round
+    MISSED = "missed"  # there is still room, which the policy did not use
+    REJECTED = "rejected"  # the operator turned its offer down
+
+    @property
+    def is_price(self) -> bool:
+        """Whether more money could mend it. A bid that was outbid cannot buy back what has been offered since."""
+        return self in (Reason.PRICE, Reason.LOSS)
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    reason: Reason
+    detail: str
+    blocked_by: tuple[str, ...] = ()
+
+
+class Refuser:
+    """Words the refusals of one negotiation."""
+
+    def __init__(self, timetable: Timetable) -> None:
+        self._timetable = timetable
+        self._traffic = Traffic(timetable.network)
+        self._unfiled: list[Path] = []  # most markets refuse little, so paths are filed only when asked about
+
+    def note(self, offered: Iterable[Path]) -> None:
+        self._unfiled += offered
+
+    def start_again(self) -> None:
+        """Call when a path has left the timetable or moved."""
+        self._traffic, self._unfiled = Traffic(self._timetable.network), list(self._timetable)
+
+    def priced_out(self, bid: Bid) -> Refusal:
+        price = self._timetable.terms.list_price(bid)
+        detail = f"the list price of {price:,.2f} is {price - bid.charge:,.2f} above its bid of {bid.charge:,.2f}"
+        return Refusal(Reason.PRICE, detail)
+
+    def refuse(self, bid: Bid, before: Timetable) -> Refusal:
+        """Why a bid that is not priced out has no path, given the timetable as it stood before the round's offers."""
+        terms, best = before.terms, before.best_path(bid)
+        blockers, obstacles = self._obstacles(bid)
+        if best is None:
+            return Refusal(Reason.CONFLICT, f"no path within flex level {bid.flex.number}: {obstacles}", blockers)
+        if terms.is_loss(best):
+            detail = f"its best path would lose the provider {-terms.utility(best):,.2f} at a bid of {bid.charge:,.2f}"
+            return Refusal(Reason.LOSS, f"{detail}: {obstacles}" if obstacles else detail, blockers)
+        left = self._timetable.best_path(bid)
+        if left is None or terms.is_loss(left):
+            return Refusal(Reason.OUTBID, f"another set of bids was worth more: {obstacles}", blockers)
+        detail = "another set of bids was worth more than any that the policy found with it, though a path is free"
+        return Refusal(Reason.MISSED, detail)
+
+    def _obstacles(self, bid: Bid) -> tuple[tuple[str, ...], str]:
+        for path in self._unfiled:
+            self._traffic.add(path.service, path.times, path.lines)
+        self._unfiled = []
+        return describe(self._traffic.conflicts(bid.service))
+
+
+def obstacles(network: Network, paths: Iterable[Path], bid: Bid) -> tuple[tuple[str, ...], str]:
+    """The other trains among these paths that are in the way of a bid's wish, and a clause that names them."""
+    traffic = Traffic(network)
+    for path in paths:
+        if path.service is not bid.service:
+            traffic.add(path.service, path.times, path.lines)
+    return describe(traffic.conflicts(bid.service))
+
+
+def describe(conflicts: Sequence[Conflict]) -> tuple[tuple[str, ...], str]:
+    """The trains in the way of a wish, and a clause that says where and when it first meets each."""
+    first: dict[str | None, Conflict] = {}
+    for conflict in conflicts:
+        first.setdefault(conflict.other, conflict)
+    meetings = [f"{'a closure' if other is None else other} {at.whereabouts}" for other, at in first.items()]
+    return tuple(other for other in first if other is not None), "its wish meets " * bool(first) + "; ".join(meetings)

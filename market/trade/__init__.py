@@ -1,0 +1,1 @@
+"""The commercial side: bids, paths, prices, refusals and indices."""

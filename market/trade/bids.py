@@ -1,0 +1,73 @@
+"""What operators ask for, and what they are given."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from operator import add
+
+from market.railway.service import Service
+
+
+@dataclass(frozen=True, slots=True)
+class FlexLevel:
+    """How far a path may stray from the wish, in seconds."""
+
+    number: int = 0
+    earlier: int = 0
+    later: int = 0
+    extension: int = 0
+    discount: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Bid:
+    """A charge offered for running a service, within a level of flex."""
+
+    service: Service
+    charge: float
+    flex: FlexLevel
+
+    def window(self, step: int) -> tuple[int, int, int]:
+        """The earliest shift, the latest shift and the longest extension that rule 1 allows, in steps."""
+        if self.service.fixed:
+            return 0, 0, 0
+        flex = self.flex
+        return -(min(flex.earlier, self.service.times[0]) // step), flex.later // step, flex.extension // step
+
+
+@dataclass(frozen=True, slots=True)
+class Path:
+    """An answer to a bid: each event's offset from the wish in seconds, and the line taken on each section."""
+
+    bid: Bid
+    offsets: tuple[int, ...]
+    lines: tuple[int, ...]
+
+    @property
+    def service(self) -> Service:
+        return self.bid.service
+
+    @property
+    def times(self) -> tuple[int, ...]:
+        return tuple(map(add, self.bid.service.times, self.offsets))
+
+    @property
+    def shift(self) -> int:
+        return self.offsets[0]
+
+    @property
+    def extension(self) -> int:
+        return self.offsets[-1] - self.offsets[0]
+
+    def is_within_flex(self, step: int) -> bool:
+        """Whether it keeps rule 1, on lines that exist."""
+        earliest, latest, extension = self.bid.window(step)
+        legs = self.service.route.legs
+        return (
+            len(self.offsets) == len(self.service.times)
+            and len(self.lines) == len(legs)
+            and earliest * step <= self.shift <= latest * step
+            and self.extension <= extension * step
+            and not any(offset % step for offset in self.offsets)
+            and all(first <= second for first, second in pairwise(self.offsets))
+            and all(0 <= line < len(leg.lines) for line, leg in zip(self.lines, legs, strict=True))
+        )

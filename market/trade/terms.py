@@ -1,0 +1,71 @@
+"""The terms of the market: what a path costs its operator (rule 4) and earns the provider (rule 5)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from market.railway.service import Rebate, Service
+from market.trade.bids import Bid, FlexLevel, Path
+
+_ROUNDING = 1e-12  # relative; a price that equals the bid on paper must not price it out
+
+
+@dataclass(frozen=True, slots=True)
+class Tariff:
+    per_km: float | Mapping[str, float] = 0.0  # one rate, or a rate for each kind
+    per_minute: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Terms:
+    """What is common knowledge in one market."""
+
+    flex_levels: tuple[FlexLevel, ...] = (FlexLevel(),)
+    step: int = 60
+    rounds: int = 1
+    capacity_cost: float = 0.0
+    tariff: Tariff | None = None  # None under bid pricing
+
+    def list_price(self, bid: Bid) -> float:
+        if self.tariff is None:
+            return bid.charge
+        service, rates = bid.service, self.tariff.per_km
+        per_km = rates if isinstance(rates, int | float) else rates[service.kind]
+        minutes = capacity_minutes(service, service.times) * (1 - bid.flex.discount)
+        return per_km * service.wear * service.route.km + self.tariff.per_minute * minutes
+
+    def is_priced_out(self, bid: Bid) -> bool:
+        return self.list_price(bid) > bid.charge * (1 + _ROUNDING)
+
+    def worth(self, bid: Bid) -> float:
+        """The list price less the capacity cost of the wish. No path for the bid has more utility."""
+        return self.list_price(bid) - self.capacity_cost * capacity_minutes(bid.service, bid.service.times)
+
+    def charge(self, path: Path) -> float:
+        return self.list_price(path.bid) - sum(rebates(path))
+
+    def utility(self, path: Path) -> float:
+        return self.charge(path) - self.capacity_cost * capacity_minutes(path.service, path.times)
+
+    def is_loss(self, path: Path) -> bool:
+        return self.utility(path) < -_ROUNDING * path.bid.charge
+
+
+def capacity_minutes(service: Service, times: Sequence[int]) -> float:
+    running = sum(times[2::2]) - sum(times[1:-1:2])
+    return (running + sum(leg.section.headway for leg in service.route.legs)) / 60
+
+
+def rebates(path: Path) -> tuple[float, float]:
+    """What the operator gets back for the shift, and for the extension."""
+    service = path.service
+    return float(shift_rebate(service.shift_rebate, path.shift / 60)), service.extension_rebate * path.extension / 60
+
+
+def shift_rebate(rule: Rebate, minutes: Any) -> Any:
+    """For one shift or an array of them. Points are joined by straight lines, and the outermost hold beyond them."""
+    if isinstance(rule, tuple):
+        return np.interp(minutes, [point[0] for point in rule], [point[1] for point in rule])
+    return rule * abs(minutes)

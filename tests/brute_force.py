@@ -1,0 +1,71 @@
+"""The rules of the market by plain enumeration, sharing nothing with the kernels."""
+
+from itertools import combinations_with_replacement, product
+
+from market.trade.bids import Path
+
+
+def timings(bid, step):
+    """Every tuple of offsets that rule 1 allows."""
+    flex, events = bid.flex, len(bid.service.times)
+    for shift in range(-(flex.earlier // step) * step, flex.later + 1, step):
+        if bid.service.times[0] + shift >= 0:
+            for added in combinations_with_replacement(range(0, flex.extension + 1, step), events - 1):
+                yield (shift, *(shift + more for more in added))
+
+
+def free_lines(network, service, times, i, others):
+    leg, enter, leave = service.route.legs[i], times[2 * i + 1], times[2 * i + 2]
+    headway, free = leg.section.headway, []
+    for number, line in enumerate(leg.lines):
+        fits = all(leave <= start or enter >= end for start, end in network.closed_lines.get(line, ()))
+        for other, theirs in others:
+            for j, its in enumerate(other.service.route.legs):
+                if its.lines[other.lines[j]] == line:
+                    enters, leaves = theirs[2 * j + 1], theirs[2 * j + 2]
+                    if its.down == leg.down:
+                        gaps = (enter - enters, leave - leaves)
+                        fits &= min(gaps) >= headway or max(gaps) <= -headway
+                    else:
+                        fits &= enter >= leaves + headway or enters >= leave + headway
+        if fits:
+            free.append(number)
+    return free
+
+
+def has_platform(network, service, times, i, others):
+    pool, start, end = service.route.pools[i], times[2 * i], times[2 * i + 1] + network.clearance
+    if pool.size is None:
+        return True
+    held = list(network.closed_pools.get(pool, ()))
+    for other, theirs in others:
+        held += [
+            (theirs[2 * j], theirs[2 * j + 1] + network.clearance)
+            for j, its in enumerate(other.service.route.pools)
+            if its is pool
+        ]
+    moments = [time for time in (start, *(since for since, _ in held)) if start <= time < end]
+    return all(sum(since <= time < until for since, until in held) < pool.size for time in moments)
+
+
+def free_paths(network, terms, bid, agreed):
+    """Every path for the bid that fits among the agreed ones."""
+    service, others = bid.service, [(path, path.times) for path in agreed]
+    for offsets in timings(bid, terms.step):
+        times = [wish + offset for wish, offset in zip(service.times, offsets, strict=True)]
+        if all(has_platform(network, service, times, i, others) for i in range(len(service.route.pools))):
+            choices = [free_lines(network, service, times, i, others) for i in range(len(service.route.legs))]
+            for lines in product(*choices):
+                yield Path(bid, offsets, lines)
+
+
+def most_utility(network, terms, bids, agreed=()):
+    """The optimum over every subset of the bids and every path for each."""
+    if not bids:
+        return 0
+    best = most_utility(network, terms, bids[1:], agreed)
+    ceiling = sum(max(0, terms.worth(bid)) for bid in bids[1:])
+    for path in sorted(free_paths(network, terms, bids[0], agreed), key=terms.utility, reverse=True):
+        if terms.utility(path) >= 0 and terms.utility(path) + ceiling > best:
+            best = max(best, terms.utility(path) + most_utility(network, terms, bids[1:], (*agreed, path)))
+    return best
