@@ -1,0 +1,48 @@
+"""The negotiation between one provider and the operators (rule 6), as a Mesa model."""
+
+from collections.abc import Sequence
+
+import mesa
+from numpy.random import Generator
+
+from agents.messages import Post
+from agents.operator import Company, Operator
+from agents.provider import Provider
+from market.policies.policy import Policy
+from market.railway.network import Network
+from market.timetable import Timetable
+from market.trade.terms import Terms
+
+
+class Negotiation(mesa.Model):
+    """In a step the operators reply to the answers in their mail, and the provider answers the bids that follow.
+
+    Between steps the answers lie unread in the post, so a negotiation can be left there for as long as a
+    decision takes.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        terms: Terms,
+        companies: Sequence[Company],
+        policy: Policy,
+        policy_rng: Generator,
+        rng: Generator,
+    ) -> None:
+        super().__init__(rng=rng)
+        self.services = [mandate.opening.service for company in companies for mandate in company.mandates]
+        self._post = Post()
+        self.provider = Provider(self, Timetable(network, terms, self.services), policy, policy_rng, self._post)
+        self._operators = {company.id: Operator(self, company, terms, self._post) for company in companies}
+        # Mesa 3.3 counts agents in a class-level table keyed by model, which would keep every model alive.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        for operator in self._operators.values():
+            operator.open()
+        self.provider.open([service.id for service in self.services])
+
+    def step(self) -> None:
+        for name in self._post.operators_with_mail():
+            self._operators[name].step()
+        self.provider.step()
+        self.running = bool(self._post.operators_with_mail())

@@ -1,0 +1,113 @@
+"""The infrastructure provider."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import mesa
+from numpy.random import Generator
+
+from agents.messages import BidMessage, Message, Offer, Post, RefusalMessage, Reject
+from market.compiling import clock
+from market.errors import InputError, PolicyError
+from market.policies.policy import Allocation, Policy, Sequential
+from market.railway.wishes import fixed_faults, lay_wishes
+from market.refusals import Refuser
+from market.timetable import Timetable
+from market.trade.bids import Bid, Path
+
+
+@dataclass(frozen=True, slots=True)
+class Effort:
+    """What one call of the policy proved, and how long it took."""
+
+    round: int
+    seconds: float
+    bound: float | None
+    optimal: bool
+
+
+class Provider(mesa.Agent):
+    """Answers each bid with an offer or a refusal, as its policy decides, and keeps the transcript."""
+
+    def __init__(self, model: mesa.Model, timetable: Timetable, policy: Policy, rng: Generator, post: Post) -> None:
+        super().__init__(model)
+        self.timetable = timetable
+        self.transcript: list[Message] = []
+        self.efforts: list[Effort] = []
+        self._policy, self._rng, self._post = policy, rng, post
+        self._refuser = Refuser(timetable)
+        self._places: dict[str, int] = {}
+        self._queue: deque[list[BidMessage]] = deque()  # opening bids, in the lots that are negotiated together
+
+    def open(self, order: Sequence[str]) -> None:
+        """Queue the opening bids: fixed trains, then the rest all together or one by one. `order` breaks ties."""
+        places = {service: place for place, service in enumerate(order)}
+        bids = [message for message in self._post.for_provider() if isinstance(message, BidMessage)]
+        bids.sort(key=lambda message: (message.service.submitted, places[message.service.id]))
+        self._places = {message.service.id: place for place, message in enumerate(bids)}
+        fixed = [message for message in bids if message.service.fixed]
+        others = [message for message in bids if not message.service.fixed]
+        lots = [others]
+        if isinstance(policy := self._policy, Sequential):
+            lots = [[message] for message in sorted(others, key=lambda message: policy.rank(message.bid))]
+        self._queue.extend(lot for lot in (fixed, *lots) if lot)
+
+    def step(self) -> None:
+        """Read the operators' replies, then answer the bids that go on, or else the next in the queue."""
+        lot = self._read_replies() or (self._queue.popleft() if self._queue else [])
+        if lot:
+            self.transcript += lot
+            self._answer(lot[0].round, [message.bid for message in lot])
+
+    def _read_replies(self) -> list[BidMessage]:
+        bids, freed = [], False
+        for message in self._post.for_provider():
+            if isinstance(message, BidMessage):
+                bids.append(message)
+                continue
+            self.transcript.append(message)
+            if isinstance(message, Reject):
+                self.timetable.remove(message.service.id)
+                freed = True
+        if freed:
+            self._refuser.start_again()
+        if all(message.spent for message in bids) and not (freed and len(bids) > 1):
+            return []
+        return sorted(bids, key=lambda message: self._places[message.service.id])
+
+    def _answer(self, number: int, bids: list[Bid]) -> None:
+        terms = self.timetable.terms
+        eligible = {bid.service.id: bid for bid in bids if not terms.is_priced_out(bid)}
+        paths = self._allocate(number, list(eligible.values()))
+        before = self.timetable.copy() if 0 < len(paths) < len(eligible) else self.timetable
+        for path in paths:
+            if eligible.get(path.service.id) != path.bid:
+                raise PolicyError(f"{path.service.id} is given a path for a bid that is not open")
+            self.timetable.add(path)
+        self._refuser.note(paths)
+        for bid in bids:
+            answer: Message
+            if bid.service.id in self.timetable:
+                path = self.timetable[bid.service.id]
+                answer = Offer(number, bid.service, path, terms.charge(path))
+            elif bid.service.id in eligible:
+                answer = RefusalMessage(number, bid.service, self._refuser.refuse(bid, before))
+            else:
+                answer = RefusalMessage(number, bid.service, self._refuser.priced_out(bid))
+            self.transcript.append(answer)
+            self._post.to_operator(answer)
+
+    def _allocate(self, number: int, bids: list[Bid]) -> Sequence[Path]:
+        if number == 0:
+            return self._hold_fixed(bids)
+        began = clock()
+        allocation = self._policy.allocate(bids, self.timetable, self._rng) if bids else Allocation([])
+        self.efforts.append(Effort(number, clock() - began, allocation.bound, allocation.optimal))
+        return allocation.paths
+
+    def _hold_fixed(self, bids: list[Bid]) -> list[Path]:
+        lines, conflicts = lay_wishes(self.timetable.network, [bid.service for bid in bids])
+        if conflicts:
+            raise InputError(fixed_faults(conflicts)[0])
+        return [Path(bid, (0,) * len(bid.service.times), lines[bid.service.id]) for bid in bids]

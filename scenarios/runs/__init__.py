@@ -1,0 +1,1 @@
+"""One run: a drawn scenario is staged, negotiated, written down and checked."""

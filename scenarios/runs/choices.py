@@ -1,0 +1,71 @@
+"""The policy and the strategies of a run, chosen by name."""
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cache
+from pkgutil import resolve_name
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from agents.strategies import STRATEGIES, Strategy
+from market.errors import InputError, suggest
+from market.policies import POLICIES
+from market.policies.policy import Policy
+from scenarios.scenario import Scenario, error_at
+
+_OPTION = "policy."
+
+
+@dataclasses.dataclass(frozen=True)
+class PolicyChoice:
+    """A policy's name, and the options that differ from its defaults."""
+
+    name: str
+    options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+
+    def make(self) -> Policy:
+        policy: Policy = resolve_name(POLICIES[self.name].code)(**self.options)
+        return policy
+
+
+def split_settings(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The settings of the scenario, and the options of the policy."""
+    options = {key.removeprefix(_OPTION): value for key, value in settings.items() if key.startswith(_OPTION)}
+    return {key: value for key, value in settings.items() if not key.startswith(_OPTION)}, options
+
+
+def option_names(policy: str) -> list[str]:
+    if policy not in POLICIES:
+        raise InputError(f'there is no policy "{policy}". {suggest(policy, POLICIES)}')
+    return [field.name for field in dataclasses.fields(POLICIES[policy].options)]
+
+
+def choose_policy(name: str, options: Mapping[str, Any]) -> PolicyChoice:
+    known = option_names(name)
+    for key in options:
+        if key not in known:
+            remedy = suggest(key, known) if known else "It has none."
+            raise InputError(f'{_OPTION}{key}: {name} has no option "{key}". {remedy}')
+    if not options:
+        return PolicyChoice(name)
+    try:
+        checked = _adapter(POLICIES[name].options).validate_python(dict(options))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = fault["msg"].replace("Input should", "it should").partition(",")[0]
+        raise InputError(f"{_OPTION}{fault['loc'][0]} is {fault['input']}, but {cause}.") from None
+    return PolicyChoice(name, {key: getattr(checked, key) for key in options})
+
+
+def choose_strategies(scenario: Scenario, drawn: Mapping[str, Any]) -> dict[str, Strategy]:
+    for number, operator in enumerate(drawn["operators"]):
+        if (name := operator["strategy"]) not in STRATEGIES:
+            message = f'operator {operator["id"]} has the strategy "{name}", which does not exist.'
+            raise error_at(scenario, ("operators", number, "strategy"), f"{message} {suggest(name, STRATEGIES)}")
+    return STRATEGIES
+
+
+@cache
+def _adapter(options: type) -> TypeAdapter[Any]:
+    return TypeAdapter(options)

@@ -1,0 +1,151 @@
+"""Why a service got its path or none, and what would have won one, found by replaying the market."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from agents.strategies import Strategy
+from market.errors import InputError, suggest
+from market.refusals import obstacles
+from market.trade.bids import Bid, Path
+from market.trade.terms import capacity_minutes, rebates
+from scenarios.clock import parse_time, to_minutes, to_seconds
+from scenarios.runs.choices import PolicyChoice
+from scenarios.runs.record import DECIMALS, Record
+from scenarios.runs.simulation import negotiate
+from scenarios.runs.staging import stage_network, stage_services, stage_terms
+
+MOST_MINUTES = 120  # the furthest that flex is widened beyond the market's levels
+_MOST_STEPS = 300  # likewise, where the step is short
+
+
+def explain(result: Record, service: str, policy: PolicyChoice, strategies: Mapping[str, Strategy]) -> Record:
+    rows = {row["id"]: row for operator in result["scenario"]["operators"] for row in operator["services"]}
+    if service not in rows:
+        raise InputError(f'the result has no service "{service}". {suggest(service, rows)}')
+    messages = [
+        {"round": stage["number"], **message}
+        for stage in result["rounds"]
+        for message in stage["messages"]
+        if message["service"] == service
+    ]
+    for refusal in result["refused"]:
+        if refusal["service"] == service:
+            remedies = _Replay(result, rows[service], policy, strategies).remedies()
+            return {**refusal, "granted": False, "messages": messages, "would_win": remedies}
+    return _granted(result, service) | {"granted": True, "messages": messages}
+
+
+def _granted(result: Record, name: str) -> Record:
+    """The path, its price made up, and the trains that kept it from its wish."""
+    network, terms = stage_network(result["scenario"]), stage_terms(result["scenario"])
+    services = stage_services(result["scenario"], network)
+    bids = {m["service"]: m["charge"] for stage in result["rounds"] for m in stage["messages"] if m["type"] == "bid"}
+    paths = {}
+    for row in result["timetable"]:
+        service = services[row["service"]]
+        times = [parse_time(call[event]) for call in row["calls"] for event in ("arrive", "depart")]
+        offsets = tuple(time - wish for time, wish in zip(times, service.times, strict=True))
+        bid = Bid(service, bids[service.id], terms.flex_levels[row["flex"]])
+        paths[service.id] = Path(bid, offsets, tuple(call.get("line", 0) for call in row["calls"][:-1]))
+    path = paths[name]
+    blockers, detail = obstacles(network, paths.values(), path.bid)
+    amounts = {
+        "list_price": terms.list_price(path.bid),
+        **dict(zip(("shift_rebate", "extension_rebate"), rebates(path), strict=True)),
+        "capacity_cost": terms.capacity_cost * capacity_minutes(path.service, path.times),
+        "utility": terms.utility(path),
+    }
+    return {
+        **next(row for row in result["timetable"] if row["service"] == name),
+        "shift": to_minutes(path.shift),
+        "extension": to_minutes(path.extension),
+        **{key: round(amount, DECIMALS) for key, amount in amounts.items()},
+        "detail": detail,
+        "blocked_by": list(blockers),
+    }
+
+
+@dataclass
+class _Replay:
+    """Runs the same market, policy and seed again, with one opening bid changed."""
+
+    result: Record
+    row: Record
+    policy: PolicyChoice
+    strategies: Mapping[str, Strategy]
+    drawn: Record = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.drawn = self.result["scenario"]
+
+    def remedies(self) -> list[Record]:
+        """The least further flex alone and the least further money alone; failing both, the least of each together."""
+        found = [change for change in (self._least_flex({}), self._least_money({})) if change]
+        if not found and (flex := self._least_flex({"charge": self._fortune()})):
+            del flex["charge"]
+            found = [self._least_money(flex) or flex | {"charge": self._fortune()}]
+        return found
+
+    def _least_flex(self, base: Record) -> Record | None:
+        if self.row.get("fixed"):
+            return None
+        levels = self.drawn["flex_levels"]
+        for number in range(self.row["flex"] + 1, len(levels)):
+            if self._wins(base | {"flex": number}):
+                return base | {"flex": number}
+        step = to_seconds(self.drawn["market"]["step"])
+
+        def wider(steps: int) -> Record:
+            widened = {
+                key: to_minutes(to_seconds(levels[-1][key]) + steps * step) for key in ("earlier", "later", "extension")
+            }
+            return base | {"level": levels[-1] | widened}
+
+        steps = _least(lambda steps: self._wins(wider(steps)), min(_MOST_STEPS, max(1, MOST_MINUTES * 60 // step)))
+        return None if steps is None else wider(steps)
+
+    def _least_money(self, base: Record) -> Record | None:
+        opening = math.floor(round(self.row["charge"] * 100, DECIMALS))
+        most = math.ceil(self._fortune() * 100) - opening
+        cents = _least(lambda cents: self._wins(base | {"charge": (opening + cents) / 100}), most)
+        return None if cents is None else base | {"charge": (opening + cents) / 100}
+
+    def _fortune(self) -> float:
+        """A bid that outweighs all others together, and pays for any path."""
+        network, terms = stage_network(self.drawn), stage_terms(self.drawn)
+        service = stage_services(self.drawn, network)[self.row["id"]]
+        others = sum(row["value"] for operator in self.drawn["operators"] for row in operator["services"])
+        minutes = MOST_MINUTES + max(level.earlier + level.later + level.extension for level in terms.flex_levels) / 60
+        rule = service.shift_rebate
+        shift = max(amount for _, amount in rule) if isinstance(rule, tuple) else rule * minutes
+        cost = terms.capacity_cost * (capacity_minutes(service, service.times) + minutes)
+        price = terms.list_price(Bid(service, 0.0, terms.flex_levels[self.row["flex"]]))
+        return math.ceil(2 * (others + price + cost + shift + service.extension_rebate * minutes) + 1)
+
+    def _wins(self, change: Record) -> bool:
+        levels: list[Any] = self.drawn["flex_levels"]
+        flex, charge = change.get("flex", self.row["flex"]), change.get("charge", self.row["charge"])
+        if "level" in change:
+            flex, levels = len(levels), [*levels, change["level"]]
+        limits = {"max_flex": max(flex, self.row["max_flex"]), "value": max(charge, self.row["value"])}
+        changed = self.row | {"flex": flex, "charge": charge} | limits
+        operators = [
+            operator | {"services": [changed if row is self.row else row for row in operator["services"]]}
+            for operator in self.drawn["operators"]
+        ]
+        drawn = self.drawn | {"flex_levels": levels, "operators": operators}
+        replayed = negotiate(drawn, self.policy, self.strategies, self.result["seed"])
+        return any(path["service"] == self.row["id"] for path in replayed["timetable"])
+
+
+def _least(wins: Callable[[int], bool], most: int) -> int | None:
+    """The least of 1 to `most` that wins, by bisection, which takes it that more never does worse."""
+    if not wins(most):
+        return None
+    loses = 0
+    while most - loses > 1:
+        middle = (loses + most) // 2
+        loses, most = (loses, middle) if wins(middle) else (middle, most)
+    return most

@@ -1,0 +1,44 @@
+"""What `check` finds in a scenario or a result."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from market.railway.conflicts import Conflict
+from market.railway.wishes import fixed_faults, lay_wishes
+from scenarios.checker import check_result
+from scenarios.clock import format_time
+from scenarios.files.document import read_document
+from scenarios.runs.choices import choose_strategies
+from scenarios.runs.reading import is_result, result_from
+from scenarios.runs.seeds import draw
+from scenarios.runs.staging import stage_network, stage_services
+from scenarios.scenario import load_scenario, scenario_from
+
+
+def inspect_file(source: str, seed: int) -> dict[str, Any]:
+    document = read_document(source) if Path(source).is_file() else None
+    if document and is_result(document):
+        return {"type": "result", "faults": check_result(result_from(document))}
+    scenario = scenario_from(document) if document else load_scenario(source)
+    drawn = draw(scenario, seed)
+    choose_strategies(scenario, drawn)
+    network = stage_network(drawn)
+    services = list(stage_services(drawn, network).values())
+    return {
+        "type": "scenario",
+        "seed": seed,
+        "services": len(services),
+        "faults": fixed_faults(lay_wishes(network, [service for service in services if service.fixed])[1]),
+        "conflicts": _pairs(lay_wishes(network, services)[1]),
+    }
+
+
+def _pairs(conflicts: Sequence[Conflict]) -> list[dict[str, Any]]:
+    """Where each two trains first meet, in order of time."""
+    first: dict[tuple[str, str | None], dict[str, Any]] = {}
+    for conflict in sorted(conflicts, key=lambda conflict: conflict.time):
+        other = {} if conflict.other is None else {"other": conflict.other}
+        row = {"place": conflict.place, "time": format_time(conflict.time), "detail": conflict.whereabouts}
+        first.setdefault((conflict.service, conflict.other), {"service": conflict.service, **other, **row})
+    return list(first.values())

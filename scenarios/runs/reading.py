@@ -1,0 +1,148 @@
+"""The result file: its schema, and reading one back."""
+
+from typing import Annotated, Any, Literal, NotRequired
+
+import numpy as np
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
+from typing_extensions import TypedDict
+
+from market.errors import InputError
+from scenarios.files.document import Document
+from scenarios.scenario import scenario_from
+
+FORMAT = 1
+
+Time = Annotated[str, Field(pattern=r"^\d{1,5}:[0-5]\d(:[0-5]\d)?$")]
+Amount = Annotated[float, Field(allow_inf_nan=False)]
+Count = Annotated[int, Field(ge=0)]
+Reason = Literal["price", "loss", "conflict", "outbid", "missed", "rejected"]
+
+_strict = with_config(ConfigDict(strict=True))
+
+
+@_strict
+class Call(TypedDict):
+    at: str
+    arrive: Time
+    depart: Time
+    line: NotRequired[int]
+    platform: NotRequired[str]
+
+
+@_strict
+class GrantedPath(TypedDict):
+    service: str
+    operator: str
+    flex: int
+    charge: Amount
+    round: Count
+    calls: list[Call]
+
+
+@_strict
+class Refused(TypedDict):
+    service: str
+    operator: str
+    reason: Reason
+    detail: str
+    blocked_by: list[str]
+
+
+@_strict
+class Reply(TypedDict):
+    type: Literal["accept", "reject", "withdrawal"]
+    service: str
+    operator: str
+
+
+@_strict
+class Bid(TypedDict):
+    type: Literal["bid"]
+    service: str
+    operator: str
+    charge: Amount
+    flex: int
+
+
+@_strict
+class Offer(TypedDict):
+    type: Literal["offer"]
+    service: str
+    operator: str
+    charge: Amount
+    shift: Amount
+    extension: Amount
+
+
+@_strict
+class Refusal(Refused):
+    type: Literal["refusal"]
+
+
+@_strict
+class Solver(TypedDict):
+    status: Literal["optimal", "feasible"]
+    bound: NotRequired[Amount]
+    seconds: Amount
+
+
+@_strict
+class Round(TypedDict):
+    number: Count
+    messages: list[Annotated[Bid | Offer | Refusal | Reply, Field(discriminator="type")]]
+    solver: NotRequired[Solver]
+
+
+@_strict
+class Result(TypedDict):
+    """A negotiated timetable, complete in itself."""
+
+    format: Literal[1]
+    policy: str
+    options: NotRequired[dict[str, Any]]
+    seed: Count
+    scenario: dict[str, Any]
+    timetable: list[GrantedPath]
+    refused: list[Refused]
+    rounds: list[Round]
+    indices: dict[str, Amount | dict[str, Amount]]
+    solver: Solver
+
+
+def result_schema() -> dict[str, Any]:
+    return TypeAdapter(Result).json_schema()
+
+
+def is_result(document: Document) -> bool:
+    return isinstance(document.data, dict) and ("timetable" in document.data or "scenario" in document.data)
+
+
+def result_from(document: Document) -> dict[str, Any]:
+    """The result in a document, with its shape confirmed. Whether it keeps the rules is the checker's question."""
+    if not is_result(document):
+        raise InputError(
+            f"{document.name}: this is not a result. Make one with: railmarket run SCENARIO --out FILE.json"
+        )
+    data = document.data
+    if isinstance(data.get("format"), int) and data["format"] > FORMAT:
+        raise InputError(f"{document.name}: format {data['format']} is from a newer railmarket. Upgrade to read it.")
+    try:
+        TypeAdapter(Result).validate_python(data)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = _place(data, fault["loc"])
+        missing = fault["type"] == "missing"
+        key = ".".join(map(str, (*place, fault["loc"][-1]) if missing else place))
+        cause = "is missing" if missing else f"is wrong: {fault['msg'].replace('Input should', 'it should')}"
+        raise InputError(f"{document.name}:{document.line(place) or 1}: {key} {cause}.") from None
+    return {**data, "scenario": scenario_from(document, ("scenario",)).draw(np.random.default_rng(0))}
+
+
+def _place(data: Any, location: tuple[str | int, ...]) -> tuple[str | int, ...]:
+    """Pydantic's location, less the steps that name a type and not a place in the file."""
+    place = []
+    for step in location:
+        if (isinstance(data, dict) and step in data) or (isinstance(data, list) and isinstance(step, int)):
+            place.append(step)
+            data = data[step]  # type: ignore[index]
+    return tuple(place)

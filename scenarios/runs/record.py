@@ -1,0 +1,109 @@
+"""A finished negotiation, written down as the result file has it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from agents.messages import Accept, BidMessage, Message, Offer, RefusalMessage, Reject, Withdrawal
+from agents.negotiation import Negotiation
+from agents.operator import REJECTION
+from agents.provider import Effort
+from market.refusals import Refusal
+from market.trade.bids import Path
+from market.trade.indices import indices
+from market.trade.platforms import number_platforms
+from scenarios.clock import format_time, to_minutes
+from scenarios.runs.choices import PolicyChoice
+from scenarios.runs.reading import FORMAT
+from scenarios.runs.staging import Drawn
+
+DECIMALS = 6  # of money and of indices
+
+Record = dict[str, Any]
+
+_TYPES = {
+    BidMessage: "bid",
+    Offer: "offer",
+    RefusalMessage: "refusal",
+    Accept: "accept",
+    Reject: "reject",
+    Withdrawal: "withdrawal",
+}
+
+
+def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: int) -> Record:
+    provider, services = negotiation.provider, negotiation.services
+    agreed = provider.timetable
+    paths = [agreed[service.id] for service in services if service.id in agreed]
+    platforms = number_platforms(agreed.network, paths)
+    won: dict[str, int] = {}
+    lost: dict[str, Refusal] = {}
+    messages = defaultdict(list)
+    for message in provider.transcript:
+        messages[message.round].append(_message(message))
+        if isinstance(message, Accept):
+            won[message.service.id] = message.round
+        elif isinstance(message, RefusalMessage | Reject):
+            lost[message.service.id] = message.refusal if isinstance(message, RefusalMessage) else REJECTION
+    rounds: list[Record] = [{"number": number, "messages": messages[number]} for number in sorted(messages)]
+    return {
+        "format": FORMAT,
+        "policy": policy.name,
+        **({"options": dict(policy.options)} if policy.options else {}),
+        "seed": seed,
+        "scenario": drawn,
+        "timetable": [_path(path, agreed.terms.charge(path), won[path.service.id], platforms) for path in paths],
+        "refused": [
+            {"service": service.id, "operator": service.operator, **_refusal(lost[service.id])}
+            for service in services
+            if service.id not in agreed
+        ],
+        "rounds": rounds,
+        "indices": {name: _rounded(value) for name, value in indices(services, paths, agreed.terms).items()},
+        "solver": _solver(provider.efforts),
+    }
+
+
+def _path(path: Path, charge: float, number: int, platforms: dict[tuple[str, str], int]) -> Record:
+    service, times, calls = path.service, path.times, []
+    for i, station in enumerate(service.route.stations):
+        call: Record = {"at": station, "arrive": format_time(times[2 * i]), "depart": format_time(times[2 * i + 1])}
+        if i < len(path.lines):
+            call["line"] = path.lines[i]
+        if (service.id, station) in platforms:
+            call["platform"] = str(platforms[service.id, station])
+        calls.append(call)
+    return {
+        "service": service.id,
+        "operator": service.operator,
+        "flex": path.bid.flex.number,
+        "charge": _rounded(charge),
+        "round": number,
+        "calls": calls,
+    }
+
+
+def _message(message: Message) -> Record:
+    row: Record = {"type": _TYPES[type(message)], "service": message.service.id, "operator": message.service.operator}
+    if isinstance(message, BidMessage):
+        row.update(charge=_rounded(message.bid.charge), flex=message.bid.flex.number)
+    elif isinstance(message, Offer):
+        shift, extension = to_minutes(message.path.shift), to_minutes(message.path.extension)
+        row.update(charge=_rounded(message.charge), shift=shift, extension=extension)
+    elif isinstance(message, RefusalMessage):
+        row.update(_refusal(message.refusal))
+    return row
+
+
+def _refusal(refusal: Refusal) -> Record:
+    return {"reason": refusal.reason.value, "detail": refusal.detail, "blocked_by": list(refusal.blocked_by)}
+
+
+def _solver(efforts: Sequence[Effort]) -> Record:
+    return {"status": "feasible", "seconds": round(sum(effort.seconds for effort in efforts), DECIMALS)}
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: round(item, DECIMALS) for key, item in value.items()}
+    return round(value, DECIMALS)

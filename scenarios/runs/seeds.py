@@ -1,0 +1,28 @@
+"""A run's seed gives each purpose a stream of its own.
+
+So every policy meets the same market, and a market that is already drawn replays alike.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from market.errors import InputError
+from scenarios.runs.staging import Drawn
+from scenarios.scenario import Scenario
+
+
+class Purpose(IntEnum):
+    DRAW = 0
+    POLICY = 1
+    STRATEGIES = 2
+
+
+def stream(seed: int, purpose: Purpose) -> np.random.Generator:
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"the seed is {seed!r}, but it must be a whole number, 0 or more.")
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose,)))
+
+
+def draw(scenario: Scenario, seed: int) -> Drawn:
+    return scenario.draw(stream(seed, Purpose.DRAW))

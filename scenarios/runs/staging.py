@@ -1,0 +1,85 @@
+"""A scenario as drawn, turned into the objects of the market."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from market.railway.network import LineClosure, Network, PlatformClosure, Section, Station
+from market.railway.service import Rebate, Series, Service
+from market.trade.bids import FlexLevel
+from market.trade.terms import Tariff, Terms
+from scenarios.clock import parse_time, to_seconds
+
+Drawn = Mapping[str, Any]
+
+
+def stage_network(drawn: Drawn) -> Network:
+    network = drawn["network"]
+    stations = [Station(station["id"], _platforms(station.get("platforms"))) for station in network["stations"]]
+    sections = [
+        Section((row["from"], row["to"]), row["km"], row["tracks"], to_seconds(row.get("headway", network["headway"])))
+        for row in network["sections"]
+    ]
+    return Network(stations, sections, to_seconds(network["clearance"]), list(map(_closure, network["closures"])))
+
+
+def stage_terms(drawn: Drawn) -> Terms:
+    market = drawn["market"]
+    levels = tuple(
+        FlexLevel(
+            n, to_seconds(row["earlier"]), to_seconds(row["later"]), to_seconds(row["extension"]), row["discount"]
+        )
+        for n, row in enumerate(drawn["flex_levels"])
+    )
+    tariff = None
+    if market["pricing"] == "tariff":
+        tariff = Tariff(market["tariff"]["per_km"], market["tariff"]["per_minute"])
+    return Terms(levels, to_seconds(market["step"]), market["rounds"], market["capacity_cost"], tariff)
+
+
+def stage_services(drawn: Drawn, network: Network) -> dict[str, Service]:
+    market = drawn["market"]
+    wear = {stock["id"]: stock["wear"] for stock in drawn["stock"]}
+    services = {}
+    for operator in drawn["operators"]:
+        for row in operator["services"]:
+            calls, series = row["calls"], row.get("series")
+            services[row["id"]] = Service(
+                id=row["id"],
+                operator=operator["id"],
+                kind=row["kind"],
+                route=network.route(tuple(call["at"] for call in calls)),
+                times=_times(row),
+                stops=tuple(i for i, call in enumerate(calls) if "dwell" in call or i in (0, len(calls) - 1)),
+                wear=wear.get(row.get("stock"), 1.0),
+                shift_rebate=_rebate(row.get("shift_rebate", market["shift_rebate"])),
+                extension_rebate=row.get("extension_rebate", market["extension_rebate"]),
+                submitted=row["submitted"],
+                fixed=row.get("fixed", False),
+                series=series and Series(series["id"], to_seconds(series["every"])),
+            )
+    return services
+
+
+def _times(service: Drawn) -> tuple[int, ...]:
+    now, times = parse_time(service["start"]), []
+    for call in service["calls"]:
+        arrive = now + to_seconds(call.get("run", 0))
+        now = arrive + to_seconds(call.get("dwell", 0))
+        times += [arrive, now]
+    return tuple(times)
+
+
+def _rebate(rule: float | list[list[float]]) -> Rebate:
+    return tuple((minutes, amount) for minutes, amount in rule) if isinstance(rule, list) else rule
+
+
+def _platforms(platforms: int | Mapping[str, int] | None) -> int | tuple[int, int] | None:
+    return (platforms["down"], platforms["up"]) if isinstance(platforms, Mapping) else platforms
+
+
+def _closure(row: Drawn) -> LineClosure | PlatformClosure:
+    start, end = parse_time(row["from"]), parse_time(row["to"])
+    down = row["direction"] == "down" if "direction" in row else None
+    if "station" in row:
+        return PlatformClosure(row["station"], start, end, down, row["platforms"])
+    return LineClosure(tuple(row["section"]), start, end, down, row.get("line"))
