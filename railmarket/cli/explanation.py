@@ -1,0 +1,82 @@
+"""One service's negotiation, told in words."""
+
+from collections import defaultdict
+from typing import Any
+
+from railmarket.cli.screen import heading, money, say, short_time, table
+from railmarket.result import Result
+
+Row = dict[str, Any]
+
+
+def tell_explanation(result: Result, explanation: Row) -> None:
+    outcome = "got a path" if explanation["granted"] else "got no path"
+    say(f"{explanation['service']} of {explanation['operator']} {outcome} under {result.policy}", "bold")
+    by_round = defaultdict(list)
+    for message in explanation["messages"]:
+        by_round[message["round"]].append(_words(message))
+    heading("Rounds")
+    table(["", "", ""], [[number or "fixed", bid, "; ".join(rest)] for number, (bid, *rest) in by_round.items()])
+    if explanation["granted"]:
+        _tell_path(explanation)
+    else:
+        _tell_remedies(result.scenario, explanation)
+
+
+def _words(message: Row) -> str:
+    match message["type"]:
+        case "bid":
+            return f"bid {money(message['charge'])} at flex level {message['flex']}"
+        case "offer":
+            return f"offered a path for {money(message['charge'])}"
+        case "refusal":
+            return f"refused: {message['detail']}"
+    return {"accept": "accepted", "reject": "rejected", "withdrawal": "withdrew"}[message["type"]]
+
+
+def _tell_path(path: Row) -> None:
+    heading("Path")
+    rows = [[c["at"], short_time(c["arrive"]), short_time(c["depart"]), c.get("platform", "")] for c in path["calls"]]
+    table(["station", ">arrive", ">depart", ">platform"], rows)
+    if path["shift"] or path["extension"]:
+        moved = f"It is shifted by {path['shift']:+g} minutes and takes {path['extension']:g} longer"
+        say(f"  {moved}: {path['detail']}." if path["detail"] else f"  {moved}, though its wish is free.")
+    else:
+        say("  It runs as wished.")
+    heading("Price")
+    amounts = {
+        "list price": path["list_price"],
+        "less rebate for shift": path["shift_rebate"],
+        "less rebate for extension": path["extension_rebate"],
+        "charge": path["charge"],
+        "less capacity cost": path["capacity_cost"],
+        "provider's utility": path["utility"],
+    }
+    table(["", ">"], [[name, money(amount)] for name, amount in amounts.items()])
+
+
+def _tell_remedies(scenario: Row, refusal: Row) -> None:
+    opening = refusal["messages"][0]
+    heading("What would have won a path, replaying the market with its opening bid changed")
+    for change in refusal["would_win"]:
+        parts = []
+        if "flex" in change:
+            parts.append(f"flex level {change['flex']} ({_window(scenario['flex_levels'][change['flex']])})")
+        if "level" in change:
+            parts.append(f"more flex than any level of this market gives ({_window(change['level'])})")
+        if "charge" in change:
+            parts.append(
+                f"a bid of {money(change['charge'])}, which is {money(change['charge'] - opening['charge'])} more"
+            )
+        say(f"  - {', together with '.join(parts)}")
+    tried = {key for change in refusal["would_win"] for key in change}
+    if not tried:
+        say("  Nothing that was tried: neither more flex, nor more money, nor both.")
+    elif "charge" not in tried:
+        say("  More money alone would not.")
+    elif tried == {"charge"}:
+        say("  More flex alone would not.")
+
+
+def _window(level: Row) -> str:
+    return f"up to {level['earlier']:g} minutes earlier, {level['later']:g} later and {level['extension']:g} longer"

@@ -1,0 +1,74 @@
+"""The commands that make and examine one run."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import railmarket
+from market.policies import DEFAULT_POLICY
+from railmarket.cli import screen
+from railmarket.cli.arguments import JsonOption, ScenarioArgument, SeedOption, SetOption, parse_settings, print_json
+
+
+def run(
+    scenario: ScenarioArgument,
+    policy: Annotated[str, typer.Option(metavar="P", help="See: railmarket policies.")] = DEFAULT_POLICY,
+    seed: SeedOption = 0,
+    settings: SetOption = None,
+    out: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Write a .json or .csv file.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Negotiate one timetable."""
+    from railmarket.cli.story import tell_run
+    from railmarket.exports import check_destination
+
+    for path in out or ():
+        check_destination(path)
+    with screen.working("Negotiating"):
+        result = railmarket.run(scenario, policy, seed=seed, settings=parse_settings(settings))
+    for path in out or ():
+        result.save(path)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        tell_run(result, [str(path) for path in out or ()])
+
+
+def check(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A scenario, a bundled example or a result.")],
+    seed: SeedOption = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """Check a scenario or a result.
+
+    For a scenario it reports errors, and conflicts among the wishes. It exits with 1 where a result breaks a
+    rule or fixed trains conflict; other wishes are free to.
+    """
+    from railmarket.cli.story import tell_findings
+    from scenarios.runs.inspection import inspect_file
+
+    findings = inspect_file(file, seed)
+    if as_json:
+        print_json(findings)
+    else:
+        tell_findings(file, findings)
+    if findings["faults"]:
+        raise typer.Exit(1)
+
+
+def explain(
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A file from: railmarket run --out FILE.json.")],
+    service: Annotated[str, typer.Argument(metavar="SERVICE", help="The id of a service.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Say why a service got its path, or what would have won one."""
+    from railmarket.cli.explanation import tell_explanation
+
+    loaded = railmarket.load_result(result)
+    with screen.working("Replaying the market"):
+        explanation = loaded.explain(service)
+    if as_json:
+        print_json(explanation)
+    else:
+        tell_explanation(loaded, explanation)

@@ -1,0 +1,147 @@
+"""A run, or a check, told on one screen."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from railmarket.cli.screen import count, heading, money, say, short_time, some, table
+from railmarket.result import Result
+
+Row = dict[str, Any]
+
+_MOST_TRAINS = 16  # a larger market is summed up by operator
+_MOST_ROWS = 8
+
+
+def tell_run(result: Result, written: Sequence[str]) -> None:
+    indices, small = result.indices, result.indices["requested"] <= _MOST_TRAINS
+    granted = f"{indices['granted']:,} of {count(indices['requested'], 'service')} granted"
+    say(f"{result.scenario['name']} under {result.policy}, seed {result.seed}: {granted}", "bold")
+    if result.rounds:
+        heading("Rounds")
+        table(["", ""], _rounds(result.rounds, small))
+    if small:
+        _each_train(result)
+    else:
+        _each_operator(result)
+    _indices(result)
+    say()
+    if written:
+        say(f"Wrote {', '.join(written)}.")
+    saved = next((name for name in written if name.lower().endswith(".json")), None)
+    if result.refused and saved:
+        say(f"What would have won a path? railmarket explain {saved} {result.refused[0]['service']}", "dim")
+    elif not written:
+        say("Keep this with --out result.json, then ask about a train: railmarket explain result.json SERVICE", "dim")
+
+
+def _rounds(rounds: Sequence[Row], by_name: bool) -> list[list[str]]:
+    def who(names: list[str]) -> str:
+        return some(names, 8) if by_name else f"{len(names):,}"
+
+    rows = []
+    for stage in rounds:
+        groups = defaultdict(list)
+        for message in stage["messages"]:
+            groups[message.get("reason", message["type"])].append(message["service"])
+        parts = [count(len(groups.pop("bid", [])), "bid")]
+        groups.pop("offer", None)
+        parts += [f"{verb} {who(groups.pop(kind))}" for kind, verb in [("accept", "granted")] if kind in groups]
+        leaving = [f"{verb} {who(groups.pop(kind))}" for kind, verb in _LEAVING if kind in groups]
+        parts += [f"refused {who(names)} ({reason})" for reason, names in groups.items()]
+        rows.append([str(stage["number"] or "fixed"), "; ".join(parts + leaving)])
+    return rows if len(rows) <= _MOST_ROWS else [*rows[: _MOST_ROWS - 2], ["", "..."], rows[-1]]
+
+
+_LEAVING = [("reject", "offer rejected by"), ("withdrawal", "withdrawn")]
+
+
+def _offers(result: Result) -> dict[str, Row]:
+    return {m["service"]: m for stage in result.rounds for m in stage["messages"] if m["type"] == "offer"}
+
+
+def _currency(result: Result) -> str:
+    return f" ({result.scenario['currency']})" if "currency" in result.scenario else ""
+
+
+def _each_train(result: Result) -> None:
+    offers, rows = _offers(result), []
+    for path in sorted(result.timetable, key=lambda path: path["calls"][0]["depart"].zfill(12)):
+        first, last, offer = path["calls"][0], path["calls"][-1], offers[path["service"]]
+        journey = (f"{first['at']} {short_time(first['depart'])}", f"{last['at']} {short_time(last['arrive'])}")
+        moves = (f"{minutes:+g}" if minutes else "" for minutes in (offer["shift"], offer["extension"]))
+        rows.append([path["service"], path["operator"], *journey, *moves, path["flex"], money(path["charge"])])
+    if rows:
+        heading("Granted")
+        table(["service", "operator", "from", "to", ">shift", ">longer", ">flex", f">charge{_currency(result)}"], rows)
+    if result.refused:
+        heading("Refused")
+        table(["", "", ""], [[row["service"], row["operator"], row["detail"]] for row in result.refused])
+
+
+def _each_operator(result: Result) -> None:
+    offers, paths = _offers(result), defaultdict(list)
+    for path in result.timetable:
+        paths[path["operator"]].append(path)
+    operators = sorted(result.scenario["operators"], key=lambda operator: -len(operator["services"]))
+    rows = []
+    for operator in operators[:_MOST_ROWS]:
+        held = paths[operator["id"]]
+        unmoved = sum(not (offers[path["service"]]["shift"] or offers[path["service"]]["extension"]) for path in held)
+        counts = (f"{number:,}" for number in (len(operator["services"]), len(held), unmoved))
+        rows.append([operator["id"], *counts, money(sum(path["charge"] for path in held))])
+    heading(
+        "Operators" if len(operators) <= _MOST_ROWS else f"The {_MOST_ROWS} largest of {len(operators):,} operators"
+    )
+    table(["operator", ">requested", ">granted", ">unmoved", f">charges{_currency(result)}"], rows)
+    by_reason = defaultdict(list)
+    for row in result.refused:
+        by_reason[row["reason"]].append(row["service"])
+    if by_reason:
+        heading("Refused")
+        table(["", ">", ""], [[reason, f"{len(names):,}", some(names)] for reason, names in by_reason.items()])
+
+
+def _indices(result: Result) -> None:
+    indices, solver = result.indices, result.solver
+    heading("Indices")
+    average = f", {money(indices['ipu_average'])} a path" if "ipu_average" in indices else ""
+    say(f"  Provider's utility{_currency(result)}: {money(indices['ipu_total'])} in all (ipu_total){average}")
+    if solver["status"] == "optimal":
+        say("  This is proven to be the most possible.")
+    elif solver.get("bound", 0) > 0:
+        gap = 1 - indices["ipu_total"] / solver["bound"]
+        say(f"  No allocation gives more than {money(solver['bound'])}: the gap is {gap:.1%}.")
+    rows = []
+    for kind, share in list(indices.get("success", {}).items())[:_MOST_ROWS]:
+        minutes = (f"{indices[name][kind]:.1f}" if kind in indices.get(name, {}) else "" for name in ("ejt", "dfr"))
+        rows.append([kind, f"{share:.0%}", *minutes])
+    if rows:
+        table(["kind", ">success", ">added minutes (ejt)", ">irregularity (dfr)"], rows)
+
+
+def tell_findings(file: str, findings: Row) -> None:
+    faults, most = findings["faults"], 40
+    if faults:
+        say(f"{file}: {count(len(faults), 'fault')}", "bold")
+    elif findings["type"] == "result":
+        say(f"{file}: the result keeps every rule.", "bold")
+    else:
+        say(f"{file}: a valid scenario of {count(findings['services'], 'service')}.", "bold")
+    for fault in faults[:most]:
+        say(f"  {fault}")
+    if len(faults) > most:
+        say(f"  and {len(faults) - most:,} more; --json lists them all")
+    if findings["type"] == "scenario":
+        _tell_conflicts(findings["conflicts"], findings["seed"])
+
+
+def _tell_conflicts(conflicts: Sequence[Row], seed: int) -> None:
+    if not conflicts:
+        say(f"No wishes conflict, as drawn with seed {seed}.")
+        return
+    heading(f"{count(len(conflicts), 'conflict')} among the wishes, as drawn with seed {seed}")
+    table(["", "", ""], [[c["service"], c.get("other", "a closure"), c["detail"]] for c in conflicts[: 2 * _MOST_ROWS]])
+    if len(conflicts) > 2 * _MOST_ROWS:
+        busiest = some([f"{place} ({n:,})" for place, n in Counter(c["place"] for c in conflicts).most_common()], 3)
+        say(f"  and {len(conflicts) - 2 * _MOST_ROWS:,} more; --json lists them all. Most are at: {busiest}")

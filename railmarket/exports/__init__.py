@@ -1,0 +1,33 @@
+"""Files made from a result. To add a format, write a function from a record to its content, and list it here."""
+
+import json
+from os import PathLike
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+from market.errors import InputError
+from scenarios.files.atomic import write_whole
+
+_FORMATS = {
+    ".json": "railmarket.exports:to_json",
+    ".csv": "railmarket.exports.tables:to_csv",
+}
+
+
+def check_destination(path: str | PathLike[str]) -> None:
+    """Refuse a name that cannot do, before any work goes into it."""
+    path = Path(path)
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: the extension picks the format, and must be one of {', '.join(_FORMATS)}.")
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Name a file.")
+
+
+def export(record: dict[str, Any], path: str | PathLike[str]) -> None:
+    check_destination(path)
+    write_whole(path, resolve_name(_FORMATS[Path(path).suffix.lower()])(record))
+
+
+def to_json(document: Any) -> str:
+    return json.dumps(document, allow_nan=False) + "\n"

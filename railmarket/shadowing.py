@@ -1,0 +1,13 @@
+"""Our inner packages have everyday names, which a user's own file may hide."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+
+def refuse_shadows() -> None:
+    root = Path(__file__).resolve().parent.parent
+    for package in ("market", "agents", "scenarios"):
+        spec = find_spec(package)
+        if spec and spec.origin and (found := Path(spec.origin).resolve()) != root / package / "__init__.py":
+            culprit = found.parent if found.name == "__init__.py" else found
+            raise ImportError(f'{culprit} hides the package "{package}", which is part of railmarket. Rename it.')

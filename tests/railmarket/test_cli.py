@@ -1,0 +1,154 @@
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import railmarket
+from tests.markets import corridor, train
+
+
+def write(scenario, name="market.json"):
+    Path(name).write_text(json.dumps(scenario, indent=1))
+    return name
+
+
+def python(code, folder):
+    return subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
+
+
+def test_run_tells_who_got_what_and_who_did_not_on_one_screen(cli):
+    told = cli("run", "contested", "--policy", "fcfs")
+    lines = told.out.splitlines()
+    assert lines[0] == "contested under fcfs, seed 0: 7 of 8 services granted"
+    assert len(lines) <= 35
+    assert any(line.split()[:2] == ["F", "haul"] and "R-2 between Ashby and Brook at 7:21" in line for line in lines)
+
+
+def test_large_market_gets_a_summary(cli):
+    told = cli("run", write(corridor(train("R", "7:00", repeat={"count": 200, "every": 2}))), "--policy", "fcfs")
+    assert len(told.out.splitlines()) < 25
+    assert ["op-R", "200", "100", "100", "10,000.00"] in [line.split() for line in told.out.splitlines()]
+
+
+def test_json_is_all_that_is_printed_and_equals_the_file(cli):
+    told = cli("run", "single-track", "--json", "--out", "r.json", "--set", "network.headway=1")
+    assert (told.code, told.err) == (0, "")
+    assert told.json == json.loads(Path("r.json").read_text()) == railmarket.load_result("r.json").to_dict()
+    assert told.json["scenario"]["network"]["headway"] == 1
+    assert "null" not in told.out
+
+
+def test_csv_has_each_call_and_each_refusal_and_no_formula(cli):
+    cli("run", write(corridor(train("=1+1", "7:00"), train("Q", "7:01"))), "--policy", "fcfs", "--out", "t.csv")
+    rows = list(csv.DictReader(Path("t.csv").read_text().splitlines()))
+    assert [(r["service"], r["station"], r["arrive"], r["reason"]) for r in rows] == [
+        ("'=1+1", "A", "07:00:00", ""),
+        ("'=1+1", "B", "07:10:00", ""),
+        ("Q", "", "", "conflict"),
+    ]
+
+
+def test_names_are_neither_markup_nor_control_codes(cli):
+    told = cli("run", write(corridor(train("[red]:smile:\x1b[2J", "7:00"))))
+    assert "[red]:smile:?[2J" in told.out
+    assert "\x1b" not in told.out
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["run", "contestd"], 'Did you mean "contested"?'),
+        (["run", "contested", "--policy", "fcsf"], 'Did you mean "fcfs"?'),
+        (["run", "contested", "--out", "r.doc"], "must be one of .json, .csv"),
+        (["run", "contested", "--set", "headway"], "write KEY=VALUE"),
+        (["run", "contested", "--set", "operators.haul.strategy=liner"], 'Did you mean "linear"?'),
+        (["run", "ho2012", "--policy", "pso-2012", "--set", "policy.particle=5"], 'Did you mean "particles"?'),
+        (["run", "ho2012", "--policy", "pso-2012", "--set", "policy.particles=0"], "greater than or equal to 1"),
+        (["explain", "missing.json", "F"], "missing.json"),
+    ],
+)
+def test_bad_usage_exits_with_2_and_one_line(cli, words, message):
+    told = cli(*words)
+    assert (told.code, told.out, told.err.count("\n")) == (2, "", 1)
+    assert message in told.err
+
+
+def test_check_lists_conflicts_among_wishes_and_fails_only_for_fixed_ones(cli):
+    told = cli("check", write(corridor(train("P", "7:00"), train("Q", "7:02"))), "--json")
+    assert told.code == 0
+    assert [(c["service"], c["other"], c["time"]) for c in told.json["conflicts"]] == [("Q", "P", "07:02:00")]
+    assert cli("check", write(corridor(train("P", "7:00", fixed=True), train("Q", "7:02", fixed=True)))).code == 1
+
+
+def test_check_passes_a_result_and_catches_one_that_was_altered(cli):
+    result = cli("run", "contested", "--json").json
+    assert cli("check", write(result)).code == 0
+    result["timetable"][0]["charge"] += 1
+    told = cli("check", write(result))
+    assert told.code == 1
+    assert "rule 4" in told.out
+    result["timetable"][0]["calls"][0]["arrive"] = "soon"
+    told = cli("check", write(result))
+    assert told.code == 2
+    assert "timetable.0.calls.0.arrive is wrong" in told.err
+
+
+@pytest.mark.parametrize(
+    ("second", "policy", "market", "remedies"),
+    [
+        (train("Q", "7:00"), "fcfs", {}, [{"flex": 2}]),
+        (train("Q", "7:00", charge=80), "hwtp", {}, [{"flex": 2}, {"charge": 100.01}]),
+        (train("Q", "8:00", charge=80), "fcfs", {"pricing": "tariff", "tariff": {"per_km": 9}}, [{"charge": 90}]),
+        (
+            train("Q", "7:00", charge=80),
+            "fcfs",
+            {"pricing": "tariff", "tariff": {"per_km": 9}},
+            [{"flex": 2, "charge": 90}],
+        ),
+        (
+            train("Q", "7:00"),
+            "fcfs",
+            {"levels": [{}]},
+            [{"level": {"earlier": 2, "later": 2, "extension": 2, "discount": 0}}],  # 2 late, and 1 more at A
+        ),
+    ],
+)
+def test_explain_finds_the_least_change_that_wins(cli, second, policy, market, remedies):
+    cli("run", write(corridor(train("P", "7:00"), second, **market)), "--policy", policy, "--out", "r.json")
+    assert cli("explain", "r.json", "Q", "--json").json["would_win"] == remedies
+    assert "What would have won a path" in cli("explain", "r.json", "Q").out
+
+
+def test_explain_makes_up_the_price_of_a_moved_train(cli):
+    scenario = corridor(train("P", "7:00"), train("Q", "7:01", flex=1), shift_rebate=4, capacity_cost=1)
+    cli("run", write(scenario), "--policy", "fcfs", "--out", "r.json")
+    told = cli("explain", "r.json", "Q", "--json").json
+    assert [told[key] for key in ("shift", "shift_rebate", "charge", "utility", "blocked_by")] == [2, 8, 92, 79, ["P"]]
+    assert "its wish meets P between A and B at 7:01" in cli("explain", "r.json", "Q").out
+
+
+def test_listed_examples_and_policies_can_be_run(cli):
+    for example in cli("examples", "--json").json:
+        Path("mine.yaml").write_text(cli("examples", example["name"]).out)
+        assert cli("run", "mine.yaml", "--json").json["scenario"]["name"] == example["name"]
+    for policy in cli("policies", "--json").json:
+        assert cli("run", "ho2012", "--policy", policy["name"], "--json").json["policy"] == policy["name"]
+
+
+def test_schemas_name_the_keys_of_the_files(cli):
+    result = cli("run", "contested", "--json").json
+    assert set(result) <= set(cli("schema", "result").json["properties"])
+    assert set(result["scenario"]) <= set(cli("schema").json["properties"])
+
+
+def test_import_and_help_load_nothing_heavy(tmp_path):
+    code = "import sys, railmarket.cli; railmarket.cli.build(); print({'numpy', 'pydantic'} & set(sys.modules))"
+    assert python(code, tmp_path).stdout == "set()\n"
+
+
+def test_file_that_hides_one_of_our_packages_is_named(tmp_path):
+    (tmp_path / "agents.py").write_text("")
+    assert f"{tmp_path / 'agents.py'} hides" in python("import railmarket; railmarket.run", tmp_path).stderr
