@@ -10,8 +10,8 @@ from numpy.random import Generator
 from agents.messages import BidMessage, Message, Offer, Post, RefusalMessage, Reject
 from market.compiling import clock
 from market.errors import InputError, PolicyError
+from market.fixed import hold_fixed
 from market.policies.policy import Allocation, Policy, Sequential
-from market.railway.wishes import fixed_faults, lay_wishes
 from market.refusals import Refuser
 from market.timetable import Timetable
 from market.trade.bids import Bid, Path
@@ -79,7 +79,7 @@ class Provider(mesa.Agent):
     def _answer(self, number: int, bids: list[Bid]) -> None:
         terms = self.timetable.terms
         eligible = {bid.service.id: bid for bid in bids if not terms.is_priced_out(bid)}
-        paths = self._allocate(number, list(eligible.values()))
+        paths = self._allocate(number, list(eligible.values())) if number else self._hold_fixed(bids)
         before = self.timetable.copy() if 0 < len(paths) < len(eligible) else self.timetable
         for path in paths:
             if eligible.get(path.service.id) != path.bid:
@@ -98,16 +98,14 @@ class Provider(mesa.Agent):
             self.transcript.append(answer)
             self._post.to_operator(answer)
 
+    def _hold_fixed(self, bids: list[Bid]) -> Sequence[Path]:
+        paths, faults = hold_fixed(self.timetable.network, self.timetable.terms, bids)
+        if faults:
+            raise InputError(faults[0])
+        return paths
+
     def _allocate(self, number: int, bids: list[Bid]) -> Sequence[Path]:
-        if number == 0:
-            return self._hold_fixed(bids)
         began = clock()
         allocation = self._policy.allocate(bids, self.timetable, self._rng) if bids else Allocation([])
         self.efforts.append(Effort(number, clock() - began, allocation.bound, allocation.optimal))
         return allocation.paths
-
-    def _hold_fixed(self, bids: list[Bid]) -> list[Path]:
-        lines, conflicts = lay_wishes(self.timetable.network, [bid.service for bid in bids])
-        if conflicts:
-            raise InputError(fixed_faults(conflicts)[0])
-        return [Path(bid, (0,) * len(bid.service.times), lines[bid.service.id]) for bid in bids]

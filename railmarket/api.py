@@ -26,7 +26,7 @@ def load_result(path: str | PathLike[str]) -> Result:
     document = read_document(path)
     record = result_from(document)
     if faults := check_result(record):
-        raise InputError(f"{document.name}: {faults[0]}. To see every fault: railmarket check {document.name}")
+        raise InputError(f"{document.name}: {faults[0]} To see every fault: railmarket check {document.name}")
     return Result(record)
 
 

@@ -5,10 +5,9 @@ from itertools import pairwise
 
 import railmarket
 from market.timetable import Timetable
-from market.trade.bids import Bid
 from scenarios.clock import format_time
 from scenarios.runs.seeds import draw
-from scenarios.runs.staging import stage_network, stage_services, stage_terms
+from scenarios.runs.staging import stage_bids, stage_network, stage_terms
 
 LEVELS = [{}, {"earlier": 2, "later": 2}, {"earlier": 5, "later": 5, "extension": 10}]
 
@@ -42,10 +41,8 @@ def stage(scenario):
     """An empty timetable for a scenario, and its opening bids."""
     drawn = draw(railmarket.load(scenario), 0)
     network, terms = stage_network(drawn), stage_terms(drawn)
-    services = stage_services(drawn, network)
-    rows = [row for operator in drawn["operators"] for row in operator["services"]]
-    bids = [Bid(services[row["id"]], row["charge"], terms.flex_levels[row["flex"]]) for row in rows]
-    return Timetable(network, terms, list(services.values())), bids
+    bids = list(stage_bids(drawn, network, terms).values())
+    return Timetable(network, terms, [bid.service for bid in bids]), bids
 
 
 def random_market(seed, trains=6, reach=3, span=25):

@@ -40,14 +40,22 @@ class Conflict(NamedTuple):
     service: str
     other: str | None  # None is a closure
     place: str  # a station, or a section as "A and B"
-    on_line: bool
-    time: int
+    time: int  # when the service enters the section, or finds the platforms full
+    on_line: bool = False
+    other_time: int | None = None  # when the other train enters the section
 
     @property
     def whereabouts(self) -> str:
-        minutes, seconds = divmod(self.time, 60)
-        time = f"{minutes // 60}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
-        return f"{'between' if self.on_line else 'on the platforms of'} {self.place} at {time}"
+        if not self.on_line:
+            return f"on the platforms of {self.place} at {_clock(self.time)}"
+        if self.other_time is None:
+            return f"between {self.place} (entering at {_clock(self.time)})"
+        return f"between {self.place} (they enter at {_clock(self.time)} and {_clock(self.other_time)})"
+
+
+def _clock(time: int) -> str:
+    minutes, seconds = divmod(time, 60)
+    return f"{minutes // 60}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
 
 
 def runs(service: Service, times: Sequence[int]) -> Iterator[tuple[Leg, Run]]:
@@ -88,15 +96,15 @@ class Traffic:
             choice = leg.lines if lines is None else [leg.lines[lines[i]]]
             others = [self._on_line(line, run, leg.section.headway) for line in choice]
             if all(others):
-                found += [Conflict(service.id, other, leg.name, True, run.enter) for line in others for other in line]
+                found += [Conflict(service.id, name, leg.name, run.enter, True, at) for on in others for name, at in on]
         for pool, stay in stays(service, service.times, self._network.clearance):
-            found += [Conflict(service.id, other, pool.station, False, at) for other, at in self._in_pool(pool, stay)]
+            found += [Conflict(service.id, other, pool.station, at) for other, at in self._in_pool(pool, stay)]
         return sorted(dict.fromkeys(found), key=lambda conflict: conflict.time)
 
-    def _on_line(self, line: int, run: Run, headway: int) -> list[str | None]:
+    def _on_line(self, line: int, run: Run, headway: int) -> list[tuple[str | None, int | None]]:
         near = (other for hour in _hours(run.enter, run.leave + headway) for other in self._runs.get((line, hour), ()))
-        others: list[str | None] = [other.service for other in near if run.clashes(other, headway)]
-        return [*others, None] if is_closed(self._network, line, run) else others
+        others = [(other.service, other.enter) for other in near if run.clashes(other, headway)]
+        return [*others, (None, None)] if is_closed(self._network, line, run) else [*others]
 
     def _in_pool(self, pool: Pool, stay: Stay) -> list[tuple[str | None, int]]:
         """Who holds the platforms at the first moment of the stay when none is free."""

@@ -27,16 +27,6 @@ def lay_wishes(network: Network, services: Sequence[Service]) -> tuple[dict[str,
     return lines, conflicts
 
 
-def fixed_faults(conflicts: Sequence[Conflict]) -> list[str]:
-    """Conflicts among fixed trains, which no negotiation can mend, in words."""
-    return [
-        f"fixed service {conflict.service} conflicts with "
-        f"{'a closure' if conflict.other is None else f'fixed service {conflict.other}'} {conflict.whereabouts}. "
-        'Change their times, or take away "fixed" to let it bid.'
-        for conflict in conflicts
-    ]
-
-
 def _order(run: Run) -> tuple[int, int]:
     return run.enter, run.leave
 

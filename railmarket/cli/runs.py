@@ -24,7 +24,7 @@ def run(
     from railmarket.exports import check_destination
 
     for path in out or ():
-        check_destination(path)
+        check_destination(path, sources=[scenario])
     with screen.working("Negotiating"):
         result = railmarket.run(scenario, policy, seed=seed, settings=parse_settings(settings))
     for path in out or ():
@@ -43,7 +43,7 @@ def check(
     """Check a scenario or a result.
 
     For a scenario it reports errors, and conflicts among the wishes. It exits with 1 where a result breaks a
-    rule or fixed trains conflict; other wishes are free to.
+    rule or a fixed train cannot run. Other wishes are free to conflict.
     """
     from railmarket.cli.story import tell_findings
     from scenarios.runs.inspection import inspect_file

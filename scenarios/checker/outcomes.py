@@ -28,6 +28,9 @@ def check_outcomes(result: Row, trains: Sequence[Train], talks: Mapping[str, Tal
         yield from _grant_faults(train, talks[train.id])
     for row in result["refused"]:
         yield from _refusal_faults(row, talks.get(row["service"]))
+        for other in row["blocked_by"]:
+            if other not in talks:
+                yield f"services: {row['service']} is said to be blocked by {other}, which is not in the scenario."
 
 
 def _grant_faults(train: Train, talk: Talk) -> Iterator[str]:

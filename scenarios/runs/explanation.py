@@ -14,7 +14,7 @@ from scenarios.clock import parse_time, to_minutes, to_seconds
 from scenarios.runs.choices import PolicyChoice
 from scenarios.runs.record import DECIMALS, Record
 from scenarios.runs.simulation import negotiate
-from scenarios.runs.staging import stage_network, stage_services, stage_terms
+from scenarios.runs.staging import stage_bids, stage_network, stage_terms
 
 MOST_MINUTES = 120  # the furthest that flex is widened beyond the market's levels
 _MOST_STEPS = 300  # likewise, where the step is short
@@ -23,7 +23,9 @@ _MOST_STEPS = 300  # likewise, where the step is short
 def explain(result: Record, service: str, policy: PolicyChoice, strategies: Mapping[str, Strategy]) -> Record:
     rows = {row["id"]: row for operator in result["scenario"]["operators"] for row in operator["services"]}
     if service not in rows:
-        raise InputError(f'the result has no service "{service}". {suggest(service, rows)}')
+        members = [name for name, row in rows.items() if row.get("series", {}).get("id") == service]
+        remedy = f"That is a series: choose from {members[0]} to {members[-1]}." if members else suggest(service, rows)
+        raise InputError(f'the result has no service "{service}". {remedy}')
     messages = [
         {"round": stage["number"], **message}
         for stage in result["rounds"]
@@ -40,11 +42,11 @@ def explain(result: Record, service: str, policy: PolicyChoice, strategies: Mapp
 def _granted(result: Record, name: str) -> Record:
     """The path, its price made up, and the trains that kept it from its wish."""
     network, terms = stage_network(result["scenario"]), stage_terms(result["scenario"])
-    services = stage_services(result["scenario"], network)
+    openings = stage_bids(result["scenario"], network, terms)
     bids = {m["service"]: m["charge"] for stage in result["rounds"] for m in stage["messages"] if m["type"] == "bid"}
     paths = {}
     for row in result["timetable"]:
-        service = services[row["service"]]
+        service = openings[row["service"]].service
         times = [parse_time(call[event]) for call in row["calls"] for event in ("arrive", "depart")]
         offsets = tuple(time - wish for time, wish in zip(times, service.times, strict=True))
         bid = Bid(service, bids[service.id], terms.flex_levels[row["flex"]])
@@ -89,8 +91,6 @@ class _Replay:
         return found
 
     def _least_flex(self, base: Record) -> Record | None:
-        if self.row.get("fixed"):
-            return None
         levels = self.drawn["flex_levels"]
         for number in range(self.row["flex"] + 1, len(levels)):
             if self._wins(base | {"flex": number}):
@@ -115,13 +115,14 @@ class _Replay:
     def _fortune(self) -> float:
         """A bid that outweighs all others together, and pays for any path."""
         network, terms = stage_network(self.drawn), stage_terms(self.drawn)
-        service = stage_services(self.drawn, network)[self.row["id"]]
+        opening = stage_bids(self.drawn, network, terms)[self.row["id"]]
+        service = opening.service
         others = sum(row["value"] for operator in self.drawn["operators"] for row in operator["services"])
         minutes = MOST_MINUTES + max(level.earlier + level.later + level.extension for level in terms.flex_levels) / 60
         rule = service.shift_rebate
         shift = max(amount for _, amount in rule) if isinstance(rule, tuple) else rule * minutes
         cost = terms.capacity_cost * (capacity_minutes(service, service.times) + minutes)
-        price = terms.list_price(Bid(service, 0.0, terms.flex_levels[self.row["flex"]]))
+        price = terms.list_price(opening)
         return math.ceil(2 * (others + price + cost + shift + service.extension_rebate * minutes) + 1)
 
     def _wins(self, change: Record) -> bool:

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from market.fixed import hold_fixed
 from market.railway.conflicts import Conflict
-from market.railway.wishes import fixed_faults, lay_wishes
+from market.railway.wishes import lay_wishes
 from scenarios.checker import check_result
 from scenarios.clock import format_time
 from scenarios.files.document import read_document
 from scenarios.runs.choices import choose_strategies
 from scenarios.runs.reading import is_result, result_from
 from scenarios.runs.seeds import draw
-from scenarios.runs.staging import stage_network, stage_services
+from scenarios.runs.staging import stage_bids, stage_network, stage_terms
 from scenarios.scenario import load_scenario, scenario_from
 
 
@@ -23,13 +24,14 @@ def inspect_file(source: str, seed: int) -> dict[str, Any]:
     scenario = scenario_from(document) if document else load_scenario(source)
     drawn = draw(scenario, seed)
     choose_strategies(scenario, drawn)
-    network = stage_network(drawn)
-    services = list(stage_services(drawn, network).values())
+    network, terms = stage_network(drawn), stage_terms(drawn)
+    bids = stage_bids(drawn, network, terms).values()
+    services = [bid.service for bid in bids]
     return {
         "type": "scenario",
         "seed": seed,
         "services": len(services),
-        "faults": fixed_faults(lay_wishes(network, [service for service in services if service.fixed])[1]),
+        "faults": hold_fixed(network, terms, [bid for bid in bids if bid.service.fixed])[1],
         "conflicts": _pairs(lay_wishes(network, services)[1]),
     }
 

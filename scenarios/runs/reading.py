@@ -17,6 +17,12 @@ Amount = Annotated[float, Field(allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=0)]
 Reason = Literal["price", "loss", "conflict", "outbid", "missed", "rejected"]
 
+_CAUSES = {
+    "string_pattern_mismatch": "it should be a time such as 07:05:00",
+    "union_tag_invalid": "its type should be bid, offer, refusal, accept, reject or withdrawal",
+    "union_tag_not_found": "it has no type",
+}
+
 _strict = with_config(ConfigDict(strict=True))
 
 
@@ -133,7 +139,11 @@ def result_from(document: Document) -> dict[str, Any]:
         place = _place(data, fault["loc"])
         missing = fault["type"] == "missing"
         key = ".".join(map(str, (*place, fault["loc"][-1]) if missing else place))
-        cause = "is missing" if missing else f"is wrong: {fault['msg'].replace('Input should', 'it should')}"
+        cause = (
+            "is missing"
+            if missing
+            else f"is wrong: {_CAUSES.get(fault['type']) or fault['msg'].replace('Input', 'it')}"
+        )
         raise InputError(f"{document.name}:{document.line(place) or 1}: {key} {cause}.") from None
     return {**data, "scenario": scenario_from(document, ("scenario",)).draw(np.random.default_rng(0))}
 

@@ -6,12 +6,11 @@ from agents.negotiation import Negotiation
 from agents.operator import Company, Mandate
 from agents.strategies import Strategy
 from market.errors import PolicyError, RuleError
-from market.trade.bids import Bid
 from scenarios.checker import check_result
 from scenarios.runs.choices import PolicyChoice, choose_strategies
 from scenarios.runs.record import Record, record
 from scenarios.runs.seeds import Purpose, draw, stream
-from scenarios.runs.staging import Drawn, stage_network, stage_services, stage_terms
+from scenarios.runs.staging import Drawn, stage_bids, stage_network, stage_terms
 from scenarios.scenario import Scenario
 
 
@@ -22,15 +21,10 @@ def simulate(scenario: Scenario, policy: PolicyChoice, seed: int) -> Record:
 
 def negotiate(drawn: Drawn, policy: PolicyChoice, strategies: Mapping[str, Strategy], seed: int) -> Record:
     network, terms = stage_network(drawn), stage_terms(drawn)
-    services = stage_services(drawn, network)
+    bids = stage_bids(drawn, network, terms)
     companies = []
     for operator in drawn["operators"]:
-        mandates = tuple(
-            Mandate(
-                Bid(services[row["id"]], row["charge"], terms.flex_levels[row["flex"]]), row["value"], row["max_flex"]
-            )
-            for row in operator["services"]
-        )
+        mandates = tuple(Mandate(bids[row["id"]], row["value"], row["max_flex"]) for row in operator["services"])
         companies.append(Company(operator["id"], operator["strategy"], strategies[operator["strategy"]], mandates))
     streams = stream(seed, Purpose.POLICY), stream(seed, Purpose.STRATEGIES)
     negotiation = Negotiation(network, terms, companies, policy.make(), *streams)

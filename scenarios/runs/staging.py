@@ -5,7 +5,7 @@ from typing import Any
 
 from market.railway.network import LineClosure, Network, PlatformClosure, Section, Station
 from market.railway.service import Rebate, Series, Service
-from market.trade.bids import FlexLevel
+from market.trade.bids import Bid, FlexLevel
 from market.trade.terms import Tariff, Terms
 from scenarios.clock import parse_time, to_seconds
 
@@ -36,14 +36,15 @@ def stage_terms(drawn: Drawn) -> Terms:
     return Terms(levels, to_seconds(market["step"]), market["rounds"], market["capacity_cost"], tariff)
 
 
-def stage_services(drawn: Drawn, network: Network) -> dict[str, Service]:
+def stage_bids(drawn: Drawn, network: Network, terms: Terms) -> dict[str, Bid]:
+    """The opening bid of each service, in the order of the file."""
     market = drawn["market"]
     wear = {stock["id"]: stock["wear"] for stock in drawn["stock"]}
-    services = {}
+    bids = {}
     for operator in drawn["operators"]:
         for row in operator["services"]:
             calls, series = row["calls"], row.get("series")
-            services[row["id"]] = Service(
+            service = Service(
                 id=row["id"],
                 operator=operator["id"],
                 kind=row["kind"],
@@ -57,7 +58,8 @@ def stage_services(drawn: Drawn, network: Network) -> dict[str, Service]:
                 fixed=row.get("fixed", False),
                 series=series and Series(series["id"], to_seconds(series["every"])),
             )
-    return services
+            bids[service.id] = Bid(service, row["charge"], terms.flex_levels[row["flex"]])
+    return bids
 
 
 def _times(service: Drawn) -> tuple[int, ...]:

@@ -74,6 +74,7 @@ class _Planner:
         self.levels = len(shared["flex_levels"])
         self.market = shared["market"]
         self.step = to_seconds(self.market["step"])
+        self.names: set[str] = set()
         self.written_ids: dict[str, str] = {}
         self.series: dict[str, tuple[str, dict[str, Any]]] = {}
         self.calls = 0
@@ -116,11 +117,14 @@ class _Planner:
         if len(self.written_ids) + count > MAX_SERVICES:
             raise Fault(f"takes the scenario past the limit of {MAX_SERVICES:,} services. Use fewer.", "repeat")
         ids = tuple(f"{name}-{number + 1}" for number in range(count)) if "repeat" in service else (name,)
+        if name in self.names:
+            raise Fault(f'has the duplicate id "{name}". Give each service its own.', "id")
+        self.names.add(name)
         for each in ids:
             if each in self.written_ids:
                 maker = name if each != name else self.written_ids[each]
-                cause = f", which the repeat of {maker} makes" if maker != each else ""
-                raise Fault(f'has the duplicate id "{each}"{cause}. Give each service its own.', "id")
+                cause = f"which the repeat of {maker} makes"
+                raise Fault(f'has the duplicate id "{each}", {cause}. Give each service its own.', "id")
             self.written_ids[each] = name
         return ids
 
@@ -134,8 +138,8 @@ class _Planner:
                 raise Fault(f"has {key} {service[key]}, which is not in flex_levels. {known}", key)
         if service["max_flex"] < service["flex"]:
             raise Fault(f"has max_flex {service['max_flex']} below its flex {service['flex']}. Raise it.", "max_flex")
-        if "charge" not in service and not service.get("fixed"):
-            raise Fault('needs a value for "charge", its opening bid. Add one, or set "fixed: true".')
+        if "charge" not in service and (self.market["pricing"] == "tariff" or not service.get("fixed")):
+            raise Fault('needs a value for "charge", its opening bid. Add one.')
         charge, value = service.get("charge", 0), service.get("value")
         if isinstance(charge, int | float) and isinstance(value, int | float) and value < charge:
             raise Fault(f"has value {value} below its charge {charge}. Value is the most it pays: raise it.", "value")

@@ -163,7 +163,9 @@ class Service(TypedDict, total=False):
     kind: Annotated[str, NAME, about("Groups services for the tariff and the indices.")]
     stock: Annotated[str, NAME, about("The id of its rolling stock.")]
     start: Required[Annotated[Any, drawable(TIME, MINUTES), about("The wished time of arrival at the first station.")]]
-    charge: Annotated[Any, _DRAWN_AMOUNT, about("The opening bid. Required unless `fixed`, where it is 0 if left out.")]
+    charge: Annotated[
+        Any, _DRAWN_AMOUNT, about("The opening bid. Only a `fixed` service under bid pricing may leave it out.")
+    ]
     value: Annotated[Any, _DRAWN_AMOUNT, about("The most it would pay; private. `charge` if left out.")]
     flex: Annotated[int, _LEVEL, about("The opening flex level.")]
     max_flex: Annotated[int, _LEVEL, about("The highest level it would concede; private. `flex` if left out.")]

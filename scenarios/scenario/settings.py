@@ -1,6 +1,6 @@
 """Changes to a scenario, each named by a dotted path."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from market.errors import InputError, suggest
@@ -41,7 +41,13 @@ def apply(data: dict[str, Any], key: str, value: Any) -> tuple[dict[str, Any], l
 
 
 class _NoSuchItem(Exception):
-    pass
+    """A cause. Where an id was missed, it is completed by the ids that there are."""
+
+    def __init__(self, cause: str, wanted: str = "", known: Iterable[str] = ()) -> None:
+        self.cause, self.wanted, self.known = cause, wanted, list(known)
+
+    def __str__(self) -> str:
+        return f"{self.cause} {suggest(self.wanted, self.known)}" if self.wanted else self.cause
 
 
 def _set(node: Any, parts: list[str], value: Any, place: Place, places: list[Place]) -> Any:
@@ -53,13 +59,16 @@ def _set(node: Any, parts: list[str], value: Any, place: Place, places: list[Pla
     if not isinstance(node, Mapping | list | tuple):
         raise _NoSuchItem(f'"{place[-1]}" holds a single value, with no "{parts[0]}" inside. Set it as a whole.')
     changed: Any = dict(node) if isinstance(node, Mapping) else list(node)
-    before, miss = len(places), None
+    before = len(places)
+    miss: _NoSuchItem | None = None
     for key, rest in _children(changed, parts, place):
         child = changed.get(key) if isinstance(changed, dict) else changed[key]
         try:
             changed[key] = _set(child, rest, value, (*place, key), places)
         except _NoSuchItem as error:
             # Under *, only some items may have what the rest of the path names.
+            if miss and miss.cause == error.cause:
+                miss.known += error.known
             miss = miss or error
     if miss and len(places) == before:
         raise miss
@@ -87,5 +96,7 @@ def _item(items: list[Any], parts: list[str], place: Place) -> tuple[int, list[s
             return ids[name], parts[length:]
     if parts[0].isdecimal() and len(parts[0]) < 10 and int(parts[0]) < len(items):
         return int(parts[0]), parts[1:]
-    remedy = suggest(parts[0], ids) if ids or not items else f"Use an index from 0 to {len(items) - 1}, or *."
-    raise _NoSuchItem(f'"{place[-1]}" has no item "{parts[0]}". {remedy}')
+    cause = f'"{place[-1]}" has no item "{parts[0]}".'
+    if ids or not items:
+        raise _NoSuchItem(cause, parts[0], ids)
+    raise _NoSuchItem(f"{cause} Use an index from 0 to {len(items) - 1}, or *.")

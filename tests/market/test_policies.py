@@ -32,7 +32,9 @@ def test_refusal_names_the_trains_in_the_way_with_place_and_time():
     trains = train("P", "7:00"), train("Q", "7:12", "BC"), train("R", "7:01", "ABC")
     (refusal,) = railmarket.run(corridor(*trains), "fcfs").refused
     assert (refusal["reason"], refusal["blocked_by"]) == ("conflict", ["P", "Q"])
-    assert refusal["detail"].endswith("P between A and B at 7:01; Q between B and C at 7:11")
+    assert refusal["detail"].endswith(
+        "P between A and B (they enter at 7:01 and 7:00); Q between B and C (they enter at 7:11 and 7:12)"
+    )
 
 
 def test_refusal_names_a_full_station_and_a_closure():
@@ -40,7 +42,7 @@ def test_refusal_names_a_full_station_and_a_closure():
     (refusal,) = railmarket.run(
         corridor(train("P", "7:00"), train("Q", "7:00", "CB"), platforms=1, closures=[closure]), "fcfs"
     ).refused
-    assert refusal["detail"].endswith("a closure between C and B at 7:00; P on the platforms of B at 7:10")
+    assert refusal["detail"].endswith("a closure between C and B (entering at 7:00); P on the platforms of B at 7:10")
 
 
 def test_paper_swarm_grants_the_subset_that_is_worth_most():

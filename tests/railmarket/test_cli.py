@@ -24,7 +24,7 @@ def test_run_tells_who_got_what_and_who_did_not_on_one_screen(cli):
     lines = told.out.splitlines()
     assert lines[0] == "contested under fcfs, seed 0: 7 of 8 services granted"
     assert len(lines) <= 35
-    assert any(line.split()[:2] == ["F", "haul"] and "R-2 between Ashby and Brook at 7:21" in line for line in lines)
+    assert any(line.split()[:2] == ["F", "haul"] and "R-2 between Ashby and Brook" in line for line in lines)
 
 
 def test_large_market_gets_a_summary(cli):
@@ -67,6 +67,9 @@ def test_names_are_neither_markup_nor_control_codes(cli):
         (["run", "contested", "--set", "operators.haul.strategy=liner"], 'Did you mean "linear"?'),
         (["run", "ho2012", "--policy", "pso-2012", "--set", "policy.particle=5"], 'Did you mean "particles"?'),
         (["run", "ho2012", "--policy", "pso-2012", "--set", "policy.particles=0"], "greater than or equal to 1"),
+        (["run", "contested", "--set", "operators.haul.services.F.fixed=true"], "below its list price of 531.00"),
+        (["run", "contested", "--set", "operators.haul.services.F.id=R"], 'duplicate id "R"'),
+        (["run", "contested", "--set", "operators.*.services.R-1.charge=7"], "Choose from: IC, R, X, F."),
         (["explain", "missing.json", "F"], "missing.json"),
     ],
 )
@@ -74,6 +77,12 @@ def test_bad_usage_exits_with_2_and_one_line(cli, words, message):
     told = cli(*words)
     assert (told.code, told.out, told.err.count("\n")) == (2, "", 1)
     assert message in told.err
+
+
+def test_run_never_writes_over_its_own_scenario(cli):
+    before = Path(write(corridor(train("P", "7:00")))).read_text()
+    assert cli("run", "market.json", "--out", "./market.json").code == 2
+    assert Path("market.json").read_text() == before
 
 
 def test_check_lists_conflicts_among_wishes_and_fails_only_for_fixed_ones(cli):
@@ -93,7 +102,7 @@ def test_check_passes_a_result_and_catches_one_that_was_altered(cli):
     result["timetable"][0]["calls"][0]["arrive"] = "soon"
     told = cli("check", write(result))
     assert told.code == 2
-    assert "timetable.0.calls.0.arrive is wrong" in told.err
+    assert "timetable.0.calls.0.arrive is wrong: it should be a time such as 07:05:00" in told.err
 
 
 @pytest.mark.parametrize(
@@ -127,7 +136,7 @@ def test_explain_makes_up_the_price_of_a_moved_train(cli):
     cli("run", write(scenario), "--policy", "fcfs", "--out", "r.json")
     told = cli("explain", "r.json", "Q", "--json").json
     assert [told[key] for key in ("shift", "shift_rebate", "charge", "utility", "blocked_by")] == [2, 8, 92, 79, ["P"]]
-    assert "its wish meets P between A and B at 7:01" in cli("explain", "r.json", "Q").out
+    assert "its wish meets P between A and B (they enter at 7:01 and 7:00)" in cli("explain", "r.json", "Q").out
 
 
 def test_listed_examples_and_policies_can_be_run(cli):
@@ -145,7 +154,7 @@ def test_schemas_name_the_keys_of_the_files(cli):
 
 
 def test_import_and_help_load_nothing_heavy(tmp_path):
-    code = "import sys, railmarket.cli; railmarket.cli.build(); print({'numpy', 'pydantic'} & set(sys.modules))"
+    code = "import sys, railmarket.cli.app; railmarket.cli.app.build(); print({'numpy', 'pydantic'} & set(sys.modules))"
     assert python(code, tmp_path).stdout == "set()\n"
 
 

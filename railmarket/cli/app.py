@@ -1,0 +1,21 @@
+"""The commands, gathered. Each imports what it needs when it runs, so that help comes at once."""
+
+import typer
+
+from railmarket.cli import catalogue, runs
+
+
+def build() -> typer.Typer:
+    app = typer.Typer(
+        help="Simulate how train operators and an infrastructure provider negotiate a timetable.",
+        epilog="Start with: railmarket run contested",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(catalogue.version)
+    for command in (runs.run, runs.check, runs.explain, catalogue.examples, catalogue.policies, catalogue.schema):
+        app.command()(command)
+    return app
