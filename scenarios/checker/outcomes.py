@@ -57,8 +57,8 @@ def _refusal_faults(row: Row, talk: Talk | None) -> Iterator[str]:
     if talk is None:
         yield f"services: {name} is refused, but is not in the scenario."
         return
-    if talk.request.fixed and reason != "price":
-        yield f'fixed trains: {name} is refused for the reason "{reason}", but only price can refuse a fixed train.'
+    if talk.request.fixed:
+        yield f"fixed trains: {name} is fixed, but is refused."
     if talk.setback not in (None, reason):
         yield (
             f'rule 6 (negotiation): {name} is refused for the reason "{reason}", '

@@ -240,7 +240,7 @@ R2 = "scenario.operators.0.services.2"
         ("refused.0.reason", "outbid", "rule 6", 'the reason was "rejected"'),
         ("timetable.0.calls.2.depart", "06:23:00", "fixed", "leaves C at 6:23 instead of 6:22"),
         ("timetable.0.round", 1, "fixed", "not in round 0"),
-        ("scenario.operators.0.services.3.fixed", True, "fixed", "only price"),
+        ("scenario.operators.0.services.3.fixed", True, "fixed", "but is refused"),
         ("refused.0", GONE, "services", "R-3 is neither"),
         ("refused.0", refused("R-1", "price"), "services", "R-1 is both"),
         ("refused.0", refused("R-3", "rejected"), "services", "more than once"),
@@ -288,13 +288,12 @@ def test_rebate_points_are_joined_by_lines_and_level_beyond_their_ends(result, p
     assert check_result(result) == []
 
 
-def test_a_fixed_train_may_be_priced_out_leaving_nothing_to_average():
+def test_a_market_may_price_out_every_train_leaving_nothing_to_average():
     result = as_wished(run("AB", 0, 10), pricing="tariff", tariff={"per_km": 6, "per_minute": 0})
-    put(result, "scenario.operators.0.services.0.fixed", True)
     result |= {
         "timetable": [],
         "refused": [refused("T1", "price")],
-        "rounds": [{"number": 0, "messages": [say("bid", "T1", charge=100, flex=0), refuse("T1", "price")]}],
+        "rounds": [{"number": 1, "messages": [say("bid", "T1", charge=100, flex=0), refuse("T1", "price")]}],
         "indices": {"requested": 1, "granted": 0, "ipu_total": 0, "success": {"local": 0}},
     }
     assert check_result(result) == []
