@@ -26,6 +26,14 @@ class Offer(Message):
 
 
 @dataclass(frozen=True, slots=True)
+class Retiming(Message):
+    """Notice that an agreed path has moved within its flex. It needs no reply."""
+
+    path: Path
+    charge: float
+
+
+@dataclass(frozen=True, slots=True)
 class RefusalMessage(Message):
     refusal: Refusal
 

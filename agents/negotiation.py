@@ -8,6 +8,7 @@ from numpy.random import Generator
 from agents.messages import Post
 from agents.operator import Company, Operator
 from agents.provider import Provider
+from market.optimisation.budget import Budget
 from market.policies.policy import Policy
 from market.railway.network import Network
 from market.timetable import Timetable
@@ -27,13 +28,15 @@ class Negotiation(mesa.Model):
         terms: Terms,
         companies: Sequence[Company],
         policy: Policy,
+        budget: Budget,
         policy_rng: Generator,
         rng: Generator,
     ) -> None:
         super().__init__(rng=rng)
         self.services = [mandate.opening.service for company in companies for mandate in company.mandates]
         self._post = Post()
-        self.provider = Provider(self, Timetable(network, terms, self.services), policy, policy_rng, self._post)
+        timetable = Timetable(network, terms, self.services)
+        self.provider = Provider(self, timetable, policy, budget, policy_rng, self._post)
         self._operators = {company.id: Operator(self, company, terms, self._post) for company in companies}
         # Mesa 3.3 counts agents in a class-level table keyed by model, which would keep every model alive.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)

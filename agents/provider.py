@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import mesa
 from numpy.random import Generator
 
-from agents.messages import BidMessage, Message, Offer, Post, RefusalMessage, Reject
-from market.compiling import clock
+from agents.messages import BidMessage, Message, Offer, Post, RefusalMessage, Reject, Retiming
 from market.errors import InputError, PolicyError
 from market.fixed import hold_fixed
+from market.optimisation.budget import Budget
+from market.optimisation.retiming import make_room
 from market.policies.policy import Allocation, Policy, Sequential
 from market.refusals import Refuser
 from market.timetable import Timetable
@@ -30,12 +31,15 @@ class Effort:
 class Provider(mesa.Agent):
     """Answers each bid with an offer or a refusal, as its policy decides, and keeps the transcript."""
 
-    def __init__(self, model: mesa.Model, timetable: Timetable, policy: Policy, rng: Generator, post: Post) -> None:
+    def __init__(
+        self, model: mesa.Model, timetable: Timetable, policy: Policy, budget: Budget, rng: Generator, post: Post
+    ) -> None:
         super().__init__(model)
-        self.timetable = timetable
+        self.timetable, self.budget = timetable, budget
         self.transcript: list[Message] = []
         self.efforts: list[Effort] = []
         self._policy, self._rng, self._post = policy, rng, post
+        self.is_sequential = isinstance(policy, Sequential)
         self._refuser = Refuser(timetable)
         self._places: dict[str, int] = {}
         self._queue: deque[list[BidMessage]] = deque()  # opening bids, in the lots that are negotiated together
@@ -80,23 +84,37 @@ class Provider(mesa.Agent):
         terms = self.timetable.terms
         eligible = {bid.service.id: bid for bid in bids if not terms.is_priced_out(bid)}
         paths = self._allocate(number, list(eligible.values())) if number else self._hold_fixed(bids)
-        before = self.timetable.copy() if 0 < len(paths) < len(eligible) else self.timetable
-        for path in paths:
-            if eligible.get(path.service.id) != path.bid:
-                raise PolicyError(f"{path.service.id} is given a path for a bid that is not open")
-            self.timetable.add(path)
-        self._refuser.note(paths)
+        moved = [path for path in paths if path.service.id in self.timetable]
+        before = self.timetable.copy() if 0 < len(paths) - len(moved) < len(eligible) else self.timetable
+        self._enter(paths, eligible, moved)
+        for path in moved:
+            self._send(Retiming(number, path.service, path, terms.charge(path)))
         for bid in bids:
-            answer: Message
             if bid.service.id in self.timetable:
                 path = self.timetable[bid.service.id]
-                answer = Offer(number, bid.service, path, terms.charge(path))
+                self._send(Offer(number, bid.service, path, terms.charge(path)))
             elif bid.service.id in eligible:
-                answer = RefusalMessage(number, bid.service, self._refuser.refuse(bid, before))
+                self._send(RefusalMessage(number, bid.service, self._refuser.refuse(bid, before)))
             else:
-                answer = RefusalMessage(number, bid.service, self._refuser.priced_out(bid))
-            self.transcript.append(answer)
-            self._post.to_operator(answer)
+                self._send(RefusalMessage(number, bid.service, self._refuser.priced_out(bid)))
+
+    def _enter(self, paths: Sequence[Path], eligible: dict[str, Bid], moved: Sequence[Path]) -> None:
+        allowed = eligible | {path.service.id: path.bid for path in (self.timetable.movable() if moved else ())}
+        for path in paths:
+            if allowed.pop(path.service.id, None) != path.bid:
+                raise PolicyError(f"{path.service.id} is given a path for a bid that is not open")
+        for path in moved:
+            self.timetable.remove(path.service.id)
+        for path in paths:
+            self.timetable.add(path)
+        if moved:
+            self._refuser.start_again()
+        else:
+            self._refuser.note(paths)
+
+    def _send(self, message: Message) -> None:
+        self.transcript.append(message)
+        self._post.to_operator(message)
 
     def _hold_fixed(self, bids: list[Bid]) -> Sequence[Path]:
         paths, faults = hold_fixed(self.timetable.network, self.timetable.terms, bids)
@@ -105,7 +123,12 @@ class Provider(mesa.Agent):
         return paths
 
     def _allocate(self, number: int, bids: list[Bid]) -> Sequence[Path]:
-        began = clock()
-        allocation = self._policy.allocate(bids, self.timetable, self._rng) if bids else Allocation([])
-        self.efforts.append(Effort(number, clock() - began, allocation.bound, allocation.optimal))
+        spent = self.budget.spent
+        allocation = Allocation([]) if self.is_sequential else Allocation([], bound=0.0, optimal=True)
+        if bids:
+            with self.budget.round(is_last=number == self.timetable.terms.rounds and not self._queue):
+                allocation = self._policy.allocate(bids, self.timetable, self._rng)
+                if self.timetable.terms.retime and not getattr(self._policy, "retimes", False):
+                    allocation = make_room(allocation, bids, self.timetable, self.budget, self._rng)
+        self.efforts.append(Effort(number, self.budget.spent - spent, allocation.bound, allocation.optimal))
         return allocation.paths

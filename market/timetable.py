@@ -58,6 +58,10 @@ class Timetable:
             self._mark(path, EMPTY)
         return paths
 
+    def movable(self) -> list[Path]:
+        """The paths that a later round may move within their flex."""
+        return [path for path in self if not path.service.fixed] if self.terms.retime else []
+
     def add(self, path: Path) -> None:
         """Agree a path. That it conflicts with no other is the caller's to ensure, and the checker's to confirm."""
         name = path.service.id

@@ -35,14 +35,17 @@ def run(
     policy: str = DEFAULT_POLICY,
     *,
     seed: int = 0,
+    time_limit: float | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Result:
     """Draw one market from the scenario, negotiate it under the policy, and check the result.
 
     `settings` change values by dotted key, as in `{"network.headway": 4, "policy.particles": 50}`.
+    `time_limit` is in seconds, for all rounds together. Without it the result repeats exactly.
+    Ctrl-C during an optimising policy gives the best result so far, with `solver["interrupted"]` set.
     """
     changes, options = split_settings(settings or {})
-    choice = choose_policy(policy, options)
+    choice = choose_policy(policy, options, time_limit)
     scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
     if changes:
         scenario = scenario.with_settings(changes)

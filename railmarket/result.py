@@ -39,5 +39,5 @@ class Result:
         """Why a service got its path or none. For one refused, `would_win` lists the least changes to its bid."""
         from scenarios.runs.explanation import explain
 
-        policy = choose_policy(self.policy, self._record.get("options", {}))
+        policy = choose_policy(self.policy, self._record.get("options", {}), self._record.get("time_limit"))
         return explain(self._record, service, policy, choose_strategies(load_scenario(self.scenario), self.scenario))

@@ -59,13 +59,27 @@ def free_paths(network, terms, bid, agreed):
                 yield Path(bid, offsets, lines)
 
 
+def fits(network, path, agreed):
+    service, times, others = path.service, path.times, [(other, other.times) for other in agreed]
+    return all(line in free_lines(network, service, times, i, others) for i, line in enumerate(path.lines)) and all(
+        has_platform(network, service, times, i, others) for i in range(len(service.route.pools))
+    )
+
+
 def most_utility(network, terms, bids, agreed=()):
-    """The optimum over every subset of the bids and every path for each."""
-    if not bids:
-        return 0
-    best = most_utility(network, terms, bids[1:], agreed)
-    ceiling = sum(max(0, terms.worth(bid)) for bid in bids[1:])
-    for path in sorted(free_paths(network, terms, bids[0], agreed), key=terms.utility, reverse=True):
-        if terms.utility(path) >= 0 and terms.utility(path) + ceiling > best:
-            best = max(best, terms.utility(path) + most_utility(network, terms, bids[1:], (*agreed, path)))
-    return best
+    """The optimum over every subset of the bids and every path for each, skipping branches that cannot win."""
+
+    def best_of(choices, agreed, best):
+        if not choices:
+            return max(best, 0)
+        ceiling = sum(paths[0][0] for paths in choices[1:])
+        for gain, path in choices[0]:
+            if gain + ceiling > best + 1e-9:
+                placed = (*agreed, path)
+                rest = ([pair for pair in paths if fits(network, pair[1], placed)] for paths in choices[1:])
+                best = max(best, gain + best_of([paths for paths in rest if paths], placed, best - gain))
+        return best_of(choices[1:], agreed, best) if ceiling > best + 1e-9 else best
+
+    every = ([(terms.utility(path), path) for path in free_paths(network, terms, bid, agreed)] for bid in bids)
+    choices = [sorted((pair for pair in paths if pair[0] >= 0), key=lambda pair: -pair[0]) for paths in every]
+    return best_of(sorted(filter(None, choices), key=len), tuple(agreed), 0)

@@ -37,6 +37,14 @@ def corridor(*services, tracks=2, platforms=None, closures=(), strategy="firm", 
     }
 
 
+def timeless(result):
+    """A result without the one thing that may differ between runs."""
+    record = result.to_dict()
+    for part in (record, *record["rounds"]):
+        part.get("solver", {}).pop("seconds", None)
+    return record
+
+
 def stage(scenario):
     """An empty timetable for a scenario, and its opening bids."""
     drawn = draw(railmarket.load(scenario), 0)

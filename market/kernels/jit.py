@@ -2,10 +2,8 @@
 
 import contextlib
 import hashlib
-import threading
 from collections.abc import Callable
 from pathlib import Path
-from time import perf_counter
 from typing import Any, TypeVar, cast
 
 import numba
@@ -18,6 +16,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba compiles a callee again for each constant or narrow integer that it is given, unless that is widened first.
 wide = cast(Callable[[int], int], np.int64)
+# An unsigned index spares the test for a negative one, which Python would count from the end.
+index = cast(Callable[[int], int], np.uint64)
 
 _SOURCES = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.rglob("*.py")))).digest()
 
@@ -47,26 +47,41 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def part(function: Function) -> Function:
+def subroutine(function: Function, inline: bool = False) -> Function:
     """Compile a function that only kernels call. It needs no wrapper for Python, and no cache of its own."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inline}
     return cast(Function, numba.njit(error_model="numpy", _nrt=False, **options)(function))
 
 
-class _Stopwatch(event.Listener):
-    """Numba holds its compiler lock, and takes it again and again, while it compiles or loads."""
+def part(function: Function) -> Function:
+    """A subroutine that is small, or called from one place, and so is inlined."""
+    return subroutine(function, inline=True)
 
-    def __init__(self) -> None:
-        self._entered: dict[int, list[float]] = {}
+
+def passage(function: Function) -> Function:
+    """A stretch of one caller, pasted into it. Each level of calls compiles all that is below it once more."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
+@part
+def yes() -> bool:
+    """True, but not as a constant: see `wide`."""
+    return bool(np.bool_(True))
+
+
+@part
+def no() -> bool:
+    return not yes()
+
+
+class _Stopwatch(event.Listener):
+    """Numba holds its compiler lock while it compiles or loads."""
 
     def on_start(self, _: event.Event) -> None:
-        self._entered.setdefault(threading.get_ident(), []).append(perf_counter())
+        compiling.clock.pause()
 
     def on_end(self, _: event.Event) -> None:
-        entered = self._entered[threading.get_ident()]
-        began = entered.pop()
-        if not entered:
-            compiling.spent.seconds += perf_counter() - began
+        compiling.clock.resume()
 
 
 class _Herald(event.Listener):

@@ -22,7 +22,7 @@ def occupy(tracks: Tracks, calls: np.ndarray, plan: np.ndarray, first: int, end:
             slot.leave = calls[row + 1].arrive + plan[row + 1].arrive * tracks.step
 
 
-@part
+@kernel
 def utility(batch: Batch, plan: np.ndarray, number: int) -> int:
     """Rule 5, in ticks."""
     train = batch.trains[number]
@@ -36,19 +36,19 @@ def utility(batch: Batch, plan: np.ndarray, number: int) -> int:
 
 @part
 def choose_lines(tracks: Tracks, calls: np.ndarray, plan: np.ndarray, first: int, end: int) -> bool:
-    """Give planned times the first free line on each section. False if a section or a station has no room."""
+    """Keep each planned line that is free, or take the next that is. False if a section or a station has no room."""
     for row in range(first, end):
         call, timing = calls[row], plan[row]
         for cell in range(call.cell_in + timing.arrive * call.stride, call.cell_out + timing.depart * call.stride):
             if tracks.free[cell] <= 0:
                 return False
-        timing.line = 0
         if call.lines:
             enter = call.depart + timing.depart * tracks.step
             leave = calls[row + 1].arrive + plan[row + 1].arrive * tracks.step
+            planned = timing.line
             while not _is_free(tracks, tracks.lines[call.line + timing.line], enter, leave, call.down):
-                timing.line += 1
-                if timing.line == call.lines:
+                timing.line = (timing.line + 1) % call.lines
+                if timing.line == planned:
                     return False
     return True
 

@@ -44,4 +44,4 @@ def _decode(train: np.record, position: np.ndarray, plan: np.ndarray) -> None:
             added += share * position[2 * row]
         plan[row].arrive = shift + round(added)
         added += share * position[2 * row + 1]
-        plan[row].depart = shift + round(added)
+        plan[row].depart, plan[row].line = shift + round(added), 0

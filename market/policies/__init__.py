@@ -7,12 +7,14 @@ from market.policies import options, sequential
 
 class Entry(NamedTuple):
     options: type  # a dataclass, whose docstring describes the policy
-    code: str  # "module:Class", imported on first use; it takes the same fields
+    code: str | None = None  # "module:Class", made from the options and a budget; without it the options are the policy
 
 
 POLICIES = {
-    "fcfs": Entry(sequential.FirstComeFirstServed, "market.policies.sequential:FirstComeFirstServed"),
-    "hwtp": Entry(sequential.HighestWillingnessToPay, "market.policies.sequential:HighestWillingnessToPay"),
+    "search": Entry(options.SearchOptions, "market.policies.search:Search"),
+    "fcfs": Entry(sequential.FirstComeFirstServed),
+    "hwtp": Entry(sequential.HighestWillingnessToPay),
+    "pso": Entry(options.SwarmOptions, "market.policies.pso:Swarms"),
     "pso-2012": Entry(options.PaperSwarmOptions, "market.policies.pso2012:PaperSwarm"),
 }
-DEFAULT_POLICY = "fcfs"
+DEFAULT_POLICY = "search"

@@ -9,6 +9,33 @@ def option(default: Any, meaning: str, low: float | None = None, high: float | N
 
 
 @dataclass(frozen=True)
+class SearchOptions:
+    """Remove-and-reinsert search with annealing, on all cores."""
+
+    effort: float = option(1.0, "multiplies the work done where there is no time limit", 0, 1e6)
+    bound: bool = option(False, "also compute an upper bound, and so the gap")
+
+
+@dataclass(frozen=True)
+class ExactOptions:
+    """Search, then CP-SAT and Lagrangian relaxation: a proof that the allocation is optimal, or else its gap."""
+
+    effort: float = option(1.0, "multiplies the work done where there is no time limit", 0, 1e6)
+
+
+@dataclass(frozen=True)
+class SwarmOptions:
+    """Swarms over which bids are in, their order and their shifts. Every particle is feasible."""
+
+    effort: float = option(1.0, "multiplies the number of swarms where there is no time limit", 0.01, 1e6)
+    particles: int = option(20, "particles in each swarm", 1, 10_000)
+    iterations: int = option(10, "times that each swarm is scored", 1, 100_000)
+    w: float = option(0.7, "inertia", 0, 10)
+    c1: float = option(1.5, "pull to a particle's own best", 0, 10)
+    c2: float = option(1.5, "pull to the swarm's best", 0, 10)
+
+
+@dataclass(frozen=True)
 class PaperSwarmOptions:
     """The method of Ho et al. (2012): a swarm for every subset of the open bids, of which it takes at most 12."""
 

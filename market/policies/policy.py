@@ -14,10 +14,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, slots=True)
 class Allocation:
-    """The paths to offer in one round."""
+    """The paths to offer in one round and, where the market allows re-timing, new ones for agreed services."""
 
     paths: "Sequence[Path]"
-    bound: float | None = None  # no allocation of these bids has more utility
+    bound: float | None = None  # no allocation of these bids adds more utility
     optimal: bool = False  # only with a proof
 
 

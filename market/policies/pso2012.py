@@ -8,6 +8,7 @@ import numpy as np
 from market.errors import InputError
 from market.kernels.arrays import TIMING, Batch
 from market.kernels.timings import score_timings
+from market.optimisation.budget import Budget
 from market.policies.options import PaperSwarmOptions
 from market.policies.policy import Allocation
 from market.policies.swarm import fly
@@ -17,20 +18,30 @@ from market.trade.bids import Bid, Path
 MOST_BIDS = 12
 
 
-class PaperSwarm(PaperSwarmOptions):
+class PaperSwarm:
+    def __init__(self, options: PaperSwarmOptions, budget: Budget) -> None:
+        self._options, self._budget = options, budget
+
     def allocate(self, bids: Sequence[Bid], agreed: Timetable, rng: np.random.Generator) -> Allocation:
         if len(bids) > MOST_BIDS:
             raise InputError(
                 f"pso-2012 takes at most {MOST_BIDS} open bids, because it flies a swarm for every subset of them, "
                 f"and this market has {len(bids):,}. Use the policy pso or search, which have no such limit."
             )
-        subsets = (subset for size in range(len(bids), 0, -1) for subset in combinations(bids, size))
-        found = (self._optimise(subset, agreed, rng) for subset in subsets)
-        return Allocation(max(found, key=lambda paths: (sum(map(agreed.terms.utility, paths)), len(paths))))
+        best: list[Path] = []
+        most = 0.0
+        with self._budget.interruptible():
+            for subset in (subset for size in range(len(bids)) for subset in combinations(bids, size + 1)):
+                paths = self._optimise(subset, agreed, rng)
+                if (utility := sum(map(agreed.terms.utility, paths)), len(paths)) > (most, len(best)):
+                    best, most = paths, utility
+                if self._budget.is_over():
+                    break
+        return Allocation(best)
 
     def _optimise(self, bids: Sequence[Bid], agreed: Timetable, rng: np.random.Generator) -> list[Path]:
         """Paths for all these bids together, or for none."""
-        batch = agreed.packer.batch(bids)
+        options, batch = self._options, agreed.packer.batch(bids)
         plan = np.zeros(len(batch.calls), TIMING)
 
         def fitness(positions: np.ndarray) -> np.ndarray:
@@ -38,8 +49,8 @@ class PaperSwarm(PaperSwarmOptions):
             score_timings(agreed.tracks, batch, positions, plan, scores)
             return scores
 
-        flight = fly(fitness, *self._scatter(batch, rng), (self.w, self.c1, self.c2), rng)
-        best, position = next(islice(flight, self.iterations - 1, None))
+        flight = fly(fitness, *self._scatter(batch, rng), (options.w, options.c1, options.c2), rng)
+        best, position = next(islice(flight, options.iterations - 1, None))
         if best == 0:
             return []
         fitness(position[np.newaxis])
@@ -48,12 +59,12 @@ class PaperSwarm(PaperSwarmOptions):
 
     def _scatter(self, batch: Batch, rng: np.random.Generator) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
         """Random timings within flex, and their bounds: any shift, and any extension shared out at random."""
-        positions = rng.random((self.particles, 2 * len(batch.calls)))
+        positions = rng.random((self._options.particles, 2 * len(batch.calls)))
         low, high = np.zeros((2, positions.shape[1]))
         for train in batch.trains:
             start, added = 2 * train["first"], slice(2 * train["first"] + 1, 2 * train["end"])
             low[start], high[start], high[added] = train["earliest"], train["latest"], train["extension"]
             positions[:, start] = low[start] + positions[:, start] * (high[start] - low[start])
-            extensions = rng.uniform(0, train["extension"], (self.particles, 1))
+            extensions = rng.uniform(0, train["extension"], (self._options.particles, 1))
             positions[:, added] *= extensions / positions[:, added].sum(axis=1, keepdims=True)
         return positions, (low, high)

@@ -27,6 +27,7 @@ class Terms:
     rounds: int = 1
     capacity_cost: float = 0.0
     tariff: Tariff | None = None  # None under bid pricing
+    retime: bool = False
 
     def list_price(self, bid: Bid) -> float:
         if self.tariff is None:

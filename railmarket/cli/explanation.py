@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from railmarket.cli.screen import heading, money, say, short_time, table
+from railmarket.cli.screen import count, heading, money, say, short_time, table
 from railmarket.result import Result
 
 Row = dict[str, Any]
@@ -14,9 +14,12 @@ def tell_explanation(result: Result, explanation: Row) -> None:
     say(f"{explanation['service']} of {explanation['operator']} {outcome} under {result.policy}", "bold")
     by_round = defaultdict(list)
     for message in explanation["messages"]:
-        by_round[message["round"]].append(_words(message))
+        if message["type"] != "retiming":
+            by_round[message["round"]].append(_words(message))
     heading("Rounds")
     table(["", "", ""], [[number or "fixed", bid, "; ".join(rest)] for number, (bid, *rest) in by_round.items()])
+    if moves := sum(message["type"] == "retiming" for message in explanation["messages"]):
+        say(f"  The provider later moved it within its flex, {count(moves, 'time')}, to fit other trains in.")
     if explanation["granted"]:
         _tell_path(explanation)
     else:

@@ -15,6 +15,9 @@ def run(
     scenario: ScenarioArgument,
     policy: Annotated[str, typer.Option(metavar="P", help="See: railmarket policies.")] = DEFAULT_POLICY,
     seed: SeedOption = 0,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Optimise for this long, and not for a count of work.")
+    ] = None,
     settings: SetOption = None,
     out: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Write a .json or .csv file.")] = None,
     as_json: JsonOption = False,
@@ -26,13 +29,16 @@ def run(
     for path in out or ():
         check_destination(path, sources=[scenario])
     with screen.working("Negotiating"):
-        result = railmarket.run(scenario, policy, seed=seed, settings=parse_settings(settings))
+        result = railmarket.run(scenario, policy, seed=seed, time_limit=time_limit, settings=parse_settings(settings))
     for path in out or ():
         result.save(path)
     if as_json:
         print_json(result.to_dict())
     else:
         tell_run(result, [str(path) for path in out or ()])
+    if result.solver.get("interrupted"):
+        screen.warn("Interrupted: this is the best timetable that had been found.")
+        raise typer.Exit(130)
 
 
 def check(

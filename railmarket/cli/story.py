@@ -47,17 +47,19 @@ def _rounds(rounds: Sequence[Row], by_name: bool) -> list[list[str]]:
         parts = [count(len(groups.pop("bid", [])), "bid")]
         groups.pop("offer", None)
         parts += [f"{verb} {who(groups.pop(kind))}" for kind, verb in [("accept", "granted")] if kind in groups]
-        leaving = [f"{verb} {who(groups.pop(kind))}" for kind, verb in _LEAVING if kind in groups]
+        sequels = [f"{verb} {who(groups.pop(kind))}" for kind, verb in _SEQUELS if kind in groups]
         parts += [f"refused {who(names)} ({reason})" for reason, names in groups.items()]
-        rows.append([str(stage["number"] or "fixed"), "; ".join(parts + leaving)])
+        rows.append([str(stage["number"] or "fixed"), "; ".join(parts + sequels)])
     return rows if len(rows) <= _MOST_ROWS else [*rows[: _MOST_ROWS - 2], ["", "..."], rows[-1]]
 
 
-_LEAVING = [("reject", "offer rejected by"), ("withdrawal", "withdrawn")]
+_SEQUELS = [("retiming", "re-timed"), ("reject", "offer rejected by"), ("withdrawal", "withdrawn")]
 
 
 def _offers(result: Result) -> dict[str, Row]:
-    return {m["service"]: m for stage in result.rounds for m in stage["messages"] if m["type"] == "offer"}
+    """The last word on each path: its offer, or its latest move."""
+    messages = [m for stage in result.rounds for m in stage["messages"] if "shift" in m]
+    return {message["service"]: message for message in sorted(messages, key=lambda message: message.get("move", 0))}
 
 
 def _currency(result: Result) -> str:
@@ -112,6 +114,9 @@ def _indices(result: Result) -> None:
     elif solver.get("bound", 0) > 0:
         gap = 1 - indices["ipu_total"] / solver["bound"]
         say(f"  No allocation gives more than {money(solver['bound'])}: the gap is {gap:.1%}.")
+    elif proven := sum(stage.get("solver", {}).get("status") == "optimal" for stage in result.rounds):
+        rounds = count(sum("solver" in stage for stage in result.rounds), "round")
+        say(f"  Proven the best for the bids then open: {proven} of {rounds}.")
     rows = []
     for kind, share in list(indices.get("success", {}).items())[:_MOST_ROWS]:
         minutes = (f"{indices[name][kind]:.1f}" if kind in indices.get(name, {}) else "" for name in ("ejt", "dfr"))

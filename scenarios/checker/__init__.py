@@ -23,7 +23,7 @@ def check_result(result: Mapping[str, Any]) -> list[str]:
     railway = Railway(scenario["network"])
     requests = read_requests(scenario, railway)
     trains, faults = read_trains(result["timetable"], requests)
-    transcript = Transcript(result["rounds"], requests, market["rounds"])
+    transcript = Transcript(result["rounds"], requests, market["rounds"], market.get("retime", False))
     faults += check_flex(trains, levels, market["step"])
     faults += check_lines(trains, railway)
     faults += check_platforms(trains, railway)

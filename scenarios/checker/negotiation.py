@@ -1,7 +1,7 @@
 """Rule 6: each service's messages come in turn, and its bids concede only what they may."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from scenarios.checker.notation import Row, differs, exceeds, show_amount
 from scenarios.checker.trains import Request
@@ -32,6 +32,7 @@ class Talk:
     winning_bid: Row | None = None
     winning_offer: Row | None = None
     winning_round: int | None = None
+    moves: list[Row] = field(default_factory=list)  # notices that its path was re-timed
 
     def note(self, message: Row, number: int) -> None:
         self.last, self.round = message["type"], number
@@ -51,9 +52,15 @@ class Talk:
 class Transcript:
     """Follows the messages once, leaving the state of each service in `talks` and what was wrong in `faults`."""
 
-    def __init__(self, rounds: Sequence[Row], requests: Mapping[str, Request], limit: int) -> None:
+    def __init__(self, rounds: Sequence[Row], requests: Mapping[str, Request], limit: int, retime: bool) -> None:
         self.talks = {name: Talk(request) for name, request in requests.items()}
         self.faults = [f"rule 6 (negotiation): {fault}." for fault in self._follow(rounds, limit)]
+        for name, talk in self.talks.items():
+            talk.moves.sort(key=lambda message: message["move"])
+            if talk.moves and not (retime and talk.winning_offer):
+                self.faults.append(f"rule 6 (negotiation): {name} is re-timed, which needs market.retime and a path.")
+            elif [message["move"] for message in talk.moves] != list(range(1, len(talk.moves) + 1)):
+                self.faults.append(f"rule 6 (negotiation): the moves of {name} are not numbered 1, 2, 3 and so on.")
 
     def _follow(self, rounds: Sequence[Row], limit: int) -> Iterator[str]:
         previous = -1
@@ -67,6 +74,10 @@ class Transcript:
             for message in stage["messages"]:
                 if (talk := self.talks.get(message["service"])) is None:
                     yield f"round {number} has a message about {message['service']}, which is not in the scenario"
+                    continue
+                # It is filed with the bid that caused it, which under a sequential policy counts its own rounds.
+                if message["type"] == "retiming":
+                    talk.moves.append(message)
                     continue
                 for fault in _message_faults(talk, message, number):
                     yield f"in round {number}, {talk.request.id} {fault}"

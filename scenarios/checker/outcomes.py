@@ -44,11 +44,13 @@ def _grant_faults(train: Train, talk: Talk) -> Iterator[str]:
         yield f"rule 6 (negotiation): {name} is granted in round {row['round']}, but accepted in {talk.winning_round}."
     if row["flex"] != bid["flex"]:
         yield f"rule 1 (flex): {name} has flex level {row['flex']}, but its winning bid had level {bid['flex']}."
+    offer = talk.moves[-1] if talk.moves else offer
     offered = (in_seconds(offer["shift"]), in_seconds(offer["extension"]))
     if offered != (train.shift, train.extension) or differs(row["charge"], offer["charge"]):
         yield (
             f"rule 6 (negotiation): {name} holds {_path(train.shift, train.extension, row['charge'])}, "
-            f"but in round {talk.winning_round} accepted {_path(*offered, offer['charge'])}."
+            f"but {'was re-timed to' if talk.moves else f'in round {talk.winning_round} accepted'} "
+            f"{_path(*offered, offer['charge'])}."
         )
 
 

@@ -138,6 +138,8 @@ class _Replay:
         ]
         drawn = self.drawn | {"flex_levels": levels, "operators": operators}
         replayed = negotiate(drawn, self.policy, self.strategies, self.result["seed"])
+        if replayed["solver"].get("interrupted"):
+            raise KeyboardInterrupt
         return any(path["service"] == self.row["id"] for path in replayed["timetable"])
 
 

@@ -19,7 +19,7 @@ Reason = Literal["price", "loss", "conflict", "outbid", "missed", "rejected"]
 
 _CAUSES = {
     "string_pattern_mismatch": "it should be a time such as 07:05:00",
-    "union_tag_invalid": "its type should be bid, offer, refusal, accept, reject or withdrawal",
+    "union_tag_invalid": "its type should be bid, offer, retiming, refusal, accept, reject or withdrawal",
     "union_tag_not_found": "it has no type",
 }
 
@@ -81,6 +81,17 @@ class Offer(TypedDict):
 
 
 @_strict
+class Retiming(TypedDict):
+    type: Literal["retiming"]
+    service: str
+    operator: str
+    charge: Amount
+    shift: Amount
+    extension: Amount
+    move: Count
+
+
+@_strict
 class Refusal(Refused):
     type: Literal["refusal"]
 
@@ -90,12 +101,13 @@ class Solver(TypedDict):
     status: Literal["optimal", "feasible"]
     bound: NotRequired[Amount]
     seconds: Amount
+    interrupted: NotRequired[bool]
 
 
 @_strict
 class Round(TypedDict):
     number: Count
-    messages: list[Annotated[Bid | Offer | Refusal | Reply, Field(discriminator="type")]]
+    messages: list[Annotated[Bid | Offer | Retiming | Refusal | Reply, Field(discriminator="type")]]
     solver: NotRequired[Solver]
 
 
@@ -106,6 +118,7 @@ class Result(TypedDict):
     format: Literal[1]
     policy: str
     options: NotRequired[dict[str, Any]]
+    time_limit: NotRequired[Amount]
     seed: Count
     scenario: dict[str, Any]
     timetable: list[GrantedPath]

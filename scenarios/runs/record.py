@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from agents.messages import Accept, BidMessage, Message, Offer, RefusalMessage, Reject, Withdrawal
+from agents.messages import Accept, BidMessage, Message, Offer, RefusalMessage, Reject, Retiming, Withdrawal
 from agents.negotiation import Negotiation
 from agents.operator import REJECTION
-from agents.provider import Effort
+from agents.provider import Effort, Provider
 from market.refusals import Refusal
 from market.trade.bids import Path
 from market.trade.indices import indices
@@ -24,6 +25,7 @@ Record = dict[str, Any]
 _TYPES = {
     BidMessage: "bid",
     Offer: "offer",
+    Retiming: "retiming",
     RefusalMessage: "refusal",
     Accept: "accept",
     Reject: "reject",
@@ -37,10 +39,13 @@ def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: i
     paths = [agreed[service.id] for service in services if service.id in agreed]
     platforms = number_platforms(agreed.network, paths)
     won: dict[str, int] = {}
+    moves: dict[str, int] = {}
     lost: dict[str, Refusal] = {}
     messages = defaultdict(list)
     for message in provider.transcript:
-        messages[message.round].append(_message(message))
+        messages[message.round].append(row := _message(message))
+        if isinstance(message, Retiming):
+            row["move"] = moves[message.service.id] = moves.get(message.service.id, 0) + 1
         if isinstance(message, Accept):
             won[message.service.id] = message.round
         elif isinstance(message, RefusalMessage | Reject):
@@ -50,6 +55,7 @@ def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: i
         "format": FORMAT,
         "policy": policy.name,
         **({"options": dict(policy.options)} if policy.options else {}),
+        **({"time_limit": policy.time_limit} if policy.time_limit else {}),
         "seed": seed,
         "scenario": drawn,
         "timetable": [_path(path, agreed.terms.charge(path), won[path.service.id], platforms) for path in paths],
@@ -60,7 +66,7 @@ def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: i
         ],
         "rounds": rounds,
         "indices": {name: _rounded(value) for name, value in indices(services, paths, agreed.terms).items()},
-        "solver": _solver(provider.efforts),
+        "solver": _solver(provider, rounds, paths),
     }
 
 
@@ -87,7 +93,7 @@ def _message(message: Message) -> Record:
     row: Record = {"type": _TYPES[type(message)], "service": message.service.id, "operator": message.service.operator}
     if isinstance(message, BidMessage):
         row.update(charge=_rounded(message.bid.charge), flex=message.bid.flex.number)
-    elif isinstance(message, Offer):
+    elif isinstance(message, Offer | Retiming):
         shift, extension = to_minutes(message.path.shift), to_minutes(message.path.extension)
         row.update(charge=_rounded(message.charge), shift=shift, extension=extension)
     elif isinstance(message, RefusalMessage):
@@ -99,8 +105,22 @@ def _refusal(refusal: Refusal) -> Record:
     return {"reason": refusal.reason.value, "detail": refusal.detail, "blocked_by": list(refusal.blocked_by)}
 
 
-def _solver(efforts: Sequence[Effort]) -> Record:
-    return {"status": "feasible", "seconds": round(sum(effort.seconds for effort in efforts), DECIMALS)}
+def _solver(provider: Provider, rounds: list[Record], paths: Sequence[Path]) -> Record:
+    """A proof holds for the whole run only if there was one round. Otherwise this gives each round its own."""
+    efforts, terms = provider.efforts, provider.timetable.terms
+    whole = Effort(0, sum(effort.seconds for effort in efforts), None, False)
+    if len(efforts) == 1 and not any(isinstance(message, Reject) for message in provider.transcript):
+        fixed = sum(terms.utility(path) for path in paths if path.service.fixed)
+        whole = efforts[0] if efforts[0].bound is None else replace(efforts[0], bound=efforts[0].bound + fixed)
+    elif not provider.is_sequential:
+        for stage, effort in zip(reversed(rounds), reversed(efforts), strict=False):
+            stage["solver"] = _effort(effort)
+    return _effort(whole) | ({"interrupted": True} if provider.budget.interrupted.is_set() else {})
+
+
+def _effort(effort: Effort) -> Record:
+    bound = {} if effort.bound is None else {"bound": _rounded(effort.bound)}
+    return {"status": "optimal" if effort.optimal else "feasible", **bound, "seconds": _rounded(effort.seconds)}
 
 
 def _rounded(value: Any) -> Any:

@@ -6,6 +6,7 @@ from agents.negotiation import Negotiation
 from agents.operator import Company, Mandate
 from agents.strategies import Strategy
 from market.errors import PolicyError, RuleError
+from market.optimisation.budget import Budget
 from scenarios.checker import check_result
 from scenarios.runs.choices import PolicyChoice, choose_strategies
 from scenarios.runs.record import Record, record
@@ -19,7 +20,9 @@ def simulate(scenario: Scenario, policy: PolicyChoice, seed: int) -> Record:
     return negotiate(drawn, policy, choose_strategies(scenario, drawn), int(seed))
 
 
-def negotiate(drawn: Drawn, policy: PolicyChoice, strategies: Mapping[str, Strategy], seed: int) -> Record:
+def negotiate(
+    drawn: Drawn, policy: PolicyChoice, strategies: Mapping[str, Strategy], seed: int, threads: int | None = None
+) -> Record:
     network, terms = stage_network(drawn), stage_terms(drawn)
     bids = stage_bids(drawn, network, terms)
     companies = []
@@ -27,7 +30,8 @@ def negotiate(drawn: Drawn, policy: PolicyChoice, strategies: Mapping[str, Strat
         mandates = tuple(Mandate(bids[row["id"]], row["value"], row["max_flex"]) for row in operator["services"])
         companies.append(Company(operator["id"], operator["strategy"], strategies[operator["strategy"]], mandates))
     streams = stream(seed, Purpose.POLICY), stream(seed, Purpose.STRATEGIES)
-    negotiation = Negotiation(network, terms, companies, policy.make(), *streams)
+    budget = Budget(policy.time_limit, threads)
+    negotiation = Negotiation(network, terms, companies, policy.make(budget), budget, *streams)
     try:
         while negotiation.running:
             negotiation.step()

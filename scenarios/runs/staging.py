@@ -33,7 +33,9 @@ def stage_terms(drawn: Drawn) -> Terms:
     tariff = None
     if market["pricing"] == "tariff":
         tariff = Tariff(market["tariff"]["per_km"], market["tariff"]["per_minute"])
-    return Terms(levels, to_seconds(market["step"]), market["rounds"], market["capacity_cost"], tariff)
+    return Terms(
+        levels, to_seconds(market["step"]), market["rounds"], market["capacity_cost"], tariff, market["retime"]
+    )
 
 
 def stage_bids(drawn: Drawn, network: Network, terms: Terms) -> dict[str, Bid]:

@@ -138,6 +138,7 @@ class Market(TypedDict, total=False):
         about("The rebate for a minute of shift, or points `[[minutes, amount], ...]` in rising order of minutes."),
     ]
     extension_rebate: Annotated[float, AMOUNT, about("The rebate for a minute of extension.")]
+    retime: Annotated[bool, FLAG, about("`true` lets a later round move agreed paths within their flex.")]
 
 
 class Call(TypedDict, total=False):

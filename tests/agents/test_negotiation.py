@@ -9,6 +9,7 @@ import railmarket
 from agents.negotiation import Negotiation
 from agents.operator import Company, Mandate
 from agents.strategies import STRATEGIES, Move, Strategy
+from market.optimisation.budget import Budget
 from market.policies.sequential import FirstComeFirstServed
 from scenarios.runs.choices import PolicyChoice
 from scenarios.runs.seeds import draw
@@ -130,7 +131,7 @@ def test_negotiation_can_wait_between_steps_and_is_freed_afterwards():
     timetable, bids = stage(corridor(train("P", "7:00")))
     company = Company("op-P", "firm", STRATEGIES["firm"], (Mandate(bids[0], 100, 0),))
     rng = np.random.default_rng(0)
-    negotiation = Negotiation(timetable.network, timetable.terms, [company], FirstComeFirstServed(), rng, rng)
+    negotiation = Negotiation(timetable.network, timetable.terms, [company], FirstComeFirstServed(), Budget(), rng, rng)
     negotiation.step()
     assert [type(message).__name__ for message in negotiation.provider.transcript] == ["BidMessage", "Offer"]
     negotiation.step()

@@ -6,18 +6,11 @@ import pytest
 import railmarket
 from market.policies import POLICIES
 from scenarios.checker import check_result
-from tests.markets import corridor, random_market, train
+from tests.markets import corridor, random_market, timeless, train
 
 
 def granted(result):
     return [path["service"] for path in result.timetable]
-
-
-def timeless(result):
-    record = result.to_dict()
-    for part in (record, *record["rounds"]):
-        part.get("solver", {}).pop("seconds", None)
-    return record
 
 
 def test_fcfs_serves_the_first_to_submit_and_hwtp_the_highest_bid():
@@ -89,7 +82,7 @@ def test_same_seed_gives_the_same_result(policy):
 @pytest.mark.parametrize("seed", range(25))
 def test_every_policy_keeps_the_rules_over_several_rounds_of_a_random_market(policy, seed):
     scenario = random_market(seed, trains=5)
-    scenario["market"]["rounds"] = 3
+    scenario["market"].update(rounds=3, retime=seed % 2 == 1)
     scenario["operators"][0]["strategy"] = "linear"
     for service in scenario["operators"][0]["services"]:
         service.update(max_flex=2, value=160)

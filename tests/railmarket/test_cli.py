@@ -70,6 +70,7 @@ def test_names_are_neither_markup_nor_control_codes(cli):
         (["run", "contested", "--set", "operators.haul.services.F.fixed=true"], "below its list price of 531.00"),
         (["run", "contested", "--set", "operators.haul.services.F.id=R"], 'duplicate id "R"'),
         (["run", "contested", "--set", "operators.*.services.R-1.charge=7"], "Choose from: IC, R, X, F."),
+        (["run", "contested", "--time-limit", "nan"], "seconds above 0"),
         (["explain", "missing.json", "F"], "missing.json"),
     ],
 )

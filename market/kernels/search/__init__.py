@@ -1,0 +1,1 @@
+"""Remove-and-reinsert search with annealing."""

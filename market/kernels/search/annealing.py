@@ -1,0 +1,136 @@
+"""Moves on one block of trains, at one temperature."""
+
+import math
+
+import numpy as np
+
+from market.kernels.arrays import AGREED, EMPTY, Batch, Scratch, Tracks
+from market.kernels.drafts import UNPLACED, Draft, mark
+from market.kernels.jit import kernel, no, part, passage, wide, yes
+from market.kernels.neighbours import Neighbours
+from market.kernels.search.bench import FRINGE, INSIDE, OUTSIDE, Bench, between, copy_path, lift, put, route, uniform
+from market.kernels.search.ruin import ALSO_TRIED, MOST_REMOVED, lift_string, recreate
+from market.kernels.search.squeeze import squeeze
+
+_SQUEEZES = 0.3  # the share of moves
+_HOPE = 0.5  # the share of their rebates that a second pass is hoped to win back for a move's trains
+
+
+@kernel
+def anneal(
+    tracks: Tracks,
+    floor: Tracks,
+    batch: Batch,
+    near: Neighbours,
+    bench: Bench,
+    scratch: Scratch,
+    block: np.ndarray,
+    fringe: np.ndarray,
+    best: Draft,
+    temperature: float,
+    work: int,
+    stop: np.ndarray,
+) -> None:
+    """Make moves until `work` events have been swept, and copy the block into `best` whenever it is at its best.
+
+    `fringe` are trains outside the block that may be in its way. `best` begins as a copy of the bench's draft.
+    Both sets of tracks begin and end with no train of the batch on them.
+    """
+    tally, draft = bench.tally[0], bench.draft
+    _enter(tracks, floor, batch, bench, block, fringe, yes())
+    tally.total = tally.work = record = ceiling = 0
+    for number in block:
+        ceiling += bench.notes[number].alone - max(0, draft.gain[number])
+    while tally.work < work and record < ceiling and not stop[0]:
+        need = tally.total + temperature * math.log(1 - uniform(bench.tally))
+        _move(tracks, floor, batch, near, bench, scratch, _aggrieved(bench, block))
+        _second_pass(tracks, batch, bench, scratch, need)
+        _conclude(tracks, batch, bench, need)
+        if tally.total > record:
+            record = tally.total
+            for number in block:
+                best.gain[number] = draft.gain[number]
+                copy_path(batch, number, draft.plan, best.plan)
+    _enter(tracks, floor, batch, bench, block, fringe, no())
+
+
+@part
+def _enter(
+    tracks: Tracks, floor: Tracks, batch: Batch, bench: Bench, block: np.ndarray, fringe: np.ndarray, entering: bool
+) -> None:
+    """Put the block and its fringe on the tracks, or take them off."""
+    for number in fringe:
+        bench.notes[number].role = FRINGE if entering else OUTSIDE
+        mark(tracks, batch, bench.draft, number, wide(AGREED if entering else EMPTY))
+        mark(floor, batch, bench.draft, number, wide(AGREED if entering else EMPTY))
+    for number in block:
+        bench.notes[number].role = INSIDE if entering else OUTSIDE
+        mark(tracks, batch, bench.draft, number, number if entering else wide(EMPTY))
+
+
+@part
+def _aggrieved(bench: Bench, block: np.ndarray) -> int:
+    """A train to start a move from: most often one with no path, and seldom one that has all it could."""
+    for attempt in range(40):
+        number = block[between(bench.tally, 0, len(block))]
+        gain = bench.draft.gain[number]
+        if gain == UNPLACED or (attempt >= 3 and gain < bench.notes[number].alone):
+            break
+    return number
+
+
+@passage
+def _move(
+    tracks: Tracks, floor: Tracks, batch: Batch, near: Neighbours, bench: Bench, scratch: Scratch, seed: int
+) -> None:
+    tally = bench.tally
+    if uniform(tally) >= _SQUEEZES:
+        removed = 1 + int(MOST_REMOVED * uniform(tally) * uniform(tally))
+        lift_string(tracks, batch, near, bench, seed, removed, wide(ALSO_TRIED))
+        recreate(tracks, batch, bench, scratch, seed, yes())
+        return
+    if uniform(tally) < 0.2:
+        lift_string(tracks, batch, near, bench, seed, wide(1), wide(0))
+    squeeze(tracks, floor, batch, near, bench, scratch, seed)
+    recreate(tracks, batch, bench, scratch, seed, no())
+    for turn in range(tally[0].touched):
+        dropped = bench.touched[turn]
+        if bench.draft.gain[dropped] == UNPLACED and bench.notes[dropped].before != UNPLACED:
+            known = tally[0].touched
+            lift_string(tracks, batch, near, bench, dropped, wide(0), wide(2 * ALSO_TRIED))
+            for number in bench.touched[known : tally[0].touched]:
+                if route(tracks, batch, bench, scratch, number, wide(0), 0.0, no()):
+                    put(tracks, batch, bench, number)
+
+
+@passage
+def _second_pass(tracks: Tracks, batch: Batch, bench: Bench, scratch: Scratch, need: float) -> None:
+    """Let each train of the move come back towards its wish, for as long as that could save the move."""
+    tally, gain = bench.tally[0], bench.draft.gain
+    touched, forgone = bench.touched[: tally.touched], 0
+    for number in touched:
+        forgone += 0 if gain[number] == UNPLACED else bench.notes[number].alone - gain[number]
+    for turn in range(len(touched) - 1, -1, -1):
+        number = touched[turn]
+        if UNPLACED < gain[number] < bench.notes[number].alone and tally.total + _HOPE * forgone >= need:
+            forgone -= bench.notes[number].alone - gain[number]
+            lift(tracks, batch, bench, number)
+            route(tracks, batch, bench, scratch, number, wide(0), 0.0, no())
+            put(tracks, batch, bench, number)
+
+
+@passage
+def _conclude(tracks: Tracks, batch: Batch, bench: Bench, need: float) -> None:
+    """Keep the move or undo it. This is the one place that judges a draft, so another objective goes here."""
+    tally = bench.tally[0]
+    touched, keep = bench.touched[: tally.touched], tally.total >= need
+    for number in touched:
+        keep &= bench.draft.gain[number] != UNPLACED or not bench.notes[number].required
+    for number in touched[: 0 if keep else len(touched)]:
+        lift(tracks, batch, bench, number)
+    for number in touched:
+        if not keep and bench.notes[number].before != UNPLACED:
+            copy_path(batch, number, bench.saved, bench.draft.plan)
+            put(tracks, batch, bench, number)
+        bench.notes[number].touched = False
+    tally.touched = 0

@@ -1,0 +1,105 @@
+"""One thread's workbench: the state of a move, and how to undo it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from market.kernels.arrays import EMPTY, TIMING, Batch, Scratch, Tracks
+from market.kernels.drafts import UNPLACED, Draft, mark
+from market.kernels.jit import part, passage, subroutine, wide
+from market.kernels.occupancy import utility
+from market.kernels.pathfinder import sweep_towards
+
+OUTSIDE, FRINGE, INSIDE = range(3)  # a train cannot touch the block in hand, or can but is held still, or is in it
+SETTLED, LOOSE, WAITING = range(3)  # during a squeeze: on the tracks or unplaced; off them, with a plan; queued too
+MOST_PUSHES = 30
+
+NOTE = np.dtype(
+    [
+        ("alone", "i8"),  # its utility with the tracks to itself
+        ("before", "i8"),  # its utility when the move began
+        ("key", "f8"),
+        ("weight", "f8"),  # how dear it is to overlap
+        ("role", "i2"),
+        ("state", "i2"),
+        ("touched", "i2"),
+        ("required", "i2"),
+    ],
+    align=True,
+)
+TALLY = np.dtype([("total", "i8"), ("work", "i8"), ("random", "u8"), ("touched", "i4"), ("queued", "i4")])
+
+
+class Bench(NamedTuple):
+    """`draft` is shared with other threads, which work on other blocks of it. The rest is this thread's own."""
+
+    draft: Draft
+    notes: np.ndarray  # by train
+    tally: np.ndarray  # one row
+    touched: np.ndarray  # the trains of this move
+    saved: np.ndarray  # and their plans when it began
+    queue: np.ndarray
+    sums: np.ndarray  # rows of running sums
+
+
+def make_bench(batch: Batch, draft: Draft, alone: np.ndarray, required: np.ndarray) -> Bench:
+    trains, calls = batch.trains, batch.calls
+    notes = np.zeros(len(trains), NOTE)
+    notes["alone"], notes["required"], notes["weight"] = alone, required, 1
+    columns = (trains["latest"] - trains["earliest"] + trains["extension"]).max() + 1
+    cells = columns * max(1, calls["stride"].max()) + (calls["cell_out"] - calls["cell_in"]).max() + 1
+    touched, queue = np.zeros((2, len(trains) + MOST_PUSHES), np.int64)
+    saved, sums = np.zeros(len(calls), TIMING), np.zeros((max(2, calls["lines"].max()), cells))
+    return Bench(draft, notes, np.zeros(1, TALLY), touched, saved, queue, sums)
+
+
+@part
+def uniform(tally: np.ndarray) -> float:
+    """From 0 to just below 1: the high bits of Knuth's 64-bit linear congruential generator."""
+    tally[0].random = tally[0].random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return (tally[0].random >> np.uint64(11)) * 2.0**-53
+
+
+@part
+def between(tally: np.ndarray, low: int, end: int) -> int:
+    return low + int(uniform(tally) * (end - low))
+
+
+@subroutine
+def lift(tracks: Tracks, batch: Batch, bench: Bench, number: int) -> None:
+    """Bring a train into the move, and take it off the tracks if it is on them. Its plan stays, for now."""
+    note, tally, gain = bench.notes[number], bench.tally[0], bench.draft.gain
+    if not note.touched:
+        note.touched, note.before = True, gain[number]
+        bench.touched[tally.touched] = number
+        tally.touched += 1
+        if gain[number] != UNPLACED:
+            copy_path(batch, number, bench.draft.plan, bench.saved)
+    mark(tracks, batch, bench.draft, number, wide(EMPTY))
+    tally.total -= max(0, gain[number])
+    gain[number] = UNPLACED
+
+
+@subroutine
+def put(tracks: Tracks, batch: Batch, bench: Bench, number: int) -> None:
+    """Put a lifted train back as planned, unless that is a loss."""
+    gain = bench.draft.gain
+    gain[number] = max(UNPLACED, utility(batch, bench.draft.plan, number))
+    bench.tally[0].total += max(0, gain[number])
+    mark(tracks, batch, bench.draft, number, number)
+
+
+@part
+def copy_path(batch: Batch, number: int, source: np.ndarray, target: np.ndarray) -> None:
+    for row in range(batch.trains[number].first, batch.trains[number].end):
+        target[row] = source[row]
+
+
+@passage
+def route(
+    tracks: Tracks, batch: Batch, bench: Bench, scratch: Scratch, number: int, aim: int, pull: float, priced: bool
+) -> bool:
+    """Plan a lifted train, and count the work."""
+    train = batch.trains[number]
+    bench.tally[0].work += (train.end - train.first) * (4 if priced else 2)
+    return sweep_towards(tracks, batch, number, bench.draft.plan, scratch, aim, pull, priced)

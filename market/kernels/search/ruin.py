@@ -1,0 +1,96 @@
+"""The first kind of move: take out a string of neighbours, and put them back in another order."""
+
+from market.kernels.arrays import Batch, Scratch, Tracks
+from market.kernels.drafts import UNPLACED
+from market.kernels.jit import no, part, subroutine, wide
+from market.kernels.neighbours import IN_POOL, ON_LINE, Neighbours
+from market.kernels.search.bench import INSIDE, Bench, between, lift, put, route, uniform
+
+MOST_REMOVED = 14
+ALSO_TRIED = 4  # neighbours beyond the string, which join the move if they have no path
+STRONGEST_PULL = 4.5
+_NOISY = 0.9
+_ORDER_NOISE = 0.7
+
+
+@part
+def some_entry(batch: Batch, near: Neighbours, bench: Bench, number: int) -> int:
+    """A run of the train, or now and then a stay: opposing trains may meet only at the platforms."""
+    train = batch.trains[number]
+    row = between(bench.tally, train.first, train.end)
+    if batch.calls[row].stride and uniform(bench.tally) < 0.2:
+        return wide(near.places[row, IN_POOL])
+    return wide(near.places[between(bench.tally, train.first, train.end - 1), ON_LINE])
+
+
+@subroutine
+def lift_string(
+    tracks: Tracks, batch: Batch, near: Neighbours, bench: Bench, seed: int, placed: int, more: int
+) -> None:
+    """Spread out both ways from the seed, at one place, until `placed` trains have come off the tracks.
+
+    Unplaced trains on the way join the move, as do any among the next `more`.
+    """
+    low = high = at = some_entry(batch, near, bench, seed)
+    entry = near.entries[at]
+    while placed or more:
+        number = wide(near.entries[at].train)
+        inside = bench.notes[number].role == INSIDE
+        has_path = inside and bench.draft.gain[number] != UNPLACED
+        if inside and (placed or not has_path):
+            lift(tracks, batch, bench, number)
+        if not placed:
+            more -= 1
+        elif has_path or not inside:
+            placed -= 1
+        if low > entry.first and (high == entry.end - 1 or uniform(bench.tally) < 0.5):
+            low = at = low - 1
+        elif high < entry.end - 1:
+            high = at = high + 1
+        else:
+            break
+
+
+@subroutine
+def recreate(tracks: Tracks, batch: Batch, bench: Bench, scratch: Scratch, seed: int, noisy: bool) -> None:
+    """Give paths to the move's unplaced trains, in one of five orders.
+
+    Each train's own best path leaves scraps of time that nobody can use, so with `noisy` most are drawn to a random
+    offset instead; or, when taken in order of time, hard against the train before.
+    """
+    tally, touched = bench.tally, bench.touched[: bench.tally[0].touched]
+    order = uniform(tally) if noisy else 0.0
+    side = 0 if order < 0.75 else 1 if order < 0.875 else -1
+    for number in touched:
+        train, note, noise = batch.trains[number], bench.notes[number], 1 + _ORDER_NOISE * uniform(tally)
+        start, finish = batch.calls[train.first].depart, batch.calls[train.end - 1].arrive
+        if number == seed and note.before == UNPLACED:
+            note.key = -1e300
+        elif order < 0.25:
+            note.key = -noise * train.worth * (1e6 if note.required else 1)
+        elif order < 0.45:
+            note.key = noise
+        elif order < 0.6:
+            note.key = -noise * train.worth / (finish - start + 1)
+        elif order < 0.75:
+            note.key = noise * (train.latest - train.earliest + train.extension + 1) / (train.worth + 1)
+        else:
+            note.key = side * (start + finish + uniform(tally) * tracks.step * (train.latest - train.earliest))
+    for i in range(1, len(touched)):
+        while i and bench.notes[touched[i - 1]].key > bench.notes[touched[i]].key:
+            touched[i - 1], touched[i] = touched[i], touched[i - 1]
+            i -= 1
+    noisy = noisy and uniform(tally) < _NOISY
+    for number in touched:
+        train, aim, pull = batch.trains[number], 0, 0.0
+        if noisy:
+            aim = (
+                train.earliest
+                if side > 0
+                else train.latest
+                if side
+                else between(tally, train.earliest, train.latest + 1)
+            )
+            pull = STRONGEST_PULL * uniform(tally)
+        if bench.draft.gain[number] == UNPLACED and route(tracks, batch, bench, scratch, number, wide(aim), pull, no()):
+            put(tracks, batch, bench, number)
