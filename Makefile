@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 PIP := -m pip --disable-pip-version-check
 
-.PHONY: demo test lint install constraints
+.PHONY: demo test lint benchmark install constraints
 
 demo: $(INSTALLED)
 	$(BIN)/railmarket run contested
@@ -18,6 +18,10 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+benchmark: $(INSTALLED)
+	$(BIN)/python -m benchmarks.policies
+	$(BIN)/python -m benchmarks.growth
 
 install: $(INSTALLED)
 

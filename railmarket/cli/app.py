@@ -2,7 +2,7 @@
 
 import typer
 
-from railmarket.cli import catalogue, runs
+from railmarket.cli import catalogue, generate, runs
 
 
 def build() -> typer.Typer:
@@ -16,6 +16,14 @@ def build() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(catalogue.version)
-    for command in (runs.run, runs.check, runs.explain, catalogue.examples, catalogue.policies, catalogue.schema):
+    for command in (
+        runs.run,
+        runs.check,
+        runs.explain,
+        generate.generate,
+        catalogue.examples,
+        catalogue.policies,
+        catalogue.schema,
+    ):
         app.command()(command)
     return app

@@ -31,6 +31,6 @@ def parse_settings(texts: Sequence[str] | None) -> dict[str, Any]:
 
 
 def print_json(document: Any) -> None:
-    from railmarket.exports import to_json
+    from scenarios.files.json_writer import to_json
 
     print(to_json(document), end="", flush=True)

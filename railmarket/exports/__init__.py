@@ -1,6 +1,5 @@
 """Files made from a result. To add a format, write a function from a record to its content, and list it here."""
 
-import json
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -11,10 +10,9 @@ from market.errors import InputError
 from scenarios.files.atomic import write_whole
 
 _FORMATS = {
-    ".json": "railmarket.exports:to_json",
+    ".json": "scenarios.files.json_writer:to_json",
     ".csv": "railmarket.exports.tables:to_csv",
 }
-_ENCODER = json.JSONEncoder(allow_nan=False)
 
 
 def check_destination(path: str | PathLike[str], sources: Sequence[str | PathLike[str]] = ()) -> None:
@@ -31,22 +29,3 @@ def check_destination(path: str | PathLike[str], sources: Sequence[str | PathLik
 def export(record: dict[str, Any], path: str | PathLike[str]) -> None:
     check_destination(path)
     write_whole(path, resolve_name(_FORMATS[Path(path).suffix.lower()])(record))
-
-
-def to_json(document: Any) -> str:
-    """JSON for people to read too: what holds only plain values, such as a call or a message, takes one line."""
-    return _layout(document, "\n") + "\n"
-
-
-def _layout(value: Any, margin: str) -> str:
-    inner = margin + " "
-    if isinstance(value, dict) and any(map(_is_nested, value.values())):
-        parts = (f"{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items())
-        return "{" + inner + f",{inner}".join(parts) + margin + "}"
-    if isinstance(value, list) and _is_nested(value):
-        return "[" + inner + f",{inner}".join(_layout(item, inner) for item in value) + margin + "]"
-    return _ENCODER.encode(value)
-
-
-def _is_nested(value: Any) -> bool:
-    return isinstance(value, dict) or (isinstance(value, list) and bool(value) and isinstance(value[0], dict))

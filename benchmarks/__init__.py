@@ -1,0 +1,1 @@
+"""Measurements of the policies. Run each as `python -m benchmarks.NAME`."""

@@ -1,0 +1,97 @@
+"""One method on one market, in a process of its own so that its peak memory is its own."""
+
+import json
+import resource
+import subprocess
+import sys
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+TEXTBOOK = "textbook"
+_ROOT = Path(__file__).parent.parent
+
+
+@dataclass(frozen=True)
+class Trial:
+    scenario: str  # a file
+    method: str  # a policy, or the textbook model
+    seed: int = 0
+    time_limit: float | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    utility: float
+    granted: int
+    bound: float | None
+    seconds: float  # allocation only
+    whole_seconds: float  # the process, from its start to its exit
+    megabytes: float  # peak resident memory
+
+
+def measure(trial: Trial) -> Measurement:
+    """A run that had to compile only warms the cache, and is done again: compiling takes both time and memory."""
+    for _ in range(3):
+        started = perf_counter()
+        command = [sys.executable, "-m", "benchmarks.trial", json.dumps(asdict(trial))]
+        done = subprocess.run(command, cwd=_ROOT, capture_output=True, text=True)
+        if done.returncode:
+            sys.exit(f"{trial.method} failed on {Path(trial.scenario).stem}, seed {trial.seed}:\n{done.stderr}")
+        figures = json.loads(done.stdout)
+        if not figures.pop("compiled"):
+            return Measurement(**figures, whole_seconds=perf_counter() - started)
+    sys.exit(f"{trial.method} compiles in every run. Set NUMBA_CACHE_DIR to a folder that can be written.")
+
+
+def _run_policy(trial: Trial) -> dict[str, Any]:
+    import railmarket
+    from market import compiling
+
+    compilations = []
+    compiling.listeners.append(lambda: compilations.append(True))
+    result = railmarket.run(
+        trial.scenario, trial.method, seed=trial.seed, time_limit=trial.time_limit, settings=trial.settings
+    )
+    utility = result.indices["ipu_total"]
+    return {
+        "utility": utility,
+        "granted": result.indices["granted"],
+        "bound": utility if result.solver["status"] == "optimal" else result.solver.get("bound"),
+        "seconds": result.solver["seconds"],
+        "compiled": bool(compilations),
+    }
+
+
+def _run_textbook(trial: Trial) -> dict[str, Any]:
+    from benchmarks.textbook import solve
+    from scenarios.runs.seeds import draw
+    from scenarios.scenario import load_scenario
+
+    found = solve(draw(load_scenario(trial.scenario), trial.seed), trial.time_limit or float("inf"), trial.seed)
+    return {
+        "utility": found.utility,
+        "granted": len(found.timetable),
+        "bound": found.bound,
+        "seconds": found.seconds,
+        "compiled": False,
+    }
+
+
+def _peak_megabytes() -> float:
+    if sys.platform == "linux":
+        # Linux carries ru_maxrss over from the parent process, but not VmHWM.
+        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6  # macOS counts bytes
+
+
+def main() -> None:
+    trial = Trial(**json.loads(sys.argv[1]))
+    figures = _run_textbook(trial) if trial.method == TEXTBOOK else _run_policy(trial)
+    print(json.dumps(figures | {"megabytes": _peak_megabytes()}))
+
+
+if __name__ == "__main__":
+    main()

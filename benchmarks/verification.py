@@ -1,0 +1,45 @@
+"""The product's checker, applied to a timetable that no negotiation made."""
+
+from collections.abc import Sequence
+from math import isclose
+from typing import Any
+
+from market.errors import RuleError
+from scenarios.checker.flex import check_flex
+from scenarios.checker.lines import check_lines
+from scenarios.checker.negotiation import Transcript
+from scenarios.checker.platforms import check_platforms
+from scenarios.checker.prices import check_prices
+from scenarios.checker.railway import Railway
+from scenarios.checker.trains import read_requests, read_trains
+from scenarios.runs.staging import Drawn
+
+
+def verified_utility(drawn: Drawn, timetable: Sequence[dict[str, Any]], claimed: float) -> float:
+    """The utility of paths for opening bids. Raises `RuleError` for a breach of rules 1 to 5, or a false claim."""
+    railway, market = Railway(drawn["network"]), drawn["market"]
+    requests = read_requests(drawn, railway)
+    trains, faults = read_trains(timetable, requests)
+    # The checker reads list prices from the winning bids, so each path gets the messages that would have won it.
+    messages = []
+    for train in trains:
+        bid, about = train.request.row, {"service": train.id, "operator": train.request.operator}
+        offer = {"charge": train.row["charge"], "shift": train.shift / 60, "extension": train.extension / 60}
+        messages += [
+            {"type": "bid", **about, "charge": bid["charge"], "flex": bid["flex"]},
+            {"type": "offer", **about, **offer},
+            {"type": "accept", **about},
+        ]
+        if train.row["flex"] != bid["flex"]:
+            faults.append(f"{train.id} has flex level {train.row['flex']}, but bid at level {bid['flex']}.")
+    talks = Transcript([{"number": 1, "messages": messages}], requests, 1, False).talks
+    faults += check_flex(trains, drawn["flex_levels"], market["step"])
+    faults += check_lines(trains, railway)
+    faults += check_platforms(trains, railway)
+    faults += check_prices(trains, talks, drawn)
+    utility = sum(train.utility(market["capacity_cost"]) for train in trains)
+    if not isclose(utility, claimed):
+        faults.append(f"its utility is {utility}, and not {claimed}.")
+    if faults:
+        raise RuleError(f"the timetable breaks the rules: {faults[0]}")
+    return utility

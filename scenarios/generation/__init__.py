@@ -1,0 +1,1 @@
+"""Corridor markets drawn to order, for experiments and benchmarks."""

@@ -1,0 +1,81 @@
+"""What a generated market should be like. It loads nothing heavy, since the command's help shows its defaults."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from market.errors import InputError, suggest
+
+MIX = {"intercity": 3, "regional": 5, "freight": 2}
+TRACKS = ("single", "double", "mixed", "quadruple")
+MAX_STATIONS = 1_000
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The options of `railmarket generate`."""
+
+    services: int = 40
+    stations: int = 10
+    mix: Mapping[str, float] = field(default_factory=MIX.copy)
+    track: str = "double"
+    congestion: float = 1.2
+    one_way: bool = False
+    rounds: int = 1
+    seed: int = 0
+
+    def check(self) -> None:
+        from scenarios.scenario.constants import MAX_ROUNDS, MAX_SERVICES  # its package loads pydantic
+
+        ranges = {"services": (1, MAX_SERVICES), "stations": (2, MAX_STATIONS), "rounds": (1, MAX_ROUNDS)}
+        for name, (low, high) in ranges.items():
+            if not low <= (number := getattr(self, name)) <= high:
+                raise InputError(f"--{name} is {number:,}, but it must be from {low} to {high:,}.")
+        if self.seed < 0:
+            raise InputError(f"--seed is {self.seed}, but it must be 0 or more.")
+        if self.track not in TRACKS:
+            raise InputError(f'--track: there is no track "{self.track}". {suggest(self.track, TRACKS)}')
+        if not 0 < self.congestion < math.inf:
+            raise InputError(f"--congestion is {self.congestion:g}, but it must be a number above 0. 1 is about full.")
+        for kind, weight in self.mix.items():
+            if kind not in MIX:
+                raise InputError(f'--mix: there is no kind "{kind}". {suggest(kind, MIX)}')
+            if not 0 <= weight < math.inf:
+                raise InputError(f"--mix: the weight of {kind} is {weight:g}, but it must be a number, 0 or more.")
+        if not any(self.mix.values()):
+            raise InputError("--mix: every weight is 0. Give at least one kind a weight above 0.")
+
+    def shares(self) -> dict[str, float]:
+        """Each kind's share of the services, in one order however the mix was written."""
+        most = max(self.mix.values())  # the sum of huge weights would overflow
+        weights = {kind: self.mix[kind] / most for kind in MIX if self.mix.get(kind)}
+        return {kind: weight / sum(weights.values()) for kind, weight in weights.items()}
+
+    def command(self) -> str:
+        """The command that draws this market again."""
+        return (
+            f"railmarket generate --services {self.services} --stations {self.stations} --mix {show_mix(self.mix)} "
+            f"--track {self.track} --congestion {_number(self.congestion)}{' --one-way' if self.one_way else ''} "
+            f"--rounds {self.rounds} --seed {self.seed}"
+        )
+
+
+def parse_mix(text: str) -> dict[str, float]:
+    mix = {}
+    for part in text.split(","):
+        kind, _, weight = (word.strip() for word in part.partition("="))
+        if kind in mix:
+            raise InputError(f"--mix {text}: {kind} is given twice. Remove one.")
+        try:
+            mix[kind] = float(weight)
+        except ValueError:
+            raise InputError(f'--mix {text}: write KIND=WEIGHT,..., as in "--mix {show_mix(MIX)}".') from None
+    return mix
+
+
+def show_mix(mix: Mapping[str, float]) -> str:
+    return ",".join(f"{kind}={_number(mix[kind])}" for kind in MIX if kind in mix)
+
+
+def _number(number: float) -> str:
+    return str(number).removesuffix(".0")

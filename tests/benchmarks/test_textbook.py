@@ -1,0 +1,37 @@
+import pytest
+
+from benchmarks.textbook import solve
+from benchmarks.verification import verified_utility
+from market.errors import RuleError
+from scenarios.generation.drawing import generate
+from scenarios.generation.recipe import Recipe
+from scenarios.runs.seeds import draw
+from scenarios.runs.staging import stage_bids, stage_network, stage_terms
+from scenarios.scenario import load_scenario
+from tests.brute_force import most_utility
+
+
+def tiny_market(track):
+    document = generate(Recipe(4, 3, track=track, congestion=4, one_way=track != "single", seed=2))
+    # Enumeration needs narrow flex.
+    document["flex_levels"] = [{"earlier": 1, "later": 1, "extension": 1}] * len(document["flex_levels"])
+    return draw(load_scenario(document), 0)
+
+
+@pytest.mark.parametrize("track", ["single", "double", "mixed"])
+def test_textbook_model_matches_brute_force_on_tiny_markets(track):
+    drawn = tiny_market(track)
+    network, terms = stage_network(drawn), stage_terms(drawn)
+    bids = list(stage_bids(drawn, network, terms).values())
+    found = solve(drawn, seconds=60, workers=1)
+    assert found.optimal
+    assert found.utility == found.bound == pytest.approx(most_utility(network, terms, bids))
+    assert found.utility < sum(map(terms.worth, bids))
+
+
+def test_an_overcharged_path_fails_verification():
+    drawn = tiny_market("double")
+    found = solve(drawn, seconds=60, workers=1)
+    found.timetable[0]["charge"] += 1
+    with pytest.raises(RuleError, match="rule 4"):
+        verified_utility(drawn, found.timetable, found.utility + 1)
