@@ -22,6 +22,7 @@ from market.kernels.occupancy import ahead_of, behind
 BITS = 12
 COLUMNS = 1 << BITS  # no window of offsets is wider
 NO_PATH = 1 << 50  # a cost above any other
+MOST_PRICES = 2.0**48  # along one path, which leaves room in a label for its true cost
 _DEAD = NO_PATH << BITS
 _LAST = COLUMNS - 1
 

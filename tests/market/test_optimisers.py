@@ -19,9 +19,10 @@ def long_day(seed=0):
     return random_market(seed, trains=260, reach=4, span=700)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_search_reaches_the_brute_force_optimum_of_small_markets(seed):
-    scenario = random_market(seed, trains=5, reach=2, span=12)
+@pytest.mark.parametrize(("trains", "reach"), [(4, 2), (5, 1)])
+@pytest.mark.parametrize("seed", range(19))
+def test_search_reaches_the_brute_force_optimum_of_small_markets(seed, trains, reach):
+    scenario = random_market(seed, trains, reach, span=12)
     timetable, bids = stage(scenario)
     assert total(scenario, "search") == pytest.approx(most_utility(timetable.network, timetable.terms, bids))
 

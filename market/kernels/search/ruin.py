@@ -1,15 +1,19 @@
 """The first kind of move: take out a string of neighbours, and put them back in another order."""
 
+import numpy as np
+
 from market.kernels.arrays import Batch, Scratch, Tracks
 from market.kernels.drafts import UNPLACED
 from market.kernels.jit import no, part, subroutine, wide
 from market.kernels.neighbours import IN_POOL, ON_LINE, Neighbours
+from market.kernels.pathfinder import MOST_PRICES, stray_cost
 from market.kernels.search.bench import INSIDE, Bench, between, lift, put, route, uniform
 
 MOST_REMOVED = 14
 ALSO_TRIED = 4  # neighbours beyond the string, which join the move if they have no path
 STRONGEST_PULL = 4.5
 _NOISY = 0.9
+_DAWDLING = 0.06
 _ORDER_NOISE = 0.7
 
 
@@ -82,15 +86,27 @@ def recreate(tracks: Tracks, batch: Batch, bench: Bench, scratch: Scratch, seed:
             i -= 1
     noisy = noisy and uniform(tally) < _NOISY
     for number in touched:
-        train, aim, pull = batch.trains[number], 0, 0.0
+        if bench.draft.gain[number] != UNPLACED:
+            continue
+        train, aim, pull, priced = batch.trains[number], 0, 0.0, no()
         if noisy:
-            aim = (
-                train.earliest
-                if side > 0
-                else train.latest
-                if side
-                else between(tally, train.earliest, train.latest + 1)
-            )
-            pull = STRONGEST_PULL * uniform(tally)
-        if bench.draft.gain[number] == UNPLACED and route(tracks, batch, bench, scratch, number, wide(aim), pull, no()):
+            aim, pull = between(tally, train.earliest, train.latest + 1), STRONGEST_PULL * uniform(tally)
+            aim = train.earliest if side > 0 else train.latest if side else aim
+            priced = train.extension > 0 and uniform(tally) < _DAWDLING
+        if priced:
+            _price_dawdle(train, tally, scratch.prices, aim, STRONGEST_PULL * stray_cost(batch, train))
+        if route(tracks, batch, bench, scratch, number, wide(aim), 0.0 if priced else pull, priced):
             put(tracks, batch, bench, number)
+
+
+@part
+def _price_dawdle(train: np.record, tally: np.ndarray, prices: np.ndarray, aim: int, rate: float) -> None:
+    """Prices that make a train lose time at some point for no reason of its own, as one must to let another by."""
+    events = 2 * (train.end - train.first)
+    point, lost = between(tally, 1, events), between(tally, 1, train.extension + 1)
+    columns = train.latest - train.earliest + train.extension + 1
+    toll = int(min(rate / min(point, events - point), MOST_PRICES / events / columns))
+    for event in range(events):
+        column = aim - train.earliest + (lost if event >= point else 0)
+        for k in range(columns):
+            prices[event, k] = toll * abs(k - column)

@@ -11,7 +11,7 @@ from market.kernels.drafts import UNPLACED
 from market.kernels.jit import index, part, subroutine, wide, yes
 from market.kernels.neighbours import IN_POOL, ON_LINE, Neighbours
 from market.kernels.occupancy import choose_lines
-from market.kernels.pathfinder import stray_cost
+from market.kernels.pathfinder import MOST_PRICES, stray_cost
 from market.kernels.search.bench import (
     INSIDE,
     LOOSE,
@@ -31,7 +31,6 @@ _PLATFORM_PRICE = 0.55  # against that
 _GROWTH = 2.8
 _DEAREST = 1e4
 _STRONGEST_PULL = 2.6
-_MOST_TICKS = 2.0**46  # for all the prices along a path, which must leave room in a label
 
 
 @subroutine
@@ -107,7 +106,7 @@ def _set_prices(
 ) -> None:
     """Price each event at each offset by the overlap that its dwell, and its run, would have if not extended."""
     calls, plan, sums, step = batch.calls, bench.draft.plan, bench.sums, floor.step
-    columns, most = train.latest - train.earliest + train.extension + 1, _MOST_TICKS / (train.end - train.first)
+    columns, most = train.latest - train.earliest + train.extension + 1, MOST_PRICES / 4 / (train.end - train.first)
     for k in range(columns):
         prices[0, index(k)] = 0
     for row in range(train.first, train.end):
