@@ -25,6 +25,7 @@ class Timetable:
         self.tracks = self.packer.empty_tracks()
         self._scratch = self.packer.scratch()
         self._paths: dict[str, Path] = {}
+        self.changes = 0  # paths added and removed
 
     def __iter__(self) -> Iterator[Path]:
         return iter(self._paths.values())
@@ -48,13 +49,16 @@ class Timetable:
 
     def fit(self, bids: Iterable[Bid]) -> list[Path]:
         """The paths that bids get when each in turn takes its best, unless at a loss. The timetable is unchanged."""
-        paths = []
+        paths: list[Path] = []
+        marked = 0  # a path goes on the tracks only when there is another bid to fit around it
         for bid in bids:
+            if marked < len(paths):
+                self._mark(paths[-1], AGREED)
+                marked += 1
             path = self.best_path(bid)
             if path is not None and not self.terms.is_loss(path):
-                self._mark(path, AGREED)
                 paths.append(path)
-        for path in paths:
+        for path in paths[:marked]:
             self._mark(path, EMPTY)
         return paths
 
@@ -70,10 +74,12 @@ class Timetable:
         if not path.is_within_flex(self.terms.step):
             raise PolicyError(f"rule 1 (flex): {name} is given a path that its bid does not allow")
         self._paths[name] = path
+        self.changes += 1
         self._mark(path, AGREED)
 
     def remove(self, service: str) -> None:
         self._mark(self._paths.pop(service), EMPTY)
+        self.changes += 1
 
     def copy(self) -> "Timetable":
         twin = copy.copy(self)

@@ -29,6 +29,14 @@ class _Cache(caching.FunctionCache):
         # Numba watches only a function's own file, and would keep stale copies of what it calls in others.
         return (*super()._index_key(signature, codegen), _SOURCES)
 
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # damaged, or it names a type that another release had: unpickling can raise anything
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
     def save_overload(self, signature: Any, data: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk costs a compilation next time, not this run
             super().save_overload(signature, data)

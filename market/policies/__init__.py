@@ -14,6 +14,7 @@ POLICIES = {
     "search": Entry(options.SearchOptions, "market.policies.search:Search"),
     "fcfs": Entry(sequential.FirstComeFirstServed),
     "hwtp": Entry(sequential.HighestWillingnessToPay),
+    "exact": Entry(options.ExactOptions, "market.policies.search:Exact"),
     "pso": Entry(options.SwarmOptions, "market.policies.pso:Swarms"),
     "pso-2012": Entry(options.PaperSwarmOptions, "market.policies.pso2012:PaperSwarm"),
 }

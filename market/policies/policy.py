@@ -20,6 +20,9 @@ class Allocation:
     bound: float | None = None  # no allocation of these bids adds more utility
     optimal: bool = False  # only with a proof
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "paths", tuple(self.paths))
+
 
 class Policy(Protocol):
     def allocate(self, bids: "Sequence[Bid]", agreed: "Timetable", rng: "Generator") -> Allocation:

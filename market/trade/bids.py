@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from operator import add
+from operator import add, index
 
 from market.railway.service import Service
 
@@ -41,6 +41,11 @@ class Path:
     bid: Bid
     offsets: tuple[int, ...]
     lines: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        """A user's policy may give lists, or numpy's integers."""
+        object.__setattr__(self, "offsets", tuple(map(index, self.offsets)))
+        object.__setattr__(self, "lines", tuple(map(index, self.lines)))
 
     @property
     def service(self) -> Service:

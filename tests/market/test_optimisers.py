@@ -21,10 +21,32 @@ def long_day(seed=0):
 
 @pytest.mark.parametrize(("trains", "reach"), [(4, 2), (5, 1)])
 @pytest.mark.parametrize("seed", range(19))
-def test_search_reaches_the_brute_force_optimum_of_small_markets(seed, trains, reach):
+def test_search_reaches_and_exact_proves_the_brute_force_optimum_of_small_markets(seed, trains, reach):
     scenario = random_market(seed, trains, reach, span=12)
     timetable, bids = stage(scenario)
-    assert total(scenario, "search") == pytest.approx(most_utility(timetable.network, timetable.terms, bids))
+    optimum = pytest.approx(most_utility(timetable.network, timetable.terms, bids))
+    assert total(scenario, "search") == optimum
+    proven = railmarket.run(scenario, "exact")
+    assert (proven.indices["ipu_total"], proven.solver["status"], proven.solver["bound"]) == (
+        optimum,
+        "optimal",
+        optimum,
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_exact_proves_every_round_of_the_papers_case(seed):
+    result = railmarket.run("ho2012", "exact", seed=seed)
+    assert {stage.get("solver", result.solver)["status"] for stage in result.rounds} == {"optimal"}
+
+
+@pytest.mark.parametrize(("policy", "time_limit"), [("search", None), ("exact", None), ("exact", 0.3), ("exact", 1e-6)])
+def test_bound_is_above_what_a_longer_search_finds_and_no_gap_is_called_optimal(policy, time_limit):
+    scenario = random_market(3, trains=45, span=60)
+    settings = {"policy.effort": 0.02} | ({"policy.bound": True} if policy == "search" else {})
+    result = railmarket.run(scenario, policy, settings=settings, time_limit=time_limit)
+    assert result.solver["bound"] >= total(scenario, "search") - 1e-6
+    assert (result.solver["status"] == "optimal") == (result.solver["bound"] < result.indices["ipu_total"] + 1e-6)
 
 
 @pytest.mark.parametrize("policy", ["search", "pso"])
