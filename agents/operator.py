@@ -69,7 +69,7 @@ class Operator(mesa.Agent):
             self._post.to_provider(Withdrawal(answer.round, answer.service))
             return
         self._hold_to_limits(move, position, refusal)
-        bid = Bid(answer.service, move.charge, self._terms.flex_levels[move.flex])
+        bid = Bid(answer.service, float(move.charge), self._terms.flex_levels[move.flex])
         has_more = move.flex < position.max_flex or (refusal.reason.is_price and move.charge < position.value)
         self._bid(answer.round + 1, bid, spent=bid == position.bid and (move.final or not has_more))
 

@@ -122,12 +122,21 @@ class Provider(mesa.Agent):
             raise InputError(faults[0])
         return paths
 
+    def _ask_policy(self, bids: list[Bid]) -> Allocation:
+        changes = self.timetable.changes
+        allocation = self._policy.allocate(tuple(bids), self.timetable, self._rng)
+        if self.timetable.changes != changes:
+            raise PolicyError("it changed the agreed timetable, and should work on agreed.copy()")
+        if not isinstance(allocation, Allocation):
+            raise PolicyError(f"allocate returned a {type(allocation).__name__}, and should return Allocation(paths)")
+        return allocation
+
     def _allocate(self, number: int, bids: list[Bid]) -> Sequence[Path]:
         spent = self.budget.spent
         allocation = Allocation([]) if self.is_sequential else Allocation([], bound=0.0, optimal=True)
         if bids:
             with self.budget.round(is_last=number == self.timetable.terms.rounds and not self._queue):
-                allocation = self._policy.allocate(bids, self.timetable, self._rng)
+                allocation = self._ask_policy(bids)
                 if self.timetable.terms.retime and not getattr(self._policy, "retimes", False):
                     allocation = make_room(allocation, bids, self.timetable, self.budget, self._rng)
         self.efforts.append(Effort(number, self.budget.spent - spent, allocation.bound, allocation.optimal))

@@ -1,6 +1,8 @@
 """How an operator answers an offer, and what it gives up after a refusal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -61,9 +63,9 @@ class Conceding(Strategy):
         return Move(flex, max(bid.charge, charge))
 
 
-STRATEGIES: dict[str, Strategy] = {
-    "firm": Strategy(),
-    "linear": Conceding(1),
-    "boulware": Conceding(3),
-    "conceder": Conceding(1 / 3),
+STRATEGIES: dict[str, Callable[[], Strategy]] = {
+    "firm": Strategy,
+    "linear": partial(Conceding, 1),
+    "boulware": partial(Conceding, 3),
+    "conceder": partial(Conceding, 1 / 3),
 }

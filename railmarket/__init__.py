@@ -2,6 +2,7 @@
 
     scenario = railmarket.load("ho2012")
     result = railmarket.run(scenario, policy="fcfs", seed=1)
+    study = railmarket.compare(scenario, policies=["fcfs", "pso"], runs=155, seed=1)
 
 The names in `__all__` are the whole of the public Python API. Each is imported on first use.
 """
@@ -9,17 +10,45 @@ The names in `__all__` are the whole of the public Python API. Each is imported 
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from agents.strategies import Move, Strategy
     from market.errors import InputError, RuleError
-    from railmarket.api import load, load_result, run
+    from market.policies.policy import Allocation, Policy, Sequential
+    from market.trade.bids import Path
+    from railmarket.api import compare, load, load_result, load_study, run
     from railmarket.result import Result
+    from railmarket.study import Study
+    from scenarios.plugins import register
     from scenarios.scenario import Scenario
 
-__all__ = ["InputError", "Result", "RuleError", "Scenario", "load", "load_result", "run"]
+__all__ = [
+    "Allocation",
+    "InputError",
+    "Move",
+    "Path",
+    "Policy",
+    "Result",
+    "RuleError",
+    "Scenario",
+    "Sequential",
+    "Strategy",
+    "Study",
+    "compare",
+    "load",
+    "load_result",
+    "load_study",
+    "register",
+    "run",
+]
 
 _HOMES = {
+    "agents.strategies": ["Move", "Strategy"],
     "market.errors": ["InputError", "RuleError"],
-    "railmarket.api": ["load", "load_result", "run"],
+    "market.policies.policy": ["Allocation", "Policy", "Sequential"],
+    "market.trade.bids": ["Path"],
+    "railmarket.api": ["compare", "load", "load_result", "load_study", "run"],
     "railmarket.result": ["Result"],
+    "railmarket.study": ["Study"],
+    "scenarios.plugins": ["register"],
     "scenarios.scenario": ["Scenario"],
 }
 

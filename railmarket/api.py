@@ -1,17 +1,23 @@
 """The functions of the public API."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from market.errors import InputError
 from market.policies import DEFAULT_POLICY
+from railmarket.progress import progress_bar
 from railmarket.result import Result
 from scenarios.checker import check_result
 from scenarios.files.document import read_document
-from scenarios.runs.choices import choose_policy, split_settings
+from scenarios.runs.choices import choose_policy, choose_strategies, split_settings
 from scenarios.runs.reading import result_from
-from scenarios.scenario import Scenario, load_scenario
+from scenarios.runs.seeds import draw
+from scenarios.scenario import Scenario, example_paths, load_scenario, source_of
+
+if TYPE_CHECKING:
+    from railmarket.study import Study
 
 Source = str | PathLike[str] | Mapping[str, Any]
 
@@ -46,10 +52,72 @@ def run(
     """
     changes, options = split_settings(settings or {})
     choice = choose_policy(policy, options, time_limit)
-    scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
-    if changes:
-        scenario = scenario.with_settings(changes)
+    scenario = _loaded(scenario).with_settings(changes)
+    strategies, drawn = choose_strategies(scenario), draw(scenario, seed)
 
-    from scenarios.runs.simulation import simulate  # loads Mesa and numba, so bad input is refused first
+    from scenarios.runs.simulation import negotiate  # loads Mesa and numba, so bad input is refused first
 
-    return Result(simulate(scenario, choice, seed))
+    return Result(negotiate(drawn, choice, strategies, seed))
+
+
+def compare(
+    scenario: Scenario | Source,
+    policies: Sequence[str],
+    *,
+    runs: int | None = None,
+    seed: int = 0,
+    settings: Mapping[str, Any] | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    precision: float | str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | PathLike[str] | None = None,
+    progress: bool = True,
+) -> "Study":
+    """Draw `runs` markets (100 unless given), and negotiate each under every policy and setting.
+
+    `vary` maps dotted keys to the values to sweep, as a grid. `precision` runs until the intervals of an index are
+    within so much either way, as in `25`, `"1%"` or `"ejt.intercity=0.5"`, and `runs` is then the most (10,000).
+    `out` is a folder that keeps the study, so that the same call resumes it, and one with more runs extends it.
+    Work goes to `jobs` processes, one for each core unless given, or to the Dask cluster at `scheduler`.
+    """
+    from scenarios.studies.conduct import Conductor
+    from scenarios.studies.design import plan_study
+    from scenarios.studies.folder import Folder
+    from scenarios.studies.precision import parse_precision
+
+    scenario, folder = _loaded(scenario), None if out is None else Folder(out)
+    design = plan_study(
+        scenario, [policies] if isinstance(policies, str) else list(policies), settings or {}, vary or {}, seed
+    )
+    wanted = None if precision is None else parse_precision(precision)
+    with progress_bar(progress) as show:
+        conductor = Conductor(
+            design, _replay_name(scenario, folder.scenario if folder else None), folder, jobs, scheduler, show
+        )
+        findings = conductor.conduct((10_000 if wanted else 100) if runs is None else runs, wanted)
+
+    from railmarket.study import Study
+
+    return Study(findings)
+
+
+def load_study(folder: str | PathLike[str]) -> "Study":
+    """Read the study that `compare` kept in a folder."""
+    from railmarket.study import Study
+    from scenarios.studies.conduct import Findings
+    from scenarios.studies.folder import Folder
+
+    manifest, (runs, services) = Folder(folder).read()
+    return Study(Findings(manifest, runs, services, reused=manifest["runs"]))
+
+
+def _loaded(scenario: Scenario | Source) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load(scenario)
+
+
+def _replay_name(scenario: Scenario, kept: Path | None) -> str:
+    """What a command line would call the scenario."""
+    source = source_of(scenario)
+    examples = {str(path): name for name, path in example_paths().items()}
+    return examples.get(source, source) if source else str(kept or "SCENARIO")

@@ -1,12 +1,24 @@
 """The outcome of one run."""
 
 import copy
+from html import escape
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
+from market.errors import InputError, suggest
 from railmarket.exports import export
+from scenarios.runs import rows
 from scenarios.runs.choices import choose_policy, choose_strategies
 from scenarios.scenario import load_scenario
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_TABLES = {
+    "services": (rows.service_rows, rows.SERVICE_COLUMNS),
+    "calls": (rows.call_rows, rows.CALL_COLUMNS),
+    "messages": (rows.message_rows, rows.MESSAGE_COLUMNS),
+}
 
 
 class Result:
@@ -27,6 +39,24 @@ class Result:
         granted = f"{self.indices['granted']} of {self.indices['requested']} granted"
         return f"<Result of {self.scenario['name']} under {self.policy}, seed {self.seed}: {granted}>"
 
+    def _repr_html_(self) -> str:
+        title = f"<p><b>{escape(repr(self)[1:-1])}</b></p>"
+        indices = ", ".join(f"{name} {round(value, 2):,}" for name, value in rows.flat_indices(self._record).items())
+        table = (
+            self.to_frame().astype(object).fillna("").to_html(index=False, max_rows=30, float_format="{:,.2f}".format)
+        )
+        return f"{title}<p>{escape(indices)}</p>{table}"
+
+    def to_frame(self, table: Literal["services", "calls", "messages"] = "services") -> "DataFrame":
+        """A row for each service, for each call of a granted train, or for each message."""
+        import pandas as pd
+
+        if table not in _TABLES:
+            raise InputError(f'a result has no table "{table}". {suggest(table, _TABLES)}')
+        make_rows, columns = _TABLES[table]
+        frame = pd.DataFrame(list(make_rows(self._record)), columns=columns)
+        return frame.astype({column: "Int64" for column in ("flex", "round", "line") if column in columns})
+
     def to_dict(self) -> dict[str, Any]:
         """A copy of all that the result file holds."""
         return copy.deepcopy(self._record)
@@ -40,4 +70,4 @@ class Result:
         from scenarios.runs.explanation import explain
 
         policy = choose_policy(self.policy, self._record.get("options", {}), self._record.get("time_limit"))
-        return explain(self._record, service, policy, choose_strategies(load_scenario(self.scenario), self.scenario))
+        return explain(self._record, service, policy, choose_strategies(load_scenario(self.scenario)))

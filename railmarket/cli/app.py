@@ -2,7 +2,7 @@
 
 import typer
 
-from railmarket.cli import catalogue, generate, runs
+from railmarket.cli import catalogue, compare, generate, runs
 
 
 def build() -> typer.Typer:
@@ -18,6 +18,7 @@ def build() -> typer.Typer:
     app.callback()(catalogue.version)
     for command in (
         runs.run,
+        compare.compare,
         runs.check,
         runs.explain,
         generate.generate,

@@ -1,6 +1,9 @@
 """Arguments and options that several commands share."""
 
+import sys
 from collections.abc import Sequence
+from contextlib import redirect_stdout
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -16,6 +19,30 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in network.headway=4 or policy.particles=50."),
 ]
+PluginOption = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE.py", help="Run this file for the policies and strategies it registers."),
+]
+
+
+def load_plugins(paths: Sequence[Path] | None) -> None:
+    from scenarios.plugins import load_file
+
+    for path in paths or ():
+        with redirect_stdout(sys.stderr):
+            load_file(path)
+
+
+def parse_sweeps(texts: Sequence[str] | None) -> dict[str, list[Any]]:
+    from scenarios.scenario import parse_value
+
+    sweeps = {}
+    for text in texts or ():
+        key, equals, values = text.partition("=")
+        if not (key.strip() and equals) or key.strip() in sweeps:
+            raise InputError(f'--vary {text}: write KEY=V1,V2 once for each key, as in "--vary network.headway=2,3".')
+        sweeps[key.strip()] = parse_value(f"[{values}]")
+    return sweeps
 
 
 def parse_settings(texts: Sequence[str] | None) -> dict[str, Any]:

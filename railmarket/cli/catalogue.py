@@ -1,6 +1,5 @@
 """The commands that list what there is."""
 
-import dataclasses
 import json
 from enum import StrEnum
 from typing import Annotated
@@ -9,9 +8,9 @@ import typer
 
 import railmarket
 from market.errors import InputError, suggest
-from market.policies import DEFAULT_POLICY, POLICIES
+from market.policies import DEFAULT_POLICY
 from railmarket.cli import screen
-from railmarket.cli.arguments import JsonOption, print_json
+from railmarket.cli.arguments import JsonOption, PluginOption, load_plugins, print_json
 
 
 class Format(StrEnum):
@@ -55,17 +54,23 @@ def examples(
         print(paths[name].read_text(encoding="utf-8"), end="", flush=True)
 
 
-def policies(as_json: JsonOption = False) -> None:
+def policies(plugin: PluginOption = None, as_json: JsonOption = False) -> None:
     """List the allocation policies and their options."""
+    from scenarios.plugins import find_policy, policy_names
+    from scenarios.runs.choices import option_fields
+
+    load_plugins(plugin)
     listing, rows = [], []
-    for name, entry in POLICIES.items():
+    for name in policy_names():
+        description = (find_policy(name).options.__doc__ or "").strip().partition("\n")[0]
         options = [
-            {"name": field.name, "default": field.default, "description": field.metadata["description"]}
-            for field in dataclasses.fields(entry.options)
+            {"name": key, "description": field.metadata.get("description", "")}
+            | ({"default": field.default} if isinstance(field.default, int | float | str) else {})
+            for key, field in option_fields(name).items()
         ]
-        listing.append({"name": name, "description": entry.options.__doc__, "options": options})
-        rows.append([f"{name} (default)" if name == DEFAULT_POLICY else name, entry.options.__doc__])
-        rows += [["", f"  policy.{o['name']}={json.dumps(o['default'])}: {o['description']}"] for o in options]
+        listing.append({"name": name, "description": description, "options": options})
+        rows.append([f"{name} (default)" if name == DEFAULT_POLICY else name, description])
+        rows += [["", f"  policy.{o['name']}={json.dumps(o.get('default'))}  {o['description']}"] for o in options]
     if as_json:
         print_json(listing)
     else:

@@ -8,7 +8,16 @@ import typer
 import railmarket
 from market.policies import DEFAULT_POLICY
 from railmarket.cli import screen
-from railmarket.cli.arguments import JsonOption, ScenarioArgument, SeedOption, SetOption, parse_settings, print_json
+from railmarket.cli.arguments import (
+    JsonOption,
+    PluginOption,
+    ScenarioArgument,
+    SeedOption,
+    SetOption,
+    load_plugins,
+    parse_settings,
+    print_json,
+)
 
 
 def run(
@@ -20,12 +29,14 @@ def run(
     ] = None,
     settings: SetOption = None,
     out: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Write a .json or .csv file.")] = None,
+    plugin: PluginOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Negotiate one timetable."""
     from railmarket.cli.story import tell_run
     from railmarket.exports import check_destination
 
+    load_plugins(plugin)
     for path in out or ():
         check_destination(path, sources=[scenario])
     with screen.working("Negotiating"):
@@ -44,6 +55,7 @@ def run(
 def check(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A scenario, a bundled example or a result.")],
     seed: SeedOption = 0,
+    plugin: PluginOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Check a scenario or a result.
@@ -54,6 +66,7 @@ def check(
     from railmarket.cli.story import tell_findings
     from scenarios.runs.inspection import inspect_file
 
+    load_plugins(plugin)
     findings = inspect_file(file, seed)
     if as_json:
         print_json(findings)
@@ -66,11 +79,13 @@ def check(
 def explain(
     result: Annotated[Path, typer.Argument(metavar="RESULT", help="A file from: railmarket run --out FILE.json.")],
     service: Annotated[str, typer.Argument(metavar="SERVICE", help="The id of a service.")],
+    plugin: PluginOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Say why a service got its path, or what would have won one."""
     from railmarket.cli.explanation import tell_explanation
 
+    load_plugins(plugin)
     loaded = railmarket.load_result(result)
     with screen.working("Replaying the market"):
         explanation = loaded.explain(service)

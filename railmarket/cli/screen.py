@@ -2,8 +2,9 @@
 
 import re
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -26,8 +27,12 @@ def _console(stderr: bool = False) -> "Console":
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 110)
 
 
-def say(text: str = "", style: str | None = None) -> None:
-    _console().print(plain(text), style=style, soft_wrap=True)
+def say(text: str = "", style: str | None = None, wrap: bool = False) -> None:
+    """Lines are left for the terminal to fold, so that a command can be copied whole, unless `wrap` is set."""
+    console = _console()
+    if wrap:
+        text = textwrap.fill(text, console.width, subsequent_indent=" " * (len(text) - len(text.lstrip())))
+    console.print(plain(text), style=style, soft_wrap=True)
 
 
 def heading(text: str) -> None:
@@ -57,11 +62,8 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 @contextmanager
 def working(message: str) -> Iterator[None]:
-    """A spinner on standard error, where that is a terminal."""
-    if not sys.stderr.isatty():
-        yield
-        return
-    with _console(stderr=True).status(message):
+    """A spinner on standard error, where that is a terminal. What a plug-in prints meanwhile goes there too."""
+    with _console(stderr=True).status(message) if sys.stderr.isatty() else redirect_stdout(sys.stderr):
         yield
 
 

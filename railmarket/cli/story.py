@@ -2,12 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from typing import Any
 
 from railmarket.cli.screen import count, heading, money, say, short_time, some, table
 from railmarket.result import Result
-
-Row = dict[str, Any]
+from scenarios.runs.rows import Row, last_offers
 
 _MOST_TRAINS = 16  # a larger market is summed up by operator
 _MOST_ROWS = 8
@@ -56,18 +54,12 @@ def _rounds(rounds: Sequence[Row], by_name: bool) -> list[list[str]]:
 _SEQUELS = [("retiming", "re-timed"), ("reject", "offer rejected by"), ("withdrawal", "withdrawn")]
 
 
-def _offers(result: Result) -> dict[str, Row]:
-    """The last word on each path: its offer, or its latest move."""
-    messages = [m for stage in result.rounds for m in stage["messages"] if "shift" in m]
-    return {message["service"]: message for message in sorted(messages, key=lambda message: message.get("move", 0))}
-
-
 def _currency(result: Result) -> str:
     return f" ({result.scenario['currency']})" if "currency" in result.scenario else ""
 
 
 def _each_train(result: Result) -> None:
-    offers, rows = _offers(result), []
+    offers, rows = last_offers(result.rounds), []
     for path in sorted(result.timetable, key=lambda path: path["calls"][0]["depart"].zfill(12)):
         first, last, offer = path["calls"][0], path["calls"][-1], offers[path["service"]]
         journey = (f"{first['at']} {short_time(first['depart'])}", f"{last['at']} {short_time(last['arrive'])}")
@@ -82,7 +74,7 @@ def _each_train(result: Result) -> None:
 
 
 def _each_operator(result: Result) -> None:
-    offers, paths = _offers(result), defaultdict(list)
+    offers, paths = last_offers(result.rounds), defaultdict(list)
     for path in result.timetable:
         paths[path["operator"]].append(path)
     operators = sorted(result.scenario["operators"], key=lambda operator: -len(operator["services"]))

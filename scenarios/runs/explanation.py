@@ -1,17 +1,16 @@
 """Why a service got its path or none, and what would have won one, found by replaying the market."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from agents.strategies import Strategy
 from market.errors import InputError, suggest
 from market.refusals import obstacles
 from market.trade.bids import Bid, Path
 from market.trade.terms import capacity_minutes, rebates
 from scenarios.clock import parse_time, to_minutes, to_seconds
-from scenarios.runs.choices import PolicyChoice
+from scenarios.runs.choices import PolicyChoice, Strategies
 from scenarios.runs.record import DECIMALS, Record
 from scenarios.runs.simulation import negotiate
 from scenarios.runs.staging import stage_bids, stage_network, stage_terms
@@ -20,7 +19,7 @@ MOST_MINUTES = 120  # the furthest that flex is widened beyond the market's leve
 _MOST_STEPS = 300  # likewise, where the step is short
 
 
-def explain(result: Record, service: str, policy: PolicyChoice, strategies: Mapping[str, Strategy]) -> Record:
+def explain(result: Record, service: str, policy: PolicyChoice, strategies: Strategies) -> Record:
     rows = {row["id"]: row for operator in result["scenario"]["operators"] for row in operator["services"]}
     if service not in rows:
         members = [name for name, row in rows.items() if row.get("series", {}).get("id") == service]
@@ -76,7 +75,7 @@ class _Replay:
     result: Record
     row: Record
     policy: PolicyChoice
-    strategies: Mapping[str, Strategy]
+    strategies: Strategies
     drawn: Record = field(init=False)
 
     def __post_init__(self) -> None:

@@ -23,7 +23,7 @@ def inspect_file(source: str, seed: int) -> dict[str, Any]:
         return {"type": "result", "faults": check_result(result_from(document))}
     scenario = scenario_from(document) if document else load_scenario(source)
     drawn = draw(scenario, seed)
-    choose_strategies(scenario, drawn)
+    choose_strategies(scenario)
     network, terms = stage_network(drawn), stage_terms(drawn)
     bids = stage_bids(drawn, network, terms).values()
     services = [bid.service for bid in bids]

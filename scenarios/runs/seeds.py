@@ -18,9 +18,13 @@ class Purpose(IntEnum):
     STRATEGIES = 2
 
 
-def stream(seed: int, purpose: Purpose) -> np.random.Generator:
+def check_seed(seed: int) -> None:
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"the seed is {seed!r}, but it must be a whole number, 0 or more.")
+
+
+def stream(seed: int, purpose: Purpose) -> np.random.Generator:
+    check_seed(seed)
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose,)))
 
 

@@ -1,7 +1,17 @@
 """From a file to a validated scenario, and from that to one draw."""
 
 from scenarios.scenario.loading import example_paths, load_scenario, scenario_from
-from scenarios.scenario.scenario import Scenario, error_at, scenario_schema
+from scenarios.scenario.scenario import Scenario, error_at, scenario_schema, source_of, written_strategies
 from scenarios.scenario.settings import parse_value
 
-__all__ = ["Scenario", "error_at", "example_paths", "load_scenario", "parse_value", "scenario_from", "scenario_schema"]
+__all__ = [
+    "Scenario",
+    "error_at",
+    "example_paths",
+    "load_scenario",
+    "parse_value",
+    "scenario_from",
+    "scenario_schema",
+    "source_of",
+    "written_strategies",
+]

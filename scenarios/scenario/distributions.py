@@ -1,20 +1,27 @@
-"""Values that are drawn afresh for each run. Times and durations come out in seconds."""
+"""Values that are drawn afresh for each run. Times and durations come out in seconds.
+
+Each is the quantile of one uniform number, so a change to one distribution leaves every other draw as it was.
+"""
 
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from functools import lru_cache
+from itertools import accumulate
+from statistics import NormalDist
+from typing import Any, Protocol
 
 from scenarios.clock import parse_time, to_seconds
 from scenarios.scenario.constants import MAX_AMOUNT
 
-if TYPE_CHECKING:
-    from numpy.random import Generator
-
 # Cutting a tail this many deviations out changes no study, and lets limits be checked before any draw.
 _TAIL = 10
+_STANDARD = NormalDist()
+_LEAST = 2.0**-54  # stands in for a share of 0
+_MOST_TABLED = 100_000  # a higher Poisson rate is as good as normal
 
 
 class Quantity(Protocol):
@@ -22,14 +29,15 @@ class Quantity(Protocol):
     def most(self) -> float:
         """No draw is above this."""
 
-    def draw(self, rng: Generator) -> Any: ...
+    def at(self, share: float) -> Any:
+        """The value with this share of all draws below it."""
 
 
 @dataclass(frozen=True, slots=True)
 class Written:
     most: float
 
-    def draw(self, rng: Generator) -> float:
+    def at(self, share: float) -> float:
         return self.most
 
 
@@ -38,9 +46,8 @@ class Choice:
     options: tuple[float, ...] | range
     most: float
 
-    def draw(self, rng: Generator) -> float:
-        # Several times quicker than rng.integers for one value.
-        return self.options[int(rng.random() * len(self.options))]
+    def at(self, share: float) -> float:
+        return self.options[int(share * len(self.options))]
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,8 +75,8 @@ class Normal:
     most: float
     grid: Steps | Decimals
 
-    def draw(self, rng: Generator) -> float:
-        value = self.mean + self.sd * rng.standard_normal()
+    def at(self, share: float) -> float:
+        value = self.mean + self.sd * _STANDARD.inv_cdf(share or _LEAST)
         return self.grid.nearest(0 if value <= 0 else value if value < self.most else self.most)
 
 
@@ -81,8 +88,8 @@ class Poisson:
     most: float
     grid: Steps | Decimals
 
-    def draw(self, rng: Generator) -> float:
-        value = self.shift + self.unit * rng.poisson(self.rate)
+    def at(self, share: float) -> float:
+        value = self.shift + self.unit * _poisson_count(self.rate, share)
         return self.grid.nearest(value if value < self.most else self.most)
 
 
@@ -92,8 +99,8 @@ class Uniform:
     most: float
     grid: Decimals
 
-    def draw(self, rng: Generator) -> float:
-        value = self.grid.nearest(self.low + (self.most - self.low) * rng.random())
+    def at(self, share: float) -> float:
+        value = self.grid.nearest(self.low + (self.most - self.low) * share)
         return min(max(value, self.low), self.most)
 
 
@@ -142,3 +149,17 @@ def _seconds(written: Any, step: int, convert: Callable[[Any], int]) -> Quantity
 
 def _largest_count(rate: float) -> int:
     return math.ceil(rate + _TAIL * (math.sqrt(rate) + 1))
+
+
+def _poisson_count(rate: float, share: float) -> int:
+    if rate > _MOST_TABLED:
+        return round(rate + math.sqrt(rate) * _STANDARD.inv_cdf(share or _LEAST))
+    least, shares = _poisson_table(rate)
+    return least + bisect_right(shares, share)
+
+
+@lru_cache(maxsize=1024)
+def _poisson_table(rate: float) -> tuple[int, list[float]]:
+    """The least count worth listing, and from it on the chance of each count or fewer."""
+    counts = range(max(0, math.floor(2 * rate) - _largest_count(rate)), _largest_count(rate)) if rate else range(0)
+    return counts.start, list(accumulate(math.exp(n * math.log(rate) - rate - math.lgamma(n + 1)) for n in counts))

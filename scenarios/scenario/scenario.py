@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -97,6 +98,19 @@ class Scenario:
 def error_at(scenario: Scenario, place: Place, message: str) -> InputError:
     """An error that starts with the file and line of a place in the document, or with the setting that changed it."""
     return scenario._origin.error(tuple(place), message)
+
+
+def written_strategies(scenario: Scenario) -> list[tuple[str, str]]:
+    """Each operator's id and strategy."""
+    return [(operator["id"], operator["strategy"]) for operator, _ in scenario._plan.operators]
+
+
+def source_of(scenario: Scenario) -> str | None:
+    """The file that it was read from, unless it has been changed since or was only a part of it."""
+    origin = scenario._origin
+    return (
+        None if origin.settings or origin.inside or not os.path.isfile(origin.document.name) else origin.document.name
+    )
 
 
 def scenario_schema() -> dict[str, Any]:

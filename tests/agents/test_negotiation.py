@@ -11,7 +11,7 @@ from agents.operator import Company, Mandate
 from agents.strategies import STRATEGIES, Move, Strategy
 from market.optimisation.budget import Budget
 from market.policies.sequential import FirstComeFirstServed
-from scenarios.runs.choices import PolicyChoice
+from scenarios.runs.choices import choose_policy
 from scenarios.runs.seeds import draw
 from scenarios.runs.simulation import negotiate
 from tests.markets import corridor, stage, train
@@ -27,7 +27,7 @@ def said(result, service, kind, key="type"):
 
 
 def with_strategy(scenario, strategy):
-    return negotiate(draw(railmarket.load(scenario), 0), PolicyChoice("fcfs"), {"firm": strategy}, 0)
+    return negotiate(draw(railmarket.load(scenario), 0), choose_policy("fcfs", {}), {"firm": lambda: strategy}, 0)
 
 
 @pytest.mark.parametrize(
@@ -129,7 +129,7 @@ def test_bid_carries_neither_value_nor_max_flex():
 
 def test_negotiation_can_wait_between_steps_and_is_freed_afterwards():
     timetable, bids = stage(corridor(train("P", "7:00")))
-    company = Company("op-P", "firm", STRATEGIES["firm"], (Mandate(bids[0], 100, 0),))
+    company = Company("op-P", "firm", STRATEGIES["firm"](), (Mandate(bids[0], 100, 0),))
     rng = np.random.default_rng(0)
     negotiation = Negotiation(timetable.network, timetable.terms, [company], FirstComeFirstServed(), Budget(), rng, rng)
     negotiation.step()

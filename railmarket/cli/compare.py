@@ -1,0 +1,119 @@
+"""The command that runs a study, and how its outcome is told."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import railmarket
+from railmarket.cli import arguments
+from railmarket.cli.screen import count, heading, say, table, warn
+
+if TYPE_CHECKING:
+    from railmarket.study import Study
+
+Row = dict[str, Any]
+
+_MOST_FAILURES = 3
+_SWEPT = ("ipu_total", "granted")  # the indices shown for each setting of a sweep
+
+
+def compare(
+    scenario: arguments.ScenarioArgument,
+    policy: Annotated[
+        list[str], typer.Option(metavar="P", help="Once for each. The others are set against the first.")
+    ],
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    runs: Annotated[
+        int | None, typer.Option(metavar="N", help="Markets to draw: 100, or with --precision at most 10,000.")
+    ] = None,
+    seed: arguments.SeedOption = 0,
+    settings: arguments.SetOption = None,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=V1,V2", help="Sweep a value or an option. Several make a grid.")
+    ] = None,
+    precision: Annotated[
+        str | None,
+        typer.Option(metavar="[INDEX=]X", help="Run until the intervals of ipu_total, or INDEX, are within X or X%."),
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Worker processes; one for each core if left out.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the study here, or carry on with it.")] = None,
+    plugin: arguments.PluginOption = None,
+    as_json: arguments.JsonOption = False,
+) -> None:
+    """Compare policies over many drawn markets."""
+    arguments.load_plugins(plugin)
+    policies = [name.strip() for names in (*policy, *(more or ())) for name in names.split(",")]
+    sweeps, changes = arguments.parse_sweeps(vary), arguments.parse_settings(settings)
+    try:
+        study = railmarket.compare(
+            scenario,
+            policies,
+            runs=runs,
+            seed=seed,
+            settings=changes,
+            vary=sweeps,
+            precision=precision,
+            jobs=jobs,
+            scheduler=scheduler,
+            out=out,
+        )
+    except KeyboardInterrupt:
+        warn(
+            "Interrupted. The same command carries on from here."
+            if out
+            else "Interrupted. --out DIR would keep the runs."
+        )
+        raise
+    if as_json:
+        arguments.print_json(study.to_dict())
+    else:
+        _tell(study, out)
+
+
+def _tell(study: "Study", out: Path | None) -> None:
+    told, manifest = study.to_dict(), study.manifest
+    reused = f", {told['reused']:,} of them found in {out}" if told["reused"] else ""
+    say(f"{manifest['scenario']['name']}: {count(told['runs'], 'run')} from seed {manifest['seed']}{reused}", "bold")
+    shown = _SWEPT if manifest["vary"] else {row["index"] for row in told["summary"]} - {"requested"}
+    if told["summary"]:
+        heading("Means, with 95% intervals")
+        _grid([row for row in told["summary"] if row["index"] in shown], manifest, signed=False)
+    if told["differences"]:
+        heading(f"Differences from {manifest['policies'][0]}, run by run; * where the interval leaves out 0")
+        _grid([row for row in told["differences"] if row["index"] in shown], manifest, signed=True)
+    if told["failed"]:
+        heading(f"{count(told['failed'], 'run')} failed for some policy, which leaves them out")
+        for failure in told["failures"][:_MOST_FAILURES]:
+            say(f"  Run {failure['run']} of {failure['policy']}: {failure['error']}\n    {failure['replay']}")
+    if study.verdict:
+        heading("Verdict")
+        for sentence in study.verdict:
+            say(f"  {sentence}", wrap=True)
+    say(f"\nTo replay run 1 alone: {study.runs['replay'].iloc[0]}", "dim")
+    if out:
+        say(f"Wrote {out}. Its runs.csv has such a command for every run, and summary.csv has every index.", "dim")
+    else:
+        say("--out DIR keeps every run and every index, and lets the study be resumed or extended.", "dim")
+
+
+def _grid(rows: list[Row], manifest: Row, signed: bool) -> None:
+    from scenarios.studies.verdict import figure, label
+
+    lines: dict[tuple[str, str], list[str]] = {}
+    for row in rows:
+        cell = "" if not row["n"] else "+" * (signed and row["mean"] > 0) + figure(row["mean"])
+        if "high" in row:
+            cell += f" ± {figure(row['high'] - row['mean'])}"
+        if row["missing"]:
+            cell += f" (n={row['n']:,})"
+        if signed:
+            cell += " *" if row.get("low", 0) > 0 or row.get("high", 0) < 0 else "  "
+        lines.setdefault((row["index"], label(row["setting"])), []).append(cell)
+    order = list(dict.fromkeys(index for index, _ in lines))
+    keys = 2 if manifest["vary"] else 1
+    body = [[*key[:keys], *cells] for key, cells in sorted(lines.items(), key=lambda line: order.index(line[0][0]))]
+    table([*["index", "setting"][:keys], *(f">{name}" for name in manifest["policies"][signed:])], body)

@@ -1,0 +1,64 @@
+"""The outcome of a Monte Carlo study."""
+
+import copy
+from html import escape
+from typing import Any
+
+from scenarios.studies.conduct import Findings
+from scenarios.studies.statistics import as_frame, summarise
+from scenarios.studies.verdict import figure, verdict
+
+
+class Study:
+    """What `compare` and `load_study` give.
+
+    `summary`, `differences`, `runs`, `services` and `failures` are data frames, and `verdict` is a list of sentences.
+    """
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self._rows = summarise(findings.runs, findings.manifest)
+        self.manifest: dict[str, Any] = findings.manifest
+        self.runs, self.services = findings.runs, findings.services
+        self.summary, self.differences = (as_frame(rows, self.manifest) for rows in self._rows)
+        self.failures = self.runs.loc[self.runs["error"].notna(), [*self._keys(), "error", "replay"]]
+        self.verdict: list[str] = verdict(*self._rows)
+        if findings.is_precise is False:
+            self.verdict.append(f"The precision asked for was not reached in {self.manifest['runs']:,} runs.")
+        if len(self.manifest.get("versions", ())) > 1:
+            self.verdict.append("Its runs were made with different versions of the software: see manifest.json.")
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<{self._title()}>", *self.verdict])
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p><b>{escape(self._title())}</b></p>", *(f"<p>{escape(line)}</p>" for line in self.verdict)]
+        if len(self.failures):
+            parts.append(f"<p>{self.failures['run'].nunique():,} runs failed: see <code>failures</code>.</p>")
+        table = self.summary.set_index([*self._keys()[3:], "index", "policy"]).drop(columns="missing").sort_index()
+        return "".join(parts) + table.to_html(float_format=figure, na_rep="", max_rows=80)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `railmarket compare --json` prints."""
+        varied = [entry["key"] for entry in self.manifest["vary"]]
+        failures = [
+            {key: value for key, value in row.items() if key not in varied}
+            | {"setting": {key: row[key] for key in varied}}
+            for row in self.failures.to_dict("records")
+        ]
+        return {
+            "runs": self.manifest["runs"],
+            "reused": self._findings.reused,
+            "failed": int(self.failures["run"].nunique()),
+            "summary": copy.deepcopy(self._rows[0]),
+            "differences": copy.deepcopy(self._rows[1]),
+            "verdict": list(self.verdict),
+            "failures": failures,
+        }
+
+    def _keys(self) -> list[str]:
+        return ["run", "seed", "policy", *(entry["key"] for entry in self.manifest["vary"])]
+
+    def _title(self) -> str:
+        name, policies = self.manifest["scenario"]["name"], ", ".join(self.manifest["policies"])
+        return f"Study of {name}: {self.manifest['runs']:,} runs of {policies}, seed {self.manifest['seed']}"

@@ -1,0 +1,111 @@
+"""Carries a study out: does the trials that its journal lacks, and makes the tables."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from market.errors import InputError
+from market.optimisation.budget import cores
+from scenarios.studies.design import MOST_TRIALS, Design, Trial
+from scenarios.studies.dispatch import dispatch
+from scenarios.studies.folder import Folder
+from scenarios.studies.journal import Journal
+from scenarios.studies.precision import FIRST_LOOK, Precision, next_look
+from scenarios.studies.trials import pack
+from scenarios.studies.workers import MOST_JOBS, Cluster, Processes, Workers
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Progress = Callable[[int, int], None]  # trials done, and trials wanted
+
+
+class Findings(NamedTuple):
+    manifest: dict[str, Any]
+    runs: "DataFrame"
+    services: "DataFrame"
+    reused: int
+    is_precise: bool | None = None  # where a precision was asked for
+
+
+@dataclass
+class Conductor:
+    design: Design
+    source: str  # what a replay command calls the scenario
+    folder: Folder | None
+    jobs: int | None
+    scheduler: str | None
+    progress: Progress
+
+    def conduct(self, runs: int, precision: Precision | None) -> Findings:
+        """With a precision, `runs` is the most that will be done."""
+        _check_count("runs", runs, MOST_TRIALS // len(self.design.arms))
+        if self.jobs is not None:
+            _check_count("jobs", self.jobs, MOST_JOBS)
+        runs, manifest = int(runs), self.design.identity() | {"runs": 0}
+        with ExitStack() as self._exits:
+            self._journal, manifest = (
+                self.folder.claim(self.design.identity()) if self.folder else (Journal(None), manifest)
+            )
+            self._exits.callback(self._journal.close)
+            self._workers: Workers | None = None
+            self._worked: set[int] = set()
+            count, is_precise = self._until(precision, runs, manifest) if precision else (runs, None)
+            self._do(count)
+            return self._publish(manifest, count)._replace(is_precise=is_precise)
+
+    def _until(self, precision: Precision, most: int, manifest: dict[str, Any]) -> tuple[int, bool]:
+        """Where to look next depends only on the runs so far, so the study ends at the same run however it is done."""
+        from scenarios.studies.statistics import summarise
+        from scenarios.studies.tables import runs_table
+
+        count = min(FIRST_LOOK, most)
+        while True:
+            self._do(count)
+            table = runs_table(self.design, self._journal.outcomes(count, with_services=False), self.source)
+            shortfall = precision.shortfall(*summarise(table, manifest))
+            if shortfall <= 1 or count == most:
+                return count, shortfall <= 1
+            count = min(most, next_look(count, shortfall))
+
+    def _do(self, runs: int) -> None:
+        arms, done = len(self.design.arms), self._journal.done(runs)
+        wanted, finished = runs * arms, len(done)
+        if finished == wanted:
+            return
+        self.progress(finished, wanted)
+        if self._workers is None:
+            packed = pack(self.design)
+            jobs = self.jobs or cores()
+            self._workers = (
+                Cluster(packed, self.scheduler) if self.scheduler else Processes(packed, jobs, wanted - finished)
+            )
+            self._exits.callback(self._workers.close)
+        trials = (trial for run in range(1, runs + 1) for arm in range(arms) if (trial := Trial(run, arm)) not in done)
+        for outcomes in dispatch(self._workers, trials, wanted - finished, self.design.seed):
+            self._journal.add(outcomes)
+            self._worked.update(outcome.run for outcome in outcomes)
+            finished += len(outcomes)
+            self.progress(finished, wanted)
+
+    def _publish(self, manifest: dict[str, Any], count: int) -> Findings:
+        """Asking a folder for fewer runs than it has leaves its tables as they are."""
+        from scenarios.studies.statistics import as_frame, summarise
+        from scenarios.studies.tables import runs_table, services_table
+
+        outcomes, published = self._journal.outcomes(count), manifest["runs"]
+        runs, services = runs_table(self.design, outcomes, self.source), services_table(self.design, outcomes)
+        manifest = manifest | {"runs": count}
+        if self.folder and count >= published:
+            summary, differences = (as_frame(rows, manifest) for rows in summarise(runs, manifest))
+            self.folder.write(
+                manifest, {"runs": runs, "services": services, "summary": summary, "differences": differences}
+            )
+        return Findings(manifest, runs, services, count - len(self._worked))
+
+
+def _check_count(name: str, count: int, most: int) -> None:
+    if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= count <= most:
+        raise InputError(f"{name} is {count!r}, but it must be a whole number from 1 to {most:,}.")

@@ -1,0 +1,141 @@
+"""What a study compares. An arm is a policy under a setting, and a trial is one run of one arm."""
+
+import json
+import math
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice, product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from market.errors import InputError, suggest
+from scenarios import plugins
+from scenarios.runs.choices import (
+    OPTION,
+    PolicyChoice,
+    Strategies,
+    choose_policy,
+    choose_strategies,
+    option_fields,
+    split_settings,
+)
+from scenarios.runs.seeds import check_seed
+from scenarios.scenario import Scenario
+
+MOST_ARMS = 10_000
+MOST_TRIALS = 10_000_000
+
+
+class Trial(NamedTuple):
+    run: int  # from 1
+    arm: int
+
+
+@dataclass(frozen=True)
+class Arm:
+    policy: PolicyChoice
+    setting: dict[str, Any]  # the values that are varied
+    scenario: Scenario
+    strategies: Strategies
+
+
+@dataclass(frozen=True)
+class Design:
+    scenario: Scenario
+    policies: tuple[str, ...]
+    settings: dict[str, Any]  # the values that are set throughout
+    vary: dict[str, list[Any]]
+    seed: int
+    arms: tuple[Arm, ...]
+
+    def plugins(self) -> dict[str, type]:
+        used: dict[str, Any] = {f"policy {arm.policy.name}": arm.policy.entry.options for arm in self.arms}
+        used |= {f"strategy {name}": strategy for arm in self.arms for name, strategy in arm.strategies.items()}
+        return {name: plugin for name, plugin in used.items() if plugins.is_plugin(plugin)}
+
+    def identity(self) -> dict[str, Any]:
+        """All that decides the study's numbers, as JSON has it."""
+        identity = {
+            "scenario": {"name": self.scenario.name} | self.scenario.to_dict(),
+            "policies": self.policies,
+            "settings": self.settings,
+            "vary": [{"key": key, "values": values} for key, values in self.vary.items()],
+            "seed": self.seed,
+            "plugins": {name: plugins.fingerprint(plugin) for name, plugin in self.plugins().items()},
+        }
+        return json.loads(json.dumps(identity))
+
+    def commands(self, source: str) -> list[str]:
+        """For each arm, the command that replays a run alone, once its seed is added."""
+        files = {plugins.files[p.__module__] for p in self.plugins().values() if p.__module__ in plugins.files}
+        commands = []
+        for arm in self.arms:
+            changes, _ = split_settings(self.settings | arm.setting)
+            changes |= {OPTION + key: value for key, value in arm.policy.options.items()}
+            words = ["railmarket", "run", source, "--policy", arm.policy.name]
+            words += [word for key, value in changes.items() for word in ("--set", f"{key}={_as_yaml(value)}")]
+            words += [word for file in sorted(files) for word in ("--plugin", file)]
+            commands.append(shlex.join([*words, "--seed"]))
+        return commands
+
+
+def run_seed(seed: int, run: int) -> int:
+    """Spawned from the study's seed. It has 48 bits, which a spreadsheet's 15 digits can hold."""
+    return int(np.random.SeedSequence(seed, spawn_key=(run,)).generate_state(1, np.uint64)[0]) >> 16
+
+
+def plan_study(
+    scenario: Scenario,
+    policies: Sequence[str],
+    settings: Mapping[str, Any],
+    vary: Mapping[str, Iterable[Any]],
+    seed: int,
+) -> Design:
+    """Every arm is validated here, before any work is done."""
+    check_seed(seed)
+    if not policies or len(set(policies)) < len(policies):
+        raise InputError("name each policy once, and at least one, as in: --policy fcfs --policy search.")
+    settings = {key: _plain(value) for key, value in settings.items()}
+    grid = {key: _values(key, values) for key, values in vary.items()}
+    if both := settings.keys() & grid.keys():
+        raise InputError(f"{min(both)} is both set and varied. Do one or the other.")
+    if (count := len(policies) * math.prod(map(len, grid.values()))) > MOST_ARMS:
+        raise InputError(
+            f"that makes {count:,} pairs of policy and setting, and the limit is {MOST_ARMS:,}. Vary less."
+        )
+    known = [name for policy in policies for name in option_fields(policy)]
+    for key in split_settings(settings | grid)[1]:
+        if key not in known:
+            raise InputError(f'{OPTION}{key}: none of these policies has an option "{key}". {suggest(key, known)}')
+    arms = []
+    for values in product(*grid.values()):
+        setting = dict(zip(grid, values, strict=True))
+        changes, options = split_settings(settings | setting)
+        changed = scenario.with_settings(changes)
+        for name in policies:
+            policy = choose_policy(name, {key: value for key, value in options.items() if key in option_fields(name)})
+            arms.append(Arm(policy, setting, changed, choose_strategies(changed)))
+    return Design(scenario, tuple(policies), settings, grid, int(seed), tuple(arms))
+
+
+def _values(key: str, values: Iterable[Any]) -> list[Any]:
+    listed = [] if isinstance(values, str | Mapping) or not isinstance(values, Iterable) else values
+    plain = [_plain(value) for value in islice(listed, MOST_ARMS + 1)]
+    if not plain or len({json.dumps(float(v) if type(v) is int else v) for v in plain}) < len(plain):
+        raise InputError(f"{key}: give a list of different values to vary it over, as in network.headway=2,3,4.")
+    return plain
+
+
+def _plain(value: Any) -> Any:
+    """Numpy's numbers as Python's, and tuples as lists."""
+    try:
+        return json.loads(json.dumps(value, allow_nan=False, default=lambda other: other.tolist()))
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"{value!r} is not a value that a scenario file could hold.") from None
+
+
+def _as_yaml(value: Any) -> str:
+    is_word = isinstance(value, str) and value.isidentifier() and value.lower() not in ("true", "false", "null")
+    return value if is_word else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,147 @@
+"""Where trials run: in processes on this machine, or on a Dask cluster."""
+
+import gc
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, Future
+from typing import Any, Protocol
+
+import loky
+
+from market import compiling
+from market.errors import InputError
+from market.optimisation.budget import cores
+from scenarios.studies.design import Trial
+from scenarios.studies.trials import Outcome, run_trials
+
+MOST_JOBS = 1024
+_CONNECT_SECONDS = 10
+
+
+class WorkerDied(Exception):
+    """The worker's process ended while it had these trials."""
+
+
+class Workers(Protocol):
+    def free(self) -> int:
+        """How many more lots can be taken now."""
+
+    def submit(self, trials: Sequence[Trial]) -> Future[list[Outcome]]:
+        """The future fails with `WorkerDied` if that is what happened."""
+
+    def close(self) -> None: ...
+
+
+class Processes:
+    """Each lane is an executor with one process, so that a death takes only its own lot with it.
+
+    loky starts fresh interpreters on every system and does not run the user's script again in them.
+    """
+
+    def __init__(self, packed: bytes, jobs: int, trials: int) -> None:
+        self._packed, self._threads = packed, max(1, min(jobs, cores()) // trials)
+        self._lanes: list[Any] = [None] * min(jobs, trials)
+        self._lots: list[Future[list[Outcome]] | None] = [None] * len(self._lanes)
+
+    def free(self) -> int:
+        return sum(lot is None or lot.done() for lot in self._lots)
+
+    def submit(self, trials: Sequence[Trial]) -> Future[list[Outcome]]:
+        lane = next(n for n, lot in enumerate(self._lots) if lot is None or lot.done())
+        try:
+            future = self._lanes[lane].submit(run_trials, self._packed, trials, self._threads)
+        except (AttributeError, BrokenExecutor):  # not yet started, or dead
+            arguments = (os.getpid(), compiling.listeners if lane == 0 else [])
+            self._lanes[lane] = loky.ProcessPoolExecutor(1, initializer=_prepare, initargs=arguments, env=_ENVIRONMENT)
+            future = self._lanes[lane].submit(run_trials, self._packed, trials, self._threads)
+        self._lots[lane] = lot = _translated(future, BrokenExecutor)
+        return lot
+
+    def close(self) -> None:
+        for lane in filter(None, self._lanes):
+            lane.shutdown(kill_workers=True)
+
+
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYTHONFAULTHANDLER": ""}
+
+
+def _prepare(parent: int, listeners: list[Callable[[], None]]) -> None:
+    """A worker leaves Ctrl-C to the study, keeps off standard output, and ends if the study is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.stdout = sys.stderr
+    compiling.listeners += listeners
+    gc.set_threshold(20_000)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+class Cluster:
+    """Dask itself moves a lot from a dead worker to another, and gives up only on one that kills several."""
+
+    def __init__(self, packed: bytes, address: str) -> None:
+        try:
+            import distributed
+        except ModuleNotFoundError as error:
+            if error.name not in ("distributed", "dask"):
+                raise
+            raise InputError('a scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
+        self._death = distributed.KilledWorker
+        self._packed, self._address = packed, address
+        self._lots: dict[Future[list[Outcome]], Any] = {}
+        self._size, self._sized = 0, 0.0
+        try:
+            self._client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError):
+            raise InputError(f"{address}: no Dask scheduler answers there. Start one with: dask scheduler") from None
+
+    def free(self) -> int:
+        if time.monotonic() > self._sized + 1:
+            if self._client.status != "running":
+                raise self._lost()
+            self._size, self._sized = sum(self._client.nthreads().values()), time.monotonic()
+        self._lots = {lot: future for lot, future in self._lots.items() if not lot.done()}
+        return max(1, 2 * self._size) - len(self._lots)  # two for each thread, so that none waits on the network
+
+    def submit(self, trials: Sequence[Trial]) -> Future[list[Outcome]]:
+        future = self._client.submit(run_trials, self._packed, tuple(trials), 1, pure=False)
+        lot = _translated(future, self._death, self._lost)
+        self._lots[lot] = future
+        return lot
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _lost(self, error: BaseException | None = None) -> InputError:
+        cause = f": {type(error).__name__}: {error}" if error else ""
+        return InputError(
+            f"{self._address}: the cluster failed{cause}. "
+            "Check that it is running, and that its workers have this version of railmarket."
+        )
+
+
+def _translated(
+    future: Any, death: type[BaseException], other: Callable[[BaseException], BaseException] = lambda error: error
+) -> Future[list[Outcome]]:
+    """A library's future as a plain one."""
+    lot: Future[list[Outcome]] = Future()
+
+    def finish(_: Any) -> None:
+        try:
+            lot.set_result(future.result())
+        except death:
+            lot.set_exception(WorkerDied())
+        except BaseException as error:
+            lot.set_exception(other(error))
+
+    future.add_done_callback(finish)
+    return lot
