@@ -22,6 +22,7 @@ lint: $(INSTALLED)
 benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.policies
 	$(BIN)/python -m benchmarks.growth
+	$(BIN)/python -m benchmarks.studies
 
 install: $(INSTALLED)
 

@@ -30,7 +30,7 @@ def measure_size(services: int, effort: float, seed: int) -> dict[str, Measureme
         write_scenario(generate(replace(RECIPE, services=services)), file)
         for trial in (Trial(file, "fcfs"), Trial(file, "search", seed, settings={"policy.effort": effort})):
             progress(f"{services:,} services: {trial.method}")
-            runs[trial.method] = measure(trial)
+            runs[trial.method] = measure(trial)[0]
     progress()
     return runs
 

@@ -42,15 +42,10 @@ def measure_market(name: str, methods: Sequence[str], seeds: int, seconds: float
             if recipe.services <= _MOST_BIDS.get(method, recipe.services):
                 is_queue = method in POLICIES and issubclass(POLICIES[method].options, Sequential)
                 trials = [Trial(file, method, seed, seconds) for seed in range(seeds)]
-                runs[method] = list(_measure_each(name, [Trial(file, method)] if is_queue else trials))
+                progress(f"{name}: {method}")
+                runs[method] = measure(Trial(file, method)) if is_queue else measure(*trials)
     progress()
     return runs
-
-
-def _measure_each(name: str, trials: Sequence[Trial]) -> Iterator[Measurement]:
-    for trial in trials:
-        progress(f"{name}: {trial.method}, seed {trial.seed}")
-        yield measure(trial)
 
 
 def rows(name: str, runs: Mapping[str, Sequence[Measurement]]) -> Iterator[list[str]]:

@@ -32,18 +32,22 @@ class Measurement:
     megabytes: float  # peak resident memory
 
 
-def measure(trial: Trial) -> Measurement:
-    """A run that had to compile only warms the cache, and is done again: compiling takes both time and memory."""
+def measure(*trials: Trial) -> list[Measurement]:
+    """Trials one after another in one fresh process, whose time and peak memory they share.
+
+    A process that had to compile only warms the cache, and is run again: compiling takes both time and memory.
+    """
+    name = f"{trials[0].method} on {Path(trials[0].scenario).stem}"
     for _ in range(3):
         started = perf_counter()
-        command = [sys.executable, "-m", "benchmarks.trial", json.dumps(asdict(trial))]
+        command = [sys.executable, "-m", "benchmarks.trial", json.dumps(list(map(asdict, trials)))]
         done = subprocess.run(command, cwd=_ROOT, capture_output=True, text=True)
         if done.returncode:
-            sys.exit(f"{trial.method} failed on {Path(trial.scenario).stem}, seed {trial.seed}:\n{done.stderr}")
-        figures = json.loads(done.stdout)
-        if not figures.pop("compiled"):
-            return Measurement(**figures, whole_seconds=perf_counter() - started)
-    sys.exit(f"{trial.method} compiles in every run. Set NUMBA_CACHE_DIR to a folder that can be written.")
+            sys.exit(f"{name} failed:\n{done.stderr}")
+        runs = list(map(json.loads, done.stdout.splitlines()))
+        if not sum(figures.pop("compiled") for figures in runs):
+            return [Measurement(**figures, whole_seconds=perf_counter() - started) for figures in runs]
+    sys.exit(f"{name} compiles in every run. Set NUMBA_CACHE_DIR to a folder that can be written.")
 
 
 def _run_policy(trial: Trial) -> dict[str, Any]:
@@ -88,9 +92,9 @@ def _peak_megabytes() -> float:
 
 
 def main() -> None:
-    trial = Trial(**json.loads(sys.argv[1]))
-    figures = _run_textbook(trial) if trial.method == TEXTBOOK else _run_policy(trial)
-    print(json.dumps(figures | {"megabytes": _peak_megabytes()}))
+    for trial in (Trial(**fields) for fields in json.loads(sys.argv[1])):
+        figures = _run_textbook(trial) if trial.method == TEXTBOOK else _run_policy(trial)
+        print(json.dumps(figures | {"megabytes": _peak_megabytes()}))
 
 
 if __name__ == "__main__":

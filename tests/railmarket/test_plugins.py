@@ -105,7 +105,7 @@ print(*study.services.query("granted")["service"])
 
 def test_installed_package_offers_a_policy_by_entry_point(tmp_path, monkeypatch):
     (tmp_path / "queues.py").write_text(
-        "import railmarket\nclass Last(railmarket.Sequential):\n    def rank(self, bid): return -bid.service.submitted\n"
+        "import railmarket\nclass Last(railmarket.Sequential):\n    def rank(_, bid): return -bid.service.submitted\n"
     )
     (info := tmp_path / "queues-1.0.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: queues\nVersion: 1.0\n")
