@@ -176,10 +176,13 @@ class _Builder:
         values: dict[str, Any] = {}
         lines: _Lines = {}
         size = height = 0
+        merges = False
         while not isinstance(event := next(self.stream), events.MappingEndEvent):
             if not isinstance(event, events.ScalarEvent):
                 raise Malformed(_line(event), "a key must be plain text. Check for doubled braces or a stray colon.")
             key = event.value
+            if key == "<<":
+                merges = event.tag == "tag:yaml.org,2002:merge" or not (event.style or event.tag)
             if key in lines:
                 raise repeated_key(key, _line(event), lines[key][0])
             if event.anchor:
@@ -187,7 +190,7 @@ class _Builder:
             item = self.node(next(self.stream), depth)
             values[key], lines[key] = item.value, (_line(event), item.lines)
             size, height = size + item.size, max(height, item.height)
-        if "<<" in values:
+        if merges:
             _merge(values, lines)
         return _Node(values, lines, size + 1, height + 1)
 

@@ -1,0 +1,83 @@
+"""From a file of either type to the trains of either form."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+from market.errors import InputError
+from scenarios.importing.bids.code_pages import decode_table
+from scenarios.importing.bids.delimited import read_delimited
+from scenarios.importing.bids.long_form import find_header, read_long
+from scenarios.importing.bids.stations import Stations
+from scenarios.importing.bids.table import CellError, Table
+from scenarios.importing.bids.trains import Train
+from scenarios.importing.bids.wide_form import find_station_column, read_wide
+
+MAX_BYTES = 100 * 2**20
+
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the table lacks, or leaves in doubt."""
+
+    defaults: dict[str, Any] = field(default_factory=dict)
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    number_times: str | None = None
+
+
+def read_table(path: str | os.PathLike[str], options: Options, stations: Stations, notes: list[str]) -> Table:
+    name, content = os.fspath(path), _read(path)
+    if content.startswith(_OLD_EXCEL):
+        raise InputError(f"{name}: this is an old .xls workbook, or has a password. Save it as plain xlsx or CSV.")
+    if content.startswith(_ZIP):
+        from scenarios.importing.bids.workbook import read_workbook  # openpyxl is slow to import
+
+        tables = read_workbook(content, name, options.sheet)
+    elif options.sheet is not None:
+        raise InputError(f"{name}: this is not a workbook, and has no sheets. Leave out --sheet.")
+    else:
+        tables = [read_delimited(decode_table(content, name, options.encoding, stations, notes), name, stations)]
+    if not any(table.rows for table in tables):
+        raise InputError(f"{name}: the table is empty. Check that it was saved.")
+    found = [each for each in tables if find_header(each) is not None or find_station_column(each, stations)]
+    if len(found) > 1:
+        # A list of stations with their km can pass for a timetable, until it is read.
+        found = [each for each in found if find_header(each) is not None or _has_trains(each, stations)] or found
+    if len(found) > 1:
+        sheets = ", ".join(f'"{each.sheet}"' for each in found)
+        raise InputError(f"{name}: several sheets look like bids: {sheets}. Choose one with --sheet.")
+    if not found:
+        raise InputError(
+            f"{name}: no row is a header like service, operator, kind, station, arrive, depart, charge, flex, and no "
+            "column lists the scenario's stations beside times. Add the header, or check the names and --network."
+        )
+    return found[0]
+
+
+def read_trains(table: Table, stations: Stations, notes: list[str]) -> tuple[str, list[Train]]:
+    """The name of the form, and the trains."""
+    if (header := find_header(table)) is not None:
+        return "long", read_long(table, header, notes)
+    return "wide", read_wide(table, find_station_column(table, stations) or 1, stations, notes)
+
+
+def _has_trains(table: Table, stations: Stations) -> bool:
+    try:
+        return bool(read_trains(table, stations, [])[1])
+    except CellError:
+        return True
+
+
+def _read(path: str | os.PathLike[str]) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}. Check the path.") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES // 2**20} MB. Split it.")
+    return content
