@@ -36,10 +36,10 @@ def bids(
     as_json: JsonOption = False,
 ) -> None:
     """Add services from a spreadsheet to a scenario."""
-    from scenarios.importing.bids.amounts import DECIMAL_MARKS
+    from scenarios.importing.bids.cells.amounts import DECIMAL_MARKS
+    from scenarios.importing.bids.cells.times import NUMBER_TIMES
     from scenarios.importing.bids.importer import import_bids
     from scenarios.importing.bids.reading import Options
-    from scenarios.importing.bids.times import NUMBER_TIMES
 
     _check_choice("--decimal", decimal, DECIMAL_MARKS)
     _check_choice("--number-times", number_times, NUMBER_TIMES)

@@ -10,17 +10,17 @@ from market.errors import InputError
 from scenarios.files.atomic import write_whole
 from scenarios.files.text import read_text
 from scenarios.files.writing import check_scenario_path, write_scenario
-from scenarios.importing.bids.amounts import Amounts
 from scenarios.importing.bids.calls import Timing
-from scenarios.importing.bids.headings import AMOUNTS, COUNTS, INTERVALS
+from scenarios.importing.bids.cells.amounts import Amounts
+from scenarios.importing.bids.cells.headings import AMOUNTS, COUNTS, INTERVALS
+from scenarios.importing.bids.cells.stations import Stations
+from scenarios.importing.bids.cells.table import CellError, Table
+from scenarios.importing.bids.cells.times import Clock
+from scenarios.importing.bids.forms.trains import Train
 from scenarios.importing.bids.merging import merge
 from scenarios.importing.bids.reading import Options, read_table, read_trains
 from scenarios.importing.bids.services import Entry, Translator
 from scenarios.importing.bids.splicing import splice
-from scenarios.importing.bids.stations import Stations
-from scenarios.importing.bids.table import CellError, Table
-from scenarios.importing.bids.times import Clock
-from scenarios.importing.bids.trains import Train
 from scenarios.scenario import load_scenario, source_of
 
 Data = dict[str, Any]

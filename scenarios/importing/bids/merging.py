@@ -6,8 +6,8 @@ from copy import deepcopy
 from difflib import get_close_matches
 from typing import Any
 
+from scenarios.importing.bids.cells.table import Cell, CellError
 from scenarios.importing.bids.services import Entry
-from scenarios.importing.bids.table import Cell, CellError
 from scenarios.plugins import strategy_names
 from scenarios.scenario import distributions
 from scenarios.scenario.constants import DEFAULTS

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from market.errors import InputError
-from scenarios.importing.bids.code_pages import decode_table
-from scenarios.importing.bids.delimited import read_delimited
-from scenarios.importing.bids.long_form import find_header, read_long
-from scenarios.importing.bids.stations import Stations
-from scenarios.importing.bids.table import CellError, Table
-from scenarios.importing.bids.trains import Train
-from scenarios.importing.bids.wide_form import find_station_column, read_wide
+from scenarios.importing.bids.cells.stations import Stations
+from scenarios.importing.bids.cells.table import CellError, Table
+from scenarios.importing.bids.forms.long_form import find_header, read_long
+from scenarios.importing.bids.forms.trains import Train
+from scenarios.importing.bids.forms.wide_form import find_station_column, read_wide
+from scenarios.importing.bids.sheets.code_pages import decode_table
+from scenarios.importing.bids.sheets.delimited import read_delimited
 
 MAX_BYTES = 100 * 2**20
 
@@ -34,7 +34,7 @@ def read_table(path: str | os.PathLike[str], options: Options, stations: Station
     if content.startswith(_OLD_EXCEL):
         raise InputError(f"{name}: this is an old .xls workbook, or has a password. Save it as plain xlsx or CSV.")
     if content.startswith(_ZIP):
-        from scenarios.importing.bids.workbook import read_workbook  # openpyxl is slow to import
+        from scenarios.importing.bids.sheets.workbook import read_workbook  # openpyxl is slow to import
 
         tables = read_workbook(content, name, options.sheet)
     elif options.sheet is not None:

@@ -6,12 +6,12 @@ from typing import Any
 
 from market.errors import InputError
 from scenarios.files.syntax import Place
-from scenarios.importing.bids.amounts import Amounts
 from scenarios.importing.bids.calls import Timing, short_time
-from scenarios.importing.bids.headings import INTERVALS, NAMES, TERMS
-from scenarios.importing.bids.table import Cell, CellError, check_computed, tidy
-from scenarios.importing.bids.times import Clock
-from scenarios.importing.bids.trains import Train
+from scenarios.importing.bids.cells.amounts import Amounts
+from scenarios.importing.bids.cells.headings import INTERVALS, NAMES, TERMS
+from scenarios.importing.bids.cells.table import Cell, CellError, check_computed, tidy
+from scenarios.importing.bids.cells.times import Clock
+from scenarios.importing.bids.forms.trains import Train
 from scenarios.importing.names import fold
 from scenarios.plugins import strategy_names
 from scenarios.scenario import parse_value
@@ -60,7 +60,8 @@ class Translator:
 
     def entry(self, train: Train) -> Entry:
         check_computed(train.id)
-        terms = {key: self._name(key, value) if key in NAMES else value for key, value in self._defaults.items()}
+        terms = dict(self._defaults)
+        terms |= {key: self._name(key, terms[key]) for key in NAMES if key in terms}
         terms |= {key: self._agreed(train, key) for key in train.terms}
         if "operator" not in terms:
             raise CellError(train.id, f"service {train.id.text} has no operator. Add one, or give --operator.")

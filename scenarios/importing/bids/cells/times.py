@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
 
-from scenarios.importing.bids.table import Cell, CellError, check_computed
+from scenarios.importing.bids.cells.table import Cell, CellError, check_computed
 
 DAY = 86_400
 NUMBER_TIMES = ("clock", "hours", "days")

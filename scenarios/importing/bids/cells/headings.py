@@ -3,7 +3,7 @@
 import re
 from difflib import get_close_matches
 
-from scenarios.importing.bids.table import Cell, CellError
+from scenarios.importing.bids.cells.table import Cell, CellError
 from scenarios.importing.names import fold
 
 NAMES = ("operator", "strategy", "kind", "stock", "series.id")

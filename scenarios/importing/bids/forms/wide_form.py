@@ -3,11 +3,11 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from scenarios.importing.bids.headings import TERMS, heading, refuse_near_miss
-from scenarios.importing.bids.stations import Stations, event
-from scenarios.importing.bids.table import Cell, CellError, Row, Table
-from scenarios.importing.bids.times import has_time, is_blank, looks_like_time, says_pass
-from scenarios.importing.bids.trains import Train, Visit
+from scenarios.importing.bids.cells.headings import TERMS, heading, refuse_near_miss
+from scenarios.importing.bids.cells.stations import Stations, event
+from scenarios.importing.bids.cells.table import Cell, CellError, Row, Table
+from scenarios.importing.bids.cells.times import has_time, is_blank, looks_like_time, says_pass
+from scenarios.importing.bids.forms.trains import Train, Visit
 from scenarios.importing.names import fold
 
 _MARGINS = {"km", "distance", "distance km", "miles", "code", "platform", "note", "notes", "remarks", "comment"}
@@ -149,8 +149,8 @@ class _Page:
     def _add_halt(self, block: _Block, row: Row) -> None:
         label = row.get(self.column)
         mark = next((found for each in self.marks if each in row and (found := event(row[each].text))), None)
-        if label and not self.stations.matches(label.text) and event(label.text):
-            label, mark = None, event(label.text)
+        if label and not self.stations.matches(label.text) and (alone := event(label.text)):
+            label, mark = None, alone
         last = block.halts[-1] if block.halts else None
         if label:
             name, suffix = self.stations.split(label.text)

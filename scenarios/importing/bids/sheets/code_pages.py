@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from market.errors import InputError
 from scenarios.files.text import decode
-from scenarios.importing.bids.stations import Stations
-from scenarios.importing.bids.table import tidy
+from scenarios.importing.bids.cells.stations import Stations
+from scenarios.importing.bids.cells.table import tidy
 
 _WESTERN = "cp1252"
 _CODE_PAGES = (

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
-from scenarios.importing.bids.table import Cell, CellError, check_computed, tidy
+from scenarios.importing.bids.cells.table import Cell, CellError, check_computed, tidy
 from scenarios.importing.names import fold
 
 _EVENTS = {

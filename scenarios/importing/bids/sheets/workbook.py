@@ -15,7 +15,7 @@ from openpyxl.utils.cell import range_boundaries
 
 from market.errors import InputError, suggest
 from scenarios.clock import format_time
-from scenarios.importing.bids.table import MAX_CELLS, TOO_MANY_CELLS, UNSAVED, Cell, Row, Table, tidy
+from scenarios.importing.bids.cells.table import MAX_CELLS, TOO_MANY_CELLS, UNSAVED, Cell, Row, Table, tidy
 
 MAX_UNPACKED = 100 * 2**20
 

@@ -7,9 +7,9 @@ from contextlib import suppress
 from itertools import islice
 
 from market.errors import InputError
-from scenarios.importing.bids.headings import heading
-from scenarios.importing.bids.stations import Stations
-from scenarios.importing.bids.table import MAX_CELLS, TOO_MANY_CELLS, Cell, Table, tidy
+from scenarios.importing.bids.cells.headings import heading
+from scenarios.importing.bids.cells.stations import Stations
+from scenarios.importing.bids.cells.table import MAX_CELLS, TOO_MANY_CELLS, Cell, Table, tidy
 
 _DELIMITERS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?=[\r\n])', re.I)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from scenarios.importing.bids.table import Cell, CellError
+from scenarios.importing.bids.cells.table import Cell, CellError
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 

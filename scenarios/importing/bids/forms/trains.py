@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from scenarios.importing.bids.table import Cell
+from scenarios.importing.bids.cells.table import Cell
 
 
 @dataclass
