@@ -2,7 +2,7 @@
 
 import typer
 
-from railmarket.cli import catalogue, compare, generate, runs
+from railmarket.cli import catalogue, compare, generate, import_gtfs, runs
 
 
 def build() -> typer.Typer:
@@ -21,10 +21,14 @@ def build() -> typer.Typer:
         compare.compare,
         runs.check,
         runs.explain,
+        runs.export,
         generate.generate,
         catalogue.examples,
         catalogue.policies,
         catalogue.schema,
     ):
         app.command()(command)
+    importing = typer.Typer(help="Make a scenario from a GTFS feed or a spreadsheet.", no_args_is_help=True)
+    importing.command()(import_gtfs.gtfs)
+    app.add_typer(importing, name="import")
     return app

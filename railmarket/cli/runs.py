@@ -1,11 +1,13 @@
 """The commands that make and examine one run."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import railmarket
+from market.errors import InputError
 from market.policies import DEFAULT_POLICY
 from railmarket.cli import screen
 from railmarket.cli.arguments import (
@@ -19,6 +21,8 @@ from railmarket.cli.arguments import (
     print_json,
 )
 
+_FORMATS = "The extension picks the format: .json, .csv, .xlsx, or .zip for GTFS."
+
 
 def run(
     scenario: ScenarioArgument,
@@ -28,7 +32,7 @@ def run(
         float | None, typer.Option(metavar="SECONDS", help="Optimise for this long, and not for a count of work.")
     ] = None,
     settings: SetOption = None,
-    out: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Write a .json or .csv file.")] = None,
+    out: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=_FORMATS)] = None,
     plugin: PluginOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -41,8 +45,7 @@ def run(
         check_destination(path, sources=[scenario])
     with screen.working("Negotiating"):
         result = railmarket.run(scenario, policy, seed=seed, time_limit=time_limit, settings=parse_settings(settings))
-    for path in out or ():
-        result.save(path)
+    _save(result, out or ())
     if as_json:
         print_json(result.to_dict())
     else:
@@ -76,6 +79,24 @@ def check(
         raise typer.Exit(1)
 
 
+def export(
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A file from: railmarket run --out FILE.json.")],
+    out: Annotated[list[Path], typer.Option(metavar="FILE", help=_FORMATS)],
+    as_json: JsonOption = False,
+) -> None:
+    """Write a result in another format."""
+    from railmarket.exports import check_destination
+
+    for path in out:
+        check_destination(path, sources=[result])
+    loaded = railmarket.load_result(result)
+    _save(loaded, out)
+    if as_json:
+        print_json({"written": list(map(str, out))})
+    else:
+        screen.say(f"Wrote {', '.join(map(str, out))}.")
+
+
 def explain(
     result: Annotated[Path, typer.Argument(metavar="RESULT", help="A file from: railmarket run --out FILE.json.")],
     service: Annotated[str, typer.Argument(metavar="SERVICE", help="The id of a service.")],
@@ -93,3 +114,15 @@ def explain(
         print_json(explanation)
     else:
         tell_explanation(loaded, explanation)
+
+
+def _save(result: "railmarket.Result", paths: Sequence[Path]) -> None:
+    """One file that cannot be written does not cost the others."""
+    faults = []
+    for path in paths:
+        try:
+            result.save(path)
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        raise InputError("\n".join(faults))

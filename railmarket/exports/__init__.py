@@ -12,6 +12,10 @@ from scenarios.files.atomic import write_whole
 _FORMATS = {
     ".json": "scenarios.files.json_writer:to_json",
     ".csv": "railmarket.exports.tables:to_csv",
+    ".xlsx": "railmarket.exports.tables:to_xlsx",
+    ".zip": "railmarket.exports.gtfs:to_gtfs",
+    ".refusals.csv": "railmarket.exports.tables:refusals_to_csv",
+    ".indices.csv": "railmarket.exports.tables:indices_to_csv",
 }
 
 
@@ -28,4 +32,9 @@ def check_destination(path: str | PathLike[str], sources: Sequence[str | PathLik
 
 def export(record: dict[str, Any], path: str | PathLike[str]) -> None:
     check_destination(path)
-    write_whole(path, resolve_name(_FORMATS[Path(path).suffix.lower()])(record))
+    ending = max((ending for ending in _FORMATS if f".{Path(path).name.lower()}".endswith(ending)), key=len)
+    try:
+        content = resolve_name(_FORMATS[ending])(record)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    write_whole(path, content)

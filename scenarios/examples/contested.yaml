@@ -7,10 +7,10 @@ currency: EUR
 network:
   headway: 4
   stations:
-    - {id: Ashby, platforms: 4}
-    - {id: Brook, platforms: {down: 1, up: 1}}
-    - {id: Cray, platforms: {down: 2, up: 2}}      # the only place to overtake
-    - {id: Dunmore, platforms: 4}
+    - {id: Ashby, platforms: 4, lat: 54.5, lon: 3}
+    - {id: Brook, platforms: {down: 1, up: 1}, lat: 54.6619, lon: 3}
+    - {id: Cray, platforms: {down: 2, up: 2}, lat: 54.7878, lon: 3}    # the only place to overtake
+    - {id: Dunmore, platforms: 4, lat: 55.0396, lon: 3}
   sections:
     - {from: Ashby, to: Brook, km: 18}
     - {from: Brook, to: Cray, km: 14}

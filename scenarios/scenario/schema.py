@@ -11,6 +11,7 @@ from scenarios.scenario.constants import DEFAULTS, FORMAT, MAX_PLATFORMS, MAX_RO
 from scenarios.scenario.faults import Fault, show, subject
 from scenarios.scenario.values import (
     AMOUNT,
+    DATE,
     FLAG,
     INTERVAL,
     MEASURE,
@@ -26,6 +27,7 @@ from scenarios.scenario.values import (
     drawable,
     either,
     known_keys,
+    number,
     one_of,
     pair,
     record,
@@ -55,6 +57,9 @@ def keys_of(shape: Any) -> BeforeValidator:
 class Station(TypedDict, total=False):
     id: Required[Annotated[str, NAME, about("What sections and calls name it by.")]]
     name: Annotated[str, TEXT, about("Its full name.")]
+    code: Annotated[str, NAME, about("Its id elsewhere, such as a GTFS `stop_id`.")]
+    lat: Annotated[float, number("a latitude in degrees", -90, 90), about("Its latitude, for exporting GTFS.")]
+    lon: Annotated[float, number("a longitude in degrees", -180, 180), about("Its longitude, likewise.")]
     platforms: Annotated[
         Any,
         either(_PLATFORMS, Mapping, _POOLS),
@@ -198,6 +203,8 @@ class File(TypedDict, total=False):
     format: Annotated[int, count(1, FORMAT), about("The version of the file format: 1.")]
     name: Annotated[str, NAME, about("The scenario's name. That of the file if left out.")]
     description: Annotated[str, TEXT, about("What the scenario shows, and where its data is from.")]
+    date: Annotated[str, DATE, about("The day that the timetable is for, as YYYY-MM-DD, for exporting GTFS.")]
+    timezone: Annotated[str, NAME, about("Such as `Europe/Madrid`, likewise.")]
     currency: Annotated[str, TEXT, about("A label for amounts.")]
     network: Required[Annotated[Network, keys_of(Network), about("The railway.")]]
     stock: Annotated[list[Annotated[Stock, keys_of(Stock)]], listing("Types of rolling stock.")]

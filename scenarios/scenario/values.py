@@ -5,6 +5,7 @@ A fault's message here is the rest of a sentence whose subject is the key.
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from datetime import date
 from numbers import Integral, Real
 from typing import Any
 
@@ -174,6 +175,13 @@ def _time(value: Any) -> str:
     return str(value)
 
 
+def _date(value: Any) -> str:
+    try:
+        return date.fromisoformat(str(value)).isoformat()
+    except ValueError:
+        raise Fault(f"must be a date such as 2026-03-18, not {show(value)}.") from None
+
+
 def _flag(value: Any) -> bool:
     if not isinstance(value, bool):
         raise Fault(f"must be true or false, not {show(value)}.")
@@ -195,6 +203,7 @@ def _rates(value: Mapping[Any, Any]) -> dict[str, float]:
 TEXT = Kind(_text, {"type": ["string", "number"]})
 NAME = Kind(_name, {"type": ["string", "number"], "minLength": 1})
 TIME = Kind(_time, {"type": "string", "pattern": "^[0-9]+:[0-5][0-9](:[0-5][0-9])?$"})
+DATE = Kind(_date, {"type": "string", "format": "date"})
 FLAG = Kind(_flag, {"type": "boolean"})
 MINUTES = number("a number of minutes", 0, MAX_HOURS * 60)
 # Just under 1/60, so that a second may be written to a few decimals.

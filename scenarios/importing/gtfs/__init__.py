@@ -1,0 +1,1 @@
+"""A corridor on one date, from a GTFS feed. `scenario` takes the steps in order."""

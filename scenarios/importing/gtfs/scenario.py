@@ -1,0 +1,124 @@
+"""From a feed, two stations and a date to a scenario."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import closing
+from datetime import date
+from os import PathLike
+from typing import Any, NamedTuple
+
+from market.errors import InputError
+from scenarios.importing.gtfs.calendar import parse_date
+from scenarios.importing.gtfs.corridor import find_corridor
+from scenarios.importing.gtfs.day import Day
+from scenarios.importing.gtfs.drafting import Draft, Known, draft_scenario
+from scenarios.importing.gtfs.feed import Feed
+from scenarios.importing.gtfs.trains import Call, Train, cut, gather
+from scenarios.importing.gtfs.trips import read_frequencies
+from scenarios.importing.infrastructure import TRACKS
+from scenarios.scenario import load_scenario
+from scenarios.scenario.constants import FORMAT
+
+
+class Request(NamedTuple):
+    waypoints: Sequence[str]  # from, any via, and to
+    date: str
+    through_only: bool = False
+    encoding: str | None = None
+    known: Known = Known()
+
+
+class Imported(NamedTuple):
+    draft: Draft
+    summary: dict[str, Any]
+
+
+def import_gtfs(path: str | PathLike[str], request: Request) -> Imported:
+    when = _check(request)
+    with closing(Feed(path, request.encoding)) as feed:
+        day = Day(feed, when)
+        try:
+            waypoints = [day.stations.find(text) for text in request.waypoints]
+            if len(set(waypoints)) < len(waypoints):
+                raise InputError("--from, --to and each --via must be different stations.")
+            day.keep_mode_of(waypoints)
+            corridor = find_corridor(day.stations, day.patterns(), waypoints)
+        except InputError as error:
+            raise InputError(f"{path}: {error}{f' {day.coverage}' * ('that date' in str(error))}") from None
+        trains, detours = _trains(feed, day, corridor, request)
+    stops = [day.stations[station] for station in corridor]
+    title = f"{stops[0].name} to {stops[-1].name}"
+    if not trains:
+        raise InputError(f"{path}: no train runs all the way from {title} on {when}. Try without --through-only.")
+    heading = {
+        "format": FORMAT,
+        "name": f"{title}, {when}",
+        "description": f"From the GTFS feed {feed.path.resolve().name}.",
+    }
+    heading |= {"date": str(when)} | ({"timezone": day.timezone} if day.timezone else {})
+    draft = draft_scenario(heading, stops, day.measured(corridor), trains, request.known)
+    if detours:
+        what = f"trains that call off the corridor midway ({detours:,}) run along it anyway; --via leaves them out"
+        draft.guess(("operators", 0), what)
+    load_scenario(draft.document)
+    return Imported(draft, _summary(draft, trains, day.left_out))
+
+
+def _check(request: Request) -> date:
+    known = request.known
+    if (when := parse_date(request.date)) is None:
+        raise InputError(f"--date {request.date}: write a date with the year first, as in 2026-03-18.")
+    if known.tracks not in (None, *TRACKS):
+        raise InputError(f"--tracks {known.tracks}: it must be 1, 2, 4 or 6.")
+    for option, value, least in (
+        ("headway", known.headway, 0.02),
+        ("platforms", known.platforms, 1),
+        ("charge-per-km", known.charge_per_km, 0),
+    ):
+        if value is not None and not least <= value <= (most := 1e6 if least == 0 else 1000):
+            raise InputError(f"--{option} {value:g}: it must be from {least:g} to {most:,.0f}.")
+    return when
+
+
+def _trains(feed: Feed, day: Day, corridor: list[int], request: Request) -> tuple[list[Train], int]:
+    """The trains in order of departure, and how many of them call off the corridor on the way."""
+    found = list(day.calls({station: place for place, station in enumerate(corridor)}))
+    frequencies = read_frequencies(feed, {day.trips[number].id for number, _ in found})
+    pieces, straying = [], set()
+    for number, calls in found:
+        trip = day.trips[number]
+        stretches = list(cut(calls, keep_detours=len(request.waypoints) == 2))
+        day.left_out["by another route"] += not stretches
+        if _strays(calls, stretches):
+            straying.add(trip.id)
+        for train in (Train(trip, stretch) for stretch in stretches):
+            departures = sorted(set(frequencies.get(trip.id, ())))
+            pieces += [train.moved(time - calls[0].depart, n) for n, time in enumerate(departures, 1)] or [train]
+    trains = gather(pieces, day.left_out)
+    if request.through_only:
+        through = [train for train in trains if abs(train.calls[0].place - train.calls[-1].place) == len(corridor) - 1]
+        day.left_out["not at both ends"] += len(trains) - len(through)
+        trains = through
+    return trains, sum(train.trip.id in straying for train in trains)
+
+
+def _strays(calls: Sequence[Call], stretches: Sequence[Sequence[Call]]) -> bool:
+    return any(call.place < 0 and s[0].depart < call.arrive < s[-1].arrive for call in calls for s in stretches)
+
+
+def _summary(draft: Draft, trains: Sequence[Train], left_out: Counter[str]) -> dict[str, Any]:
+    document, down = draft.document, sum(train.is_down for train in trains)
+    services = [service for operator in document["operators"] for service in operator["services"]]
+    return {
+        "name": document["name"],
+        "stations": [station["id"] for station in document["network"]["stations"]],
+        "km": round(sum(section["km"] for section in document["network"]["sections"]), 1),
+        "trains": len(trains),
+        "down": down,
+        "up": len(trains) - down,
+        "operators": {operator["id"]: len(operator["services"]) for operator in document["operators"]},
+        "kinds": dict(Counter(service["kind"] for service in services).most_common()),
+        "series": len({service["series"]["id"] for service in services if "series" in service}),
+        "left_out": dict((+left_out).most_common()),
+        "guesses": draft.guesses,
+    }
