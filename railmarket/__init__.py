@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from market.errors import InputError, RuleError
     from market.policies.policy import Allocation, Policy, Sequential
     from market.trade.bids import Path
-    from railmarket.api import compare, load, load_result, load_study, run
+    from railmarket.api import compare, load, load_result, load_study, play, run
+    from railmarket.game import Game
+    from railmarket.importing import import_bids, import_gtfs
     from railmarket.result import Result
     from railmarket.study import Study
     from scenarios.plugins import register
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Allocation",
+    "Game",
     "InputError",
     "Move",
     "Path",
@@ -33,9 +36,12 @@ __all__ = [
     "Strategy",
     "Study",
     "compare",
+    "import_bids",
+    "import_gtfs",
     "load",
     "load_result",
     "load_study",
+    "play",
     "register",
     "run",
 ]
@@ -45,7 +51,9 @@ _HOMES = {
     "market.errors": ["InputError", "RuleError"],
     "market.policies.policy": ["Allocation", "Policy", "Sequential"],
     "market.trade.bids": ["Path"],
-    "railmarket.api": ["compare", "load", "load_result", "load_study", "run"],
+    "railmarket.api": ["compare", "load", "load_result", "load_study", "play", "run"],
+    "railmarket.game": ["Game"],
+    "railmarket.importing": ["import_bids", "import_gtfs"],
     "railmarket.result": ["Result"],
     "railmarket.study": ["Study"],
     "scenarios.plugins": ["register"],

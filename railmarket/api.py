@@ -1,6 +1,6 @@
 """The functions of the public API."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from scenarios.runs.seeds import draw
 from scenarios.scenario import Scenario, example_paths, load_scenario, source_of
 
 if TYPE_CHECKING:
+    from railmarket.game import Game
     from railmarket.study import Study
 
 Source = str | PathLike[str] | Mapping[str, Any]
@@ -72,7 +73,7 @@ def compare(
     jobs: int | None = None,
     scheduler: str | None = None,
     out: str | PathLike[str] | None = None,
-    progress: bool = True,
+    progress: bool | Callable[[int, int], None] = True,
 ) -> "Study":
     """Draw `runs` markets (100 unless given), and negotiate each under every policy and setting.
 
@@ -80,6 +81,7 @@ def compare(
     within so much either way, as in `25`, `"1%"` or `"ejt.intercity=0.5"`, and `runs` is then the most (10,000).
     `out` is a folder that keeps the study, so that the same call resumes it, and one with more runs extends it.
     Work goes to `jobs` processes, one for each core unless given, or to the Dask cluster at `scheduler`.
+    `progress` may be a function, which is told how many negotiations are done, of how many.
     """
     from scenarios.studies.conduct import Conductor
     from scenarios.studies.design import plan_study
@@ -110,6 +112,15 @@ def load_study(folder: str | PathLike[str]) -> "Study":
 
     manifest, (runs, services) = Folder(folder).read()
     return Study(Findings(manifest, runs, services, reused=manifest["runs"]))
+
+
+def play(scenario: Scenario | Source, operator: str, policy: str = DEFAULT_POLICY, *, seed: int = 0) -> "Game":
+    """Draw one market, and take the place of one operator in its negotiation."""
+    from railmarket.game import Game
+    from scenarios.play.seat import Seat
+
+    choice, scenario = choose_policy(policy, {}), _loaded(scenario)
+    return Game(Seat(draw(scenario, seed), operator, choice, choose_strategies(scenario), seed))
 
 
 def _loaded(scenario: Scenario | Source) -> Scenario:

@@ -6,8 +6,11 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(wanted: bool) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(wanted: bool | Callable[[int, int], None]) -> Iterator[Callable[[int, int], None]]:
     """Gives a function to tell how many are done, of how many. It draws on a terminal or in a notebook."""
+    if callable(wanted):
+        yield wanted
+        return
     if not wanted or not (sys.stderr.isatty() or "ipykernel" in sys.modules):
         yield lambda done, total: None
         return

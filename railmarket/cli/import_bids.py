@@ -1,12 +1,11 @@
 """The command that adds a spreadsheet's services to a scenario."""
 
-from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from market.errors import InputError
+import railmarket
 from railmarket.cli import screen
 from railmarket.cli.arguments import JsonOption, print_json
 
@@ -36,13 +35,6 @@ def bids(
     as_json: JsonOption = False,
 ) -> None:
     """Add services from a spreadsheet to a scenario."""
-    from scenarios.importing.bids.cells.amounts import DECIMAL_MARKS
-    from scenarios.importing.bids.cells.times import NUMBER_TIMES
-    from scenarios.importing.bids.importer import import_bids
-    from scenarios.importing.bids.reading import Options
-
-    _check_choice("--decimal", decimal, DECIMAL_MARKS)
-    _check_choice("--number-times", number_times, NUMBER_TIMES)
     names = {"operator": operator, "kind": kind, "stock": stock, "strategy": strategy}
     numbers = {"charge": charge, "value": value, "flex": flex, "max_flex": max_flex}
     defaults = {
@@ -50,7 +42,16 @@ def bids(
         **{key: number if number % 1 else int(number) for key, number in numbers.items() if number is not None},
     }
     with screen.working("Importing"):
-        summary = import_bids(table, network, out, Options(defaults, sheet, encoding, decimal, number_times))
+        summary = railmarket.import_bids(
+            table,
+            network,
+            out=out,
+            defaults=defaults,
+            sheet=sheet,
+            encoding=encoding,
+            decimal=decimal,
+            number_times=number_times,
+        )
     if as_json:
         print_json(summary)
         return
@@ -61,8 +62,3 @@ def bids(
         screen.say(f"  {each['id']}{' (new)' if each['new'] else ''}: {screen.count(each['services'], 'service')}")
     for note in summary["notes"]:
         screen.say(note)
-
-
-def _check_choice(option: str, given: str | None, choices: Collection[str]) -> None:
-    if given is not None and given not in choices:
-        raise InputError(f"{option} {given}: choose from {', '.join(choices)}.")

@@ -6,12 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+import railmarket
 from railmarket.cli.arguments import JsonOption, print_json
 from railmarket.cli.screen import count, heading, say, some, table, working
-
-_HEADER = """\
-The trains and their times are as published. What GTFS does not say is marked GUESS: correct it where you know better.
-Durations are in minutes. A train passes the stations that it does not list, at times shared out by distance."""
 
 
 def gtfs(
@@ -33,15 +30,22 @@ def gtfs(
     as_json: JsonOption = False,
 ) -> None:
     """Make a scenario of the corridor between two stations on a date."""
-    from scenarios.files.writing import check_scenario_path, write_scenario
-    from scenarios.importing.gtfs.drafting import Known
-    from scenarios.importing.gtfs.scenario import Request, import_gtfs
-
-    check_scenario_path(out)
-    known = Known(tracks, platforms, headway, charge_per_km, currency)
     with working("Reading the feed"):
-        draft, summary = import_gtfs(feed, Request([start, *(via or ()), end], date, through_only, encoding, known))
-        write_scenario(draft.document, out, draft.comments, _HEADER)
+        summary = railmarket.import_gtfs(
+            feed,
+            start,
+            end,
+            date,
+            out=out,
+            via=via or (),
+            through_only=through_only,
+            tracks=tracks,
+            platforms=platforms,
+            headway=headway,
+            charge_per_km=charge_per_km,
+            currency=currency,
+            encoding=encoding,
+        )
     if as_json:
         print_json(summary)
     else:

@@ -80,7 +80,7 @@ class _Page:
 
     def _entry(self, value: Any, place: Place, start: str, margin: str) -> None:
         if not _is_block(value, len(place)):
-            self.lines.append(f"{start} {_flow(value)}")
+            self.lines.append(f"{start} {flow(value)}")
         elif not isinstance(value, dict):
             self.lines.append(start)
             for index, item in enumerate(value):
@@ -115,13 +115,14 @@ def _comment(text: str, margin: str) -> list[str]:
     return [f"{margin}# {line}".rstrip() for line in lines]
 
 
-def _flow(value: Any) -> str:
+def flow(value: Any) -> str:
+    """A value as YAML on one line."""
     if isinstance(value, str):
         return _text(value)
     if isinstance(value, dict):
-        return "{" + ", ".join([f"{_key(key)}: {_flow(item)}" for key, item in value.items()]) + "}"
+        return "{" + ", ".join([f"{_key(key)}: {flow(item)}" for key, item in value.items()]) + "}"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_flow, value)) + "]"
+        return "[" + ", ".join(map(flow, value)) + "]"
     if isinstance(value, bool):
         return "true" if value else "false"
     if isinstance(value, int) or (isinstance(value, float) and math.isfinite(value)):

@@ -43,7 +43,7 @@ def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: i
     lost: dict[str, Refusal] = {}
     messages = defaultdict(list)
     for message in provider.transcript:
-        messages[message.round].append(row := _message(message))
+        messages[message.round].append(row := message_row(message))
         if isinstance(message, Retiming):
             row["move"] = moves[message.service.id] = moves.get(message.service.id, 0) + 1
         if isinstance(message, Accept):
@@ -89,7 +89,7 @@ def _path(path: Path, charge: float, number: int, platforms: dict[tuple[str, str
     }
 
 
-def _message(message: Message) -> Record:
+def message_row(message: Message) -> Record:
     row: Record = {"type": _TYPES[type(message)], "service": message.service.id, "operator": message.service.operator}
     if isinstance(message, BidMessage):
         row.update(charge=_rounded(message.bid.charge), flex=message.bid.flex.number)

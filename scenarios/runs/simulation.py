@@ -1,5 +1,8 @@
 """From a scenario and a seed to a checked result."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from agents.negotiation import Negotiation
 from agents.operator import Company, Mandate
 from market.errors import InputError, PolicyError, RuleError
@@ -15,8 +18,19 @@ from scenarios.runs.staging import Drawn, stage_bids, stage_network, stage_terms
 def negotiate(
     drawn: Drawn, policy: PolicyChoice, strategies: Strategies, seed: int, threads: int | None = None
 ) -> Record:
+    with blaming(policy, strategies):
+        negotiation = convene(drawn, policy, strategies, seed, threads)
+        while negotiation.running:
+            negotiation.step()
+        result = record(negotiation, drawn, policy, int(seed))
+    return checked(result, policy)
+
+
+@contextmanager
+def blaming(policy: PolicyChoice, strategies: Strategies) -> Iterator[None]:
+    """Names the policy or the plug-in behind a failure."""
     try:
-        result = record(_play(drawn, policy, strategies, seed, threads), drawn, policy, int(seed))
+        yield
     except PolicyError as error:
         raise RuleError(_blame(policy, [f"{error}."])) from None
     except (InputError, RuleError):
@@ -27,12 +41,16 @@ def negotiate(
         if not guests:
             raise
         raise RuleError(f"{' or '.join(guests)} failed: {plugins.describe(error)}") from error
+
+
+def checked(result: Record, policy: PolicyChoice) -> Record:
     if faults := check_result(result):
         raise RuleError(_blame(policy, faults))
     return result
 
 
-def _play(drawn: Drawn, policy: PolicyChoice, strategies: Strategies, seed: int, threads: int | None) -> Negotiation:
+def convene(drawn: Drawn, policy: PolicyChoice, strategies: Strategies, seed: int, threads: int | None) -> Negotiation:
+    """The negotiation before its first step."""
     network, terms = stage_network(drawn), stage_terms(drawn)
     bids = stage_bids(drawn, network, terms)
     companies = []
@@ -41,10 +59,7 @@ def _play(drawn: Drawn, policy: PolicyChoice, strategies: Strategies, seed: int,
         companies.append(Company(operator["id"], operator["strategy"], strategies[operator["strategy"]](), mandates))
     streams = stream(seed, Purpose.POLICY), stream(seed, Purpose.STRATEGIES)
     budget = Budget(policy.time_limit, threads)
-    negotiation = Negotiation(network, terms, companies, policy.make(budget), budget, *streams)
-    while negotiation.running:
-        negotiation.step()
-    return negotiation
+    return Negotiation(network, terms, companies, policy.make(budget), budget, *streams)
 
 
 def _blame(policy: PolicyChoice, faults: list[str]) -> str:

@@ -1,0 +1,71 @@
+"""The functions of the public API that make scenario files from other sources."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from market.errors import InputError
+
+_GTFS_HEADER = """\
+The trains and their times are as published. What GTFS does not say is marked GUESS: correct it where you know better.
+Durations are in minutes. A train passes the stations that it does not list, at times shared out by distance."""
+
+
+def import_gtfs(
+    feed: str | PathLike[str],
+    start: str,
+    end: str,
+    date: str,
+    *,
+    out: str | PathLike[str],
+    via: Sequence[str] = (),
+    through_only: bool = False,
+    tracks: int | None = None,
+    platforms: int | None = None,
+    headway: float | None = None,
+    charge_per_km: float | None = None,
+    currency: str | None = None,
+    encoding: str | None = None,
+) -> dict[str, Any]:
+    """Write to `out` the scenario of the corridor between two stations on a date, and say what was found or guessed."""
+    from scenarios.files.writing import check_scenario_path, write_scenario
+    from scenarios.importing.gtfs import scenario
+    from scenarios.importing.gtfs.drafting import Known
+
+    check_scenario_path(out)
+    known = Known(tracks, platforms, headway, charge_per_km, currency)
+    waypoints = [start, *([via] if isinstance(via, str) else via), end]
+    draft, summary = scenario.import_gtfs(feed, scenario.Request(waypoints, str(date), through_only, encoding, known))
+    write_scenario(draft.document, out, draft.comments, _GTFS_HEADER)
+    return summary
+
+
+def import_bids(
+    table: str | PathLike[str],
+    network: str | PathLike[str],
+    *,
+    out: str | PathLike[str],
+    defaults: Mapping[str, Any] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    number_times: str | None = None,
+) -> dict[str, Any]:
+    """Write to `out` the scenario `network` with a spreadsheet's services added, and say what was added or assumed.
+
+    `defaults` stand in for columns that the table lacks, as in `{"operator": "nova", "charge": 950}`.
+    """
+    from scenarios.importing.bids import importer
+    from scenarios.importing.bids.cells.amounts import DECIMAL_MARKS
+    from scenarios.importing.bids.cells.times import NUMBER_TIMES
+    from scenarios.importing.bids.reading import Options
+
+    for option, given, choices in (
+        ("--decimal", decimal, DECIMAL_MARKS),
+        ("--number-times", number_times, NUMBER_TIMES),
+    ):
+        if given is not None and given not in choices:
+            raise InputError(f"{option} {given}: choose from {', '.join(choices)}.")
+    options = Options(dict(defaults or {}), sheet, encoding, decimal, number_times)
+    return importer.import_bids(Path(table), network, Path(out), options)
