@@ -2,7 +2,7 @@
 
 import typer
 
-from railmarket.cli import catalogue, compare, generate, import_gtfs, runs
+from railmarket.cli import catalogue, compare, generate, import_gtfs, runs, serve
 
 
 def build() -> typer.Typer:
@@ -23,6 +23,7 @@ def build() -> typer.Typer:
         runs.explain,
         runs.export,
         generate.generate,
+        serve.serve,
         catalogue.examples,
         catalogue.policies,
         catalogue.schema,

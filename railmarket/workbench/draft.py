@@ -1,0 +1,136 @@
+"""The scenario being edited, and the entries that it could not take."""
+
+import uuid
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from itertools import count
+from typing import Any, NamedTuple
+
+import railmarket
+from market.errors import InputError
+from scenarios.files.syntax import Place
+from scenarios.runs.choices import choose_strategies
+from scenarios.scenario import Scenario, parse_value
+
+_NAMES = {"id", "name", "currency", "kind", "stock", "strategy", "pricing", "at"}  # their text is never read as YAML
+_STALE = "The scenario has changed since this form was drawn. Reload the page."
+
+
+class Entry(NamedTuple):
+    text: str
+    fault: str
+
+
+class Draft:
+    """`scenario` is always valid. An entry that would break it waits in `faulty`, since a later one may mend it."""
+
+    def __init__(self, scenario: Scenario, notes: Sequence[str] = ()) -> None:
+        self.notes, self.layout = list(notes), uuid.uuid4().hex  # a place means the same while `layout` does
+        self.faulty: dict[Place, Entry] = {}
+        self._adopt(scenario)
+        self._opened = self.revision
+
+    def edit(self, layout: str, place: Place, text: str) -> None:
+        self._check(layout, place)
+        entries = {at: entry.text for at, entry in self.faulty.items() if at != place} | {place: text}
+        self.faulty = {}
+        if len(entries) > 1 and self._try(entries) is None:
+            return
+        # The newest goes first, since it may be the one that mends the others.
+        faults = {at: self._try({at: entries[at]}) for at in reversed(entries)}
+        self.faulty = {at: Entry(entries[at], fault) for at, fault in faults.items() if fault}
+
+    def reshape(self, layout: str, place: Place, action: str) -> None:
+        """Copy or remove an item of a list."""
+        self._check(layout, place)
+        self.refuse_faults()
+        document, index = deepcopy(self.document), place[-1]
+        items = _holder(document, place)
+        if not isinstance(items, list) or not isinstance(index, int):
+            raise InputError(_STALE)
+        if action == "remove":
+            del items[index]
+        else:
+            items.insert(index + 1, self._copied(items[index]))
+        self._adopt(_validated(document))
+        self.layout = uuid.uuid4().hex
+
+    def refuse_faults(self) -> None:
+        for entry in self.faulty.values():
+            raise InputError(f"Mend the marked fields under Bids and Rules first: {entry.fault}")
+
+    def outline(self) -> dict[str, Any]:
+        operators = self.document.get("operators", [])
+        return {
+            "name": self.scenario.name,
+            "description": self.document.get("description", ""),
+            "stations": len(self.document["network"]["stations"]),
+            "operators": [operator["id"] for operator in operators],
+            "trains": sum(row.get("repeat", {}).get("count", 1) for row in self._services()),
+            "notes": self.notes,
+            "layout": self.layout,
+            "revision": self.revision,
+            "edited": self.revision != self._opened,
+            "faulty": [{"place": place, **entry._asdict()} for place, entry in self.faulty.items()],
+        }
+
+    def _adopt(self, scenario: Scenario) -> None:
+        self.scenario, self.revision = scenario, uuid.uuid4().hex
+        self.document = {"name": scenario.name} | scenario.to_dict()
+
+    def _check(self, layout: str, place: Place) -> None:
+        if layout != self.layout:
+            raise InputError(_STALE)
+        _holder(deepcopy(self.document), place)
+
+    def _try(self, entries: Mapping[Place, str]) -> str | None:
+        document = deepcopy(self.document)
+        try:
+            for place, text in entries.items():
+                _holder(document, place)[place[-1]] = _value(place, text)
+            scenario = _validated(document)
+        except InputError as error:
+            return str(error)
+        if scenario.to_dict() != self.document:
+            self._adopt(scenario)
+        return None
+
+    def _services(self) -> list[dict[str, Any]]:
+        return [row for operator in self.document.get("operators", []) for row in operator.get("services", [])]
+
+    def _copied(self, item: Any) -> Any:
+        if not isinstance(item, dict) or "id" not in item:
+            return deepcopy(item)
+        taken = {row["id"] for row in self._services()}
+        name = next(name for number in count(2) if (name := f"{item['id']} ({number})") not in taken)
+        return deepcopy(item) | {"id": name, "series": None} if "series" in item else deepcopy(item) | {"id": name}
+
+
+def _validated(document: dict[str, Any]) -> Scenario:
+    try:
+        scenario = railmarket.load(document)
+        choose_strategies(scenario)
+    except InputError as error:
+        raise InputError(str(error).removeprefix("scenario: ")) from None
+    return scenario
+
+
+def _value(place: Place, text: str) -> Any:
+    if not text.strip():
+        return None
+    return text if place[-1] in _NAMES and "per_km" not in place else parse_value(text)
+
+
+def _holder(document: dict[str, Any], place: Place) -> Any:
+    """The mapping or list that holds a place. What the file left out on the way is made."""
+    node: Any = document
+    for depth, key in enumerate(place, 1):
+        in_list = isinstance(node, list) and isinstance(key, int) and 0 <= key < len(node)
+        if not in_list and not (isinstance(node, dict) and isinstance(key, str)):
+            break
+        if depth == len(place):
+            return node
+        if isinstance(node, dict) and not node.get(key):
+            node[key] = [{}] if key == "flex_levels" else {}
+        node = node[key]
+    raise InputError(_STALE)

@@ -1,0 +1,126 @@
+"""The fields through which a draft is edited. Each holds one value as the scenario file would write it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from railmarket.workbench.draft import Draft
+from scenarios.files.syntax import Place
+from scenarios.files.writing import flow
+from scenarios.plugins import strategy_names
+from scenarios.scenario.constants import DEFAULTS
+
+PAGE = 20
+Form = dict[str, Any]
+
+_FLAG = ("false", "true")
+_BID = {"start": "Start", "charge": "Opening bid", "value": "Most it pays", "flex": "Flex", "max_flex": "Most flex"}
+_MORE = {
+    "id": "Name",
+    "kind": "Kind",
+    "stock": "Rolling stock",
+    "submitted": "Place in the queue",
+    "shift_rebate": "Shift rebate",
+    "extension_rebate": "Extension rebate",
+    "repeat": "Repeat, as {count: 3, every: 20}",
+}
+_CALL = {"at": "Station", "run": "Run, minutes", "dwell": "Dwell, minutes"}
+_LEVEL = {"earlier": "Earlier", "later": "Later", "extension": "Extension", "discount": "Discount"}
+_SHAPES = {"network": "Network", "market": "Market", "tariff": "Tariff"}
+_ITEM_SHAPES = {"flex_levels": "FlexLevel", "operators": "Operator", "services": "Service", "sections": "Section"}
+
+
+def bids_form(draft: Draft, search: str, page: int) -> Form:
+    """One page of the services whose name, operator, kind or stations hold every word of the search."""
+    words = search.casefold().split()
+    found = [
+        (("operators", i, "services", j), operator["id"], service)
+        for i, operator in enumerate(draft.document.get("operators", []))
+        for j, service in enumerate(operator.get("services", []))
+        if not words or _matches(words, operator["id"], service)
+    ]
+    pages = max(1, -(-len(found) // PAGE))
+    page = min(max(page, 0), pages - 1)
+    rows = [_service(draft, *each) for each in found[page * PAGE : (page + 1) * PAGE]]
+    return {"layout": draft.layout, "found": len(found), "page": page, "pages": pages, "services": rows}
+
+
+def rules_form(draft: Draft) -> Form:
+    document = draft.document
+    rates = _at(document, ("market", "tariff", "per_km"))
+    per_km = ("market", "tariff", "per_km")
+    return {
+        "layout": draft.layout,
+        "railway": [
+            _field(draft, ("network", "headway"), "Headway, minutes"),
+            _field(draft, ("network", "clearance"), "Platform clearance, minutes"),
+            _field(draft, ("market", "step"), "Time step, minutes"),
+            _field(draft, ("market", "rounds"), "Rounds"),
+            _field(draft, ("market", "retime"), "Agreed paths may be re-timed", _FLAG),
+        ],
+        "prices": [
+            _field(draft, ("market", "pricing"), "Pricing", ("bid", "tariff")),
+            _field(draft, ("market", "capacity_cost"), "Cost of a capacity-minute"),
+            _field(draft, ("market", "shift_rebate"), "Rebate for a minute of shift"),
+            _field(draft, ("market", "extension_rebate"), "Rebate for a minute of extension"),
+            _field(draft, ("market", "tariff", "per_minute"), "Tariff for a capacity-minute"),
+            *(
+                [_field(draft, (*per_km, kind), f"Tariff for a km: {kind}") for kind in rates]
+                if isinstance(rates, dict) and rates
+                else [_field(draft, per_km, "Tariff for a km")]
+            ),
+        ],
+        "levels": [
+            [_field(draft, ("flex_levels", number, key), label) for key, label in _LEVEL.items()]
+            for number in range(len(document.get("flex_levels") or [{}]))
+        ],
+        "strategies": [
+            _field(draft, ("operators", number, "strategy"), operator["id"], strategy_names())
+            for number, operator in enumerate(document.get("operators", []))
+        ],
+    }
+
+
+def _matches(words: list[str], operator: str, service: Form) -> bool:
+    names = [operator, service["id"], service.get("kind", ""), *(call["at"] for call in service["calls"])]
+    text = " ".join(names).casefold()
+    return all(word in text for word in words)
+
+
+def _service(draft: Draft, place: Place, operator: str, service: Form) -> Form:
+    calls = service["calls"]
+    return {
+        "place": place,
+        "id": service["id"],
+        "operator": operator,
+        "route": [calls[0]["at"], calls[-1]["at"]],
+        "trains": service.get("repeat", {}).get("count", 1),
+        "bid": [_field(draft, (*place, key), label) for key, label in _BID.items()],
+        "more": [
+            *(_field(draft, (*place, key), label) for key, label in _MORE.items()),
+            _field(draft, (*place, "fixed"), "Fixed to its wished times", _FLAG),
+        ],
+        "calls": [
+            [_field(draft, (*place, "calls", number, key), label) for key, label in _CALL.items()]
+            for number in range(len(calls))
+        ],
+    }
+
+
+def _field(draft: Draft, place: Place, label: str, choices: Sequence[str] = ()) -> Form:
+    text = draft.faulty[place].text if place in draft.faulty else _text(_at(draft.document, place))
+    shape = _ITEM_SHAPES.get(str(place[-3])) if isinstance(place[-2], int) else _SHAPES.get(place[-2])
+    default = _text(DEFAULTS.get(shape or "", {}).get(str(place[-1])))
+    return {"place": place, "label": label, "text": text, "default": default, "choices": choices}
+
+
+def _at(node: Any, place: Place) -> Any:
+    try:
+        for key in place:
+            node = node[key]
+    except (LookupError, TypeError):
+        return None
+    return node
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else value if isinstance(value, str) else flow(value)

@@ -1,0 +1,108 @@
+"""The long work, as it runs in a lane's process. All of it goes through the public API."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import railmarket
+from railmarket.workbench.lane import Outcome, report_progress
+from scenarios.files.writing import write_scenario
+from scenarios.play.decisions import Decisions
+from scenarios.runs.rows import flat_indices, service_rows
+from scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from railmarket.game import Game
+    from railmarket.result import Result
+
+_MOST_ROWS = 200  # of the services that two policies treat differently
+
+
+class Sitting(NamedTuple):
+    """Enough to replay a game. A turn of None leaves the rest to the operator's strategy."""
+
+    scenario: Scenario
+    operator: str
+    policy: str
+    seed: int
+    id: str
+    turns: tuple[Decisions | None, ...] = ()
+
+
+def read_scenario(folder: Path, name: str) -> Outcome:
+    return _opened(folder / name, [])
+
+
+def read_feed(folder: Path, name: str, options: dict[str, Any]) -> Outcome:
+    out = folder / f"{name}.json"
+    summary = railmarket.import_gtfs(folder / name, out=out, **options)
+    left_out = [f"Trips left out, {reason}: {number:,}" for reason, number in summary["left_out"].items()]
+    return _opened(out, [*(f"Guessed: {guess}" for guess in summary["guesses"]), *left_out])
+
+
+def read_bids(folder: Path, name: str, document: dict[str, Any], options: dict[str, Any]) -> Outcome:
+    out = folder / f"{name}.json"
+    write_scenario(document, out)
+    summary = railmarket.import_bids(folder / name, out, out=out, **options)
+    added = [f"Services added for {each['id']}: {each['services']:,}" for each in summary["operators"]]
+    return _opened(out, [*added, *summary["notes"]])
+
+
+def run_pair(folder: Path, scenario: Scenario, revision: str, policies: list[str], options: dict[str, Any]) -> Outcome:
+    sides, rows = [], []
+    for number, policy in enumerate(policies):
+        report_progress(folder, number, len(policies))
+        result = railmarket.run(scenario, policy, **options)
+        sides.append(_kept(result, folder, f"result-{number + 1}"))
+        rows.append(list(service_rows(result.to_dict())))
+    keys = ("granted", "shift", "extension", "charge")
+    differing = [pair for pair in zip(*rows, strict=True) if any(pair[0].get(key) != pair[1].get(key) for key in keys)]
+    differing.sort(key=lambda pair: pair[0]["granted"] == pair[1]["granted"])
+    about = {"name": scenario.name, "revision": revision, "seed": options["seed"]}
+    return about | {"sides": sides, "differing": differing[:_MOST_ROWS], "differences": len(differing)}
+
+
+def run_study(folder: Path, scenario: Scenario, revision: str, policies: list[str], options: dict[str, Any]) -> Outcome:
+    study = railmarket.compare(scenario, policies, progress=partial(report_progress, folder), **options)
+    found = study.to_dict()
+    (folder / "study.json").write_text(json.dumps(found, indent=2), encoding="utf-8")
+    (folder / "study.html").write_text(study.to_html(), encoding="utf-8")
+    for table in ("summary", "differences", "runs", "services"):
+        getattr(study, table).to_csv(folder / f"{table}.csv", index=False)
+    return {"name": scenario.name, "revision": revision, **{key: found[key] for key in ("runs", "failed", "verdict")}}
+
+
+_waiting: dict[tuple[str, int], "Game"] = {}  # the game in hand, by its id and the turns taken
+
+
+def take_turn(folder: Path, sitting: Sitting) -> Outcome:
+    """Plays the last turn. After a cancel the process is new, and replays the earlier ones, which fall out alike."""
+    turns = sitting.turns
+    game = _waiting.get((sitting.id, len(turns) - 1))
+    _waiting.clear()
+    remaining = turns[-1:] if game else turns
+    game = game or railmarket.play(sitting.scenario, sitting.operator, sitting.policy, seed=sitting.seed)
+    for decisions in remaining:
+        if decisions is None:
+            game.delegate()
+        else:
+            game.decide(decisions)
+    _waiting[sitting.id, len(turns)] = game
+    view = {"game": sitting.id, "turn": len(turns), "operator": sitting.operator, "policy": sitting.policy}
+    view |= {"briefing": game.briefing, "questions": game.questions, "messages": game.messages}
+    if result := game.result:
+        own = [row for row in service_rows(result.to_dict()) if row["operator"] == sitting.operator]
+        view |= {"result": _kept(result, folder, "result"), "services": own}
+    return view
+
+
+def _opened(path: Path, notes: list[str]) -> Outcome:
+    """Loaded afresh from its content, so that no later error or report names the server's file."""
+    scenario = railmarket.load(path)
+    return {"scenario": railmarket.load({"name": scenario.name} | scenario.to_dict()), "notes": notes}
+
+
+def _kept(result: "Result", folder: Path, stem: str) -> Outcome:
+    result.save(folder / f"{stem}.json")
+    return {"policy": result.policy, "stem": stem, "indices": flat_indices({"indices": result.indices})}

@@ -1,0 +1,50 @@
+// A job's progress, and the reports and files that it leaves.
+
+import { byId, el, quiet } from "./dom.js";
+import { act, state, watch } from "./server.js";
+import { figure } from "./wording.js";
+
+/** The parts stay in place while it polls, so that Cancel keeps the focus. */
+export function followJob(name, doing, unit) {
+  const bar = el("progress", { "aria-label": doing });
+  const [words, tally] = [el("span", { role: "status" }), el("span")];
+  const cancel = quiet("Cancel", () => act(`/api/cancel/${name}`));
+  const box = byId(`job-${name}`);
+  box.append(bar, words, tally, cancel);
+  watch(({ lanes }) => {
+    const { status, error, done, total } = lanes[name] ?? {};
+    const text = { running: `${doing}…`, cancelled: "Cancelled.", failed: error }[status] ?? "";
+    if (words.textContent !== text) words.textContent = text;
+    words.className = status === "failed" ? "fault" : "";
+    box.className = text ? "job shown" : "job";
+    bar.hidden = cancel.hidden = status !== "running";
+    tally.textContent = total ? `${figure(done)} of ${figure(total)} ${unit}` : "";
+    if (done) bar.value = done / total;
+    else bar.removeAttribute("value");
+  });
+}
+
+export function downloads(lane, files) {
+  const link = ([name, label]) => el("a", { href: `/files/${lane}/${name}`, download: name }, label);
+  return el("p", { class: "links" }, el("span", {}, "Download"), files.map(link));
+}
+
+export function resultFiles(lane, stem) {
+  const endings = ["html", "json", "csv", "xlsx", "svg", "png", "pdf"];
+  return downloads(lane, endings.map((ending) => [`${stem}.${ending}`, ending.toUpperCase()]));
+}
+
+export function report(lane, stem, title) {
+  const address = `/reports/${lane}/${stem}?${state.lanes[lane].id}`;
+  return [
+    el("p", {}, el("a", { href: address, target: "_blank", rel: "noopener" }, "Open the report in a tab of its own")),
+    el("iframe", { src: address, title, sandbox: "allow-scripts allow-downloads" }),
+  ];
+}
+
+export const staleNote = () => el("p", { class: "hint stale" }, "The scenario has changed since this was run.");
+
+export function markStale(box, outcome) {
+  const note = box.querySelector(".stale");
+  if (note) note.hidden = outcome.revision === state.scenario?.revision;
+}

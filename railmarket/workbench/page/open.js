@@ -1,0 +1,58 @@
+// Examples, uploads, and the outline of the scenario in hand.
+
+import { byId, card, el, fill, redraw } from "./dom.js";
+import { onSubmit, remember } from "./forms.js";
+import { followJob } from "./jobs.js";
+import { act, post, state, watch } from "./server.js";
+import { count } from "./wording.js";
+
+export function setUpOpen({ examples, limits }) {
+  fill(byId("examples"), Object.entries(examples).map(example));
+  for (const [kind, limit] of Object.entries(limits)) uploader(kind, limit);
+  followJob("upload", "Reading the file");
+  watch(({ scenario }) => {
+    const wasDrawn = "drawn" in byId("outline").dataset;
+    const isNew = redraw(byId("outline"), scenario?.revision, () => scenario && outline(scenario));
+    if (isNew && wasDrawn && !byId("view-open").hidden) byId("outline").querySelector("h2")?.focus();
+  });
+}
+
+const mayReplace = () => !state.scenario?.edited || confirm(`Replace ${state.scenario.name}, and lose your edits?`);
+
+function example([name, description]) {
+  const open = () => mayReplace() && act("/api/example", { name });
+  return card(name, el("p", {}, description), el("button", { type: "button", onclick: open }, `Open ${name}`));
+}
+
+function uploader(kind, limit) {
+  const form = byId(`upload-${kind}`);
+  const most = `${limit / 2 ** 20} MB`;
+  form.elements.file.previousSibling.appendData(`(up to ${most})`);
+  remember(form);
+  onSubmit(form, async (data) => {
+    const file = data.get("file");
+    if (!file.name) return { faults: { file: "Choose a file." } };
+    if (file.size > limit) return { faults: { file: `This file is larger than the limit of ${most}.` } };
+    if (kind !== "bids" && !mayReplace()) return {};
+    data.delete("file");
+    data.set("name", file.name);
+    const answer = await post(`/api/upload/${kind}?${new URLSearchParams(data)}`, file);
+    if (!answer.faults) byId("job-upload").scrollIntoView({ block: "nearest" });
+    return answer;
+  });
+}
+
+function outline({ name, description, stations, operators, trains, notes }) {
+  const sizes = [count(stations, "station"), count(operators.length, "operator"), count(trains, "train")];
+  const file = (ending) => el("a", { href: `/files/scenario.${ending}`, download: true }, `Download ${ending.toUpperCase()}`);
+  const steps = { bids: "Edit the bids", runs: "Run two policies", play: "Play an operator" };
+  return el(
+    "div",
+    { class: "card" },
+    el("h2", { tabindex: -1 }, name),
+    el("p", {}, `${sizes.join(", ")}. ${description}`),
+    notes.length > 0 && el("ul", {}, notes.map((note) => el("li", {}, note))),
+    el("p", { class: "links" }, Object.entries(steps).map(([view, label]) => el("a", { href: `#${view}` }, label)),
+      file("yaml"), file("json")),
+  );
+}

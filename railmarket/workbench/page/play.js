@@ -1,0 +1,76 @@
+// A game, from choosing an operator to the checked result.
+
+import { byId, card, el, option, quiet, redraw, table } from "./dom.js";
+import { onSubmit, remember, restore } from "./forms.js";
+import { followJob, report, resultFiles } from "./jobs.js";
+import { turnForm } from "./questions.js";
+import { act, post, watch } from "./server.js";
+import { count, fate, figure, timing } from "./wording.js";
+
+const TOLD = {
+  bid: (message) => `You bid ${figure(message.charge)} at flex level ${message.flex}`,
+  offer: (message) => `Offered for ${figure(message.charge)}: ${timing(message)}`,
+  retiming: (message) => `Re-timed, now for ${figure(message.charge)}: ${timing(message)}`,
+  refusal: (message) => `Refused: ${message.detail}`,
+  accept: () => "You accepted",
+  reject: () => "You rejected the offer",
+  withdrawal: () => "You withdrew",
+};
+
+export function setUpPlay({ default_policy }) {
+  const form = byId("play-form");
+  form.elements.policy.value = default_policy;
+  remember(form);
+  onSubmit(form, (data) => post("/api/game", Object.fromEntries(data)));
+  followJob("game", "Waiting for the provider");
+  watch(({ playing, scenario, lanes: { game } }) => {
+    byId("play-start").hidden = playing;
+    const operators = () => scenario.operators.map((name) => option(name));
+    if (scenario && redraw(form.elements.operator, scenario.revision, operators)) restore(form);
+    const box = byId("outcome-game");
+    const isNew = redraw(box, game.id, () => game.outcome && (playing ? turn(game.outcome) : ending(game.outcome)));
+    if (isNew) box.querySelector("h2")?.focus();
+    for (const button of box.querySelectorAll("button")) button.disabled = game.status === "running";
+  });
+}
+
+function turn(view) {
+  const { round } = view.questions[0];
+  const stage = round ? `round ${round} of ${view.briefing.market.rounds}` : "opening bids";
+  const delegate = quiet("Let an agent finish", () => act("/api/game/turn", { turn: view.turn, decisions: null }));
+  const leave = quiet("Leave the game", () => confirm("Leave this game, with no result?") && act("/api/game/leave"));
+  return [
+    el("h2", { tabindex: -1 }, `You are ${view.operator}: ${stage}`),
+    el("p", { class: "hint" }, published(view)),
+    turnForm(view, delegate, leave),
+    history(view.messages),
+  ];
+}
+
+function published({ policy, briefing: { name, market } }) {
+  const rebate = (rule) => (Array.isArray(rule) ? "by a scale" : `${figure(rule)} a minute`);
+  const price = market.pricing === "bid" ? "You pay your bid" : "Your bid must reach the tariff’s price. You pay that";
+  const rebates = `less rebates for shift (${rebate(market.shift_rebate)}) and extension (${rebate(market.extension_rebate)})`;
+  return `${name}, under ${policy}. ${price}, ${rebates}. A bid may rise only after a refusal for price.`;
+}
+
+function history(messages) {
+  const rows = messages.map((message) => [`${message.round}`, message.service, TOLD[message.type](message)]).reverse();
+  const log = card("Your messages, latest first", table("Your messages", ["Round", "Train", "Message"], rows));
+  return rows.length > 0 && el("div", { class: "stack" }, log);
+}
+
+function ending({ operator, policy, services, messages, result }) {
+  const gain = (row) => (row.granted ? row.value - row.charge : 0);
+  const won = services.filter((row) => row.granted).length;
+  const total = figure(services.reduce((sum, row) => sum + gain(row), 0));
+  const rows = services.map((row) => [row.service, fate(row), figure(row.value), figure(gain(row))]);
+  const whole = card(`The whole market under ${policy}, checked against the rules`, resultFiles("game", result.stem),
+    report("game", result.stem, "Report of the game"));
+  return [
+    el("h2", { tabindex: -1 }, `As ${operator} you won ${won} of ${count(services.length, "path")}, and gained ${total}`),
+    card("Your trains", table("Your trains", ["Train", "Outcome", "Value", "Gain"], rows)),
+    el("div", { class: "stack" }, whole),
+    history(messages),
+  ];
+}

@@ -1,0 +1,31 @@
+// The rules of the market.
+
+import { byId, card, el, fill, quiet } from "./dom.js";
+import { field, markFields } from "./fields.js";
+import { act, get } from "./server.js";
+
+export async function drawRules() {
+  const form = await get("/api/rules");
+  if (form.faults) return;
+  const { layout, levels } = form;
+  const controls = (list) => list.map((each) => field(each, layout));
+  const fields = (list) => el("div", { class: "fields" }, controls(list));
+  const level = (list, n) => el("fieldset", { class: "row" }, el("legend", {}, el("b", {}, `Level ${n}`)), controls(list));
+  const reshape = async (action) => {
+    if ((await act("/api/reshape", { layout, place: ["flex_levels", levels.length - 1], action })).faults) return;
+    await drawRules();
+    byId("add-level").focus();
+  };
+  const buttons = [
+    quiet("Add a level", () => reshape("copy"), { id: "add-level" }),
+    levels.length > 1 && quiet("Remove the last", () => reshape("remove")),
+  ];
+  fill(
+    byId("rule-forms"),
+    card("Railway and negotiation", fields(form.railway)),
+    card("Prices", fields(form.prices)),
+    card("Flex levels, in minutes", levels.map(level), el("div", { class: "bar" }, buttons)),
+    card("Operators’ strategies", fields(form.strategies)),
+  );
+  markFields();
+}

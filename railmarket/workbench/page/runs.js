@@ -1,0 +1,51 @@
+// Two policies on the same drawn market.
+
+import { byId, card, el, redraw, table } from "./dom.js";
+import { onSubmit, remember } from "./forms.js";
+import { followJob, markStale, report, resultFiles, staleNote } from "./jobs.js";
+import { post, watch } from "./server.js";
+import { count, fate, figure, indexName } from "./wording.js";
+
+export function setUpRuns({ policies, default_policy }) {
+  const form = byId("runs-form");
+  const { left, right } = form.elements;
+  if (left.value === default_policy) right.selectedIndex = 1;
+  else right.value = default_policy;
+  remember(form);
+  const describe = () =>
+    (byId("runs-policies").textContent = [left, right].map(({ value }) => `${value}: ${policies[value]}`).join("\n"));
+  describe();
+  form.addEventListener("input", describe);
+  onSubmit(form, (data) => post("/api/runs", Object.fromEntries(data)));
+  followJob("runs", "Negotiating", "policies");
+  watch(({ lanes: { runs } }) => {
+    redraw(byId("outcome-runs"), runs?.id, () => runs?.outcome && comparison(runs.outcome));
+    markStale(byId("outcome-runs"), runs?.outcome);
+  });
+}
+
+function comparison({ name, seed, sides, differing, differences }) {
+  const policies = sides.map((side) => side.policy);
+  const keys = [...new Set(sides.flatMap((side) => Object.keys(side.indices)))];
+  const indices = keys.map((key) => {
+    const [first, second] = sides.map((side) => side.indices[key]);
+    const change = second - first;
+    return [indexName(key), figure(first), figure(second), change ? (change > 0 ? "+" : "") + figure(change) : ""];
+  });
+  const services = differing.map((pair) => [pair[0].service, ...pair.map(fate)]);
+  const side = ({ policy, stem }) => card(policy, resultFiles("runs", stem), report("runs", stem, `Report of ${policy}`));
+  return [
+    staleNote(),
+    el(
+      "div",
+      { class: "halves" },
+      card(`${name}, seed ${seed}`, table("Indices", ["Index", ...policies, "Change"], indices, "figures")),
+      card(
+        `${count(differences, "train")} treated differently`,
+        differences > 0 && table("Trains treated differently", ["Train", ...policies], services),
+        differences > services.length && el("p", { class: "hint" }, `The first ${services.length} are shown.`),
+      ),
+      sides.map(side),
+    ),
+  ];
+}

@@ -1,0 +1,28 @@
+// Numbers and outcomes in a user's words.
+
+export const figure = (number) => (number == null ? "–" : number.toLocaleString("en", { maximumFractionDigits: 2 }));
+export const count = (number, noun) => `${figure(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const clock = (time) => time.replace(/^0(\d)/, "$1").replace(/(:\d\d):00$/, "$1");
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+export function timing({ shift, extension }) {
+  const moved = shift ? `${figure(Math.abs(shift))} min ${shift < 0 ? "early" : "late"}` : "on time";
+  return extension ? `${moved}, ${figure(extension)} min longer` : moved;
+}
+
+export const fate = (row) => (row.granted ? `${timing(row)}, pays ${figure(row.charge)}` : `refused: ${row.reason}`);
+
+const INDICES = {
+  requested: "Paths requested",
+  granted: "Paths granted",
+  ipu_total: "Provider’s utility",
+  ipu_average: "Utility for each path",
+  success: "Share granted",
+  ejt: "Minutes added",
+  dfr: "Irregularity",
+};
+
+export function indexName(key) {
+  const [name, ...kind] = key.split(".");
+  return (INDICES[name] ?? name) + (kind.length ? `: ${kind.join(".")}` : "");
+}

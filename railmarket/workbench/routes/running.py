@@ -1,0 +1,69 @@
+"""Starting and cancelling runs and studies."""
+
+from typing import Any, Literal
+
+from fastapi import APIRouter
+
+from market.errors import InputError
+from railmarket.workbench import jobs
+from railmarket.workbench.routes.entries import Entries, TheDesk
+from scenarios.plugins import policy_names
+from scenarios.runs.choices import split_settings
+from scenarios.scenario import Scenario, parse_value
+
+router = APIRouter(prefix="/api")
+
+MOST_RUNS = 100_000
+MOST_VALUES = 50
+
+
+@router.post("/runs")
+def runs(desk: TheDesk, form: dict[str, Any]) -> dict[str, Any]:
+    entries = Entries(form)
+    policies = [entries.choice(side, policy_names()) for side in ("left", "right")]
+    options = {"seed": entries.seed(), "time_limit": entries.positive("time_limit")}
+    entries.check()
+    with desk.lock:
+        draft = desk.runnable()
+        desk.lanes["runs"].start(jobs.run_pair, draft.scenario, draft.revision, policies, options)
+    return desk.state()
+
+
+@router.post("/study")
+def study(desk: TheDesk, form: dict[str, Any]) -> dict[str, Any]:
+    entries, policies = Entries(form), form.get("policies")
+    if not isinstance(policies, list) or not policies or any(name not in policy_names() for name in policies):
+        entries.faults["policies"] = "Choose at least one policy from the list."
+    with desk.lock:
+        draft = desk.runnable()
+        options = {
+            "runs": entries.whole("runs", 1, MOST_RUNS),
+            "seed": entries.seed(),
+            "vary": _sweep(entries, draft.scenario),
+        }
+        entries.check()
+        desk.lanes["study"].start(jobs.run_study, draft.scenario, draft.revision, policies, options)
+    return desk.state()
+
+
+@router.post("/cancel/{lane}")
+def cancel(desk: TheDesk, lane: Literal["upload", "runs", "study", "game"]) -> dict[str, Any]:
+    desk.lanes[lane].cancel()
+    return desk.state()
+
+
+def _sweep(entries: Entries, scenario: Scenario) -> dict[str, list[Any]]:
+    key = entries.text("key", needed=bool(entries.text("values")))
+    text = entries.text("values", needed=bool(key))
+    if not key or not text:
+        return {}
+    try:
+        values = parse_value(f"[{text}]")
+        if not isinstance(values, list) or not 0 < len(values) <= MOST_VALUES:
+            raise InputError(f"Give from 1 to {MOST_VALUES} values, with commas between them.")
+        for value in values:
+            scenario.with_settings(split_settings({key: value})[0])
+    except InputError as error:
+        entries.faults["values"] = str(error)
+        return {}
+    return {key: values}

@@ -1,0 +1,66 @@
+"""Listens on a port, and serves one desk until it is stopped."""
+
+import ipaddress
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import uvicorn
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+
+from market.errors import InputError
+from railmarket.workbench.desk import Desk
+from railmarket.workbench.guard import Guard
+from railmarket.workbench.routes import editing, files, opening, playing, running
+from railmarket.workbench.routes.entries import FormError
+
+
+class Server:
+    def __init__(self, host: str, port: int) -> None:
+        try:
+            self._socket = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        except (OSError, TypeError) as error:
+            cause = (getattr(error, "strerror", None) or str(error)).partition(" (while")[0]
+            raise InputError(f"cannot listen on {host}, port {port}: {cause}. Try another --host or --port.") from None
+        bound, port = self._socket.getsockname()[:2]
+        address = ipaddress.ip_address(bound)
+        shown = "localhost" if address.is_unspecified else f"[{host}]" if ":" in host else host
+        self.url, self.is_loopback = f"http://{shown}:{port}/", address.is_loopback
+        guarded = Guard(_application(), host, any_address=address.is_unspecified)
+        options = uvicorn.Config(
+            guarded, log_level="warning", ws="none", proxy_headers=False, timeout_graceful_shutdown=2
+        )
+        self._uvicorn = uvicorn.Server(options)
+
+    def run(self) -> None:
+        self._uvicorn.run([self._socket])
+
+
+def _application() -> FastAPI:
+    application = FastAPI(openapi_url=None, lifespan=_lifespan)
+    for routes in (files, opening, editing, running, playing):
+        application.include_router(routes.router)
+    application.add_exception_handler(InputError, _faults)
+    application.add_exception_handler(RequestValidationError, _malformed)
+    return application
+
+
+@asynccontextmanager
+async def _lifespan(application: FastAPI) -> AsyncIterator[None]:
+    application.state.desk = desk = Desk()
+    try:
+        yield
+    finally:
+        desk.close()
+
+
+def _faults(request: Request, error: Exception) -> JSONResponse:
+    """A user's slip is an ordinary answer. Browsers log any 4xx as an error of the page."""
+    faults = error.faults if isinstance(error, FormError) else {"": request.app.state.desk.scrub(str(error))}
+    return JSONResponse({"faults": faults})
+
+
+def _malformed(request: Request, error: Exception) -> JSONResponse:
+    return JSONResponse({"faults": {"": "The request is not of the form that this route takes."}}, 422)
