@@ -1,0 +1,168 @@
+import json
+
+import pytest
+from playwright.sync_api import expect
+
+import railmarket
+from tests import feeds
+from tests.railmarket.served import PATIENCE, TABLE, duel, serving
+
+LONG = {"timeout": PATIENCE * 1000}
+MARKUP = "<script>console.error(1)</script><img src=x>"
+
+
+@pytest.fixture(scope="module")
+def server():
+    with serving() as workbench:
+        yield workbench
+
+
+@pytest.fixture
+def bench(page, server):
+    page.allowed.append(server.url)
+    return server.reset()
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def go(page, view):
+    page.get_by_role("navigation").get_by_role("link", name=view).click()
+
+
+def download(page, link, folder):
+    with page.expect_download() as started:
+        link.click()
+    started.value.save_as(path := folder / started.value.suggested_filename)
+    return path
+
+
+def test_edits_and_faults_outlast_a_reload_and_reach_the_downloaded_file(page, bench, tmp_path):
+    page.goto(bench.url)
+    press(page, "Open ho2012")
+    go(page, "Bids")
+    value = page.get_by_role("group", name="Service IC").get_by_label("Most it pays")
+    value.fill("plenty")
+    value.press("Tab")
+    expect(value).to_have_attribute("aria-invalid", "true")
+    page.reload()
+    expect(value).to_have_value("plenty")
+    expect(value).to_have_accessible_description('service IC: value must be a number, not "plenty".')
+    value.fill("1800")
+    go(page, "Rules")
+    page.get_by_label("Headway").fill("4")
+    page.reload()
+    expect(page.get_by_label("Headway")).to_have_value("4")
+    press(page, "Add a level")
+    expect(page.get_by_role("group", name="Level 5")).to_be_visible()
+    go(page, "Open")
+    saved = railmarket.load(download(page, page.get_by_role("link", name="Download YAML"), tmp_path)).to_dict()
+    changed = railmarket.load("ho2012").with_settings({"operators.0.services.IC.value": 1800, "network.headway": 4})
+    assert saved["flex_levels"].pop() == saved["flex_levels"][-1]
+    assert saved == changed.to_dict()
+
+
+def test_a_spreadsheet_adds_bids_and_a_feed_makes_a_scenario(page, bench, tmp_path):
+    (tmp_path / "bids.csv").write_text(TABLE)
+    page.goto(bench.url)
+    form = page.locator("#upload-bids")
+    form.get_by_label("spreadsheet").set_input_files(tmp_path / "bids.csv")
+    form.get_by_text("Where the table does not say").click()
+    form.get_by_label("Operator").fill("nova")
+    form.get_by_label("Opening bid").fill("950")
+    press(page, "Add the bids")
+    expect(page.get_by_text("Services added for nova: 2")).to_be_visible(**LONG)
+
+    feed = feeds.write_zip(tmp_path / "feed.zip", feeds.tables("t1 A 7:00 B 7:10 C 7:20", "t2 C 8:00 A 8:20"))
+    page.get_by_label("GTFS zip").set_input_files(feed)
+    page.get_by_label("From station").fill("Aston")
+    page.get_by_label("To station").fill("Cray")
+    press(page, "Import the corridor")
+    expect(page.get_by_label("Date")).to_be_focused()
+    page.get_by_label("Date").fill(feeds.DATE)
+    press(page, "Import the corridor")
+    expect(page.get_by_role("heading", name=f"Aston to Cray, {feeds.DATE}")).to_be_visible(**LONG)
+
+
+def test_a_large_market_is_paged_and_searched(page, bench):
+    market = duel()
+    market["operators"][1]["services"] = [market["operators"][1]["services"][0] | {"id": f"M{n}"} for n in range(999)]
+    bench.open(market)
+    page.goto(f"{bench.url}#bids")
+    press(page, "Next")
+    expect(page.get_by_text("1,000 services, page 2 of 50")).to_be_visible()
+    page.get_by_role("searchbox").fill("m998")
+    expect(page.locator(".service")).to_have_count(1)
+    page.get_by_text("Calls and more").click()
+    press(page, "Copy")
+    expect(page.get_by_role("heading", name="M998 (2)")).to_be_visible()
+
+
+def test_two_policies_run_side_by_side_and_markup_in_a_name_stays_text(page, bench, tmp_path):
+    (tmp_path / "odd.json").write_text(json.dumps(duel(MARKUP, MARKUP) | {"name": MARKUP}))
+    page.goto(bench.url)
+    page.get_by_label("YAML or JSON file").set_input_files(tmp_path / "odd.json")
+    press(page, "Open the scenario")
+    expect(page.get_by_role("heading", name=MARKUP)).to_be_visible(**LONG)
+    go(page, "Bids")
+    expect(page.get_by_text(f"me: {MARKUP} → B")).to_be_visible()
+    go(page, "Rules")
+    expect(page.locator("#rule-forms").get_by_label(MARKUP)).to_have_value("linear")
+    go(page, "Run")
+    page.get_by_label("First policy").select_option("fcfs")
+    page.get_by_label("Second policy").select_option("hwtp")
+    press(page, "Run both")
+    expect(page.get_by_role("row", name="Paths granted 2 2")).to_be_visible(**LONG)
+    page.reload()
+    for policy in ("fcfs", "hwtp"):
+        expect(page.frame_locator(f"[title='Report of {policy}']").locator("body")).to_contain_text(MARKUP, **LONG)
+    result = download(page, page.get_by_role("link", name="JSON", exact=True).last, tmp_path)
+    assert railmarket.load_result(result).policy == "hwtp"
+    assert page.locator("img, body script").count() == 0
+
+
+def test_a_study_shows_progress_can_be_cancelled_and_ends_in_a_report(page, bench, tmp_path):
+    page.goto(f"{bench.url}#study")
+    page.get_by_role("checkbox", name="search").first.uncheck()
+    page.get_by_role("checkbox", name="hwtp").check()
+    runs = page.get_by_role("textbox", name="Runs")
+    runs.fill("100000")
+    press(page, "Start the study")
+    expect(page.get_by_text("of 200,000 negotiations")).to_be_visible(**LONG)
+    page.reload()
+    press(page, "Cancel")
+    expect(page.get_by_text("Cancelled.")).to_be_visible()
+    runs.fill("3")
+    page.get_by_label("Setting to vary").fill("network.headway")
+    page.get_by_label("Its values").fill("2, 4")
+    press(page, "Start the study")
+    expect(page.get_by_role("heading", name="contested: 3 runs")).to_be_visible(**LONG)
+    expect(page.frame_locator("[title='Report of the study']").locator("body")).to_contain_text("hwtp")
+    assert download(page, page.get_by_role("link", name="runs.csv"), tmp_path).read_text().count("\n") == 1 + 3 * 2 * 2
+
+
+def test_a_game_is_played_on_a_phone_through_a_reload_to_its_result(page, bench):
+    bench.open(duel(MARKUP))
+    page.set_viewport_size({"width": 390, "height": 844})
+    page.goto(f"{bench.url}#play")
+    page.get_by_label("Play as").select_option("me")
+    page.get_by_label("provider’s policy").select_option("fcfs")
+    press(page, "Start the game")
+    bid = page.get_by_label("Bid, up to 150")
+    bid.fill("151", **LONG)
+    bid.press("Enter")
+    expect(bid).to_have_attribute("aria-invalid", "true")
+    bid.fill("120")
+    bid.press("Enter")
+    page.get_by_role("radio", name="Relax").check(**LONG)
+    page.get_by_label("Flex level").select_option("1")
+    go_on = page.get_by_role("button", name="Send decisions")
+    page.reload()
+    expect(page.get_by_label("Flex level")).to_have_value("1")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    go_on.press("Enter")
+    expect(page.get_by_text("3 min late, for 114")).to_be_visible()
+    go_on.press("Enter")
+    expect(page.get_by_role("heading", name="As me you won 1 of 1 path, and gained 36")).to_be_focused()
+    expect(page.frame_locator("[title='Report of the game']").locator("body")).to_contain_text("rival", **LONG)
