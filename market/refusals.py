@@ -1,11 +1,10 @@
 """Why a bid got no path."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
-from market.railway.conflicts import Conflict, Traffic
-from market.railway.network import Network
+from market.railway.conflicts import Traffic, describe
 from market.timetable import Timetable
 from market.trade.bids import Bid, Path
 
@@ -71,21 +70,3 @@ class Refuser:
             self._traffic.add(path.service, path.times, path.lines)
         self._unfiled = []
         return describe(self._traffic.conflicts(bid.service))
-
-
-def obstacles(network: Network, paths: Iterable[Path], bid: Bid) -> tuple[tuple[str, ...], str]:
-    """The other trains among these paths that are in the way of a bid's wish, and a clause that names them."""
-    traffic = Traffic(network)
-    for path in paths:
-        if path.service is not bid.service:
-            traffic.add(path.service, path.times, path.lines)
-    return describe(traffic.conflicts(bid.service))
-
-
-def describe(conflicts: Sequence[Conflict]) -> tuple[tuple[str, ...], str]:
-    """The trains in the way of a wish, and a clause that says where and when it first meets each."""
-    first: dict[str | None, Conflict] = {}
-    for conflict in conflicts:
-        first.setdefault(conflict.other, conflict)
-    meetings = [f"{'a closure' if other is None else other} {at.whereabouts}" for other, at in first.items()]
-    return tuple(other for other in first if other is not None), "its wish meets " * bool(first) + "; ".join(meetings)

@@ -1,6 +1,7 @@
 """The functions of the public API."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -54,6 +55,7 @@ def run(
     choice = choose_policy(policy, options, time_limit)
     scenario = _loaded(scenario).with_settings(changes)
     strategies, drawn = choose_strategies(scenario), draw(scenario, seed)
+    drawn = {key: part if key == "operators" else deepcopy(part) for key, part in drawn.items()}  # the result's own
 
     from scenarios.runs.simulation import negotiate  # loads Mesa and numba, so bad input is refused first
 

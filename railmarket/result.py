@@ -40,12 +40,22 @@ class Result:
         return f"<Result of {self.scenario['name']} under {self.policy}, seed {self.seed}: {granted}>"
 
     def _repr_html_(self) -> str:
+        from railmarket.report.diagram import diagram
+        from railmarket.report.pages import embedded
+
         title = f"<p><b>{escape(repr(self)[1:-1])}</b></p>"
         indices = ", ".join(f"{name} {round(value, 2):,}" for name, value in rows.flat_indices(self._record).items())
         table = (
             self.to_frame().astype(object).fillna("").to_html(index=False, max_rows=30, float_format="{:,.2f}".format)
         )
-        return f"{title}<p>{escape(indices)}</p>{table}"
+        picture = f'<img src="{embedded(diagram(self._record, "png", dpi=100), "png")}" alt="Time–distance diagram">'
+        return f"{title}<p>{escape(indices)}</p>{picture}{table}"
+
+    def to_html(self) -> str:
+        """The report: one page, which works offline."""
+        from railmarket.report.pages import run_page
+
+        return run_page(self._record)
 
     def to_frame(self, table: Literal["services", "calls", "messages"] = "services") -> "DataFrame":
         """A row for each service, for each call of a granted train, or for each message."""

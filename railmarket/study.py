@@ -2,9 +2,15 @@
 
 import copy
 from html import escape
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
+from market.errors import InputError
+from railmarket.exports import PAGES
+from scenarios.files.atomic import write_whole
 from scenarios.studies.conduct import Findings
+from scenarios.studies.design import study_command
 from scenarios.studies.statistics import as_frame, summarise
 from scenarios.studies.verdict import figure, verdict
 
@@ -32,11 +38,34 @@ class Study:
         return "\n".join([f"<{self._title()}>", *self.verdict])
 
     def _repr_html_(self) -> str:
+        from railmarket.report.charts import Charts
+        from railmarket.report.pages import embedded
+
         parts = [f"<p><b>{escape(self._title())}</b></p>", *(f"<p>{escape(line)}</p>" for line in self.verdict)]
         if len(self.failures):
             parts.append(f"<p>{self.failures['run'].nunique():,} runs failed: see <code>failures</code>.</p>")
+        parts.append(f'<img src="{embedded(Charts(self).figure("png", dpi=90), "png")}" alt="Charts of the study">')
         table = self.summary.set_index([*self._keys()[3:], "index", "policy"]).drop(columns="missing").sort_index()
         return "".join(parts) + table.to_html(float_format=figure, na_rep="", max_rows=80)
+
+    @property
+    def command(self) -> str:
+        """The command line that makes this study again."""
+        return study_command(self.manifest, self.runs["replay"].iloc[0])
+
+    def to_html(self) -> str:
+        """The report: one page, which works offline."""
+        from railmarket.report.pages import study_page
+
+        return study_page(self)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the report as .html, or its main charts as .svg, .png or .pdf."""
+        from railmarket.report.charts import Charts
+
+        if (suffix := Path(path).suffix.lower()) not in PAGES:
+            raise InputError(f"{path}: a study is saved as one of {', '.join(PAGES)}. Its tables go in a folder.")
+        write_whole(path, self.to_html() if suffix == ".html" else Charts(self).figure(suffix[1:]))
 
     def to_dict(self) -> dict[str, Any]:
         """What `railmarket compare --json` prints."""

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from market.trade.terms import Terms, shift_rebate
 
 MOST_SLOTS = 30_000_000  # 16 bytes each
 MOST_CELLS = 250_000_000  # 2 bytes each
+_NONE = np.zeros(0, np.int64)
 _MOST_TICKS = 2.0**44  # the dearest thing in a batch; a label has 50 bits, and the sum of 100,000 utilities 63
 
 
@@ -45,17 +47,18 @@ class Packer:
         windows = [bid.window(terms.step) for bid in bids]
         worths = [terms.worth(bid) for bid in bids]
         starts: dict[tuple[Rebate, int, int], int] = {}
-        tables, size, dearest = [np.zeros(1)], 1, 0.0
+        tables, size, dearest = [], 0, 0.0
         for bid, (earliest, latest, extension), worth in zip(bids, windows, worths, strict=True):
             service = bid.service
             if (service.shift_rebate, earliest, latest) not in starts:
                 starts[service.shift_rebate, earliest, latest] = size - earliest
-                tables.append(np.asarray(shift_rebate(service.shift_rebate, np.arange(earliest, latest + 1) * minutes)))
+                tables.append((service.shift_rebate, earliest, latest, minutes))
+                dearest = max(dearest, _shift_costs(*tables[-1])[1])
                 size += latest - earliest + 1
             slowest = (service.extension_rebate + terms.capacity_cost) * minutes * (latest - earliest + extension + 1)
             dearest = max(dearest, abs(worth), slowest)
-        costs = np.concatenate(tables)
-        ticks = _ticks(max(dearest, costs.max()))
+        ticks = _ticks(dearest)
+        costs = [_shift_ticks(*table, ticks) for table in tables]
         trains, first = [], 0
         for bid, window, worth in zip(bids, windows, worths, strict=True):
             service = bid.service
@@ -69,7 +72,9 @@ class Packer:
             calls = self.calls(bids[0].service)
         else:
             calls = self._calls.take([row for bid in bids for row in self._rows[bid.service]])
-        return Batch(np.array(trains, TRAIN), calls, np.rint(costs * ticks).astype(np.int64), ticks)
+        return Batch(
+            np.array(trains, TRAIN), calls, costs[0] if len(costs) == 1 else np.concatenate([_NONE, *costs]), ticks
+        )
 
     def scratch(self) -> Scratch:
         events = 2 * max(map(len, self._rows.values()), default=0)
@@ -163,6 +168,18 @@ class _Grid:
 
     def stay(self, start: int, end: int) -> tuple[int, int, int]:
         return self.cell(start), self.cell(end), len(self._ranks)
+
+
+@lru_cache(maxsize=1024)
+def _shift_costs(rule: Rebate, earliest: int, latest: int, minutes: float) -> tuple[np.ndarray, float]:
+    """The rebate for each shift, and the largest. Most bids share a few such tables, which nobody may change."""
+    costs = shift_rebate(rule, np.arange(earliest, latest + 1) * minutes)
+    return costs, float(costs.max())
+
+
+@lru_cache(maxsize=1024)
+def _shift_ticks(rule: Rebate, earliest: int, latest: int, minutes: float, ticks: float) -> np.ndarray:
+    return np.rint(_shift_costs(rule, earliest, latest, minutes)[0] * ticks).astype(np.int64)
 
 
 def _ticks(dearest: float) -> float:

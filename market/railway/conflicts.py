@@ -39,14 +39,17 @@ class Stay(NamedTuple):
 class Conflict(NamedTuple):
     service: str
     other: str | None  # None is a closure
-    place: str  # a station, or a section as "A and B"
+    stations: tuple[str, ...]  # one, or the two ends of a section in the order that the service meets them
     time: int  # when the service enters the section, or finds the platforms full
-    on_line: bool = False
     other_time: int | None = None  # when the other train enters the section
 
     @property
+    def place(self) -> str:
+        return " and ".join(self.stations)
+
+    @property
     def whereabouts(self) -> str:
-        if not self.on_line:
+        if len(self.stations) == 1:
             return f"on the platforms of {self.place} at {_clock(self.time)}"
         if self.other_time is None:
             return f"between {self.place} (entering at {_clock(self.time)})"
@@ -90,20 +93,24 @@ class Traffic:
                     self._stays[pool, hour].append(stay)
 
     def conflicts(self, service: Service, lines: Sequence[int] | None = None) -> list[Conflict]:
-        """What stands in the way of a wish, in order of time: on the given lines, or else where no line is free."""
+        """What else is in the way of a wish, in order of time: on the given lines, or else where no line is free."""
         found = []
         for i, (leg, run) in enumerate(runs(service, service.times)):
             choice = leg.lines if lines is None else [leg.lines[lines[i]]]
             others = [self._on_line(line, run, leg.section.headway) for line in choice]
             if all(others):
-                found += [Conflict(service.id, name, leg.name, run.enter, True, at) for on in others for name, at in on]
+                found += [Conflict(service.id, name, leg.ends, run.enter, at) for on in others for name, at in on]
         for pool, stay in stays(service, service.times, self._network.clearance):
-            found += [Conflict(service.id, other, pool.station, at) for other, at in self._in_pool(pool, stay)]
+            found += [Conflict(service.id, other, (pool.station,), at) for other, at in self._in_pool(pool, stay)]
         return sorted(dict.fromkeys(found), key=lambda conflict: conflict.time)
 
     def _on_line(self, line: int, run: Run, headway: int) -> list[tuple[str | None, int | None]]:
         near = (other for hour in _hours(run.enter, run.leave + headway) for other in self._runs.get((line, hour), ()))
-        others = [(other.service, other.enter) for other in near if run.clashes(other, headway)]
+        others = [
+            (other.service, other.enter)
+            for other in near
+            if other.service != run.service and run.clashes(other, headway)
+        ]
         return [*others, (None, None)] if is_closed(self._network, line, run) else [*others]
 
     def _in_pool(self, pool: Pool, stay: Stay) -> list[tuple[str | None, int]]:
@@ -113,11 +120,21 @@ class Traffic:
         near = dict.fromkeys(o for hour in _hours(stay.start, stay.end) for o in self._stays.get((pool, hour), ()))
         closed = (Stay(None, *period) for period in self._network.closed_pools.get(pool, ()))
         others = [other for other in (*near, *closed) if other.start < stay.end and other.end > stay.start]
+        others = [other for other in others if other.service != stay.service]
         for time in sorted({max(stay.start, other.start) for other in others}):
             present = [other.service for other in others if other.start <= time < other.end]
             if len(present) >= pool.size:
                 return [(other, time) for other in present]
         return []
+
+
+def describe(conflicts: Sequence[Conflict]) -> tuple[tuple[str, ...], str]:
+    """The trains in the way of a wish, and a clause that says where and when it first meets each."""
+    first: dict[str | None, Conflict] = {}
+    for conflict in conflicts:
+        first.setdefault(conflict.other, conflict)
+    meetings = [f"{'a closure' if other is None else other} {at.whereabouts}" for other, at in first.items()]
+    return tuple(other for other in first if other is not None), "its wish meets " * bool(first) + "; ".join(meetings)
 
 
 def _hours(start: int, end: int) -> range:

@@ -47,8 +47,8 @@ class Leg:
     lines: range  # numbered across the whole network; both legs of a single track share theirs
 
     @property
-    def name(self) -> str:
-        return " and ".join(self.section.ends if self.down else self.section.ends[::-1])
+    def ends(self) -> tuple[str, ...]:
+        return self.section.ends if self.down else self.section.ends[::-1]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -66,6 +66,7 @@ class Route:
     legs: tuple[Leg, ...]
     pools: tuple[Pool, ...]
     km: float
+    headways: int  # summed over its sections
 
 
 class Network:
@@ -95,7 +96,8 @@ class Network:
         if stations not in self._routes:
             legs = tuple(self._legs[pair] for pair in pairwise(stations))
             pools = tuple(self._pools[at, leg.down] for at, leg in zip(stations, (legs[0], *legs), strict=True))
-            self._routes[stations] = Route(stations, legs, pools, sum(leg.section.km for leg in legs))
+            km, headways = sum(leg.section.km for leg in legs), sum(leg.section.headway for leg in legs)
+            self._routes[stations] = Route(stations, legs, pools, km, headways)
         return self._routes[stations]
 
     def _lay(self, section: Section) -> None:

@@ -1,6 +1,6 @@
 """A train that an operator wants to run: all that the provider may know of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from market.railway.network import Route
 
@@ -29,3 +29,8 @@ class Service:
     submitted: float = 0.0
     fixed: bool = False
     series: Series | None = None
+    capacity_seconds: int = field(init=False)  # of the wish: its running time, and a headway for each section
+
+    def __post_init__(self) -> None:
+        running = sum(self.times[2::2]) - sum(self.times[1:-1:2])
+        object.__setattr__(self, "capacity_seconds", running + self.route.headways)

@@ -1,12 +1,12 @@
 """The terms of the market: what a path costs its operator (rule 4) and earns the provider (rule 5)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from market.railway.service import Rebate, Service
+from market.railway.service import Rebate
 from market.trade.bids import Bid, FlexLevel, Path
 
 _ROUNDING = 1e-12  # relative; a price that equals the bid on paper must not price it out
@@ -34,7 +34,7 @@ class Terms:
             return bid.charge
         service, rates = bid.service, self.tariff.per_km
         per_km = rates if isinstance(rates, int | float) else rates[service.kind]
-        minutes = capacity_minutes(service, service.times) * (1 - bid.flex.discount)
+        minutes = service.capacity_seconds / 60 * (1 - bid.flex.discount)
         return per_km * service.wear * service.route.km + self.tariff.per_minute * minutes
 
     def is_priced_out(self, bid: Bid) -> bool:
@@ -42,21 +42,20 @@ class Terms:
 
     def worth(self, bid: Bid) -> float:
         """The list price less the capacity cost of the wish. No path for the bid has more utility."""
-        return self.list_price(bid) - self.capacity_cost * capacity_minutes(bid.service, bid.service.times)
+        return self.list_price(bid) - self.capacity_cost * bid.service.capacity_seconds / 60
 
     def charge(self, path: Path) -> float:
         return self.list_price(path.bid) - sum(rebates(path))
 
     def utility(self, path: Path) -> float:
-        return self.charge(path) - self.capacity_cost * capacity_minutes(path.service, path.times)
+        return self.charge(path) - self.capacity_cost * capacity_minutes(path)
 
     def is_loss(self, path: Path) -> bool:
         return self.utility(path) < -_ROUNDING * path.bid.charge
 
 
-def capacity_minutes(service: Service, times: Sequence[int]) -> float:
-    running = sum(times[2::2]) - sum(times[1:-1:2])
-    return (running + sum(leg.section.headway for leg in service.route.legs)) / 60
+def capacity_minutes(path: Path) -> float:
+    return (path.service.capacity_seconds + sum(path.offsets[2::2]) - sum(path.offsets[1:-1:2])) / 60
 
 
 def rebates(path: Path) -> tuple[float, float]:

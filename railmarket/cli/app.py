@@ -2,7 +2,7 @@
 
 import typer
 
-from railmarket.cli import catalogue, compare, generate, import_gtfs, runs
+from railmarket.cli import catalogue, compare, generate, import_bids, import_gtfs, runs
 
 
 def build() -> typer.Typer:
@@ -30,5 +30,6 @@ def build() -> typer.Typer:
         app.command()(command)
     importing = typer.Typer(help="Make a scenario from a GTFS feed or a spreadsheet.", no_args_is_help=True)
     importing.command()(import_gtfs.gtfs)
+    importing.command()(import_bids.bids)
     app.add_typer(importing, name="import")
     return app

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import railmarket
+from market.errors import InputError
 from railmarket.cli import arguments
 from railmarket.cli.screen import count, heading, say, table, warn
 
@@ -40,11 +41,26 @@ def compare(
         int | None, typer.Option(metavar="N", help="Worker processes; one for each core if left out.")
     ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the study here, or carry on with it.")] = None,
+    out: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="DIR|FILE",
+            help="Keep the study in a folder, or carry on with it; or write .html, .svg, .png or .pdf.",
+        ),
+    ] = None,
     plugin: arguments.PluginOption = None,
     as_json: arguments.JsonOption = False,
 ) -> None:
     """Compare policies over many drawn markets."""
+    from railmarket.exports import PAGES, check_destination
+
+    pages = [path for path in out or () if path.suffix.lower() in PAGES]
+    folders = [path for path in out or () if path not in pages]
+    folder = folders[0] if folders else None
+    if len(folders) > 1 or (folder and folder.suffix.lower() in (".json", ".csv", ".xlsx", ".parquet", ".zip")):
+        raise InputError(f"--out takes one folder, which gets the tables, and any files ending in {', '.join(PAGES)}.")
+    for path in pages:
+        check_destination(path)
     arguments.load_plugins(plugin)
     policies = [name.strip() for names in (*policy, *(more or ())) for name in names.split(",")]
     sweeps, changes = arguments.parse_sweeps(vary), arguments.parse_settings(settings)
@@ -59,19 +75,23 @@ def compare(
             precision=precision,
             jobs=jobs,
             scheduler=scheduler,
-            out=out,
+            out=folder,
         )
     except KeyboardInterrupt:
         warn(
             "Interrupted. The same command carries on from here."
-            if out
+            if folder
             else "Interrupted. --out DIR would keep the runs."
         )
         raise
+    for path in pages:
+        study.save(path)
     if as_json:
         arguments.print_json(study.to_dict())
     else:
-        _tell(study, out)
+        _tell(study, folder)
+        for path in pages:
+            say(f"Wrote {path}.", "dim")
 
 
 def _tell(study: "Study", out: Path | None) -> None:

@@ -21,7 +21,7 @@ from railmarket.cli.arguments import (
     print_json,
 )
 
-_FORMATS = "The extension picks the format: .json, .csv, .xlsx, or .zip for GTFS."
+_FORMATS = "The extension picks the format: .json, .html (the report), .svg, .png, .pdf, .csv, .xlsx or .zip (GTFS)."
 
 
 def run(
@@ -84,13 +84,12 @@ def export(
     out: Annotated[list[Path], typer.Option(metavar="FILE", help=_FORMATS)],
     as_json: JsonOption = False,
 ) -> None:
-    """Write a result in another format."""
+    """Write a result, or a study's folder, in another format."""
     from railmarket.exports import check_destination
 
     for path in out:
         check_destination(path, sources=[result])
-    loaded = railmarket.load_result(result)
-    _save(loaded, out)
+    _save(railmarket.load_study(result) if result.is_dir() else railmarket.load_result(result), out)
     if as_json:
         print_json({"written": list(map(str, out))})
     else:
@@ -116,7 +115,7 @@ def explain(
         tell_explanation(loaded, explanation)
 
 
-def _save(result: "railmarket.Result", paths: Sequence[Path]) -> None:
+def _save(result: "railmarket.Result | railmarket.Study", paths: Sequence[Path]) -> None:
     """One file that cannot be written does not cost the others."""
     faults = []
     for path in paths:

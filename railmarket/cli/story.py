@@ -30,7 +30,10 @@ def tell_run(result: Result, written: Sequence[str]) -> None:
     if result.refused and saved:
         say(f"What would have won a path? railmarket explain {saved} {result.refused[0]['service']}", "dim")
     elif not written:
-        say("Keep this with --out result.json, then ask about a train: railmarket explain result.json SERVICE", "dim")
+        say(
+            "See it with --out report.html. Or --out result.json, then: railmarket explain result.json SERVICE",
+            "dim",
+        )
 
 
 def _rounds(rounds: Sequence[Row], by_name: bool) -> list[list[str]]:

@@ -9,21 +9,25 @@ from typing import Any
 from market.errors import InputError
 from scenarios.files.atomic import write_whole
 
+PAGES = (".html", ".svg", ".png", ".pdf")  # of a study as well as a run
+
 _FORMATS = {
     ".json": "scenarios.files.json_writer:to_json",
     ".csv": "railmarket.exports.tables:to_csv",
-    ".xlsx": "railmarket.exports.tables:to_xlsx",
-    ".zip": "railmarket.exports.gtfs:to_gtfs",
     ".refusals.csv": "railmarket.exports.tables:refusals_to_csv",
     ".indices.csv": "railmarket.exports.tables:indices_to_csv",
+    ".xlsx": "railmarket.exports.tables:to_xlsx",
+    ".zip": "railmarket.exports.gtfs:to_gtfs",
+    ".html": "railmarket.report.pages:run_page",
 }
+_FIGURE = "railmarket.report.diagram:diagram"
 
 
 def check_destination(path: str | PathLike[str], sources: Sequence[str | PathLike[str]] = ()) -> None:
     """Refuse a name that cannot do, before any work goes into it."""
     path = Path(path)
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: the extension picks the format, and must be one of {', '.join(_FORMATS)}.")
+    if path.suffix.lower() not in (known := dict.fromkeys([*_FORMATS, *PAGES])):
+        raise InputError(f"{path}: the extension picks the format, and must be one of {', '.join(known)}.")
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Name a file.")
     if path.exists() and any(Path(source).exists() and path.samefile(source) for source in sources):
@@ -32,9 +36,12 @@ def check_destination(path: str | PathLike[str], sources: Sequence[str | PathLik
 
 def export(record: dict[str, Any], path: str | PathLike[str]) -> None:
     check_destination(path)
-    ending = max((ending for ending in _FORMATS if f".{Path(path).name.lower()}".endswith(ending)), key=len)
+    endings = [ending for ending in _FORMATS if f".{Path(path).name.lower()}".endswith(ending)]
     try:
-        content = resolve_name(_FORMATS[ending])(record)
+        if endings:
+            content = resolve_name(_FORMATS[max(endings, key=len)])(record)
+        else:
+            content = resolve_name(_FIGURE)(record, Path(path).suffix.lower()[1:])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     write_whole(path, content)

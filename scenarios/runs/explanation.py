@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from market.errors import InputError, suggest
-from market.refusals import obstacles
-from market.trade.bids import Bid, Path
-from market.trade.terms import capacity_minutes, rebates
-from scenarios.clock import parse_time, to_minutes, to_seconds
+from scenarios.clock import to_minutes, to_seconds
 from scenarios.runs.choices import PolicyChoice, Strategies
-from scenarios.runs.record import DECIMALS, Record
+from scenarios.runs.record import Record
+from scenarios.runs.review import Review
+from scenarios.runs.rows import DECIMALS
 from scenarios.runs.simulation import negotiate
 from scenarios.runs.staging import stage_bids, stage_network, stage_terms
 
@@ -35,37 +34,8 @@ def explain(result: Record, service: str, policy: PolicyChoice, strategies: Stra
         if refusal["service"] == service:
             remedies = _Replay(result, rows[service], policy, strategies).remedies()
             return {**refusal, "granted": False, "messages": messages, "would_win": remedies}
-    return _granted(result, service) | {"granted": True, "messages": messages}
-
-
-def _granted(result: Record, name: str) -> Record:
-    """The path, its price made up, and the trains that kept it from its wish."""
-    network, terms = stage_network(result["scenario"]), stage_terms(result["scenario"])
-    openings = stage_bids(result["scenario"], network, terms)
-    bids = {m["service"]: m["charge"] for stage in result["rounds"] for m in stage["messages"] if m["type"] == "bid"}
-    paths = {}
-    for row in result["timetable"]:
-        service = openings[row["service"]].service
-        times = [parse_time(call[event]) for call in row["calls"] for event in ("arrive", "depart")]
-        offsets = tuple(time - wish for time, wish in zip(times, service.times, strict=True))
-        bid = Bid(service, bids[service.id], terms.flex_levels[row["flex"]])
-        paths[service.id] = Path(bid, offsets, tuple(call.get("line", 0) for call in row["calls"][:-1]))
-    path = paths[name]
-    blockers, detail = obstacles(network, paths.values(), path.bid)
-    amounts = {
-        "list_price": terms.list_price(path.bid),
-        **dict(zip(("shift_rebate", "extension_rebate"), rebates(path), strict=True)),
-        "capacity_cost": terms.capacity_cost * capacity_minutes(path.service, path.times),
-        "utility": terms.utility(path),
-    }
-    return {
-        **next(row for row in result["timetable"] if row["service"] == name),
-        "shift": to_minutes(path.shift),
-        "extension": to_minutes(path.extension),
-        **{key: round(amount, DECIMALS) for key, amount in amounts.items()},
-        "detail": detail,
-        "blocked_by": list(blockers),
-    }
+    path = next(row for row in result["timetable"] if row["service"] == service)
+    return path | Review(result).grant(service) | {"granted": True, "messages": messages}
 
 
 @dataclass
@@ -120,7 +90,7 @@ class _Replay:
         minutes = MOST_MINUTES + max(level.earlier + level.later + level.extension for level in terms.flex_levels) / 60
         rule = service.shift_rebate
         shift = max(amount for _, amount in rule) if isinstance(rule, tuple) else rule * minutes
-        cost = terms.capacity_cost * (capacity_minutes(service, service.times) + minutes)
+        cost = terms.capacity_cost * (service.capacity_seconds / 60 + minutes)
         price = terms.list_price(opening)
         return math.ceil(2 * (others + price + cost + shift + service.extension_rebate * minutes) + 1)
 

@@ -16,9 +16,8 @@ from market.trade.platforms import number_platforms
 from scenarios.clock import format_time, to_minutes
 from scenarios.runs.choices import PolicyChoice
 from scenarios.runs.reading import FORMAT
+from scenarios.runs.rows import DECIMALS
 from scenarios.runs.staging import Drawn
-
-DECIMALS = 6  # of money and of indices
 
 Record = dict[str, Any]
 

@@ -5,6 +5,7 @@ from typing import Any
 
 Row = dict[str, Any]
 
+DECIMALS = 6  # of money and of indices
 SERVICE_COLUMNS = (
     *("service", "operator", "kind", "granted", "bid", "value"),
     *("flex", "charge", "round", "shift", "extension", "reason"),

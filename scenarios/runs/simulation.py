@@ -9,7 +9,7 @@ from scenarios.checker import check_result
 from scenarios.runs.choices import PolicyChoice, Strategies
 from scenarios.runs.record import Record, record
 from scenarios.runs.seeds import Purpose, stream
-from scenarios.runs.staging import Drawn, stage_bids, stage_network, stage_terms
+from scenarios.runs.staging import Drawn, stage_bids, stage_setting
 
 
 def negotiate(
@@ -33,7 +33,7 @@ def negotiate(
 
 
 def _play(drawn: Drawn, policy: PolicyChoice, strategies: Strategies, seed: int, threads: int | None) -> Negotiation:
-    network, terms = stage_network(drawn), stage_terms(drawn)
+    network, terms = stage_setting(drawn)
     bids = stage_bids(drawn, network, terms)
     companies = []
     for operator in drawn["operators"]:

@@ -1,6 +1,8 @@
 """A scenario as drawn, turned into the objects of the market."""
 
+import threading
 from collections.abc import Mapping
+from operator import is_
 from typing import Any
 
 from market.railway.network import LineClosure, Network, PlatformClosure, Section, Station
@@ -10,6 +12,22 @@ from market.trade.terms import Tariff, Terms
 from scenarios.clock import parse_time, to_seconds
 
 Drawn = Mapping[str, Any]
+
+
+class _Staged(threading.local):
+    parts: tuple[Any, ...] = (None, None, None)
+    setting: tuple[Network, Terms]
+
+
+_last = _Staged()
+
+
+def stage_setting(drawn: Drawn) -> tuple[Network, Terms]:
+    """The draws of one scenario share these parts as objects, so in a study they are seldom staged again."""
+    parts = drawn["network"], drawn["market"], drawn["flex_levels"]
+    if not all(map(is_, parts, _last.parts)):
+        _last.setting, _last.parts = (stage_network(drawn), stage_terms(drawn)), parts
+    return _last.setting
 
 
 def stage_network(drawn: Drawn) -> Network:

@@ -81,6 +81,18 @@ class Design:
         return commands
 
 
+def study_command(manifest: Mapping[str, Any], replay: str) -> str:
+    """The command for a whole study. The scenario and the plug-in files go by the names in the replay of a run."""
+    _, _, source, *given = shlex.split(replay)
+    words = ["railmarket", "compare", source, *(word for name in manifest["policies"] for word in ("--policy", name))]
+    for key, value in manifest["settings"].items():
+        words += ["--set", f"{key}={_as_yaml(value)}"]
+    for entry in manifest["vary"]:
+        words += ["--vary", f"{entry['key']}={','.join(map(_as_yaml, entry['values']))}"]
+    words += [word for pair in zip(given[::2], given[1::2], strict=True) if pair[0] == "--plugin" for word in pair]
+    return shlex.join([*words, "--runs", str(manifest["runs"]), "--seed", str(manifest["seed"])])
+
+
 def run_seed(seed: int, run: int) -> int:
     """Spawned from the study's seed. It has 48 bits, which a spreadsheet's 15 digits can hold."""
     return int(np.random.SeedSequence(seed, spawn_key=(run,)).generate_state(1, np.uint64)[0]) >> 16

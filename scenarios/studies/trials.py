@@ -1,5 +1,6 @@
 """What a worker does, and how the design reaches it."""
 
+import gc
 import json
 import pickle
 import sys
@@ -55,6 +56,7 @@ def pack(design: Design) -> bytes:
 @lru_cache(maxsize=1)
 def _unpack(packed: bytes) -> Design:
     design: Design = pickle.loads(packed)
+    gc.freeze()  # the libraries and the design stay for good, and collections need not look through them again
     return design
 
 

@@ -93,7 +93,7 @@ class _Weaver:
         known = set(self._line)
         for i, j in pairwise(n for n, station in enumerate(calls) if station in known):
             if j > i + 1 and calls[i] != calls[j] and self._is_new(calls[i + 1 : j]):
-                self._weave(calls[i], list(calls[i + 1 : j]), calls[j], times and times[j] - times[i], _DETOUR)
+                self._weave(calls[i], list(calls[i + 1 : j]), calls[j], times[j] - times[i] if times else None, _DETOUR)
 
     def _weave_chains(self) -> bool:
         """Locals that each serve part of a stretch which faster trains cover without a stop."""

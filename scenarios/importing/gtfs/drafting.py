@@ -138,7 +138,7 @@ def _operators(trains: Sequence[Train], ids: Sequence[str], along: Sequence[floa
     for place, (train, name) in enumerate(zip(trains, names, strict=True), 1):
         first, operator = train.calls[0], train.trip.route.operator
         charge = _tidy(rate * abs(along[train.calls[-1].place] - along[first.place]))
-        row = {"id": name, "kind": kinds[train.trip.route], "start": _clock(first.arrive), "charge": charge}
+        row: Row = {"id": name, "kind": kinds[train.trip.route], "start": _clock(first.arrive), "charge": charge}
         row |= {"flex": 1, "max_flex": 2, "submitted": place, "calls": _calls(train, ids)}
         services[operator].append(row)
         stops = tuple(call["at"] for call in row["calls"] if "dwell" in call)

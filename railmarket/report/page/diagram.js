@@ -1,0 +1,267 @@
+/** The time–distance diagram. Only the trains in the window of time are drawn, so panning costs what is in sight. */
+class Diagram {
+  static TICKS = [60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200, 86400, 604800, 6048000];
+  static CROWD = 250; // trains in sight; above it dashes and rings would hide the timetable, and are slow
+
+  constructor(canvas, view, state, onPick) {
+    Object.assign(this, { canvas, view, state, onPick, pen: canvas.getContext("2d") });
+    this.first = view.trains.reduce((time, train) => Math.min(time, train.from), view.trains.length ? Infinity : 0);
+    this.last = view.trains.reduce((time, train) => Math.max(time, train.until), this.first + 600);
+    this.setRoute(0);
+    this.showBusiest();
+    this.listen();
+    new ResizeObserver(() => this.redraw()).observe(canvas);
+  }
+
+  setRoute(number) {
+    const route = this.view.routes[number] ?? [];
+    this.km = new Map(route);
+    this.place = new Map(route.map(([station], place) => [station, place]));
+    this.length = route.at(-1)?.[1] ?? 1;
+    this.redraw();
+  }
+
+  /** Everything if that is legible, and otherwise the stretch of time in which the most trains start. */
+  showBusiest() {
+    const starts = this.view.trains.map((train) => train.wish[0]).sort((a, b) => a - b);
+    const few = this.canvas.clientWidth < 600 ? 25 : 70;
+    if (starts.length <= few * 1.5) return this.showAll();
+    let best = 0;
+    for (let i = 0; i + few < starts.length; i++) if (starts[i + few] - starts[i] < starts[best + few] - starts[best]) best = i;
+    this.show(starts[best], Math.max(starts[best + few], starts[best] + 3600));
+  }
+
+  showAll() {
+    this.show(this.first, this.last, 0.03);
+  }
+
+  show(from, until, margin = 0) {
+    const whole = this.last - this.first, middle = Math.min(Math.max((from + until) / 2, this.first), this.last);
+    const span = Math.min(Math.max((until - from) * (1 + 2 * margin), 300), whole * 1.5 + 3600);
+    [this.from, this.until] = [middle - span / 2, middle + span / 2];
+    Object.assign(this.canvas.dataset, { from: Math.round(this.from), until: Math.round(this.until) });
+    this.redraw();
+  }
+
+  zoom(factor, about = (this.from + this.until) / 2) {
+    this.show(about + (this.from - about) * factor, about + (this.until - about) * factor);
+  }
+
+  pan(seconds) {
+    this.show(this.from + seconds, this.until + seconds);
+  }
+
+  x(time) { return this.left + ((time - this.from) / (this.until - this.from)) * (this.right - this.left); }
+  y(km) { return this.top + (km / this.length) * (this.bottom - this.top); }
+  perPixel() { return (this.until - this.from) / (this.right - this.left); }
+  onRoute(first, second) { return Math.abs(this.place.get(first) - this.place.get(second)) <= 1; }
+
+  /** The stretches of a train that lie on the route, as lists of [x, y]. */
+  strokes(train, times, moved = 0) {
+    const found = [], point = (event) => [this.x(times[event] + moved), this.y(this.km.get(train.at[event >> 1]))];
+    for (let i = 0, open = false; i + 1 < train.at.length; i++) {
+      const isOn = this.onRoute(train.at[i], train.at[i + 1]);
+      if (isOn && !open) found.push([point(2 * i), point(2 * i + 1)]);
+      if (isOn) found.at(-1).push(point(2 * i + 2), point(2 * i + 3));
+      open = isOn;
+    }
+    return found;
+  }
+
+  /** How a train stands after the round that the slider shows. */
+  standing(train) {
+    const { round } = this.state;
+    if (train.times && train.round <= round) return "granted";
+    return round > 0 && train.setback <= round ? "refused" : "open";
+  }
+
+  redraw() {
+    this.pending ||= requestAnimationFrame(() => {
+      this.pending = 0;
+      this.draw();
+    });
+  }
+
+  draw() {
+    const { canvas, pen, state } = this, scale = window.devicePixelRatio || 1;
+    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+    [canvas.width, canvas.height] = [Math.round(width * scale), Math.round(height * scale)];
+    pen.scale(scale, scale);
+    pen.font = "12px system-ui, sans-serif";
+    this.drawFrame(width, height);
+    pen.beginPath();
+    pen.rect(this.left, 0, this.right - this.left, height - 20);
+    pen.clip();
+    this.drawClosures();
+    const isShown = (train) => !state.hidden.has(train.operator) && (state.refused || this.standing(train) !== "refused");
+    this.inSight = this.view.trains.filter((train) => train.until >= this.from && train.from <= this.until && isShown(train));
+    const isCrowded = this.inSight.length > Diagram.CROWD, picked = state.picked;
+    const weight = this.inSight.length > 120 ? 1 : this.inSight.length > 40 ? 1.4 : 2;
+    const involved = picked ? [...picked.blockers, picked] : [];
+    pen.globalAlpha = picked ? 0.25 : 1;
+    for (const train of this.inSight) if (!involved.includes(train)) this.drawTrain(train, weight, isCrowded);
+    if (state.conflicts && !isCrowded) this.drawConflicts(weight);
+    if (picked) this.drawWindow(picked);
+    pen.globalAlpha = 1;
+    for (const train of involved) this.drawTrain(train, train === picked ? 3 : 2, false);
+    this.drawNames(picked ? involved.reverse() : this.inSight.length <= 60 ? this.inSight : []);
+    canvas.dataset.granted = this.inSight.filter((train) => this.standing(train) === "granted").length;
+  }
+
+  drawFrame(width, height) {
+    const { pen, view } = this, room = width < 600 ? 84 : 170, widthOf = (text) => pen.measureText(text).width;
+    const shortened = (name) => {
+      let length = Math.min(name.length, 60);
+      while (length > 1 && widthOf(name.slice(0, length)) > room - 16) length--;
+      return length < name.length ? `${name.slice(0, length).trimEnd()}…` : name;
+    };
+    const stations = [...this.km].map(([station, km]) => ({ ...view.stations[station], km, text: shortened(view.stations[station].name) }));
+    this.left = 8 + stations.reduce((most, station) => Math.max(most, widthOf(station.text)), 12);
+    [this.right, this.top, this.bottom] = [width - (width < 600 ? 4 : 50), 20, height - 40];
+    pen.strokeStyle = "#e1e5ea";
+    pen.beginPath();
+    const named = [], rank = (station) => (station.km === 0 || station.km === this.length ? 1e9 : station.stops);
+    for (const station of stations.sort((a, b) => rank(b) - rank(a))) {
+      const y = Math.round(this.y(station.km)) + 0.5;
+      pen.moveTo(this.left, y);
+      pen.lineTo(this.right, y);
+      if (named.some((other) => Math.abs(other - y) < 13)) continue;
+      named.push(y);
+      this.write(station.text, this.left - 6, y + 4, "right", "#1c2530");
+      if (width >= 600) this.write(`${Math.round(station.km)} km`, width - 1, y + 4, "right", "#5a6572");
+    }
+    const tick = Diagram.TICKS.find((seconds) => seconds / this.perPixel() >= 56) ?? Diagram.TICKS.at(-1);
+    for (let time = Math.max(0, Math.ceil(this.from / tick) * tick); time <= this.until; time += tick) {
+      const x = Math.round(this.x(time)) + 0.5;
+      pen.moveTo(x, this.top);
+      pen.lineTo(x, this.bottom);
+      if (x < width - 16) this.write(clock(time), x, height - 5, "center", "#5a6572");
+    }
+    pen.stroke();
+  }
+
+  write(text, x, y, textAlign, fillStyle) {
+    Object.assign(this.pen, { textAlign, fillStyle }).fillText(text, x, y);
+  }
+
+  drawClosures() {
+    this.pen.fillStyle = "rgba(90, 101, 114, 0.22)";
+    for (const { at, from, to } of this.view.closures.filter(({ at }) => this.onRoute(...at))) {
+      const [low, high] = at.map((station) => this.y(this.km.get(station))).sort((a, b) => a - b), margin = low === high ? 5 : 0;
+      this.pen.fillRect(this.x(from), low - margin, this.x(to) - this.x(from), high - low + 2 * margin);
+    }
+  }
+
+  drawTrain(train, weight, isCrowded) {
+    const { colour } = this.view.operators[train.operator], standing = this.standing(train);
+    const line = (times, strokeStyle, lineWidth, dashes) => {
+      Object.assign(this.pen, { strokeStyle, lineWidth }).setLineDash(isCrowded ? [] : dashes);
+      this.pen.beginPath();
+      for (const stroke of this.strokes(train, times)) stroke.forEach(([x, y], i) => (i ? this.pen.lineTo(x, y) : this.pen.moveTo(x, y)));
+      this.pen.stroke();
+    };
+    if (standing === "refused") return line(train.wish, isCrowded ? "#c8ccd2" : "#444", weight * 0.9, [weight, weight * 2]);
+    if (standing === "open" || (train.isMoved && this.state.wishes && !isCrowded)) line(train.wish, colour, Math.max(0.8, weight / 2), [6, 4]);
+    if (standing === "granted") line(train.times, colour, weight, []);
+  }
+
+  drawConflicts(weight) {
+    const { pen } = this;
+    Object.assign(pen, { strokeStyle: "#000", lineWidth: 1 }).setLineDash([]);
+    for (const { at, share, time } of this.view.conflicts) {
+      if (time < this.from || time > this.until || !this.onRoute(...at)) continue;
+      const [first, second] = at.map((station) => this.km.get(station));
+      pen.beginPath();
+      pen.arc(this.x(time), this.y(first + share * (second - first)), 2.5 * weight, 0, 2 * Math.PI);
+      pen.stroke();
+    }
+  }
+
+  /** Where the train's last bid let it be: from its earliest shift to its latest, and paler as far as it may be extended. */
+  drawWindow(train) {
+    const { pen } = this, [earliest, latest, extension] = train.flex, early = this.strokes(train, train.wish, earliest);
+    pen.fillStyle = this.view.operators[train.operator].colour;
+    pen.globalAlpha = 0.11;
+    for (const reach of [latest, latest + extension]) {
+      this.strokes(train, train.wish, reach).forEach((late, i) => {
+        pen.beginPath();
+        for (const [x, y] of [...early[i], ...late.reverse()]) pen.lineTo(x, y);
+        pen.fill();
+      });
+    }
+  }
+
+  /** At a train's start, or else at its end, wherever the name has room. */
+  drawNames(trains) {
+    const taken = [];
+    for (const train of trains) {
+      const [stroke] = this.strokes(train, this.standing(train) === "granted" ? train.times : train.wish);
+      if (!stroke) continue;
+      const text = train.id.length > 16 ? `${train.id.slice(0, 15)}…` : train.id, half = this.pen.measureText(text).width / 2 + 3;
+      for (const [[x, end], [, other]] of [[stroke[1], stroke.at(-1)], [stroke.at(-2), stroke[0]]]) {
+        const y = end + (end < other ? -6 : 15);
+        if (x - half < this.left || x + half > this.right) continue;
+        if (taken.some(([atX, atY, its]) => Math.abs(atY - y) < 13 && Math.abs(atX - x) < half + its)) continue;
+        taken.push([x, y, half]);
+        this.write(text, x, y, "center", "#1c2530");
+        break;
+      }
+    }
+  }
+
+  trainAt(x, y, reach) {
+    let nearest = null;
+    for (const train of this.inSight ?? []) {
+      for (const stroke of this.strokes(train, this.standing(train) === "granted" ? train.times : train.wish)) {
+        for (let i = 1; i < stroke.length; i++) {
+          const [[x0, y0], [x1, y1]] = [stroke[i - 1], stroke[i]], [dx, dy] = [x1 - x0, y1 - y0];
+          const along = Math.min(1, Math.max(0, ((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1)));
+          const distance = Math.hypot(x0 + along * dx - x, y0 + along * dy - y);
+          if (distance < reach) [nearest, reach] = [train, distance];
+        }
+      }
+    }
+    return nearest;
+  }
+
+  listen() {
+    const { canvas } = this;
+    let drag = null;
+    canvas.onpointerdown = (event) => {
+      drag = { start: event.clientX, x: event.clientX, isClick: true };
+      canvas.setPointerCapture(event.pointerId);
+    };
+    canvas.onpointermove = (event) => {
+      if (drag) {
+        drag.isClick &&= Math.abs(event.clientX - drag.start) < 4;
+        this.pan((drag.x - event.clientX) * this.perPixel());
+        drag.x = event.clientX;
+      } else {
+        canvas.title = this.trainAt(event.offsetX, event.offsetY, 6)?.id ?? "";
+        canvas.style.cursor = canvas.title ? "pointer" : "";
+      }
+    };
+    canvas.onpointerup = (event) => {
+      if (drag?.isClick) this.onPick(this.trainAt(event.offsetX, event.offsetY, event.pointerType === "touch" ? 18 : 8));
+      drag = null;
+    };
+    canvas.onpointercancel = () => (drag = null);
+    canvas.addEventListener("wheel", (event) => {
+      if (event.ctrlKey || event.metaKey) this.zoom(Math.exp(Math.max(-50, Math.min(50, event.deltaY)) / 200), this.from + (event.offsetX - this.left) * this.perPixel());
+      else if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) this.pan(event.deltaX * this.perPixel());
+      else return;
+      event.preventDefault();
+    }, { passive: false });
+    canvas.onkeydown = (event) => {
+      const span = this.until - this.from, queue = [...this.view.trains].sort((a, b) => a.wish[0] - b.wish[0]);
+      const next = (step) => this.onPick(queue[this.state.picked ? queue.indexOf(this.state.picked) + step : queue.findIndex((train) => train.wish[0] >= this.from)] ?? null);
+      const action = {
+        ArrowLeft: () => this.pan(-span / 8), ArrowRight: () => this.pan(span / 8), ArrowDown: () => next(1), ArrowUp: () => next(-1),
+        "+": () => this.zoom(0.7), "=": () => this.zoom(0.7), "-": () => this.zoom(1 / 0.7), 0: () => this.showAll(), Escape: () => this.onPick(null),
+      }[event.key];
+      if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      action();
+    };
+  }
+}

@@ -1,0 +1,24 @@
+const byId = (id) => document.getElementById(id);
+
+/** Children that are strings become text, so nothing that a user wrote is ever read as markup. */
+function make(tag, properties, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children.flat().filter((child) => child !== null && child !== undefined && child !== false));
+  return element;
+}
+
+function clock(seconds) {
+  const two = (number) => String(Math.floor(number) % 60).padStart(2, "0");
+  return `${Math.floor(seconds / 3600)}:${two(seconds / 60)}${seconds % 60 ? `:${two(seconds)}` : ""}`;
+}
+
+const amounts = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+const money = (amount) => amounts.format(amount);
+const minutes = (number) => String(Math.round(number * 100) / 100);
+const signed = (number) => (number ? (number > 0 ? "+" : "−") + minutes(Math.abs(number)) : "");
+
+function swatch(colour) {
+  const key = make("i", { className: "key" });
+  key.style.borderColor = colour;
+  return key;
+}

@@ -1,0 +1,115 @@
+const trainLink = (train, pick) => make("button", { className: "link", onclick: () => pick(train) }, train.id);
+
+function inWords(message) {
+  const moves = message.shift || message.extension ? `, shifted ${signed(message.shift) || 0} and ${minutes(message.extension)} longer` : " as wished";
+  return {
+    bid: () => `Bid ${money(message.charge)} at flex level ${message.flex}`,
+    offer: () => `Offered for ${money(message.charge)}${moves}`,
+    retiming: () => `Re-timed for ${money(message.charge)}${moves}`,
+    refusal: () => `Refused: ${message.reason === "price" || message.reason === "loss" ? message.detail : message.detail.split(":")[0]}`,
+    accept: () => "Accepted",
+    reject: () => "Rejected",
+    withdrawal: () => "Withdrew",
+  }[message.type]();
+}
+
+/** One train: its outcome, its flex, who was in its way, its negotiation and its price. */
+function trainPanel(view, train, pick) {
+  const operator = view.operators[train.operator], [earliest, latest, extension] = train.flex.map((seconds) => minutes(Math.abs(seconds) / 60));
+  const rounds = [...new Set(train.messages.map((message) => message.round))];
+  const price = [
+    ["List price", train.list_price], ["less rebate for shift", train.shift_rebate], ["less rebate for extension", train.extension_rebate],
+    ["Charge", train.charge, "total"], ["less capacity cost", train.capacity_cost], ["Provider's utility", train.utility, "total"],
+  ];
+  return [
+    make("h2", {}, swatch(operator.colour), train.id, make("button", { onclick: () => pick(null) }, "Close")),
+    make("p", {}, `${operator.name}, ${train.kind}: `, make("b", {}, train.times ? `granted, ${train.outcome}` : "refused")),
+    make("h3", {}, `Flex level ${train.level}`),
+    make("p", {}, train.flex.some(Boolean) ? `Up to ${earliest} minutes earlier, ${latest} later and ${extension} longer: the shaded band.` : "None: it runs as wished or not at all."),
+    ...(train.detail ? [
+      make("h3", {}, train.times ? "Why it moved" : "Why not"),
+      make("p", {}, `${train.detail[0].toUpperCase()}${train.detail.slice(1)}.`),
+      make("p", { hidden: !train.blockers.length }, "In its way: ", train.blockers.flatMap((other, i) => [i ? ", " : "", trainLink(other, pick)])),
+    ] : []),
+    make("h3", {}, "Bids and answers"),
+    make("table", {}, rounds.map((round) => make("tr", {},
+      make("td", {}, round ? String(round) : "fixed"),
+      make("td", {}, train.messages.filter((message) => message.round === round).map((message) => make("div", {}, inWords(message)))),
+    ))),
+    ...(train.times ? [
+      make("h3", {}, "Price"),
+      make("table", {}, price.map(([name, amount, className = ""]) => make("tr", { className }, make("td", {}, name), make("td", { className: "number" }, money(amount))))),
+    ] : []),
+  ];
+}
+
+/** The heat map of the route's sections, and a sentence on the fullest. */
+function showOccupation(view, route) {
+  const ends = (at) => [...at].sort((a, b) => a - b).join(), byEnds = new Map(view.occupation.map(({ at, hours }) => [ends(at), hours]));
+  const rows = route.slice(1).map(([to], i) => ({ name: `${view.stations[route[i][0]].name} – ${view.stations[to].name}`, hours: byEnds.get(ends([route[i][0], to])) ?? {} }));
+  const cells = rows.flatMap((row) => Object.entries(row.hours).map(([hour, share]) => ({ row, hour: Number(hour), share })));
+  const fullest = cells.reduce((best, cell) => (cell.share > (best?.share ?? 0) ? cell : best), null);
+  const every = [...new Set(cells.map((cell) => cell.hour))].sort((a, b) => a - b), start = Math.max(0, every.indexOf(fullest?.hour) - 36);
+  const hours = every.length > 72 ? every.slice(start, start + 72) : every;
+  const cell = (share = 0) => {
+    const element = make("td", {}, share ? String(Math.round(100 * share)) : "");
+    Object.assign(element.style, { background: `hsl(212 70% ${97 - 72 * share}%)`, color: share > 0.66 ? "#fff" : "#000" });
+    return element;
+  };
+  byId("bottleneck").textContent = !fullest ? "No train runs on this route."
+    : `The fullest is ${fullest.row.name}, at ${Math.round(100 * fullest.share)}% in the hour from ${fullest.hour}:00.${hours === every ? "" : " The 72 hours around it are shown."}`;
+  byId("occupation").replaceChildren(
+    make("thead", {}, make("tr", {}, make("th", {}, "hour"), hours.map((hour) => make("th", { scope: "col" }, String(hour))))),
+    make("tbody", {}, rows.map((row) => make("tr", {}, make("th", { scope: "row", title: row.name }, row.name), hours.map((hour) => cell(row.hours[hour]))))),
+  );
+}
+
+/** The sortable, filterable table. It lists a page at a time. */
+class TrainTable {
+  static PAGE = 200;
+
+  constructor(view, state, pick) {
+    Object.assign(this, { view, state, pick, sorted: 3, direction: 1, limit: TrainTable.PAGE });
+    const station = (train, i) => view.stations[train.at.at(i)].name, time = (train, i) => (train.times ?? train.wish).at(i);
+    const number = (name, key, show) => ({ name, isNumber: true, value: (train) => train[key] ?? -Infinity, show: (train) => (train.times ? show(train[key]) : "") });
+    this.columns = [
+      { name: "service", value: (train) => train.id, show: (train) => trainLink(train, pick) },
+      { name: "operator", value: (train) => view.operators[train.operator].name, show: (train) => [swatch(view.operators[train.operator].colour), view.operators[train.operator].name] },
+      { name: "kind", value: (train) => train.kind },
+      { name: "from", value: (train) => time(train, 1), show: (train) => `${clock(time(train, 1))} ${station(train, 0)}` },
+      { name: "to", value: (train) => time(train, -2), show: (train) => `${clock(time(train, -2))} ${station(train, -1)}` },
+      { name: "outcome", value: (train) => (train.times ? train.outcome : `refused (${train.reason})`) },
+      number("shift", "shift", signed), number("longer", "extension", signed), number("round", "round", String), number("charge", "charge", money),
+    ];
+    this.words = (train) => [train.id, view.operators[train.operator].name, train.kind, station(train, 0), station(train, -1)].join("\n").toLowerCase();
+    this.headers = this.columns.map((column, i) => make("th", { className: column.isNumber ? "number" : "" }, make("button", { className: "link", onclick: () => this.sortBy(i) }, column.name)));
+    byId("trains").tHead.append(make("tr", {}, this.headers));
+    byId("find").oninput = byId("outcome").onchange = () => this.fill(TrainTable.PAGE);
+    byId("more").onclick = () => this.fill(this.limit + 5 * TrainTable.PAGE);
+    this.fill(this.limit);
+  }
+
+  sortBy(column) {
+    [this.sorted, this.direction] = [column, column === this.sorted ? -this.direction : 1];
+    this.fill(this.limit);
+  }
+
+  fill(limit) {
+    const wanted = byId("find").value.trim().toLowerCase(), outcome = byId("outcome").value, { value } = this.columns[this.sorted];
+    const { compare } = new Intl.Collator("en", { numeric: true }), order = (a, b) => (typeof a === "string" ? compare(a, b) : (a > b) - (a < b));
+    const trains = this.view.trains.filter((train) => (!outcome || train.outcome === outcome) && this.words(train).includes(wanted));
+    trains.sort((a, b) => this.direction * order(value(a), value(b)));
+    this.limit = limit;
+    this.rows = new Map(trains.slice(0, limit).map((train) => [train, make("tr", { onclick: (event) => event.target.closest("button") || this.pick(train) },
+      this.columns.map((column) => make("td", { className: column.isNumber ? "number" : "" }, (column.show ?? column.value)(train))))]));
+    byId("trains").tBodies[0].replaceChildren(...this.rows.values());
+    this.headers.forEach((header, i) => header.setAttribute("aria-sort", i !== this.sorted ? "none" : this.direction > 0 ? "ascending" : "descending"));
+    byId("found").textContent = `${this.rows.size < trains.length ? `The first ${this.rows.size} of ` : ""}${trains.length.toLocaleString("en")} train${trains.length === 1 ? "" : "s"}`;
+    byId("more").hidden = trains.length <= limit;
+    this.mark();
+  }
+
+  mark() {
+    for (const [train, row] of this.rows) row.setAttribute("aria-current", train === this.state.picked);
+  }
+}

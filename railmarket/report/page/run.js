@@ -1,0 +1,79 @@
+const view = JSON.parse(byId("view").textContent);
+const state = { round: view.rounds, picked: null, hidden: new Set(), wishes: true, refused: true, conflicts: true };
+const named = new Map(view.trains.map((train) => [train.id, train]));
+for (const train of view.trains) {
+  train.isMoved = Boolean(train.shift || train.extension);
+  train.outcome = !train.times ? "refused" : train.isMoved ? "moved" : "as wished";
+  train.blockers = train.blocked_by.map((id) => named.get(id));
+  train.setback = train.messages.find(({ type }) => type === "refusal" || type === "reject")?.round ?? Infinity;
+  train.from = Math.min(train.wish[0], train.times?.[0] ?? Infinity);
+  train.until = Math.max(train.wish.at(-1), train.times?.at(-1) ?? 0);
+}
+
+const diagram = new Diagram(byId("diagram"), view, state, pick);
+const table = new TrainTable(view, state, pick);
+let opener = null;
+
+function pick(train) {
+  const panel = byId("train"), focused = document.activeElement, wasInPanel = panel.contains(focused);
+  state.picked = train;
+  panel.replaceChildren(...(train ? trainPanel(view, train, pick) : []));
+  [panel.hidden, byId("overview").hidden] = [!train, Boolean(train)];
+  table.mark();
+  diagram.redraw();
+  if (!wasInPanel) opener = focused;
+  if (!train) return wasInPanel && opener?.focus();
+  const covered = view.routes.map((route) => route.filter(([station]) => train.at.includes(station)).length);
+  if (covered[byId("route").selectedIndex] < Math.max(...covered)) setRoute(covered.indexOf(Math.max(...covered)));
+  diagram.show(train.wish[0] + train.flex[0], train.wish.at(-1) + train.flex[1] + train.flex[2], 0.15);
+  if (focused !== diagram.canvas) {
+    panel.querySelector("button").focus({ preventScroll: true });
+    diagram.canvas.parentElement.scrollIntoView({ block: "nearest" });
+  }
+}
+
+function setRoute(number) {
+  byId("route").selectedIndex = number;
+  diagram.setRoute(number);
+  showOccupation(view, view.routes[number] ?? []);
+}
+
+function setRound(round) {
+  state.round = round;
+  const count = (standing) => view.trains.filter((train) => diagram.standing(train) === standing).length;
+  const text = round ? `After round ${round} of ${view.rounds}: ${count("granted")} granted, ${count("refused")} refused`
+    : `The wishes, before round 1${count("granted") ? `: ${count("granted")} fixed` : ""}`;
+  byId("stage").textContent = text;
+  byId("round").setAttribute("aria-valuetext", text);
+  diagram.redraw();
+}
+
+function routeName(route) {
+  const [first, last] = [route[0], route.at(-1)].map(([station]) => view.stations[station].name);
+  const rivals = view.routes.filter((other) => other !== route && other[0][0] === route[0][0] && other.at(-1)[0] === route.at(-1)[0]);
+  const via = rivals.length && route.find(([station]) => !rivals.some((other) => other.some(([its]) => its === station)));
+  return `${first} – ${last}${via ? ` via ${view.stations[via[0]].name}` : ""}`;
+}
+
+byId("route").append(...view.routes.map((route) => make("option", {}, routeName(route))));
+byId("route-choice").hidden = view.routes.length < 2;
+byId("route").onchange = (event) => setRoute(event.target.selectedIndex);
+byId("round").oninput = (event) => setRound(Number(event.target.value));
+byId("zoom-in").onclick = () => diagram.zoom(0.6);
+byId("zoom-out").onclick = () => diagram.zoom(1 / 0.6);
+byId("zoom-all").onclick = () => diagram.showAll();
+for (const layer of ["wishes", "refused", "conflicts"]) {
+  byId(`show-${layer}`).onchange = (event) => {
+    state[layer] = event.target.checked;
+    diagram.redraw();
+  };
+}
+byId("legend").prepend(...view.operators.slice(0, 40).map((operator, number) => {
+  const toggle = (event) => {
+    state.hidden[event.target.checked ? "delete" : "add"](number);
+    diagram.redraw();
+  };
+  return make("label", {}, make("input", { type: "checkbox", checked: true, onchange: toggle }), swatch(operator.colour), operator.name);
+}));
+setRoute(0);
+setRound(view.rounds);

@@ -1,0 +1,63 @@
+"""The report of a run or a study: one file, which works offline."""
+
+import base64
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import jinja2
+
+from railmarket.report.view import view_of
+from scenarios.runs.rows import Row
+
+if TYPE_CHECKING:
+    from railmarket.study import Study
+
+MEANINGS = {
+    "ipu_total": "the provider's utility in all",
+    "ipu_average": "the provider's utility for each path",
+    "requested": "services requested",
+    "granted": "services granted",
+    "success": "the share granted",
+    "ejt": "minutes added to a journey",
+    "dfr": "minutes of deviation from even spacing",
+}
+_MOST_CHARTED = 24  # indices
+
+
+def run_page(record: Row) -> str:
+    return _templates().get_template("run.html").render(record=record, view=view_of(record))
+
+
+def study_page(study: "Study") -> str:
+    from railmarket.report.charts import Charts
+    from scenarios.studies.verdict import figure, label
+
+    charts = Charts(study)
+    sections = [
+        (
+            index,
+            MEANINGS.get(index.partition(".")[0], ""),
+            [(c.title, embedded(c.svg(), "svg+xml")) for c in charts.of(index)],
+        )
+        for index in charts.indices()[:_MOST_CHARTED]
+    ]
+    return (
+        _templates()
+        .get_template("study.html")
+        .render(study=study, told=study.to_dict(), sections=sections, figure=figure, label=label)
+    )
+
+
+def embedded(picture: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(picture).decode()}"
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent / "page")
+    templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    templates.filters["money"] = "{:,.2f}".format
+    templates.filters["thousands"] = "{:,}".format
+    return templates

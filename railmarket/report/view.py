@@ -1,0 +1,97 @@
+"""All that the pictures of a run show, as plain data. Stations, operators and trains go by their place in a list."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import cycle
+
+from market.railway.conflicts import Conflict
+from market.railway.service import Service
+from market.railway.wishes import lay_wishes
+from market.trade.occupation import occupation
+from railmarket.report.routes import find_routes
+from scenarios.clock import parse_time
+from scenarios.runs.review import Review
+from scenarios.runs.rows import Row
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart; less their yellow, which is too pale.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+
+
+def view_of(record: Row) -> Row:
+    scenario, review = record["scenario"], Review(record)
+    network, services = scenario["network"], [bid.service for bid in review.bids.values()]
+    at = {station["id"]: number for number, station in enumerate(network["stations"])}
+    stops = Counter(service.route.stations[stop] for service in services for stop in service.stops)
+    routes = find_routes(network["sections"], (service.route.stations for service in services))
+    return {
+        "stations": [{"name": row.get("name", row["id"]), "stops": stops[row["id"]]} for row in network["stations"]],
+        "routes": [[[at[station], km] for station, km in route] for route in routes],
+        "operators": [
+            {"name": row["id"], "colour": colour} for row, colour in zip(scenario["operators"], cycle(COLOURS))
+        ],
+        "trains": list(_trains(record, review, at)),
+        "conflicts": list(_conflicts(review, services, at)),
+        "closures": [
+            {"at": [at[station] for station in row.get("section") or [row["station"]] * 2]}
+            | {"from": parse_time(row["from"]), "to": parse_time(row["to"])}
+            for row in network["closures"]
+        ],
+        "occupation": [
+            {
+                "at": [at[station] for station in section.ends],
+                "hours": {h: round(share, 3) for h, share in hours.items()},
+            }
+            for section, hours in occupation(review.paths.values()).items()
+        ],
+        "rounds": max((stage["number"] for stage in record["rounds"]), default=0),
+    }
+
+
+def _trains(record: Row, review: Review, at: dict[str, int]) -> Iterator[Row]:
+    operators = {row["id"]: number for number, row in enumerate(record["scenario"]["operators"])}
+    outcomes = {row["service"]: row for row in (*record["timetable"], *record["refused"])}
+    messages = defaultdict(list)
+    for stage in record["rounds"]:
+        for message in stage["messages"]:
+            said = {key: value for key, value in message.items() if key not in ("service", "operator", "blocked_by")}
+            messages[message["service"]].append(said | {"round": stage["number"]})
+    for name, bid in review.bids.items():
+        service, outcome = bid.service, outcomes[name]
+        train = {"id": name, "operator": operators[service.operator], "kind": service.kind, "wish": service.times}
+        train |= {"at": [at[station] for station in service.route.stations], "messages": messages[name]}
+        train |= {
+            "flex": [steps * review.terms.step for steps in bid.window(review.terms.step)],
+            "level": bid.flex.number,
+        }
+        if name in review.paths:
+            train |= review.grant(name) | {key: outcome[key] for key in ("round", "charge")}
+            yield train | {"times": review.paths[name].times}
+        else:
+            yield train | {key: outcome[key] for key in ("reason", "detail", "blocked_by")}
+
+
+def _conflicts(review: Review, services: list[Service], at: dict[str, int]) -> Iterator[Row]:
+    """Where each two wishes first conflict: a time, and a share of the way from one station to the next."""
+    first: dict[tuple[str, str | None], Conflict] = {}
+    for conflict in lay_wishes(review.network, services)[1]:
+        first.setdefault((conflict.service, conflict.other), conflict)
+    for conflict in first.values():
+        ends, share, time = (conflict.stations[0], conflict.stations[-1]), 0.0, float(conflict.time)
+        if len(conflict.stations) == 2:
+            own = _passing(review.bids[conflict.service].service, ends)
+            share = (
+                0.5 if conflict.other is None else _closest(own, _passing(review.bids[conflict.other].service, ends))
+            )
+            time = own[0] + share * (own[1] - own[0])
+        yield {"at": [at[station] for station in ends], "share": round(share, 3), "time": round(time)}
+
+
+def _passing(service: Service, ends: tuple[str, str]) -> tuple[int, int]:
+    """When a wish is at each end of a section, as it enters or leaves it."""
+    i, j = map(service.route.stations.index, ends)
+    return service.times[2 * i + (i < j)], service.times[2 * j + (j < i)]
+
+
+def _closest(own: tuple[int, int], other: tuple[int, int]) -> float:
+    first, last = own[0] - other[0], own[1] - other[1]
+    return 0.5 if first == last else min(0.9, max(0.1, first / (first - last)))

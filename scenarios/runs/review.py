@@ -1,0 +1,51 @@
+"""A result read back into the market's own objects, to say how its prices are made up and who was in whose way."""
+
+from functools import cached_property
+
+from market.railway.conflicts import Traffic, describe
+from market.trade.bids import Bid, Path
+from market.trade.terms import capacity_minutes, rebates
+from scenarios.clock import parse_time, to_minutes
+from scenarios.runs.rows import DECIMALS, Row
+from scenarios.runs.staging import stage_bids, stage_network, stage_terms
+
+
+class Review:
+    def __init__(self, result: Row) -> None:
+        self.network, self.terms = stage_network(result["scenario"]), stage_terms(result["scenario"])
+        self.bids = stage_bids(result["scenario"], self.network, self.terms)  # the last of each service
+        for message in (m for stage in result["rounds"] for m in stage["messages"] if m["type"] == "bid"):
+            service = self.bids[message["service"]].service
+            self.bids[service.id] = Bid(service, message["charge"], self.terms.flex_levels[message["flex"]])
+        self.paths = {row["service"]: self._path(row) for row in result["timetable"]}
+
+    def grant(self, service: str) -> Row:
+        """A path's moves, its price made up, and the trains that kept it from its wish."""
+        path, terms = self.paths[service], self.terms
+        blockers, detail = describe(self._traffic.conflicts(path.service) if any(path.offsets) else [])
+        amounts = {
+            "list_price": terms.list_price(path.bid),
+            **dict(zip(("shift_rebate", "extension_rebate"), rebates(path), strict=True)),
+            "capacity_cost": terms.capacity_cost * capacity_minutes(path),
+            "utility": terms.utility(path),
+        }
+        return {
+            "shift": to_minutes(path.shift),
+            "extension": to_minutes(path.extension),
+            **{key: round(amount, DECIMALS) for key, amount in amounts.items()},
+            "detail": detail,
+            "blocked_by": list(blockers),
+        }
+
+    @cached_property
+    def _traffic(self) -> Traffic:
+        traffic = Traffic(self.network)
+        for path in self.paths.values():
+            traffic.add(path.service, path.times, path.lines)
+        return traffic
+
+    def _path(self, row: Row) -> Path:
+        bid = self.bids[row["service"]]
+        times = [parse_time(call[event]) for call in row["calls"] for event in ("arrive", "depart")]
+        offsets = tuple(time - wish for time, wish in zip(times, bid.service.times, strict=True))
+        return Path(bid, offsets, tuple(call.get("line", 0) for call in row["calls"][:-1]))

@@ -1,0 +1,163 @@
+import shlex
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+import railmarket
+from railmarket.report.routes import find_routes
+from railmarket.report.view import view_of
+from tests.markets import corridor, random_market, train
+
+NASTY = "</script><img src=x onerror=alert(1)>$\\bad{$"
+
+
+@pytest.fixture
+def show(page, tmp_path):
+    def opened(thing):
+        thing.save(tmp_path / "report.html")
+        page.goto((tmp_path / "report.html").as_uri())
+        return page
+
+    return opened
+
+
+@pytest.fixture(scope="module")
+def sweep():
+    return railmarket.compare(
+        "ho2012", ["fcfs", "hwtp"], runs=6, vary={"network.headway": [3, 6]}, settings={"market.rounds": 4}
+    )
+
+
+def view(scenario):
+    return view_of(railmarket.run(scenario, "fcfs").to_dict())
+
+
+def listed(page):
+    return page.locator("#trains tbody td:first-child").all_inner_texts()
+
+
+def window(page):
+    return [int(page.get_attribute("#diagram", f"data-{end}")) for end in ("from", "until")]
+
+
+def test_occupation_counts_the_headway_the_speed_gap_and_the_opposing_train():
+    # The slow train needs 3 + (20 - 10) minutes before the fast one may enter, and the last needs 3.
+    slow, fast = train("S", "7:00", run=20), train("F", "7:30")
+    assert view(corridor(slow, fast))["occupation"] == [{"at": [0, 1], "hours": {7: round(16 / 60, 3)}}]
+    # On single track it needs its whole run and a headway: 10 minutes in one hour, and 13 in the next.
+    opposed = view(corridor(train("S", "7:50", run=20), train("U", "8:30", "BA"), tracks=1))
+    assert opposed["occupation"][0]["hours"] == {7: round(10 / 60, 3), 8: round(16 / 60, 3)}
+
+
+def test_conflict_is_marked_where_the_wishes_cross():
+    # 7:00 to 7:20 and 7:05 to 7:15 meet halfway, at 7:10.
+    (mark,) = view(corridor(train("S", "7:00", run=20), train("F", "7:05")))["conflicts"]
+    assert mark == {"at": [0, 1], "share": 0.5, "time": 7 * 3600 + 600}
+
+
+def test_routes_of_a_branched_network_run_end_to_end_at_true_distances_the_busiest_first():
+    sections = [
+        {"from": a, "to": b, "km": km} for a, b, km in [("A", "B", 5), ("B", "C", 7), ("B", "D", 2), ("D", "E", 1)]
+    ]
+    routes = find_routes(sections, [tuple("CBA"), tuple("ABD"), tuple("ABD")])
+    assert routes == [[("A", 0), ("B", 5), ("D", 7), ("E", 8)], [("A", 0), ("B", 5), ("C", 12)]]
+
+
+@pytest.mark.parametrize("scenario", [corridor(), corridor(train(NASTY, "7:00")), random_market(4, trains=12)])
+def test_figures_need_no_browser_and_repeat(scenario, tmp_path):
+    result = railmarket.run(scenario, "fcfs")
+    for name in ("a.png", "a.pdf", "a.svg", "b.svg"):
+        result.save(tmp_path / name)
+    assert [(tmp_path / name).read_bytes()[:4] for name in ("a.png", "a.pdf")] == [b"\x89PNG", b"%PDF"]
+    assert (tmp_path / "a.svg").read_bytes() == (tmp_path / "b.svg").read_bytes()
+    assert "services granted" in "".join(ElementTree.parse(tmp_path / "a.svg").getroot().itertext())
+
+
+def test_run_opens_on_its_answer_and_the_slider_replays_the_rounds(show):
+    page = show(railmarket.run("contested", "fcfs"))
+    assert "7 of 8" in page.inner_text(".figures")
+    page.wait_for_selector('#diagram[data-granted="7"]')
+    page.focus("#round")
+    page.keyboard.press("Home")
+    page.wait_for_selector('#diagram[data-granted="0"]')
+    page.keyboard.press("ArrowRight")
+    page.wait_for_selector('#diagram[data-granted="3"]')
+    assert page.inner_text("#stage") == "After round 1 of 4: 3 granted, 5 refused"
+    assert page.inner_text("#bottleneck").startswith("The fullest is")
+
+
+def test_picking_a_train_in_the_table_zooms_to_it_and_tells_its_story(show):
+    page = show(railmarket.run("single-track", "fcfs"))
+    before = window(page)
+    page.locator("#trains").get_by_role("button", name="Up-3").press("Enter")
+    assert before[0] < window(page)[0] < 9 * 3600 < window(page)[1]
+    assert "Up to 10 minutes earlier, 10 later and 12 longer" in page.inner_text("#train")
+    assert page.inner_text("#train").count("Refused: ") == 4
+    page.locator("#train").get_by_role("button", name="Down-3").click()
+    assert "Charge 400.00" in " ".join(page.inner_text("#train").split())
+    page.keyboard.press("Enter")
+    assert page.is_hidden("#train")
+    assert page.evaluate("document.activeElement.textContent") == "Up-3"
+
+
+def test_diagram_is_picked_panned_and_zoomed_by_mouse_and_by_keys(show):
+    page = show(railmarket.run(corridor(train("P", "7:00", "ABC")), "fcfs"))
+    page.wait_for_selector('#diagram[data-granted="1"]')
+    x, y = page.evaluate("[diagram.x(7 * 3600 + 300), diagram.y(5)]")
+    page.click("#diagram", position={"x": x, "y": y})
+    assert page.inner_text("#train h2").startswith("P")
+    page.keyboard.press("Escape")
+    assert page.is_hidden("#train")
+    start, end = window(page)
+    page.keyboard.press("+")
+    assert window(page)[1] - window(page)[0] == pytest.approx(0.7 * (end - start), abs=2)
+    start = window(page)[0]
+    page.drag_and_drop("#diagram", "#diagram", source_position={"x": 500, "y": 50}, target_position={"x": 400, "y": 50})
+    assert window(page)[0] > start
+    page.keyboard.press("0")
+    page.keyboard.press("ArrowDown")
+    assert page.is_visible("#train")
+
+
+def test_table_sorts_and_filters(show):
+    page = show(railmarket.run("contested", "fcfs"))
+    for _ in range(2):
+        page.locator("#trains").get_by_role("button", name="charge").click()
+    assert listed(page) == ["IC-1", "IC-2", "X-2", "X-1", "R-3", "R-2", "R-1", "F"]
+    page.fill("#find", "VALLEY")
+    page.select_option("#outcome", "moved")
+    assert listed(page) == ["R-2", "R-1"]
+
+
+def test_branched_network_offers_its_routes(show):
+    page = show(railmarket.run(random_market(4, trains=12), "fcfs"))
+    names = page.locator("#route option").all_inner_texts()
+    sections = []
+    for name in names:
+        page.select_option("#route", name)
+        sections.append(tuple(page.locator("#occupation tbody th").all_inner_texts()))
+    assert len(set(sections)) == len(names) == 3
+
+
+@pytest.mark.parametrize("scenario", [corridor(), corridor(train(NASTY, "7:00", kind=NASTY), train("Q", "7:00"))])
+def test_names_are_only_text_and_the_page_fits_a_phone(show, page, scenario):
+    scenario = scenario | {"name": NASTY}
+    page.set_viewport_size({"width": 390, "height": 844})
+    show(railmarket.run(scenario, "fcfs", settings={"network.stations.A.name": NASTY}))
+    for button in page.locator("#trains tbody button").all():
+        button.click()
+        assert NASTY in page.inner_text("#train")
+    assert page.inner_text("h1").startswith(NASTY)
+    assert (page.locator("img").count(), page.evaluate("document.documentElement.scrollWidth")) == (0, 390)
+
+
+def test_study_report_has_its_charts_and_the_command_that_reproduces_it(show, sweep, cli):
+    page = show(sweep)
+    charts = page.locator("img[alt^='ipu_total']")
+    assert charts.count() == 3
+    assert charts.evaluate_all("images => images.every(image => image.naturalWidth > 0)")
+    again = cli(*shlex.split(page.inner_text("pre"))[1:], "--json", "--out", "s", "--out", "s.pdf")
+    assert again.json == sweep.to_dict()
+    assert cli("export", "s", "--out", "s.html").code == 0
+    assert (Path("s.pdf").read_bytes()[:4], Path("s.html").read_text()) == (b"%PDF", sweep.to_html())
