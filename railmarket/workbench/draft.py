@@ -76,7 +76,7 @@ class Draft:
 
     def _adopt(self, scenario: Scenario) -> None:
         self.scenario, self.revision = scenario, uuid.uuid4().hex
-        self.document = {"name": scenario.name} | scenario.to_dict()
+        self.document: dict[str, Any] = {"name": scenario.name} | scenario.to_dict()
 
     def _check(self, layout: str, place: Place) -> None:
         if layout != self.layout:

@@ -83,7 +83,7 @@ class Lane:
 
     def state(self) -> dict[str, Any]:
         with self._lock:
-            state = {"status": self._status, "error": self._error, "outcome": self.outcome}
+            state: dict[str, Any] = {"status": self._status, "error": self._error, "outcome": self.outcome}
             state["id"] = self.folder and self.folder.name
             if self._working:
                 with suppress(OSError, ValueError):
