@@ -21,7 +21,7 @@ _MORE = {
     "submitted": "Place in the queue",
     "shift_rebate": "Shift rebate",
     "extension_rebate": "Extension rebate",
-    "repeat": "Repeat, as {count: 3, every: 20}",
+    "repeat": "Repeat (count, every)",
 }
 _CALL = {"at": "Station", "run": "Run, minutes", "dwell": "Dwell, minutes"}
 _LEVEL = {"earlier": "Earlier", "later": "Later", "extension": "Extension", "discount": "Discount"}
@@ -60,8 +60,8 @@ def rules_form(draft: Draft) -> Form:
         "prices": [
             _field(draft, ("market", "pricing"), "Pricing", ("bid", "tariff")),
             _field(draft, ("market", "capacity_cost"), "Cost of a capacity-minute"),
-            _field(draft, ("market", "shift_rebate"), "Rebate for a minute of shift"),
-            _field(draft, ("market", "extension_rebate"), "Rebate for a minute of extension"),
+            _field(draft, ("market", "shift_rebate"), "Shift rebate, a minute"),
+            _field(draft, ("market", "extension_rebate"), "Extension rebate, a minute"),
             _field(draft, ("market", "tariff", "per_minute"), "Tariff for a capacity-minute"),
             *(
                 [_field(draft, (*per_km, kind), f"Tariff for a km: {kind}") for kind in rates]

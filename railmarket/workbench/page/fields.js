@@ -4,6 +4,8 @@ import { el, option } from "./dom.js";
 import { keep, mark, recall } from "./forms.js";
 import { act, state } from "./server.js";
 
+const FLAGS = new Map([["true", "yes"], ["false", "no"]]);
+
 export function field({ place, label, text, choices, default: fallback }, layout) {
   const entry = () => ({ layout, place, text: control.value });
   const attributes = {
@@ -13,7 +15,7 @@ export function field({ place, label, text, choices, default: fallback }, layout
   };
   const shown = choices.length ? text || fallback || choices[0] : text;
   const control = choices.length
-    ? el("select", attributes, [...new Set([...choices, shown])].map((choice) => option(choice)))
+    ? el("select", attributes, [...new Set([...choices, shown])].map((choice) => option(choice, FLAGS.get(choice))))
     : el("input", { ...attributes, placeholder: fallback, spellcheck: "false", autocomplete: "off" });
   control.value = shown;
   return el("label", {}, label, control);

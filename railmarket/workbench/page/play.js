@@ -5,12 +5,12 @@ import { onSubmit, remember, restore } from "./forms.js";
 import { followJob, report, resultFiles } from "./jobs.js";
 import { turnForm } from "./questions.js";
 import { act, post, watch } from "./server.js";
-import { count, fate, figure, timing } from "./wording.js";
+import { count, fate, figure, money, timing } from "./wording.js";
 
 const TOLD = {
-  bid: (message) => `You bid ${figure(message.charge)} at flex level ${message.flex}`,
-  offer: (message) => `Offered for ${figure(message.charge)}: ${timing(message)}`,
-  retiming: (message) => `Re-timed, now for ${figure(message.charge)}: ${timing(message)}`,
+  bid: (message) => `You bid ${money(message.charge)} at flex level ${message.flex}`,
+  offer: (message) => `Offered for ${money(message.charge)}: ${timing(message)}`,
+  retiming: (message) => `Re-timed, now for ${money(message.charge)}: ${timing(message)}`,
   refusal: (message) => `Refused: ${message.detail}`,
   accept: () => "You accepted",
   reject: () => "You rejected the offer",
@@ -47,11 +47,17 @@ function turn(view) {
   ];
 }
 
-function published({ policy, briefing: { name, market } }) {
+function published({ policy, briefing: { name, market, services } }) {
   const rebate = (rule) => (Array.isArray(rule) ? "by a scale" : `${figure(rule)} a minute`);
-  const price = market.pricing === "bid" ? "You pay your bid" : "Your bid must reach the tariff’s price. You pay that";
+  const price = market.pricing === "bid" ? "You pay your bid" : `You pay the tariff (${tariff(market.tariff, services)}) if your bid reaches it`;
   const rebates = `less rebates for shift (${rebate(market.shift_rebate)}) and extension (${rebate(market.extension_rebate)})`;
   return `${name}, under ${policy}. ${price}, ${rebates}. A bid may rise only after a refusal for price.`;
+}
+
+function tariff({ per_km, per_minute }, services) {
+  const kinds = [...new Set(services.map((service) => service.kind))];
+  const rates = typeof per_km === "number" ? figure(per_km) : kinds.map((kind) => `${kind} ${figure(per_km[kind])}`).join(", ");
+  return `${rates} a km, and ${figure(per_minute)} a capacity-minute`;
 }
 
 function history(messages) {
@@ -63,8 +69,8 @@ function history(messages) {
 function ending({ operator, policy, services, messages, result }) {
   const gain = (row) => (row.granted ? row.value - row.charge : 0);
   const won = services.filter((row) => row.granted).length;
-  const total = figure(services.reduce((sum, row) => sum + gain(row), 0));
-  const rows = services.map((row) => [row.service, fate(row), figure(row.value), figure(gain(row))]);
+  const total = money(services.reduce((sum, row) => sum + gain(row), 0));
+  const rows = services.map((row) => [row.service, fate(row), money(row.value), money(gain(row))]);
   const whole = card(`The whole market under ${policy}, checked against the rules`, resultFiles("game", result.stem),
     report("game", result.stem, "Report of the game"));
   return [

@@ -3,7 +3,7 @@
 import { el, table } from "./dom.js";
 import { onSubmit, remember } from "./forms.js";
 import { post } from "./server.js";
-import { clock, figure, sentence, timing } from "./wording.js";
+import { clock, figure, money, sentence, timing } from "./wording.js";
 
 const ACTIONS = {
   offer: { accept: "Accept", hold: "Reject, and bid the same", relax: "Reject, and relax", withdraw: "Reject, and withdraw" },
@@ -39,7 +39,7 @@ function decision(data, service) {
 
 function question(asked, service, levels) {
   const route = `${service.calls[0].at} → ${service.calls.at(-1).at}`;
-  const wish = `${route} at ${clock(service.start)}. Worth ${figure(service.value)} to you.`;
+  const wish = `${route} at ${clock(service.start)}. Worth ${money(service.value)} to you.`;
   return el(
     "div",
     { class: `card question ${asked.type}`, role: "group", "aria-label": `Service ${service.id}` },
@@ -50,9 +50,9 @@ function question(asked, service, levels) {
 
 function answer({ type, answer: given, charge, flex }, service) {
   if (type === "opening") return null;
-  const bid = el("small", {}, `You bid ${figure(charge.now)} at flex level ${flex.now}.`);
+  const bid = el("small", {}, `You bid ${money(charge.now)} at flex level ${flex.now}.`);
   if (type === "refusal") return [bid, el("p", {}, el("b", {}, "Refused. "), `${sentence(given.detail)}.`)];
-  const price = `${sentence(timing(given))}, for ${figure(given.charge)}. You would gain ${figure(service.value - given.charge)}.`;
+  const price = `${sentence(timing(given))}, for ${money(given.charge)}. You would gain ${money(service.value - given.charge)}.`;
   const calls = given.calls.map((call) => [call.at, clock(call.arrive), clock(call.depart)]);
   const times = table(`Times of ${service.id}`, ["Station", "Arrive", "Depart"], calls);
   return [bid, el("p", {}, el("b", {}, "Offered. "), price), el("details", {}, el("summary", {}, "The path’s times"), times)];
@@ -64,17 +64,19 @@ function actions({ service, type, actions: open }) {
   return el("fieldset", {}, el("legend", {}, "Your decision"), choices);
 }
 
-function terms({ service, charge, flex }, levels) {
+function terms({ service, type, charge, flex }, levels) {
   const isFixed = charge.least === charge.most;
+  // Where money cannot rise, to relax can only mean more flex.
+  const proposed = type !== "opening" && isFixed ? Math.min(flex.now + 1, flex.most) : flex.now;
   const amount = el("input", { name: `charge:${service}`, value: charge.now, inputmode: "decimal", disabled: isFixed });
   const options = levels.map(({ earlier, later, extension }, n) => {
-    const label = `${n}: −${figure(earlier)} to +${figure(later)}, ${figure(extension)} longer`;
-    return n >= flex.least && n <= flex.most && el("option", { value: n, selected: n === flex.now }, label);
+    const label = `${n}: ${figure(earlier)} early, ${figure(later)} late, ${figure(extension)} longer`;
+    return n >= flex.least && n <= flex.most && el("option", { value: n, selected: n === proposed }, label);
   });
   return el(
     "div",
     { class: "row" },
-    el("label", {}, isFixed ? "Bid (cannot rise now)" : `Bid, up to ${figure(charge.most)}`, amount),
-    el("label", {}, "Flex level, minutes", el("select", { name: `flex:${service}` }, options)),
+    el("label", {}, isFixed ? "Bid (cannot rise now)" : `Bid, up to ${money(charge.most)}`, amount),
+    el("label", {}, "Flex level, and the minutes it allows", el("select", { name: `flex:${service}` }, options)),
   );
 }

@@ -9,8 +9,7 @@ import { count, fate, figure, indexName } from "./wording.js";
 export function setUpRuns({ policies, default_policy }) {
   const form = byId("runs-form");
   const { left, right } = form.elements;
-  if (left.value === default_policy) right.selectedIndex = 1;
-  else right.value = default_policy;
+  right.value = default_policy;
   remember(form);
   const describe = () =>
     (byId("runs-policies").textContent = [left, right].map(({ value }) => `${value}: ${policies[value]}`).join("\n"));
@@ -42,7 +41,9 @@ function comparison({ name, seed, sides, differing, differences }) {
       card(`${name}, seed ${seed}`, table("Indices", ["Index", ...policies, "Change"], indices, "figures")),
       card(
         `${count(differences, "train")} treated differently`,
-        differences > 0 && table("Trains treated differently", ["Train", ...policies], services),
+        differences > 0
+          ? table("Trains treated differently", ["Train", ...policies], services)
+          : el("p", { class: "hint" }, "Both policies give every train the same shift, extension and price here."),
         differences > services.length && el("p", { class: "hint" }, `The first ${services.length} are shown.`),
       ),
       sides.map(side),

@@ -1,6 +1,7 @@
 // Numbers and outcomes in a user's words.
 
 export const figure = (number) => (number == null ? "–" : number.toLocaleString("en", { maximumFractionDigits: 2 }));
+export const money = (number) => number.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 export const count = (number, noun) => `${figure(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const clock = (time) => time.replace(/^0(\d)/, "$1").replace(/(:\d\d):00$/, "$1");
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
@@ -10,7 +11,7 @@ export function timing({ shift, extension }) {
   return extension ? `${moved}, ${figure(extension)} min longer` : moved;
 }
 
-export const fate = (row) => (row.granted ? `${timing(row)}, pays ${figure(row.charge)}` : `refused: ${row.reason}`);
+export const fate = (row) => (row.granted ? `${timing(row)}, pays ${money(row.charge)}` : `refused: ${row.reason}`);
 
 const INDICES = {
   requested: "Paths requested",

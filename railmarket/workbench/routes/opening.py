@@ -23,12 +23,15 @@ from scenarios.scenario import example_paths
 
 router = APIRouter(prefix="/api")
 
+_BASELINE = "fcfs"  # listed first, since others are compared with the first
+
 
 @router.get("/catalogue")
 @cache
 def catalogue() -> dict[str, Any]:
     examples = {name: railmarket.load(path).to_dict().get("description", "") for name, path in example_paths().items()}
-    policies = {name: (find_policy(name).options.__doc__ or "").strip().partition("\n")[0] for name in policy_names()}
+    names = sorted(policy_names(), key=lambda name: name != _BASELINE)
+    policies = {name: (find_policy(name).options.__doc__ or "").strip().partition("\n")[0] for name in names}
     return {"examples": examples, "policies": policies, "default_policy": DEFAULT_POLICY, "limits": UPLOAD_LIMITS}
 
 
