@@ -1,6 +1,7 @@
 """Listens on a port, and serves one desk until it is stopped."""
 
 import ipaddress
+import os
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -35,6 +36,8 @@ class Server:
         self._uvicorn = uvicorn.Server(options)
 
     def run(self) -> None:
+        # A killed job leaves its locks to a tracker process, which frees them and would warn that it had.
+        os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker:UserWarning")
         self._uvicorn.run([self._socket])
 
 

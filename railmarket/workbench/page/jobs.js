@@ -13,7 +13,8 @@ export function followJob(name, doing, unit) {
   box.append(bar, words, tally, cancel);
   watch(({ lanes }) => {
     const { status, error, done, total } = lanes[name] ?? {};
-    const text = { running: `${doing}…`, cancelled: "Cancelled.", failed: error }[status] ?? "";
+    const stage = total && done === total ? "Drawing the report" : doing;
+    const text = { running: `${stage}…`, cancelled: "Cancelled.", failed: error }[status] ?? "";
     if (words.textContent !== text) words.textContent = text;
     words.className = status === "failed" ? "fault" : "";
     box.className = text ? "job shown" : "job";
