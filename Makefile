@@ -23,6 +23,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.policies
 	$(BIN)/python -m benchmarks.growth
 	$(BIN)/python -m benchmarks.studies
+	$(BIN)/python -m benchmarks.feed
 
 install: $(INSTALLED)
 

@@ -37,12 +37,12 @@ def diagram(record: Row, suffix: str, dpi: int = 300) -> bytes:
             km = dict(view["routes"][0])
             keys = [*_trains(axes, view, km), *_obstacles(axes, view, km)]
             _frame(axes, view, km)
-            figure.legend(handles=keys, loc="outside lower center", ncols=max(1, min(6, len(keys))))
+            figure.legend(handles=keys, loc="outside lower center", ncols=max(1, len(keys) if len(keys) <= 8 else 6))
 
     return render(draw, suffix, (10 if len(view["trains"]) <= 100 else 16, 6), dpi)
 
 
-def _strokes(train: Row, times: Sequence[int], km: Mapping[int, float]) -> list[list[Point]]:
+def _strokes(train: Row, times: Sequence[float], km: Mapping[int, float]) -> list[list[Point]]:
     """The stretches of a train that lie on the route."""
     place = {station: number for number, station in enumerate(km)}
     strokes: list[list[Point]] = []

@@ -137,7 +137,7 @@ def test_branched_network_offers_its_routes(show):
     for name in names:
         page.select_option("#route", name)
         sections.append(tuple(page.locator("#occupation tbody th").all_inner_texts()))
-    assert len(set(sections)) == len(names) == 3
+    assert dict(zip(names, sections, strict=True)) == {"A – C": ("A – B", "B – C"), "A – D": ("A – B", "B – D")}
 
 
 @pytest.mark.parametrize("scenario", [corridor(), corridor(train(NASTY, "7:00", kind=NASTY), train("Q", "7:00"))])

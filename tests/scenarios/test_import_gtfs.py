@@ -106,6 +106,7 @@ def shuffled(text):
         (lambda text: "Exported timetable\n\n" + text.replace("\n", "\n\n"), {}),
         (lambda text: text.partition("\n")[0].upper() + "\n" + text.partition("\n")[2], {}),
         (lambda text: text.replace("\n", ",\n").replace(",\n", "\n", 1), {}),
+        (lambda text: text.replace("1,0,0,20260101", "1.0,0,0,20260101.0").replace("1,1,1,", "1,1,1.0,"), {}),
         (shuffled, {}),
     ],
 )

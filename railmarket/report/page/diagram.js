@@ -1,7 +1,7 @@
 /** The time–distance diagram. Only the trains in the window of time are drawn, so panning costs what is in sight. */
 class Diagram {
   static TICKS = [60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200, 86400, 604800, 6048000];
-  static CROWD = 250; // trains in sight; above it dashes and rings would hide the timetable, and are slow
+  static CROWD = 150; // trains in sight; above it dashes and rings would hide the timetable, and are slow
 
   constructor(canvas, view, state, onPick) {
     Object.assign(this, { canvas, view, state, onPick, pen: canvas.getContext("2d") });
@@ -99,12 +99,15 @@ class Diagram {
     const weight = this.inSight.length > 120 ? 1 : this.inSight.length > 40 ? 1.4 : 2;
     const involved = picked ? [...picked.blockers, picked] : [];
     pen.globalAlpha = picked ? 0.25 : 1;
-    for (const train of this.inSight) if (!involved.includes(train)) this.drawTrain(train, weight, isCrowded);
+    const isBehind = (train) => this.standing(train) !== "granted";
+    const layered = [...this.inSight.filter(isBehind), ...this.inSight.filter((train) => !isBehind(train))];
+    for (const train of layered) if (!involved.includes(train)) this.drawTrain(train, weight, isCrowded);
     if (state.conflicts && !isCrowded) this.drawConflicts(weight);
     if (picked) this.drawWindow(picked);
     pen.globalAlpha = 1;
     for (const train of involved) this.drawTrain(train, train === picked ? 3 : 2, false);
-    this.drawNames(picked ? involved.reverse() : this.inSight.length <= 60 ? this.inSight : []);
+    this.drawNames(picked ? involved.reverse() : this.inSight.length <= width / 20 ? this.inSight : []);
+    byId("crowded").hidden = !isCrowded;
     canvas.dataset.granted = this.inSight.filter((train) => this.standing(train) === "granted").length;
   }
 
@@ -160,7 +163,7 @@ class Diagram {
       for (const stroke of this.strokes(train, times)) stroke.forEach(([x, y], i) => (i ? this.pen.lineTo(x, y) : this.pen.moveTo(x, y)));
       this.pen.stroke();
     };
-    if (standing === "refused") return line(train.wish, isCrowded ? "#c8ccd2" : "#444", weight * 0.9, [weight, weight * 2]);
+    if (standing === "refused") return line(train.wish, isCrowded ? "#d9dce1" : "#444", weight * 0.9, [weight, weight * 2]);
     if (standing === "open" || (train.isMoved && this.state.wishes && !isCrowded)) line(train.wish, colour, Math.max(0.8, weight / 2), [6, 4]);
     if (standing === "granted") line(train.times, colour, weight, []);
   }
@@ -203,6 +206,8 @@ class Diagram {
         if (x - half < this.left || x + half > this.right) continue;
         if (taken.some(([atX, atY, its]) => Math.abs(atY - y) < 13 && Math.abs(atX - x) < half + its)) continue;
         taken.push([x, y, half]);
+        Object.assign(this.pen, { textAlign: "center", strokeStyle: "#fff", lineWidth: 3 }).setLineDash([]);
+        this.pen.strokeText(text, x, y);
         this.write(text, x, y, "center", "#1c2530");
         break;
       }

@@ -15,7 +15,7 @@ _YEAR_FIRST = re.compile(r"(\d{4})(?:(\d\d)(\d\d)|[-/.](\d\d?)[-/.](\d\d?))")
 @lru_cache(maxsize=4096)
 def parse_date(text: str) -> date | None:
     """Only with the year first, since 01/02/2026 is two different days."""
-    if match := _YEAR_FIRST.fullmatch(text.strip()):
+    if match := _YEAR_FIRST.fullmatch(text.strip().removesuffix(".0")):
         with suppress(ValueError):
             return date(*(int(part) for part in match.groups() if part))
     return None
@@ -31,6 +31,7 @@ def services_on(feed: Feed, day: date) -> tuple[set[str], str]:
         for service, start, end, flag in feed.rows("calendar", columns):
             first, last = _date(feed, start), _date(feed, end)
             dates |= {first, last}
+            flag = flag.removesuffix(".0")  # as a data frame with a gap in it writes whole numbers
             if flag not in ("0", "1", ""):
                 raise feed.error(f'{columns[-1]} is "{flag}", and should be 0 or 1.')
             if flag == "1" and first <= day <= last:
@@ -38,6 +39,7 @@ def services_on(feed: Feed, day: date) -> tuple[set[str], str]:
     if feed.has("calendar_dates"):
         for service, text, change in feed.rows("calendar_dates", ("service_id", "date", "exception_type")):
             when = _date(feed, text)
+            change = change.removesuffix(".0")
             if change not in ("1", "2"):
                 raise feed.error(f'exception_type is "{change}", and should be 1 (added) or 2 (removed).')
             if change == "1":

@@ -76,7 +76,7 @@ class Stations:
         return self._stations[station]
 
     def find(self, text: str) -> int:
-        """The served station with this id or name, or else the only one whose name has these words."""
+        """The served station with this id or name, or else the only one whose name starts with or has these words."""
         if (stop := self.numbers.get(text.strip())) is not None and self.of_stop[stop] in self._stations:
             return self.of_stop[stop]
         names: dict[str, set[int]] = defaultdict(set)
@@ -91,6 +91,7 @@ class Stations:
                 text if stop is None else self._stops[stop].name,
                 self._near(wanted if stop is None else fold(self._stops[stop].name), names),
             )
+        found = found or {n for name, numbers in names.items() if name.startswith(f"{wanted} ") for n in numbers}
         found = found or {n for name, numbers in names.items() if f" {wanted} " in f" {name} " for n in numbers}
         if len(found) > 1:
             raise InputError(f'"{text}" could be any of: {self._listed(sorted(found))}. Give its id.')

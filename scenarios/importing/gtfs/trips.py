@@ -113,6 +113,7 @@ def read_frequencies(feed: Feed, trips: set[str]) -> dict[str, list[int]]:
         times, count = _Times(feed), 0
         for trip, start, end, every in feed.rows("frequencies", ("trip_id", "start_time", "end_time", "headway_secs")):
             if trip in trips:
+                every = every.removesuffix(".0")
                 if not (start and end and re.fullmatch(r"\d{1,9}", every) and int(every)):
                     raise feed.error("it needs a start_time, an end_time, and a whole number of headway_secs above 0.")
                 copies = range(times[start], times[end], int(every))
