@@ -22,8 +22,7 @@ class Desk:
 
     @property
     def is_playing(self) -> bool:
-        game = self.lanes["game"]
-        return game.is_busy if game.outcome is None else bool(game.outcome["questions"])
+        return _is_on(self.lanes["game"].state())
 
     def refuse_while_playing(self) -> None:
         if self.is_playing:
@@ -49,7 +48,7 @@ class Desk:
         lanes = {name: lane.state() for name, lane in self.lanes.items()}
         for lane in lanes.values():
             lane["error"] = self.scrub(lane["error"])
-        if self.is_playing:
+        if _is_on(lanes["game"]):  # by this snapshot, since the game may end at any moment
             return {"playing": True, "lanes": {"game": lanes["game"]}}
         return {"playing": False, "lanes": lanes, "scenario": self.draft and self.draft.outline()}
 
@@ -62,3 +61,7 @@ class Desk:
         for lane in self.lanes.values():
             lane.close()
         self._folder.cleanup()
+
+
+def _is_on(game: dict[str, Any]) -> bool:
+    return bool(game["status"] == "running" if game["outcome"] is None else game["outcome"]["questions"])

@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
+from copy import copy
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -24,11 +24,11 @@ class Entry(NamedTuple):
 class Draft:
     """`scenario` is always valid. An entry that would break it waits in `faulty`, since a later one may mend it."""
 
-    def __init__(self, scenario: Scenario, notes: Sequence[str] = ()) -> None:
+    def __init__(self, scenario: Scenario, notes: Sequence[str] = (), is_edited: bool = False) -> None:
         self.notes, self.layout = list(notes), uuid.uuid4().hex  # a place means the same while `layout` does
         self.faulty: dict[Place, Entry] = {}
         self._adopt(scenario)
-        self._opened = self.revision
+        self._opened = None if is_edited else self.revision
 
     def edit(self, layout: str, place: Place, text: str) -> None:
         self._check(layout, place)
@@ -44,7 +44,7 @@ class Draft:
         """Copy or remove an item of a list."""
         self._check(layout, place)
         self.refuse_faults()
-        document, index = deepcopy(self.document), place[-1]
+        document, index = dict(self.document), place[-1]
         items = _holder(document, place)
         if not isinstance(items, list) or not isinstance(index, int):
             raise InputError(_STALE)
@@ -81,17 +81,17 @@ class Draft:
     def _check(self, layout: str, place: Place) -> None:
         if layout != self.layout:
             raise InputError(_STALE)
-        _holder(deepcopy(self.document), place)
+        _holder(dict(self.document), place)
 
     def _try(self, entries: Mapping[Place, str]) -> str | None:
-        document = deepcopy(self.document)
+        document = dict(self.document)
         try:
             for place, text in entries.items():
                 _holder(document, place)[place[-1]] = _value(place, text)
             scenario = _validated(document)
         except InputError as error:
             return str(error)
-        if scenario.to_dict() != self.document:
+        if document != self.document:
             self._adopt(scenario)
         return None
 
@@ -100,10 +100,10 @@ class Draft:
 
     def _copied(self, item: Any) -> Any:
         if not isinstance(item, dict) or "id" not in item:
-            return deepcopy(item)
+            return item
         taken = {row["id"] for row in self._services()}
         name = next(name for number in count(2) if (name := f"{item['id']} ({number})") not in taken)
-        return deepcopy(item) | {"id": name, "series": None} if "series" in item else deepcopy(item) | {"id": name}
+        return {key: value for key, value in item.items() if key != "series"} | {"id": name}
 
 
 def _validated(document: dict[str, Any]) -> Scenario:
@@ -122,7 +122,7 @@ def _value(place: Place, text: str) -> Any:
 
 
 def _holder(document: dict[str, Any], place: Place) -> Any:
-    """The mapping or list that holds a place. What the file left out on the way is made."""
+    """The mapping or list that holds a place. All on the way is copied, or made where the file left it out."""
     node: Any = document
     for depth, key in enumerate(place, 1):
         in_list = isinstance(node, list) and isinstance(key, int) and 0 <= key < len(node)
@@ -130,7 +130,7 @@ def _holder(document: dict[str, Any], place: Place) -> Any:
             break
         if depth == len(place):
             return node
-        if isinstance(node, dict) and not node.get(key):
-            node[key] = [{}] if key == "flex_levels" else {}
+        is_absent = isinstance(node, dict) and not node.get(key)
+        node[key] = ([{}] if key == "flex_levels" else {}) if is_absent else copy(node[key])
         node = node[key]
     raise InputError(_STALE)

@@ -77,6 +77,7 @@ def test_a_spreadsheet_adds_bids_and_a_feed_makes_a_scenario(page, bench, tmp_pa
     expect(page.get_by_text("Services added for nova: 2")).to_be_visible(**LONG)
 
     feed = feeds.write_zip(tmp_path / "feed.zip", feeds.tables("t1 A 7:00 B 7:10 C 7:20", "t2 C 8:00 A 8:20"))
+    page.on("dialog", lambda asking: asking.accept())  # whether to lose the added bids
     page.get_by_label("GTFS zip").set_input_files(feed)
     page.get_by_label("From station").fill("Aston")
     page.get_by_label("To station").fill("Cray")

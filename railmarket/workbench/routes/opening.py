@@ -89,7 +89,7 @@ async def _receive(desk: TheDesk, request: Request, job: Callable[..., Outcome],
     name, folder = re.sub(r"[^\w. -]", "_", given)[-50:].strip(". ") or "upload", lane.new_folder()
 
     def adopt(outcome: Outcome) -> Outcome:
-        desk.draft = Draft(outcome["scenario"], outcome["notes"])
+        desk.draft = Draft(outcome["scenario"], outcome["notes"], is_edited=job is jobs.read_bids)
         return {}
 
     def start() -> None:
