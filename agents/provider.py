@@ -72,10 +72,8 @@ class Provider(mesa.Agent):
                 continue
             self.transcript.append(message)
             if isinstance(message, Reject):
-                self.timetable.remove(message.service.id)
+                self._release(message.service.id)
                 freed = True
-        if freed:
-            self._refuser.start_again()
         if all(message.spent for message in bids) and not (freed and len(bids) > 1):
             return []
         return sorted(bids, key=lambda message: self._places[message.service.id])
@@ -104,13 +102,14 @@ class Provider(mesa.Agent):
             if allowed.pop(path.service.id, None) != path.bid:
                 raise PolicyError(f"{path.service.id} is given a path for a bid that is not open")
         for path in moved:
-            self.timetable.remove(path.service.id)
+            self._release(path.service.id)
         for path in paths:
             self.timetable.add(path)
-        if moved:
-            self._refuser.start_again()
-        else:
-            self._refuser.note(paths)
+        self._refuser.note(paths)
+
+    def _release(self, service: str) -> None:
+        self._refuser.forget(self.timetable[service])
+        self.timetable.remove(service)
 
     def _send(self, message: Message) -> None:
         self.transcript.append(message)

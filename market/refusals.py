@@ -36,14 +36,14 @@ class Refuser:
     def __init__(self, timetable: Timetable) -> None:
         self._timetable = timetable
         self._traffic = Traffic(timetable.network)
-        self._unfiled: list[Path] = []  # most markets refuse little, so paths are filed only when asked about
+        self._unfiled: dict[str, Path] = {}  # most markets refuse little, so paths are filed only when asked about
 
     def note(self, offered: Iterable[Path]) -> None:
-        self._unfiled += offered
+        self._unfiled.update((path.service.id, path) for path in offered)
 
-    def start_again(self) -> None:
-        """Call when a path has left the timetable or moved."""
-        self._traffic, self._unfiled = Traffic(self._timetable.network), list(self._timetable)
+    def forget(self, path: Path) -> None:
+        if self._unfiled.pop(path.service.id, None) is None:
+            self._traffic.remove(path.service, path.times, path.lines)
 
     def priced_out(self, bid: Bid) -> Refusal:
         price = self._timetable.terms.list_price(bid)
@@ -66,7 +66,7 @@ class Refuser:
         return Refusal(Reason.MISSED, detail)
 
     def _obstacles(self, bid: Bid) -> tuple[tuple[str, ...], str]:
-        for path in self._unfiled:
+        for path in self._unfiled.values():
             self._traffic.add(path.service, path.times, path.lines)
-        self._unfiled = []
+        self._unfiled.clear()
         return describe(self._traffic.conflicts(bid.service))

@@ -5,7 +5,7 @@ The kernels decide what fits; this module names the causes.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from market.railway.network import Leg, Network, Pool
 from market.railway.service import Service
@@ -84,13 +84,21 @@ class Traffic:
         self._stays: dict[tuple[Pool, int], list[Stay]] = defaultdict(list)
 
     def add(self, service: Service, times: Sequence[int], lines: Sequence[int]) -> None:
+        for shelf, entry in self._shelves(service, times, lines):
+            shelf.append(entry)
+
+    def remove(self, service: Service, times: Sequence[int], lines: Sequence[int]) -> None:
+        for shelf, entry in self._shelves(service, times, lines):
+            shelf.remove(entry)
+
+    def _shelves(self, service: Service, times: Sequence[int], lines: Sequence[int]) -> Iterator[tuple[list[Any], Any]]:
         for (leg, run), line in zip(runs(service, times), lines, strict=True):
             for hour in _hours(run.enter, run.leave + leg.section.headway):
-                self._runs[leg.lines[line], hour].append(run)
+                yield self._runs[leg.lines[line], hour], run
         for pool, stay in stays(service, times, self._network.clearance):
             if pool.size is not None:
                 for hour in _hours(stay.start, stay.end):
-                    self._stays[pool, hour].append(stay)
+                    yield self._stays[pool, hour], stay
 
     def conflicts(self, service: Service, lines: Sequence[int] | None = None) -> list[Conflict]:
         """What else is in the way of a wish, in order of time: on the given lines, or else where no line is free."""

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _MOST_ROWS = 24  # of one chart
 _MOST_DOTS = 300
 _MOST_SWEEPS = 4  # of one index: a chart for each setting of the other keys
-_MOST_PRINTED = 4  # indices
+_PRINTED = ("ipu_total", "granted", "ejt", "dfr")
 _MARKERS = "osD^vP"
 
 
@@ -62,8 +62,9 @@ class Charts:
         return [*self._sweeps(summary), *charts]
 
     def figure(self, suffix: str, dpi: int = 300) -> bytes:
-        """The first few indices on one sheet."""
-        indices = [index for index in self.indices() if index != "ipu_average"][:_MOST_PRINTED]
+        """One index of each main family on one sheet: the one that varies most."""
+        families = ([index for index in self.indices() if index.partition(".")[0] == family] for family in _PRINTED)
+        indices = [max(family, key=lambda index: self._runs[index].std()) for family in families if family]
         rows = [self.of(index)[-3:] for index in indices]
         heights = [max(chart.height for chart in row) + 0.3 for row in rows] or [1]
 
@@ -131,7 +132,13 @@ def _height(rows: Sequence[Row]) -> float:
 
 
 def _name_rows(axes: Axes, rows: Sequence[Row]) -> None:
-    names = [", ".join([row["policy"], *map(str, row["setting"].values())]) for row in rows]
+    names = []
+    for row in rows:
+        setting = row["setting"]
+        values = [
+            f"{key.rpartition('.')[2]} {value}" if len(setting) == 1 else str(value) for key, value in setting.items()
+        ]
+        names.append(", ".join([row["policy"], *values]))
     axes.set_yticks(range(len(rows)), list(map(label, names)))
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.xaxis.set_major_locator(MaxNLocator(5))

@@ -47,7 +47,7 @@ def _sentence(row: Row, base: float | None, comparisons: int) -> str:
         same = f"{gap} than" if row["mean"] else "the same as"
         return f"{policy} earned the provider {same} {against} in each of these {n:,} runs."
     if row["low"] <= 0 <= row["high"]:
-        return f"These runs do not show whether {policy} earns the provider more or less than {against} ({interval})."
+        return f"{policy} may earn the provider more or less than {against}: these runs cannot tell ({interval})."
     # Bonferroni: the more comparisons are made, the likelier that one stands out by chance.
     if abs(row["mean"]) <= half_width(row, 1 - (1 - LEVEL) / comparisons):
         doubt = f"among {comparisons} comparisons that could be chance"

@@ -40,7 +40,7 @@ def test_intervals_of_normal_draws_cover_the_mean_95_times_in_100(runs):
     [
         ([[10, 30] * 20], "p0 earns the provider 20.0 (2.0%) more than fcfs"),
         ([[-10, -30] * 20], "20.0 (2.0%) less than fcfs on average"),
-        ([[-10, 11] * 20], "do not show whether"),
+        ([[-10, 11] * 20], "these runs cannot tell"),
         ([[10, 30] * 3], "but 6 runs are few"),
         ([[-6.5, 13.5] * 20] * 5, "among 5 comparisons that could be chance"),
         ([[0] * 40], "the same as fcfs in each of these 40 runs"),

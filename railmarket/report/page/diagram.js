@@ -1,7 +1,6 @@
 /** The time–distance diagram. Only the trains in the window of time are drawn, so panning costs what is in sight. */
 class Diagram {
   static TICKS = [60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200, 86400, 604800, 6048000];
-  static CROWD = 150; // trains in sight; above it dashes and rings would hide the timetable, and are slow
 
   constructor(canvas, view, state, onPick) {
     Object.assign(this, { canvas, view, state, onPick, pen: canvas.getContext("2d") });
@@ -95,7 +94,8 @@ class Diagram {
     this.drawClosures();
     const isShown = (train) => !state.hidden.has(train.operator) && (state.refused || this.standing(train) !== "refused");
     this.inSight = this.view.trains.filter((train) => train.until >= this.from && train.from <= this.until && isShown(train));
-    const isCrowded = this.inSight.length > Diagram.CROWD, picked = state.picked;
+    // In a crowd, dashes and rings would hide the timetable, and are slow to draw.
+    const isCrowded = this.inSight.length > Math.max(60, width / 9), picked = state.picked;
     const weight = this.inSight.length > 120 ? 1 : this.inSight.length > 40 ? 1.4 : 2;
     const involved = picked ? [...picked.blockers, picked] : [];
     pen.globalAlpha = picked ? 0.25 : 1;

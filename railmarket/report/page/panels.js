@@ -1,7 +1,7 @@
 const trainLink = (train, pick) => make("button", { className: "link", onclick: () => pick(train) }, train.id);
 
 function inWords(message) {
-  const moves = message.shift || message.extension ? `, shifted ${signed(message.shift) || 0} and ${minutes(message.extension)} longer` : " as wished";
+  const moves = message.shift || message.extension ? `: shift ${signed(message.shift) || 0}, +${minutes(message.extension)} min` : " as wished";
   return {
     bid: () => `Bid ${money(message.charge)} at flex level ${message.flex}`,
     offer: () => `Offered for ${money(message.charge)}${moves}`,

@@ -1,0 +1,27 @@
+"""Files stored in each format version still open, whole. Never change a sample: add a folder for a new version."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+
+import railmarket
+
+SAMPLES = Path(__file__).parent / "samples" / "format-1"
+
+
+def test_format_1_scenario_and_result_open_and_agree():
+    stored = railmarket.load_result(SAMPLES / "result.json")
+    assert stored.to_dict() == json.loads((SAMPLES / "result.json").read_text(encoding="utf-8"))
+    assert railmarket.run(SAMPLES / "scenario.yaml", "fcfs").timetable == stored.timetable
+
+
+def test_format_1_study_opens_and_can_be_extended(tmp_path):
+    folder = shutil.copytree(SAMPLES / "study", tmp_path / "study")
+    stored = railmarket.load_study(folder)
+    assert list(stored.summary["mean"].dropna()) == list(pd.read_csv(folder / "summary.csv")["mean"].dropna())
+    assert (len(stored.runs), len(stored.services)) == (8, 64)
+    vary = {"network.headway": [2, 3]}
+    extended = railmarket.compare(SAMPLES / "scenario.yaml", ["fcfs", "hwtp"], runs=3, vary=vary, out=folder)
+    assert (extended.to_dict()["reused"], len(extended.runs)) == (2, 12)
