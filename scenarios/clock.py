@@ -1,10 +1,12 @@
 """Times and durations as files write them, to and from whole seconds."""
 
 import re
+from functools import lru_cache
 
 _TIME = re.compile(r"([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9]))?")
 
 
+@lru_cache(maxsize=8192)
 def parse_time(text: str) -> int:
     """Seconds since 0:00 of H:MM or H:MM:SS, where hours may pass 24. Raises ValueError on other text."""
     match = _TIME.fullmatch(text.strip())
@@ -14,6 +16,7 @@ def parse_time(text: str) -> int:
     return int(hours) * 3600 + int(minutes) * 60 + int(seconds)
 
 
+@lru_cache(maxsize=8192)
 def format_time(seconds: int) -> str:
     """HH:MM:SS, with hours that may pass 24."""
     if seconds < 0:

@@ -48,5 +48,5 @@ def _play(drawn: Drawn, policy: PolicyChoice, strategies: Strategies, seed: int,
 
 
 def _blame(policy: PolicyChoice, faults: list[str]) -> str:
-    more = f" There are {len(faults) - 1:,} more faults." if len(faults) > 1 else ""
+    more = f" That is the first of {len(faults):,} faults." if len(faults) > 1 else ""
     return f'policy "{policy.name}" gave a result that breaks the rules: {faults[0]}{more}'

@@ -141,8 +141,8 @@ def _operators(trains: Sequence[Train], ids: Sequence[str], along: Sequence[floa
         row: Row = {"id": name, "kind": kinds[train.trip.route], "start": _clock(first.arrive), "charge": charge}
         row |= {"flex": 1, "max_flex": 2, "submitted": place, "calls": _calls(train, ids)}
         services[operator].append(row)
-        stops = tuple(call["at"] for call in row["calls"] if "dwell" in call)
-        alike[operator, row["kind"], stops].append((first.depart, row))
+        timing = tuple((call.place, call.arrive - first.depart, call.passes) for call in train.calls)
+        alike[operator, row["kind"], timing].append((first.depart, row))
     for pattern in alike.values():
         for every, members in find_series([depart for depart, _ in pattern]):
             for row in (pattern[member][1] for member in members):
