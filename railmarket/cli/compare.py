@@ -115,7 +115,7 @@ def _tell(study: "Study", out: Path | None) -> None:
             say(f"  {sentence}", wrap=True)
     say(f"\nTo replay run 1 alone: {study.runs['replay'].iloc[0]}", "dim")
     if out:
-        say(f"The study is in {out}. Its runs.csv has such a command for every run, and summary.csv has every index.", "dim")
+        say(f"The study is in {out}. Its runs.csv has such a command for every run.", "dim")
     else:
         say("--out DIR keeps every run and every index, and lets the study be resumed or extended.", "dim")
 
