@@ -22,39 +22,40 @@ def command_seconds(*words: str) -> float:
     return perf_counter() - started
 
 
-def worker_megabytes(runs: int) -> tuple[dict[int, float], float]:
-    """The largest worker's resident memory after a tenth of the runs and after all, and the seconds in all."""
-    found: dict[int, float] = {}
+def watch_study(runs: int, jobs: int | None) -> tuple[float, list[float]]:
+    """Runs a second of `fcfs` from a tenth of the way to the end, and the largest worker's megabytes at both."""
+    marks: dict[int, tuple[int, float, float]] = {}
 
     def watch(done: int, _: int) -> None:
         progress(f"{done:,} of {runs:,} runs")
         for mark in (runs // 10, runs):
-            if done >= mark and mark not in found:
-                found[mark] = max(child.memory_info().rss for child in psutil.Process().children()) / 1e6
+            if done >= mark and mark not in marks:
+                marks[mark] = done, perf_counter(), max(c.memory_info().rss for c in psutil.Process().children()) / 1e6
 
-    started = perf_counter()
     design = plan_study(railmarket.load("ho2012"), ["fcfs"], {}, {}, 1)
-    Conductor(design, "ho2012", None, None, None, watch).conduct(runs, None)
-    return found, perf_counter() - started
+    Conductor(design, "ho2012", None, jobs, None, watch).conduct(runs, None)
+    first, last = marks.values()
+    return (last[0] - first[0]) / (last[1] - first[1]), [first[2], last[2]]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.studies", description=__doc__)
-    parser.add_argument("--runs", type=int, default=100_000, help="for memory, and a tenth for speed (default: 100000)")
+    parser.add_argument("--runs", type=int, default=100_000, help="over which memory is watched (default: 100000)")
     runs = parser.parse_args().runs
     paper = ("--policy", "fcfs", "--policy", "pso-2012")
     command_seconds(*paper, "--runs", "1")  # compiles
-    rows = [["155 runs of `fcfs` and `pso-2012`", f"{command_seconds(*paper, '--runs', '155'):.1f} s"]]
-    one, two = (command_seconds("--policy", "fcfs", "--runs", str(runs // 10), "--jobs", jobs) for jobs in "12")
-    rows.append([f"{runs // 10:,} runs of `fcfs`, one worker", f"{one:.1f} s, {runs / 10 / one:,.0f} a second"])
-    rows.append(
-        ["the same, two workers", f"{two:.1f} s, {runs / 10 / two:,.0f} a second, {one / two:.2f} times as fast"]
-    )
-    memory, seconds = worker_megabytes(runs)
-    rows.append([f"{runs:,} runs of `fcfs`, all cores", f"{seconds:.0f} s, {runs / seconds:,.0f} a second"])
-    rows += [[f"a worker's memory after {mark:,} runs", f"{size:.0f} MB"] for mark, size in memory.items()]
+    rows = [["155 runs of `fcfs` and `pso-2012`, start to exit", f"{command_seconds(*paper, '--runs', '155'):.1f} s"]]
+    # In turns, since a shared machine's speed drifts.
+    rates = [[watch_study(2000 * jobs, jobs)[0] for jobs in (1, 2)] for _ in range(3)]
+    for name, found in zip(("one worker", "two workers"), zip(*rates, strict=True), strict=True):
+        rows.append(
+            [f"`fcfs` once started, {name}, three tries", f"{', '.join(f'{r:.0f}' for r in found)} runs a second"]
+        )
+    rows.append(["two workers against one", f"{', '.join(f'{two / one:.2f}' for one, two in rates)} times as fast"])
+    sizes = watch_study(runs, None)[1]
+    rows.append([f"a worker's memory after {runs // 10:,} and {runs:,} runs", f"{sizes[0]:.0f} and {sizes[1]:.0f} MB"])
     progress()
-    print(f"{hardware()}\n\n{table(['`ho2012`', 'start-up and tables included'], rows)}")
+    print(f"{hardware()}\n\n{table(['`ho2012`', ''], rows)}")
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ class Timetable:
         self.tracks = self.packer.empty_tracks()
         self._scratch = self.packer.scratch()
         self._paths: dict[str, Path] = {}
+        self._asked: tuple[Bid | None, Path | None] = None, None  # a refusal asks again what the policy just asked
         self.changes = 0  # paths added and removed
 
     def __iter__(self) -> Iterator[Path]:
@@ -41,11 +42,12 @@ class Timetable:
 
     def best_path(self, bid: Bid) -> Path | None:
         """The free path with the most utility, even if that is a loss; among equals, the one nearest the wish."""
-        batch = self.packer.batch([bid])
-        plan = np.zeros(len(batch.calls), TIMING)
-        if best_path(self.tracks, batch, 0, plan, self._scratch, False) == NO_PATH:
-            return None
-        return self.packer.path(bid, plan)
+        if self._asked[0] is not bid:
+            batch = self.packer.batch([bid])
+            plan = np.zeros(len(batch.calls), TIMING)
+            is_free = best_path(self.tracks, batch, 0, plan, self._scratch, False) < NO_PATH
+            self._asked = bid, self.packer.path(bid, plan) if is_free else None
+        return self._asked[1]
 
     def fit(self, bids: Iterable[Bid]) -> list[Path]:
         """The paths that bids get when each in turn takes its best, unless at a loss. The timetable is unchanged."""
@@ -87,5 +89,5 @@ class Timetable:
         return twin
 
     def _mark(self, path: Path, holder: int) -> None:
-        calls = self.packer.calls(path.service)
+        self._asked, calls = (None, None), self.packer.calls(path.service)
         occupy(self.tracks, calls, self.packer.plan(path), 0, len(calls), holder)

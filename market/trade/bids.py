@@ -1,8 +1,7 @@
 """What operators ask for, and what they are given."""
 
 from dataclasses import dataclass
-from itertools import pairwise
-from operator import add, index
+from operator import add, index, le
 
 from market.railway.service import Service
 
@@ -72,7 +71,7 @@ class Path:
             and len(self.lines) == len(legs)
             and earliest * step <= self.shift <= latest * step
             and self.extension <= extension * step
-            and not any(offset % step for offset in self.offsets)
-            and all(first <= second for first, second in pairwise(self.offsets))
+            and not any(map(step.__rmod__, self.offsets))
+            and all(map(le, self.offsets, self.offsets[1:]))
             and all(0 <= line < len(leg.lines) for line, leg in zip(self.lines, legs, strict=True))
         )

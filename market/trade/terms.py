@@ -60,8 +60,8 @@ def capacity_minutes(path: Path) -> float:
 
 def rebates(path: Path) -> tuple[float, float]:
     """What the operator gets back for the shift, and for the extension."""
-    service = path.service
-    return float(shift_rebate(service.shift_rebate, path.shift / 60)), service.extension_rebate * path.extension / 60
+    service, first, last = path.bid.service, path.offsets[0], path.offsets[-1]
+    return float(shift_rebate(service.shift_rebate, first / 60)), service.extension_rebate * (last - first) / 60
 
 
 def shift_rebate(rule: Rebate, minutes: Any) -> Any:

@@ -80,7 +80,7 @@ def _prepare(parent: int, listeners: list[Callable[[], None]]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr
     compiling.listeners += listeners
-    gc.set_threshold(20_000)
+    gc.set_threshold(5_000)  # a few runs between collections: their garbage is then still in the cache
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 
