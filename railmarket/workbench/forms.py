@@ -13,7 +13,13 @@ PAGE = 20
 Form = dict[str, Any]
 
 _FLAG = ("false", "true")
-_BID = {"start": "Start", "charge": "Opening bid", "value": "Most it pays", "flex": "Flex", "max_flex": "Most flex"}
+_BID = {
+    "start": "Start",
+    "charge": "Opening bid",
+    "value": "Most it pays",
+    "flex": "Flex level",
+    "max_flex": "Most flex",
+}
 _MORE = {
     "id": "Name",
     "kind": "Kind",

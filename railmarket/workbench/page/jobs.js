@@ -5,19 +5,20 @@ import { act, state, watch } from "./server.js";
 import { figure } from "./wording.js";
 
 /** The parts stay in place while it polls, so that Cancel keeps the focus. */
-export function followJob(name, doing, unit) {
+export function followJob(name, doing, unit, reword = String) {
   const bar = el("progress", { "aria-label": doing });
-  const [words, tally] = [el("span", { role: "status" }), el("span")];
+  const [words, tally] = [el("span", { role: "status", tabindex: -1 }), el("span")];
   const cancel = quiet("Cancel", () => act(`/api/cancel/${name}`));
   const box = byId(`job-${name}`);
   box.append(bar, words, tally, cancel);
   watch(({ lanes }) => {
     const { status, error, done, total } = lanes[name] ?? {};
     const stage = total && done === total ? "Drawing the report" : doing;
-    const text = { running: `${stage}…`, cancelled: "Cancelled.", failed: error }[status] ?? "";
+    const text = { running: `${stage}…`, cancelled: "Cancelled.", failed: reword(error ?? "") }[status] ?? "";
     if (words.textContent !== text) words.textContent = text;
     words.className = status === "failed" ? "fault" : "";
     box.className = text ? "job shown" : "job";
+    if (status !== "running" && document.activeElement === cancel) words.focus();
     bar.hidden = cancel.hidden = status !== "running";
     tally.textContent = total ? `${figure(done)} of ${figure(total)} ${unit}` : "";
     if (done) bar.value = done / total;

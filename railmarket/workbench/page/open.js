@@ -9,11 +9,26 @@ import { count } from "./wording.js";
 export function setUpOpen({ examples, limits }) {
   fill(byId("examples"), Object.entries(examples).map(example));
   for (const [kind, limit] of Object.entries(limits)) uploader(kind, limit);
-  followJob("upload", "Reading the file");
+  followJob("upload", "Reading the file", "", namingFields);
   watch(({ scenario }) => {
     const wasDrawn = "drawn" in byId("outline").dataset;
     const isNew = redraw(byId("outline"), scenario?.revision, () => scenario && outline(scenario));
     if (isNew && wasDrawn && !byId("view-open").hidden) byId("outline").querySelector("h2")?.focus();
+  });
+}
+
+const FIELDS = new Map(Object.entries({
+  "--operator": "Operator", "--kind": "Kind", "--charge": "Opening bid", "--sheet": "Sheet", "--decimal": "Decimal mark",
+  "--number-times": "7.5 as a time", "--from": "From station", "--to": "To station", "--via": "Via",
+  "--through-only": "Only trains that call at both ends",
+}));
+
+/** The importers word their remedies for the command line. Here those options are fields, which may be folded away. */
+function namingFields(error) {
+  return error.replace(/--[a-z-]+/g, (flag) => {
+    if (!FIELDS.has(flag)) return `${flag} on the command line`;
+    byId("job-upload").closest("form")?.querySelector("details")?.setAttribute("open", "");
+    return `the field “${FIELDS.get(flag)}”`;
   });
 }
 
@@ -34,6 +49,7 @@ function uploader(kind, limit) {
     if (!file.name) return { faults: { file: "Choose a file." } };
     if (file.size > limit) return { faults: { file: `This file is larger than the limit of ${most}.` } };
     if (kind !== "bids" && !mayReplace()) return {};
+    form.append(byId("job-upload"));
     data.delete("file");
     data.set("name", file.name);
     const answer = await post(`/api/upload/${kind}?${new URLSearchParams(data)}`, file);

@@ -89,7 +89,9 @@ async def _receive(desk: TheDesk, request: Request, job: Callable[..., Outcome],
     name, folder = re.sub(r"[^\w. -]", "_", given)[-50:].strip(". ") or "upload", lane.new_folder()
 
     def adopt(outcome: Outcome) -> Outcome:
-        desk.draft = Draft(outcome["scenario"], outcome["notes"], is_edited=job is jobs.read_bids)
+        is_added = job is jobs.read_bids
+        earlier = desk.draft.notes if is_added and desk.draft else []  # a feed's guesses still hold
+        desk.draft = Draft(outcome["scenario"], [*earlier, *outcome["notes"]], is_edited=is_added)
         return {}
 
     def start() -> None:
