@@ -11,7 +11,7 @@ demo: $(INSTALLED)
 	$(BIN)/railmarket run contested
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

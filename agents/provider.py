@@ -131,12 +131,13 @@ class Provider(mesa.Agent):
         return allocation
 
     def _allocate(self, number: int, bids: list[Bid]) -> Sequence[Path]:
-        spent = self.budget.spent
-        allocation = Allocation([]) if self.is_sequential else Allocation([], bound=0.0, optimal=True)
-        if bids:
-            with self.budget.round(is_last=number == self.timetable.terms.rounds and not self._queue):
-                allocation = self._ask_policy(bids)
-                if self.timetable.terms.retime and not getattr(self._policy, "retimes", False):
-                    allocation = make_room(allocation, bids, self.timetable, self.budget, self._rng)
-        self.efforts.append(Effort(number, self.budget.spent - spent, allocation.bound, allocation.optimal))
+        if not bids:
+            if not self.is_sequential:
+                self.efforts.append(Effort(number, 0.0, bound=0.0, optimal=True))
+            return ()
+        self.budget.open_round(is_last=number == self.timetable.terms.rounds and not self._queue)
+        allocation = self._ask_policy(bids)
+        if self.timetable.terms.retime and not getattr(self._policy, "retimes", False):
+            allocation = make_room(allocation, bids, self.timetable, self.budget, self._rng)
+        self.efforts.append(Effort(number, self.budget.close_round(), allocation.bound, allocation.optimal))
         return allocation.paths

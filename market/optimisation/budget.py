@@ -26,16 +26,17 @@ class Budget:
         self.seconds = seconds
         self.threads = threads or cores()
         self.interrupted = threading.Event()  # by Ctrl-C: finish the run at once, with the best so far
-        self.spent = 0.0
-        self._deadline = 0.0
+        self._spent = self._began = self._deadline = 0.0
 
-    @contextmanager
-    def round(self, is_last: bool) -> Iterator[None]:
-        began = compiling.clock()
+    def open_round(self, is_last: bool) -> None:
+        self._began = compiling.clock()
         if self.seconds is not None:
-            self._deadline = began + (self.seconds - self.spent) * (1 if is_last else _EARLY_ROUND_SHARE)
-        yield
-        self.spent += compiling.clock() - began
+            self._deadline = self._began + (self.seconds - self._spent) * (1 if is_last else _EARLY_ROUND_SHARE)
+
+    def close_round(self) -> float:
+        """The seconds that it took."""
+        self._spent += (seconds := compiling.clock() - self._began)
+        return seconds
 
     def left(self) -> float | None:
         """Seconds until this round must be answered."""

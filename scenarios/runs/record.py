@@ -108,7 +108,8 @@ def _solver(provider: Provider, rounds: list[Record], paths: Sequence[Path]) -> 
     """A proof holds for the whole run only if there was one round. Otherwise this gives each round its own."""
     efforts, terms = provider.efforts, provider.timetable.terms
     whole = Effort(0, sum(effort.seconds for effort in efforts), None, False)
-    if len(efforts) == 1 and not any(isinstance(message, Reject) for message in provider.transcript):
+    is_one_round = len(efforts) == 1 and not provider.is_sequential
+    if is_one_round and not any(isinstance(message, Reject) for message in provider.transcript):
         fixed = sum(terms.utility(path) for path in paths if path.service.fixed)
         whole = efforts[0] if efforts[0].bound is None else replace(efforts[0], bound=efforts[0].bound + fixed)
     elif not provider.is_sequential:

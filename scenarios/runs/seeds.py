@@ -25,7 +25,7 @@ def check_seed(seed: int) -> None:
 
 def stream(seed: int, purpose: Purpose) -> np.random.Generator:
     check_seed(seed)
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose,)))
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(int(purpose),))))
 
 
 def draw(scenario: Scenario, seed: int) -> Drawn:

@@ -152,7 +152,8 @@ def test_time_limit_is_shared_between_rounds(monkeypatch):
     monkeypatch.setattr("market.compiling.clock", lambda: now[0])
     budget, shares = Budget(10), []
     for is_last in (False, False, True):
-        with budget.round(is_last):
-            shares.append(budget.left())
-            now[0] += shares[-1]
+        budget.open_round(is_last)
+        shares.append(budget.left())
+        now[0] += shares[-1]
+        budget.close_round()
     assert shares == pytest.approx([7, 2.1, 0.9])
