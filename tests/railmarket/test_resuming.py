@@ -53,7 +53,9 @@ def plain(tmp_path_factory):
 
 
 def test_study_survives_ctrl_c_a_kill_and_a_full_disk_and_keeps_a_second_writer_out(plain, tmp_path):
-    process = start(tmp_path, "--jobs", "2", start_new_session=True)
+    # A shell's background jobs ignore Ctrl-C, and would pass that on.
+    listening = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    process = start(tmp_path, "--jobs", "2", **listening)
     until_grown(tmp_path)
     process.send_signal(signal.SIGSTOP)
     with pytest.raises(railmarket.InputError, match="another study is writing"):
