@@ -3,11 +3,8 @@
 import logging
 import os
 import shutil
-import signal
-import sys
 import tempfile
 import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
@@ -17,6 +14,7 @@ from typing import Any
 import loky
 
 from market.errors import InputError, RuleError
+from scenarios.tether import tether
 
 Outcome = dict[str, Any]
 _PROGRESS = "progress"
@@ -57,7 +55,7 @@ class Lane:
             try:
                 future = self._executor.submit(job, place, *arguments)
             except (AttributeError, BrokenExecutor):  # not yet started, or dead
-                self._executor = loky.ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),))
+                self._executor = loky.ProcessPoolExecutor(1, initializer=tether, initargs=(os.getpid(),))
                 future = self._executor.submit(job, place, *arguments)
             self._working, self._status, self._error = place, "running", ""
             future.add_done_callback(lambda done: self._finish(done, place, then))
@@ -121,17 +119,3 @@ def _explained(error: Exception) -> str:
 def _discard(folder: Path | None) -> None:
     if folder:
         shutil.rmtree(folder, ignore_errors=True)
-
-
-def _prepare(server: int) -> None:
-    """A job leaves Ctrl-C to the server, and ends if the server is killed."""
-
-    def watch() -> None:
-        while os.getppid() == server:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    sys.stdout = sys.stderr
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()

@@ -2,9 +2,6 @@
 
 import gc
 import os
-import signal
-import sys
-import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Future
@@ -17,6 +14,7 @@ from market.errors import InputError
 from market.optimisation.budget import cores
 from scenarios.studies.design import Trial
 from scenarios.studies.trials import Outcome, run_trials
+from scenarios.tether import tether
 
 MOST_JOBS = 1024
 _CONNECT_SECONDS = 10
@@ -70,19 +68,9 @@ _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYTHONFAULTHANDLER": ""}
 
 
 def _prepare(parent: int, listeners: list[Callable[[], None]]) -> None:
-    """A worker leaves Ctrl-C to the study, keeps off standard output, and ends if the study is killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    sys.stdout = sys.stderr
+    tether(parent)
     compiling.listeners += listeners
     gc.set_threshold(5_000)  # a few runs between collections: their garbage is then still in the cache
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
 
 
 class Cluster:
