@@ -87,10 +87,8 @@ class Stations:
         wanted = fold(text)
         found = names.get(wanted, set())
         if not found and (stop is not None or any(fold(each.name) == wanted for each in self._stops)):
-            raise NotServed(
-                text if stop is None else self._stops[stop].name,
-                self._near(wanted if stop is None else fold(self._stops[stop].name), names),
-            )
+            idle = text if stop is None else self._stops[stop].name
+            raise InputError(f"no train calls at {idle} on that date.{self._near(fold(idle), names)}")
         found = found or {n for name, numbers in names.items() if name.startswith(f"{wanted} ") for n in numbers}
         found = found or {n for name, numbers in names.items() if f" {wanted} " in f" {name} " for n in numbers}
         if len(found) > 1:
@@ -155,8 +153,3 @@ class Stations:
                 is_close = first < second and (kilometres(self[first], self[second]) or 0) <= _SAME_SPOT_KM
                 if is_close and self._served[first].isdisjoint(self._served[second]):
                     yield first, second
-
-
-class NotServed(InputError):
-    def __init__(self, name: str, near: str) -> None:
-        super().__init__(f"no train calls at {name} on that date.{near}")
