@@ -38,6 +38,8 @@ class Provider(mesa.Agent):
         self.timetable, self.budget = timetable, budget
         self.transcript: list[Message] = []
         self.efforts: list[Effort] = []
+        self.charges: dict[str, float] = {}  # as last offered
+        self.approximate: set[str] = set()
         self._policy, self._rng, self._post = policy, rng, post
         self.is_sequential = isinstance(policy, Sequential)
         self._refuser = Refuser(timetable)
@@ -85,12 +87,13 @@ class Provider(mesa.Agent):
         moved = [path for path in paths if path.service.id in self.timetable]
         before = self.timetable.copy() if 0 < len(paths) - len(moved) < len(eligible) else self.timetable
         self._enter(paths, eligible, moved)
+        self.charges |= {path.service.id: terms.charge(path) for path in paths}
         for path in moved:
-            self._send(Retiming(number, path.service, path, terms.charge(path)))
+            self._send(Retiming(number, path.service, path, self.charges[path.service.id]))
         for bid in bids:
             if bid.service.id in self.timetable:
                 path = self.timetable[bid.service.id]
-                self._send(Offer(number, bid.service, path, terms.charge(path)))
+                self._send(Offer(number, bid.service, path, self.charges[bid.service.id]))
             elif bid.service.id in eligible:
                 self._send(RefusalMessage(number, bid.service, self._refuser.refuse(bid, before)))
             else:

@@ -15,6 +15,9 @@ class Reason(StrEnum):
     CONFLICT = "conflict"  # paths agreed earlier, or closures, leave no room
     OUTBID = "outbid"  # there was room, and it went to other bids of the same round
     MISSED = "missed"  # there is still room, which the policy did not use
+    PACKAGE = "package"  # it could run, but not with the whole of its package
+    ALTERNATIVE = "alternative"  # another service of its request has the offer
+    QUOTA = "quota"  # its operator has all the paths that a cap allows
     REJECTED = "rejected"  # the operator turned its offer down
 
     @property

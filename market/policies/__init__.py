@@ -8,6 +8,7 @@ from market.policies import options, sequential
 class Entry(NamedTuple):
     options: type  # a dataclass, whose docstring describes the policy
     code: str | None = None  # "module:Class", made from the options and a budget; without it the options are the policy
+    payment: str | None = None  # an auction's rule, one of `Payment`
 
 
 POLICIES = {

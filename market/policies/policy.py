@@ -1,8 +1,8 @@
 """What a policy is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
@@ -19,6 +19,11 @@ class Allocation:
     paths: "Sequence[Path]"
     bound: float | None = None  # no allocation of these bids adds more utility
     optimal: bool = False  # only with a proof
+    _: KW_ONLY
+    charges: Mapping[str, float] = field(default_factory=dict)  # by service, where an auction asks less than the bid
+    approximate: frozenset[str] = frozenset()  # the services whose charge rests on an optimum that is not proven
+    capped: frozenset[str] = frozenset()  # the operators that have all that a cap allows
+    grounds: str = "another set of bids was worth more"  # why a bid lost, where there was room for it
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "paths", tuple(self.paths))

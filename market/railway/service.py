@@ -11,6 +11,14 @@ Rebate = float | tuple[tuple[float, float], ...]  # an amount a minute, or (minu
 class Series:
     id: str
     every: int
+    tolerance: int | None = None  # how far its members may stray from even spacing; None demands nothing
+    start: int = 0  # the earliest wished start of its members
+
+
+@dataclass(frozen=True, slots=True)
+class Turnaround:
+    after: str  # a request, which must arrive
+    least: int  # this long before the service leaves
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -29,8 +37,14 @@ class Service:
     submitted: float = 0.0
     fixed: bool = False
     series: Series | None = None
+    cross_border: bool = False
+    package: str | None = None  # its requests are granted all or none
+    turnaround: Turnaround | None = None
+    alternative_to: str | None = None
+    request: str = field(init=False)  # the id that it shares with its alternatives, of which at most one is granted
     capacity_seconds: int = field(init=False)  # of the wish: its running time, and a headway for each section
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "request", self.alternative_to or self.id)
         running = sum(self.times[2::2]) - sum(self.times[1:-1:2])
         object.__setattr__(self, "capacity_seconds", running + self.route.headways)

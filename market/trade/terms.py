@@ -2,20 +2,57 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
 from market.railway.service import Rebate
 from market.trade.bids import Bid, FlexLevel, Path
+from market.trade.priorities import GERMAN, Criterion
 
 _ROUNDING = 1e-12  # relative; a price that equals the bid on paper must not price it out
+
+
+class Payment(StrEnum):
+    """How an auction prices a path. Under each, the provider weighs the bid itself, and a tariff is only a reserve."""
+
+    BID = "bid"
+    VCG = "vcg"
+    CLOCK = "clock"
+
+
+@dataclass(frozen=True, slots=True)
+class Surcharge:
+    """On each section that a wish enters in the period, or on just one."""
+
+    share: float = 0.0
+    per_km: float = 0.0
+    period: tuple[int, int] | None = None
+    section: frozenset[str] | None = None
+
+    def covers(self, ends: tuple[str, str], time: int) -> bool:
+        in_period = self.period is None or self.period[0] <= time < self.period[1]
+        return in_period and (self.section is None or self.section == frozenset(ends))
 
 
 @dataclass(frozen=True, slots=True)
 class Tariff:
     per_km: float | Mapping[str, float] = 0.0  # one rate, or a rate for each kind
     per_minute: float = 0.0
+    surcharges: tuple[Surcharge, ...] = ()
+
+    def price(self, bid: Bid) -> float:
+        service = bid.service
+        per_km = (self.per_km if isinstance(self.per_km, int | float) else self.per_km[service.kind]) * service.wear
+        per_minute = self.per_minute * (1 - bid.flex.discount)
+        price = per_km * service.route.km + per_minute * service.capacity_seconds / 60
+        for surcharge in self.surcharges:
+            for leg, enter, leave in zip(service.route.legs, service.times[1::2], service.times[2::2], strict=False):
+                if surcharge.covers((section := leg.section).ends, enter):
+                    basic = per_km * section.km + per_minute * (leave - enter + section.headway) / 60
+                    price += surcharge.share * basic + surcharge.per_km * section.km
+        return price
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,27 +65,31 @@ class Terms:
     capacity_cost: float = 0.0
     tariff: Tariff | None = None  # None under bid pricing
     retime: bool = False
+    priority: tuple[Criterion, ...] = GERMAN
+    payment: Payment | None = None  # None where the list price is paid
 
     def list_price(self, bid: Bid) -> float:
-        if self.tariff is None:
-            return bid.charge
-        service, rates = bid.service, self.tariff.per_km
-        per_km = rates if isinstance(rates, int | float) else rates[service.kind]
-        minutes = service.capacity_seconds / 60 * (1 - bid.flex.discount)
-        return per_km * service.wear * service.route.km + self.tariff.per_minute * minutes
+        return bid.charge if self.tariff is None else self.tariff.price(bid)
+
+    def price(self, bid: Bid) -> float:
+        """Before rebates. An auction may then ask for less."""
+        return bid.charge if self.payment else self.list_price(bid)
 
     def is_priced_out(self, bid: Bid) -> bool:
         return self.list_price(bid) > bid.charge * (1 + _ROUNDING)
 
     def worth(self, bid: Bid) -> float:
-        """The list price less the capacity cost of the wish. No path for the bid has more utility."""
-        return self.list_price(bid) - self.capacity_cost * bid.service.capacity_seconds / 60
+        """The price less the capacity cost of the wish. No path for the bid has more utility."""
+        return self.price(bid) - self.capacity_cost * bid.service.capacity_seconds / 60
 
     def charge(self, path: Path) -> float:
-        return self.list_price(path.bid) - sum(rebates(path))
+        return self.price(path.bid) - sum(rebates(path))
 
     def utility(self, path: Path) -> float:
-        return self.charge(path) - self.capacity_cost * capacity_minutes(path)
+        return self.charge(path) - self.cost(path)
+
+    def cost(self, path: Path) -> float:
+        return self.capacity_cost * capacity_minutes(path)
 
     def is_loss(self, path: Path) -> bool:
         return self.utility(path) < -_ROUNDING * path.bid.charge

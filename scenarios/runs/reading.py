@@ -15,7 +15,7 @@ FORMAT = 1
 Time = Annotated[str, Field(pattern=r"^\d{1,5}:[0-5]\d(:[0-5]\d)?$")]
 Amount = Annotated[float, Field(allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=0)]
-Reason = Literal["price", "loss", "conflict", "outbid", "missed", "rejected"]
+Reason = Literal["price", "loss", "conflict", "outbid", "missed", "package", "alternative", "quota", "rejected"]
 
 _CAUSES = {
     "string_pattern_mismatch": "it should be a time such as 07:05:00",
@@ -41,6 +41,7 @@ class GrantedPath(TypedDict):
     operator: str
     flex: int
     charge: Amount
+    approximate: NotRequired[bool]
     round: Count
     calls: list[Call]
 
@@ -119,6 +120,7 @@ class Result(TypedDict):
     policy: str
     options: NotRequired[dict[str, Any]]
     time_limit: NotRequired[Amount]
+    payment: NotRequired[Literal["bid", "vcg", "clock"]]
     seed: Count
     scenario: dict[str, Any]
     timetable: list[GrantedPath]

@@ -55,9 +55,10 @@ def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: i
         "policy": policy.name,
         **({"options": dict(policy.options)} if policy.options else {}),
         **({"time_limit": policy.time_limit} if policy.time_limit else {}),
+        **({"payment": agreed.terms.payment.value} if agreed.terms.payment else {}),
         "seed": seed,
         "scenario": drawn,
-        "timetable": [_path(path, agreed.terms.charge(path), won[path.service.id], platforms) for path in paths],
+        "timetable": [_path(path, provider, won[path.service.id], platforms) for path in paths],
         "refused": [
             {"service": service.id, "operator": service.operator, **_refusal(lost[service.id])}
             for service in services
@@ -69,7 +70,7 @@ def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: i
     }
 
 
-def _path(path: Path, charge: float, number: int, platforms: dict[tuple[str, str], int]) -> Record:
+def _path(path: Path, provider: Provider, number: int, platforms: dict[tuple[str, str], int]) -> Record:
     service, times, calls = path.service, path.times, []
     for i, station in enumerate(service.route.stations):
         call: Record = {"at": station, "arrive": format_time(times[2 * i]), "depart": format_time(times[2 * i + 1])}
@@ -82,7 +83,8 @@ def _path(path: Path, charge: float, number: int, platforms: dict[tuple[str, str
         "service": service.id,
         "operator": service.operator,
         "flex": path.bid.flex.number,
-        "charge": _rounded(charge),
+        "charge": _rounded(provider.charges[service.id]),
+        **({"approximate": True} if service.id in provider.approximate else {}),
         "round": number,
         "calls": calls,
     }

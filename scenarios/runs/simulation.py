@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from agents.negotiation import Negotiation
 from agents.operator import Company, Mandate
 from market.errors import InputError, PolicyError, RuleError
 from market.optimisation.budget import Budget
+from market.trade.terms import Payment
 from scenarios import plugins
 from scenarios.checker import check_result
 from scenarios.runs.choices import PolicyChoice, Strategies
@@ -52,6 +54,8 @@ def checked(result: Record, policy: PolicyChoice) -> Record:
 def convene(drawn: Drawn, policy: PolicyChoice, strategies: Strategies, seed: int, threads: int | None) -> Negotiation:
     """The negotiation before its first step."""
     network, terms = stage_setting(drawn)
+    if policy.entry.payment:
+        terms = replace(terms, payment=Payment(policy.entry.payment))
     bids = stage_bids(drawn, network, terms)
     companies = []
     for operator in drawn["operators"]:

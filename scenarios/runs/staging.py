@@ -1,14 +1,17 @@
 """A scenario as drawn, turned into the objects of the market."""
 
 import threading
+from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from operator import is_
 from typing import Any
 
 from market.railway.network import LineClosure, Network, PlatformClosure, Section, Station
-from market.railway.service import Rebate, Series, Service
+from market.railway.service import Rebate, Series, Service, Turnaround
 from market.trade.bids import Bid, FlexLevel
-from market.trade.terms import Tariff, Terms
+from market.trade.priorities import GERMAN, MEASURES, Class, Criterion
+from market.trade.terms import Surcharge, Tariff, Terms
 from scenarios.clock import parse_time, to_seconds
 
 Drawn = Mapping[str, Any]
@@ -50,20 +53,22 @@ def stage_terms(drawn: Drawn) -> Terms:
     )
     tariff = None
     if market["pricing"] == "tariff":
-        tariff = Tariff(market["tariff"]["per_km"], market["tariff"]["per_minute"])
-    return Terms(
-        levels, to_seconds(market["step"]), market["rounds"], market["capacity_cost"], tariff, market["retime"]
-    )
+        rates = market["tariff"]
+        tariff = Tariff(rates["per_km"], rates["per_minute"], tuple(map(_surcharge, rates.get("surcharges", ()))))
+    criteria = market.get("priority", "german")
+    priority = GERMAN if criteria == "german" else tuple(map(_criterion, criteria))
+    step = to_seconds(market["step"])
+    return Terms(levels, step, market["rounds"], market["capacity_cost"], tariff, market["retime"], priority)
 
 
 def stage_bids(drawn: Drawn, network: Network, terms: Terms) -> dict[str, Bid]:
     """The opening bid of each service, in the order of the file."""
     market = drawn["market"]
     wear = {stock["id"]: stock["wear"] for stock in drawn["stock"]}
-    bids = {}
+    series, bids = _series(drawn), {}
     for operator in drawn["operators"]:
         for row in operator["services"]:
-            calls, series = row["calls"], row.get("series")
+            calls, turnaround = row["calls"], row.get("turnaround")
             service = Service(
                 id=row["id"],
                 operator=operator["id"],
@@ -72,14 +77,46 @@ def stage_bids(drawn: Drawn, network: Network, terms: Terms) -> dict[str, Bid]:
                 times=_times(row),
                 stops=tuple(i for i, call in enumerate(calls) if "dwell" in call or i in (0, len(calls) - 1)),
                 wear=wear.get(row.get("stock"), 1.0),
-                shift_rebate=_rebate(row.get("shift_rebate", market["shift_rebate"])),
+                shift_rebate=stage_rebate(row.get("shift_rebate", market["shift_rebate"])),
                 extension_rebate=row.get("extension_rebate", market["extension_rebate"]),
                 submitted=row["submitted"],
                 fixed=row.get("fixed", False),
-                series=series and Series(series["id"], to_seconds(series["every"])),
+                series=series[row["series"]["id"]] if "series" in row else None,
+                cross_border=row.get("cross_border", False),
+                package=row.get("package"),
+                turnaround=turnaround and Turnaround(turnaround["after"], to_seconds(turnaround["least"])),
+                alternative_to=row.get("alternative_to"),
             )
             bids[service.id] = Bid(service, row["charge"], terms.flex_levels[row["flex"]])
     return bids
+
+
+def _series(drawn: Drawn) -> dict[str, Series]:
+    members = defaultdict(list)
+    for row in (row for operator in drawn["operators"] for row in operator["services"] if "series" in row):
+        members[row["series"]["id"]].append(row)
+    found = {}
+    for name, rows in members.items():
+        given = rows[0]["series"]
+        found[name] = Series(name, to_seconds(given["every"]))
+        if "tolerance" in given:
+            start = min(parse_time(row["start"]) for row in rows)
+            found[name] = replace(found[name], tolerance=to_seconds(given["tolerance"]), start=start)
+    return found
+
+
+def _surcharge(row: Drawn) -> Surcharge:
+    period = (parse_time(row["from"]), parse_time(row["to"])) if "from" in row else None
+    section = frozenset(row["section"]) if "section" in row else None
+    return Surcharge(row.get("share", 0), row.get("per_km", 0), period, section)
+
+
+def _criterion(given: Any) -> Criterion:
+    return given if given in MEASURES else tuple(map(_class, given if isinstance(given, list) else [given]))
+
+
+def _class(given: str | Mapping[str, str]) -> Class:
+    return (given, "") if isinstance(given, str) else next(iter(given.items()))
 
 
 def _times(service: Drawn) -> tuple[int, ...]:
@@ -91,7 +128,7 @@ def _times(service: Drawn) -> tuple[int, ...]:
     return tuple(times)
 
 
-def _rebate(rule: float | list[list[float]]) -> Rebate:
+def stage_rebate(rule: float | list[list[float]]) -> Rebate:
     return tuple((minutes, amount) for minutes, amount in rule) if isinstance(rule, list) else rule
 
 
