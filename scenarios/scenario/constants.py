@@ -19,11 +19,13 @@ DEFAULTS: dict[str, dict[str, Any]] = {
         "retime": False,
     },
     "Tariff": {"per_km": 0, "per_minute": 0},
+    "Surcharge": {"share": 0, "per_km": 0},
     "Operator": {"strategy": "linear"},
     "Service": {"kind": "train", "flex": 0},
 }
 
 MAX_SERVICES = 100_000
+MAX_ALTERNATIVES = 20
 MAX_CALLS = 2_500_000
 MAX_HOURS = 10_000
 MAX_ROUNDS = 1_000

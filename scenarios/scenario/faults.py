@@ -14,6 +14,8 @@ _ITEMS = {
     "operators": "operator",
     "services": "service",
     "calls": "call",
+    "alternatives": "alternative",
+    "surcharges": "surcharge",
 }
 
 
@@ -63,7 +65,7 @@ def subject(data: Any, place: Place) -> str:
             data = None
         if isinstance(key, int) and keys and keys[-1] in _ITEMS:
             label = _label(_ITEMS[keys[-1]], key, data)
-            owners, keys = [*owners, label] if keys[-1] == "calls" else [label], []
+            owners, keys = [*owners, label] if keys[-1] in ("calls", "alternatives") else [label], []
         else:
             keys.append(str(key))
     return ": ".join(part for part in (", ".join(owners), ".".join(keys)) if part) or "the scenario"

@@ -14,6 +14,8 @@ _ABSENT_LISTS: dict[str, list[Any]] = {
     "flex_levels": [{}],
     "operators": [],
     "services": [],
+    "alternatives": [],
+    "surcharges": [],
 }
 
 

@@ -14,14 +14,15 @@ TABLES = re.compile(r"(?<=<!-- keys -->\n).*(?=<!-- end of keys -->)", re.DOTALL
 
 
 def tables(shape, title, definitions):
+    """Each definition is taken out as it is used, so one that two keys share has one table."""
     yield f"### {title}\n\n| key | default | meaning |\n|---|---|---|"
     for key, about in shape["properties"].items():
         default = "required" if key in shape.get("required", ()) else about.get("default", "")
         yield f"| `{key}` | {default} | {about['description']} |"
     yield ""
     for key, about in shape["properties"].items():
-        if reference := about.get("items", about).get("$ref"):
-            yield from tables(definitions[reference.rpartition("/")[2]], f"`{key}`", definitions)
+        if inner := definitions.pop(about.get("items", about).get("$ref", "").rpartition("/")[2], None):
+            yield from tables(inner, f"`{key}`", definitions)
 
 
 def current_page():

@@ -9,6 +9,14 @@ from scenarios.scenario.constants import filled
 from scenarios.scenario.faults import Fault, by_id
 
 
+def period(item: dict[str, Any], owner: str) -> dict[str, str]:
+    """An item's `from` and `to`, as drawn."""
+    start, end = parse_time(item["from"]), parse_time(item["to"])
+    if end <= start:
+        raise Fault(f"{owner} must end after it starts. Past midnight, write 25:00 for 1:00.", "to")
+    return {"from": format_time(start), "to": format_time(end)}
+
+
 class Railway:
     """The stations and sections of a validated file, checked against each other."""
 
@@ -30,6 +38,14 @@ class Railway:
             named = [each["id"] for each in self.stations.values() if each.get("name") == station]
             remedy = f'Use its id, "{named[0]}".' if named else suggest(station, self.stations)
             raise Fault(f'{lead} "{station}", which is not a station. {remedy}', *place)
+
+    def section(self, a: str, b: str, owner: str, remedy: str) -> dict[str, Any]:
+        """The section that an owner's key `section` names."""
+        for index, station in enumerate((a, b)):
+            self.require(station, f"{owner} names", "section", index)
+        if b not in self.neighbours[a]:
+            raise Fault(f'no section joins "{a}" and "{b}". {remedy}', "section")
+        return self.neighbours[a][b]
 
     def route(self, origin: str, end: str) -> list[str] | None:
         """The stations from one call to the next: by the section that joins them, or else the shortest way."""
@@ -85,21 +101,15 @@ class Railway:
         try:
             if ("section" in closure) == ("station" in closure):
                 raise Fault('a closure needs either "section" or "station". Give exactly one.')
-            start, end = parse_time(closure["from"]), parse_time(closure["to"])
-            if end <= start:
-                raise Fault("a closure must end after it starts. Past midnight, write 25:00 for 1:00.", "to")
+            times = period(closure, "a closure")
             closed = self._closed_section(closure) if "section" in closure else self._closed_platforms(closure)
         except Fault as fault:
             raise Fault(str(fault), "network", "closures", index, *fault.place) from None
-        return closure | closed | {"from": format_time(start), "to": format_time(end)}
+        return closure | closed | times
 
     def _closed_section(self, closure: dict[str, Any]) -> dict[str, Any]:
         a, b = closure["section"]
-        for index, station in enumerate((a, b)):
-            self.require(station, "a closure names", "section", index)
-        section = self.neighbours[a].get(b)
-        if section is None:
-            raise Fault(f'no section joins "{a}" and "{b}". Close each section between them by itself.', "section")
+        section = self.section(a, b, "a closure", "Close each section between them by itself.")
         if "platforms" in closure:
             raise Fault('a section has no platforms. Remove "platforms", or close a station.', "platforms")
         if "direction" in closure and section["tracks"] == 1:

@@ -104,6 +104,21 @@ class Uniform:
         return min(max(value, self.low), self.most)
 
 
+@dataclass(frozen=True, slots=True)
+class Scaled:
+    """A duration times a factor, in whole seconds."""
+
+    seconds: Quantity
+    factor: float
+
+    @property
+    def most(self) -> float:
+        return round(self.seconds.most * self.factor)
+
+    def at(self, share: float) -> int:
+        return round(self.seconds.at(share) * self.factor)
+
+
 def time(written: Any, step: int) -> Quantity:
     return _seconds(written, step, parse_time)
 

@@ -1,0 +1,70 @@
+"""From the calls that a file writes to the whole way of a train."""
+
+from itertools import accumulate
+from typing import Any
+
+from scenarios.scenario.faults import Fault
+from scenarios.scenario.planning import distributions
+from scenarios.scenario.planning.distributions import Scaled, Written
+from scenarios.scenario.planning.draw import Leg
+from scenarios.scenario.planning.network import Railway
+
+
+class Router:
+    def __init__(self, railway: Railway, step: int) -> None:
+        self.railway, self.step = railway, step
+        # A large file repeats a few legs many times, so those without distributions are planned once.
+        self.known: dict[tuple[Any, ...], Leg] = {}
+
+    def legs(self, calls: list[dict[str, Any]], speed: float | None) -> tuple[Leg, ...]:
+        """Its faults have places within the service."""
+        if len(calls) < 2:
+            raise Fault("needs at least two calls. Add where it starts and where it ends.", "calls")
+        legs, visited, previous = [], set(), None
+        for index, call in enumerate(calls):
+            run, dwell = call.get("run"), call.get("dwell")
+            if isinstance(run, dict) or isinstance(dwell, dict):
+                leg = self._leg(previous, call, speed, index)
+            elif (key := (previous, call["at"], run, dwell, speed)) in self.known:
+                leg = self.known[key]
+            else:
+                leg = self.known[key] = self._leg(previous, call, speed, index)
+            for station, _ in (*leg.passed, (leg.at, 1)):
+                if station in visited:
+                    way = f' on its way to "{leg.at}"' if station != leg.at else ""
+                    raise Fault(f'visits "{station}" twice{way}. Split it into two services.', "calls", index, "at")
+                visited.add(station)
+            legs.append(leg)
+            previous = leg.at
+        return tuple(legs)
+
+    def _leg(self, previous: str | None, call: dict[str, Any], speed: float | None, index: int) -> Leg:
+        at = call["at"]
+        self.railway.require(at, "calls at", "calls", index, "at")
+        dwell = distributions.duration(call["dwell"], self.step) if "dwell" in call else None
+        if previous is None:
+            if "run" in call:
+                message = 'has a "run" on its first call. A run leads up to its call: move it to the next.'
+                raise Fault(message, "calls", index, "run")
+            return Leg((), at, None, dwell)
+        route = self.railway.route(previous, at)
+        if route is None:
+            message = f'goes from "{previous}" to "{at}", but no sections connect them. Add the missing section.'
+            raise Fault(message, "calls", index, "at")
+        distances = [0, *accumulate(self.railway.lengths(route))]
+        if "run" in call:
+            run = distributions.duration(call["run"], self.step)
+        elif speed:
+            run = Written(round(distances[-1] / speed * 3600))
+        else:
+            raise Fault(f'has no "run" to "{at}". Add one, or give the service stock with a speed.', "calls", index)
+        passed = tuple((route[i], distances[i] / distances[-1]) for i in range(1, len(route) - 1))
+        return Leg(passed, at, run, dwell)
+
+
+def scaled(legs: tuple[Leg, ...], calls: list[dict[str, Any]], factor: float) -> tuple[Leg, ...]:
+    """The legs with each written run multiplied. The other runs come from a speed already."""
+    return tuple(
+        leg._replace(run=Scaled(leg.run, factor)) if leg.run is not None and "run" in call else leg
+        for leg, call in zip(legs, calls, strict=True)
+    )

@@ -1,0 +1,76 @@
+"""The keys that set the terms of the market."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from typing_extensions import TypedDict
+
+from scenarios.scenario.constants import MAX_ROUNDS
+from scenarios.scenario.schema.fields import about, keys_of, listing
+from scenarios.scenario.schema.priority import PRIORITY
+from scenarios.scenario.schema.values import (
+    AMOUNT,
+    FLAG,
+    INTERVAL,
+    MINUTES,
+    NAME,
+    POINTS,
+    RATES,
+    SHARE,
+    TIME,
+    count,
+    either,
+    number,
+    one_of,
+    pair,
+)
+
+
+class FlexLevel(TypedDict, total=False):
+    earlier: Annotated[float, MINUTES, about("Minutes that a path may start before the wish.")]
+    later: Annotated[float, MINUTES, about("Minutes that a path may start after the wish.")]
+    extension: Annotated[float, MINUTES, about("Minutes that may be added along the way.")]
+    discount: Annotated[float, SHARE, about("The share, 0 to 1, taken off the tariff's `per_minute` part.")]
+
+
+Surcharge = TypedDict(
+    "Surcharge",
+    {
+        "from": Annotated[str, TIME, about("With `to`: only sections that the wish enters at this time or later.")],
+        "to": Annotated[str, TIME, about("With `from`: only sections that the wish enters before this time.")],
+        "section": Annotated[Any, pair(NAME, NAME, "[A, B]"), about("Only this section, as `[A, B]`, both ways.")],
+        "share": Annotated[
+            float, number("a number", 0, 100), about("Adds this share of the section's price: 0.5 adds half.")
+        ],
+        "per_km": Annotated[float, AMOUNT, about("Adds this much for each km of the section.")],
+    },
+    total=False,
+)
+
+
+class Tariff(TypedDict, total=False):
+    per_km: Annotated[
+        Any, either(AMOUNT, Mapping, RATES), about("The price of a km: one number, or one for each kind in use.")
+    ]
+    per_minute: Annotated[float, AMOUNT, about("The price of a wished capacity-minute.")]
+    surcharges: Annotated[
+        list[Annotated[Surcharge, keys_of(Surcharge)]], listing("Extra prices for peaks and congested sections.")
+    ]
+
+
+class Market(TypedDict, total=False):
+    step: Annotated[float, INTERVAL, about("Paths move by multiples of this many minutes.")]
+    pricing: Annotated[str, one_of("bid", "tariff"), about("What sets the list price: `bid` or `tariff`.")]
+    tariff: Annotated[Tariff, keys_of(Tariff), about("The rates, needed under `pricing: tariff`.")]
+    rounds: Annotated[int, count(1, MAX_ROUNDS), about("The most rounds of negotiation.")]
+    capacity_cost: Annotated[float, AMOUNT, about("The provider's cost for each capacity-minute.")]
+    shift_rebate: Annotated[
+        Any,
+        either(AMOUNT, (list, tuple), POINTS),
+        about("The rebate for a minute of shift, or points `[[minutes, amount], ...]` in rising order of minutes."),
+    ]
+    extension_rebate: Annotated[float, AMOUNT, about("The rebate for a minute of extension.")]
+    retime: Annotated[bool, FLAG, about("`true` lets a later round move agreed paths within their flex.")]
+    priority: Annotated[
+        Any, PRIORITY, about("The criteria of the `priority` policy, weightiest first, or `german` (if left out).")
+    ]
