@@ -33,7 +33,9 @@ class Negotiation(mesa.Model):
         rng: Generator,
     ) -> None:
         super().__init__(rng=rng)
-        self.services = [mandate.opening.service for company in companies for mandate in company.mandates]
+        mandates = [mandate for company in companies for mandate in company.mandates]
+        self.services = [mandate.opening.service for mandate in mandates]
+        self.valuations = {mandate.opening.service.id: mandate.valuation for mandate in mandates}  # for the record
         self._post = Post()
         timetable = Timetable(network, terms, self.services)
         self.provider = Provider(self, timetable, policy, budget, policy_rng, self._post)

@@ -10,6 +10,7 @@ from market.errors import RuleError
 from market.refusals import Reason, Refusal
 from market.trade.bids import Bid
 from market.trade.terms import Terms
+from market.trade.valuation import Valuation
 
 REJECTION = Refusal(Reason.REJECTED, "the operator rejected the path that it was offered")
 
@@ -19,7 +20,7 @@ class Mandate:
     """An opening bid, and the private limits behind it."""
 
     opening: Bid
-    value: float
+    valuation: Valuation
     max_flex: int
 
 
@@ -79,7 +80,7 @@ class Operator(mesa.Agent):
 
     def _position(self, answer: Message) -> Position:
         mandate, bid = self._mandates[answer.service.id], self._bids[answer.service.id]
-        limits = (mandate.value, mandate.max_flex)
+        limits = (mandate.valuation.value, mandate.max_flex)
         return Position(mandate.opening, bid, *limits, answer.round, self._terms.rounds, self.model.rng)
 
     def _hold_to_limits(self, move: Move, position: Position, refusal: Refusal) -> None:

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 
 _MOST_FAILURES = 3
-_SWEPT = ("ipu_total", "granted")  # the indices shown for each setting of a sweep
+_SWEPT = ("ipu_total", "welfare", "granted")  # the indices shown for each setting of a sweep
+_BY_OPERATOR = ("surplus", "served", "share")
+_MOST_OPERATORS = 6  # whose own indices are shown
 
 
 def compare(
@@ -98,7 +100,7 @@ def _tell(study: "Study", out: Path | None) -> None:
     told, manifest = study.to_dict(), study.manifest
     reused = f", {told['reused']:,} of them found in {out}" if told["reused"] else ""
     say(f"{manifest['scenario']['name']}: {count(told['runs'], 'run')} from seed {manifest['seed']}{reused}", "bold")
-    shown = _SWEPT if manifest["vary"] else {row["index"] for row in told["summary"]} - {"requested"}
+    shown = {row["index"] for row in told["summary"] if _is_shown(row["index"], manifest)}
     if told["summary"]:
         heading("Means, with 95% intervals")
         _grid([row for row in told["summary"] if row["index"] in shown], manifest, signed=False)
@@ -118,6 +120,17 @@ def _tell(study: "Study", out: Path | None) -> None:
         say(f"The study is in {out}. Its runs.csv has such a command for every run.", "dim")
     else:
         say("--out DIR keeps every run and every index, and lets the study be resumed or extended.", "dim")
+
+
+def _is_shown(index: str, manifest: Row) -> bool:
+    family = index.partition(".")[0]
+    if family == "regret":
+        return True
+    if manifest["vary"]:
+        return index in _SWEPT
+    if family in _BY_OPERATOR:
+        return len(manifest["scenario"].get("operators", ())) <= _MOST_OPERATORS
+    return index != "requested"
 
 
 def _grid(rows: list[Row], manifest: Row, signed: bool) -> None:

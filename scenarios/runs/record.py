@@ -11,7 +11,7 @@ from agents.operator import REJECTION
 from agents.provider import Effort, Provider
 from market.refusals import Refusal
 from market.trade.bids import Path
-from market.trade.indices import indices
+from market.trade.indices import Sale, indices
 from market.trade.platforms import number_platforms
 from scenarios.clock import format_time, to_minutes
 from scenarios.runs.choices import PolicyChoice
@@ -50,6 +50,7 @@ def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: i
         elif isinstance(message, RefusalMessage | Reject):
             lost[message.service.id] = message.refusal if isinstance(message, RefusalMessage) else REJECTION
     rounds: list[Record] = [{"number": number, "messages": messages[number]} for number in sorted(messages)]
+    sales = [_sale(path, negotiation, won[path.service.id]) for path in paths]
     return {
         "format": FORMAT,
         "policy": policy.name,
@@ -65,9 +66,14 @@ def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: i
             if service.id not in agreed
         ],
         "rounds": rounds,
-        "indices": {name: _rounded(value) for name, value in indices(services, paths, agreed.terms).items()},
+        "indices": {name: _rounded(value) for name, value in indices(services, sales, agreed.terms).items()},
         "solver": _solver(provider, rounds, paths),
     }
+
+
+def _sale(path: Path, negotiation: Negotiation, number: int) -> Sale:
+    charge, valuation = negotiation.provider.charges[path.service.id], negotiation.valuations[path.service.id]
+    return Sale(path, charge, valuation.surplus(path.shift / 60, path.extension / 60, charge), number)
 
 
 def _path(path: Path, provider: Provider, number: int, platforms: dict[tuple[str, str], int]) -> Record:
@@ -127,5 +133,5 @@ def _effort(effort: Effort) -> Record:
 
 def _rounded(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: round(item, DECIMALS) for key, item in value.items()}
-    return round(value, DECIMALS)
+        return {key: round(item, DECIMALS) + 0 for key, item in value.items()}
+    return round(value, DECIMALS) + 0  # adding 0 turns -0.0 into 0.0

@@ -3,19 +3,22 @@
 from collections.abc import Iterator
 from typing import Any
 
+from scenarios.clock import to_seconds
+from scenarios.runs.staging import stage_valuation
+
 Row = dict[str, Any]
 
 DECIMALS = 6  # of money and of indices
 SERVICE_COLUMNS = (
     *("service", "operator", "kind", "granted", "bid", "value"),
-    *("flex", "charge", "round", "shift", "extension", "reason"),
+    *("flex", "charge", "round", "shift", "extension", "reason", "surplus"),
 )
 CALL_COLUMNS = ("service", "operator", "kind", "station", "arrive", "depart", "line", "platform")
 MESSAGE_COLUMNS = ("round", "type", "service", "operator", "charge", "flex", "shift", "extension", "reason", "detail")
 
 
 def flat_indices(record: Row) -> dict[str, float]:
-    """An index by kind is named like `ejt.intercity`."""
+    """An index by kind or by operator is named like `ejt.intercity`."""
     flat: dict[str, float] = {}
     for name, value in record["indices"].items():
         flat |= {f"{name}.{kind}": each for kind, each in value.items()} if isinstance(value, dict) else {name: value}
@@ -29,7 +32,7 @@ def last_offers(rounds: list[Row]) -> dict[str, Row]:
 
 
 def service_rows(record: Row) -> Iterator[Row]:
-    """`bid` is the opening one. A refused service has a `reason`, and nothing from `flex` to `extension`."""
+    """`bid` is the opening one. A refused service has a `reason`, 0 surplus, and nothing from `flex` to `extension`."""
     offers = last_offers(record["rounds"])
     outcomes = {row["service"]: {"granted": False, "reason": row["reason"]} for row in record["refused"]}
     for path in record["timetable"]:
@@ -42,7 +45,12 @@ def service_rows(record: Row) -> Iterator[Row]:
     for operator in record["scenario"]["operators"]:
         for row in operator["services"]:
             asked = {"service": row["id"], "operator": operator["id"], "kind": row["kind"]}
-            yield asked | {"bid": row["charge"], "value": row["value"]} | outcomes[row["id"]]
+            outcome, surplus = outcomes[row["id"]], 0.0
+            if outcome["granted"]:
+                valuation = stage_valuation(row, operator, record["scenario"]["market"])
+                shift, extension = to_seconds(outcome["shift"]) / 60, to_seconds(outcome["extension"]) / 60
+                surplus = round(valuation.surplus(shift, extension, outcome["charge"]), DECIMALS) + 0
+            yield {**asked, "bid": row["charge"], "value": row["value"], **outcome, "surplus": surplus}
 
 
 def call_rows(record: Row) -> Iterator[Row]:

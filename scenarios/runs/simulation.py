@@ -14,7 +14,7 @@ from scenarios.checker import check_result
 from scenarios.runs.choices import PolicyChoice, Strategies
 from scenarios.runs.record import Record, record
 from scenarios.runs.seeds import Purpose, stream
-from scenarios.runs.staging import Drawn, stage_bids, stage_setting
+from scenarios.runs.staging import Drawn, stage_bids, stage_setting, stage_valuation
 
 
 def negotiate(
@@ -59,7 +59,10 @@ def convene(drawn: Drawn, policy: PolicyChoice, strategies: Strategies, seed: in
     bids = stage_bids(drawn, network, terms)
     companies = []
     for operator in drawn["operators"]:
-        mandates = tuple(Mandate(bids[row["id"]], row["value"], row["max_flex"]) for row in operator["services"])
+        mandates = tuple(
+            Mandate(bids[row["id"]], stage_valuation(row, operator, drawn["market"]), row["max_flex"])
+            for row in operator["services"]
+        )
         companies.append(Company(operator["id"], operator["strategy"], strategies[operator["strategy"]](), mandates))
     streams = stream(seed, Purpose.POLICY), stream(seed, Purpose.STRATEGIES)
     budget = Budget(policy.time_limit, threads)

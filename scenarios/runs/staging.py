@@ -12,6 +12,7 @@ from market.railway.service import Rebate, Series, Service, Turnaround
 from market.trade.bids import Bid, FlexLevel
 from market.trade.priorities import GERMAN, MEASURES, Class, Criterion
 from market.trade.terms import Surcharge, Tariff, Terms
+from market.trade.valuation import Valuation
 from scenarios.clock import parse_time, to_seconds
 
 Drawn = Mapping[str, Any]
@@ -89,6 +90,13 @@ def stage_bids(drawn: Drawn, network: Network, terms: Terms) -> dict[str, Bid]:
             )
             bids[service.id] = Bid(service, row["charge"], terms.flex_levels[row["flex"]])
     return bids
+
+
+def stage_valuation(row: Drawn, operator: Drawn, market: Drawn) -> Valuation:
+    """A private cost is the service's own, or else its operator's, or else the rebate."""
+    shift = row.get("shift_cost", operator.get("shift_cost", row.get("shift_rebate", market["shift_rebate"])))
+    extension = operator.get("extension_cost", row.get("extension_rebate", market["extension_rebate"]))
+    return Valuation(row["value"], stage_rebate(shift), row.get("extension_cost", extension))
 
 
 def _series(drawn: Drawn) -> dict[str, Series]:

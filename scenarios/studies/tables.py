@@ -11,9 +11,12 @@ from scenarios.runs.rows import SERVICE_COLUMNS
 from scenarios.studies.design import Design
 from scenarios.studies.trials import Outcome
 
-_ORDER = ("ipu_total", "ipu_average", "requested", "granted", "success", "ejt", "dfr")
+_ORDER = (
+    *("ipu_total", "ipu_average", "revenue", "welfare", "requested", "granted", "rounds_to_agreement"),
+    *("jain", "gini", "hhi", "success", "ejt", "dfr", "surplus", "served", "share", "regret"),
+)
 _TYPES = {"granted": "bool", "flex": "Int64", "round": "Int64"}
-_TYPES |= dict.fromkeys(("bid", "value", "charge", "shift", "extension"), "float64")
+_TYPES |= dict.fromkeys(("bid", "value", "charge", "shift", "extension", "surplus"), "float64")
 _TYPES |= dict.fromkeys(("service", "operator", "kind", "reason"), "string")
 
 
@@ -29,11 +32,13 @@ def runs_table(design: Design, outcomes: Sequence[Outcome], source: str) -> pd.D
 
 
 def services_table(design: Design, outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """The rows in an older journal lack the last columns, which are left empty."""
     parts = []
     for start in range(0, len(outcomes), 2000):  # as Python lists, rows take ten times the room
         some = outcomes[start : start + 2000]
         trials = [json.loads(outcome.services) for outcome in some]
-        rows = pd.DataFrame([row for trial in trials for row in trial], columns=SERVICE_COLUMNS).astype(_TYPES)
+        whole = [row + [None] * (len(SERVICE_COLUMNS) - len(row)) for trial in trials for row in trial]
+        rows = pd.DataFrame(whole, columns=SERVICE_COLUMNS).astype(_TYPES)
         parts.append(pd.concat([_keys(design, some, list(map(len, trials))), rows], axis=1))
     return pd.concat(parts, ignore_index=True)
 

@@ -11,6 +11,7 @@ from agents.operator import Company, Mandate
 from agents.strategies import STRATEGIES, Move, Strategy
 from market.optimisation.budget import Budget
 from market.policies.sequential import FirstComeFirstServed
+from market.trade.valuation import Valuation
 from scenarios.runs.choices import choose_policy
 from scenarios.runs.seeds import draw
 from scenarios.runs.simulation import negotiate
@@ -129,7 +130,7 @@ def test_bid_carries_neither_value_nor_max_flex():
 
 def test_negotiation_can_wait_between_steps_and_is_freed_afterwards():
     timetable, bids = stage(corridor(train("P", "7:00")))
-    company = Company("op-P", "firm", STRATEGIES["firm"](), (Mandate(bids[0], 100, 0),))
+    company = Company("op-P", "firm", STRATEGIES["firm"](), (Mandate(bids[0], Valuation(100), 0),))
     rng = np.random.default_rng(0)
     negotiation = Negotiation(timetable.network, timetable.terms, [company], FirstComeFirstServed(), Budget(), rng, rng)
     negotiation.step()

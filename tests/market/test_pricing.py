@@ -41,4 +41,6 @@ def test_dfr_of_a_series_with_one_train_missing():
 
 
 def test_index_with_nothing_to_average_is_left_out():
-    assert railmarket.run(corridor(), "fcfs").indices == {"requested": 0, "granted": 0, "ipu_total": 0}
+    assert railmarket.run(corridor(), "fcfs").indices == dict.fromkeys(
+        ("requested", "granted", "ipu_total", "revenue", "welfare"), 0
+    )
