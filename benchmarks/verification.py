@@ -5,25 +5,25 @@ from math import isclose
 from typing import Any
 
 from market.errors import RuleError
-from scenarios.checker.flex import check_flex
-from scenarios.checker.lines import check_lines
-from scenarios.checker.negotiation import Transcript
-from scenarios.checker.platforms import check_platforms
-from scenarios.checker.prices import check_prices
+from scenarios.checker.paths.flex import check_flex
+from scenarios.checker.paths.lines import check_lines
+from scenarios.checker.paths.platforms import check_platforms
 from scenarios.checker.railway import Railway
-from scenarios.checker.trains import read_requests, read_trains
+from scenarios.checker.trade.negotiation import Transcript
+from scenarios.checker.trade.prices import check_prices
+from scenarios.checker.trains import read_services, read_trains
 from scenarios.runs.staging import Drawn
 
 
 def verified_utility(drawn: Drawn, timetable: Sequence[dict[str, Any]], claimed: float) -> float:
     """The utility of paths for opening bids. Raises `RuleError` for a breach of rules 1 to 5, or a false claim."""
     railway, market = Railway(drawn["network"]), drawn["market"]
-    requests = read_requests(drawn, railway)
-    trains, faults = read_trains(timetable, requests)
+    services = read_services(drawn, railway)
+    trains, faults = read_trains(timetable, services)
     # The checker reads list prices from the winning bids, so each path gets the messages that would have won it.
     messages = []
     for train in trains:
-        bid, about = train.request.row, {"service": train.id, "operator": train.request.operator}
+        bid, about = train.service.row, {"service": train.id, "operator": train.service.operator}
         offer = {"charge": train.row["charge"], "shift": train.shift / 60, "extension": train.extension / 60}
         messages += [
             {"type": "bid", **about, "charge": bid["charge"], "flex": bid["flex"]},
@@ -32,7 +32,7 @@ def verified_utility(drawn: Drawn, timetable: Sequence[dict[str, Any]], claimed:
         ]
         if train.row["flex"] != bid["flex"]:
             faults.append(f"{train.id} has flex level {train.row['flex']}, but bid at level {bid['flex']}.")
-    talks = Transcript([{"number": 1, "messages": messages}], requests, 1, False).talks
+    talks = Transcript([{"number": 1, "messages": messages}], services, 1, False).talks
     faults += check_flex(trains, drawn["flex_levels"], market["step"])
     faults += check_lines(trains, railway)
     faults += check_platforms(trains, railway)

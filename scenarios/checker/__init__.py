@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from scenarios.checker.flex import check_flex
-from scenarios.checker.indices import check_indices
-from scenarios.checker.lines import check_lines
-from scenarios.checker.negotiation import Transcript
-from scenarios.checker.outcomes import check_outcomes
-from scenarios.checker.platforms import check_platforms
-from scenarios.checker.prices import check_prices
+from scenarios.checker.paths.flex import check_flex
+from scenarios.checker.paths.lines import check_lines
+from scenarios.checker.paths.platforms import check_platforms
+from scenarios.checker.paths.spacing import check_spacing
+from scenarios.checker.paths.ties import check_ties
 from scenarios.checker.railway import Railway
-from scenarios.checker.trains import read_requests, read_trains
+from scenarios.checker.trade.indices import check_indices
+from scenarios.checker.trade.negotiation import Transcript
+from scenarios.checker.trade.outcomes import check_outcomes
+from scenarios.checker.trade.prices import check_prices
+from scenarios.checker.trains import read_services, read_trains
 
 __all__ = ["check_result"]
 
@@ -21,16 +23,18 @@ def check_result(result: Mapping[str, Any]) -> list[str]:
     scenario = result["scenario"]
     market, levels = scenario["market"], scenario["flex_levels"]
     railway = Railway(scenario["network"])
-    requests = read_requests(scenario, railway)
-    trains, faults = read_trains(result["timetable"], requests)
-    transcript = Transcript(result["rounds"], requests, market["rounds"], market.get("retime", False))
+    services = read_services(scenario, railway)
+    trains, faults = read_trains(result["timetable"], services)
+    transcript = Transcript(result["rounds"], services, market["rounds"], market.get("retime", False))
     faults += check_flex(trains, levels, market["step"])
     faults += check_lines(trains, railway)
     faults += check_platforms(trains, railway)
-    faults += check_prices(trains, transcript.talks, scenario)
+    faults += check_ties(result["timetable"], trains, services)
+    faults += check_spacing(trains, services)
+    faults += check_prices(trains, transcript.talks, scenario, result.get("payment"))
     faults += transcript.faults
     faults += check_outcomes(result, trains, transcript.talks)
     # A path that could not be read is already a fault, and would put every index in doubt.
     if len(trains) == len(result["timetable"]):
-        faults += check_indices(result["indices"], requests, trains, market["capacity_cost"])
+        faults += check_indices(result["indices"], services, trains, scenario)
     return faults

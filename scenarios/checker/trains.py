@@ -9,11 +9,12 @@ from scenarios.checker.railway import Railway, Way
 
 
 @dataclass(slots=True)
-class Request:
+class Service:
     """A service of the scenario."""
 
     id: str
     operator: str
+    request: str  # its own id, or that of the service it is an alternative to
     row: Row
     fixed: bool
     stations: list[str]
@@ -27,7 +28,7 @@ class Train:
     """An entry of the timetable that follows its service's route."""
 
     id: str
-    request: Request
+    service: Service
     row: Row
     times: list[int]
     offsets: list[int]
@@ -50,34 +51,34 @@ def capacity_minutes(ways: Sequence[Way], times: Sequence[int]) -> float:
     return (running + sum([way.headway for way in ways])) / 60
 
 
-def read_requests(scenario: Row, railway: Railway) -> dict[str, Request]:
+def read_services(scenario: Row, railway: Railway) -> dict[str, Service]:
     return {
-        row["id"]: _request(row, operator["id"], railway)
+        row["id"]: _service(row, operator["id"], railway)
         for operator in scenario["operators"]
         for row in operator["services"]
     }
 
 
-def read_trains(timetable: Sequence[Row], requests: Mapping[str, Request]) -> tuple[list[Train], list[str]]:
+def read_trains(timetable: Sequence[Row], services: Mapping[str, Service]) -> tuple[list[Train], list[str]]:
     """The paths that the rules can be applied to, and a fault for each of the others."""
     trains, faults, seen = [], [], set()
     for row in timetable:
-        name, request = row["service"], requests.get(row["service"])
-        if request is None:
+        name, service = row["service"], services.get(row["service"])
+        if service is None:
             faults.append(f"services: {name} is in the timetable, but not in the scenario.")
         elif name in seen:
             faults.append(f"services: {name} is in the timetable more than once.")
-        elif fault := _route_fault(request, [call["at"] for call in row["calls"]]):
+        elif fault := _route_fault(service, [call["at"] for call in row["calls"]]):
             faults.append(f"rule 1 (flex): {name} {fault}.")
         else:
             times = [read_time(text) for call in row["calls"] for text in (call["arrive"], call["depart"])]
-            offsets = [time - wish for time, wish in zip(times, request.times, strict=True)]
-            trains.append(Train(name, request, row, times, offsets, capacity_minutes(request.ways, times)))
+            offsets = [time - wish for time, wish in zip(times, service.times, strict=True)]
+            trains.append(Train(name, service, row, times, offsets, capacity_minutes(service.ways, times)))
         seen.add(name)
     return trains, faults
 
 
-def _request(row: Row, operator: str, railway: Railway) -> Request:
+def _service(row: Row, operator: str, railway: Railway) -> Service:
     calls = row["calls"]
     now, times, stops = read_time(row["start"]), [], []
     for place, call in enumerate(calls):
@@ -93,14 +94,15 @@ def _request(row: Row, operator: str, railway: Railway) -> Request:
         if ends not in railway.ways:
             break
         ways.append(railway.ways[ends])
-    return Request(row["id"], operator, row, row.get("fixed", False), stations, ways, times, stops)
+    request = row.get("alternative_to", row["id"])
+    return Service(row["id"], operator, request, row, row.get("fixed", False), stations, ways, times, stops)
 
 
-def _route_fault(request: Request, stations: list[str]) -> str | None:
-    if stations != request.stations:
-        return f"is routed by {', '.join(stations) or 'no station'}, but asked for {', '.join(request.stations)}"
+def _route_fault(service: Service, stations: list[str]) -> str | None:
+    if stations != service.stations:
+        return f"is routed by {', '.join(stations) or 'no station'}, but asked for {', '.join(service.stations)}"
     if len(stations) < 2:
         return "has fewer than two calls"
-    if (joined := len(request.ways)) < len(stations) - 1:
+    if (joined := len(service.ways)) < len(stations) - 1:
         return f"runs from {stations[joined]} to {stations[joined + 1]}, which no section joins"
     return None

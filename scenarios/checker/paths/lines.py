@@ -23,7 +23,7 @@ class Run(NamedTuple):
 def check_lines(trains: Sequence[Train], railway: Railway) -> Iterator[str]:
     traffic: dict[Line, list[Run]] = defaultdict(list)
     for train in trains:
-        legs = zip(train.request.ways, train.row["calls"], train.times[1::2], train.times[2::2], strict=False)
+        legs = zip(train.service.ways, train.row["calls"], train.times[1::2], train.times[2::2], strict=False)
         for way, call, depart, arrive in legs:
             number, run = call.get("line", 0), Run(depart, arrive, train.id, way)
             if 0 <= number < way.lines:

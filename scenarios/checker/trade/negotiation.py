@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from scenarios.checker.notation import Row, differs, exceeds, show_amount
-from scenarios.checker.trains import Request
+from scenarios.checker.trains import Service
 
 # The messages that each may come straight after. None is the start.
 _FOLLOWS: dict[str, tuple[str | None, ...]] = {
@@ -23,7 +23,7 @@ _ABOUT_MONEY = ("price", "loss")
 class Talk:
     """Where the negotiation of one service stands."""
 
-    request: Request
+    service: Service
     last: str | None = None  # the type of its latest message
     round: int = -1
     bid: Row | None = None
@@ -52,8 +52,8 @@ class Talk:
 class Transcript:
     """Follows the messages once, leaving the state of each service in `talks` and what was wrong in `faults`."""
 
-    def __init__(self, rounds: Sequence[Row], requests: Mapping[str, Request], limit: int, retime: bool) -> None:
-        self.talks = {name: Talk(request) for name, request in requests.items()}
+    def __init__(self, rounds: Sequence[Row], services: Mapping[str, Service], limit: int, retime: bool) -> None:
+        self.talks = {name: Talk(service) for name, service in services.items()}
         self.faults = [f"rule 6 (negotiation): {fault}." for fault in self._follow(rounds, limit)]
         for name, talk in self.talks.items():
             talk.moves.sort(key=lambda message: message["move"])
@@ -80,7 +80,7 @@ class Transcript:
                     talk.moves.append(message)
                     continue
                 for fault in _message_faults(talk, message, number):
-                    yield f"in round {number}, {talk.request.id} {fault}"
+                    yield f"in round {number}, {talk.service.id} {fault}"
                 talk.note(message, number)
         for name, talk in self.talks.items():
             if talk.last is None:
@@ -90,23 +90,23 @@ class Transcript:
 
 
 def _message_faults(talk: Talk, message: Row, number: int) -> Iterator[str]:
-    kind, request = message["type"], talk.request
-    if message["operator"] != request.operator:
-        yield f"has {_noun(kind)} in the name of {message['operator']}, but belongs to {request.operator}"
+    kind, service = message["type"], talk.service
+    if message["operator"] != service.operator:
+        yield f"has {_noun(kind)} in the name of {message['operator']}, but belongs to {service.operator}"
     if talk.last not in _FOLLOWS.get(kind, ()):
         yield f"has {_noun(kind)} " + (f"straight after {_noun(talk.last)}" if talk.last else "before any bid")
     elif kind != "bid":
         if number != talk.round:
             yield f"has {_noun(kind)} that belongs in round {talk.round}, with the message that it follows"
     elif talk.bid is None:
-        yield from _opening_faults(request, message, number)
+        yield from _opening_faults(service, message, number)
     else:
         yield from _concession_faults(talk, talk.bid, message, number)
 
 
-def _opening_faults(request: Request, bid: Row, number: int) -> Iterator[str]:
-    row = request.row
-    if number != (due := 0 if request.fixed else 1):
+def _opening_faults(service: Service, bid: Row, number: int) -> Iterator[str]:
+    row = service.row
+    if number != (due := 0 if service.fixed else 1):
         yield f"makes its opening bid, which belongs in round {due}"
     if bid["flex"] != row["flex"] or differs(bid["charge"], row["charge"]):
         yield f"opens with {_terms(bid)}, but the scenario says {_terms(row)}"
@@ -115,7 +115,7 @@ def _opening_faults(request: Request, bid: Row, number: int) -> Iterator[str]:
 
 
 def _concession_faults(talk: Talk, before: Row, bid: Row, number: int) -> Iterator[str]:
-    if talk.request.fixed:
+    if talk.service.fixed:
         yield "bids again, though it is fixed"
     elif number <= talk.round:
         yield "bids twice"
@@ -126,7 +126,7 @@ def _concession_faults(talk: Talk, before: Row, bid: Row, number: int) -> Iterat
             f"raises its bid from {show_amount(before['charge'])} to {show_amount(bid['charge'])}, "
             f'though the reason was "{talk.setback}" and not price or loss'
         )
-    yield from _limit_faults(talk.request.row, bid)
+    yield from _limit_faults(talk.service.row, bid)
 
 
 def _limit_faults(service: Row, bid: Row) -> Iterator[str]:

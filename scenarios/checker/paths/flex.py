@@ -8,7 +8,7 @@ from scenarios.checker.trains import Train
 
 def check_flex(trains: Sequence[Train], levels: Sequence[Row], step: float) -> Iterator[str]:
     for train in trains:
-        if train.request.fixed and any(train.offsets):
+        if train.service.fixed and any(train.offsets):
             moved = next(event for event, offset in enumerate(train.offsets) if offset)
             yield f"fixed trains: {train.id} is fixed, but {_event(train, moved)}."
         for fault in (*_shape_faults(train, in_seconds(step)), *_level_faults(train, levels)):
@@ -18,7 +18,7 @@ def check_flex(trains: Sequence[Train], levels: Sequence[Row], step: float) -> I
 def _shape_faults(train: Train, step: int) -> Iterator[str]:
     offsets = train.offsets
     if train.times[0] < 0:
-        yield f"starts from {train.request.stations[0]} at {show_time(train.times[0])}, before 0:00"
+        yield f"starts from {train.service.stations[0]} at {show_time(train.times[0])}, before 0:00"
     if off_step := [event for event, offset in enumerate(offsets) if offset % step]:
         yield f"{_event(train, off_step[0])}, a move that is no multiple of the step of {show_duration(step)}"
     if offsets == sorted(offsets):
@@ -26,7 +26,7 @@ def _shape_faults(train: Train, step: int) -> Iterator[str]:
     for event in range(1, len(offsets)):
         if (lost := offsets[event - 1] - offsets[event]) > 0:
             part = "dwell at" if event % 2 else "run to"
-            station, time = train.request.stations[event // 2], show_time(train.times[event])
+            station, time = train.service.stations[event // 2], show_time(train.times[event])
             yield f"has its {part} {station}, which ends at {time}, shortened by {show_duration(lost)}"
 
 
@@ -40,11 +40,11 @@ def _level_faults(train: Train, levels: Sequence[Row]) -> Iterator[str]:
         yield f"{_event(train, 0)}, but level {number} allows only {show_duration(most)} {side}"
     if train.extension > (most := in_seconds(levels[number]["extension"])):
         yield (
-            f"is extended by {show_duration(train.extension)} when it ends at {train.request.stations[-1]} "
+            f"is extended by {show_duration(train.extension)} when it ends at {train.service.stations[-1]} "
             f"at {show_time(train.times[-1])}, but level {number} allows only {show_duration(most)}"
         )
 
 
 def _event(train: Train, event: int) -> str:
-    verb, station = "leaves" if event % 2 else "reaches", train.request.stations[event // 2]
-    return f"{verb} {station} at {show_time(train.times[event])} instead of {show_time(train.request.times[event])}"
+    verb, station = "leaves" if event % 2 else "reaches", train.service.stations[event // 2]
+    return f"{verb} {station} at {show_time(train.times[event])} instead of {show_time(train.service.times[event])}"

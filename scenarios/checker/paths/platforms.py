@@ -21,7 +21,7 @@ def check_platforms(trains: Sequence[Train], railway: Railway) -> Iterator[str]:
     in_pool: dict[Pool, list[Stay]] = defaultdict(list)
     on_platform: dict[tuple[Pool, str], list[Stay]] = defaultdict(list)
     for train in trains:
-        ways = train.request.ways
+        ways = train.service.ways
         visits = zip(train.row["calls"], [ways[0], *ways], train.times[::2], train.times[1::2], strict=True)
         for call, way, arrive, depart in visits:
             pool = railway.pools.get((call["at"], way.direction))

@@ -1,0 +1,1 @@
+"""The rules on messages and money, and the indices."""
