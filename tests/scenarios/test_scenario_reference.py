@@ -7,7 +7,7 @@ import numpy as np
 
 from scenarios.files import syntax, text, yaml_reader
 from scenarios.files.document import parse_document
-from scenarios.scenario import constants, parse_value, scenario_from, scenario_schema
+from scenarios.scenario import constants, load_scenario, parse_value, scenario_from, scenario_schema
 
 PAGE = Path(__file__).parents[2] / "docs" / "scenario.md"
 TABLES = re.compile(r"(?<=<!-- keys -->\n).*(?=<!-- end of keys -->)", re.DOTALL)
@@ -51,6 +51,13 @@ def test_the_example_loads_and_takes_each_setting_shown():
     for key, value in shown:
         changed = scenario.with_settings({key: parse_value(value)})
         assert changed.draw(np.random.default_rng(1)) != scenario.draw(np.random.default_rng(1))
+
+
+def test_the_second_example_draws_as_its_comments_say():
+    first, second = (yaml_reader.parse(block) for block in re.findall(r"```yaml\n(.*?)```", page(), re.DOTALL))
+    drawn = load_scenario(first | second).draw(np.random.default_rng(1))
+    packages = {service["id"]: service["package"] for service in drawn["operators"][0]["services"]}
+    assert packages["Out-2"] == packages["Back-2"] == packages["Back-2-alt1"] != packages["Out-1"]
 
 
 if __name__ == "__main__":
