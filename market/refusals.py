@@ -31,6 +31,7 @@ class Refusal:
     reason: Reason
     detail: str
     blocked_by: tuple[str, ...] = ()
+    shortfall: float = 0.0  # the money missing, under `price` and `loss`
 
 
 class Refuser:
@@ -51,7 +52,7 @@ class Refuser:
     def priced_out(self, bid: Bid) -> Refusal:
         price = self._timetable.terms.list_price(bid)
         detail = f"the list price of {price:,.2f} is {price - bid.charge:,.2f} above its bid of {bid.charge:,.2f}"
-        return Refusal(Reason.PRICE, detail)
+        return Refusal(Reason.PRICE, detail, shortfall=price - bid.charge)
 
     def refuse(self, bid: Bid, before: Timetable) -> Refusal:
         """Why a bid that is not priced out has no path, given the timetable as it stood before the round's offers."""
@@ -61,7 +62,9 @@ class Refuser:
             return Refusal(Reason.CONFLICT, f"no path within flex level {bid.flex.number}: {obstacles}", blockers)
         if terms.is_loss(best):
             detail = f"its best path would lose the provider {-terms.utility(best):,.2f} at a bid of {bid.charge:,.2f}"
-            return Refusal(Reason.LOSS, f"{detail}: {obstacles}" if obstacles else detail, blockers)
+            return Refusal(
+                Reason.LOSS, f"{detail}: {obstacles}" if obstacles else detail, blockers, -terms.utility(best)
+            )
         left = self._timetable.best_path(bid)
         if left is None or terms.is_loss(left):
             return Refusal(Reason.OUTBID, f"another set of bids was worth more: {obstacles}", blockers)

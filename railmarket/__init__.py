@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from market.errors import InputError, RuleError
     from market.policies.policy import Allocation, Policy, Sequential
     from market.trade.bids import Path
-    from railmarket.api import compare, load, load_result, load_study, play, run
+    from railmarket.api import compare, load, load_result, load_study, periods, play, run
     from railmarket.game import Game
+    from railmarket.history import History
     from railmarket.importing import import_bids, import_gtfs
     from railmarket.result import Result
     from railmarket.study import Study
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Allocation",
     "Game",
+    "History",
     "InputError",
     "Move",
     "Path",
@@ -41,6 +43,7 @@ __all__ = [
     "load",
     "load_result",
     "load_study",
+    "periods",
     "play",
     "register",
     "run",
@@ -51,8 +54,9 @@ _HOMES = {
     "market.errors": ["InputError", "RuleError"],
     "market.policies.policy": ["Allocation", "Policy", "Sequential"],
     "market.trade.bids": ["Path"],
-    "railmarket.api": ["compare", "load", "load_result", "load_study", "play", "run"],
+    "railmarket.api": ["compare", "load", "load_result", "load_study", "periods", "play", "run"],
     "railmarket.game": ["Game"],
+    "railmarket.history": ["History"],
     "railmarket.importing": ["import_bids", "import_gtfs"],
     "railmarket.result": ["Result"],
     "railmarket.study": ["Study"],

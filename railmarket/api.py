@@ -12,6 +12,7 @@ from railmarket.progress import progress_bar
 from railmarket.result import Result
 from scenarios.checker import check_result
 from scenarios.files.document import read_document
+from scenarios.incentives import DEFAULT_PERIODS
 from scenarios.runs.choices import choose_policy, choose_strategies, split_settings
 from scenarios.runs.reading import result_from
 from scenarios.runs.seeds import draw
@@ -19,6 +20,7 @@ from scenarios.scenario import Scenario, example_paths, load_scenario, source_of
 
 if TYPE_CHECKING:
     from railmarket.game import Game
+    from railmarket.history import History
     from railmarket.study import Study
 
 Source = str | PathLike[str] | Mapping[str, Any]
@@ -45,11 +47,13 @@ def run(
     seed: int = 0,
     time_limit: float | None = None,
     settings: Mapping[str, Any] | None = None,
+    regret: bool = False,
 ) -> Result:
     """Draw one market from the scenario, negotiate it under the policy, and check the result.
 
     `settings` change values by dotted key, as in `{"network.headway": 4, "policy.particles": 50}`.
     `time_limit` is in seconds, for all rounds together. Without it the result repeats exactly.
+    `regret` adds the most that each operator could gain by misreporting, which takes up to 18 more runs for each.
     Ctrl-C during an optimising policy gives the best result so far, with `solver["interrupted"]` set.
     """
     changes, options = split_settings(settings or {})
@@ -58,9 +62,9 @@ def run(
     strategies, drawn = choose_strategies(scenario), draw(scenario, seed)
     drawn = {key: part if key == "operators" else deepcopy(part) for key, part in drawn.items()}  # the result's own
 
-    from scenarios.runs.simulation import negotiate  # loads Mesa and numba, so bad input is refused first
+    from scenarios.incentives.outcome import outcome  # loads Mesa and numba, so bad input is refused first
 
-    return Result(negotiate(drawn, choice, strategies, seed))
+    return Result(outcome(drawn, choice, strategies, seed, regret=regret))
 
 
 def compare(
@@ -72,6 +76,7 @@ def compare(
     settings: Mapping[str, Any] | None = None,
     vary: Mapping[str, Iterable[Any]] | None = None,
     precision: float | str | None = None,
+    regret: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     out: str | PathLike[str] | None = None,
@@ -81,6 +86,7 @@ def compare(
 
     `vary` maps dotted keys to the values to sweep, as a grid. `precision` runs until the intervals of an index are
     within so much either way, as in `25`, `"1%"` or `"ejt.intercity=0.5"`, and `runs` is then the most (10,000).
+    `regret` adds that index, as in `run`.
     `out` is a folder that keeps the study, so that the same call resumes it, and one with more runs extends it.
     Work goes to `jobs` processes, one for each core unless given, or to the Dask cluster at `scheduler`.
     `progress` may be a function, which is told how many negotiations are done, of how many.
@@ -92,7 +98,7 @@ def compare(
 
     scenario, folder = _loaded(scenario), None if out is None else Folder(out)
     design = plan_study(
-        scenario, [policies] if isinstance(policies, str) else list(policies), settings or {}, vary or {}, seed
+        scenario, [policies] if isinstance(policies, str) else list(policies), settings or {}, vary or {}, seed, regret
     )
     wanted = None if precision is None else parse_precision(precision)
     with progress_bar(progress) as show:
@@ -114,6 +120,31 @@ def load_study(folder: str | PathLike[str]) -> "Study":
 
     manifest, (runs, services) = Folder(folder).read()
     return Study(Findings(manifest, runs, services, reused=manifest["runs"]))
+
+
+def periods(
+    scenario: Scenario | Source,
+    policy: str = DEFAULT_POLICY,
+    *,
+    periods: int = DEFAULT_PERIODS,
+    seed: int = 0,
+    settings: Mapping[str, Any] | None = None,
+    progress: bool | Callable[[int, int], None] = True,
+) -> "History":
+    """Negotiate one timetable period after another, each on a fresh draw, and see where bids settle.
+
+    Operators whose strategy is `learning` carry what they have learnt from each period to the next.
+    """
+    changes, options = split_settings(settings or {})
+    choice, scenario = choose_policy(policy, options), _loaded(scenario).with_settings(changes)
+    strategies = choose_strategies(scenario)
+
+    from railmarket.history import History
+    from scenarios.incentives.periods import run_periods
+
+    with progress_bar(progress) as show:
+        rows = run_periods(scenario, choice, strategies, periods, seed, show)
+    return History(scenario.name, policy, int(seed), rows)
 
 
 def play(scenario: Scenario | Source, operator: str, policy: str = DEFAULT_POLICY, *, seed: int = 0) -> "Game":

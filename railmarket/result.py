@@ -34,6 +34,7 @@ class Result:
         self.rounds: list[dict[str, Any]] = record["rounds"]
         self.indices: dict[str, Any] = record["indices"]
         self.solver: dict[str, Any] = record["solver"]
+        self.misreports: dict[str, Any] | None = record.get("misreports")
 
     def __repr__(self) -> str:
         granted = f"{self.indices['granted']} of {self.indices['requested']} granted"

@@ -2,7 +2,7 @@
 
 import typer
 
-from railmarket.cli import catalogue, compare, generate, import_bids, import_gtfs, runs, serve
+from railmarket.cli import catalogue, compare, generate, import_bids, import_gtfs, periods, runs, serve
 
 
 def build() -> typer.Typer:
@@ -19,6 +19,7 @@ def build() -> typer.Typer:
     for command in (
         runs.run,
         compare.compare,
+        periods.periods,
         runs.check,
         runs.explain,
         runs.export,

@@ -19,6 +19,9 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in network.headway=4 or policy.particles=50."),
 ]
+RegretOption = Annotated[
+    bool, typer.Option("--regret", help="Find the most that each operator gains by misreporting. Many more runs.")
+]
 PluginOption = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE.py", help="Run this file for the policies and strategies it registers."),

@@ -39,6 +39,7 @@ def compare(
         str | None,
         typer.Option(metavar="[INDEX=]X", help="Run until the intervals of ipu_total, or INDEX, are within X or X%."),
     ] = None,
+    regret: arguments.RegretOption = False,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Worker processes; one for each core if left out.")
     ] = None,
@@ -75,6 +76,7 @@ def compare(
             settings=changes,
             vary=sweeps,
             precision=precision,
+            regret=regret,
             jobs=jobs,
             scheduler=scheduler,
             out=folder,

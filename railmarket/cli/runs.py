@@ -13,6 +13,7 @@ from railmarket.cli import screen
 from railmarket.cli.arguments import (
     JsonOption,
     PluginOption,
+    RegretOption,
     ScenarioArgument,
     SeedOption,
     SetOption,
@@ -32,6 +33,7 @@ def run(
         float | None, typer.Option(metavar="SECONDS", help="Optimise for this long, and not for a count of work.")
     ] = None,
     settings: SetOption = None,
+    regret: RegretOption = False,
     out: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=_FORMATS)] = None,
     plugin: PluginOption = None,
     as_json: JsonOption = False,
@@ -44,7 +46,9 @@ def run(
     for path in out or ():
         check_destination(path, sources=[scenario])
     with screen.working("Negotiating"):
-        result = railmarket.run(scenario, policy, seed=seed, time_limit=time_limit, settings=parse_settings(settings))
+        result = railmarket.run(
+            scenario, policy, seed=seed, time_limit=time_limit, settings=parse_settings(settings), regret=regret
+        )
     _save(result, out or ())
     if as_json:
         print_json(result.to_dict())

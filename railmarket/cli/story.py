@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
+from railmarket.cli.gains import tell_gains
 from railmarket.cli.screen import count, heading, money, say, short_time, some, table
 from railmarket.result import Result
 from scenarios.runs.rows import Row, last_offers
@@ -23,6 +24,7 @@ def tell_run(result: Result, written: Sequence[str]) -> None:
     else:
         _each_operator(result)
     _indices(result)
+    tell_gains(result)
     say()
     if written:
         say(f"Wrote {', '.join(written)}.")

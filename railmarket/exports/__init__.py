@@ -10,6 +10,7 @@ from market.errors import InputError
 from scenarios.files.atomic import write_whole
 
 PAGES = (".html", ".svg", ".png", ".pdf")  # of a study as well as a run
+HISTORY_FORMATS = (".csv", ".json", ".svg", ".png", ".pdf")  # of repeated periods
 
 _FORMATS = {
     ".json": "scenarios.files.json_writer:to_json",
@@ -23,10 +24,12 @@ _FORMATS = {
 _FIGURE = "railmarket.report.diagram:diagram"
 
 
-def check_destination(path: str | PathLike[str], sources: Sequence[str | PathLike[str]] = ()) -> None:
+def check_destination(
+    path: str | PathLike[str], sources: Sequence[str | PathLike[str]] = (), known: Sequence[str] = ()
+) -> None:
     """Refuse a name that cannot do, before any work goes into it."""
-    path = Path(path)
-    if path.suffix.lower() not in (known := dict.fromkeys([*_FORMATS, *PAGES])):
+    path, known = Path(path), known or [*dict.fromkeys([*_FORMATS, *PAGES])]
+    if path.suffix.lower() not in known:
         raise InputError(f"{path}: the extension picks the format, and must be one of {', '.join(known)}.")
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Name a file.")

@@ -29,7 +29,7 @@ def opening_question(service: Mapping[str, Any]) -> Question:
 def later_question(
     service: Mapping[str, Any], answer: dict[str, Any], charge: float, flex: int, is_price: bool, is_last: bool
 ) -> Question:
-    """After an offer, every action but `accept` rejects it."""
+    """After an offer, every action but `accept` rejects it. The offers of a `package` stand or fall together."""
     most = service["value"] if is_price else charge
     can_relax = flex < service["max_flex"] or charge < most
     going_on = [] if is_last else ["hold", *["relax"] * can_relax]
@@ -38,6 +38,7 @@ def later_question(
         "type": answer["type"],
         "round": answer["round"],
         "answer": answer,
+        **({"package": service["package"]} if "package" in service else {}),
         "actions": [*["accept"] * (answer["type"] == "offer"), *going_on, "withdraw"],
         "charge": {"now": charge, "least": charge, "most": most},
         "flex": {"now": flex, "least": flex, "most": service["max_flex"]},
@@ -57,6 +58,18 @@ def objections(questions: Sequence[Question], decisions: Decisions) -> Iterator[
             for key in ("charge", "flex"):
                 if message := _out_of_limits(key, decision.get(key, question[key]["now"]), question[key]):
                     yield Objection(service, key, message)
+    yield from _split_packages(questions, decisions)
+
+
+def _split_packages(questions: Sequence[Question], decisions: Decisions) -> Iterator[Objection]:
+    packages = {each["service"]: each["package"] for each in questions if each["type"] == "offer" and "package" in each}
+    taken = [
+        name for name in packages if isinstance(said := decisions.get(name), Mapping) and said.get("action") == "accept"
+    ]
+    begun = {packages[name] for name in taken}
+    for service in sorted(packages.keys() - taken):
+        if packages[service] in begun:
+            yield Objection(service, "action", f'Accept all the offers of package "{packages[service]}", or none.')
 
 
 def _out_of_limits(key: str, given: Any, limits: Mapping[str, float]) -> str | None:

@@ -7,12 +7,14 @@ from agents.messages import BidMessage, Message, Offer, RefusalMessage, Retiming
 from agents.negotiation import Negotiation
 from agents.strategies import Move, Position, Strategy
 from market.errors import InputError, suggest
-from market.refusals import Refusal
+from market.refusals import Reason, Refusal
 from market.trade.bids import Bid, Path
 from scenarios.clock import format_time
+from scenarios.incentives.shading import shaded
 from scenarios.play.decisions import NAMING_TERMS, Decisions, Question, later_question, objections, opening_question
 from scenarios.runs.choices import PolicyChoice, Strategies
 from scenarios.runs.record import Record, message_row, record
+from scenarios.runs.rows import DECIMALS
 from scenarios.runs.simulation import blaming, checked, convene
 from scenarios.runs.staging import Drawn
 
@@ -38,7 +40,7 @@ class Obedient(Strategy):
             # The player may already have conceded more than the deputy would have.
             move = self.deputy.revise(position, refusal)
             return move and Move(max(move.flex, flex), max(move.charge, charge), move.final)
-        decision = self.decisions[position.bid.service.id]
+        decision = self.decisions.get(position.bid.service.id, {"action": "hold"})
         if decision["action"] in NAMING_TERMS:
             return Move(int(decision.get("flex", flex)), decision.get("charge", charge))
         return None if decision["action"] == "withdraw" else Move(flex, charge)
@@ -48,6 +50,7 @@ class Seat:
     """One operator's place at the table. `record` is None until the negotiation has ended."""
 
     def __init__(self, drawn: Drawn, operator: str, policy: PolicyChoice, strategies: Strategies, seed: int) -> None:
+        drawn = shaded(drawn, strategies)
         operators = {row["id"]: row for row in drawn["operators"]}
         if operator not in operators:
             raise InputError(f'there is no operator "{operator}". {suggest(str(operator), operators)}')
@@ -105,9 +108,14 @@ class Seat:
         if isinstance(message, BidMessage):
             self._bids[name] = message.bid
         if isinstance(message, Offer | Retiming):
-            row["calls"] = _calls(message.path)
+            assert self._negotiation
+            path, valuation = message.path, self._negotiation.valuations[name]
+            surplus = valuation.surplus(path.shift / 60, path.extension / 60, message.charge)
+            row |= {"calls": _calls(path), "surplus": round(surplus, DECIMALS) + 0}
         is_last = message.round == self._drawn["market"]["rounds"]
-        is_open = isinstance(message, Offer) or (isinstance(message, RefusalMessage) and not is_last)
+        # An alternative to an offer needs no decision: it bids again just if that offer is rejected.
+        is_refused = isinstance(message, RefusalMessage) and message.refusal.reason is not Reason.ALTERNATIVE
+        is_open = isinstance(message, Offer) or (is_refused and not is_last)
         if not is_open or message.service.fixed or self._player.deputy:
             return None
         bid, is_price = self._bids[name], isinstance(message, RefusalMessage) and message.refusal.reason.is_price

@@ -113,6 +113,25 @@ class Round(TypedDict):
 
 
 @_strict
+class Deviation(TypedDict):
+    factor: Amount
+    hide_flex: bool
+
+
+@_strict
+class Misreport(TypedDict):
+    operator: str
+    truthful_surplus: Amount
+    best: NotRequired[Deviation]
+
+
+@_strict
+class Misreports(TypedDict):
+    deviations: list[Deviation]
+    operators: list[Misreport]
+
+
+@_strict
 class Result(TypedDict):
     """A negotiated timetable, complete in itself."""
 
@@ -127,6 +146,7 @@ class Result(TypedDict):
     refused: list[Refused]
     rounds: list[Round]
     indices: dict[str, Amount | dict[str, Amount]]
+    misreports: NotRequired[Misreports]
     solver: Solver
 
 

@@ -5,13 +5,14 @@ import math
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice, product
+from itertools import islice, pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from market.errors import InputError, suggest
 from scenarios import plugins
+from scenarios.incentives.deviations import check_regret
 from scenarios.runs.choices import (
     OPTION,
     PolicyChoice,
@@ -49,6 +50,7 @@ class Design:
     vary: dict[str, list[Any]]
     seed: int
     arms: tuple[Arm, ...]
+    regret: bool
 
     def plugins(self) -> dict[str, type]:
         used: dict[str, Any] = {f"policy {arm.policy.name}": arm.policy.entry.options for arm in self.arms}
@@ -64,6 +66,7 @@ class Design:
             "vary": [{"key": key, "values": values} for key, values in self.vary.items()],
             "seed": self.seed,
             "plugins": {name: plugins.fingerprint(plugin) for name, plugin in self.plugins().items()},
+            "regret": self.regret,
         }
         return json.loads(json.dumps(identity))
 
@@ -77,7 +80,7 @@ class Design:
             words = ["railmarket", "run", source, "--policy", arm.policy.name]
             words += [word for key, value in changes.items() for word in ("--set", f"{key}={_as_yaml(value)}")]
             words += [word for file in sorted(files) for word in ("--plugin", file)]
-            commands.append(shlex.join([*words, "--seed"]))
+            commands.append(shlex.join([*words, *["--regret"] * self.regret, "--seed"]))
         return commands
 
 
@@ -89,7 +92,8 @@ def study_command(manifest: Mapping[str, Any], replay: str) -> str:
         words += ["--set", f"{key}={_as_yaml(value)}"]
     for entry in manifest["vary"]:
         words += ["--vary", f"{entry['key']}={','.join(map(_as_yaml, entry['values']))}"]
-    words += [word for pair in zip(given[::2], given[1::2], strict=True) if pair[0] == "--plugin" for word in pair]
+    words += [word for pair in pairwise(given) if pair[0] == "--plugin" for word in pair]
+    words += ["--regret"] * manifest.get("regret", False)
     return shlex.join([*words, "--runs", str(manifest["runs"]), "--seed", str(manifest["seed"])])
 
 
@@ -104,6 +108,7 @@ def plan_study(
     settings: Mapping[str, Any],
     vary: Mapping[str, Iterable[Any]],
     seed: int,
+    regret: bool = False,
 ) -> Design:
     """Every arm is validated here, before any work is done."""
     check_seed(seed)
@@ -126,10 +131,12 @@ def plan_study(
         setting = dict(zip(grid, values, strict=True))
         changes, options = split_settings(settings | setting)
         changed = scenario.with_settings(changes)
+        if regret:
+            check_regret(changed.to_dict().get("operators", ()))
         for name in policies:
             policy = choose_policy(name, {key: value for key, value in options.items() if key in option_fields(name)})
             arms.append(Arm(policy, setting, changed, choose_strategies(changed)))
-    return Design(scenario, tuple(policies), settings, grid, int(seed), tuple(arms))
+    return Design(scenario, tuple(policies), settings, grid, int(seed), tuple(arms), bool(regret))
 
 
 def _values(key: str, values: Iterable[Any]) -> list[Any]:

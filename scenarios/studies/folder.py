@@ -100,4 +100,4 @@ class Folder:
         for key, kind in (shape | {"runs": int, "versions": list}).items():
             if not isinstance(manifest, dict) or not isinstance(manifest.get(key), kind):
                 raise InputError(f'{self.path / _MANIFEST}: not a study\'s manifest: "{key}" is missing or wrong.')
-        return dict(manifest)
+        return dict(manifest, regret=manifest.get("regret") is True)  # an older manifest has no such key

@@ -62,13 +62,13 @@ def _unpack(packed: bytes) -> Design:
 
 def run_trials(packed: bytes, trials: Sequence[Trial], threads: int) -> list[Outcome]:
     """The outcomes of the first trials, and usually of all."""
-    from scenarios.runs.simulation import negotiate  # the process that directs the study never needs Mesa or numba
+    from scenarios.incentives.outcome import outcome  # the process that directs the study never needs Mesa or numba
 
     design, outcomes, began = _unpack(packed), [], perf_counter()
     for trial in trials:
         arm, seed, started = design.arms[trial.arm], run_seed(design.seed, trial.run), compiling.clock()
         try:
-            record = negotiate(draw(arm.scenario, seed), arm.policy, arm.strategies, seed, threads)
+            record = outcome(draw(arm.scenario, seed), arm.policy, arm.strategies, seed, threads, design.regret)
         except (Exception, SystemExit) as error:
             cause = str(error) if isinstance(error, InputError | RuleError) else plugins.describe(error)
             outcomes.append(failure(design.seed, trial, cause))

@@ -106,7 +106,7 @@ def test_rejected_path_goes_back_on_the_market():
             return path.service.id != "P"
 
     result = with_strategy(corridor(train("P", "7:00"), train("Q", "7:00")), Choosy())
-    assert said(result, "P", None) == ["bid", "offer", "reject"]
+    assert said(result, "P", None) == ["bid", "offer", "reject", "withdrawal"]
     assert [path["service"] for path in result["timetable"]] == ["Q"]
     assert result["refused"][0]["reason"] == "rejected"
 

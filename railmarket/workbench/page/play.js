@@ -67,7 +67,7 @@ function history(messages) {
 }
 
 function ending({ operator, policy, services, messages, result }) {
-  const gain = (row) => (row.granted ? row.value - row.charge : 0);
+  const gain = (row) => row.surplus;
   const won = services.filter((row) => row.granted).length;
   const total = money(services.reduce((sum, row) => sum + gain(row), 0));
   const rows = services.map((row) => [row.service, fate(row), money(row.value), money(gain(row))]);

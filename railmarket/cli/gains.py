@@ -1,0 +1,41 @@
+"""Who gains from a run, and who could gain more by misreporting."""
+
+from railmarket.cli.screen import heading, money, say, table
+from railmarket.result import Result
+from scenarios.runs.rows import Row
+
+_MOST_OPERATORS = 8
+
+
+def tell_gains(result: Result) -> None:
+    indices = result.indices
+    if "share" in indices:
+        names = sorted(indices["share"], key=lambda name: -indices["share"][name])
+        heading("Who gains" + f" (the largest {_MOST_OPERATORS} of {len(names):,})" * (len(names) > _MOST_OPERATORS))
+        rows = [
+            [name, f"{indices['served'][name]:.0%}", f"{indices['share'][name]:.0%}", money(indices["surplus"][name])]
+            for name in names[:_MOST_OPERATORS]
+        ]
+        table(["operator", ">served", ">share of paths", ">surplus"], rows)
+        fairness = f"Jain {indices['jain']:.2f}, Gini {indices['gini']:.2f}, Herfindahl {indices['hhi']:.2f}"
+        say(f"  Revenue {money(indices['revenue'])}, welfare {money(indices['welfare'])}. {fairness}.")
+    if result.misreports and "regret" in indices:
+        _tell_regret(result.misreports, indices["regret"])
+
+
+def _tell_regret(misreports: Row, regret: dict[str, float]) -> None:
+    heading("Regret: the most that misreporting gains over the truth")
+    rows = [
+        [row["operator"], money(row["truthful_surplus"]), money(regret[row["operator"]]), _words(row.get("best"))]
+        for row in sorted(misreports["operators"], key=lambda row: -regret[row["operator"]])
+    ]
+    table(["operator", ">surplus if truthful", ">regret", "by"], rows)
+    factors = ", ".join(f"{factor:.0%}" for factor in sorted({row["factor"] for row in misreports["deviations"]}))
+    say(f"  Tried: bidding {factors} of value, with flex shown and hidden.", wrap=True)
+
+
+def _words(best: Row | None) -> str:
+    if best is None:
+        return ""
+    ways = [f"bidding {best['factor']:.0%} of value"] * (best["factor"] != 1) + ["hiding its flex"] * best["hide_flex"]
+    return " and ".join(ways)

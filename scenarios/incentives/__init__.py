@@ -1,0 +1,3 @@
+"""What operators gain by not bidding the truth: shaded bids, regret, and learning over repeated periods."""
+
+DEFAULT_PERIODS = 400
