@@ -9,10 +9,9 @@ from typing import Any
 from scenarios.importing.bids.cells.table import Cell, CellError
 from scenarios.importing.bids.services import Entry
 from scenarios.plugins import strategy_names
-from scenarios.scenario import distributions
 from scenarios.scenario.constants import DEFAULTS
 from scenarios.scenario.faults import Fault
-from scenarios.scenario.planning import plan
+from scenarios.scenario.planning import distributions, plan
 from scenarios.scenario.schema import validate
 
 Data = dict[str, Any]
