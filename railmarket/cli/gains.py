@@ -1,22 +1,17 @@
 """Who gains from a run, and who could gain more by misreporting."""
 
-from railmarket.cli.screen import heading, money, say, table
+from railmarket.cli.screen import heading, money, say, some, table
 from railmarket.result import Result
 from scenarios.runs.rows import Row
 
-_MOST_OPERATORS = 8
+_MOST_OPERATORS = 4
 
 
 def tell_gains(result: Result) -> None:
     indices = result.indices
     if "share" in indices:
-        names = sorted(indices["share"], key=lambda name: -indices["share"][name])
-        heading("Who gains" + f" (the largest {_MOST_OPERATORS} of {len(names):,})" * (len(names) > _MOST_OPERATORS))
-        rows = [
-            [name, f"{indices['served'][name]:.0%}", f"{indices['share'][name]:.0%}", money(indices["surplus"][name])]
-            for name in names[:_MOST_OPERATORS]
-        ]
-        table(["operator", ">served", ">share of paths", ">surplus"], rows)
+        surplus = sorted(indices["surplus"].items(), key=lambda item: -item[1])
+        say(f"  Surplus: {some([f'{name} {money(amount)}' for name, amount in surplus], _MOST_OPERATORS)}.")
         fairness = f"Jain {indices['jain']:.2f}, Gini {indices['gini']:.2f}, Herfindahl {indices['hhi']:.2f}"
         say(f"  Revenue {money(indices['revenue'])}, welfare {money(indices['welfare'])}. {fairness}.")
     if result.misreports and "regret" in indices:
