@@ -12,10 +12,10 @@ from market.errors import InputError, PolicyError
 from market.fixed import hold_fixed
 from market.optimisation.budget import Budget
 from market.optimisation.retiming import make_room
-from market.policies.policy import Allocation, Policy, Sequential
+from market.policies.policy import Allocation, Policy, Queue
 from market.refusals import Refuser
 from market.timetable import Timetable
-from market.trade.bids import Bid, Path
+from market.trade.bids import Bid, Path, in_lots
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,13 +41,13 @@ class Provider(mesa.Agent):
         self.charges: dict[str, float] = {}  # as last offered
         self.approximate: set[str] = set()
         self._policy, self._rng, self._post = policy, rng, post
-        self.is_sequential = isinstance(policy, Sequential)
+        self.is_sequential = isinstance(policy, Queue)
         self._refuser = Refuser(timetable)
         self._places: dict[str, int] = {}
         self._queue: deque[list[BidMessage]] = deque()  # opening bids, in the lots that are negotiated together
 
     def open(self, order: Sequence[str]) -> None:
-        """Queue the opening bids: fixed trains, then the rest all together or one by one. `order` breaks ties."""
+        """Queue the opening bids: fixed trains, then the rest all together or lot by lot. `order` breaks ties."""
         places = {service: place for place, service in enumerate(order)}
         bids = [message for message in self._post.for_provider() if isinstance(message, BidMessage)]
         bids.sort(key=lambda message: (message.service.submitted, places[message.service.id]))
@@ -55,8 +55,14 @@ class Provider(mesa.Agent):
         fixed = [message for message in bids if message.service.fixed]
         others = [message for message in bids if not message.service.fixed]
         lots = [others]
-        if isinstance(policy := self._policy, Sequential):
-            lots = [[message] for message in sorted(others, key=lambda message: policy.rank(message.bid))]
+        if isinstance(policy := self._policy, Queue) and others:
+            ranks = policy.ranks([message.bid for message in others])
+            by_lot: dict[tuple[bool, str], list[BidMessage]] = {
+                others[place].service.lot: [] for place in sorted(range(len(others)), key=ranks.__getitem__)
+            }
+            for message in others:
+                by_lot[message.service.lot].append(message)
+            lots = list(by_lot.values())
         self._queue.extend(lot for lot in (fixed, *lots) if lot)
 
     def step(self) -> None:
@@ -81,23 +87,38 @@ class Provider(mesa.Agent):
         return sorted(bids, key=lambda message: self._places[message.service.id])
 
     def _answer(self, number: int, bids: list[Bid]) -> None:
-        terms = self.timetable.terms
-        eligible = {bid.service.id: bid for bid in bids if not terms.is_priced_out(bid)}
-        paths = self._allocate(number, list(eligible.values())) if number else self._hold_fixed(bids)
-        moved = [path for path in paths if path.service.id in self.timetable]
-        before = self.timetable.copy() if 0 < len(paths) - len(moved) < len(eligible) else self.timetable
+        timetable, eligible = self.timetable, self._eligible(bids)
+        allocation = self._allocate(number, list(eligible.values())) if number else self._hold_fixed(bids)
+        paths = allocation.paths
+        moved = [path for path in paths if path.service.id in timetable]
+        before = timetable.copy() if 0 < len(paths) - len(moved) < len(bids) else timetable
         self._enter(paths, eligible, moved)
-        self.charges |= {path.service.id: terms.charge(path) for path in paths}
+        self._price(allocation)
         for path in moved:
             self._send(Retiming(number, path.service, path, self.charges[path.service.id]))
+        refusals = self._refuser.refuse(bids, before, allocation) if len(paths) - len(moved) < len(bids) else {}
         for bid in bids:
-            if bid.service.id in self.timetable:
-                path = self.timetable[bid.service.id]
-                self._send(Offer(number, bid.service, path, self.charges[bid.service.id]))
-            elif bid.service.id in eligible:
-                self._send(RefusalMessage(number, bid.service, self._refuser.refuse(bid, before)))
+            if (name := bid.service.id) in refusals:
+                self._send(RefusalMessage(number, bid.service, refusals[name]))
             else:
-                self._send(RefusalMessage(number, bid.service, self._refuser.priced_out(bid)))
+                self._send(Offer(number, bid.service, timetable[name], self.charges[name]))
+
+    def _eligible(self, bids: list[Bid]) -> dict[str, Bid]:
+        """The bids that are not priced out, less the packages that this leaves incomplete."""
+        eligible = {bid.service.id: bid for bid in bids if not self.timetable.terms.is_priced_out(bid)}
+        for lot in in_lots([bid for bid in eligible.values() if bid.service.package is not None]):
+            if len({bid.service.request for bid in lot}) < len(self.timetable.requests(lot[0].service.package)):
+                for bid in lot:
+                    del eligible[bid.service.id]
+        return eligible
+
+    def _price(self, allocation: Allocation) -> None:
+        terms = self.timetable.terms
+        for path in allocation.paths:
+            name = path.service.id
+            self.charges[name] = allocation.charges[name] if name in allocation.charges else terms.charge(path)
+            self.approximate.discard(name)
+        self.approximate |= allocation.approximate
 
     def _enter(self, paths: Sequence[Path], eligible: dict[str, Bid], moved: Sequence[Path]) -> None:
         allowed = eligible | {path.service.id: path.bid for path in (self.timetable.movable() if moved else ())}
@@ -118,11 +139,11 @@ class Provider(mesa.Agent):
         self.transcript.append(message)
         self._post.to_operator(message)
 
-    def _hold_fixed(self, bids: list[Bid]) -> Sequence[Path]:
+    def _hold_fixed(self, bids: list[Bid]) -> Allocation:
         paths, faults = hold_fixed(self.timetable.network, self.timetable.terms, bids)
         if faults:
             raise InputError(faults[0])
-        return paths
+        return Allocation(paths)
 
     def _ask_policy(self, bids: list[Bid]) -> Allocation:
         changes = self.timetable.changes
@@ -133,14 +154,14 @@ class Provider(mesa.Agent):
             raise PolicyError(f"allocate returned a {type(allocation).__name__}, and should return Allocation(paths)")
         return allocation
 
-    def _allocate(self, number: int, bids: list[Bid]) -> Sequence[Path]:
+    def _allocate(self, number: int, bids: list[Bid]) -> Allocation:
         if not bids:
             if not self.is_sequential:
                 self.efforts.append(Effort(number, 0.0, bound=0.0, optimal=True))
-            return ()
+            return Allocation(())
         self.budget.open_round(is_last=number == self.timetable.terms.rounds and not self._queue)
         allocation = self._ask_policy(bids)
         if self.timetable.terms.retime and not getattr(self._policy, "retimes", False):
             allocation = make_room(allocation, bids, self.timetable, self.budget, self._rng)
         self.efforts.append(Effort(number, self.budget.close_round(), allocation.bound, allocation.optimal))
-        return allocation.paths
+        return allocation

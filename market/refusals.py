@@ -1,12 +1,13 @@
 """Why a bid got no path."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
+from market.policies.policy import Allocation
 from market.railway.conflicts import Traffic, describe
 from market.timetable import Timetable
-from market.trade.bids import Bid, Path
+from market.trade.bids import Bid, Path, in_lots
 
 
 class Reason(StrEnum):
@@ -31,7 +32,7 @@ class Refusal:
     reason: Reason
     detail: str
     blocked_by: tuple[str, ...] = ()
-    shortfall: float = 0.0  # the money missing, under `price` and `loss`
+    shortfall: float = 0.0  # the money that was missing, where that is the reason
 
 
 class Refuser:
@@ -49,30 +50,65 @@ class Refuser:
         if self._unfiled.pop(path.service.id, None) is None:
             self._traffic.remove(path.service, path.times, path.lines)
 
-    def priced_out(self, bid: Bid) -> Refusal:
-        price = self._timetable.terms.list_price(bid)
-        detail = f"the list price of {price:,.2f} is {price - bid.charge:,.2f} above its bid of {bid.charge:,.2f}"
-        return Refusal(Reason.PRICE, detail, shortfall=price - bid.charge)
+    def refuse(self, bids: Sequence[Bid], before: Timetable, allocation: Allocation) -> dict[str, Refusal]:
+        """Why each of a round's bids that has no path has none, given the timetable before the round's offers."""
+        now, refusals = self._timetable, {}
+        for lot in in_lots(bids):
+            offered = {bid.service.request: bid.service.id for bid in lot if bid.service.id in now}
+            own = {}
+            for bid in (bid for bid in lot if bid.service.id not in now):
+                if other := offered.get(bid.service.request):
+                    refusals[bid.service.id] = Refusal(Reason.ALTERNATIVE, f"{other} was offered in its place")
+                else:
+                    own[bid.service.id] = self._alone(bid, before, allocation)
+            refusals |= self._in_package(lot, own) if own and lot[0].service.package else own
+        return refusals
 
-    def refuse(self, bid: Bid, before: Timetable) -> Refusal:
-        """Why a bid that is not priced out has no path, given the timetable as it stood before the round's offers."""
-        terms, best = before.terms, before.best_path(bid)
-        blockers, obstacles = self._obstacles(bid)
+    def _alone(self, bid: Bid, before: Timetable, allocation: Allocation) -> Refusal:
+        terms = before.terms
+        if terms.is_priced_out(bid):
+            price = terms.list_price(bid)
+            detail = f"the list price of {price:,.2f} is {price - bid.charge:,.2f} above its bid of {bid.charge:,.2f}"
+            return Refusal(Reason.PRICE, detail, shortfall=price - bid.charge)
+        best, (blockers, obstacles) = before.best_path(bid), self._obstacles(bid)
         if best is None:
-            return Refusal(Reason.CONFLICT, f"no path within flex level {bid.flex.number}: {obstacles}", blockers)
+            spaced = " that keeps its series evenly spaced" * _is_spaced(bid)
+            return Refusal(
+                Reason.CONFLICT, _because(f"no path within flex level {bid.flex.number}{spaced}", obstacles), blockers
+            )
         if terms.is_loss(best):
             detail = f"its best path would lose the provider {-terms.utility(best):,.2f} at a bid of {bid.charge:,.2f}"
-            return Refusal(
-                Reason.LOSS, f"{detail}: {obstacles}" if obstacles else detail, blockers, -terms.utility(best)
-            )
+            return Refusal(Reason.LOSS, _because(detail, obstacles), blockers, -terms.utility(best))
         left = self._timetable.best_path(bid)
         if left is None or terms.is_loss(left):
-            return Refusal(Reason.OUTBID, f"another set of bids was worth more: {obstacles}", blockers)
+            return Refusal(Reason.OUTBID, _because(allocation.grounds, obstacles), blockers)
+        if bid.service.id in allocation.capped:
+            return Refusal(Reason.QUOTA, f"a path is free, but would take {bid.service.operator} past its cap")
         detail = "another set of bids was worth more than any that the policy found with it, though a path is free"
         return Refusal(Reason.MISSED, detail)
+
+    def _in_package(self, lot: Sequence[Bid], own: Mapping[str, Refusal]) -> dict[str, Refusal]:
+        """A member that has a free path is told what holds up its package."""
+        free = [bid for bid in lot if bid.service.id in own and own[bid.service.id].reason == Reason.MISSED]
+        package, able = lot[0].service.package, {bid.service.request for bid in free}
+        if lacking := [name for name in self._timetable.requests(package) if name not in able]:
+            cause = f"{', '.join(lacking[:3])}{' and others' * (len(lacking) > 3)} of package {package} got none"
+        elif not self._timetable.fit(free):
+            cause = f"the trains of package {package} cannot all run together"
+        else:
+            return dict(own)
+        return {**own, **{bid.service.id: Refusal(Reason.PACKAGE, f"a path is free, but {cause}") for bid in free}}
 
     def _obstacles(self, bid: Bid) -> tuple[tuple[str, ...], str]:
         for path in self._unfiled.values():
             self._traffic.add(path.service, path.times, path.lines)
         self._unfiled.clear()
         return describe(self._traffic.conflicts(bid.service))
+
+
+def _is_spaced(bid: Bid) -> bool:
+    return bid.service.series is not None and bid.service.series.tolerance is not None
+
+
+def _because(what: str, obstacles: str) -> str:
+    return f"{what}: {obstacles}" if obstacles else what

@@ -6,13 +6,16 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from market.errors import PolicyError
-from market.kernels.arrays import AGREED, EMPTY, TIMING
+from market.kernels.arrays import AGREED, EMPTY, TIMING, UNPLACED, empty_draft
+from market.kernels.bonding import Bonder
+from market.kernels.bonds import Bonds, bar
+from market.kernels.drafts import FILL, complete
 from market.kernels.occupancy import occupy
 from market.kernels.packing import Packer
 from market.kernels.pathfinder import NO_PATH, best_path
 from market.railway.network import Network
 from market.railway.service import Service
-from market.trade.bids import Bid, Path
+from market.trade.bids import Bid, Path, in_lots
 from market.trade.terms import Terms
 
 
@@ -20,7 +23,12 @@ class Timetable:
     """Paths that do not conflict, on one network under one market's terms."""
 
     def __init__(self, network: Network, terms: Terms, services: Sequence[Service]) -> None:
-        self.network, self.terms = network, terms
+        self.network, self.terms, self.services = network, terms, services
+        self._bonder = Bonder(services, terms.step)
+        self._packages: dict[str | None, list[str]] = {}
+        for service in services:
+            if service.package is not None and service.alternative_to is None:
+                self._packages.setdefault(service.package, []).append(service.id)
         self.packer = Packer(network, terms, services)
         self.tracks = self.packer.empty_tracks()
         self._scratch = self.packer.scratch()
@@ -40,29 +48,54 @@ class Timetable:
     def __getitem__(self, service: str) -> Path:
         return self._paths[service]
 
+    def requests(self, package: str | None) -> Sequence[str]:
+        return self._packages.get(package, ())
+
+    def bonds(self, bids: Sequence[Bid], by_operator: bool = False) -> Bonds:
+        return self._bonder.bonds(bids, self._paths, by_operator)
+
     def best_path(self, bid: Bid) -> Path | None:
-        """The free path with the most utility, even if that is a loss; among equals, the one nearest the wish."""
+        """The free path with the most utility, even if that is a loss; among equals, the one nearest the wish.
+
+        It keeps its turnaround and its spacing with the agreed paths.
+        """
         if self._asked[0] is not bid:
-            batch = self.packer.batch([bid])
+            batch, is_tied = self.packer.batch([bid]), self._bonder.is_tied(bid.service)
             plan = np.zeros(len(batch.calls), TIMING)
-            is_free = best_path(self.tracks, batch, 0, plan, self._scratch, False) < NO_PATH
+            if is_tied:
+                bar(batch, self.bonds([bid]), empty_draft(batch), self._scratch.prices, 0, False)
+            is_free = best_path(self.tracks, batch, 0, plan, self._scratch, is_tied) < NO_PATH
             self._asked = bid, self.packer.path(bid, plan) if is_free else None
         return self._asked[1]
 
     def fit(self, bids: Iterable[Bid]) -> list[Path]:
-        """The paths that bids get when each in turn takes its best, unless at a loss. The timetable is unchanged."""
+        """The paths that bids get when each in turn takes its best, unless at a loss. The timetable is unchanged.
+
+        A package, or a set of alternatives, has its turn at its first bid.
+        """
         paths: list[Path] = []
-        marked = 0  # a path goes on the tracks only when there is another bid to fit around it
-        for bid in bids:
-            if marked < len(paths):
-                self._mark(paths[-1], AGREED)
-                marked += 1
-            path = self.best_path(bid)
-            if path is not None and not self.terms.is_loss(path):
-                paths.append(path)
-        for path in paths[:marked]:
-            self._mark(path, EMPTY)
+        entered = 0  # a path goes on the tracks only when there is another bid to fit around it
+        for lot in in_lots(bids):
+            for path in paths[entered:]:
+                self._enter(path)
+            entered = len(paths)
+            paths += self._fit_lot(lot)
+        for path in paths[:entered]:
+            self._withdraw(path.service.id)
         return paths
+
+    def _fit_lot(self, lot: list[Bid]) -> list[Path]:
+        if len({bid.service.request for bid in lot}) < len(self.requests(lot[0].service.package)):
+            return []
+        if len(lot) == 1:
+            path = self.best_path(lot[0])
+            return [] if path is None or self.terms.is_loss(path) else [path]
+        batch = self.packer.batch(lot)
+        draft = empty_draft(batch)
+        complete(self.tracks, batch, self.bonds(lot), draft, self._scratch, np.arange(len(lot)), FILL, draft.gain)
+        rows = batch.trains[["first", "end"]].tolist()
+        placed = np.flatnonzero(draft.gain != UNPLACED).tolist()
+        return [self.packer.path(lot[number], draft.plan[slice(*rows[number])]) for number in placed]
 
     def movable(self) -> list[Path]:
         """The paths that a later round may move within their flex."""
@@ -75,18 +108,24 @@ class Timetable:
             raise PolicyError(f"{name} is given a second path")
         if not path.is_within_flex(self.terms.step):
             raise PolicyError(f"rule 1 (flex): {name} is given a path that its bid does not allow")
-        self._paths[name] = path
+        self._enter(path)
         self.changes += 1
-        self._mark(path, AGREED)
 
     def remove(self, service: str) -> None:
-        self._mark(self._paths.pop(service), EMPTY)
+        self._withdraw(service)
         self.changes += 1
 
     def copy(self) -> "Timetable":
         twin = copy.copy(self)
         twin.tracks, twin._paths = self.tracks.copy(), dict(self._paths)
         return twin
+
+    def _enter(self, path: Path) -> None:
+        self._paths[path.service.id] = path
+        self._mark(path, AGREED)
+
+    def _withdraw(self, service: str) -> None:
+        self._mark(self._paths.pop(service), EMPTY)
 
     def _mark(self, path: Path, holder: int) -> None:
         self._asked, calls = (None, None), self.packer.calls(path.service)

@@ -83,3 +83,48 @@ def most_utility(network, terms, bids, agreed=()):
     every = ([(terms.utility(path), path) for path in free_paths(network, terms, bid, agreed)] for bid in bids)
     choices = [sorted((pair for pair in paths if pair[0] >= 0), key=lambda pair: -pair[0]) for paths in every]
     return best_of(sorted(filter(None, choices), key=len), tuple(agreed), 0)
+
+
+def keeps_ties(one, other):
+    """Alternatives, turnarounds and even spacing, between two paths."""
+    mine, theirs = one.service, other.service
+    if mine.request == theirs.request:
+        return False
+    for first, second in ((one, other), (other, one)):
+        turn = second.service.turnaround
+        if turn and turn.after == first.service.request and second.times[1] - first.times[-2] < turn.least:
+            return False
+    series = mine.series
+    if series is None or series != theirs.series or series.tolerance is None:
+        return True
+    places = [int((service.times[0] - series.start) / series.every + 0.5) for service in (mine, theirs)]
+    apart = (places[0] - places[1]) * series.every
+    return all(
+        abs(one.times[2 * i + leaving] - other.times[2 * j + leaving] - apart) <= series.tolerance
+        for i, j in zip(mine.stops, theirs.stops, strict=True)
+        for leaving in (0, 1)
+    )
+
+
+def utility_by_set(network, terms, bids):
+    """For every set of services that can run together with no package split, the most utility that it can give."""
+    best = {}
+
+    def extend(choices, agreed, total):
+        if not choices:
+            running = frozenset(path.service for path in agreed)
+            best[running] = max(total, best.get(running, 0))
+            return
+        extend(choices[1:], agreed, total)
+        for path in choices[0]:
+            placed = (*agreed, path)
+            rest = ([p for p in paths if keeps_ties(p, path) and fits(network, p, placed)] for paths in choices[1:])
+            extend([paths for paths in rest if paths], placed, total + terms.utility(path))
+
+    extend([[path for path in free_paths(network, terms, bid, ()) if terms.utility(path) >= 0] for bid in bids], (), 0)
+
+    def is_whole(running):
+        packages, requests = {service.package for service in running} - {None}, {s.request for s in running}
+        return all(bid.service.request in requests for bid in bids if bid.service.package in packages)
+
+    return {running: total for running, total in best.items() if is_whole(running)}

@@ -45,6 +45,10 @@ def timeless(result):
     return record
 
 
+def granted(result):
+    return frozenset(row["service"] for row in result.timetable)
+
+
 def stage(scenario):
     """An empty timetable for a scenario, and its opening bids."""
     drawn = draw(railmarket.load(scenario), 0)
@@ -111,3 +115,41 @@ def random_market(seed, trains=6, reach=3, span=25):
         },
         "operators": [{"id": "all", "strategy": "firm", "services": services}],
     }
+
+
+def rich_market(seed, lots=4, span=14):
+    """Three operators on a short line, with packages, turnarounds, alternatives and evenly spaced series."""
+    rng = random.Random(seed)
+
+    def service(name, route=None, start=None, **keys):
+        start = rng.randint(0, span) if start is None else start
+        keys = {"charge": rng.randint(30, 150), "flex": rng.choice([0, 1, 1, 1, 2]), **keys}
+        keys["kind"] = rng.choice(["regional", "regional", "freight"])
+        return train(
+            name, format_time((60 + start) * 60), route or rng.choice(["AB", "AB", "BA"]), rng.randint(2, 5), **keys
+        )
+
+    operators = [{"id": name, "strategy": "firm", "services": []} for name in ("red", "green", "blue")]
+    for number in range(lots):
+        name, start = f"T{number}", rng.randint(0, span)
+        others = {
+            "alternatives": [{"start": format_time((60 + rng.randint(0, span)) * 60), "charge": rng.randint(30, 150)}]
+        }
+        perhaps = rng.choice([{}, {}, others])
+        spaced = {"repeat": {"count": 2, "every": rng.randint(4, 7), "tolerance": rng.randint(0, 1)}}
+        back = {"turnaround": {"after": name, "least": rng.randint(0, 4)}}
+        operators[number % 3]["services"] += rng.choice(
+            [
+                [service(name)],
+                [service(name, **others)],
+                [service(name, package=name, **perhaps), service(f"{name}b", package=name)],
+                [service(name, "AB", start, **perhaps), service(f"{name}b", "BA", start + rng.randint(4, 8), **back)],
+                [service(name, **spaced, **rng.choice([{}, {"package": name}]))],
+            ]
+        )
+    levels = [{}, {"earlier": 1, "later": 1}, {"later": 1, "extension": 1}]
+    prices = {key: rng.choice([0, 1, 2.5]) for key in ("capacity_cost", "shift_rebate", "extension_rebate")}
+    scenario = corridor(
+        tracks=rng.choice([1, 2, 2]), platforms=rng.choice([None, 1]), levels=levels, rounds=1, **prices
+    )
+    return scenario | {"operators": operators}

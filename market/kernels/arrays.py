@@ -10,6 +10,7 @@ import numpy as np
 NEVER = 2**30  # later than any time
 EMPTY = -2  # the train of a slot that holds none
 AGREED = -1  # the train of a slot whose holder is not in the batch
+UNPLACED = -1  # the gain of a train that has no path
 
 CALL = np.dtype(
     [
@@ -38,7 +39,7 @@ PERIOD = np.dtype([("start", "i4"), ("end", "i4")])
 SLOT = np.dtype([("train", "i4"), ("enter", "i4"), ("leave", "i4"), ("down", "i4")])
 TRAIN = np.dtype(
     [
-        ("worth", "i8"),  # the list price less the capacity cost of the wish
+        ("worth", "i8"),  # the price less the capacity cost of the wish
         ("waiting", "i8"),  # the cost of a step added to a dwell
         ("slowing", "i8"),  # the cost of a step added to a run
         ("first", "i4"),  # its rows of `Batch.calls`
@@ -77,6 +78,23 @@ class Batch(NamedTuple):
     calls: np.ndarray
     shift_costs: np.ndarray
     ticks: float  # to a unit of money
+
+
+class Draft(NamedTuple):
+    """A plan for some trains of a batch."""
+
+    plan: np.ndarray
+    gain: np.ndarray  # each train's utility in ticks, or UNPLACED
+
+    def copy(self) -> "Draft":
+        return Draft(self.plan.copy(), self.gain.copy())
+
+    def total(self, trains: np.ndarray) -> int:
+        return int(self.gain[trains].clip(0).sum())
+
+
+def empty_draft(batch: Batch) -> Draft:
+    return Draft(np.zeros(len(batch.calls), TIMING), np.full(len(batch.trains), UNPLACED, np.int64))
 
 
 class Scratch(NamedTuple):

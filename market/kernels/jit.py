@@ -67,7 +67,10 @@ def part(function: Function) -> Function:
 
 
 def passage(function: Function) -> Function:
-    """A stretch of one caller, pasted into it. Each level of calls compiles all that is below it once more."""
+    """Code that is pasted into its caller, since each level of calls compiles all that is below it once more.
+
+    Only such code may return a slice of an array.
+    """
     return cast(Function, numba.njit(inline="always")(function))
 
 

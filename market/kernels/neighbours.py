@@ -1,5 +1,6 @@
 """Which trains of a batch can touch: those whose windows of flex overlap on a line or in a pool."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -63,24 +64,32 @@ def _entries(rows: np.ndarray, wished: np.ndarray, starts: np.ndarray, ends: np.
     return entries
 
 
-def find_groups(near: Neighbours, live: np.ndarray) -> list[np.ndarray]:
-    """The live trains, in groups that cannot touch each other."""
-    roots = list(range(len(live)))
+def find_groups(near: Neighbours, live: np.ndarray, bundles: np.ndarray) -> list[np.ndarray]:
+    """The live trains, in groups that cannot touch each other. Those with one number in `bundles`, but 0, share one."""
+    trains, count = near.entries["train"].astype(np.int64), len(live)
+    links = [divmod(link, count) for link in np.unique(trains * count + trains[near.entries["first"]]).tolist()]
+    firsts: dict[int, int] = {}
+    links += [(firsts.setdefault(bundle, train), train) for train, bundle in enumerate(bundles.tolist()) if bundle]
+    groups = (np.array(group) for group in join(count, links))
+    return [group[live[group]] for group in groups if live[group].any()]
 
-    def root(train: int) -> int:
-        while roots[train] != train:
-            roots[train] = roots[roots[train]]
-            train = roots[train]
-        return train
 
-    trains = near.entries["train"].astype(np.int64)
-    for link in np.unique(trains * len(live) + trains[near.entries["first"]]).tolist():
-        first, second = divmod(link, len(live))
+def join(count: int, links: Iterable[tuple[int, int]]) -> list[list[int]]:
+    """The numbers below `count`, in the groups that links join."""
+    roots = list(range(count))
+
+    def root(number: int) -> int:
+        while roots[number] != number:
+            roots[number] = roots[roots[number]]
+            number = roots[number]
+        return number
+
+    for first, second in links:
         roots[root(first)] = root(second)
     groups: dict[int, list[int]] = {}
-    for train in np.flatnonzero(live).tolist():
-        groups.setdefault(root(train), []).append(train)
-    return [np.array(group) for group in groups.values()]
+    for number in range(count):
+        groups.setdefault(root(number), []).append(number)
+    return list(groups.values())
 
 
 def touch_earlier_blocks(near: Neighbours, blocks: np.ndarray) -> np.ndarray:

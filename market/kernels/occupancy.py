@@ -3,7 +3,7 @@
 import numpy as np
 
 from market.kernels.arrays import EMPTY, Batch, Tracks
-from market.kernels.jit import kernel, part
+from market.kernels.jit import kernel, part, passage
 
 
 @kernel
@@ -46,7 +46,7 @@ def choose_lines(tracks: Tracks, calls: np.ndarray, plan: np.ndarray, first: int
             enter = call.depart + timing.depart * tracks.step
             leave = calls[row + 1].arrive + plan[row + 1].arrive * tracks.step
             planned = timing.line
-            while not _is_free(tracks, tracks.lines[call.line + timing.line], enter, leave, call.down):
+            while not is_free(tracks, tracks.lines[call.line + timing.line], enter, leave, call.down):
                 timing.line = (timing.line + 1) % call.lines
                 if timing.line == planned:
                     return False
@@ -54,20 +54,28 @@ def choose_lines(tracks: Tracks, calls: np.ndarray, plan: np.ndarray, first: int
 
 
 @part
-def _is_free(tracks: Tracks, line: np.record, enter: int, leave: int, down: int) -> bool:
-    headway = line.headway
-    first = max(line.first, line.zero + (enter - line.longest - headway) // headway)
-    for index in range(first, min(line.last, line.zero + (leave + headway) // headway) + 1):
-        other = tracks.slots[index]
-        if other.train != EMPTY:
-            enter_from, leave_from = behind(other, down, headway)
-            enter_by, leave_by = ahead_of(other, down, headway)
-            if not ((enter >= enter_from and leave >= leave_from) or (enter <= enter_by and leave <= leave_by)):
-                return False
+def is_free(tracks: Tracks, line: np.record, enter: int, leave: int, down: int) -> bool:
+    for other in nearby(tracks, line, enter, leave):
+        if other.train != EMPTY and clashes(other, enter, leave, down, line.headway):
+            return False
     for index in range(line.periods, line.periods_end):
         if tracks.periods[index].start <= enter and leave <= tracks.periods[index].end:
             return True
     return False
+
+
+@passage
+def nearby(tracks: Tracks, line: np.record, enter: int, leave: int) -> np.ndarray:
+    """The slots of all the trains that a run could meet."""
+    first = max(line.first, line.zero + (enter - line.longest - line.headway) // line.headway)
+    return tracks.slots[first : min(line.last, line.zero + (leave + line.headway) // line.headway) + 1]
+
+
+@part
+def clashes(other: np.record, enter: int, leave: int, down: int, headway: int) -> bool:
+    enter_from, leave_from = behind(other, down, headway)
+    enter_by, leave_by = ahead_of(other, down, headway)
+    return not ((enter >= enter_from and leave >= leave_from) or (enter <= enter_by and leave <= leave_by))
 
 
 @part

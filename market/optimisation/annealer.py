@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market import compiling
-from market.kernels.drafts import Draft
+from market.kernels.arrays import Draft
 from market.kernels.neighbours import touch_earlier_blocks
 from market.kernels.search.annealing import anneal
 from market.kernels.search.bench import make_bench
@@ -39,20 +39,21 @@ class _Block(NamedTuple):
 
 
 class Annealer:
-    def __init__(self, contest: Contest, budget: Budget, rng: np.random.Generator) -> None:
+    def __init__(self, contest: Contest, budget: Budget, rng: np.random.Generator, start: Draft | None = None) -> None:
         self._contest, self._budget, self._rng = contest, budget, rng
         self._stop = np.zeros(1, bool)
         self._benches = threading.local()
         self._pool: ThreadPoolExecutor | None = None
         trains, calls = contest.batch.trains, contest.batch.calls
         self._times = calls["depart"][trains["first"]] + calls["arrive"][trains["end"] - 1]
-        self._best = contest.queues()
+        self._best = contest.queues() if start is None else contest.better(start, contest.queues())
+        self._cuts = 0
 
     def run(self, effort: float, seconds: float | None) -> Draft:
-        """The best draft found in `seconds`, or else with a count of work."""
+        """The best draft found in `seconds`, or else with a count of work, and then settled."""
         with self._budget.interruptible(), ExitStack() as self._exits:
             self._cool(effort, seconds)
-        return self._best
+        return self._contest.settle(self._best)
 
     def _cool(self, effort: float, seconds: float | None) -> None:
         contest, began = self._contest, compiling.clock()
@@ -76,25 +77,29 @@ class Annealer:
             if progress < _COOLING[0][1] <= following:
                 chains = [self._best.copy() for _ in chains]
             elif len(chains) > 1 and int(following * 8) > int(progress * 8) > 1:
-                chains.sort(key=lambda chain: chain.gain.clip(0).sum())
+                chains.sort(key=lambda chain: contest.score(chain, np.arange(len(chain.gain))))
                 chains[0] = contest.better(chains[0], chains[-1])
             progress, blocks = following, self._cut()
 
     def _cut(self) -> list[_Block]:
         """This epoch's blocks, the neediest first. Cuts fall anywhere, so no train is held still for long."""
-        contest = self._contest
+        contest, bundles = self._contest, self._contest.bonds.trains["bundle"]
+        self._cuts += 1
         numbers, pieces = np.zeros(len(contest.bids), np.int64), []
         for group in contest.groups:
             if contest.is_perfect(self._best, group):
                 continue
-            count = max(1, round(len(group) / _BLOCK))
+            # Shares bind a whole group at all times. Bundles that span blocks get every second epoch to move in.
+            is_whole = len(contest.shares) or (self._cuts % 2 == 0 and bundles[group].any())
+            count = 1 if is_whole else max(1, round(len(group) / _BLOCK))
             ranks = np.argsort(self._times[group], kind="stable").argsort()
             numbers[group] = (ranks / len(group) * count + self._rng.random()).astype(int) if count > 1 else 0
             pieces.append((group, count > 1))
         held = np.zeros(len(numbers), bool)
         if any(is_cut for _, is_cut in pieces):
             held[touch_earlier_blocks(contest.near, numbers)] = True
-        short = self._best.gain < contest.alone
+            held |= self._strays(bundles, numbers)
+        short = contest.short(self._best, np.arange(len(numbers)))
         blocks = []
         for group, _ in pieces:
             scale, size = contest.alone[group].mean(), min(1, len(group) / _FULL_SIZE)
@@ -103,6 +108,14 @@ class Annealer:
                 trains = free[numbers[free] == number]
                 blocks.append(_Block(trains, fringe, size * short[trains].sum(), scale))
         return sorted(blocks, key=lambda block: -block.need)
+
+    def _strays(self, bundles: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """Each bundle is free in one block, drawn at random, and these are its trains in the others."""
+        if not bundles.any():
+            return np.zeros(len(bundles), bool)
+        homes, order = np.zeros(bundles.max() + 1, np.int64), self._rng.permutation(len(bundles))
+        homes[bundles[order]] = numbers[order]
+        return (bundles > 0) & (homes[bundles] != numbers)
 
     def _epoch(
         self, chains: list[Draft], blocks: list[_Block], heat: float, work: float, began: float, seconds: float | None
@@ -146,7 +159,7 @@ class Annealer:
         contest, own = self._contest, self._benches
         if not hasattr(own, "bench"):
             own.floor = contest.floor.copy()
-            own.bench = make_bench(contest.batch, chain, contest.alone, contest.required)
+            own.bench = make_bench(contest.batch, contest.binding, chain, contest.alone, contest.required)
         bench = own.bench._replace(draft=chain)
         bench.tally["random"] = seed
         arrays = (contest.workspace.tracks, own.floor, contest.batch, contest.near, bench, contest.workspace.scratch)

@@ -42,6 +42,16 @@ class Budget:
         """Seconds until this round must be answered."""
         return None if self.seconds is None else max(0.0, self._deadline - compiling.clock())
 
+    @contextmanager
+    def portion(self, share: float) -> Iterator[None]:
+        """Within the block, only this share of the time left is there."""
+        deadline = self._deadline
+        self._deadline -= (self.left() or 0) * (1 - share)
+        try:
+            yield
+        finally:
+            self._deadline = deadline
+
     def is_over(self) -> bool:
         return self.interrupted.is_set() or self.left() == 0
 

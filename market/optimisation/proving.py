@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from market.kernels.arrays import Batch, Tracks
-from market.kernels.drafts import UNPLACED, Draft
+from market.kernels.arrays import UNPLACED, Batch, Draft, Tracks
+from market.kernels.bonds import Bonds
 from market.kernels.occupancy import utility
 from market.optimisation.budget import Budget
 from market.optimisation.contest import Contest
@@ -16,18 +16,28 @@ _PROVABLE = 30  # trains; CP-SAT seldom closes a larger contested group, so it g
 
 
 class Prover:
-    """With `solving`, CP-SAT tries each group, and may improve the draft. Relaxation bounds those left unproven."""
+    """With `solving`, CP-SAT tries each group, and may improve a settled draft.
 
-    def __init__(self, contest: Contest, draft: Draft, budget: Budget, effort: float, solving: bool) -> None:
-        self.draft = contest.settle(draft)
+    With `relaxing`, relaxation bounds the groups left unproven; without it, large groups are not even tried.
+    """
+
+    def __init__(
+        self, contest: Contest, draft: Draft, budget: Budget, effort: float, solving: bool, relaxing: bool = True
+    ) -> None:
+        self.draft, self._relaxing = draft.copy(), relaxing
         self._contest, self._budget, self._effort, self._solving = contest, budget, effort, solving
         self._lock, self._waiting = threading.Lock(), 0
+
+    @staticmethod
+    def may_prove(contest: Contest) -> bool:
+        return any(len(group) <= _PROVABLE for group in contest.groups)
 
     def ceilings(self, rng: np.random.Generator) -> list[int]:
         """For each group, the ticks of utility that no allocation exceeds."""
         contest = self._contest
-        ceilings = [int(contest.alone[group].sum()) for group in contest.groups]
+        ceilings = [contest.ceiling(group) for group in contest.groups]
         doubtful = [n for n, group in enumerate(contest.groups) if not contest.is_perfect(self.draft, group)]
+        doubtful = [n for n in doubtful if self._relaxing or len(contest.groups[n]) <= _PROVABLE]
         doubtful.sort(key=lambda n: len(contest.groups[n]))  # the small finish early, and leave their time to the rest
         self._waiting = sum(len(contest.groups[n]) for n in doubtful)
         threads, seed = self._budget.threads // max(1, len(doubtful)), int(rng.integers(2**31))
@@ -42,7 +52,9 @@ class Prover:
             seconds = left and left * min(1, budget.threads * len(group) / self._waiting)
             self._waiting -= len(group)
         if budget.is_over():
-            return int(self._contest.alone[group].sum())
+            return self._contest.ceiling(group)
+        if not self._relaxing:
+            return self._solve(group, seconds, max(1, threads), seed)
         if not self._solving:
             return self._relax(group, seconds, budget.interrupted)
         if seconds is not None and threads > 1:
@@ -81,7 +93,9 @@ class Prover:
     ) -> int:
         return upper_bound(*self._arrays(group, draft or self.draft), seconds=seconds, effort=self._effort, stop=stop)
 
-    def _arrays(self, group: np.ndarray, draft: Draft) -> tuple[Tracks, Batch, np.ndarray, np.ndarray, np.ndarray]:
+    def _arrays(
+        self, group: np.ndarray, draft: Draft
+    ) -> tuple[Tracks, Batch, Bonds, np.ndarray, np.ndarray, np.ndarray]:
         contest = self._contest
         incumbent = draft.plan[contest.rows(group)], draft.gain[group] != UNPLACED
-        return contest.workspace.tracks, contest.part(group), contest.required[group], *incumbent
+        return contest.workspace.tracks, *contest.part(group), contest.required[group], *incumbent

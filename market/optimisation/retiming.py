@@ -18,7 +18,8 @@ def make_room(
 ) -> Allocation:
     """The allocation and any further trains that fit. Its own paths may move too, and none is dropped."""
     paths = {path.service.id: path for path in allocation.paths}
-    left = [bid for bid in bids if bid.service.id not in paths]
+    served = {path.service.lot for path in allocation.paths}
+    left = [bid for bid in bids if bid.service.lot not in served]
     if not left or not agreed.movable() or budget.is_over() or any(name in agreed for name in paths):
         return allocation
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from market.policies import options, sequential
+from market.policies import fuzzy, options, sequential
 
 
 class Entry(NamedTuple):
@@ -15,8 +15,14 @@ POLICIES = {
     "search": Entry(options.SearchOptions, "market.policies.search:Search"),
     "fcfs": Entry(sequential.FirstComeFirstServed),
     "hwtp": Entry(sequential.HighestWillingnessToPay),
+    "fuzzy": Entry(fuzzy.Fuzzy),
+    "priority": Entry(options.PriorityOptions, "market.policies.priority:Priority"),
+    "fair": Entry(options.FairOptions, "market.policies.fair:Fair"),
+    "auction": Entry(options.AuctionOptions, "market.policies.auctions.sealed:Auction", "bid"),
+    "vcg": Entry(options.VickreyOptions, "market.policies.auctions.sealed:Vickrey", "vcg"),
+    "ascending": Entry(options.AscendingOptions, "market.policies.auctions.ascending:Ascending", "clock"),
     "exact": Entry(options.ExactOptions, "market.policies.search:Exact"),
-    "pso": Entry(options.SwarmOptions, "market.policies.pso:Swarms"),
-    "pso-2012": Entry(options.PaperSwarmOptions, "market.policies.pso2012:PaperSwarm"),
+    "pso": Entry(options.SwarmOptions, "market.policies.swarms.pso:Swarms"),
+    "pso-2012": Entry(options.PaperSwarmOptions, "market.policies.swarms.pso2012:PaperSwarm"),
 }
 DEFAULT_POLICY = "search"

@@ -9,18 +9,55 @@ def option(default: Any, meaning: str, low: float | None = None, high: float | N
 
 
 @dataclass(frozen=True)
-class SearchOptions:
+class Searching:
+    effort: float = option(1.0, "multiplies the work done where there is no time limit", 0, 1e6)
+
+
+@dataclass(frozen=True)
+class SearchOptions(Searching):
     """Remove-and-reinsert search with annealing, on all cores."""
 
-    effort: float = option(1.0, "multiplies the work done where there is no time limit", 0, 1e6)
     bound: bool = option(False, "also compute an upper bound, and so the gap")
 
 
 @dataclass(frozen=True)
-class ExactOptions:
+class ExactOptions(Searching):
     """Search, then CP-SAT and Lagrangian relaxation: a proof that the allocation is optimal, or else its gap."""
 
-    effort: float = option(1.0, "multiplies the work done where there is no time limit", 0, 1e6)
+
+@dataclass(frozen=True)
+class PriorityOptions(Searching):
+    """Fits everyone in by their flex if it can, and settles the rest by the criteria in market.priority."""
+
+
+@dataclass(frozen=True)
+class FairOptions(Searching):
+    """The most utility, with a floor under the worst-served operator or caps on operators' shares."""
+
+    floor: float | None = option(
+        None, "the share of its requests that each gets; the most possible, or 0 with caps", 0, 1
+    )
+    cap: float = option(1.0, "the largest share of all paths that any operator may hold", 0, 1)
+    caps: dict[str, float] | None = option(None, "caps by operator, as in {incumbent: 0.6}")
+
+
+@dataclass(frozen=True)
+class AuctionOptions(Searching):
+    """A combinatorial auction in which winners pay what they bid."""
+
+
+@dataclass(frozen=True)
+class VickreyOptions(AuctionOptions):
+    """The allocation of auction, where each operator pays the harm that it does to the others and the provider."""
+
+
+@dataclass(frozen=True)
+class AscendingOptions:
+    """Prices of contested sections and times rise until demand fits. A bid's charge is its limit."""
+
+    increment: float = option(
+        0.01, "the first rise in a contested path's price, as a share of the median worth", 1e-4, 1
+    )
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ class Allocation:
     _: KW_ONLY
     charges: Mapping[str, float] = field(default_factory=dict)  # by service, where an auction asks less than the bid
     approximate: frozenset[str] = frozenset()  # the services whose charge rests on an optimum that is not proven
-    capped: frozenset[str] = frozenset()  # the operators that have all that a cap allows
+    capped: frozenset[str] = frozenset()  # the services that would take their operators past a cap
     grounds: str = "another set of bids was worth more"  # why a bid lost, where there was room for it
 
     def __post_init__(self) -> None:
@@ -34,12 +34,23 @@ class Policy(Protocol):
         """Choose paths for some of the bids, which come in order of submission. Leave `agreed` as it is."""
 
 
-class Sequential(ABC):
+class Queue(ABC):
+    """A policy that takes one lot of bids through all its rounds before the next, and gives each its best paths."""
+
+    @abstractmethod
+    def ranks(self, bids: "Sequence[Bid]") -> Sequence[float]:
+        """For all the opening bids. The lot with the lowest goes first, and equals go in order of submission."""
+
+    def allocate(self, bids: "Sequence[Bid]", agreed: "Timetable", rng: "Generator") -> Allocation:
+        return Allocation(agreed.fit(bids))
+
+
+class Sequential(Queue):
     """A policy that takes one bid through all its rounds before the next, and gives each its best path."""
 
     @abstractmethod
     def rank(self, bid: "Bid") -> float:
         """The lowest goes first, and equals go in order of submission. It is asked of opening bids."""
 
-    def allocate(self, bids: "Sequence[Bid]", agreed: "Timetable", rng: "Generator") -> Allocation:
-        return Allocation(agreed.fit(bids))
+    def ranks(self, bids: "Sequence[Bid]") -> Sequence[float]:
+        return [self.rank(bid) for bid in bids]

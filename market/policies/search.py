@@ -31,7 +31,8 @@ class Search:
             return contest.allocation(annealer.run(options.effort, left))
         draft = annealer.run(options.effort, left and left * _BEFORE_A_BOUND)
         prover = Prover(contest, draft, self._budget, options.effort, solving=False)
-        return contest.allocation(prover.draft, prover.ceilings(rng))
+        ceilings = prover.ceilings(rng)
+        return contest.allocation(contest.settle(prover.draft), ceilings)
 
 
 class Exact:
@@ -45,4 +46,5 @@ class Exact:
         annealer, left = Annealer(contest, self._budget, rng), self._budget.left()
         draft = annealer.run(effort, left and min(left * _BEFORE_A_PROOF, _SECONDS_A_BID * len(contest.bids)))
         prover = Prover(contest, draft, self._budget, effort, solving=True)
-        return contest.allocation(prover.draft, prover.ceilings(rng))
+        ceilings = prover.ceilings(rng)
+        return contest.allocation(contest.settle(prover.draft), ceilings)

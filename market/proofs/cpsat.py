@@ -10,6 +10,7 @@ from ortools.sat.python import cp_model
 
 from market.compiling import clock
 from market.kernels.arrays import Batch, Tracks
+from market.kernels.bonds import Bonds
 from market.proofs.layout import lay_out
 from market.proofs.model import Model
 from market.proofs.precedence import meetings
@@ -32,6 +33,7 @@ class Proof(NamedTuple):
 def prove(
     tracks: Tracks,
     batch: Batch,
+    bonds: Bonds,
     required: np.ndarray,
     plan: np.ndarray,
     placed: np.ndarray,
@@ -59,7 +61,7 @@ def prove(
     if meetings(layout).sum() + stays.sum() + len(batch.calls) > min(max(most, _SIZE), _MOST_SIZE):
         return unproved
     model = Model(tracks, batch, layout, plan, placed)
-    if any(stop.is_set() or clock() >= deadline for _ in model.build(required)):
+    if any(stop.is_set() or clock() >= deadline for _ in model.build(required, bonds)):
         return unproved
 
     solver = _solver(None if seconds is None else max(0.0, deadline - clock()), effort, seed, threads)

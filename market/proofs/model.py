@@ -8,7 +8,9 @@ import numpy as np
 from ortools.sat.python.cp_model import CpModel, CpSolver, IntVar, LinearExpr, LinearExprT
 
 from market.kernels.arrays import EMPTY, TIMING, Batch, Tracks
+from market.kernels.bonds import Bonds
 from market.kernels.proofs.arrays import Layout
+from market.proofs.bonds import add_bonds
 from market.proofs.precedence import find_stretches, meetings
 from market.proofs.ticks import grain
 
@@ -45,13 +47,14 @@ class Model:
         self._takes: list[list[IntVar]] = []  # by row and line
         self._taken: list[int] = []  # by row: the incumbent's line, or -1
 
-    def build(self, required: np.ndarray) -> Iterator[None]:
+    def build(self, required: np.ndarray, bonds: Bonds) -> Iterator[None]:
         """Yields often, so that the caller may give up."""
         utilities = []
         for number in range(len(required)):
             utilities.append(self._add_train(number, bool(required[number])))
             yield
         self.cp.maximize(LinearExpr.sum(utilities))
+        add_bonds(self.cp, bonds, self._runs, self._offsets, self._placed, self._hints)
         self._offsets.append(self._integer(0, 0, 0))
         for table in (self._hints, self._lows, self._highs):
             table.append(0)

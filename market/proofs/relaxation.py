@@ -7,6 +7,7 @@ import numpy as np
 
 from market.compiling import clock
 from market.kernels.arrays import TIMING, Batch, Scratch, Tracks
+from market.kernels.bonds import Bonds
 from market.kernels.proofs.arrays import TERM, Cuts, Found
 from market.kernels.proofs.ascent import BARRED, TOLL, Flow, Pace, answer, ascend
 from market.kernels.proofs.cliques import MOST_RIVALS, RIVAL, find_cliques
@@ -29,6 +30,7 @@ _CLIQUE_SEARCHES = 0.3  # in a round, for each run
 def upper_bound(
     tracks: Tracks,
     batch: Batch,
+    bonds: Bonds,
     required: np.ndarray,
     plan: np.ndarray,
     placed: np.ndarray,
@@ -40,11 +42,12 @@ def upper_bound(
     """Ticks of utility that no plan exceeds, if it places the required trains. The incumbent only ends the work early.
 
     The work is `effort` × `ROUNDS` rounds, each in proportion to the batch, unless `seconds` is given.
+    Packages and ties are relaxed away.
     """
     if not len(batch.trains):
         return 0
     began, incumbent = clock(), total_utility(batch, plan, placed)
-    relaxation = _Relaxation(tracks, batch, required)
+    relaxation = _Relaxation(tracks, batch, bonds.trains["request"], required)
     bound = relaxation.bound()
     rounds = max(1, round(effort * ROUNDS)) if seconds is None else _MOST_ROUNDS
     # The last bound will take about as long as the first.
@@ -69,7 +72,8 @@ def upper_bound(
 class _Relaxation:
     """The cuts of one batch, and their tolls."""
 
-    def __init__(self, tracks: Tracks, batch: Batch, required: np.ndarray) -> None:
+    def __init__(self, tracks: Tracks, batch: Batch, requests: np.ndarray, required: np.ndarray) -> None:
+        self._requests = requests
         self._tracks, self._batch, self._required = tracks, batch, np.array(required, np.bool_)
         self._layout = lay_out(tracks, batch)
         self._cores: Cores | None = None  # costly to set up, and a first bound often settles the matter
@@ -93,7 +97,10 @@ class _Relaxation:
         answer(self._tracks, batch, self._layout, self._cuts, charged, self._flow, self._plan, self._scratch, costs)
         gains = batch.trains["worth"] - costs
         runs = (costs != BARRED) & (self._required | (gains > 0))
-        total, unit = sum(gains[runs].tolist()) + sum((charged * self._cuts.room).tolist()), grain(batch)
+        best = np.zeros(self._requests.max() + 1, np.int64)  # of a request's alternatives, only one can run
+        best[self._requests[runs]] = gains[runs]
+        np.maximum.at(best, self._requests[runs], gains[runs])
+        total, unit = sum(best.tolist()) + sum((charged * self._cuts.room).tolist()), grain(batch)
         return total // unit * unit
 
     def improve(self, progress: float) -> Iterator[None]:

@@ -42,9 +42,11 @@ class Service:
     turnaround: Turnaround | None = None
     alternative_to: str | None = None
     request: str = field(init=False)  # the id that it shares with its alternatives, of which at most one is granted
+    lot: tuple[bool, str] = field(init=False)  # what is answered together: its package, or else its request
     capacity_seconds: int = field(init=False)  # of the wish: its running time, and a headway for each section
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "request", self.alternative_to or self.id)
+        object.__setattr__(self, "lot", (False, self.request) if self.package is None else (True, self.package))
         running = sum(self.times[2::2]) - sum(self.times[1:-1:2])
         object.__setattr__(self, "capacity_seconds", running + self.route.headways)

@@ -1,5 +1,6 @@
 """What operators ask for, and what they are given."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from operator import add, index, le
 
@@ -31,6 +32,14 @@ class Bid:
             return 0, 0, 0
         flex = self.flex
         return -(min(flex.earlier, self.service.times[0]) // step), flex.later // step, flex.extension // step
+
+
+def in_lots(bids: Iterable[Bid]) -> list[list[Bid]]:
+    """In order of each lot's first bid."""
+    lots: dict[tuple[bool, str], list[Bid]] = {}
+    for bid in bids:
+        lots.setdefault(bid.service.lot, []).append(bid)
+    return list(lots.values())
 
 
 @dataclass(frozen=True, slots=True)

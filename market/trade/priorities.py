@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from market.trade.bids import Bid
+from market.trade.bids import Bid, in_lots
 
 Class = tuple[str, str]  # such as ("kind", "freight") or ("cross-border", "")
 Criterion = str | tuple[Class, ...]  # a measure, or classes of which any will do
@@ -16,7 +16,18 @@ MEASURES = ("standard-charge", "bid", "distance", "submitted")
 _DIGITS = 12  # significant; prices that are equal on paper must tie
 
 
-def precedence(bid: Bid, criteria: Sequence[Criterion], list_price: Callable[[Bid], float]) -> tuple[float, ...]:
+def rank_bids(bids: Sequence[Bid], criteria: Sequence[Criterion], list_price: Callable[[Bid], float]) -> list[int]:
+    """Each bid's rank, from 0, with ties in the order given.
+
+    A lot has one rank, that of its weakest bid, so that nothing rides in on another train's priority.
+    """
+    lots = in_lots(bids)
+    lots.sort(key=lambda lot: max(_precedence(bid, criteria, list_price) for bid in lot))
+    ranks = {lot[0].service.lot: rank for rank, lot in enumerate(lots)}
+    return [ranks[bid.service.lot] for bid in bids]
+
+
+def _precedence(bid: Bid, criteria: Sequence[Criterion], list_price: Callable[[Bid], float]) -> tuple[float, ...]:
     """The lowest goes first."""
     service = bid.service
     classes = {

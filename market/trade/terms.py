@@ -73,7 +73,7 @@ class Terms:
 
     def price(self, bid: Bid) -> float:
         """Before rebates. An auction may then ask for less."""
-        return bid.charge if self.payment else self.list_price(bid)
+        return bid.charge if self.payment and not bid.service.fixed else self.list_price(bid)
 
     def is_priced_out(self, bid: Bid) -> bool:
         return self.list_price(bid) > bid.charge * (1 + _ROUNDING)

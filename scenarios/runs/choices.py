@@ -81,4 +81,4 @@ def choose_strategies(scenario: Scenario) -> Strategies:
 def _adapter(options: type, key: str, field: dataclasses.Field[Any]) -> TypeAdapter[Any]:
     limits = {name: field.metadata[name] for name in ("ge", "le") if field.metadata.get(name) is not None}
     annotation: Any = Annotated[get_type_hints(options)[key], Field(**limits)]
-    return TypeAdapter(annotation, config=ConfigDict(allow_inf_nan=False))
+    return TypeAdapter(annotation, config=ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True))

@@ -1,10 +1,11 @@
 """A result read back into the market's own objects, to say how its prices are made up and who was in whose way."""
 
+from dataclasses import replace
 from functools import cached_property
 
 from market.railway.conflicts import Traffic, describe
 from market.trade.bids import Bid, Path
-from market.trade.terms import capacity_minutes, rebates
+from market.trade.terms import Payment, rebates
 from scenarios.clock import parse_time, to_minutes
 from scenarios.runs.rows import DECIMALS, Row
 from scenarios.runs.staging import stage_bids, stage_network, stage_terms
@@ -13,6 +14,9 @@ from scenarios.runs.staging import stage_bids, stage_network, stage_terms
 class Review:
     def __init__(self, result: Row) -> None:
         self.network, self.terms = stage_network(result["scenario"]), stage_terms(result["scenario"])
+        if "payment" in result:
+            self.terms = replace(self.terms, payment=Payment(result["payment"]))
+        self._charges = {row["service"]: row["charge"] for row in result["timetable"]}
         self.bids = stage_bids(result["scenario"], self.network, self.terms)  # the last of each service
         for message in (m for stage in result["rounds"] for m in stage["messages"] if m["type"] == "bid"):
             service = self.bids[message["service"]].service
@@ -23,11 +27,13 @@ class Review:
         """A path's moves, its price made up, and the trains that kept it from its wish."""
         path, terms = self.paths[service], self.terms
         blockers, detail = describe(self._traffic.conflicts(path.service) if any(path.offsets) else [])
+        saving = terms.charge(path) - self._charges[service] if terms.payment else 0  # what an auction leaves unasked
         amounts = {
-            "list_price": terms.list_price(path.bid),
+            "list_price": terms.price(path.bid),
             **dict(zip(("shift_rebate", "extension_rebate"), rebates(path), strict=True)),
-            "capacity_cost": terms.capacity_cost * capacity_minutes(path),
-            "utility": terms.utility(path),
+            **({"saving": saving} if round(saving, DECIMALS - 1) else {}),
+            "capacity_cost": terms.cost(path),
+            "utility": terms.utility(path) - saving,
         }
         return {
             "shift": to_minutes(path.shift),

@@ -6,7 +6,7 @@ from market.kernels.neighbours import touch_earlier_blocks
 from market.optimisation import annealer
 from market.optimisation.budget import Budget
 from market.optimisation.contest import Contest
-from market.policies import pso
+from market.policies.swarms import pso
 from tests.brute_force import most_utility
 from tests.markets import corridor, random_market, stage, timeless, train
 

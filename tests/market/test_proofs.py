@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from market.kernels.arrays import TIMING, Batch, Tracks
+from market.kernels.bonds import Bonds
 from market.proofs.cpsat import prove
 from market.proofs.relaxation import upper_bound
 from market.proofs.ticks import total_utility
@@ -18,6 +19,7 @@ from tests.markets import corridor, random_market, stage, train
 class Group(NamedTuple):
     tracks: Tracks
     batch: Batch
+    bonds: Bonds
     required: np.ndarray
     plan: np.ndarray
     placed: np.ndarray
@@ -31,7 +33,9 @@ def group(timetable, bids, required=(), fitted=None):
         for bid in bids
     ]
     musts, placed = (np.array([bid in some for bid in bids]) for some in (required, paths))
-    return Group(timetable.tracks, timetable.packer.batch(bids), musts, np.concatenate(plans), placed)
+    return Group(
+        timetable.tracks, timetable.packer.batch(bids), timetable.bonds(bids), musts, np.concatenate(plans), placed
+    )
 
 
 def small_market(seed):

@@ -4,11 +4,21 @@ import math
 
 import numpy as np
 
-from market.kernels.arrays import AGREED, EMPTY, Batch, Scratch, Tracks
-from market.kernels.drafts import UNPLACED, Draft, mark
+from market.kernels.arrays import AGREED, EMPTY, UNPLACED, Batch, Draft, Scratch, Tracks
+from market.kernels.drafts import mark
 from market.kernels.jit import kernel, no, part, passage, wide, yes
 from market.kernels.neighbours import Neighbours
-from market.kernels.search.bench import FRINGE, INSIDE, OUTSIDE, Bench, between, copy_path, lift, put, route, uniform
+from market.kernels.search.bench import INSIDE, OUTSIDE, Bench, between, copy_path, lift, put, route, uniform
+from market.kernels.search.bundles import (
+    DONE,
+    advance,
+    floor_gap,
+    is_replaced,
+    is_whole,
+    mend,
+    next_missing,
+    open_bundle,
+)
 from market.kernels.search.ruin import ALSO_TRIED, MOST_REMOVED, lift_string, recreate
 from market.kernels.search.squeeze import squeeze
 
@@ -39,14 +49,19 @@ def anneal(
     tally, draft = bench.tally[0], bench.draft
     _enter(tracks, floor, batch, bench, block, fringe, yes())
     tally.total = tally.work = record = ceiling = 0
+    tally.short = floor_gap(bench.bonds, bench)
     for number in block:
         ceiling += bench.notes[number].alone - max(0, draft.gain[number])
     while tally.work < work and record < ceiling and not stop[0]:
         need = tally.total + temperature * math.log(1 - uniform(bench.tally))
-        _move(tracks, floor, batch, near, bench, scratch, _aggrieved(bench, block))
+        seed = _aggrieved(bench, block)
+        open_bundle(bench.bonds, tracks, batch, bench, seed)
+        while seed != DONE:
+            _move(tracks, floor, batch, near, bench, scratch, seed)
+            seed = next_missing(bench.bonds, bench, seed)
+        mend(bench.bonds, tracks, batch, bench, scratch)
         _second_pass(tracks, batch, bench, scratch, need)
-        _conclude(tracks, batch, bench, need)
-        if tally.total > record:
+        if _conclude(tracks, batch, bench, need) or tally.total > record:
             record = tally.total
             for number in block:
                 best.gain[number] = draft.gain[number]
@@ -60,7 +75,6 @@ def _enter(
 ) -> None:
     """Put the block and its fringe on the tracks, or take them off."""
     for number in fringe:
-        bench.notes[number].role = FRINGE if entering else OUTSIDE
         mark(tracks, batch, bench.draft, number, wide(AGREED if entering else EMPTY))
         mark(floor, batch, bench.draft, number, wide(AGREED if entering else EMPTY))
     for number in block:
@@ -74,7 +88,8 @@ def _aggrieved(bench: Bench, block: np.ndarray) -> int:
     for attempt in range(40):
         number = block[between(bench.tally, 0, len(block))]
         gain = bench.draft.gain[number]
-        if gain == UNPLACED or (attempt >= 3 and gain < bench.notes[number].alone):
+        is_out = gain == UNPLACED and not is_replaced(bench.bonds, bench, number)
+        if is_out or (attempt >= 3 and gain < bench.notes[number].alone):
             break
     return number
 
@@ -120,17 +135,24 @@ def _second_pass(tracks: Tracks, batch: Batch, bench: Bench, scratch: Scratch, n
 
 
 @passage
-def _conclude(tracks: Tracks, batch: Batch, bench: Bench, need: float) -> None:
-    """Keep the move or undo it. This is the one place that judges a draft, so another objective goes here."""
+def _conclude(tracks: Tracks, batch: Batch, bench: Bench, need: float) -> bool:
+    """Keep the move or undo it, judging as `Contest.score` does: by the floors, then the ranks, then the utility.
+
+    Only utility is ever let fall. Returns whether the move is kept for one of the others.
+    """
     tally = bench.tally[0]
-    touched, keep = bench.touched[: tally.touched], tally.total >= need
+    touched, short = bench.touched[: tally.touched], floor_gap(bench.bonds, bench)
+    gained = tally.short - short if tally.short != short else advance(bench.bonds, bench)
+    keep = gained > 0 or (gained == 0 and tally.total >= need)
     for number in touched:
         keep &= bench.draft.gain[number] != UNPLACED or not bench.notes[number].required
+        keep &= is_whole(bench.bonds, bench, number)
     for number in touched[: 0 if keep else len(touched)]:
         lift(tracks, batch, bench, number)
     for number in touched:
         if not keep and bench.notes[number].before != UNPLACED:
             copy_path(batch, number, bench.saved, bench.draft.plan)
             put(tracks, batch, bench, number)
-        bench.notes[number].touched = False
-    tally.touched = 0
+        bench.notes[number].touched = bench.notes[number].forced = False
+    tally.touched, tally.short = 0, short if keep else tally.short
+    return keep and gained > 0

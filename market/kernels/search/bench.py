@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market.kernels.arrays import EMPTY, TIMING, Batch, Scratch, Tracks
-from market.kernels.drafts import UNPLACED, Draft, mark
-from market.kernels.jit import part, passage, subroutine, wide
+from market.kernels.arrays import EMPTY, TIMING, UNPLACED, Batch, Draft, Scratch, Tracks
+from market.kernels.bonds import NO_SET, Bonds, bar, has_room, running
+from market.kernels.drafts import mark
+from market.kernels.jit import part, passage, subroutine, wide, yes
 from market.kernels.occupancy import utility
 from market.kernels.pathfinder import sweep_towards
 
-OUTSIDE, FRINGE, INSIDE = range(3)  # a train cannot touch the block in hand, or can but is held still, or is in it
+OUTSIDE, INSIDE = range(2)  # the block in hand
 SETTLED, LOOSE, WAITING = range(3)  # during a squeeze: on the tracks or unplaced; off them, with a plan; queued too
 MOST_PUSHES = 30
 
@@ -24,16 +25,28 @@ NOTE = np.dtype(
         ("state", "i2"),
         ("touched", "i2"),
         ("required", "i2"),
+        ("forced", "i2"),  # the move has already been made to start from it
     ],
     align=True,
 )
-TALLY = np.dtype([("total", "i8"), ("work", "i8"), ("random", "u8"), ("touched", "i4"), ("queued", "i4")])
+TALLY = np.dtype(
+    [
+        ("total", "i8"),
+        ("work", "i8"),
+        ("random", "u8"),
+        ("touched", "i4"),
+        ("queued", "i4"),
+        ("short", "i4"),  # the shortfall from the operators' floors
+        ("package", "i4"),  # that of the train that the move began with
+    ]
+)
 
 
 class Bench(NamedTuple):
     """`draft` is shared with other threads, which work on other blocks of it. The rest is this thread's own."""
 
     draft: Draft
+    bonds: Bonds | None
     notes: np.ndarray  # by train
     tally: np.ndarray  # one row
     touched: np.ndarray  # the trains of this move
@@ -42,7 +55,7 @@ class Bench(NamedTuple):
     sums: np.ndarray  # rows of running sums
 
 
-def make_bench(batch: Batch, draft: Draft, alone: np.ndarray, required: np.ndarray) -> Bench:
+def make_bench(batch: Batch, bonds: Bonds | None, draft: Draft, alone: np.ndarray, required: np.ndarray) -> Bench:
     trains, calls = batch.trains, batch.calls
     notes = np.zeros(len(trains), NOTE)
     notes["alone"], notes["required"], notes["weight"] = alone, required, 1
@@ -50,7 +63,7 @@ def make_bench(batch: Batch, draft: Draft, alone: np.ndarray, required: np.ndarr
     cells = columns * max(1, calls["stride"].max()) + (calls["cell_out"] - calls["cell_in"]).max() + 1
     touched, queue = np.zeros((2, len(trains) + MOST_PUSHES), np.int64)
     saved, sums = np.zeros(len(calls), TIMING), np.zeros((max(2, calls["lines"].max()), cells))
-    return Bench(draft, notes, np.zeros(1, TALLY), touched, saved, queue, sums)
+    return Bench(draft, bonds, notes, np.zeros(1, TALLY), touched, saved, queue, sums)
 
 
 @part
@@ -102,4 +115,24 @@ def route(
     """Plan a lifted train, and count the work."""
     train = batch.trains[number]
     bench.tally[0].work += (train.end - train.first) * (4 if priced else 2)
-    return sweep_towards(tracks, batch, number, bench.draft.plan, scratch, aim, pull, priced)
+    may_run, is_priced = _bind(bench.bonds, batch, bench, scratch, number, priced)
+    return may_run and sweep_towards(tracks, batch, number, bench.draft.plan, scratch, aim, pull, is_priced)
+
+
+@subroutine
+def _bind(
+    bonds: Bonds | None, batch: Batch, bench: Bench, scratch: Scratch, number: int, priced: bool
+) -> tuple[bool, bool]:
+    """Whether its bonds let a train run, and whether there are prices, which now keep it to its ties.
+
+    A package that is out comes in only with a move of its own: else its members would take room and be dropped.
+    """
+    if bonds is None:
+        return yes(), priced
+    bond = bonds.trains[number]
+    is_in = bond.package == NO_SET or bond.package == bench.tally[0].package or bench.notes[number].before != UNPLACED
+    may_run = (is_in or running(bonds, bench.draft, wide(bond.package)) > 0) and has_room(bonds, bench.draft, number)
+    is_tied = may_run and bond.ties < bond.ties_end
+    if is_tied:
+        bar(batch, bonds, bench.draft, scratch.prices, number, priced)
+    return may_run, priced | is_tied

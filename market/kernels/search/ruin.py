@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from market.kernels.arrays import Batch, Scratch, Tracks
-from market.kernels.drafts import UNPLACED
+from market.kernels.arrays import UNPLACED, Batch, Scratch, Tracks
 from market.kernels.jit import no, part, subroutine, wide
 from market.kernels.neighbours import IN_POOL, ON_LINE, Neighbours
 from market.kernels.pathfinder import MOST_PRICES, stray_cost
 from market.kernels.search.bench import INSIDE, Bench, between, lift, put, route, uniform
+from market.kernels.search.bundles import touch_alternatives
 
 MOST_REMOVED = 14
 ALSO_TRIED = 4  # neighbours beyond the string, which join the move if they have no path
@@ -62,6 +62,7 @@ def recreate(tracks: Tracks, batch: Batch, bench: Bench, scratch: Scratch, seed:
     Each train's own best path leaves scraps of time that nobody can use, so with `noisy` most are drawn to a random
     offset instead; or, when taken in order of time, hard against the train before.
     """
+    touch_alternatives(bench.bonds, tracks, batch, bench)
     tally, touched = bench.tally, bench.touched[: bench.tally[0].touched]
     order = uniform(tally) if noisy else 0.0
     side = 0 if order < 0.75 else 1 if order < 0.875 else -1

@@ -6,8 +6,7 @@ dearer to overlap, so the pressure spreads outwards instead of bouncing back.
 
 import numpy as np
 
-from market.kernels.arrays import Batch, Scratch, Tracks
-from market.kernels.drafts import UNPLACED
+from market.kernels.arrays import UNPLACED, Batch, Scratch, Tracks
 from market.kernels.jit import index, part, subroutine, wide, yes
 from market.kernels.neighbours import IN_POOL, ON_LINE, Neighbours
 from market.kernels.occupancy import choose_lines
@@ -25,6 +24,7 @@ from market.kernels.search.bench import (
     route,
     uniform,
 )
+from market.kernels.search.bundles import is_admitted
 
 _PRICE = 1.6  # of a step of overlap on a section, against a step of straying
 _PLATFORM_PRICE = 0.55  # against that
@@ -58,6 +58,7 @@ def squeeze(
     for number in bench.touched[: tally[0].touched]:
         train, note = batch.trains[number], bench.notes[number]
         keeps_plan = note.state == LOOSE or (number == seed and note.state == WAITING)
+        keeps_plan = keeps_plan and is_admitted(bench.bonds, bench, number)
         if keeps_plan and choose_lines(tracks, batch.calls, plan, train.first, train.end):
             put(tracks, batch, bench, number)
         note.state, note.weight = SETTLED, 1

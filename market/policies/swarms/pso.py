@@ -3,19 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
-from market.kernels.arrays import AGREED, EMPTY
-from market.kernels.drafts import Draft
+from market.kernels.arrays import AGREED, EMPTY, Draft
+from market.kernels.drafts import mark_all
 from market.kernels.neighbours import IN_POOL, ON_LINE
-from market.kernels.queues import mark_all, score_queues
+from market.kernels.particles.queues import score_queues
 from market.optimisation.budget import Budget
 from market.optimisation.contest import Contest
 from market.policies.options import SwarmOptions
 from market.policies.policy import Allocation
-from market.policies.swarm import fly
+from market.policies.swarms.flight import fly
 from market.timetable import Timetable
 from market.trade.bids import Bid
 
@@ -47,7 +47,7 @@ class Swarms:
             ]
             budget.map(lambda chain: chain.lap(budget), tasks)
             best, laps = reduce(contest.better, bests, best), laps + 1
-        return contest.allocation(best)
+        return contest.allocation(contest.settle(best))
 
 
 @dataclass
@@ -66,7 +66,7 @@ class _Chain:
 
     def lap(self, budget: Budget) -> None:
         contest, group, current = self.contest, self.group, self.current
-        tracks, batch, short = contest.workspace.tracks, contest.batch, current.gain[group] < contest.alone[group]
+        tracks, batch, short = contest.workspace.tracks, contest.batch, contest.short(current, group)
         swarms = math.ceil(self.options.effort * _SWARMS * short.sum())
         rows, drift = contest.rows(group), _DRIFT * contest.alone[group].mean()
         mark_all(tracks, batch, current, group, AGREED)
@@ -79,14 +79,20 @@ class _Chain:
         mark_all(tracks, batch, current, group, EMPTY)
 
     def _window(self) -> np.ndarray:
-        """A train that is short of its best, and its neighbours in time at one place."""
+        """A train that is short of its best, its neighbours in time at one place, and the rest of their lots."""
         near, rng, group = self.contest.near, self.rng, self.group
-        train = self.contest.batch.trains[rng.choice(group[self.current.gain[group] < self.contest.alone[group]])]
+        train = self.contest.batch.trains[rng.choice(group[self.contest.short(self.current, group)])]
         row = rng.integers(train["first"], train["end"] - 1)
         at = near.places[row, IN_POOL if self.contest.batch.calls[row]["stride"] and rng.random() < 0.2 else ON_LINE]
         size, entry = rng.integers(*_WINDOW, endpoint=True), near.entries[at]
         first = max(entry["first"], min(at - rng.integers(size), entry["end"] - size))
-        return near.entries["train"][first : min(first + size, entry["end"])].astype(np.int64)
+        window, lots = near.entries["train"][first : min(first + size, entry["end"])], self.contest.bonds.trains["lot"]
+        rest = group[np.isin(lots[group], lots[window]) & ~np.isin(group, window)] if self._has_lots else group[:0]
+        return np.concatenate([window, rest]).astype(np.int64)
+
+    @cached_property
+    def _has_lots(self) -> bool:
+        return bool(self.contest.bonds.trains["bundle"][self.group].any())
 
     def _swarm(self, trains: np.ndarray, allowance: float, budget: Budget) -> None:
         """A position has three rows: in or out, place in the queue, and preferred shift."""
@@ -97,7 +103,8 @@ class _Chain:
             chosen, places, shifts = positions.reshape(len(positions), 3, -1).transpose(1, 0, 2)
             aims = np.ascontiguousarray(earliest + np.rint(shifts * (latest - earliest)), np.int64)
             orders, fitness = np.argsort(places, axis=1, kind="stable"), np.empty(len(positions))
-            score_queues(own.tracks, batch, current, own.scratch, trains, orders, chosen > _IN_ABOVE, aims, fitness)
+            arrays = own.tracks, batch, self.contest.bonds, current, own.scratch
+            score_queues(*arrays, trains, orders, chosen > _IN_ABOVE, aims, fitness)
             return fitness
 
         rows, total = self.contest.rows(trains), current.total(trains)

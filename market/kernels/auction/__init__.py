@@ -1,0 +1,1 @@
+"""Prices for track at a time, and the clock that raises them."""

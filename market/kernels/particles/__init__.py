@@ -1,0 +1,1 @@
+"""How the particles of a swarm are turned into paths, and scored."""

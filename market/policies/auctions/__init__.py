@@ -1,0 +1,1 @@
+"""The policies in which bids set the prices."""

@@ -1,0 +1,1 @@
+"""The policies that fly particle swarms."""
