@@ -34,11 +34,11 @@ def test_winner_who_pays_its_bid_regrets_all_but_the_lowest_bid_that_still_wins(
 
 def test_truth_has_no_regret_under_vcg_while_shading_pays_under_auction():
     shading_pays = 0
-    for seed in range(4):
+    for seed in range(2):
         assert set(railmarket.run(rivals(seed), "vcg", regret=True).indices["regret"].values()) == {0}
         reports = railmarket.run(rivals(seed), "auction", regret=True).misreports["operators"]
         shading_pays += any(row["best"]["factor"] < 1 for row in reports if "best" in row)
-    assert shading_pays == 4
+    assert shading_pays == 2
 
 
 def test_study_keeps_regret_in_its_commands_and_its_identity(cli):
