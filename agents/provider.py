@@ -73,7 +73,7 @@ class Provider(mesa.Agent):
             self._answer(lot[0].round, [message.bid for message in lot])
 
     def _read_replies(self) -> list[BidMessage]:
-        bids, freed = [], False
+        bids, freed = [], set()
         for message in self._post.for_provider():
             if isinstance(message, BidMessage):
                 bids.append(message)
@@ -81,8 +81,8 @@ class Provider(mesa.Agent):
             self.transcript.append(message)
             if isinstance(message, Reject):
                 self._release(message.service.id)
-                freed = True
-        if all(message.spent for message in bids) and not (freed and len(bids) > 1):
+                freed.add(message.service.id)
+        if all(message.spent for message in bids) and not any(freed - {m.service.id} for m in bids):
             return []
         return sorted(bids, key=lambda message: self._places[message.service.id])
 

@@ -117,3 +117,8 @@ def test_shaded_bid_is_in_the_results_scenario_and_is_not_shaded_twice():
     scenario = together(train("P", "7:00", charge=200), strategy="shading")
     result = railmarket.run(scenario, "fcfs", settings={"operators.us.shade": 0.25})
     assert result.timetable[0]["charge"] == railmarket.run(result.scenario, "fcfs").timetable[0]["charge"] == 150
+
+
+def test_path_that_is_rejected_goes_to_the_one_bid_that_it_beat():
+    trains = train("P", "7:00", charge=200, shift_cost=[[-1, 500], [1, 500]]), train("Q", "7:00")
+    assert granted(railmarket.run(corridor(*trains, rounds=2), "search")) == ["Q"]
