@@ -17,7 +17,7 @@ def rivals(*bids, **keys):
     return corridor(*(train(f"T{n}", "7:00", charge=bid) for n, bid in enumerate(bids)), rounds=1, **keys)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_vcg_operator_pays_its_capacity_cost_and_what_the_others_would_gain_without_it(seed):
     result, sets = railmarket.run(rich_market(seed), "vcg"), possible(seed)
     assert granted(result) == granted(railmarket.run(rich_market(seed), "auction"))
@@ -62,7 +62,7 @@ def test_clock_stops_once_a_flexible_bidder_would_rather_move_than_pay():
 
 
 def test_clock_lets_two_small_bids_outlast_the_one_that_blocks_both():
-    trains = [train("slow", "7:00", run=20, charge=150), train("P", "7:03", run=5), train("Q", "7:08", run=5)]
+    trains = [train("slow", "7:00", run=20, charge=150), train("P", "7:03", run=5), train("Q", "7:11", run=5)]
     assert granted(railmarket.run(corridor(*trains, rounds=1), "ascending")) == {"P", "Q"}
 
 

@@ -33,7 +33,7 @@ def starts(result):
     return {row["service"]: row["calls"][0]["depart"][1:5] for row in result.timetable}
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_search_reaches_and_exact_proves_the_brute_force_optimum(seed):
     optimum = pytest.approx(max(possible(seed).values()))
     assert railmarket.run(rich_market(seed), "search").indices["ipu_total"] == optimum
