@@ -22,7 +22,26 @@ DEFAULTS: dict[str, dict[str, Any]] = {
     "Surcharge": {"share": 0, "per_km": 0},
     "Operator": {"strategy": "linear"},
     "Service": {"kind": "train", "flex": 0},
+    "Demand": {"scale": 1},
+    "Flow": {"type": "commuter", "timing": "turn-up"},
+    "Rates": {
+        "value_of_time": 5.76,
+        "waiting": 2.5,
+        "punctuality": 2.5,
+        "early": 0.5,
+        "late": 1,
+        "crowding": 1,
+        "allowance": 3,
+        "transfer": 10,
+        "least_transfer": 3,
+        "unused_seats": 350,
+        "unused_track": 350,
+    },
 }
+PEAKS = [{"from": "7:00", "to": "10:00"}, {"from": "16:00", "to": "19:00"}]
+GOODS_KINDS = ("freight",)
+FLOW_TYPES = ("commuter", "business", "leisure", "goods")
+TIMINGS = ("turn-up", "arrival")
 
 MAX_SERVICES = 100_000
 MAX_ALTERNATIVES = 20
@@ -32,6 +51,9 @@ MAX_ROUNDS = 1_000
 MAX_PLATFORMS = 1_000
 MAX_AMOUNT = 10**12
 MAX_FLEX_STEPS = 4_000
+MAX_FLOWS = 200_000
+MAX_PROFILE_PARTS = 1_440
+MAX_FLOW_PARTS = 2_000_000
 
 
 def filled(written: dict[str, Any], shape: str) -> dict[str, Any]:

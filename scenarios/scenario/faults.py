@@ -16,6 +16,8 @@ _ITEMS = {
     "calls": "call",
     "alternatives": "alternative",
     "surcharges": "surcharge",
+    "flows": "flow",
+    "peaks": "peak",
 }
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from market.errors import InputError, suggest
 from scenarios.files import yaml_reader
 from scenarios.files.syntax import Malformed, Place, spelling
+from scenarios.scenario.constants import GOODS_KINDS, PEAKS
 
 # What a list that the file leaves out stands for.
 _ABSENT_LISTS: dict[str, list[Any]] = {
@@ -16,6 +17,9 @@ _ABSENT_LISTS: dict[str, list[Any]] = {
     "services": [],
     "alternatives": [],
     "surcharges": [],
+    "flows": [],
+    "peaks": PEAKS,
+    "goods_kinds": list(GOODS_KINDS),
 }
 
 

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from scenarios.clock import format_time, to_minutes
 from scenarios.scenario.constants import MAX_AMOUNT
 from scenarios.scenario.planning.distributions import Quantity
+from scenarios.scenario.planning.speeds import Limits
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -30,6 +32,15 @@ class Leg(NamedTuple):
     at: str
     run: Quantity | None
     dwell: Quantity | None
+    limits: Limits | None = None
+
+    def runs(self, seconds: int) -> list[int]:
+        """A run shared out between the leg's sections."""
+        if self.limits:
+            return self.limits.share(seconds)
+        # Rounding the running total, not each part, makes the parts add up.
+        reached = [0, *(round(seconds * share) for _, share in self.passed), seconds]
+        return [after - before for before, after in pairwise(reached)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,16 +129,15 @@ class ServicePlan:
     def _calls(self, numbers: Sequence[float]) -> list[dict[str, Any]]:
         shares = iter(numbers)
         calls: list[dict[str, Any]] = []
-        for (passed, at, run, dwell), for_run, for_dwell in zip(self.legs, shares, shares, strict=False):
+        for leg, for_run, for_dwell in zip(self.legs, shares, shares, strict=False):
+            passed, at, run, dwell, limits = leg
             call: dict[str, Any] = {"at": at}
             if run is not None:
-                seconds, spent = run.at(for_run), 0
-                # Rounding the running total, not each part, makes the parts add up.
-                for station, share in passed:
-                    reached = round(seconds * share)
-                    calls.append({"at": station, "run": to_minutes(reached - spent)})
-                    spent = reached
-                call["run"] = to_minutes(seconds - spent)
+                seconds = run.at(for_run)
+                if passed or limits:
+                    *before, seconds = leg.runs(seconds)
+                    calls += ({"at": way[0], "run": to_minutes(part)} for way, part in zip(passed, before, strict=True))
+                call["run"] = to_minutes(seconds)
             if dwell is not None:
                 call["dwell"] = to_minutes(dwell.at(for_dwell))
             calls.append(call)

@@ -8,7 +8,8 @@ from scenarios.scenario.constants import (
     FORMAT,
     filled,
 )
-from scenarios.scenario.faults import by_id
+from scenarios.scenario.faults import Fault, by_id
+from scenarios.scenario.planning.demand import demand_as_drawn
 from scenarios.scenario.planning.draw import Plan
 from scenarios.scenario.planning.market import check_priority, flex_levels_as_drawn, market_as_drawn
 from scenarios.scenario.planning.network import Railway
@@ -20,7 +21,7 @@ def plan(written: dict[str, Any], default_name: str) -> Plan:
     """Raises the first `Fault`."""
     # Draws hand these parts out, so they must not be the scenario's own.
     given = deepcopy({key: value for key, value in written.items() if key != "operators"})
-    railway = Railway(given["network"])
+    railway = Railway(given["network"], given.get("stock", []))
     market = market_as_drawn(given.get("market", {}), railway)
     shared = {"format": FORMAT, "name": default_name} | given
     shared |= {
@@ -29,6 +30,10 @@ def plan(written: dict[str, Any], default_name: str) -> Plan:
         "flex_levels": flex_levels_as_drawn(given.get("flex_levels") or [{}], to_seconds(market["step"])),
         "market": market,
     }
+    if "demand" in given:
+        shared["demand"] = demand_as_drawn(given["demand"], railway)
+    elif market.get("objective") == "social-cost":
+        raise Fault('the objective is social cost, but nobody travels. Add "demand".', "market", "objective")
     ids = by_id(written.get("operators", []), "operator", "operators")
     check_priority(market.get("priority"), ids)
     planner, operators = Planner(railway, shared), []

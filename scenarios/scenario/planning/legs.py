@@ -3,11 +3,13 @@
 from itertools import accumulate
 from typing import Any
 
+from scenarios.clock import to_minutes
 from scenarios.scenario.faults import Fault
 from scenarios.scenario.planning import distributions
 from scenarios.scenario.planning.distributions import Scaled, Written
 from scenarios.scenario.planning.draw import Leg
 from scenarios.scenario.planning.network import Railway
+from scenarios.scenario.planning.speeds import Limits
 
 
 class Router:
@@ -51,15 +53,20 @@ class Router:
         if route is None:
             message = f'goes from "{previous}" to "{at}", but no sections connect them. Add the missing section.'
             raise Fault(message, "calls", index, "at")
-        distances = [0, *accumulate(self.railway.lengths(route))]
+        sections = self.railway.along(route)
+        distances = [0, *accumulate(section["km"] for section in sections)]
+        limits = Limits.of(sections, speed)
         if "run" in call:
             run = distributions.duration(call["run"], self.step)
+            if limits and not isinstance(call["run"], dict) and run.most < sum(limits.least):
+                cause = f'runs from "{previous}" to "{at}" in {call["run"]} minutes, which beats the speed limit.'
+                raise Fault(f"{cause} Give it at least {to_minutes(sum(limits.least))}.", "calls", index, "run")
         elif speed:
-            run = Written(round(distances[-1] / speed * 3600))
+            run = Written(round(sum(limits.weights) if limits else distances[-1] / speed * 3600))
         else:
             raise Fault(f'has no "run" to "{at}". Add one, or give the service stock with a speed.', "calls", index)
         passed = tuple((route[i], distances[i] / distances[-1]) for i in range(1, len(route) - 1))
-        return Leg(passed, at, run, dwell)
+        return Leg(passed, at, run, dwell, limits)
 
 
 def scaled(legs: tuple[Leg, ...], calls: list[dict[str, Any]], factor: float) -> tuple[Leg, ...]:

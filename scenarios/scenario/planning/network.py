@@ -1,5 +1,6 @@
 """The network's cross-checks, and the routes through it."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -7,6 +8,7 @@ from market.errors import suggest
 from scenarios.clock import format_time, parse_time
 from scenarios.scenario.constants import filled
 from scenarios.scenario.faults import Fault, by_id
+from scenarios.scenario.planning.speeds import signalled
 
 
 def period(item: dict[str, Any], owner: str) -> dict[str, str]:
@@ -17,15 +19,22 @@ def period(item: dict[str, Any], owner: str) -> dict[str, str]:
     return {"from": format_time(start), "to": format_time(end)}
 
 
+def _section(written: dict[str, Any], index: int, stock: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    try:
+        return signalled(filled(written, "Section"), stock)
+    except Fault as fault:
+        raise Fault(str(fault), "network", "sections", index, *fault.place) from None
+
+
 class Railway:
     """The stations and sections of a validated file, checked against each other."""
 
-    def __init__(self, network: dict[str, Any]) -> None:
+    def __init__(self, network: dict[str, Any], stock: Sequence[dict[str, Any]] = ()) -> None:
         self.network = network
         self.stations = by_id(network["stations"], "station", "network", "stations")
         if not self.stations:
             raise Fault("the network has no stations. Add them.", "network", "stations")
-        self.sections = [filled(section, "Section") for section in network["sections"]]
+        self.sections = [_section(section, index, stock) for index, section in enumerate(network["sections"])]
         self.neighbours: dict[str, dict[str, dict[str, Any]]] = {station: {} for station in self.stations}
         for index, section in enumerate(self.sections):
             self._join(section, "network", "sections", index)
@@ -55,8 +64,9 @@ class Railway:
             self._routes[origin, end] = self._shortest(origin, end)
         return self._routes[origin, end]
 
-    def lengths(self, route: list[str]) -> list[float]:
-        return [self.neighbours[a][b]["km"] for a, b in pairwise(route)]
+    def along(self, route: list[str]) -> list[dict[str, Any]]:
+        """The sections of a route."""
+        return [self.neighbours[a][b] for a, b in pairwise(route)]
 
     def check_connected(self) -> None:
         first = next(iter(self.stations))

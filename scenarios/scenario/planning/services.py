@@ -144,6 +144,7 @@ class Planner:
             raise Fault(f"takes the scenario past the limit of {MAX_CALLS:,} calls. Use fewer services.", "calls")
         end = planned.start.most + (len(planned.ids) - 1) * (planned.every.most or self.step)
         end += sum(part.most for leg in planned.legs for part in (leg.run, leg.dwell) if part is not None)
+        end += sum(max(0, sum(leg.limits.least) - leg.run.most) for leg in planned.legs if leg.limits and leg.run)
         if end > MAX_HOURS * 3600:
             raise Fault(f"can run past the limit of {MAX_HOURS:,} hours. Check that its durations are in minutes.")
 

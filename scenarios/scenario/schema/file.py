@@ -8,6 +8,7 @@ from typing_extensions import TypedDict
 
 from scenarios.scenario.constants import DEFAULTS, FORMAT
 from scenarios.scenario.faults import Fault, show, subject
+from scenarios.scenario.schema.demand import Demand
 from scenarios.scenario.schema.fields import about, keys_of, listing
 from scenarios.scenario.schema.market import FlexLevel, Market
 from scenarios.scenario.schema.network import Network, Stock
@@ -37,6 +38,7 @@ class File(TypedDict, total=False):
     ]
     market: Annotated[Market, keys_of(Market), about("Prices, rebates and rounds.")]
     operators: Annotated[list[Annotated[Operator, keys_of(Operator)]], listing("Who bids.")]
+    demand: Annotated[Demand, keys_of(Demand), about("Who travels, and what their time is worth.")]
 
 
 _FILE: TypeAdapter[Any] = TypeAdapter(Annotated[File, keys_of(File)])
@@ -58,6 +60,8 @@ def json_schema() -> dict[str, Any]:
         shape["additionalProperties"] = False
         for key, default in DEFAULTS.get(name, {}).items():
             shape["properties"][key]["default"] = default
+    # A file of flows is read before validation, which sees only the list.
+    schema["$defs"]["Demand"]["properties"]["flows"]["type"] = ["array", "string"]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
 

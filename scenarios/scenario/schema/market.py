@@ -62,6 +62,11 @@ class Market(TypedDict, total=False):
     step: Annotated[float, INTERVAL, about("Paths move by multiples of this many minutes.")]
     pricing: Annotated[str, one_of("bid", "tariff"), about("What sets the list price: `bid` or `tariff`.")]
     tariff: Annotated[Tariff, keys_of(Tariff), about("The rates, needed under `pricing: tariff`.")]
+    objective: Annotated[
+        str,
+        one_of("utility", "social-cost"),
+        about("What the provider seeks: `utility` (if left out), or the most trains and then the least `social-cost`."),
+    ]
     rounds: Annotated[int, count(1, MAX_ROUNDS), about("The most rounds of negotiation.")]
     capacity_cost: Annotated[float, AMOUNT, about("The provider's cost for each capacity-minute.")]
     shift_rebate: Annotated[

@@ -49,6 +49,13 @@ Section = TypedDict(
         "km": Required[Annotated[float, MEASURE, about("Its length.")]],
         "tracks": Annotated[int, one_of(1, 2, 4, 6), about("1 for single track; 2, 4 or 6 for half as many each way.")],
         "headway": Annotated[float, INTERVAL, about("Minutes, in place of the network's headway.")],
+        "speed": Annotated[float, MEASURE, about("The speed limit, in km/h.")],
+        "blocks": Annotated[
+            int, count(1, 100_000), about("How many equal signal blocks it has. They set its headway.")
+        ],
+        "sighting": Annotated[
+            float, number("a number of metres", 0, 100_000), about("With `blocks`: the sighting distance, in metres.")
+        ],
     },
     total=False,
 )
