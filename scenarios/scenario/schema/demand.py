@@ -101,8 +101,8 @@ class Demand(TypedDict, total=False):
     flows: Required[
         Annotated[
             list[Annotated[Flow, keys_of(Flow)]],
-            BeforeValidator(_not_too_many),
             listing("Who travels: a list, or the name of a CSV file with these keys as columns."),
+            BeforeValidator(_not_too_many),
         ]
     ]
     profiles: Annotated[
