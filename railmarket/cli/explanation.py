@@ -1,17 +1,23 @@
 """One service's negotiation, told in words."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
-from railmarket.cli.screen import count, heading, money, say, short_time, table
+from railmarket.cli.screen import count, heading, money, say, short_time, some, table
+from railmarket.report.accounts import packages_of, payment_rule, ties_of
 from railmarket.result import Result
 
 Row = dict[str, Any]
 
 
 def tell_explanation(result: Result, explanation: Row) -> None:
-    outcome = "got a path" if explanation["granted"] else "got no path"
+    record = result.to_dict()
+    ties = ties_of(record).get(explanation["service"], {})
+    outcome = "got a path" if explanation["granted"] else "was not needed" if "runs_as" in ties else "got no path"
     say(f"{explanation['service']} of {explanation['operator']} {outcome} under {result.policy}", "bold")
+    for sentence in _conditions(ties, packages_of(record)):
+        say(f"  {sentence}", wrap=True)
     by_round = defaultdict(list)
     for message in explanation["messages"]:
         if message["type"] != "retiming":
@@ -22,8 +28,28 @@ def tell_explanation(result: Result, explanation: Row) -> None:
         say(f"  The provider later moved it within its flex, {count(moves, 'time')}, to fit other trains in.")
     if explanation["granted"]:
         _tell_path(explanation)
+        say(f"  {payment_rule(record)}", wrap=True)
     else:
         _tell_remedies(result.scenario, explanation)
+
+
+def _conditions(ties: Row, packages: dict[str, list[str]]) -> Iterator[str]:
+    if "runs_as" in ties:
+        yield f"{ties['runs_as']} runs in its place."
+    if "alternative_to" in ties:
+        yield f"It is an alternative to {ties['alternative_to']}."
+    if "alternatives" in ties:
+        yield f"It would take instead: {some(ties['alternatives'])}."
+    if "package" in ties:
+        yield f"Package {ties['package']} runs whole or not at all: {some(packages[ties['package']])}."
+    if turnaround := ties.get("turnaround"):
+        yield f"It leaves at least {turnaround['least']:g} minutes after {turnaround['after']} arrives."
+    if "next" in ties:
+        yield f"It turns round to form {some(ties['next'])}."
+    if series := ties.get("series"):
+        yield f"Series {series['id']} runs every {series['every']:g} minutes, to within {series['tolerance']:g}."
+    if "cross_border" in ties:
+        yield "It crosses a border."
 
 
 def _words(message: Row) -> str:
@@ -33,7 +59,7 @@ def _words(message: Row) -> str:
         case "offer":
             return f"offered a path for {money(message['charge'])}"
         case "refusal":
-            return f"refused: {message['detail']}"
+            return f"{'passed over' if message['reason'] == 'alternative' else 'refused'}: {message['detail']}"
     return {"accept": "accepted", "reject": "rejected", "withdrawal": "withdrew"}[message["type"]]
 
 
@@ -51,7 +77,8 @@ def _tell_path(path: Row) -> None:
         "list price": path["list_price"],
         "less rebate for shift": path["shift_rebate"],
         "less rebate for extension": path["extension_rebate"],
-        "charge": path["charge"],
+        **({"less saving in the auction": path["saving"]} if "saving" in path else {}),
+        "charge (approximate)" if path.get("approximate") else "charge": path["charge"],
         "less capacity cost": path["capacity_cost"],
         "provider's utility": path["utility"],
     }

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from railmarket.cli.gains import tell_gains
 from railmarket.cli.screen import count, heading, money, say, short_time, some, table
+from railmarket.report.accounts import REASONS, operator_rows, payment_rule, unmet_requests
 from railmarket.result import Result
 from scenarios.runs.rows import Row, last_offers
 
@@ -13,24 +14,26 @@ _MOST_ROWS = 8
 
 
 def tell_run(result: Result, written: Sequence[str]) -> None:
-    indices, small = result.indices, result.indices["requested"] <= _MOST_TRAINS
+    indices, record = result.indices, result.to_dict()
+    small, unmet = indices["requested"] <= _MOST_TRAINS, unmet_requests(record)
     granted = f"{indices['granted']:,} of {count(indices['requested'], 'service')} granted"
     say(f"{result.scenario['name']} under {result.policy}, seed {result.seed}: {granted}", "bold")
     if result.rounds:
         heading("Rounds")
         table(["", ""], _rounds(result.rounds, small))
     if small:
-        _each_train(result)
+        _each_train(result, unmet)
     else:
-        _each_operator(result)
+        _each_reason(unmet)
     _indices(result)
-    tell_gains(result)
+    say(f"  {payment_rule(record)}", wrap=True)
+    tell_gains(result, operator_rows(record))
     say()
     if written:
         say(f"Wrote {', '.join(written)}.")
     saved = next((name for name in written if name.lower().endswith(".json")), None)
-    if result.refused and saved:
-        say(f"What would have won a path? railmarket explain {saved} {result.refused[0]['service']}", "dim")
+    if unmet and saved:
+        say(f"What would have won a path? railmarket explain {saved} {unmet[0]['service']}", "dim")
     elif not written:
         say(
             "See it with --out report.html. Or --out result.json, then: railmarket explain result.json SERVICE",
@@ -48,7 +51,8 @@ def _rounds(rounds: Sequence[Row], by_name: bool) -> list[list[str]]:
         for message in stage["messages"]:
             groups[message.get("reason", message["type"])].append(message["service"])
         parts = [count(len(groups.pop("bid", [])), "bid")]
-        groups.pop("offer", None)
+        for untold in ("offer", "alternative"):  # each of these ends in a grant or a rejection, which is told
+            groups.pop(untold, None)
         parts += [f"{verb} {who(groups.pop(kind))}" for kind, verb in [("accept", "granted")] if kind in groups]
         sequels = [f"{verb} {who(groups.pop(kind))}" for kind, verb in _SEQUELS if kind in groups]
         parts += [f"refused {who(names)} ({reason})" for reason, names in groups.items()]
@@ -63,39 +67,26 @@ def _currency(result: Result) -> str:
     return f" ({result.scenario['currency']})" if "currency" in result.scenario else ""
 
 
-def _each_train(result: Result) -> None:
+def _each_train(result: Result, unmet: Sequence[Row]) -> None:
     offers, rows = last_offers(result.rounds), []
     for path in sorted(result.timetable, key=lambda path: path["calls"][0]["depart"].zfill(12)):
         first, last, offer = path["calls"][0], path["calls"][-1], offers[path["service"]]
         journey = (f"{first['at']} {short_time(first['depart'])}", f"{last['at']} {short_time(last['arrive'])}")
         moves = (f"{minutes:+g}" if minutes else "" for minutes in (offer["shift"], offer["extension"]))
-        rows.append([path["service"], path["operator"], *journey, *moves, path["flex"], money(path["charge"])])
+        charge = "~" * path.get("approximate", False) + money(path["charge"])
+        rows.append([path["service"], path["operator"], *journey, *moves, path["flex"], charge])
     if rows:
         heading("Granted")
         table(["service", "operator", "from", "to", ">shift", ">longer", ">flex", f">charge{_currency(result)}"], rows)
-    if result.refused:
+    if unmet:
         heading("Refused")
-        table(["", "", ""], [[row["service"], row["operator"], row["detail"]] for row in result.refused])
+        table(["", "", ""], [[row["service"], row["operator"], row["detail"]] for row in unmet])
 
 
-def _each_operator(result: Result) -> None:
-    offers, paths = last_offers(result.rounds), defaultdict(list)
-    for path in result.timetable:
-        paths[path["operator"]].append(path)
-    operators = sorted(result.scenario["operators"], key=lambda operator: -len(operator["services"]))
-    rows = []
-    for operator in operators[:_MOST_ROWS]:
-        held = paths[operator["id"]]
-        unmoved = sum(not (offers[path["service"]]["shift"] or offers[path["service"]]["extension"]) for path in held)
-        counts = (f"{number:,}" for number in (len(operator["services"]), len(held), unmoved))
-        rows.append([operator["id"], *counts, money(sum(path["charge"] for path in held))])
-    heading(
-        "Operators" if len(operators) <= _MOST_ROWS else f"The {_MOST_ROWS} largest of {len(operators):,} operators"
-    )
-    table(["operator", ">requested", ">granted", ">unmoved", f">charges{_currency(result)}"], rows)
+def _each_reason(unmet: Sequence[Row]) -> None:
     by_reason = defaultdict(list)
-    for row in result.refused:
-        by_reason[row["reason"]].append(row["service"])
+    for row in unmet:
+        by_reason[REASONS.get(row["reason"], row["reason"])].append(row["service"])
     if by_reason:
         heading("Refused")
         table(["", ">", ""], [[reason, f"{len(names):,}", some(names)] for reason, names in by_reason.items()])
@@ -114,12 +105,12 @@ def _indices(result: Result) -> None:
     elif proven := sum(stage.get("solver", {}).get("status") == "optimal" for stage in result.rounds):
         rounds = count(sum("solver" in stage for stage in result.rounds), "round")
         say(f"  Proven the best for the bids then open: {proven} of {rounds}.")
-    rows = []
-    for kind, share in list(indices.get("success", {}).items())[:_MOST_ROWS]:
-        minutes = (f"{indices[name][kind]:.1f}" if kind in indices.get(name, {}) else "" for name in ("ejt", "dfr"))
-        rows.append([kind, f"{share:.0%}", *minutes])
-    if rows:
-        table(["kind", ">success", ">added minutes (ejt)", ">irregularity (dfr)"], rows)
+    kinds = []
+    for kind, share in indices.get("success", {}).items():
+        minutes = [f"{name} {indices[name][kind]:.1f}" for name in ("ejt", "dfr") if kind in indices.get(name, {})]
+        kinds.append(f"{kind} {share:.0%}" + f" ({', '.join(minutes)} min)" * bool(minutes))
+    if kinds:
+        say(f"  Success: {some(kinds)}.", wrap=True)
 
 
 def tell_findings(file: str, findings: Row) -> None:

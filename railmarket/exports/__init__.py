@@ -17,6 +17,7 @@ _FORMATS = {
     ".csv": "railmarket.exports.tables:to_csv",
     ".refusals.csv": "railmarket.exports.tables:refusals_to_csv",
     ".indices.csv": "railmarket.exports.tables:indices_to_csv",
+    ".operators.csv": "railmarket.exports.tables:operators_to_csv",
     ".xlsx": "railmarket.exports.tables:to_xlsx",
     ".zip": "railmarket.exports.gtfs:to_gtfs",
     ".html": "railmarket.report.pages:run_page",

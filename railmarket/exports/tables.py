@@ -3,12 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 from itertools import chain
+from string import ascii_uppercase
 from typing import Any
 
 from market.errors import InputError
+from railmarket.report.accounts import OPERATOR_COLUMNS, drawn_services, operator_rows, stand_ins
 from scenarios.clock import parse_time
 from scenarios.files.spreadsheets import inert, marked
 from scenarios.runs.rows import Row, call_rows, flat_indices, service_rows
@@ -16,13 +18,17 @@ from scenarios.runs.rows import Row, call_rows, flat_indices, service_rows
 _WHO = ("service", "operator", "kind")
 _CALL = ("station", "arrive", "depart", "line", "platform", "flex", "charge", "round")
 _WHY = ("reason", "detail")
+_TIES = ("package", "alternative_to")
+_REFUSAL = (*_WHO, *_WHY, "blocked_by", *_TIES, "runs_as")
 _MOST_ROWS = 2**20 - 1  # of a sheet, below its header
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def to_csv(record: Row) -> str:
     """A row for each call of a granted train, then a row for each refused one."""
-    return _csv((*_WHO, "granted", *_CALL, *_WHY), chain(call_rows(record), _refusals(record)))
+    return _csv(
+        (*_WHO, "granted", *_CALL, *_WHY, *_TIES, "approximate", "runs_as"), chain(_calls(record), _refusals(record))
+    )
 
 
 def indices_to_csv(record: Row) -> str:
@@ -30,26 +36,44 @@ def indices_to_csv(record: Row) -> str:
 
 
 def refusals_to_csv(record: Row) -> str:
-    return _csv((*_WHO, *_WHY, "blocked_by"), _refusals(record))
+    return _csv(_REFUSAL, _refusals(record))
+
+
+def operators_to_csv(record: Row) -> str:
+    return _csv(OPERATOR_COLUMNS, operator_rows(record))
 
 
 def to_xlsx(record: Row) -> bytes:
-    """Sheets for the timetable, the refusals and the indices. Times are durations, so that 25:10 stays 25:10."""
+    """Sheets for the timetable, refusals, indices and operators. Times are durations, so that 25:10 stays 25:10."""
     from openpyxl import Workbook
 
     if sum(len(path["calls"]) for path in record["timetable"]) > _MOST_ROWS:
         raise InputError(f"the timetable has more calls than the {_MOST_ROWS:,} rows of a sheet. Write a .csv file.")
     book = Workbook(write_only=True)
-    _sheet(book, "timetable", (*_WHO, *_CALL), call_rows(record))
-    _sheet(book, "refusals", (*_WHO, *_WHY, "blocked_by"), _refusals(record))
+    _sheet(book, "timetable", (*_WHO, *_CALL, *_TIES, "approximate"), _calls(record))
+    _sheet(book, "refusals", _REFUSAL, _refusals(record))
     _sheet(book, "indices", ("index", "value"), _indices(record))
+    _sheet(book, "operators", OPERATOR_COLUMNS, operator_rows(record))
     book.save(content := io.BytesIO())
     return content.getvalue()
 
 
-def _refusals(record: Row) -> list[Row]:
-    services = {row["service"]: row for row in service_rows(record)}
-    return [services[row["service"]] | row | {"blocked_by": ", ".join(row["blocked_by"])} for row in record["refused"]]
+def _calls(record: Row) -> Iterator[Row]:
+    ties, rough = _ties(record), {path["service"]: path.get("approximate") for path in record["timetable"]}
+    return (row | ties[row["service"]] | {"approximate": rough[row["service"]]} for row in call_rows(record))
+
+
+def _refusals(record: Row) -> Iterator[Row]:
+    services, ties, spare = {row["service"]: row for row in service_rows(record)}, _ties(record), stand_ins(record)
+    for row in record["refused"]:
+        name = row["service"]
+        yield (
+            services[name] | row | ties[name] | {"blocked_by": ", ".join(row["blocked_by"]), "runs_as": spare.get(name)}
+        )
+
+
+def _ties(record: Row) -> dict[str, Row]:
+    return {name: {key: row.get(key) for key in _TIES} for name, row in drawn_services(record).items()}
 
 
 def _indices(record: Row) -> list[Row]:
@@ -79,7 +103,7 @@ def _sheet(book: Any, title: str, columns: Sequence[str], rows: Iterable[Row]) -
     sheet = book.create_sheet(title)
     sheet.freeze_panes = "A2"
     header = [WriteOnlyCell(sheet, column) for column in columns]
-    for letter, column, made in zip("ABCDEFGHIJKL", columns, header, strict=False):
+    for letter, column, made in zip(ascii_uppercase, columns, header, strict=False):
         made.font = Font(bold=True)
         sheet.column_dimensions[letter].width = (
             90 if column == "detail" else 24 if column in (*_WHO, "station", "index") else 12

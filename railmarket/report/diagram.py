@@ -62,7 +62,8 @@ def _trains(axes: Axes, view: Row, km: Mapping[int, float]) -> Iterator[Line2D]:
     width = 1.5 if len(trains) <= 40 else 0.8 if is_detailed else 0.4
     granted = [train for train in trains if "times" in train]
     moved = [train for train in granted if train["times"] != train["wish"] and is_detailed]
-    refused = [train for train in trains if "times" not in train]
+    moved += [train for train in trains if "runs_as" in train and is_detailed]
+    refused = [train for train in trains if "times" not in train and "runs_as" not in train]
     layers = ((refused, "wish", ":", 0.9), (moved, "wish", "--", 0.55), (granted, "times", "-", 1))
     for some, key, style, weight in layers:
         pairs = [(stroke, train["operator"]) for train in some for stroke in _strokes(train, train[key], km)]
@@ -114,7 +115,7 @@ def _frame(axes: Axes, view: Row, km: Mapping[int, float]) -> None:
 def _name_trains(axes: Axes, view: Row, km: Mapping[int, float], span: float) -> None:
     """At a train's start, or else at its end, wherever the name has room."""
     taken: list[tuple[float, float, float]] = []
-    for train in view["trains"]:
+    for train in sorted(view["trains"], key=lambda train: "times" not in train):
         text = label(train["id"], 14)
         reach = span * (len(text) + 1) / 250
         for stroke in _strokes(train, train.get("times", train["wish"]), km)[:1]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import jinja2
 
+from railmarket.report.accounts import operator_rows, payment_rule
 from railmarket.report.view import view_of
 from scenarios.runs.rows import Row
 
@@ -16,6 +17,16 @@ if TYPE_CHECKING:
 MEANINGS = {
     "ipu_total": "the provider's utility in all",
     "ipu_average": "the provider's utility for each path",
+    "revenue": "all charges",
+    "welfare": "the operators' surplus and the provider's utility together",
+    "rounds_to_agreement": "the mean round in which a path is agreed",
+    "jain": "how evenly operators are served: 1 is even",
+    "gini": "how unevenly operators are served: 0 is even",
+    "hhi": "concentration of paths: 1 is a monopoly",
+    "surplus": "an operator's values, less its private costs and charges",
+    "served": "the share of an operator's requests that are granted",
+    "share": "an operator's share of all paths",
+    "regret": "the most that an operator gains by misreporting",
     "requested": "services requested",
     "granted": "services granted",
     "success": "the share granted",
@@ -26,7 +37,8 @@ _MOST_CHARTED = 24  # indices
 
 
 def run_page(record: Row) -> str:
-    return _templates().get_template("run.html").render(record=record, view=view_of(record))
+    accounts = {"operators": operator_rows(record), "payment": payment_rule(record)}
+    return _templates().get_template("run.html").render(record=record, view=view_of(record), **accounts)
 
 
 def study_page(study: "Study") -> str:
@@ -42,6 +54,8 @@ def study_page(study: "Study") -> str:
         )
         for index in charts.indices()[:_MOST_CHARTED]
     ]
+    if overview := [(c.title, embedded(c.svg(), "svg+xml")) for c in charts.overview.charts()]:
+        sections.insert(0, ("At a glance", "means, with 95% intervals", overview))
     return (
         _templates()
         .get_template("study.html")
@@ -59,5 +73,6 @@ def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     templates.filters["money"] = "{:,.2f}".format
+    templates.filters["percent"] = "{:.0%}".format
     templates.filters["thousands"] = "{:,}".format
     return templates

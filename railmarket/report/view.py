@@ -8,6 +8,7 @@ from market.railway.conflicts import Conflict
 from market.railway.service import Service
 from market.railway.wishes import lay_wishes
 from market.trade.occupation import occupation
+from railmarket.report.accounts import REASONS, packages_of, ties_of
 from railmarket.report.routes import find_routes
 from scenarios.clock import parse_time
 from scenarios.runs.review import Review
@@ -30,6 +31,8 @@ def view_of(record: Row) -> Row:
             {"name": row["id"], "colour": colour} for row, colour in zip(scenario["operators"], cycle(COLOURS))
         ],
         "trains": list(_trains(record, review, at)),
+        "packages": list(packages_of(record).items()),
+        "reasons": REASONS,
         "conflicts": list(_conflicts(review, services, at)),
         "closures": [
             {"at": [at[station] for station in row.get("section") or [row["station"]] * 2]}
@@ -50,7 +53,7 @@ def view_of(record: Row) -> Row:
 def _trains(record: Row, review: Review, at: dict[str, int]) -> Iterator[Row]:
     operators = {row["id"]: number for number, row in enumerate(record["scenario"]["operators"])}
     outcomes = {row["service"]: row for row in (*record["timetable"], *record["refused"])}
-    messages = defaultdict(list)
+    messages, ties = defaultdict(list), ties_of(record)
     for stage in record["rounds"]:
         for message in stage["messages"]:
             said = {key: value for key, value in message.items() if key not in ("service", "operator", "blocked_by")}
@@ -63,8 +66,11 @@ def _trains(record: Row, review: Review, at: dict[str, int]) -> Iterator[Row]:
             "flex": [steps * review.terms.step for steps in bid.window(review.terms.step)],
             "level": bid.flex.number,
         }
+        train |= ties.get(name, {})
         if name in review.paths:
-            train |= review.grant(name) | {key: outcome[key] for key in ("round", "charge")}
+            train |= review.grant(name) | {
+                key: outcome[key] for key in ("round", "charge", "approximate") if key in outcome
+            }
             yield train | {"times": review.paths[name].times}
         else:
             yield train | {key: outcome[key] for key in ("reason", "detail", "blocked_by")}
@@ -73,8 +79,10 @@ def _trains(record: Row, review: Review, at: dict[str, int]) -> Iterator[Row]:
 def _conflicts(review: Review, services: list[Service], at: dict[str, int]) -> Iterator[Row]:
     """Where each two wishes first conflict: a time, and a share of the way from one station to the next."""
     first: dict[tuple[str, str | None], Conflict] = {}
+    requests: dict[str | None, str] = {service.id: service.request for service in services}
     for conflict in lay_wishes(review.network, services)[1]:
-        first.setdefault((conflict.service, conflict.other), conflict)
+        if requests[conflict.service] != requests.get(conflict.other):
+            first.setdefault((conflict.service, conflict.other), conflict)
     for conflict in first.values():
         ends, share, time = (conflict.stations[0], conflict.stations[-1]), 0.0, float(conflict.time)
         if len(conflict.stations) == 2:

@@ -12,7 +12,9 @@ from scenarios.files.syntax import Place
 from scenarios.runs.choices import choose_strategies
 from scenarios.scenario import Scenario, parse_value
 
-_NAMES = {"id", "name", "currency", "kind", "stock", "strategy", "pricing", "at"}  # their text is never read as YAML
+# Their text is never read as YAML.
+_NAMES = {"id", "name", "currency", "kind", "stock", "strategy", "pricing", "at", "package", "after", "alternative_to"}
+_GROUPS = {"repeat", "turnaround"}  # a mapping that goes when all its fields are emptied
 _STALE = "The scenario has changed since this form was drawn. Reload the page."
 
 
@@ -87,7 +89,10 @@ class Draft:
         document = dict(self.document)
         try:
             for place, text in entries.items():
-                _holder(document, place)[place[-1]] = _value(place, text)
+                holder = _holder(document, place)
+                holder[place[-1]] = _value(place, text)
+                if _GROUPS.intersection(place[-2:-1]) and all(value is None for value in holder.values()):
+                    del _holder(document, place[:-1])[place[-2]]
             scenario = _validated(document)
         except InputError as error:
             return str(error)
@@ -103,7 +108,14 @@ class Draft:
             return item
         taken = {row["id"] for row in self._services()}
         name = next(name for number in count(2) if (name := f"{item['id']} ({number})") not in taken)
-        return {key: value for key, value in item.items() if key != "series"} | {"id": name}
+        copied = _without(item, "series") | {"id": name}
+        if "alternatives" in item:
+            copied["alternatives"] = [_without(each, "id") for each in item["alternatives"]]
+        return copied
+
+
+def _without(mapping: Mapping[str, Any], unwanted: str) -> dict[str, Any]:
+    return {key: value for key, value in mapping.items() if key != unwanted}
 
 
 def _validated(document: dict[str, Any]) -> Scenario:

@@ -7,6 +7,7 @@ from railmarket.workbench.draft import Draft
 from scenarios.files.syntax import Place
 from scenarios.files.writing import flow
 from scenarios.plugins import strategy_names
+from scenarios.runs.choices import option_fields
 from scenarios.scenario.constants import DEFAULTS
 
 PAGE = 20
@@ -27,7 +28,20 @@ _MORE = {
     "submitted": "Place in the queue",
     "shift_rebate": "Shift rebate",
     "extension_rebate": "Extension rebate",
-    "repeat": "Repeat (count, every)",
+}
+_COSTS = {"shift_cost": "Private cost of shift", "extension_cost": "Private cost of extension"}
+_TIES = {
+    ("package",): "Package (all or none)",
+    ("turnaround", "after"): "Turns round after",
+    ("turnaround", "least"): "Least turnaround, minutes",
+    ("alternative_to",): "Alternative to",
+    ("repeat", "count"): "Repeat: trains",
+    ("repeat", "every"): "Repeat: every, minutes",
+}
+_EXAMPLES = {  # of the fields that take a list
+    "alternatives": '[{start: "7:30"}, {stock: railcar, charge: 280}]',
+    "surcharges": '[{from: "7:00", to: "9:00", share: 0.5}, {section: [A, B], per_km: 2}]',
+    "priority": "german, or [[regular-interval, cross-border, {kind: freight}], {operator: ID}, distance, bid]",
 }
 _CALL = {"at": "Station", "run": "Run, minutes", "dwell": "Dwell, minutes"}
 _LEVEL = {"earlier": "Earlier", "later": "Later", "extension": "Extension", "discount": "Discount"}
@@ -62,6 +76,7 @@ def rules_form(draft: Draft) -> Form:
             _field(draft, ("market", "step"), "Time step, minutes"),
             _field(draft, ("market", "rounds"), "Rounds"),
             _field(draft, ("market", "retime"), "Agreed paths may be re-timed", _FLAG),
+            _field(draft, ("market", "priority"), "Order for the priority policy") | {"default": "german"},
         ],
         "prices": [
             _field(draft, ("market", "pricing"), "Pricing", ("bid", "tariff")),
@@ -74,16 +89,35 @@ def rules_form(draft: Draft) -> Form:
                 if isinstance(rates, dict) and rates
                 else [_field(draft, per_km, "Tariff for a km")]
             ),
+            _field(draft, ("market", "tariff", "surcharges"), "Surcharges on the tariff"),
         ],
         "levels": [
             [_field(draft, ("flex_levels", number, key), label) for key, label in _LEVEL.items()]
             for number in range(len(document.get("flex_levels") or [{}]))
         ],
-        "strategies": [
-            _field(draft, ("operators", number, "strategy"), operator["id"], strategy_names())
+        "operators": [
+            {"id": operator["id"], "fields": _operator(draft, ("operators", number))}
             for number, operator in enumerate(document.get("operators", []))
         ],
     }
+
+
+def options_form(policy: str) -> list[Form]:
+    return [
+        {
+            "name": name,
+            "default": _text(field.default) if isinstance(field.default, int | float | str) else "",
+            "description": field.metadata.get("description", ""),
+        }
+        for name, field in option_fields(policy).items()
+    ]
+
+
+def _operator(draft: Draft, place: Place) -> list[Form]:
+    return [
+        _field(draft, (*place, "strategy"), "Strategy", strategy_names()),
+        *(_field(draft, (*place, key), label) for key, label in ({"shade": "Shade, 0 to 1"} | _COSTS).items()),
+    ]
 
 
 def _matches(words: list[str], operator: str, service: Form) -> bool:
@@ -102,8 +136,16 @@ def _service(draft: Draft, place: Place, operator: str, service: Form) -> Form:
         "trains": service.get("repeat", {}).get("count", 1),
         "bid": [_field(draft, (*place, key), label) for key, label in _BID.items()],
         "more": [
-            *(_field(draft, (*place, key), label) for key, label in _MORE.items()),
+            *(_field(draft, (*place, key), label) for key, label in (_MORE | _COSTS).items()),
             _field(draft, (*place, "fixed"), "Fixed to its wished times", _FLAG),
+            _field(draft, (*place, "cross_border"), "Crosses a border", _FLAG),
+            *(_field(draft, (*place, *keys), label) for keys, label in _TIES.items()),
+            _field(
+                draft,
+                (*place, "series" if "series" in service else "repeat", "tolerance"),
+                "Even spacing, within minutes",
+            ),
+            _field(draft, (*place, "alternatives"), "Alternatives"),
         ],
         "calls": [
             [_field(draft, (*place, "calls", number, key), label) for key, label in _CALL.items()]
@@ -116,7 +158,8 @@ def _field(draft: Draft, place: Place, label: str, choices: Sequence[str] = ()) 
     text = draft.faulty[place].text if place in draft.faulty else _text(_at(draft.document, place))
     shape = _ITEM_SHAPES.get(str(place[-3])) if isinstance(place[-2], int) else _SHAPES.get(place[-2])
     default = _text(DEFAULTS.get(shape or "", {}).get(str(place[-1])))
-    return {"place": place, "label": label, "text": text, "default": default, "choices": choices}
+    example = None if "per_km" in place else _EXAMPLES.get(str(place[-1]))
+    return {"place": place, "label": label, "text": text, "default": default, "choices": choices, "example": example}
 
 
 def _at(node: Any, place: Place) -> Any:

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import railmarket
+from railmarket.report.accounts import REASONS, stand_ins
 from railmarket.workbench.lane import Outcome, report_progress
-from scenarios.files.writing import write_scenario
+from scenarios.files.writing import flow, write_scenario
 from scenarios.play.decisions import Decisions
-from scenarios.runs.rows import flat_indices, service_rows
+from scenarios.runs.choices import OPTION
+from scenarios.runs.rows import Row, flat_indices, service_rows
 from scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -49,13 +51,17 @@ def read_bids(folder: Path, name: str, document: dict[str, Any], options: dict[s
     return _opened(out, [*added, *summary["notes"]])
 
 
-def run_pair(folder: Path, scenario: Scenario, revision: str, policies: list[str], options: dict[str, Any]) -> Outcome:
+def run_pair(
+    folder: Path, scenario: Scenario, revision: str, policies: list[tuple[str, dict[str, Any]]], options: dict[str, Any]
+) -> Outcome:
+    """Each policy comes with the settings of its own options."""
     sides, rows = [], []
-    for number, policy in enumerate(policies):
+    for number, (policy, settings) in enumerate(policies):
         report_progress(folder, number, len(policies))
-        result = railmarket.run(scenario, policy, **options)
-        sides.append(_kept(result, folder, f"result-{number + 1}"))
-        rows.append(list(service_rows(result.to_dict())))
+        result = railmarket.run(scenario, policy, settings=settings, **options)
+        chosen = [f"{key.removeprefix(OPTION)} {flow(value)}" for key, value in settings.items()]
+        sides.append(_kept(result, folder, f"result-{number + 1}") | {"name": ", ".join([policy, *chosen])})
+        rows.append(_fates(result))
     keys = ("granted", "shift", "extension", "charge")
     differing = [pair for pair in zip(*rows, strict=True) if any(pair[0].get(key) != pair[1].get(key) for key in keys)]
     differing.sort(key=lambda pair: pair[0]["granted"] == pair[1]["granted"])
@@ -92,7 +98,7 @@ def take_turn(folder: Path, sitting: Sitting) -> Outcome:
     view = {"game": sitting.id, "turn": len(turns), "operator": sitting.operator, "policy": sitting.policy}
     view |= {"briefing": game.briefing, "questions": game.questions, "messages": game.messages}
     if result := game.result:
-        own = [row for row in service_rows(result.to_dict()) if row["operator"] == sitting.operator]
+        own = [row for row in _fates(result) if row["operator"] == sitting.operator]
         view |= {"result": _kept(result, folder, "result"), "services": own}
     return view
 
@@ -101,6 +107,15 @@ def _opened(path: Path, notes: list[str]) -> Outcome:
     """Loaded afresh from its content, so that no later error or report names the server's file."""
     scenario = railmarket.load(path)
     return {"scenario": railmarket.load({"name": scenario.name} | scenario.to_dict()), "notes": notes}
+
+
+def _fates(result: "Result") -> list[Row]:
+    """Each service's row, with its reason in words, or the alternative that runs in its place."""
+    spare = stand_ins(record := result.to_dict())
+    return [
+        row | {"runs_as": spare.get(row["service"]), "why": REASONS.get(row.get("reason", ""))}
+        for row in service_rows(record)
+    ]
 
 
 def _kept(result: "Result", folder: Path, stem: str) -> Outcome:

@@ -71,6 +71,7 @@ class Diagram {
   standing(train) {
     const { round } = this.state;
     if (train.times && train.round <= round) return "granted";
+    if (train.standIn?.round <= round) return "spare";
     return round > 0 && train.setback <= round ? "refused" : "open";
   }
 
@@ -164,7 +165,7 @@ class Diagram {
       this.pen.stroke();
     };
     if (standing === "refused") return line(train.wish, isCrowded ? "#d9dce1" : "#444", weight * 0.9, [weight, weight * 2]);
-    if (standing === "open" || (train.isMoved && this.state.wishes && !isCrowded)) line(train.wish, colour, Math.max(0.8, weight / 2), [6, 4]);
+    if (standing === "open" || ((train.isMoved || standing === "spare") && this.state.wishes && !isCrowded)) line(train.wish, colour, Math.max(0.8, weight / 2), [6, 4]);
     if (standing === "granted") line(train.times, colour, weight, []);
   }
 

@@ -6,28 +6,47 @@ function inWords(message) {
     bid: () => `Bid ${money(message.charge)} at flex level ${message.flex}`,
     offer: () => `Offered for ${money(message.charge)}${moves}`,
     retiming: () => `Re-timed for ${money(message.charge)}${moves}`,
-    refusal: () => `Refused: ${message.reason === "price" || message.reason === "loss" ? message.detail : message.detail.split(":")[0]}`,
+    refusal: () => `${message.reason === "alternative" ? "Passed over" : "Refused"}: ${["price", "loss", "package"].includes(message.reason) ? message.detail : message.detail.split(":")[0]}`,
     accept: () => "Accepted",
     reject: () => "Rejected",
     withdrawal: () => "Withdrew",
   }[message.type]();
 }
 
+/** A sentence for each thing that binds a train to others. */
+function ties(train, pick) {
+  const links = (ids) => [...ids.slice(0, 12).flatMap((id, i) => [i ? ", " : "", trainLink(named.get(id), pick)]), ids.length > 12 ? ` and ${ids.length - 12} more` : ""];
+  const { turnaround, series } = train;
+  return [
+    train.alternative_to && ["An alternative to ", links([train.alternative_to]), ". At most one runs."],
+    train.alternatives && ["It would take instead: ", links(train.alternatives), "."],
+    train.package && [`Package ${train.package} runs whole or not at all: `, links(packages.get(train.package)), "."],
+    turnaround && [`It leaves at least ${minutes(turnaround.least)} minutes after `, links([turnaround.after]), " arrives."],
+    train.next && ["It turns round to form ", links(train.next), "."],
+    series && [`Series ${series.id} runs every ${minutes(series.every)} minutes, to within ${minutes(series.tolerance)}.`],
+    train.cross_border && ["It crosses a border."],
+  ].filter(Boolean).map((parts) => make("p", {}, ...parts));
+}
+
 /** One train: its outcome, its flex, who was in its way, its negotiation and its price. */
 function trainPanel(view, train, pick) {
   const operator = view.operators[train.operator], [earliest, latest, extension] = train.flex.map((seconds) => minutes(Math.abs(seconds) / 60));
   const rounds = [...new Set(train.messages.map((message) => message.round))];
+  const bonds = ties(train, pick);
   const price = [
     ["List price", train.list_price], ["less rebate for shift", train.shift_rebate], ["less rebate for extension", train.extension_rebate],
-    ["Charge", train.charge, "total"], ["less capacity cost", train.capacity_cost], ["Provider's utility", train.utility, "total"],
+    ...(train.saving ? [["less saving in the auction", train.saving]] : []),
+    [train.approximate ? "Charge (approximate)" : "Charge", train.charge, "total"], ["less capacity cost", train.capacity_cost], ["Provider's utility", train.utility, "total"],
   ];
   return [
     make("h2", {}, swatch(operator.colour), train.id, make("button", { onclick: () => pick(null) }, "Close")),
-    make("p", {}, `${operator.name}, ${train.kind}: `, make("b", {}, train.times ? `granted, ${train.outcome}` : "refused")),
+    make("p", {}, `${operator.name}, ${train.kind}: `, make("b", {}, train.times ? `granted, ${train.outcome}` : train.outcome),
+      ...(train.standIn ? [", since ", trainLink(train.standIn, pick), " runs"] : [])),
+    ...(bonds.length ? [make("h3", {}, "Conditions"), ...bonds] : []),
     make("h3", {}, `Flex level ${train.level}`),
     make("p", {}, train.flex.some(Boolean) ? `Up to ${earliest} minutes earlier, ${latest} later and ${extension} longer: the shaded band.` : "None: it runs as wished or not at all."),
     ...(train.detail ? [
-      make("h3", {}, train.times ? "Why it moved" : "Why not"),
+      make("h3", {}, train.times ? "Why it moved" : train.standIn ? "Why not this one" : "Why not"),
       make("p", {}, `${train.detail[0].toUpperCase()}${train.detail.slice(1)}.`),
       make("p", { hidden: !train.blockers.length }, "In its way: ", train.blockers.flatMap((other, i) => [i ? ", " : "", trainLink(other, pick)])),
     ] : []),
@@ -71,17 +90,17 @@ class TrainTable {
   constructor(view, state, pick) {
     Object.assign(this, { view, state, pick, sorted: 3, direction: 1, limit: TrainTable.PAGE });
     const station = (train, i) => view.stations[train.at.at(i)].name, time = (train, i) => (train.times ?? train.wish).at(i);
-    const number = (name, key, show) => ({ name, isNumber: true, value: (train) => train[key] ?? -Infinity, show: (train) => (train.times ? show(train[key]) : "") });
+    const number = (name, key, show) => ({ name, isNumber: true, value: (train) => train[key] ?? -Infinity, show: (train) => (train.times ? show(train[key], train) : "") });
     this.columns = [
       { name: "service", value: (train) => train.id, show: (train) => trainLink(train, pick) },
       { name: "operator", value: (train) => view.operators[train.operator].name, show: (train) => [swatch(view.operators[train.operator].colour), view.operators[train.operator].name] },
       { name: "kind", value: (train) => train.kind },
       { name: "from", value: (train) => time(train, 1), show: (train) => `${clock(time(train, 1))} ${station(train, 0)}` },
       { name: "to", value: (train) => time(train, -2), show: (train) => `${clock(time(train, -2))} ${station(train, -1)}` },
-      { name: "outcome", value: (train) => (train.times ? train.outcome : `refused (${train.reason})`) },
-      number("shift", "shift", signed), number("longer", "extension", signed), number("round", "round", String), number("charge", "charge", money),
+      { name: "outcome", value: (train) => (train.outcome === "refused" ? `refused: ${view.reasons[train.reason] ?? train.reason}` : train.outcome) },
+      number("shift", "shift", signed), number("longer", "extension", signed), number("round", "round", String), number("charge", "charge", (amount, train) => `${train.approximate ? "≈ " : ""}${money(amount)}`),
     ];
-    this.words = (train) => [train.id, view.operators[train.operator].name, train.kind, station(train, 0), station(train, -1)].join("\n").toLowerCase();
+    this.words = (train) => [train.id, view.operators[train.operator].name, train.kind, train.package ?? "", station(train, 0), station(train, -1)].join("\n").toLowerCase();
     this.headers = this.columns.map((column, i) => make("th", { className: column.isNumber ? "number" : "" }, make("button", { className: "link", onclick: () => this.sortBy(i) }, column.name)));
     byId("trains").tHead.append(make("tr", {}, this.headers));
     byId("find").oninput = byId("outcome").onchange = () => this.fill(TrainTable.PAGE);

@@ -1,9 +1,11 @@
 const view = JSON.parse(byId("view").textContent);
 const state = { round: view.rounds, picked: null, hidden: new Set(), wishes: true, refused: true, conflicts: true };
 const named = new Map(view.trains.map((train) => [train.id, train]));
+const packages = new Map(view.packages);
 for (const train of view.trains) {
   train.isMoved = Boolean(train.shift || train.extension);
-  train.outcome = !train.times ? "refused" : train.isMoved ? "moved" : "as wished";
+  train.outcome = train.runs_as !== undefined ? "not needed" : !train.times ? "refused" : train.isMoved ? "moved" : "as wished";
+  train.standIn = named.get(train.runs_as);
   train.blockers = train.blocked_by.map((id) => named.get(id));
   train.setback = train.messages.find(({ type }) => type === "refusal" || type === "reject")?.round ?? Infinity;
   train.from = Math.min(train.wish[0], train.times?.[0] ?? Infinity);
@@ -40,7 +42,8 @@ function setRoute(number) {
 
 function setRound(round) {
   state.round = round;
-  const count = (standing) => view.trains.filter((train) => diagram.standing(train) === standing).length;
+  const counts = (train, standing) => diagram.standing(train) === standing && (standing === "granted" || train.alternative_to === undefined);
+  const count = (standing) => view.trains.filter((train) => counts(train, standing)).length;
   const text = round ? `After round ${round} of ${view.rounds}: ${count("granted")} granted, ${count("refused")} refused`
     : `The wishes, before round 1${count("granted") ? `: ${count("granted")} fixed` : ""}`;
   byId("stage").textContent = text;

@@ -17,6 +17,12 @@ const TOLD = {
   withdrawal: () => "You withdrew",
 };
 
+const AUCTIONS = new Map([
+  ["auction", "You pay your bid"],
+  ["vcg", "You pay the harm that you do to the others and the provider, and at most your bid"],
+  ["ascending", "You pay the price that the auction reaches, and at most your bid"],
+]);
+
 export function setUpPlay({ default_policy }) {
   const form = byId("play-form");
   form.elements.policy.value = default_policy;
@@ -49,15 +55,17 @@ function turn(view) {
 
 function published({ policy, briefing: { name, market, services } }) {
   const rebate = (rule) => (Array.isArray(rule) ? "by a scale" : `${figure(rule)} a minute`);
-  const price = market.pricing === "bid" ? "You pay your bid" : `You pay the tariff (${tariff(market.tariff, services)}) if your bid reaches it`;
+  const listed = market.pricing === "tariff" && `the tariff (${tariff(market.tariff, services)})`;
+  const usual = listed ? `You pay ${listed} if your bid reaches it` : "You pay your bid";
+  const price = AUCTIONS.has(policy) ? `${listed ? `Your bid must reach ${listed}. ` : ""}${AUCTIONS.get(policy)}` : usual;
   const rebates = `less rebates for shift (${rebate(market.shift_rebate)}) and extension (${rebate(market.extension_rebate)})`;
   return `${name}, under ${policy}. ${price}, ${rebates}. A bid may rise only after a refusal for price.`;
 }
 
-function tariff({ per_km, per_minute }, services) {
+function tariff({ per_km, per_minute, surcharges }, services) {
   const kinds = [...new Set(services.map((service) => service.kind))];
   const rates = typeof per_km === "number" ? figure(per_km) : kinds.map((kind) => `${kind} ${figure(per_km[kind])}`).join(", ");
-  return `${rates} a km, and ${figure(per_minute)} a capacity-minute`;
+  return `${rates} a km, and ${figure(per_minute)} a capacity-minute${surcharges?.length ? ", plus surcharges" : ""}`;
 }
 
 function history(messages) {
@@ -66,7 +74,7 @@ function history(messages) {
   return rows.length > 0 && el("div", { class: "stack" }, log);
 }
 
-function ending({ operator, policy, services, messages, result }) {
+function ending({ operator, policy, briefing, services, messages, result }) {
   const gain = (row) => row.surplus;
   const won = services.filter((row) => row.granted).length;
   const total = money(services.reduce((sum, row) => sum + gain(row), 0));
@@ -74,7 +82,7 @@ function ending({ operator, policy, services, messages, result }) {
   const whole = card(`The whole market under ${policy}, checked against the rules`, resultFiles("game", result.stem),
     report("game", result.stem, "Report of the game"));
   return [
-    el("h2", { tabindex: -1 }, `As ${operator} you won ${won} of ${count(services.length, "path")}, and gained ${total}`),
+    el("h2", { tabindex: -1 }, `As ${operator} you won ${won} of ${count(briefing.services.filter((each) => !each.alternative_to).length, "path")}, and gained ${total}`),
     card("Your trains", table("Your trains", ["Train", "Outcome", "Value", "Gain"], rows)),
     el("div", { class: "stack" }, whole),
     history(messages),

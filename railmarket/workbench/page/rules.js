@@ -11,6 +11,7 @@ export async function drawRules() {
   const controls = (list) => list.map((each) => field(each, layout));
   const fields = (list) => el("div", { class: "fields" }, controls(list));
   const level = (list, n) => el("fieldset", { class: "row" }, el("legend", {}, el("b", {}, `Level ${n}`)), controls(list));
+  const operator = ({ id, fields: own }) => el("fieldset", {}, el("legend", {}, el("b", {}, id)), el("div", { class: "fields narrow" }, controls(own)));
   const reshape = async (action) => {
     if ((await act("/api/reshape", { layout, place: ["flex_levels", levels.length - 1], action })).faults) return;
     await drawRules();
@@ -25,7 +26,7 @@ export async function drawRules() {
     card("Railway and negotiation", fields(form.railway)),
     card("Prices", fields(form.prices)),
     card("Flex levels, in minutes", levels.map(level), el("div", { class: "bar" }, buttons)),
-    card("Operators’ strategies", fields(form.strategies)),
+    card("Operators", form.operators.map(operator)),
   );
   markFields();
 }

@@ -3,16 +3,21 @@
 import { byId, card, el, redraw, table } from "./dom.js";
 import { onSubmit, remember } from "./forms.js";
 import { followJob, markStale, report, resultFiles, staleNote } from "./jobs.js";
+import { drawOptions } from "./options.js";
 import { post, watch } from "./server.js";
 import { count, fate, figure, indexName } from "./wording.js";
 
-export function setUpRuns({ policies, default_policy }) {
+export function setUpRuns({ policies, options, default_policy }) {
   const form = byId("runs-form");
   const { left, right } = form.elements;
   right.value = default_policy;
   remember(form);
-  const describe = () =>
-    (byId("runs-policies").textContent = [left, right].map(({ value }) => `${value}: ${policies[value]}`).join("\n"));
+  const describe = () => {
+    for (const { name, value } of [left, right]) {
+      byId(`about-${name}`).textContent = policies[value];
+      drawOptions(byId(`options-${name}`), name, [value], options);
+    }
+  };
   describe();
   form.addEventListener("input", describe);
   onSubmit(form, (data) => post("/api/runs", Object.fromEntries(data)));
@@ -24,7 +29,7 @@ export function setUpRuns({ policies, default_policy }) {
 }
 
 function comparison({ name, seed, sides, differing, differences }) {
-  const policies = sides.map((side) => side.policy);
+  const policies = sides.map((side) => side.name);
   const keys = [...new Set(sides.flatMap((side) => Object.keys(side.indices)))];
   const indices = keys.map((key) => {
     const [first, second] = sides.map((side) => side.indices[key]);
@@ -32,7 +37,7 @@ function comparison({ name, seed, sides, differing, differences }) {
     return [indexName(key), figure(first), figure(second), change ? (change > 0 ? "+" : "") + figure(change) : ""];
   });
   const services = differing.map((pair) => [pair[0].service, ...pair.map(fate)]);
-  const side = ({ policy, stem }) => card(policy, resultFiles("runs", stem), report("runs", stem, `Report of ${policy}`));
+  const side = ({ name: policy, stem }) => card(policy, resultFiles("runs", stem), report("runs", stem, `Report of ${policy}`));
   return [
     staleNote(),
     el(

@@ -3,12 +3,13 @@
 import { byId, card, el, redraw } from "./dom.js";
 import { onSubmit, remember } from "./forms.js";
 import { downloads, followJob, markStale, report, staleNote } from "./jobs.js";
+import { drawOptions } from "./options.js";
 import { post, watch } from "./server.js";
 import { count } from "./wording.js";
 
 const FILES = ["study.html", "study.json", "summary.csv", "differences.csv", "runs.csv", "services.csv"];
 
-export function setUpStudy({ policies }) {
+export function setUpStudy({ policies, options }) {
   const form = byId("study-form");
   const choice = ([name, description], n) => {
     const box = el("input", { type: "checkbox", name: "policies", value: name, checked: n < 2 });
@@ -16,6 +17,9 @@ export function setUpStudy({ policies }) {
   };
   byId("study-policies").append(...Object.entries(policies).map(choice));
   remember(form);
+  const showOptions = () => drawOptions(byId("options-study"), "policy", new FormData(form).getAll("policies"), options);
+  showOptions();
+  form.addEventListener("input", showOptions);
   onSubmit(form, (data) => post("/api/study", { ...Object.fromEntries(data), policies: data.getAll("policies") }));
   followJob("study", "Studying", "negotiations");
   watch(({ lanes: { study } }) => {

@@ -11,13 +11,26 @@ export function timing({ shift, extension }) {
   return extension ? `${moved}, ${figure(extension)} min longer` : moved;
 }
 
-export const fate = (row) => (row.granted ? `${timing(row)}, pays ${money(row.charge)}` : `refused: ${row.reason}`);
+export function fate(row) {
+  if (row.granted) return `${timing(row)}, pays ${money(row.charge)}`;
+  return row.runs_as ? `not needed: ${row.runs_as} runs` : `refused: ${row.why}`;
+}
 
 const INDICES = {
   requested: "Paths requested",
   granted: "Paths granted",
   ipu_total: "Provider’s utility",
   ipu_average: "Utility for each path",
+  revenue: "Revenue",
+  welfare: "Welfare",
+  jain: "Fairness (Jain)",
+  gini: "Inequality (Gini)",
+  hhi: "Concentration (Herfindahl)",
+  rounds_to_agreement: "Rounds to agreement",
+  surplus: "Surplus",
+  served: "Requests served",
+  share: "Share of paths",
+  regret: "Regret",
   success: "Share granted",
   ejt: "Minutes added",
   dfr: "Irregularity",

@@ -14,6 +14,7 @@ from market.errors import InputError
 from market.policies import DEFAULT_POLICY
 from railmarket.workbench import jobs
 from railmarket.workbench.draft import Draft
+from railmarket.workbench.forms import options_form
 from railmarket.workbench.guard import UPLOAD_LIMITS
 from railmarket.workbench.lane import Outcome
 from railmarket.workbench.routes.entries import Entries, TheDesk
@@ -32,7 +33,8 @@ def catalogue() -> dict[str, Any]:
     examples = {name: railmarket.load(path).to_dict().get("description", "") for name, path in example_paths().items()}
     names = sorted(policy_names(), key=lambda name: name != _BASELINE)
     policies = {name: (find_policy(name).options.__doc__ or "").strip().partition("\n")[0] for name in names}
-    return {"examples": examples, "policies": policies, "default_policy": DEFAULT_POLICY, "limits": UPLOAD_LIMITS}
+    choices = {"policies": policies, "options": {name: options_form(name) for name in names}}
+    return {"examples": examples, **choices, "default_policy": DEFAULT_POLICY, "limits": UPLOAD_LIMITS}
 
 
 @router.get("/state")

@@ -8,24 +8,26 @@ from market.errors import InputError
 from railmarket.workbench import jobs
 from railmarket.workbench.routes.entries import Entries, TheDesk
 from scenarios.plugins import policy_names
-from scenarios.runs.choices import split_settings
+from scenarios.runs.choices import OPTION, choose_policy, option_fields, split_settings
 from scenarios.scenario import Scenario, parse_value
 
 router = APIRouter(prefix="/api")
 
 MOST_RUNS = 100_000
 MOST_VALUES = 50
+_SIDES = ("left", "right")
 
 
 @router.post("/runs")
 def runs(desk: TheDesk, form: dict[str, Any]) -> dict[str, Any]:
     entries = Entries(form)
-    policies = [entries.choice(side, policy_names()) for side in ("left", "right")]
-    options = {"seed": entries.seed(), "time_limit": entries.positive("time_limit")}
+    policies = [entries.choice(side, policy_names()) for side in _SIDES]
+    sides = [(name, _options(entries, side, [name])) for side, name in zip(_SIDES, policies, strict=True)]
+    options = {"seed": entries.seed(), "time_limit": entries.positive("time_limit"), "regret": bool(form.get("regret"))}
     entries.check()
     with desk.lock:
         draft = desk.runnable()
-        desk.lanes["runs"].start(jobs.run_pair, draft.scenario, draft.revision, policies, options)
+        desk.lanes["runs"].start(jobs.run_pair, draft.scenario, draft.revision, sides, options)
     return desk.state()
 
 
@@ -34,12 +36,15 @@ def study(desk: TheDesk, form: dict[str, Any]) -> dict[str, Any]:
     entries, policies = Entries(form), form.get("policies")
     if not isinstance(policies, list) or not policies or any(name not in policy_names() for name in policies):
         entries.faults["policies"] = "Choose at least one policy from the list."
+        policies = []
     with desk.lock:
         draft = desk.runnable()
         options = {
             "runs": entries.whole("runs", 1, MOST_RUNS),
             "seed": entries.seed(),
             "vary": _sweep(entries, draft.scenario),
+            "settings": _options(entries, "policy", policies),
+            "regret": bool(form.get("regret")),
         }
         entries.check()
         desk.lanes["study"].start(jobs.run_study, draft.scenario, draft.revision, policies, options)
@@ -50,6 +55,20 @@ def study(desk: TheDesk, form: dict[str, Any]) -> dict[str, Any]:
 def cancel(desk: TheDesk, lane: Literal["upload", "runs", "study", "game"]) -> dict[str, Any]:
     desk.lanes[lane].cancel()
     return desk.state()
+
+
+def _options(entries: Entries, prefix: str, policies: list[str]) -> dict[str, Any]:
+    """The fields named PREFIX.OPTION that are filled in, as settings."""
+    settings = {}
+    for policy in (name for name in policies if name in policy_names()):
+        for key in option_fields(policy):
+            if text := entries.text(f"{prefix}.{key}"):
+                try:
+                    settings[OPTION + key] = value = parse_value(text)
+                    choose_policy(policy, {key: value})
+                except InputError as error:
+                    entries.faults[f"{prefix}.{key}"] = str(error).removeprefix(OPTION)
+    return settings
 
 
 def _sweep(entries: Entries, scenario: Scenario) -> dict[str, list[Any]]:

@@ -1,0 +1,98 @@
+"""What the terminal, the pages and the spreadsheets all say of a run: who got what, and on which terms."""
+
+from collections import Counter, defaultdict
+
+from scenarios.runs.rows import DECIMALS, Row, service_rows
+
+REASONS = {
+    "price": "bid below the list price",
+    "loss": "a loss to the provider",
+    "conflict": "no room within its flex",
+    "outbid": "the room went to others",
+    "missed": "a free path was missed",
+    "package": "its package cannot run whole",
+    "alternative": "an alternative had the offer",
+    "quota": "its operator is at its cap",
+    "rejected": "it turned its offer down",
+}
+OPERATOR_COLUMNS = ("operator", "requested", "granted", "unmoved", "served", "share", "charges", "surplus", "regret")
+
+_SUMS = (("charges", "charge"), ("surplus", "surplus"))
+_PAYMENTS = {
+    "tariff": "Each path pays the tariff, less rebates.",
+    "bid": "Each path pays its bid, less rebates.",
+    "vcg": "Each operator pays the harm that it does to the others and the provider (VCG).",
+    "clock": "Each path pays the price that the ascending auction reached.",
+}
+
+
+def payment_rule(record: Row) -> str:
+    words = _PAYMENTS[record.get("payment", record["scenario"]["market"]["pricing"])]
+    if rough := sum(path.get("approximate", False) for path in record["timetable"]):
+        words += f" {rough:,} of {len(record['timetable']):,} charges are approximate."
+    return words
+
+
+def drawn_services(record: Row) -> dict[str, Row]:
+    return {row["id"]: row for operator in record["scenario"]["operators"] for row in operator["services"]}
+
+
+def stand_ins(record: Row) -> dict[str, str]:
+    """For each service that was not needed, the one of its request that runs."""
+    requests = {name: row.get("alternative_to", name) for name, row in drawn_services(record).items()}
+    running = {requests[path["service"]]: path["service"] for path in record["timetable"]}
+    return {name: running[request] for name, request in requests.items() if running.get(request, name) != name}
+
+
+def unmet_requests(record: Row) -> list[Row]:
+    """The refusal of the first choice, for each request that got no path at all."""
+    services, spare = drawn_services(record), stand_ins(record)
+    firsts = (row for row in record["refused"] if "alternative_to" not in services[row["service"]])
+    return [row for row in firsts if row["service"] not in spare]
+
+
+def operator_rows(record: Row) -> list[Row]:
+    """In the scenario's order. `regret` is there only if it was asked for."""
+    held: dict[str, list[Row]] = defaultdict(list)
+    services, requested = drawn_services(record), Counter[str]()
+    for row in service_rows(record):
+        requested[row["operator"]] += "alternative_to" not in services[row["service"]]
+        held[row["operator"]] += [row] * row["granted"]
+    rows = []
+    for name, paths in held.items():
+        row = {"operator": name, "requested": requested[name], "granted": len(paths)}
+        row["unmoved"] = sum(not (path["shift"] or path["extension"]) for path in paths)
+        row["served"] = round(len(paths) / requested[name], DECIMALS)
+        row["share"] = round(len(paths) / max(1, len(record["timetable"])), DECIMALS)
+        row |= {total: round(sum(path[key] for path in paths), DECIMALS) for total, key in _SUMS}
+        regret = record["indices"].get("regret", {})
+        rows.append(row | ({"regret": regret[name]} if name in regret else {}))
+    return rows
+
+
+def ties_of(record: Row) -> dict[str, Row]:
+    """What binds each service that is bound to others. A package's members are listed under `packages_of`."""
+    services, spare = drawn_services(record), stand_ins(record)
+    ties: dict[str, Row] = defaultdict(dict)
+    for name, row in services.items():
+        for key in ("package", "turnaround", "alternative_to", "cross_border"):
+            if row.get(key):
+                ties[name][key] = row[key]
+        if "tolerance" in row.get("series", {}):
+            ties[name]["series"] = row["series"]
+        if "alternative_to" in row:
+            ties[row["alternative_to"]].setdefault("alternatives", []).append(name)
+        elif "turnaround" in row:
+            ties[row["turnaround"]["after"]].setdefault("next", []).append(name)
+        if name in spare:
+            ties[name]["runs_as"] = spare[name]
+    return dict(ties)
+
+
+def packages_of(record: Row) -> dict[str, list[str]]:
+    """The requests in each package."""
+    packages = defaultdict(list)
+    for name, row in drawn_services(record).items():
+        if "package" in row and "alternative_to" not in row:
+            packages[row["package"]].append(name)
+    return dict(packages)
