@@ -30,7 +30,9 @@ def test_run_tells_who_got_what_and_who_did_not_on_one_screen(cli):
 def test_large_market_gets_a_summary(cli):
     told = cli("run", write(corridor(train("R", "7:00", repeat={"count": 200, "every": 2}))), "--policy", "fcfs")
     assert len(told.out.splitlines()) < 25
-    assert ["op-R", "200", "100", "100", "10,000.00"] in [line.split() for line in told.out.splitlines()]
+    assert ["op-R", "200", "100", "100", "50%", "100%", "10,000.00"] in [
+        line.split()[:7] for line in told.out.splitlines()
+    ]
 
 
 def test_json_is_all_that_is_printed_and_equals_the_file(cli):

@@ -13,11 +13,11 @@ CLASH = corridor(train("=1+1", "24:55", kind="#N/A"), train("Q", "24:56"))
 CORRIDOR = ["--from", "Aston", "--to", "Cray", "--date", DATE]
 
 
-def test_workbook_has_three_sheets_in_which_text_stays_text_and_times_pass_midnight(cli):
+def test_workbook_has_four_sheets_in_which_text_stays_text_and_times_pass_midnight(cli):
     cli("run", write(CLASH), "--policy", "fcfs", "--out", "r.json")
     assert cli("export", "r.json", "--out", "r.xlsx").code == 0
     book = openpyxl.load_workbook("r.xlsx")
-    assert book.sheetnames == ["timetable", "refusals", "indices"]
+    assert book.sheetnames == ["timetable", "refusals", "indices", "operators"]
     service, _, kind, _, arrive, *_ = book["timetable"][3]
     assert (service.value, service.data_type, kind.data_type) == ("=1+1", "s", "s")
     assert arrive.value == timedelta(hours=25, minutes=5)

@@ -101,6 +101,25 @@ def test_picking_a_train_in_the_table_zooms_to_it_and_tells_its_story(show):
     assert page.evaluate("document.activeElement.textContent") == "Up-3"
 
 
+def test_panel_links_a_train_to_its_alternative_and_its_package(show):
+    choice = train("Q", "7:01", package="pair", alternatives=[{"start": "8:00"}])
+    page = show(railmarket.run(corridor(train("P", "7:00"), choice), "fcfs"))
+    assert page.inner_text("#stage").endswith("2 granted, 0 refused")
+    assert page.locator("#operators tbody tr").last.inner_text().split()[:7] == [
+        "op-Q",
+        "1",
+        "of",
+        "1",
+        "100%",
+        "50%",
+        "100.00",
+    ]
+    page.locator("#trains").get_by_role("button", name="Q", exact=True).click()
+    assert "not needed, since Q-alt1 runs" in page.inner_text("#train")
+    page.locator("#train").get_by_role("button", name="Q-alt1").first.click()
+    assert "Package pair runs whole or not at all" in page.inner_text("#train")
+
+
 def test_diagram_is_picked_panned_and_zoomed_by_mouse_and_by_keys(show):
     page = show(railmarket.run(corridor(train("P", "7:00", "ABC")), "fcfs"))
     page.wait_for_selector('#diagram[data-granted="1"]')

@@ -51,7 +51,15 @@ def test_edits_and_faults_outlast_a_reload_and_reach_the_downloaded_file(page, b
     expect(value).to_have_value("plenty")
     expect(value).to_have_accessible_description('service IC: value must be a number, not "plenty".')
     value.fill("1800")
+    service = page.get_by_role("group", name="Service IC")
+    service.get_by_text("Calls and more").click()
+    service.get_by_label("Package").fill("007")
+    service.get_by_label("Alternatives").fill('[{start: "9:00"}]')
+    service.get_by_label("Private cost of shift").fill("2")
     go(page, "Rules")
+    page.get_by_label("Surcharges").fill('[{from: "7:00", to: "9:00", share: 0.5}]')
+    page.get_by_label("Order for the priority policy").fill("[cross-border, bid]")
+    page.get_by_label("Shade").first.fill("0.2")
     page.get_by_label("Headway").fill("4")
     page.reload()
     expect(page.get_by_label("Headway")).to_have_value("4")
@@ -59,7 +67,11 @@ def test_edits_and_faults_outlast_a_reload_and_reach_the_downloaded_file(page, b
     expect(page.get_by_role("group", name="Level 5")).to_be_visible()
     go(page, "Open")
     saved = railmarket.load(download(page, page.get_by_role("link", name="Download YAML"), tmp_path)).to_dict()
-    changed = railmarket.load("ho2012").with_settings({"operators.0.services.IC.value": 1800, "network.headway": 4})
+    own = {"value": 1800, "package": "007", "alternatives": [{"start": "9:00"}], "shift_cost": 2}
+    settings = {f"operators.0.services.IC.{key}": each for key, each in own.items()}
+    settings |= {"network.headway": 4, "market.priority": ["cross-border", "bid"], "operators.0.shade": 0.2}
+    settings["market.tariff.surcharges"] = [{"from": "7:00", "to": "9:00", "share": 0.5}]
+    changed = railmarket.load("ho2012").with_settings(settings)
     assert saved["flex_levels"].pop() == saved["flex_levels"][-1]
     assert saved == changed.to_dict()
 
@@ -112,17 +124,27 @@ def test_two_policies_run_side_by_side_and_markup_in_a_name_stays_text(page, ben
     go(page, "Bids")
     expect(page.get_by_text(f"me: {MARKUP} → B")).to_be_visible()
     go(page, "Rules")
-    expect(page.locator("#rule-forms").get_by_label(MARKUP)).to_have_value("linear")
+    expect(page.locator("#rule-forms").get_by_role("group", name=MARKUP).get_by_label("Strategy")).to_have_value(
+        "linear"
+    )
     go(page, "Run")
     page.get_by_label("First policy").select_option("fcfs")
-    page.get_by_label("Second policy").select_option("hwtp")
+    page.get_by_label("Second policy").select_option("fuzzy")
+    page.get_by_label("Find regret").first.check()
+    wear = page.get_by_role("group", name="Second side").get_by_label("wear (fuzzy)")
+    wear.fill("much")
+    press(page, "Run both")
+    expect(wear).to_have_attribute("aria-invalid", "true")
+    wear.fill("0.3")
     press(page, "Run both")
     expect(page.get_by_role("row", name="Paths granted 2 2")).to_be_visible(**LONG)
+    expect(page.get_by_role("row", name="Regret: me")).to_be_visible()
     page.reload()
-    for policy in ("fcfs", "hwtp"):
+    expect(wear).to_have_value("0.3")
+    for policy in ("fcfs", "fuzzy, wear 0.3"):
         expect(page.frame_locator(f"[title='Report of {policy}']").locator("body")).to_contain_text(MARKUP, **LONG)
     result = download(page, page.get_by_role("link", name="JSON", exact=True).last, tmp_path)
-    assert railmarket.load_result(result).policy == "hwtp"
+    assert railmarket.load_result(result).to_dict()["options"] == {"wear": 0.3}
     assert page.locator("img, body script").count() == 0
 
 
