@@ -27,7 +27,7 @@ def tell_explanation(result: Result, explanation: Row) -> None:
     if moves := sum(message["type"] == "retiming" for message in explanation["messages"]):
         say(f"  The provider later moved it within its flex, {count(moves, 'time')}, to fit other trains in.")
     if explanation["granted"]:
-        _tell_path(explanation)
+        _tell_path(explanation, is_bid="payment" in record and explanation["round"] > 0)
         say(f"  {payment_rule(record)}", wrap=True)
     else:
         _tell_remedies(result.scenario, explanation)
@@ -63,7 +63,7 @@ def _words(message: Row) -> str:
     return {"accept": "accepted", "reject": "rejected", "withdrawal": "withdrew"}[message["type"]]
 
 
-def _tell_path(path: Row) -> None:
+def _tell_path(path: Row, is_bid: bool) -> None:
     heading("Path")
     rows = [[c["at"], short_time(c["arrive"]), short_time(c["depart"]), c.get("platform", "")] for c in path["calls"]]
     table(["station", ">arrive", ">depart", ">platform"], rows)
@@ -74,7 +74,7 @@ def _tell_path(path: Row) -> None:
         say("  It runs as wished.")
     heading("Price")
     amounts = {
-        "list price": path["list_price"],
+        "bid" if is_bid else "list price": path["list_price"],
         "less rebate for shift": path["shift_rebate"],
         "less rebate for extension": path["extension_rebate"],
         **({"less saving in the auction": path["saving"]} if "saving" in path else {}),

@@ -33,6 +33,7 @@ def view_of(record: Row) -> Row:
         "trains": list(_trains(record, review, at)),
         "packages": list(packages_of(record).items()),
         "reasons": REASONS,
+        "is_auction": "payment" in record,
         "conflicts": list(_conflicts(review, services, at)),
         "closures": [
             {"at": [at[station] for station in row.get("section") or [row["station"]] * 2]}

@@ -34,7 +34,7 @@ function trainPanel(view, train, pick) {
   const rounds = [...new Set(train.messages.map((message) => message.round))];
   const bonds = ties(train, pick);
   const price = [
-    ["List price", train.list_price], ["less rebate for shift", train.shift_rebate], ["less rebate for extension", train.extension_rebate],
+    [view.is_auction && train.round ? "Bid" : "List price", train.list_price], ["less rebate for shift", train.shift_rebate], ["less rebate for extension", train.extension_rebate],
     ...(train.saving ? [["less saving in the auction", train.saving]] : []),
     [train.approximate ? "Charge (approximate)" : "Charge", train.charge, "total"], ["less capacity cost", train.capacity_cost], ["Provider's utility", train.utility, "total"],
   ];
