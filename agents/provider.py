@@ -26,6 +26,7 @@ class Effort:
     seconds: float
     bound: float | None
     optimal: bool
+    progress: Sequence[tuple[float, float]] = ()
 
 
 class Provider(mesa.Agent):
@@ -163,5 +164,5 @@ class Provider(mesa.Agent):
         allocation = self._ask_policy(bids)
         if self.timetable.terms.retime and not getattr(self._policy, "retimes", False):
             allocation = make_room(allocation, bids, self.timetable, self.budget, self._rng)
-        self.efforts.append(Effort(number, self.budget.close_round(), allocation.bound, allocation.optimal))
+        self.efforts.append(Effort(number, self.budget.close_round(), allocation.bound, allocation.optimal, allocation.progress))
         return allocation

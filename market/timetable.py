@@ -2,9 +2,11 @@
 
 import copy
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
+from market.demand.passengers import Passengers
 from market.errors import PolicyError
 from market.kernels.arrays import AGREED, EMPTY, TIMING, UNPLACED, empty_draft
 from market.kernels.bonding import Bonder
@@ -47,6 +49,11 @@ class Timetable:
 
     def __getitem__(self, service: str) -> Path:
         return self._paths[service]
+
+    @cached_property
+    def passengers(self) -> Passengers:
+        assert self.terms.demand is not None
+        return Passengers(self.terms.demand, self.services)
 
     def requests(self, package: str | None) -> Sequence[str]:
         return self._packages.get(package, ())

@@ -23,6 +23,7 @@ class Allocation:
     charges: Mapping[str, float] = field(default_factory=dict)  # by service, where an auction asks less than the bid
     approximate: frozenset[str] = frozenset()  # the services whose charge rests on an optimum that is not proven
     capped: frozenset[str] = frozenset()  # the services that would take their operators past a cap
+    progress: Sequence[tuple[float, float]] = ()  # by generation: the best objective so far, and the mean
     grounds: str = "another set of bids was worth more"  # why a bid lost, where there was room for it
 
     def __post_init__(self) -> None:

@@ -18,6 +18,8 @@ class Section:
     km: float
     tracks: int
     headway: int
+    blocks: int | None = None  # signal blocks of equal length
+    sighting: float = 0.0  # metres
 
 
 @dataclass(frozen=True, slots=True)

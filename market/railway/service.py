@@ -41,6 +41,8 @@ class Service:
     package: str | None = None  # its requests are granted all or none
     turnaround: Turnaround | None = None
     alternative_to: str | None = None
+    seats: int = 0  # if known
+    length: float = 0.0  # metres
     request: str = field(init=False)  # the id that it shares with its alternatives, of which at most one is granted
     lot: tuple[bool, str] = field(init=False)  # what is answered together: its package, or else its request
     capacity_seconds: int = field(init=False)  # of the wish: its running time, and a headway for each section

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from market.demand.flows import Demand
 from market.railway.service import Rebate
 from market.trade.bids import Bid, FlexLevel, Path
 from market.trade.priorities import GERMAN, Criterion
@@ -66,6 +67,8 @@ class Terms:
     tariff: Tariff | None = None  # None under bid pricing
     retime: bool = False
     priority: tuple[Criterion, ...] = GERMAN
+    demand: Demand | None = None
+    objective: str = "utility"
     payment: Payment | None = None  # None where the list price is paid
 
     def list_price(self, bid: Bid) -> float:

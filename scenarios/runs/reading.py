@@ -33,6 +33,7 @@ class Call(TypedDict):
     depart: Time
     line: NotRequired[int]
     platform: NotRequired[str]
+    load: NotRequired[Amount]
 
 
 @_strict
@@ -44,6 +45,8 @@ class GrantedPath(TypedDict):
     approximate: NotRequired[bool]
     round: Count
     calls: list[Call]
+    boardings: NotRequired[Amount]
+    marginal_cost: NotRequired[Amount]
 
 
 @_strict
@@ -98,11 +101,34 @@ class Refusal(Refused):
 
 
 @_strict
+class Costs(TypedDict):
+    type: Literal["commuter", "business", "leisure", "goods"]
+    period: Literal["peak", "off_peak"]
+    passengers: Amount
+    unserved_passengers: Amount
+    running: Amount
+    waiting: Amount
+    transfers: Amount
+    schedule_delay: Amount
+    unserved: Amount
+    punctuality: Amount
+    crowding: Amount
+
+
+@_strict
+class Generation(TypedDict):
+    generation: Count
+    best: Amount
+    mean: Amount
+
+
+@_strict
 class Solver(TypedDict):
     status: Literal["optimal", "feasible"]
     bound: NotRequired[Amount]
     seconds: Amount
     interrupted: NotRequired[bool]
+    progress: NotRequired[list[Generation]]
 
 
 @_strict
@@ -147,6 +173,7 @@ class Result(TypedDict):
     rounds: list[Round]
     indices: dict[str, Amount | dict[str, Amount]]
     misreports: NotRequired[Misreports]
+    costs: NotRequired[list[Costs]]
     solver: Solver
 
 

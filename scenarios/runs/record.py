@@ -9,7 +9,9 @@ from agents.messages import Accept, BidMessage, Message, Offer, RefusalMessage, 
 from agents.negotiation import Negotiation
 from agents.operator import REJECTION
 from agents.provider import Effort, Provider
+from market.demand.appraisal import appraise_timetable
 from market.refusals import Refusal
+from market.timetable import Timetable
 from market.trade.bids import Path
 from market.trade.indices import Sale, indices
 from market.trade.platforms import number_platforms
@@ -51,7 +53,7 @@ def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: i
             lost[message.service.id] = message.refusal if isinstance(message, RefusalMessage) else REJECTION
     rounds: list[Record] = [{"number": number, "messages": messages[number]} for number in sorted(messages)]
     sales = [_sale(path, negotiation, won[path.service.id]) for path in paths]
-    return {
+    result: Record = {
         "format": FORMAT,
         "policy": policy.name,
         **({"options": dict(policy.options)} if policy.options else {}),
@@ -69,6 +71,24 @@ def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: i
         "indices": {name: _rounded(value) for name, value in indices(services, sales, agreed.terms).items()},
         "solver": _solver(provider, rounds, paths),
     }
+    if agreed.terms.demand is not None:
+        _add_costs(result, agreed, paths)
+    return result
+
+
+def _add_costs(result: Record, agreed: Timetable, paths: Sequence[Path]) -> None:
+    appraisal = appraise_timetable(agreed.passengers, paths)
+    result["indices"] |= {name: _rounded(value) for name, value in appraisal.indices.items()}
+    result["costs"] = [
+        {"type": kind, "period": period, **_rounded(costs)} for (kind, period), costs in appraisal.by_sort.items()
+    ]
+    for row in result["timetable"]:
+        loads, boardings, marginal_cost = appraisal.trains[row["service"]]
+        row["boardings"] = _rounded(boardings)
+        if marginal_cost is not None:
+            row["marginal_cost"] = _rounded(marginal_cost)
+        for call, load in zip(row["calls"], loads, strict=False):
+            call["load"] = _rounded(load)
 
 
 def _sale(path: Path, negotiation: Negotiation, number: int) -> Sale:
@@ -128,7 +148,9 @@ def _solver(provider: Provider, rounds: list[Record], paths: Sequence[Path]) -> 
 
 def _effort(effort: Effort) -> Record:
     bound = {} if effort.bound is None else {"bound": _rounded(effort.bound)}
-    return {"status": "optimal" if effort.optimal else "feasible", **bound, "seconds": _rounded(effort.seconds)}
+    solver = {"status": "optimal" if effort.optimal else "feasible", **bound, "seconds": _rounded(effort.seconds)}
+    progress = [{"generation": n, **_rounded({"best": best, "mean": mean})} for n, (best, mean) in enumerate(effort.progress)]
+    return solver | ({"progress": progress} if progress else {})
 
 
 def _rounded(value: Any) -> Any:

@@ -11,9 +11,9 @@ Row = dict[str, Any]
 DECIMALS = 6  # of money and of indices
 SERVICE_COLUMNS = (
     *("service", "operator", "kind", "granted", "bid", "value"),
-    *("flex", "charge", "round", "shift", "extension", "reason", "surplus"),
+    *("flex", "charge", "round", "shift", "extension", "reason", "surplus", "boardings", "marginal_cost"),
 )
-CALL_COLUMNS = ("service", "operator", "kind", "station", "arrive", "depart", "line", "platform")
+CALL_COLUMNS = ("service", "operator", "kind", "station", "arrive", "depart", "line", "platform", "load")
 MESSAGE_COLUMNS = ("round", "type", "service", "operator", "charge", "flex", "shift", "extension", "reason", "detail")
 
 
@@ -39,7 +39,7 @@ def service_rows(record: Row) -> Iterator[Row]:
         moves = {key: offers[path["service"]][key] for key in ("shift", "extension")}
         outcomes[path["service"]] = {
             "granted": True,
-            **{key: path[key] for key in ("flex", "charge", "round")},
+            **{key: path[key] for key in ("flex", "charge", "round", "boardings", "marginal_cost") if key in path},
             **moves,
         }
     for operator in record["scenario"]["operators"]:

@@ -14,12 +14,13 @@ from market.trade.priorities import GERMAN, MEASURES, Class, Criterion
 from market.trade.terms import Surcharge, Tariff, Terms
 from market.trade.valuation import Valuation
 from scenarios.clock import parse_time, to_seconds
+from scenarios.runs.demand import stage_demand
 
 Drawn = Mapping[str, Any]
 
 
 class _Staged(threading.local):
-    parts: tuple[Any, ...] = (None, None, None)
+    parts: tuple[Any, ...] = (None,) * 4
     setting: tuple[Network, Terms]
 
 
@@ -28,7 +29,7 @@ _last = _Staged()
 
 def stage_setting(drawn: Drawn) -> tuple[Network, Terms]:
     """The draws of one scenario share these parts as objects, so in a study they are seldom staged again."""
-    parts = drawn["network"], drawn["market"], drawn["flex_levels"]
+    parts = drawn["network"], drawn["market"], drawn["flex_levels"], drawn.get("demand")
     if not all(map(is_, parts, _last.parts)):
         _last.setting, _last.parts = (stage_network(drawn), stage_terms(drawn)), parts
     return _last.setting
@@ -38,7 +39,7 @@ def stage_network(drawn: Drawn) -> Network:
     network = drawn["network"]
     stations = [Station(station["id"], _platforms(station.get("platforms"))) for station in network["stations"]]
     sections = [
-        Section((row["from"], row["to"]), row["km"], row["tracks"], to_seconds(row.get("headway", network["headway"])))
+        Section((row["from"], row["to"]), row["km"], row["tracks"], to_seconds(row.get("headway", network["headway"])), row.get("blocks"), row.get("sighting", 0))
         for row in network["sections"]
     ]
     return Network(stations, sections, to_seconds(network["clearance"]), list(map(_closure, network["closures"])))
@@ -59,17 +60,19 @@ def stage_terms(drawn: Drawn) -> Terms:
     criteria = market.get("priority", "german")
     priority = GERMAN if criteria == "german" else tuple(map(_criterion, criteria))
     step = to_seconds(market["step"])
-    return Terms(levels, step, market["rounds"], market["capacity_cost"], tariff, market["retime"], priority)
+    demand = stage_demand(drawn["demand"], drawn["network"]["sections"]) if "demand" in drawn else None
+    rules = market["rounds"], market["capacity_cost"], tariff, market["retime"], priority
+    return Terms(levels, step, *rules, demand, market.get("objective", "utility"))
 
 
 def stage_bids(drawn: Drawn, network: Network, terms: Terms) -> dict[str, Bid]:
     """The opening bid of each service, in the order of the file."""
     market = drawn["market"]
-    wear = {stock["id"]: stock["wear"] for stock in drawn["stock"]}
+    fleet = {stock["id"]: stock for stock in drawn["stock"]}
     series, bids = _series(drawn), {}
     for operator in drawn["operators"]:
         for row in operator["services"]:
-            calls, turnaround = row["calls"], row.get("turnaround")
+            calls, turnaround, stock = row["calls"], row.get("turnaround"), fleet.get(row.get("stock"), {})
             service = Service(
                 id=row["id"],
                 operator=operator["id"],
@@ -77,7 +80,9 @@ def stage_bids(drawn: Drawn, network: Network, terms: Terms) -> dict[str, Bid]:
                 route=network.route(tuple(call["at"] for call in calls)),
                 times=_times(row),
                 stops=tuple(i for i, call in enumerate(calls) if "dwell" in call or i in (0, len(calls) - 1)),
-                wear=wear.get(row.get("stock"), 1.0),
+                wear=stock.get("wear", 1.0),
+                seats=stock.get("seats", 0),
+                length=stock.get("length", 0.0),
                 shift_rebate=stage_rebate(row.get("shift_rebate", market["shift_rebate"])),
                 extension_rebate=row.get("extension_rebate", market["extension_rebate"]),
                 submitted=row["submitted"],

@@ -13,10 +13,12 @@ from scenarios.studies.trials import Outcome
 
 _ORDER = (
     *("ipu_total", "ipu_average", "revenue", "welfare", "requested", "granted", "rounds_to_agreement"),
+    *("social_cost", "passenger_cost", "journey_cost", "journey_cost_wished", "competition_cost", "cost"),
+    *("passengers", "unserved"),
     *("jain", "gini", "hhi", "success", "ejt", "dfr", "surplus", "served", "share", "regret"),
 )
 _TYPES = {"granted": "bool", "flex": "Int64", "round": "Int64"}
-_TYPES |= dict.fromkeys(("bid", "value", "charge", "shift", "extension", "surplus"), "float64")
+_TYPES |= dict.fromkeys(("bid", "value", "charge", "shift", "extension", "surplus", "boardings", "marginal_cost"), "float64")
 _TYPES |= dict.fromkeys(("service", "operator", "kind", "reason"), "string")
 
 

@@ -1,0 +1,1 @@
+"""Who wants to travel, which trains they take, and what a timetable costs them."""

@@ -1,0 +1,1 @@
+"""Routing passengers through a timetable, and pricing the outcome."""
