@@ -164,5 +164,7 @@ class Provider(mesa.Agent):
         allocation = self._ask_policy(bids)
         if self.timetable.terms.retime and not getattr(self._policy, "retimes", False):
             allocation = make_room(allocation, bids, self.timetable, self.budget, self._rng)
-        self.efforts.append(Effort(number, self.budget.close_round(), allocation.bound, allocation.optimal, allocation.progress))
+        self.efforts.append(
+            Effort(number, self.budget.close_round(), allocation.bound, allocation.optimal, allocation.progress)
+        )
         return allocation

@@ -45,7 +45,9 @@ def appraise_timetable(passengers: Passengers, paths: Sequence[Path]) -> Apprais
         "competition_cost": journeys - wished,
         "cost": dict(zip(PARTS, totals, strict=False)),
     }
-    by_sort = {SORTS[sort]: _of_sort(passengers, ledger, sort) for sort in np.unique(passengers.riders.flows["sort"]).tolist()}
+    by_sort = {
+        SORTS[sort]: _of_sort(passengers, ledger, sort) for sort in np.unique(passengers.riders.flows["sort"]).tolist()
+    }
     riders = passengers.riders
     is_affordable = len(paths) * (len(riders.roots) * len(riders.visits) + 10 * len(riders.flows)) <= _MOST_WORK
     trains = {}

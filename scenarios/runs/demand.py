@@ -14,9 +14,13 @@ def stage_demand(demand: Mapping[str, Any], sections: list[Mapping[str, Any]]) -
     flows = [
         part
         for row in demand["flows"]
-        for part in in_parts(_flow(row, demand["scale"]), demand["profiles"][row["profile"]] if "profile" in row else [1], peaks)
+        for part in in_parts(
+            _flow(row, demand["scale"]), demand["profiles"][row["profile"]] if "profile" in row else [1], peaks
+        )
     ]
-    rates = {key: to_seconds(rate) if key in _MINUTES else rate for key, rate in demand["rates"].items()}
+    rates: dict[str, Any] = {
+        key: to_seconds(rate) if key in _MINUTES else rate for key, rate in demand["rates"].items()
+    }
     rates["value_of_time"] = _values(rates["value_of_time"])
     blocks = sum(section["tracks"] * section.get("blocks", 1) for section in sections)
     return Demand(flows, Rates(**rates), frozenset(demand["goods_kinds"]), max(1, blocks))
@@ -31,7 +35,7 @@ def _flow(row: Mapping[str, Any], scale: float) -> Flow:
 
 
 def _values(given: Any) -> dict[tuple[str, str], float]:
-    values = {}
+    values: dict[tuple[str, str], float] = {}
     for kind, value in (given if isinstance(given, Mapping) else dict.fromkeys(TYPES, given)).items():
         by_period = value if isinstance(value, Mapping) else dict.fromkeys(PERIODS, value)
         values |= {(kind, period): each for period, each in by_period.items()}

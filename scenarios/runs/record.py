@@ -149,7 +149,9 @@ def _solver(provider: Provider, rounds: list[Record], paths: Sequence[Path]) -> 
 def _effort(effort: Effort) -> Record:
     bound = {} if effort.bound is None else {"bound": _rounded(effort.bound)}
     solver = {"status": "optimal" if effort.optimal else "feasible", **bound, "seconds": _rounded(effort.seconds)}
-    progress = [{"generation": n, **_rounded({"best": best, "mean": mean})} for n, (best, mean) in enumerate(effort.progress)]
+    progress = [
+        {"generation": n, **_rounded({"best": best, "mean": mean})} for n, (best, mean) in enumerate(effort.progress)
+    ]
     return solver | ({"progress": progress} if progress else {})
 
 

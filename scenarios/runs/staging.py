@@ -39,7 +39,14 @@ def stage_network(drawn: Drawn) -> Network:
     network = drawn["network"]
     stations = [Station(station["id"], _platforms(station.get("platforms"))) for station in network["stations"]]
     sections = [
-        Section((row["from"], row["to"]), row["km"], row["tracks"], to_seconds(row.get("headway", network["headway"])), row.get("blocks"), row.get("sighting", 0))
+        Section(
+            (row["from"], row["to"]),
+            row["km"],
+            row["tracks"],
+            to_seconds(row.get("headway", network["headway"])),
+            row.get("blocks"),
+            row.get("sighting", 0),
+        )
         for row in network["sections"]
     ]
     return Network(stations, sections, to_seconds(network["clearance"]), list(map(_closure, network["closures"])))

@@ -18,7 +18,9 @@ _ORDER = (
     *("jain", "gini", "hhi", "success", "ejt", "dfr", "surplus", "served", "share", "regret"),
 )
 _TYPES = {"granted": "bool", "flex": "Int64", "round": "Int64"}
-_TYPES |= dict.fromkeys(("bid", "value", "charge", "shift", "extension", "surplus", "boardings", "marginal_cost"), "float64")
+_TYPES |= dict.fromkeys(
+    ("bid", "value", "charge", "shift", "extension", "surplus", "boardings", "marginal_cost"), "float64"
+)
 _TYPES |= dict.fromkeys(("service", "operator", "kind", "reason"), "string")
 
 

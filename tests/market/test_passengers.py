@@ -1,4 +1,4 @@
-"""Each cost on a case worked on paper, and the router against plain enumeration. An hour is worth 60, so a minute is 1."""
+"""Each cost on a case worked on paper, and the router against plain enumeration. A minute on board costs 1."""
 
 import random
 
@@ -75,7 +75,9 @@ def test_unused_track_is_the_mean_free_share_of_all_blocks():
 
 
 def test_those_who_come_after_the_last_train_are_unserved_at_a_price():
-    indices = railmarket.run(market(train("X", "7:45"), flows=[flow("AB", "7:00", "8:00")], unserved=20), "fcfs").indices
+    indices = railmarket.run(
+        market(train("X", "7:45"), flows=[flow("AB", "7:00", "8:00")], unserved=20), "fcfs"
+    ).indices
     assert (indices["passengers"], indices["unserved"], indices["cost"]["unserved"]) == (60, 15, 300)
 
 
@@ -96,7 +98,11 @@ def test_wished_arrivals_are_shared_where_being_early_and_being_late_cost_the_sa
 
 def test_plain_arrivals_take_the_next_train_their_way_to_its_end_and_goods_only_freight_trains():
     trains = train("F", "7:00", "BC", kind="freight"), train("up", "7:05", "BA"), train("down", "7:10", "BC")
-    flows = [flow("B", "7:00", count=1), flow("B", "7:00", count=2, direction="down"), flow("B", "6:00", count=4, type="goods")]
+    flows = [
+        flow("B", "7:00", count=1),
+        flow("B", "7:00", count=2, direction="down"),
+        flow("B", "6:00", count=4, type="goods"),
+    ]
     result = railmarket.run(market(*trains, flows=flows), "fcfs")
     assert {row["service"]: row["boardings"] for row in result.timetable} == {"F": 4, "up": 1, "down": 2}
 
@@ -138,11 +144,22 @@ def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed):
     rng = random.Random(seed)
     routes = ["ABC", "CBA", "AB", "BC", "CB", "BA"]
     trains = [
-        train(f"T{n}", format_time(3600 + 60 * rng.randrange(50)), rng.choice(routes), rng.randint(1, 14), rng.choice([None, 0, 2]))
+        train(
+            f"T{n}",
+            format_time(3600 + 60 * rng.randrange(50)),
+            rng.choice(routes),
+            rng.randint(1, 14),
+            rng.choice([None, 0, 2]),
+        )
         for n in range(9)
     ]
     flows = [
-        flow("".join(rng.sample("ABC", 2)), format_time(3300 + 60 * rng.randrange(70)), count=n + 1, timing=rng.choice(["arrival", "turn-up"]))
+        flow(
+            "".join(rng.sample("ABC", 2)),
+            format_time(3300 + 60 * rng.randrange(70)),
+            count=n + 1,
+            timing=rng.choice(["arrival", "turn-up"]),
+        )
         for n in range(12)
     ]
     weights = {"transfer": rng.choice([2, 10]), "least_transfer": rng.choice([0, 3]), "waiting": rng.choice([0.5, 2.5])}
@@ -152,16 +169,24 @@ def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed):
     for each in demand.flows:
         ways = list(journeys(services, rates, each.origin, each.destination))
         if each.by_arrival:
-            seconds = [cost + max(rates.early * (each.start - end), rates.late * (end - each.start)) for _, end, cost in ways]
+            seconds = [
+                cost + max(rates.early * (each.start - end), rates.late * (end - each.start)) for _, end, cost in ways
+            ]
         else:
             seconds = [cost + rates.waiting * (start - each.start) for start, _, cost in ways if start >= each.start]
         expected.append(min(seconds) / 60 if seconds else 300)
     passengers = Passengers(demand, services)
-    ledger, total = passengers.ledger(), sum(each.heads * cost for each, cost in zip(demand.flows, expected, strict=True))
+    ledger, total = (
+        passengers.ledger(),
+        sum(each.heads * cost for each, cost in zip(demand.flows, expected, strict=True)),
+    )
     itineraries = passengers.itineraries(ledger)
     assert [itinerary.cost for itinerary in itineraries] == pytest.approx(expected)
     for itinerary in (each for each in itineraries if each.legs):
-        assert (itinerary.legs[0].origin, itinerary.legs[-1].destination) == (itinerary.flow.origin, itinerary.flow.destination)
+        assert (itinerary.legs[0].origin, itinerary.legs[-1].destination) == (
+            itinerary.flow.origin,
+            itinerary.flow.destination,
+        )
     passengers.loads(ledger)
     assert (passengers.journey_cost(passengers.ledger()), ledger.totals[:5].sum()) == pytest.approx((total, total))
     assert ledger.boardings.sum() == pytest.approx(sum(each.heads * len(each.legs) for each in itineraries))

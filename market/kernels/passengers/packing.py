@@ -24,7 +24,8 @@ class _Packed(NamedTuple):
 
 def pack_riders(demand: Demand, services: Sequence[Service]) -> Riders:
     packed = _pack_demand(demand)
-    stations, trains, visits = dict(packed.stations), [], []
+    stations, trains = dict(packed.stations), []
+    visits: list[tuple[float, ...]] = []
     for number, service in enumerate(services):
         first, route = len(visits), service.route
         after = {stop: first + following for stop, following in pairwise(service.stops)}
@@ -78,7 +79,9 @@ def make_ledger(riders: Riders, times: np.ndarray, runs: np.ndarray) -> Ledger:
 def _pack_demand(demand: Demand) -> _Packed:
     """The draws of a study share their demand."""
     stations: dict[str, int] = {}
-    trees: dict[tuple[bool, int, bool], dict[tuple[int, int], list[tuple[float, ...]]]] = defaultdict(lambda: defaultdict(list))
+    trees: dict[tuple[bool, int, bool], dict[tuple[int, int], list[tuple[float, ...]]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
     rates = demand.rates
     for number, flow in enumerate(demand.flows):
         origin = stations.setdefault(flow.origin, len(stations))
@@ -88,13 +91,16 @@ def _pack_demand(demand: Demand) -> _Packed:
             root, leaf, times = destination, origin, (-flow.end, -flow.start)
         money = rates.hourly(flow) / 3600, rates.price_unserved(flow)
         row = (*times, flow.heads, *money, number, SORTS.index((flow.type, flow.period)))
-        trees[not flow.by_arrival, root, flow.type == "goods"][leaf, EITHER if flow.down is None else flow.down].append(row)
+        trees[not flow.by_arrival, root, flow.type == "goods"][leaf, EITHER if flow.down is None else flow.down].append(
+            row
+        )
     flows: list[tuple[float, ...]] = []
-    pairs, roots = [], []
+    pairs: list[tuple[int, ...]] = []
+    roots = []
     for (mirror, root, goods), leaves in sorted(trees.items()):
         roots.append((root, mirror, goods, len(pairs), len(pairs) + len(leaves)))
-        for leaf, rows in leaves.items():
-            pairs.append((*leaf, len(flows), len(flows) + len(rows)))
+        for place, rows in leaves.items():
+            pairs.append((*place, len(flows), len(flows) + len(rows)))
             flows += sorted(rows)
     weights = (*(getattr(rates, name) for name in (arrays.WEIGHTS.names or ())[:-1]), demand.blocks * demand.seconds)
     tables = np.array(flows, arrays.FLOW), np.array(pairs, arrays.PAIR), np.array(roots, arrays.ROOT)

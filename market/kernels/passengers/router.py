@@ -1,4 +1,4 @@
-"""Everyone takes their cheapest itinerary. A flow that is spread over time is cut exactly where the best one changes."""
+"""Everyone takes their cheapest itinerary. A flow spread over time is cut exactly where the best one changes."""
 
 import numpy as np
 
@@ -92,7 +92,9 @@ def _options(riders: Riders, ledger: Ledger, root: np.record, pair: np.record) -
 
 
 @part
-def _share(riders: Riders, ledger: Ledger, root: np.record, flow: np.record, first: int, count: int, loading: bool) -> float:
+def _share(
+    riders: Riders, ledger: Ledger, root: np.record, flow: np.record, first: int, count: int, loading: bool
+) -> float:
     """Share a flow among the options from `first` on, and return its cost."""
     weights, totals, length, total, left = riders.weights[0], ledger.totals, flow.end - flow.start, 0.0, flow.heads
     for place in range(first, count):
@@ -103,7 +105,9 @@ def _share(riders: Riders, ledger: Ledger, root: np.record, flow: np.record, fir
         if start > flow.end or (length and start == flow.end):
             break
         heads = flow.heads * (end - start) / length if length else flow.heads
-        delay = (weights.waiting if root.mirror else weights.early) * _mean_excess(start - option.time, end - option.time)
+        delay = (weights.waiting if root.mirror else weights.early) * _mean_excess(
+            start - option.time, end - option.time
+        )
         delay += weights.late * _mean_excess(option.time - end, option.time - start)
         cost = flow.value * (ledger.labels[option.row] + delay)
         total, left = total + heads * cost, left - heads
@@ -135,7 +139,14 @@ def _mean_excess(low: float, high: float) -> float:
 def _note(ledger: Ledger, flow: np.record, row: int, start: float, end: float, heads: float, cost: float) -> None:
     if ledger.counts[2] < len(ledger.pieces):
         piece = ledger.pieces[ledger.counts[2]]
-        piece.flow, piece.row, piece.start, piece.end, piece.heads, piece.cost = flow.number, row, start, end, heads, cost
+        piece.flow, piece.row, piece.start, piece.end, piece.heads, piece.cost = (
+            flow.number,
+            row,
+            start,
+            end,
+            heads,
+            cost,
+        )
     ledger.counts[2] += 1
 
 
@@ -162,7 +173,9 @@ def _load(riders: Riders, ledger: Ledger, root: np.record) -> None:
         totals[RUNNING] += value * (step.ride + (step.dwell if came == STAYS else 0))
         if came >= 0:
             totals[TRANSFERS] += value * weights.transfer
-            totals[WAITING] += value * weights.waiting * (step.time - arrival(ledger, mirror, came) - weights.least_transfer)
+            totals[WAITING] += (
+                value * weights.waiting * (step.time - arrival(ledger, mirror, came) - weights.least_transfer)
+            )
         if came >= 0 or not (mirror or came == STAYS):
             _board(riders, ledger, came if mirror else wide(step.row), heads, value)
         if came >= STAYS:
