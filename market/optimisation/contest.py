@@ -125,6 +125,10 @@ class Contest:
         """Whether each request has all that it could get alone, which proves that nothing is better."""
         return not self.short(draft, group).any()
 
+    def has_all(self, draft: Draft) -> bool:
+        """Whether every request runs that could run alone."""
+        return bool(((self._by_request(draft.gain) == UNPLACED) == (self._hopes == UNPLACED)).all())
+
     def ceiling(self, group: np.ndarray) -> int:
         """Its utility if it were perfect."""
         return int(self._hopes[group[np.unique(self._requests[group], return_index=True)[1]]].sum())

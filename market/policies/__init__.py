@@ -9,6 +9,7 @@ class Entry(NamedTuple):
     options: type  # a dataclass, whose docstring describes the policy
     code: str | None = None  # "module:Class", made from the options and a budget; without it the options are the policy
     payment: str | None = None  # an auction's rule, one of `Payment`
+    only_utility: bool = False  # it claims to optimise for the provider, but cannot pursue another market.objective
 
 
 POLICIES = {
@@ -21,8 +22,9 @@ POLICIES = {
     "auction": Entry(options.AuctionOptions, "market.policies.auctions.sealed:Auction", "bid"),
     "vcg": Entry(options.VickreyOptions, "market.policies.auctions.sealed:Vickrey", "vcg"),
     "ascending": Entry(options.AscendingOptions, "market.policies.auctions.ascending:Ascending", "clock"),
-    "exact": Entry(options.ExactOptions, "market.policies.search:Exact"),
-    "pso": Entry(options.SwarmOptions, "market.policies.swarms.pso:Swarms"),
-    "pso-2012": Entry(options.PaperSwarmOptions, "market.policies.swarms.pso2012:PaperSwarm"),
+    "exact": Entry(options.ExactOptions, "market.policies.search:Exact", only_utility=True),
+    "ga": Entry(options.GeneticOptions, "market.policies.genetic:Genetic"),
+    "pso": Entry(options.SwarmOptions, "market.policies.swarms.pso:Swarms", only_utility=True),
+    "pso-2012": Entry(options.PaperSwarmOptions, "market.policies.swarms.pso2012:PaperSwarm", only_utility=True),
 }
 DEFAULT_POLICY = "search"

@@ -18,6 +18,7 @@ class SearchOptions(Searching):
     """Remove-and-reinsert search with annealing, on all cores."""
 
     bound: bool = option(False, "also compute an upper bound, and so the gap")
+    weights: dict[str, float] | None = option(None, "weigh indices in place of the market's objective, as in {revenue: 1, passenger_cost: 2}")
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,16 @@ class AscendingOptions:
     increment: float = option(
         0.01, "the first rise in a contested path's price, as a share of the median worth", 1e-4, 1
     )
+
+
+@dataclass(frozen=True)
+class GeneticOptions:
+    """The method of Pavlides and Chow (2015): a genetic algorithm over the order of trains, each on its earliest path."""
+
+    population: int = option(100, "chromosomes", 2, 10_000)
+    generations: int = option(25, "rounds of breeding", 0, 100_000)
+    pressure: float = option(5.0, "the paper's p: the best is e^p times as fit as the worst", 0, 100)
+    mutation: float = option(0.005, "the chance that a bit flips", 0, 1)
 
 
 @dataclass(frozen=True)

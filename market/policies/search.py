@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.random import Generator
 
+from market.errors import InputError
+from market.optimisation.objectives import check_weights
 from market.optimisation.annealer import Annealer
 from market.optimisation.budget import Budget
 from market.optimisation.contest import Contest
@@ -15,6 +18,7 @@ from market.trade.bids import Bid
 
 _BEFORE_A_BOUND = 0.6  # the share of a time limit that goes to the search
 _BEFORE_A_PROOF = 0.45
+_BEFORE_A_GOAL = 0.4
 _SECONDS_A_BID = 0.08  # and before a proof at most this, since a small market is then settled
 
 
@@ -25,6 +29,8 @@ class Search:
         self._options, self._budget = options, budget
 
     def allocate(self, bids: Sequence[Bid], agreed: Timetable, rng: Generator) -> Allocation:
+        if self._options.weights is not None or agreed.terms.objective == "social-cost":
+            return self._pursue_goal(bids, agreed, rng)
         options, contest = self._options, Contest(bids, agreed, agreed.movable())
         annealer, left = Annealer(contest, self._budget, rng), self._budget.left()
         if not options.bound:
@@ -33,6 +39,26 @@ class Search:
         prover = Prover(contest, draft, self._budget, options.effort, solving=False)
         ceilings = prover.ceilings(rng)
         return contest.allocation(contest.settle(prover.draft), ceilings)
+
+    def _pursue_goal(self, bids: Sequence[Bid], agreed: Timetable, rng: Generator) -> Allocation:
+        """The usual search finds room for the trains, and a second one then moves them for the goal."""
+        from market.optimisation.refiner import Refiner  # compiled only for markets that need it
+
+        options, weights = self._options, self._options.weights
+        if options.bound:
+            raise InputError("policy.bound is a bound on utility, which is not this run's objective. Leave it out.")
+        if weights is not None:
+            check_weights(weights, agreed.terms.demand is not None)
+        most_trains = weights is None
+        contest = Contest(bids, agreed, agreed.movable(), [0] * len(bids) if most_trains else None)
+        draft, left = contest.queues(), self._budget.left()
+        if not contest.has_all(draft):
+            draft = Annealer(contest, self._budget, rng, draft).run(options.effort, left and left * _BEFORE_A_GOAL)
+        refiner = Refiner(contest, agreed, weights or {"social_cost": 1}, most_trains, self._budget)
+        draft = refiner.run(draft, options.effort, rng)
+        if most_trains:
+            draft = contest.fill(draft, np.arange(len(contest.bids)))
+        return Allocation(list(contest.paths(draft).values()), grounds="other trains served the objective better")
 
 
 class Exact:

@@ -54,6 +54,11 @@ def checked(result: Record, policy: PolicyChoice) -> Record:
 def convene(drawn: Drawn, policy: PolicyChoice, strategies: Strategies, seed: int, threads: int | None) -> Negotiation:
     """The negotiation before its first step."""
     network, terms = stage_setting(drawn)
+    if policy.entry.only_utility and terms.objective != "utility":
+        raise InputError(
+            f"{policy.name} can optimise only utility, and this market's objective is {terms.objective}. "
+            "Use the policy search or ga, or add --set market.objective=utility."
+        )
     if policy.entry.payment:
         terms = replace(terms, payment=Payment(policy.entry.payment))
     bids = stage_bids(drawn, network, terms)

@@ -8,7 +8,7 @@ from market.kernels.arrays import AGREED, EMPTY, UNPLACED, Batch, Draft, Scratch
 from market.kernels.drafts import mark
 from market.kernels.jit import kernel, no, part, passage, wide, yes
 from market.kernels.neighbours import Neighbours
-from market.kernels.search.bench import INSIDE, OUTSIDE, Bench, between, copy_path, lift, put, route, uniform
+from market.kernels.search.bench import INSIDE, OUTSIDE, Bench, between, close_move, copy_path, lift, put, route, uniform
 from market.kernels.search.bundles import (
     DONE,
     advance,
@@ -147,12 +147,6 @@ def _conclude(tracks: Tracks, batch: Batch, bench: Bench, need: float) -> bool:
     for number in touched:
         keep &= bench.draft.gain[number] != UNPLACED or not bench.notes[number].required
         keep &= is_whole(bench.bonds, bench, number)
-    for number in touched[: 0 if keep else len(touched)]:
-        lift(tracks, batch, bench, number)
-    for number in touched:
-        if not keep and bench.notes[number].before != UNPLACED:
-            copy_path(batch, number, bench.saved, bench.draft.plan)
-            put(tracks, batch, bench, number)
-        bench.notes[number].touched = bench.notes[number].forced = False
-    tally.touched, tally.short = 0, short if keep else tally.short
+    close_move(tracks, batch, bench, keep)
+    tally.short = short if keep else tally.short
     return keep and gained > 0

@@ -102,6 +102,20 @@ def put(tracks: Tracks, batch: Batch, bench: Bench, number: int) -> None:
     mark(tracks, batch, bench.draft, number, number)
 
 
+@passage
+def close_move(tracks: Tracks, batch: Batch, bench: Bench, keep: bool) -> None:
+    """End a move, and unless it is kept, undo it."""
+    touched = bench.touched[: bench.tally[0].touched]
+    for number in touched[: 0 if keep else len(touched)]:
+        lift(tracks, batch, bench, number)
+    for number in touched:
+        if not keep and bench.notes[number].before != UNPLACED:
+            copy_path(batch, number, bench.saved, bench.draft.plan)
+            put(tracks, batch, bench, number)
+        bench.notes[number].touched = bench.notes[number].forced = False
+    bench.tally[0].touched = 0
+
+
 @part
 def copy_path(batch: Batch, number: int, source: np.ndarray, target: np.ndarray) -> None:
     for row in range(batch.trains[number].first, batch.trains[number].end):
