@@ -27,4 +27,6 @@ def make_goal(contest: Contest, agreed: Timetable, weights: Mapping[str, float])
             by_measure[list(map(PARTS.index, COSTS[name]))] += weight
     services = [bid.service for bid in contest.bids]
     entrants = [(passengers.numbers[each.id], terms.capacity_cost * each.capacity_seconds / 60) for each in services]
-    return Goal(passengers.riders, passengers.ledger(agreed), np.array(entrants, ENTRANT), by_measure, np.zeros(GRANTED + 1))
+    return Goal(
+        passengers.riders, passengers.ledger(agreed), np.array(entrants, ENTRANT), by_measure, np.zeros(GRANTED + 1)
+    )

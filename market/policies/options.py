@@ -18,7 +18,9 @@ class SearchOptions(Searching):
     """Remove-and-reinsert search with annealing, on all cores."""
 
     bound: bool = option(False, "also compute an upper bound, and so the gap")
-    weights: dict[str, float] | None = option(None, "weigh indices in place of the market's objective, as in {revenue: 1, passenger_cost: 2}")
+    weights: dict[str, float] | None = option(
+        None, "weigh indices in place of the market's objective, as in {revenue: 1, passenger_cost: 2}"
+    )
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class AscendingOptions:
 
 @dataclass(frozen=True)
 class GeneticOptions:
-    """The method of Pavlides and Chow (2015): a genetic algorithm over the order of trains, each on its earliest path."""
+    """The method of Pavlides and Chow (2015): a genetic algorithm over trains' order and departures."""
 
     population: int = option(100, "chromosomes", 2, 10_000)
     generations: int = option(25, "rounds of breeding", 0, 100_000)

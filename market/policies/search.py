@@ -6,10 +6,10 @@ import numpy as np
 from numpy.random import Generator
 
 from market.errors import InputError
-from market.optimisation.objectives import check_weights
 from market.optimisation.annealer import Annealer
 from market.optimisation.budget import Budget
 from market.optimisation.contest import Contest
+from market.optimisation.objectives import check_weights
 from market.optimisation.proving import Prover
 from market.policies.options import ExactOptions, SearchOptions
 from market.policies.policy import Allocation

@@ -37,6 +37,6 @@ def _flow(row: Mapping[str, Any], scale: float) -> Flow:
 def _values(given: Any) -> dict[tuple[str, str], float]:
     values: dict[tuple[str, str], float] = {}
     for kind, value in (given if isinstance(given, Mapping) else dict.fromkeys(TYPES, given)).items():
-        by_period = value if isinstance(value, Mapping) else dict.fromkeys(PERIODS, value)
+        by_period: Mapping[str, Any] = value if isinstance(value, Mapping) else dict.fromkeys(PERIODS, value)
         values |= {(kind, period): each for period, each in by_period.items()}
     return values

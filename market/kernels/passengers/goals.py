@@ -38,7 +38,9 @@ def judge(goal: Goal, batch: Batch, draft: Draft, step: int) -> float:
             ledger.times[row + apart, 1] = batch.calls[row].depart + draft.plan[row].depart * step
             slowed += draft.plan[row].arrive - draft.plan[row - 1].depart if row > train.first else 0
         measures[UTILITY] += draft.gain[number] / batch.ticks
-        measures[REVENUE] += (draft.gain[number] + slowed * (train.slowing - train.waiting)) / batch.ticks + entrant.cost
+        measures[REVENUE] += (
+            draft.gain[number] + slowed * (train.slowing - train.waiting)
+        ) / batch.ticks + entrant.cost
         measures[GRANTED] += 1
     for part in range(UTILITY):
         has_costs |= goal.weights[part] != 0

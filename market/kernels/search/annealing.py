@@ -8,7 +8,18 @@ from market.kernels.arrays import AGREED, EMPTY, UNPLACED, Batch, Draft, Scratch
 from market.kernels.drafts import mark
 from market.kernels.jit import kernel, no, part, passage, wide, yes
 from market.kernels.neighbours import Neighbours
-from market.kernels.search.bench import INSIDE, OUTSIDE, Bench, between, close_move, copy_path, lift, put, route, uniform
+from market.kernels.search.bench import (
+    INSIDE,
+    OUTSIDE,
+    Bench,
+    between,
+    close_move,
+    copy_path,
+    lift,
+    put,
+    route,
+    uniform,
+)
 from market.kernels.search.bundles import (
     DONE,
     advance,

@@ -38,7 +38,7 @@ def refine(
     temperature: float,
     moves: int,
 ) -> None:
-    """Make some moves, and keep in `best` the best draft met, if it is better. `most_trains` puts their number first."""
+    """Make some moves, and copy into `best` any draft that is better. `most_trains` puts their number first."""
     draft, tally = bench.draft, bench.tally[0]
     record, score = judge(goal, batch, best, tracks.step), judge(goal, batch, draft, tracks.step)
     lead = 0  # the trains by which the draft is ahead of the best
@@ -70,13 +70,19 @@ def refine(
 
 
 @passage
-def _move(tracks: Tracks, batch: Batch, near: Neighbours, bench: Bench, scratch: Scratch, seed: int, most_trains: bool) -> None:
+def _move(
+    tracks: Tracks, batch: Batch, near: Neighbours, bench: Bench, scratch: Scratch, seed: int, most_trains: bool
+) -> None:
     tally = bench.tally
     open_bundle(bench.bonds, tracks, batch, bench, seed)
     size = 1 if uniform(tally) < _LONE else between(tally, 2, _LONGEST + 1)
     lift_string(tracks, batch, near, bench, seed, wide(size), wide(ALSO_TRIED))
     touch_alternatives(bench.bonds, tracks, batch, bench)
-    touched, together, nudge = bench.touched[: tally[0].touched], uniform(tally) < 0.5, _nudge(batch.trains[seed], tally)
+    touched, together, nudge = (
+        bench.touched[: tally[0].touched],
+        uniform(tally) < 0.5,
+        _nudge(batch.trains[seed], tally),
+    )
     for turn in range(len(touched)):
         other = between(tally, turn, len(touched))
         number = touched[other]
