@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from railmarket.api import compare, load, load_result, load_study, periods, play, run
     from railmarket.game import Game
     from railmarket.history import History
-    from railmarket.importing import import_bids, import_gtfs
+    from railmarket.importing import import_bids, import_gtfs, import_lintim
     from railmarket.result import Result
     from railmarket.study import Study
     from scenarios.plugins import register
@@ -40,6 +40,7 @@ __all__ = [
     "compare",
     "import_bids",
     "import_gtfs",
+    "import_lintim",
     "load",
     "load_result",
     "load_study",
@@ -57,7 +58,7 @@ _HOMES = {
     "railmarket.api": ["compare", "load", "load_result", "load_study", "periods", "play", "run"],
     "railmarket.game": ["Game"],
     "railmarket.history": ["History"],
-    "railmarket.importing": ["import_bids", "import_gtfs"],
+    "railmarket.importing": ["import_bids", "import_gtfs", "import_lintim"],
     "railmarket.result": ["Result"],
     "railmarket.study": ["Study"],
     "scenarios.plugins": ["register"],

@@ -57,9 +57,9 @@ def import_bids(
     `defaults` stand in for columns that the table lacks, as in `{"operator": "nova", "charge": 950}`.
     """
     from scenarios.importing.bids import importer
-    from scenarios.importing.bids.cells.amounts import DECIMAL_MARKS
-    from scenarios.importing.bids.cells.times import NUMBER_TIMES
     from scenarios.importing.bids.reading import Options
+    from scenarios.tables.cells.amounts import DECIMAL_MARKS
+    from scenarios.tables.cells.times import NUMBER_TIMES
 
     for option, given, choices in (
         ("--decimal", decimal, DECIMAL_MARKS),
@@ -69,3 +69,26 @@ def import_bids(
             raise InputError(f"{option} {given}: choose from {', '.join(choices)}.")
     options = Options(dict(defaults or {}), sheet, encoding, decimal, number_times)
     return importer.import_bids(Path(table), network, Path(out), options)
+
+
+def import_lintim(
+    folder: str | PathLike[str],
+    *,
+    out: str | PathLike[str],
+    lines: Sequence[str | int] = (),
+    start: str = "7:00",
+    end: str = "10:00",
+    every: float | None = None,
+    trains: int | None = None,
+    profile: Sequence[float] = (1, 2, 3, 3, 2, 1),
+) -> dict[str, Any]:
+    """Write to `out` the scenario of a LinTim data set, with its demand, and say what was found or assumed."""
+    from scenarios.files.writing import check_scenario_path, write_scenario
+    from scenarios.importing.lintim import scenario
+
+    check_scenario_path(out)
+    names = [str(line).strip() for line in ([lines] if isinstance(lines, str | int) else lines)]
+    weights = [int(weight) if float(weight).is_integer() else weight for weight in profile]
+    document, summary = scenario.import_lintim(folder, scenario.Request(names, start, end, every, trains, weights))
+    write_scenario(document, out, header="\n- ".join(["Assumed:", *summary["assumptions"]]))
+    return summary

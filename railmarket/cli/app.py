@@ -2,7 +2,7 @@
 
 import typer
 
-from railmarket.cli import catalogue, compare, generate, import_bids, import_gtfs, periods, runs, serve
+from railmarket.cli import catalogue, compare, generate, import_bids, import_gtfs, import_lintim, periods, runs, serve
 
 
 def build() -> typer.Typer:
@@ -30,8 +30,9 @@ def build() -> typer.Typer:
         catalogue.schema,
     ):
         app.command()(command)
-    importing = typer.Typer(help="Make a scenario from a GTFS feed or a spreadsheet.", no_args_is_help=True)
+    importing = typer.Typer(help="Make a scenario from a GTFS feed, a spreadsheet or LinTim.", no_args_is_help=True)
     importing.command()(import_gtfs.gtfs)
     importing.command()(import_bids.bids)
+    importing.command()(import_lintim.lintim)
     app.add_typer(importing, name="import")
     return app

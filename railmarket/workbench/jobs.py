@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import railmarket
 from railmarket.report.accounts import REASONS, stand_ins
 from railmarket.workbench.lane import Outcome, report_progress
+from scenarios.files.document import read_document
 from scenarios.files.writing import flow, write_scenario
 from scenarios.play.decisions import Decisions
 from scenarios.runs.choices import OPTION
 from scenarios.runs.rows import Row, flat_indices, service_rows
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, scenario_from
 
 if TYPE_CHECKING:
     from railmarket.game import Game
@@ -105,7 +106,7 @@ def take_turn(folder: Path, sitting: Sitting) -> Outcome:
 
 def _opened(path: Path, notes: list[str]) -> Outcome:
     """Loaded afresh from its content, so that no later error or report names the server's file."""
-    scenario = railmarket.load(path)
+    scenario = scenario_from(read_document(path))  # with no folder, an upload can name no other file
     return {"scenario": railmarket.load({"name": scenario.name} | scenario.to_dict()), "notes": notes}
 
 

@@ -21,7 +21,7 @@ def inspect_file(source: str, seed: int) -> dict[str, Any]:
     document = read_document(source) if Path(source).is_file() else None
     if document and is_result(document):
         return {"type": "result", "faults": check_result(result_from(document))}
-    scenario = scenario_from(document) if document else load_scenario(source)
+    scenario = scenario_from(document, folder=Path(source).parent) if document else load_scenario(source)
     drawn = draw(scenario, seed)
     choose_strategies(scenario)
     network, terms = stage_network(drawn), stage_terms(drawn)

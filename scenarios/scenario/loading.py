@@ -26,11 +26,12 @@ def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenari
         return scenario_from(Document("scenario", source))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a path, an example's name or a mapping, not {type(source).__name__}.")
-    return scenario_from(read_document(_find(os.fspath(source))))
+    path = _find(os.fspath(source))
+    return scenario_from(read_document(path), folder=Path(path).parent)
 
 
-def scenario_from(document: Document, inside: Place = ()) -> Scenario:
-    """The scenario that a document holds, at its top or at a place inside it."""
+def scenario_from(document: Document, inside: Place = (), folder: Path | None = None) -> Scenario:
+    """The scenario that a document holds, at its top or at a place inside it. It may name files only in `folder`."""
     data = document.data
     try:
         for key in inside:
@@ -40,7 +41,7 @@ def scenario_from(document: Document, inside: Place = ()) -> Scenario:
     # A file's name need not be valid Unicode, but the scenario's is written into results.
     name = Path(document.name).stem.encode(errors="replace").decode().strip() or "scenario"
     # Finding a line takes only the text, so the data is not kept twice.
-    return Scenario(data, Origin(replace(document, data=None), tuple(inside), name))
+    return Scenario(data, Origin(replace(document, data=None), tuple(inside), name, folder))
 
 
 def _find(name: str) -> str | Path:

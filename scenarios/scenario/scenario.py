@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from market.errors import InputError
@@ -26,6 +27,8 @@ class Origin:
     document: Document
     inside: Place
     default_name: str
+    folder: Path | None = None
+    """Where the files that it names may lie. Without one, it may name none."""
     settings: tuple[tuple[str, list[Place]], ...] = ()
 
     def error(self, place: Place, message: str, suspects: tuple[str, ...] = ()) -> InputError:
@@ -49,10 +52,19 @@ class Scenario:
     def __init__(self, data: Any, origin: Origin, suspects: tuple[str, ...] = ()) -> None:
         from scenarios.scenario.schema import validate  # a worker that only draws need not import pydantic
 
+        table = None
         try:
+            if isinstance(name := _flows_of(data), str):
+                from scenarios.scenario.flow_table import read_flows
+
+                setting = {key: value for key, value in data.items() if key != "operators"}
+                table = read_flows(name, origin.folder, validate(_with_flows(setting, [])))
+                data = _with_flows(data, table.flows)
             self._written = validate(data)
             self._plan = plan(self._written, origin.default_name)
         except Fault as fault:
+            if table and fault.place[:2] == ("demand", "flows") and fault.place[2:]:
+                raise table.error(fault.place[2:], str(fault)) from None
             raise origin.error(fault.place, str(fault), suspects) from None
         self._origin = origin
 
@@ -62,7 +74,7 @@ class Scenario:
         return self._written.get("name", self._origin.default_name)
 
     def to_dict(self) -> dict[str, Any]:
-        """A copy of the document as written, with its settings made and no defaults filled in."""
+        """A copy of the document as written, with its settings made, its flows listed and no defaults filled in."""
         return deepcopy(self._written)
 
     def with_settings(self, settings: Mapping[str, Any]) -> Scenario:
@@ -93,6 +105,15 @@ class Scenario:
         }
         sizes = ", ".join(f"{count} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items())
         return f"<Scenario {self.name!r}: {sizes}>"
+
+
+def _flows_of(data: Any) -> Any:
+    demand = data.get("demand") if isinstance(data, Mapping) else None
+    return demand.get("flows") if isinstance(demand, Mapping) else None
+
+
+def _with_flows(data: Mapping[str, Any], flows: list[dict[str, Any]]) -> dict[str, Any]:
+    return {**data, "demand": {**data["demand"], "flows": flows}}
 
 
 def error_at(scenario: Scenario, place: Place, message: str) -> InputError:

@@ -4,11 +4,11 @@ from itertools import pairwise
 from typing import Any
 
 from scenarios.clock import format_time, to_minutes, to_seconds
-from scenarios.importing.bids.cells.amounts import Amounts
-from scenarios.importing.bids.cells.stations import Stations
-from scenarios.importing.bids.cells.table import Cell, CellError
-from scenarios.importing.bids.cells.times import DAY, Clock
 from scenarios.importing.bids.forms.trains import Train, Visit
+from scenarios.tables.cells.amounts import Amounts
+from scenarios.tables.cells.stations import Stations
+from scenarios.tables.cells.table import Cell, CellError
+from scenarios.tables.cells.times import DAY, Clock
 
 _EVENTS = ("arrive", "depart")
 

@@ -11,17 +11,17 @@ from scenarios.files.atomic import write_whole
 from scenarios.files.text import read_text
 from scenarios.files.writing import check_scenario_path, write_scenario
 from scenarios.importing.bids.calls import Timing
-from scenarios.importing.bids.cells.amounts import Amounts
-from scenarios.importing.bids.cells.headings import AMOUNTS, COUNTS, INTERVALS
-from scenarios.importing.bids.cells.stations import Stations
-from scenarios.importing.bids.cells.table import CellError, Table
-from scenarios.importing.bids.cells.times import Clock
 from scenarios.importing.bids.forms.trains import Train
+from scenarios.importing.bids.headings import AMOUNTS, COUNTS, INTERVALS
 from scenarios.importing.bids.merging import merge
 from scenarios.importing.bids.reading import Options, read_table, read_trains
 from scenarios.importing.bids.services import Entry, Translator
 from scenarios.importing.bids.splicing import splice
 from scenarios.scenario import load_scenario, source_of
+from scenarios.tables.cells.amounts import Amounts
+from scenarios.tables.cells.stations import Stations
+from scenarios.tables.cells.table import CellError, Table
+from scenarios.tables.cells.times import Clock
 
 Data = dict[str, Any]
 

@@ -6,13 +6,13 @@ from copy import deepcopy
 from difflib import get_close_matches
 from typing import Any
 
-from scenarios.importing.bids.cells.table import Cell, CellError
 from scenarios.importing.bids.services import Entry
 from scenarios.plugins import strategy_names
 from scenarios.scenario.constants import DEFAULTS
 from scenarios.scenario.faults import Fault
 from scenarios.scenario.planning import distributions, plan
 from scenarios.scenario.schema import validate
+from scenarios.tables.cells.table import Cell, CellError
 
 Data = dict[str, Any]
 

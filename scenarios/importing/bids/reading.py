@@ -5,17 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from market.errors import InputError
-from scenarios.importing.bids.cells.stations import Stations
-from scenarios.importing.bids.cells.table import CellError, Table
 from scenarios.importing.bids.forms.long_form import find_header, read_long
 from scenarios.importing.bids.forms.trains import Train
 from scenarios.importing.bids.forms.wide_form import find_station_column, read_wide
-from scenarios.importing.bids.sheets.code_pages import decode_table
-from scenarios.importing.bids.sheets.delimited import read_delimited
-
-MAX_BYTES = 100 * 2**20
-
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+from scenarios.importing.bids.headings import heading
+from scenarios.tables.cells.stations import Stations
+from scenarios.tables.cells.table import CellError, Table
+from scenarios.tables.reading import read_tables
 
 
 @dataclass(frozen=True)
@@ -30,19 +26,8 @@ class Options:
 
 
 def read_table(path: str | os.PathLike[str], options: Options, stations: Stations, notes: list[str]) -> Table:
-    name, content = os.fspath(path), _read(path)
-    if content.startswith(_OLD_EXCEL):
-        raise InputError(f"{name}: this is an old .xls workbook, or has a password. Save it as plain xlsx or CSV.")
-    if content.startswith(_ZIP):
-        from scenarios.importing.bids.sheets.workbook import read_workbook  # openpyxl is slow to import
-
-        tables = read_workbook(content, name, options.sheet)
-    elif options.sheet is not None:
-        raise InputError(f"{name}: this is not a workbook, and has no sheets. Leave out --sheet.")
-    else:
-        tables = [read_delimited(decode_table(content, name, options.encoding, stations, notes), name, stations)]
-    if not any(table.rows for table in tables):
-        raise InputError(f"{name}: the table is empty. Check that it was saved.")
+    name = os.fspath(path)
+    tables = read_tables(path, stations, heading, notes, sheet=options.sheet, encoding=options.encoding)
     found = [each for each in tables if find_header(each) is not None or find_station_column(each, stations)]
     if len(found) > 1:
         # A list of stations with their km can pass for a timetable, until it is read.
@@ -70,14 +55,3 @@ def _has_trains(table: Table, stations: Stations) -> bool:
         return bool(read_trains(table, stations, [])[1])
     except CellError:
         return True
-
-
-def _read(path: str | os.PathLike[str]) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}. Check the path.") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES // 2**20} MB. Split it.")
-    return content

@@ -7,14 +7,14 @@ from typing import Any
 from market.errors import InputError
 from scenarios.files.syntax import Place
 from scenarios.importing.bids.calls import Timing, short_time
-from scenarios.importing.bids.cells.amounts import Amounts
-from scenarios.importing.bids.cells.headings import INTERVALS, NAMES, TERMS
-from scenarios.importing.bids.cells.table import Cell, CellError, check_computed, tidy
-from scenarios.importing.bids.cells.times import Clock
 from scenarios.importing.bids.forms.trains import Train
-from scenarios.importing.names import fold
+from scenarios.importing.bids.headings import INTERVALS, NAMES, TERMS
+from scenarios.names import fold
 from scenarios.plugins import strategy_names
 from scenarios.scenario import parse_value
+from scenarios.tables.cells.amounts import Amounts
+from scenarios.tables.cells.table import Cell, CellError, check_computed, tidy
+from scenarios.tables.cells.times import Clock
 
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "x", "1", "✓", "wahr", "ja", "vrai", "oui", "si", "verdadero", "vero"), True),

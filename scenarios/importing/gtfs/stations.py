@@ -10,7 +10,7 @@ from itertools import combinations, product
 
 from market.errors import InputError
 from scenarios.importing.gtfs.feed import Feed
-from scenarios.importing.names import fold
+from scenarios.names import fold
 
 _SAME_NAME_KM = 1.0  # stops of one name that are this close are one station
 _SAME_SPOT_KM = 0.12  # as are any that are this close, unless a train calls at both

@@ -1,9 +1,9 @@
 """The long form: a header, and a row for each call."""
 
-from scenarios.importing.bids.cells.headings import CALL, TERMS, heading, is_synonym, refuse_near_miss
-from scenarios.importing.bids.cells.table import Cell, CellError, Row, Table
-from scenarios.importing.bids.cells.times import has_time, is_blank, says_pass
 from scenarios.importing.bids.forms.trains import Train, Visit
+from scenarios.importing.bids.headings import CALL, TERMS, heading, is_synonym, refuse_near_miss
+from scenarios.tables.cells.table import Cell, CellError, Row, Table
+from scenarios.tables.cells.times import has_time, is_blank, says_pass
 
 _TITLE_ROWS = 100
 _TIMES = {"arrive", "depart", "run"}

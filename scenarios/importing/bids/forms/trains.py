@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from scenarios.importing.bids.cells.table import Cell
+from scenarios.tables.cells.table import Cell
 
 
 @dataclass

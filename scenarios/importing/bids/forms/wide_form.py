@@ -3,12 +3,12 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from scenarios.importing.bids.cells.headings import TERMS, heading, refuse_near_miss
-from scenarios.importing.bids.cells.stations import Stations, event
-from scenarios.importing.bids.cells.table import Cell, CellError, Row, Table
-from scenarios.importing.bids.cells.times import has_time, is_blank, looks_like_time, says_pass
 from scenarios.importing.bids.forms.trains import Train, Visit
-from scenarios.importing.names import fold
+from scenarios.importing.bids.headings import TERMS, heading, refuse_near_miss
+from scenarios.names import fold
+from scenarios.tables.cells.stations import Stations, event
+from scenarios.tables.cells.table import Cell, CellError, Row, Table
+from scenarios.tables.cells.times import has_time, is_blank, looks_like_time, says_pass
 
 _MARGINS = {"km", "distance", "distance km", "miles", "code", "platform", "note", "notes", "remarks", "comment"}
 _REMARKS = {*_MARGINS, "seats", "days", "runs", "class", "length", "cars", "total", "date", "version"}

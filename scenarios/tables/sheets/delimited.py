@@ -3,26 +3,26 @@
 import csv
 import io
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
 
 from market.errors import InputError
-from scenarios.importing.bids.cells.headings import heading
-from scenarios.importing.bids.cells.stations import Stations
-from scenarios.importing.bids.cells.table import MAX_CELLS, TOO_MANY_CELLS, Cell, Table, tidy
+from scenarios.tables.cells.stations import Stations
+from scenarios.tables.cells.table import MAX_CELLS, TOO_MANY_CELLS, Cell, Table, tidy
 
 _DELIMITERS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=([^\r\n"])"?[,;\t ]*(?=[\r\n])', re.I)
 _TIME = re.compile(r"\d{1,2}[:.h]\d\d(:\d\d)?")
 
 
-def read_delimited(text: str, name: str, stations: Stations) -> Table:
+def read_delimited(text: str, name: str, stations: Stations, heading: Callable[[str], str | None]) -> Table:
     if "\0" in text:
         raise InputError(f"{name}: this is not a table. Save it as CSV or xlsx.")
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
-        delimiter = max(_DELIMITERS, key=lambda each: _sense(text[:100_000], each, stations))
+        delimiter = max(_DELIMITERS, key=lambda each: _sense(text[:100_000], each, stations, heading))
     if text.count(delimiter) > MAX_CELLS or text.count("\n") > MAX_CELLS:
         raise InputError(f"{name}: {TOO_MANY_CELLS}")
     records = _records(text, delimiter, name)
@@ -34,7 +34,7 @@ def read_delimited(text: str, name: str, stations: Stations) -> Table:
     return Table(name, [row for row in rows if row], delimiter=delimiter, widths=widths)
 
 
-def _sense(text: str, delimiter: str, stations: Stations) -> int:
+def _sense(text: str, delimiter: str, stations: Stations, heading: Callable[[str], str | None]) -> int:
     score = 0
     with suppress(csv.Error):
         for record in islice(csv.reader(io.StringIO(text, None), delimiter=delimiter, skipinitialspace=True), 200):

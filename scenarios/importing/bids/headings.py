@@ -3,8 +3,8 @@
 import re
 from difflib import get_close_matches
 
-from scenarios.importing.bids.cells.table import Cell, CellError
-from scenarios.importing.names import fold
+from scenarios.names import fold
+from scenarios.tables.cells.table import Cell, CellError
 
 NAMES = ("operator", "strategy", "kind", "stock", "series.id")
 AMOUNTS = ("charge", "value", "submitted", "shift_rebate", "extension_rebate")

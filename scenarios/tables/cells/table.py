@@ -8,7 +8,7 @@ from typing import NamedTuple
 from market.errors import InputError
 
 MAX_CELLS = 2_000_000
-TOO_MANY_CELLS = f"the table has more than the limit of {MAX_CELLS:,} cells. Split it, or delete what is not bids."
+TOO_MANY_CELLS = f"the table has more than the limit of {MAX_CELLS:,} cells. Split it, or delete what is not needed."
 UNSAVED = "#UNSAVED!"
 """Stands for a formula whose value the workbook does not hold."""
 

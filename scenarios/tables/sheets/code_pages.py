@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from market.errors import InputError
 from scenarios.files.text import decode
-from scenarios.importing.bids.cells.stations import Stations
-from scenarios.importing.bids.cells.table import tidy
+from scenarios.tables.cells.stations import Stations
+from scenarios.tables.cells.table import tidy
 
 _WESTERN = "cp1252"
 _CODE_PAGES = (
@@ -22,7 +22,9 @@ _GARBLED = re.compile(
 )
 
 
-def decode_table(content: bytes, name: str, encoding: str | None, stations: Stations, notes: list[str]) -> str:
+def decode_table(
+    content: bytes, name: str, encoding: str | None, stations: Stations, notes: list[str], has_flags: bool
+) -> str:
     if encoding is not None:
         return _as_told(content, name, encoding)
     try:
@@ -48,7 +50,7 @@ def decode_table(content: bytes, name: str, encoding: str | None, stations: Stat
             "If that is wrong, give --encoding."
         )
     else:
-        raise _ambiguous(name, {page: readings[page] for page in best})
+        raise _ambiguous(name, {page: readings[page] for page in best}, has_flags)
     return readings[best[0]]
 
 
@@ -74,7 +76,7 @@ def _score(text: str, stations: Stations) -> tuple[int, int]:
     return sum(bool(stations.matches(name)) for name in names), sum(map(stations.is_spelt_alike, names))
 
 
-def _ambiguous(name: str, readings: dict[str, str]) -> InputError:
+def _ambiguous(name: str, readings: dict[str, str], has_flags: bool) -> InputError:
     pages = list(readings)[:3]
     lines = [re.split(r"\r\n|\r|\n", readings[page]) for page in pages]
     odd = [(row, versions) for row, versions in enumerate(zip(*lines, strict=False), 1) if not versions[0].isascii()]
@@ -82,7 +84,8 @@ def _ambiguous(name: str, readings: dict[str, str]) -> InputError:
     fields = [_odd_fields(line) or [""] for line in versions]
     shown = next((each for each in zip(*fields, strict=False) if len(set(each)) > 1), [each[0] for each in fields])
     choices = ", or ".join(f'"{text[:40]}" in {page}' for text, page in zip(shown, pages, strict=True))
+    flag = f"Name the code page, as in --encoding {pages[min(1, len(pages) - 1)]}, or save"
     return InputError(
         f"{name}:{row}: the file is not UTF-8, and nothing settles its code page. Row {row} has {choices}. "
-        f"Name the code page, as in --encoding {pages[min(1, len(pages) - 1)]}, or save the file as UTF-8."
+        f"{flag if has_flags else 'Save'} the file as UTF-8."
     )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from scenarios.importing.bids.cells.table import Cell, CellError
+from scenarios.tables.cells.table import Cell, CellError
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
@@ -33,7 +33,14 @@ def _readings(digits: str) -> dict[str, str]:
 class Amounts:
     """Reads one table's numbers. Those that allow only one decimal mark settle the rest."""
 
-    def __init__(self, cells: Iterable[Cell], decimal: str | None, delimiter: str | None, notes: list[str]) -> None:
+    def __init__(
+        self,
+        cells: Iterable[Cell],
+        decimal: str | None,
+        delimiter: str | None,
+        notes: list[str],
+        has_flags: bool = True,
+    ) -> None:
         matches = map(_AMOUNT.fullmatch, {cell.text for cell in cells if cell.number is None})
         readings = [_readings(match["digits"]) for match in matches if match]
         marks = {next(iter(each)) for each in readings if len(each) == 1}
@@ -41,6 +48,7 @@ class Amounts:
         self._mark = self._told or (marks.pop() if len(marks) == 1 else None)
         self._delimiter = delimiter
         self._notes = notes
+        self._remedy = "Give --decimal point or --decimal comma." if has_flags else "Write it like 1250 or 1.2500."
         self._assumed = False
         self.currencies: set[str] = set()
         """The codes that cells gave, or that their signs can only mean."""
@@ -73,7 +81,7 @@ class Amounts:
             raise CellError(
                 cell,
                 f"{cell.quoted} is {float(readings['.']):g} with a decimal point and {float(readings[',']):g} with a "
-                "decimal comma, and nothing in the table says which. Give --decimal point or --decimal comma.",
+                f"decimal comma, and nothing in the table says which. {self._remedy}",
             )
         if not self._assumed:
             self._assumed = True

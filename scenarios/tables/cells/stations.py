@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
-from scenarios.importing.bids.cells.table import Cell, CellError, check_computed, tidy
-from scenarios.importing.names import fold
+from scenarios.names import fold
+from scenarios.tables.cells.table import Cell, CellError, check_computed, tidy
 
 _EVENTS = {
     **dict.fromkeys(("a", "arr", "arrive", "arrives", "arrival", "an", "ank"), "arrive"),

@@ -6,11 +6,12 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
 
-from scenarios.importing.bids.cells.table import Cell, CellError, check_computed
+from scenarios.tables.cells.table import Cell, CellError, check_computed
 
 DAY = 86_400
 NUMBER_TIMES = ("clock", "hours", "days")
 
+_FLAG = ", or say what numbers mean: --number-times clock (7.5 is 7:50), hours (7.5 is 7:30) or days (0.5 is 12:00)"
 _NO_TIME = re.compile(r"[-–—−|¦│┃.…·:/\\~_<>↓↑⁞ ]*|n/?a|null|none|nan", re.I)
 _PASS = re.compile(r"pass(es|ing)?|\|", re.I)
 _PASSING_TIME = re.compile(r"\((.+)\)|(\d\d?/\d\d)")
@@ -53,11 +54,11 @@ def _parts(cell: Cell) -> tuple[str, str]:
 class Clock:
     """Reads one table's times. A spreadsheet turns 7.10 into 7.1 and 0008 into 8, which only the rest can explain."""
 
-    def __init__(self, cells: Iterable[Cell], numbers: str | None) -> None:
+    def __init__(self, cells: Iterable[Cell], numbers: str | None, has_flags: bool = True) -> None:
         parts = [_parts(cell) for cell in {cell.text: cell for cell in cells}.values()]
         found = [match.groups("") for _, text in parts if (match := _NUMBER.fullmatch(text))]
         self._dates = sorted({day for day, _ in parts if day})
-        self._numbers = numbers
+        self._numbers, self._has_flags = numbers, has_flags
         if numbers is None and any(len(part) > 3 for _, part in found) and all(int(whole) < 3 for whole, _ in found):
             self._numbers = "days"
         # Quarters are what decimal hours would have too.
@@ -90,11 +91,8 @@ class Clock:
             return f"0:{whole:0>2}"
         if len(whole) < 3 and part < "6" and (len(part) == 2 or (len(part) < 2 and (self._dotted or told))):
             return f"{whole}:{part:0<2}"
-        raise CellError(
-            cell,
-            f"{cell.quoted} is not clearly a time. Write it like 7:05, or say what numbers mean: --number-times "
-            "clock (7.5 is 7:50), hours (7.5 is 7:30) or days (0.5 is 12:00).",
-        )
+        remedy = f"Write it like 7:05{_FLAG if self._has_flags else ''}."
+        raise CellError(cell, f"{cell.quoted} is not clearly a time. {remedy}")
 
     def _days(self, cell: Cell, day: str) -> int:
         """Counted from the table's first date."""

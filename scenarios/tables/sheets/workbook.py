@@ -15,7 +15,7 @@ from openpyxl.utils.cell import range_boundaries
 
 from market.errors import InputError, suggest
 from scenarios.clock import format_time
-from scenarios.importing.bids.cells.table import MAX_CELLS, TOO_MANY_CELLS, UNSAVED, Cell, Row, Table, tidy
+from scenarios.tables.cells.table import MAX_CELLS, TOO_MANY_CELLS, UNSAVED, Cell, Row, Table, tidy
 
 MAX_UNPACKED = 100 * 2**20
 
@@ -31,7 +31,7 @@ def read_workbook(content: bytes, name: str, sheet: str | None) -> list[Table]:
     try:
         _check_size(content, name)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no bids
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
             book = load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
             return [Table(name, _rows(each, name), each.title) for each in _choose(book.worksheets, name, sheet)]
     except InputError:
@@ -46,7 +46,7 @@ def _check_size(content: bytes, name: str) -> None:
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
             raise InputError(
                 f"{name}: the workbook unpacks to more than the limit of {MAX_UNPACKED // 2**20} MB. "
-                "Save the bids in a file of their own."
+                "Save the table in a file of its own."
             )
 
 

@@ -1,0 +1,1 @@
+"""Scenarios from the data sets of LinTim, a toolbox for planning public transport."""
