@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     from market.errors import InputError, RuleError
     from market.policies.policy import Allocation, Policy, Sequential
     from market.trade.bids import Path
-    from railmarket.api import compare, load, load_result, load_study, periods, play, run
+    from railmarket.api import compare, design, load, load_result, load_study, periods, play, run
     from railmarket.game import Game
     from railmarket.history import History
+    from railmarket.ideal import Design
     from railmarket.importing import import_bids, import_gtfs, import_lintim
     from railmarket.result import Result
     from railmarket.study import Study
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Allocation",
+    "Design",
     "Game",
     "History",
     "InputError",
@@ -38,6 +40,7 @@ __all__ = [
     "Strategy",
     "Study",
     "compare",
+    "design",
     "import_bids",
     "import_gtfs",
     "import_lintim",
@@ -55,10 +58,11 @@ _HOMES = {
     "market.errors": ["InputError", "RuleError"],
     "market.policies.policy": ["Allocation", "Policy", "Sequential"],
     "market.trade.bids": ["Path"],
-    "railmarket.api": ["compare", "load", "load_result", "load_study", "periods", "play", "run"],
+    "railmarket.api": ["compare", "design", "load", "load_result", "load_study", "periods", "play", "run"],
     "railmarket.game": ["Game"],
     "railmarket.history": ["History"],
     "railmarket.importing": ["import_bids", "import_gtfs", "import_lintim"],
+    "railmarket.ideal": ["Design"],
     "railmarket.result": ["Result"],
     "railmarket.study": ["Study"],
     "scenarios.plugins": ["register"],

@@ -11,6 +11,7 @@ from market.policies import DEFAULT_POLICY
 from railmarket.progress import progress_bar
 from railmarket.result import Result
 from scenarios.checker import check_result
+from scenarios.design import DEFAULT_FARE
 from scenarios.files.document import read_document
 from scenarios.incentives import DEFAULT_PERIODS
 from scenarios.runs.choices import choose_policy, choose_strategies, split_settings
@@ -21,6 +22,7 @@ from scenarios.scenario import Scenario, example_paths, load_scenario, source_of
 if TYPE_CHECKING:
     from railmarket.game import Game
     from railmarket.history import History
+    from railmarket.ideal import Design
     from railmarket.study import Study
 
 Source = str | PathLike[str] | Mapping[str, Any]
@@ -145,6 +147,33 @@ def periods(
     with progress_bar(progress) as show:
         rows = run_periods(scenario, choice, strategies, periods, seed, show)
     return History(scenario.name, policy, int(seed), rows)
+
+
+def design(
+    scenario: Scenario | Source,
+    *,
+    cycle: float | None = None,
+    earliest: str | None = None,
+    latest: str | None = None,
+    fare: float = DEFAULT_FARE,
+    seed: int = 0,
+    time_limit: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> "Design":
+    """Find the departures that cost the scenario's passengers least. Each series is a line with that many trains.
+
+    `cycle` makes each line's gaps multiples of so many minutes. `earliest` and `latest`, as "H:MM", bound departures.
+    `fare` is what a passenger-km adds to a train's value. Without `time_limit`, in seconds, the design repeats exactly.
+    """
+    scenario = _loaded(scenario).with_settings(settings or {})
+    drawn = draw(scenario, seed)
+
+    from railmarket.ideal import Design
+    from scenarios.design.bidding import bidding_scenario
+    from scenarios.design.record import design_record
+
+    told = design_record(drawn, cycle, (earliest, latest), fare, seed, time_limit)
+    return Design(told, bidding_scenario(scenario.to_dict(), drawn, told))
 
 
 def play(scenario: Scenario | Source, operator: str, policy: str = DEFAULT_POLICY, *, seed: int = 0) -> "Game":

@@ -65,7 +65,7 @@ def prove(
         return unproved
 
     solver = _solver(None if seconds is None else max(0.0, deadline - clock()), effort, seed, threads)
-    with _stopped_by(stop, solver):
+    with stopped_by(stop, solver):
         status = solver.solve(model.cp)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return unproved
@@ -95,7 +95,7 @@ def _solver(seconds: float | None, effort: float, seed: int, threads: int) -> cp
 
 
 @contextlib.contextmanager
-def _stopped_by(stop: threading.Event, solver: cp_model.CpSolver) -> Iterator[None]:
+def stopped_by(stop: threading.Event, solver: cp_model.CpSolver) -> Iterator[None]:
     finished = threading.Event()
 
     def watch() -> None:

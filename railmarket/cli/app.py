@@ -2,7 +2,18 @@
 
 import typer
 
-from railmarket.cli import catalogue, compare, generate, import_bids, import_gtfs, import_lintim, periods, runs, serve
+from railmarket.cli import (
+    catalogue,
+    compare,
+    design,
+    generate,
+    import_bids,
+    import_gtfs,
+    import_lintim,
+    periods,
+    runs,
+    serve,
+)
 
 
 def build() -> typer.Typer:
@@ -20,6 +31,7 @@ def build() -> typer.Typer:
         runs.run,
         compare.compare,
         periods.periods,
+        design.design,
         runs.check,
         runs.explain,
         runs.export,

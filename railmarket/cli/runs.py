@@ -49,7 +49,7 @@ def run(
         result = railmarket.run(
             scenario, policy, seed=seed, time_limit=time_limit, settings=parse_settings(settings), regret=regret
         )
-    _save(result, out or ())
+    save_all(result, out or ())
     if as_json:
         print_json(result.to_dict())
     else:
@@ -93,7 +93,7 @@ def export(
 
     for path in out:
         check_destination(path, sources=[result])
-    _save(railmarket.load_study(result) if result.is_dir() else railmarket.load_result(result), out)
+    save_all(railmarket.load_study(result) if result.is_dir() else railmarket.load_result(result), out)
     if as_json:
         print_json({"written": list(map(str, out))})
     else:
@@ -119,7 +119,7 @@ def explain(
         tell_explanation(loaded, explanation)
 
 
-def _save(result: "railmarket.Result | railmarket.Study", paths: Sequence[Path]) -> None:
+def save_all(result: "railmarket.Result | railmarket.Study | railmarket.Design", paths: Sequence[Path]) -> None:
     """One file that cannot be written does not cost the others."""
     faults = []
     for path in paths:

@@ -11,6 +11,7 @@ from scenarios.files.atomic import write_whole
 
 PAGES = (".html", ".svg", ".png", ".pdf")  # of a study as well as a run
 HISTORY_FORMATS = (".csv", ".json", ".svg", ".png", ".pdf")  # of repeated periods
+DESIGN_FORMATS = (".yaml", ".yml", ".json", ".csv")
 
 _FORMATS = {
     ".json": "scenarios.files.json_writer:to_json",

@@ -1,0 +1,52 @@
+"""The ideal timetable of a LinTim data set, against evenly spaced departures."""
+
+import argparse
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+import numpy as np
+
+import railmarket
+from benchmarks.reporting import hardware, progress, table
+from market.design.search import best_even
+from market.optimisation.budget import Budget
+from scenarios.design.setting import stage_problem
+from scenarios.runs.seeds import draw
+
+
+def even_alone(scenario: railmarket.Scenario, seconds: float, seed: int) -> float:
+    """The least cost of an even timetable that a search for nothing else finds in the same time."""
+    problem, budget = stage_problem(draw(scenario, seed), None, None), Budget(seconds)
+    budget.open_round(is_last=True)
+    return best_even(problem, problem.pattern(problem.step), 10**9, budget, np.random.default_rng(seed)).cost
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.design", description=__doc__)
+    parser.add_argument("folder", type=Path, help="a LinTim data set")
+    parser.add_argument("--line", action="append", default=[], help="a line of its pool; repeat it")
+    parser.add_argument("--seconds", type=float, default=50, help="for each search (default: 50)")
+    parser.add_argument("--seeds", type=int, default=3, help="how many (default: 3)")
+    arguments = parser.parse_args()
+    with TemporaryDirectory() as folder:
+        railmarket.import_lintim(arguments.folder, out=(path := Path(folder, "demand.json")), lines=arguments.line)
+        scenario = railmarket.load(path)
+    railmarket.design("junction")  # compiles
+    rows = []
+    for seed in range(arguments.seeds):
+        progress(f"seed {seed}")
+        started = perf_counter()
+        design = railmarket.design(scenario, seed=seed, time_limit=arguments.seconds)
+        seconds, ideal = perf_counter() - started, design.journey_cost
+        wished, even = (design.costs[name]["journey_cost"] for name in ("wished", "even"))
+        even = min(even, even_alone(scenario, arguments.seconds, seed))
+        costs = (f"{cost:,.0f}" for cost in (wished, even, ideal))
+        rows.append([str(seed), *costs, f"{1 - ideal / even:.2%}", f"{seconds:.0f}"])
+    progress()
+    columns = [">seed", ">as imported", ">best even", ">design", ">saved on even", ">seconds"]
+    print(f"{hardware()}\n\n{scenario!r}\n\n{table(columns, rows)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Ideal timetables: the departures that cost passengers least, whatever the track allows."""

@@ -1,0 +1,110 @@
+"""Local search: two walks anneal side by side, and after each round go on from the best of what they found."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from market.compiling import clock
+from market.design.problem import WALKS, Draft, Problem, cheapest
+from market.kernels.design.annealing import Walk, anneal
+from market.kernels.design.moves import DICE, Pattern, is_allowed, spread
+from market.optimisation.budget import Budget
+
+_ROUNDS, _FEWEST_ROUNDS = 120, 30
+_ROUND_WORK = 1_000_000  # steps of the router that repay the starting of threads
+_ROUND_SECONDS = 0.1
+_SETTLING = 1_000  # moves for each train, or line, in which one cooling can settle
+_MOST_COOLINGS = 6
+_HEAT = 0.3  # the first temperature, as a share of a typical rise in cost
+_COOLING = 0.005  # the last, as a share of the first
+_SCAN = 8  # first departures to try, and as many last ones
+
+
+def best_even(problem: Problem, pattern: Pattern, moves: int, budget: Budget, rng: np.random.Generator) -> Draft:
+    """The best timetable found in which each line is evenly spaced, with a first and a last train of its own."""
+    drafts = []
+    for departures in _common_spans(problem, pattern):
+        drafts.append(problem.price(departures))
+        if budget.is_over():
+            break
+    return improve(problem, pattern, cheapest(*drafts), moves, budget, rng, evenly=True, fill=False)
+
+
+def _common_spans(problem: Problem, pattern: Pattern) -> Iterator[np.ndarray]:
+    """Every line between the ends that it wished for, and then all cut alike from the window's ends."""
+    lines = pattern.lines
+    yield evened(pattern, problem.wished_steps())
+    width, trims = lines["high"] - lines["low"], np.linspace(0, 0.6, _SCAN)
+    for before, after in product(trims, trims):
+        if before + after < 1:
+            yield _between(pattern, lines["low"] + before * width, lines["high"] - after * width)
+
+
+def evened(pattern: Pattern, departures: np.ndarray) -> np.ndarray:
+    """Each line evenly spaced between its own first and last trains, as nearly as the pattern allows."""
+    return _between(pattern, departures[pattern.lines["first"]], departures[pattern.lines["end"] - 1])
+
+
+def _between(pattern: Pattern, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
+    lines, departures = pattern.lines, np.empty(len(pattern.line_of), np.int64)
+    least = lines["gap"] * (lines["end"] - lines["first"] - 1)
+    spans = np.clip(lasts - firsts, least, lines["high"] - lines["low"]).astype(np.int64)
+    starts = np.clip(firsts, lines["low"], lines["high"] - spans).astype(np.int64)
+    for number, (start, span) in enumerate(zip(starts, spans, strict=True)):
+        spread(pattern, departures, number, start, span)
+    return departures
+
+
+def improve(
+    problem: Problem,
+    pattern: Pattern,
+    start: Draft,
+    moves: int,
+    budget: Budget,
+    rng: np.random.Generator,
+    evenly: bool = False,
+    fill: bool = True,
+) -> Draft:
+    """Never dearer than the start.
+
+    Each walk tries so many moves. Under a time limit it may try fewer, or more if it is to `fill` the time.
+    """
+    seconds, began, most = budget.left(), clock(), math.inf if fill else moves
+    parts = len(pattern.lines if evenly else start.departures)
+    current = best = start
+    worthwhile = min(moves // _FEWEST_ROUNDS, _ROUND_WORK // problem.effort())
+    batch = max(4, moves // _ROUNDS, worthwhile) if seconds is None else 4
+    made, rise, progress = 0, 0.0, 0.0
+    while progress < 1 and not budget.is_over():
+        ample = moves / parts / _SETTLING
+        # A search too short to settle starts cooler, and a long one cools several times.
+        coolings = min(max(1, int(ample)), _MOST_COOLINGS)
+        temperature = _HEAT * rise * min(1, ample) * _COOLING ** (progress * coolings % 1)
+        step = partial(_walk, problem, pattern, current, temperature, evenly)
+        ends, bests, rises = zip(*budget.map(step, list(enumerate(rng.random((WALKS, batch, DICE))))), strict=True)
+        both = sum(end.departures - current.departures for end in ends) + current.departures
+        merged = [problem.price(both)] if not evenly and is_allowed(pattern, both) else []
+        current = cheapest(*ends, *merged)
+        best = cheapest(best, current, *bests)
+        made += batch
+        rise += (float(np.mean(rises)) - rise) * max(0.02, batch / made)
+        if seconds is None:
+            progress = made / moves
+        else:
+            pace = made / max(clock() - began, 1e-6)
+            progress, moves = max((clock() - began) / seconds, made / most), math.ceil(min(pace * seconds, most))
+            batch = max(4, min(4 * batch, int(pace * _ROUND_SECONDS), moves // _ROUNDS))
+    return best
+
+
+def _walk(
+    problem: Problem, pattern: Pattern, start: Draft, temperature: float, evenly: bool, task: tuple[int, np.ndarray]
+) -> tuple[Draft, Draft, float]:
+    number, dice = task
+    walk = Walk(*(start.departures.copy() for _ in Walk._fields))
+    riders, ledger = problem.passengers.riders, problem.ledgers[number]
+    cost, least, rise = anneal(riders, ledger, problem.runs, pattern, walk, start.cost, dice, temperature, evenly)
+    return Draft(walk.current, cost), Draft(walk.best, least), rise

@@ -1,0 +1,1 @@
+"""Compiled search for the departures that suit passengers best."""

@@ -1,0 +1,94 @@
+"""The command that finds the passengers' ideal timetable."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import railmarket
+from railmarket.cli import screen
+from railmarket.cli.arguments import JsonOption, ScenarioArgument, SeedOption, SetOption, parse_settings, print_json
+from scenarios.design import DEFAULT_FARE
+
+_FORMATS = "A scenario that bids for the trains (.yaml, .json), or a table (.csv, .loads.csv, .itineraries.csv)."
+_SHOWN = 12  # departures of a line
+
+
+def design(
+    scenario: ScenarioArgument,
+    cycle: Annotated[
+        float | None, typer.Option(metavar="MINUTES", help="Make each line's gaps multiples of this.")
+    ] = None,
+    earliest: Annotated[str | None, typer.Option("--from", metavar="H:MM", help="The earliest departure.")] = None,
+    latest: Annotated[str | None, typer.Option("--to", metavar="H:MM", help="The latest departure.")] = None,
+    fare: Annotated[
+        float, typer.Option(metavar="AMOUNT", help="What a passenger-km adds to a train's value.")
+    ] = DEFAULT_FARE,
+    seed: SeedOption = 0,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Optimise for this long, and not for a count of work.")
+    ] = None,
+    settings: SetOption = None,
+    out: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=_FORMATS)] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Find the departures that cost passengers least."""
+    from railmarket.cli.runs import save_all
+    from railmarket.exports import DESIGN_FORMATS, check_destination
+
+    for path in out or ():
+        check_destination(path, sources=[scenario], known=DESIGN_FORMATS)
+    with screen.working("Designing"):
+        ideal = railmarket.design(
+            scenario,
+            cycle=cycle,
+            earliest=earliest,
+            latest=latest,
+            fare=fare,
+            seed=seed,
+            time_limit=time_limit,
+            settings=parse_settings(settings),
+        )
+    save_all(ideal, out or ())
+    if as_json:
+        print_json(ideal.to_dict())
+    else:
+        _tell(ideal.to_dict(), out or [])
+    if ideal.solver.get("interrupted"):
+        screen.warn("Interrupted: this is the best timetable that had been found.")
+        raise typer.Exit(130)
+
+
+def _tell(told: dict[str, Any], out: list[Path]) -> None:
+    form = f"on a cycle of {told['cycle']:g} minutes" if "cycle" in told else "with no cycle"
+    window = f"from {screen.short_time(told['from'])} to {screen.short_time(told['to'])}"
+    status = "proved optimal" if told["solver"]["status"] == "optimal" else "the best found"
+    screen.say(f"{told['scenario']}, {form}, leaving {window}: {status}, in {told['solver']['seconds']:.1f} s", "bold")
+    screen.heading("Departures")
+    screen.table(
+        ["line", "operator", "from", "to", ">boardings", "leaves at"],
+        (
+            [
+                *(line[key] for key in ("line", "operator", "from", "to")),
+                f"{line['boardings']:,.0f}",
+                screen.some([screen.short_time(time) for time in line["departures"]], _SHOWN),
+            ]
+            for line in told["lines"]
+        ),
+    )
+    costs = told["costs"]
+    screen.heading(f"Journey cost of {told['passengers']:,.0f} passengers {told.get('currency', '')}".rstrip())
+    rows = [[part.replace("_", " "), *(screen.money(cost[part]) for cost in costs.values())] for part in costs["ideal"]]
+    ideal = costs["ideal"]["journey_cost"]
+    above = (f"{cost['journey_cost'] / ideal - 1:+.1%}" if ideal else "" for cost in list(costs.values())[1:])
+    screen.table(["", ">ideal", ">evenly spaced", ">as wished"], [*rows, ["against the ideal", "", *above]])
+    screen.say()
+    if told["unserved"]:
+        screen.say(f"{told['unserved']:,.1f} passengers have no itinerary.")
+    if out:
+        screen.say(f"Wrote {', '.join(map(str, out))}.")
+    if bids := [path for path in out if path.suffix.lower() != ".csv"]:
+        screen.say(f"To see what the track allows: railmarket run {shlex.quote(str(bids[0]))}")
+    else:
+        screen.say("To have the operators bid for these trains, add: --out ideal.yaml")
