@@ -48,13 +48,13 @@ function question(asked, service, levels) {
   );
 }
 
-function answer({ type, answer: given, charge, flex }) {
+function answer({ service, type, answer: given, charge, flex }) {
   if (type === "opening") return null;
   const bid = el("small", {}, `You bid ${money(charge.now)} at flex level ${flex.now}.`);
   if (type === "refusal") return [bid, el("p", {}, el("b", {}, "Refused. "), `${sentence(given.detail)}.`)];
   const price = `${sentence(timing(given))}, for ${money(given.charge)}. You would gain ${money(given.surplus)}.`;
   const calls = given.calls.map((call) => [call.at, clock(call.arrive), clock(call.depart)]);
-  const times = table(`Times of ${service.id}`, ["Station", "Arrive", "Depart"], calls);
+  const times = table(`Times of ${service}`, ["Station", "Arrive", "Depart"], calls);
   return [bid, el("p", {}, el("b", {}, "Offered. "), price), el("details", {}, el("summary", {}, "The path’s times"), times)];
 }
 
