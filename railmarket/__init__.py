@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from market.errors import InputError, RuleError
     from market.policies.policy import Allocation, Policy, Sequential
     from market.trade.bids import Path
-    from railmarket.api import compare, design, load, load_result, load_study, periods, play, run
+    from railmarket.api import compare, design, load, load_result, load_study, pareto, periods, play, run
+    from railmarket.frontier import Frontier
     from railmarket.game import Game
     from railmarket.history import History
     from railmarket.ideal import Design
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Allocation",
     "Design",
+    "Frontier",
     "Game",
     "History",
     "InputError",
@@ -47,6 +49,7 @@ __all__ = [
     "load",
     "load_result",
     "load_study",
+    "pareto",
     "periods",
     "play",
     "register",
@@ -58,7 +61,8 @@ _HOMES = {
     "market.errors": ["InputError", "RuleError"],
     "market.policies.policy": ["Allocation", "Policy", "Sequential"],
     "market.trade.bids": ["Path"],
-    "railmarket.api": ["compare", "design", "load", "load_result", "load_study", "periods", "play", "run"],
+    "railmarket.api": ["compare", "design", "load", "load_result", "load_study", "pareto", "periods", "play", "run"],
+    "railmarket.frontier": ["Frontier"],
     "railmarket.game": ["Game"],
     "railmarket.history": ["History"],
     "railmarket.importing": ["import_bids", "import_gtfs", "import_lintim"],

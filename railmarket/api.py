@@ -1,5 +1,6 @@
 """The functions of the public API."""
 
+import shlex
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import deepcopy
 from os import PathLike
@@ -10,9 +11,11 @@ from market.errors import InputError
 from market.policies import DEFAULT_POLICY
 from railmarket.progress import progress_bar
 from railmarket.result import Result
+from scenarios import plugins
 from scenarios.checker import check_result
 from scenarios.design import DEFAULT_FARE
 from scenarios.files.document import read_document
+from scenarios.frontier import DEFAULT_POINTS, Point, check_frontier, point_of, trace_frontier
 from scenarios.incentives import DEFAULT_PERIODS
 from scenarios.runs.choices import choose_policy, choose_strategies, split_settings
 from scenarios.runs.reading import result_from
@@ -20,6 +23,7 @@ from scenarios.runs.seeds import draw
 from scenarios.scenario import Scenario, example_paths, load_scenario, source_of
 
 if TYPE_CHECKING:
+    from railmarket.frontier import Frontier
     from railmarket.game import Game
     from railmarket.history import History
     from railmarket.ideal import Design
@@ -174,6 +178,50 @@ def design(
 
     told = design_record(drawn, cycle, (earliest, latest), fare, seed, time_limit)
     return Design(told, bidding_scenario(scenario.to_dict(), drawn, told))
+
+
+def pareto(
+    scenario: Scenario | Source,
+    objectives: Sequence[str] | None = None,
+    *,
+    points: int = DEFAULT_POINTS,
+    seed: int = 0,
+    time_limit: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+    progress: bool | Callable[[int, int], None] = True,
+) -> "Frontier":
+    """The frontier between two or three indices, in one draw of the market, from at most `points` runs of `search`.
+
+    By default they are `revenue` and `passenger_cost`, or with no demand `granted`. `time_limit` is for each run.
+    """
+    scenario, given = _loaded(scenario), dict(settings or {})
+    changes, options = split_settings(given)
+    choose_policy("search", options, time_limit)
+    changed = scenario.with_settings(changes)
+    has_demand = "demand" in draw(changed, seed)
+    default = ["revenue", "passenger_cost" if has_demand else "granted"]
+    names = default if objectives is None else [objectives] if isinstance(objectives, str) else list(objectives)
+    check_frontier(names, points, has_demand)
+
+    from railmarket.frontier import Frontier
+    from scenarios.studies.design import run_words
+
+    def search(weights: dict[str, float]) -> dict[str, Any]:
+        chosen = {f"policy.{key}": value for key, value in (options | {"weights": weights}).items()}
+        result = run(changed, "search", seed=seed, time_limit=time_limit, settings=chosen)
+        if result.solver.get("interrupted"):
+            raise KeyboardInterrupt
+        return {"indices": result.indices}
+
+    def replay(point: Point) -> str:
+        chosen = given | {"policy.weights": point.weights}
+        words = run_words(_replay_name(scenario, None), "search", chosen, plugins.files.values())
+        return shlex.join([*words, *(["--time-limit", str(time_limit)] if time_limit else []), "--seed", str(seed)])
+
+    baseline = {"indices": run(changed, "fcfs", seed=seed).indices}
+    with progress_bar(progress) as show:
+        found = trace_frontier(names, points, baseline, search, show)
+    return Frontier(changed.name, int(seed), found, point_of(baseline, names, {}), replay)
 
 
 def play(scenario: Scenario | Source, operator: str, policy: str = DEFAULT_POLICY, *, seed: int = 0) -> "Game":

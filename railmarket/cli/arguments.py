@@ -22,6 +22,9 @@ SetOption = Annotated[
 RegretOption = Annotated[
     bool, typer.Option("--regret", help="Find the most that each operator gains by misreporting. Many more runs.")
 ]
+TableOption = Annotated[
+    list[Path] | None, typer.Option(metavar="FILE", help="The table as .csv or .json, or .svg, .png or .pdf.")
+]
 PluginOption = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE.py", help="Run this file for the policies and strategies it registers."),

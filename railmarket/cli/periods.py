@@ -3,7 +3,6 @@
 import math
 import sys
 from contextlib import redirect_stdout
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -26,18 +25,16 @@ def periods(
     periods: Annotated[int, typer.Option(metavar="N", help="Each is a fresh draw of the market.")] = DEFAULT_PERIODS,
     seed: arguments.SeedOption = 0,
     settings: arguments.SetOption = None,
-    out: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="The table as .csv or .json, or .svg, .png or .pdf.")
-    ] = None,
+    out: arguments.TableOption = None,
     plugin: arguments.PluginOption = None,
     as_json: arguments.JsonOption = False,
 ) -> None:
     """Repeat a market while operators learn, and see where bids settle."""
-    from railmarket.exports import HISTORY_FORMATS, check_destination
+    from railmarket.exports import TABLE_FORMATS, check_destination
 
     arguments.load_plugins(plugin)
     for path in out or ():
-        check_destination(path, [scenario], HISTORY_FORMATS)
+        check_destination(path, [scenario], TABLE_FORMATS)
     with redirect_stdout(sys.stderr):  # what a plug-in prints
         changes = arguments.parse_settings(settings)
         history = railmarket.periods(scenario, policy, periods=periods, seed=seed, settings=changes)

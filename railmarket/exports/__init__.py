@@ -10,8 +10,8 @@ from market.errors import InputError
 from scenarios.files.atomic import write_whole
 
 PAGES = (".html", ".svg", ".png", ".pdf")  # of a study as well as a run
-HISTORY_FORMATS = (".csv", ".json", ".svg", ".png", ".pdf")  # of repeated periods
 DESIGN_FORMATS = (".yaml", ".yml", ".json", ".csv")
+TABLE_FORMATS = (".csv", ".json", ".svg", ".png", ".pdf")  # of repeated periods, and of a frontier
 
 _FORMATS = {
     ".json": "scenarios.files.json_writer:to_json",

@@ -77,11 +77,16 @@ class Design:
         for arm in self.arms:
             changes, _ = split_settings(self.settings | arm.setting)
             changes |= {OPTION + key: value for key, value in arm.policy.options.items()}
-            words = ["railmarket", "run", source, "--policy", arm.policy.name]
-            words += [word for key, value in changes.items() for word in ("--set", f"{key}={_as_yaml(value)}")]
-            words += [word for file in sorted(files) for word in ("--plugin", file)]
-            commands.append(shlex.join([*words, *["--regret"] * self.regret, "--seed"]))
+            words = [*run_words(source, arm.policy.name, changes, files), *["--regret"] * self.regret, "--seed"]
+            commands.append(shlex.join(words))
         return commands
+
+
+def run_words(source: str, policy: str, settings: Mapping[str, Any], files: Iterable[str]) -> list[str]:
+    """The command for one run, but for its seed."""
+    words = ["railmarket", "run", source, "--policy", policy]
+    words += [word for key, value in settings.items() for word in ("--set", f"{key}={_as_yaml(value)}")]
+    return words + [word for file in sorted(files) for word in ("--plugin", file)]
 
 
 def study_command(manifest: Mapping[str, Any], replay: str) -> str:

@@ -1,0 +1,54 @@
+"""The picture of a frontier: a panel for each pair of objectives."""
+
+from collections import defaultdict
+from itertools import combinations
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+from market.optimisation.objectives import GAINS
+from railmarket.report.canvas import label, render
+from railmarket.report.view import COLOURS
+from scenarios.runs.rows import Row
+
+_MOST_NUMBERED = 30
+
+
+def tradeoff(told: Row, title: str, suffix: str, dpi: int) -> bytes:
+    pairs = list(combinations(told["objectives"], 2))
+
+    def draw(figure: Figure) -> None:
+        figure.suptitle(label(title, 70), x=0.01, ha="left", fontweight="bold")
+        panels = figure.subplots(1, len(pairs), squeeze=False)[0]
+        for axes, pair in zip(panels, pairs, strict=True):
+            _panel(axes, told, pair, joined=len(pairs) == 1)
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+
+    return render(draw, suffix, (6.0 if len(pairs) == 1 else 11.5, 4.2), dpi)
+
+
+def _panel(axes: Axes, told: Row, pair: tuple[str, str], joined: bool) -> None:
+    across, up = ([point[name] for point in told["points"]] for name in pair)
+    axes.plot(
+        across, up, "o-" if joined else "o", color=COLOURS[0], ms=5, lw=1, label="the frontier, by row of its table"
+    )
+    axes.plot(
+        *(told["fcfs"][name] for name in pair), "x", color=COLOURS[1], ms=9, mew=2, label="first come, first served"
+    )
+    axes.margins(0.1)
+    spots = defaultdict(list)  # points that nearly coincide share a label
+    for number, spot in enumerate(zip(across[:_MOST_NUMBERED], up, strict=False), 1):
+        limits = axes.get_xlim(), axes.get_ylim()
+        cell = tuple(round(24 * (at - low) / (high - low)) for at, (low, high) in zip(spot, limits, strict=True))
+        spots[cell].append((number, spot))
+    for near in spots.values():
+        axes.annotate(
+            ",".join(str(number) for number, _ in near), near[0][1], (-4, 5), textcoords="offset points", ha="right"
+        )
+    for axis, name in zip((axes.xaxis, axes.yaxis), pair, strict=True):
+        axis.set_label_text(f"{name} ({'more' if name in GAINS else 'less'} is better)")
+        axis.set_major_locator(MaxNLocator(5, integer=name == "granted"))
+        axis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    axes.grid()
+    axes.set_axisbelow(True)

@@ -1,0 +1,92 @@
+"""The trade-off between two or three objectives, found by searching one market for several weighted sums of them."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import count, product
+from math import comb
+from numbers import Integral
+from operator import le
+from typing import NamedTuple
+
+from market.errors import InputError
+from market.optimisation.objectives import GAINS, check_objective
+from scenarios.runs.rows import Row, flat_indices
+
+DEFAULT_POINTS = 10
+MOST_POINTS = 1_000
+_SLIGHT = 1e-3  # the weight of the other objectives at an extreme, so that its ties fall their way
+_DIGITS = 3  # significant, in a weight
+
+
+class Point(NamedTuple):
+    weights: dict[str, float]
+    values: dict[str, float]
+    granted: int
+
+
+def check_frontier(objectives: Sequence[str], points: int, has_demand: bool) -> None:
+    if len(objectives) not in (2, 3) or len(set(objectives)) < len(objectives):
+        raise InputError(
+            "name two or three different objectives, as in: --objective revenue --objective passenger_cost."
+        )
+    for name in objectives:
+        check_objective(name, has_demand)
+    if isinstance(points, bool) or not isinstance(points, Integral) or not len(objectives) <= points <= MOST_POINTS:
+        raise InputError(
+            f"points is {points!r}, but it must be a whole number from {len(objectives)} to {MOST_POINTS:,}."
+        )
+
+
+def trace_frontier(
+    objectives: Sequence[str],
+    points: int,
+    baseline: Row,
+    search: Callable[[dict[str, float]], Row],
+    progress: Callable[[int, int], None],
+) -> list[Point]:
+    """The timetables that no other found is at least as good as in every objective, best first by the first.
+
+    The extremes come first. Their ranges then scale the objectives, for an even grid of weights in between.
+    """
+    between = list(_grid(len(objectives), points))
+    found: list[Point] = []
+
+    def visit(shares: Sequence[float], scales: Mapping[str, float]) -> None:
+        raw = [max(share, _SLIGHT) / scales[name] for name, share in zip(objectives, shares, strict=True)]
+        weights = {
+            name: float(f"{weight / max(raw):.{_DIGITS}g}") for name, weight in zip(objectives, raw, strict=True)
+        }
+        found.append(point_of(search(weights), objectives, weights))
+        progress(len(found), len(objectives) + len(between))
+
+    sizes = {name: abs(value) or 1 for name, value in point_of(baseline, objectives, {}).values.items()}
+    for extreme in objectives:
+        visit([name == extreme for name in objectives], sizes)
+    spans = {name: [point.values[name] for point in found] for name in objectives}
+    ranges = {name: max(values) - min(values) or sizes[name] for name, values in spans.items()}
+    for shares in between:
+        visit(shares, ranges)
+    return _undominated(found)
+
+
+def point_of(result: Row, objectives: Sequence[str], weights: dict[str, float]) -> Point:
+    indices = flat_indices(result)
+    return Point(weights, {name: indices[name] for name in objectives}, result["indices"]["granted"])
+
+
+def _grid(dimensions: int, points: int) -> Iterator[list[float]]:
+    """The finest even grid of shares that has no more points, less its corners."""
+    steps = next(steps for steps in count(1) if comb(steps + dimensions, dimensions - 1) > points)
+    for parts in product(range(steps), repeat=dimensions - 1):
+        if 0 < sum(parts) <= steps:
+            yield [part / steps for part in (*parts, steps - sum(parts))]
+
+
+def _undominated(points: Sequence[Point]) -> list[Point]:
+    def losses(point: Point) -> tuple[float, ...]:
+        return tuple(-value if name in GAINS else value for name, value in point.values.items())
+
+    kept: list[Point] = []
+    for point in sorted(points, key=losses):
+        if not any(all(map(le, losses(other), losses(point))) for other in kept):
+            kept.append(point)
+    return kept
