@@ -9,6 +9,7 @@ from scenarios.checker.paths.platforms import check_platforms
 from scenarios.checker.paths.spacing import check_spacing
 from scenarios.checker.paths.ties import check_ties
 from scenarios.checker.railway import Railway
+from scenarios.checker.trade.costs import check_costs
 from scenarios.checker.trade.indices import check_indices
 from scenarios.checker.trade.negotiation import Transcript
 from scenarios.checker.trade.outcomes import check_outcomes
@@ -34,6 +35,7 @@ def check_result(result: Mapping[str, Any]) -> list[str]:
     faults += check_prices(trains, transcript.talks, scenario, result.get("payment"))
     faults += transcript.faults
     faults += check_outcomes(result, trains, transcript.talks)
+    faults += check_costs(result)
     # A path that could not be read is already a fault, and would put every index in doubt.
     if len(trains) == len(result["timetable"]):
         faults += check_indices(result["indices"], services, trains, scenario)

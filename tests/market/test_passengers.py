@@ -6,6 +6,7 @@ import pytest
 
 import railmarket
 from market.demand.passengers import Passengers
+from scenarios.checker import check_result
 from scenarios.clock import format_time
 from tests.markets import corridor, stage, train
 
@@ -190,3 +191,12 @@ def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed):
     passengers.loads(ledger)
     assert (passengers.journey_cost(passengers.ledger()), ledger.totals[:5].sum()) == pytest.approx((total, total))
     assert ledger.boardings.sum() == pytest.approx(sum(each.heads * len(each.legs) for each in itineraries))
+
+
+@pytest.mark.parametrize("index", ["social_cost", "journey_cost_wished", "passengers"])
+def test_checker_finds_a_cost_that_does_not_add_up_or_is_missing(index):
+    result = railmarket.run(market(train("X", "7:45"), flows=[flow("AB", "7:00", "8:00")]), "fcfs").to_dict()
+    result["indices"][index] += 1
+    assert "but its parts come to" in check_result(result)[0]
+    del result["indices"][index]
+    assert f"{index} is missing" in check_result(result)[0]
