@@ -53,9 +53,9 @@ def test_the_example_loads_and_takes_each_setting_shown():
         assert changed.draw(np.random.default_rng(1)) != scenario.draw(np.random.default_rng(1))
 
 
-def test_the_second_example_draws_as_its_comments_say():
-    first, second = (yaml_reader.parse(block) for block in re.findall(r"```yaml\n(.*?)```", page(), re.DOTALL))
-    drawn = load_scenario(first | second).draw(np.random.default_rng(1))
+def test_the_later_examples_draw_as_their_comments_say():
+    first, demand, second = (yaml_reader.parse(block) for block in re.findall(r"```yaml\n(.*?)```", page(), re.DOTALL))
+    drawn = load_scenario(first | demand | second).draw(np.random.default_rng(1))
     packages = {service["id"]: service["package"] for service in drawn["operators"][0]["services"]}
     assert packages["Out-2"] == packages["Back-2"] == packages["Back-2-alt1"] != packages["Out-1"]
 

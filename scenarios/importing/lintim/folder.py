@@ -13,6 +13,7 @@ from scenarios.files.text import read_text
 from scenarios.tables.cells.table import tidy
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_IN_DOUBT = re.compile(r"[1-9]\d{0,2},\d{3}")
 _DELIMITERS = ";\t,|"
 _MOST = 10**12
 
@@ -28,6 +29,8 @@ class Record:
 
     def number(self, key: str, least: float = 0) -> float:
         text = self.fields[key]
+        if _IN_DOUBT.fullmatch(text):
+            raise self.error(f'the comma in "{text}" could mark decimals or thousands. Write it like 1250 or 1.25.')
         value = float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else math.nan
         if not least <= value <= _MOST:
             raise self.error(f'{key} must be a number from {least:g} to {_MOST:,}, not "{text[:40]}". Correct it.')
@@ -65,7 +68,7 @@ class Folder:
                 continue
             record = Record(path, line, dict(zip(keys, fields, strict=False)))
             if len(fields) < len(keys) or any(fields[len(keys) :]):
-                raise record.error(f"the row has {len(fields)} fields. Give it these {len(keys)}: {'; '.join(keys)}.")
+                raise record.error(f"the row needs {len(keys)} fields, not {len(fields)}. Write {'; '.join(keys)}.")
             yield record
 
     def settings(self, name: str = "Config.cnf", within: tuple[str, ...] = ()) -> dict[str, Record]:
