@@ -41,8 +41,8 @@ class Result:
         return f"<Result of {self.scenario['name']} under {self.policy}, seed {self.seed}: {granted}>"
 
     def _repr_html_(self) -> str:
-        from railmarket.report.diagram import diagram
         from railmarket.report.pages import embedded
+        from railmarket.report.runs.diagram import diagram
 
         title = f"<p><b>{escape(repr(self)[1:-1])}</b></p>"
         indices = ", ".join(f"{name} {round(value, 2):,}" for name, value in rows.flat_indices(self._record).items())

@@ -38,8 +38,8 @@ class Study:
         return "\n".join([f"<{self._title()}>", *self.verdict])
 
     def _repr_html_(self) -> str:
-        from railmarket.report.charts import Charts
         from railmarket.report.pages import embedded
+        from railmarket.report.studies.charts import Charts
 
         parts = [f"<p><b>{escape(self._title())}</b></p>", *(f"<p>{escape(line)}</p>" for line in self.verdict)]
         if len(self.failures):
@@ -61,7 +61,7 @@ class Study:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the report as .html, or its main charts as .svg, .png or .pdf."""
-        from railmarket.report.charts import Charts
+        from railmarket.report.studies.charts import Charts
 
         if (suffix := Path(path).suffix.lower()) not in PAGES:
             raise InputError(f"{path}: a study is saved as one of {', '.join(PAGES)}. Its tables go in a folder.")

@@ -23,7 +23,7 @@ _FORMATS = {
     ".zip": "railmarket.exports.gtfs:to_gtfs",
     ".html": "railmarket.report.pages:run_page",
 }
-_FIGURE = "railmarket.report.diagram:diagram"
+_FIGURE = "railmarket.report.runs.diagram:diagram"
 
 
 def check_destination(

@@ -1,1 +1,1 @@
-"""Pictures and pages of a run or a study. `view` decides what is shown; `figures` and `page/` draw it."""
+"""Pictures and pages of a run, a study, repeated periods or a frontier, and the accounts that they share."""

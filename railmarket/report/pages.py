@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import jinja2
 
 from railmarket.report.accounts import operator_rows, payment_rule
-from railmarket.report.view import view_of
+from railmarket.report.runs.view import view_of
 from scenarios.runs.rows import Row
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def run_page(record: Row) -> str:
 
 
 def study_page(study: "Study") -> str:
-    from railmarket.report.charts import Charts
+    from railmarket.report.studies.charts import Charts
     from scenarios.studies.verdict import figure, label
 
     charts = Charts(study)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from railmarket.report.canvas import label, render
-from railmarket.report.view import COLOURS
+from railmarket.report.colours import COLOURS
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from market.optimisation.objectives import GAINS
 from railmarket.report.canvas import label, render
-from railmarket.report.view import COLOURS
+from railmarket.report.colours import COLOURS
 from scenarios.runs.rows import Row
 
 _MOST_NUMBERED = 30

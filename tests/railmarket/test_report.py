@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 import pytest
 
 import railmarket
-from railmarket.report.routes import find_routes
-from railmarket.report.view import view_of
+from railmarket.report.runs.routes import find_routes
+from railmarket.report.runs.view import view_of
 from tests.markets import corridor, random_market, train
 
 NASTY = "</script><img src=x onerror=alert(1)>$\\bad{$"

@@ -9,13 +9,11 @@ from market.railway.service import Service
 from market.railway.wishes import lay_wishes
 from market.trade.occupation import occupation
 from railmarket.report.accounts import REASONS, packages_of, ties_of
-from railmarket.report.routes import find_routes
+from railmarket.report.colours import COLOURS
+from railmarket.report.runs.routes import find_routes
 from scenarios.clock import parse_time
 from scenarios.runs.review import Review
 from scenarios.runs.rows import Row
-
-# Okabe and Ito's colours, which colour-blind readers can tell apart; less their yellow, which is too pale.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 
 
 def view_of(record: Row) -> Row:

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
 from railmarket.report.canvas import label, render
-from railmarket.report.view import view_of
+from railmarket.report.runs.view import view_of
 from scenarios.runs.rows import Row
 
 Point = tuple[float, float]

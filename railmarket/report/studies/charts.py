@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from railmarket.report.arms import INK, MARKERS, MOST_ROWS, Chart, name_rows
 from railmarket.report.canvas import label, render
-from railmarket.report.overview import BY_OPERATOR, Overview
-from railmarket.report.view import COLOURS
+from railmarket.report.colours import COLOURS, INK
+from railmarket.report.studies.arms import MARKERS, MOST_ROWS, Chart, name_rows
+from railmarket.report.studies.overview import BY_OPERATOR, Overview
 from scenarios.runs.rows import Row
 from scenarios.studies.verdict import label as setting_label
 

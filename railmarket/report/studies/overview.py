@@ -10,9 +10,9 @@ from matplotlib.figure import FigureBase
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from railmarket.report.arms import INK, MARKERS, MOST_ROWS, Chart, name_rows
 from railmarket.report.canvas import label
-from railmarket.report.view import COLOURS
+from railmarket.report.colours import COLOURS, INK
+from railmarket.report.studies.arms import MARKERS, MOST_ROWS, Chart, name_rows
 from scenarios.runs.rows import Row
 
 BY_OPERATOR = ("surplus", "share", "served", "regret")

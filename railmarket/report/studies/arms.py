@@ -10,7 +10,6 @@ from railmarket.report.canvas import label, render
 from scenarios.runs.rows import Row
 
 MOST_ROWS = 24  # of one chart
-INK = "#33404d"
 MARKERS = "osD^vP"
 
 

@@ -1,0 +1,1 @@
+"""The pictures of one run. `view` decides what is shown; `diagram` draws it for print, and `page/` on screen."""
