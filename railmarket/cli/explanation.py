@@ -27,10 +27,16 @@ def tell_explanation(result: Result, explanation: Row) -> None:
     if moves := sum(message["type"] == "retiming" for message in explanation["messages"]):
         say(f"  The provider later moved it within its flex, {count(moves, 'time')}, to fit other trains in.")
     if explanation["granted"]:
-        _tell_path(explanation, is_bid="payment" in record and explanation["round"] > 0)
+        _tell_path(explanation, ties, is_bid="payment" in record and explanation["round"] > 0)
         say(f"  {payment_rule(record)}", wrap=True)
     else:
         _tell_remedies(result.scenario, explanation)
+        if "package" in ties and not explanation["would_win"]:
+            others = [name for name in packages_of(record)[ties["package"]] if name != explanation["service"]]
+            if others:
+                say(
+                    f"  Only its own bid was changed. Ask about the rest of its package too: {some(others)}.", wrap=True
+                )
 
 
 def _conditions(ties: Row, packages: dict[str, list[str]]) -> Iterator[str]:
@@ -63,13 +69,15 @@ def _words(message: Row) -> str:
     return {"accept": "accepted", "reject": "rejected", "withdrawal": "withdrew"}[message["type"]]
 
 
-def _tell_path(path: Row, is_bid: bool) -> None:
+def _tell_path(path: Row, ties: Row, is_bid: bool) -> None:
     heading("Path")
     rows = [[c["at"], short_time(c["arrive"]), short_time(c["depart"]), c.get("platform", "")] for c in path["calls"]]
     table(["station", ">arrive", ">depart", ">platform"], rows)
     if path["shift"] or path["extension"]:
         moved = f"It is shifted by {path['shift']:+g} minutes and takes {path['extension']:g} longer"
         say(f"  {moved}: {path['detail']}." if path["detail"] else f"  {moved}, though its wish is free.")
+        if not path["detail"] and ties.keys() & {"series", "turnaround", "next"}:
+            say("  Its spacing or turnaround ties it to other trains, so it may have moved with them.")
     else:
         say("  It runs as wished.")
     heading("Price")

@@ -27,12 +27,14 @@ def inspect_file(source: str, seed: int) -> dict[str, Any]:
     network, terms = stage_network(drawn), stage_terms(drawn)
     bids = stage_bids(drawn, network, terms).values()
     services = [bid.service for bid in bids]
+    request: dict[str | None, str] = {service.id: service.request for service in services}
+    conflicts = [c for c in lay_wishes(network, services)[1] if request[c.service] != request.get(c.other)]
     return {
         "type": "scenario",
         "seed": seed,
         "services": len(services),
         "faults": hold_fixed(network, terms, [bid for bid in bids if bid.service.fixed])[1],
-        "conflicts": _pairs(lay_wishes(network, services)[1]),
+        "conflicts": _pairs(conflicts),
     }
 
 

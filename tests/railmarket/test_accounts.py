@@ -35,6 +35,31 @@ def test_alternatives_do_not_conflict_with_each_other():
     assert view_of(railmarket.run(lone, "fcfs").to_dict())["conflicts"] == []
 
 
+def test_check_lists_no_conflict_between_alternatives(cli):
+    market = corridor(train("Q", "7:00", alternatives=[{"start": "7:01"}]), train("R", "7:02"))
+    conflicts = cli("check", write(market), "--json").json["conflicts"]
+    assert {(c["service"], c["other"]) for c in conflicts} == {("R", "Q"), ("R", "Q-alt1")}
+
+
+def test_member_that_cannot_win_alone_is_pointed_to_the_rest_of_its_package(cli):
+    market = corridor(train("P", "7:00"), train("Q", "7:00", package="both", repeat={"count": 2, "every": 60}))
+    cli("run", write(market), "--policy", "fcfs", "--out", "r.json")
+    assert "rest of its package too: Q-1." in " ".join(cli("explain", "r.json", "Q-2").out.split())
+
+
+def test_train_that_moves_with_its_series_is_told_so(cli):
+    series = train("Q", "6:00", flex=1, package="both", repeat={"count": 2, "every": 60, "tolerance": 0})
+    market = corridor(train("P", "7:00"), series) | {"flex_levels": [{}, {"later": 10}]}
+    cli("run", write(market), "--policy", "fcfs", "--out", "r.json")
+    assert "may have moved with them" in cli("explain", "r.json", "Q-1").out
+    assert "may have moved with them" not in cli("explain", "r.json", "Q-2").out
+
+
+def test_clock_charges_are_plain_numbers():
+    duel = corridor(train("P", "7:00", charge=100), train("Q", "7:00", charge=70))
+    assert type(railmarket.run(duel, "ascending").to_dict()["timetable"][0]["charge"]) is float
+
+
 def test_second_price_is_explained_as_the_bid_less_a_saving(cli):
     duel = corridor(train("P", "7:00", charge=100), train("Q", "7:00", charge=70))
     cli("run", write(duel), "--policy", "vcg", "--out", "r.json")

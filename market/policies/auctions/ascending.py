@@ -42,7 +42,8 @@ class Ascending:
             lots[contest.bonds.trains["lot"][number]].append(number)
         charges: dict[str, float] = {}
         for numbers in lots.values():
-            charges |= _charges(owed[numbers].sum() / contest.batch.ticks, [paths[n] for n in numbers], agreed.terms)
+            toll = float(owed[numbers].sum() / contest.batch.ticks)
+            charges |= _charges(toll, [paths[n] for n in numbers], agreed.terms)
         return Allocation(list(paths.values()), charges=charges, grounds="the price of its paths rose past its bid")
 
     def _run_clock(self, contest: Contest, tolls: Tolls) -> tuple[Draft, np.ndarray]:
