@@ -9,7 +9,7 @@ import numpy as np
 
 import railmarket
 from benchmarks.reporting import hardware, progress, table
-from market.design.search import best_even
+from market.design.even import best_even
 from market.optimisation.budget import Budget
 from scenarios.design.setting import stage_problem
 from scenarios.runs.seeds import draw

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from market.design.even import best_even, evened
 from market.design.problem import Draft, Problem, cheapest
-from market.design.search import best_even, evened, improve
+from market.design.search import improve
 from market.kernels.design.moves import is_allowed
 from market.optimisation.budget import Budget
 

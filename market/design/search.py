@@ -1,16 +1,14 @@
 """Local search: two walks anneal side by side, and after each round go on from the best of what they found."""
 
 import math
-from collections.abc import Iterator
 from functools import partial
-from itertools import product
 
 import numpy as np
 
 from market.compiling import clock
 from market.design.problem import WALKS, Draft, Problem, cheapest
 from market.kernels.design.annealing import Walk, anneal
-from market.kernels.design.moves import DICE, Pattern, is_allowed, spread
+from market.kernels.design.moves import DICE, Pattern, is_allowed
 from market.optimisation.budget import Budget
 
 _ROUNDS, _FEWEST_ROUNDS = 120, 30
@@ -20,42 +18,6 @@ _SETTLING = 1_000  # moves for each train, or line, in which one cooling can set
 _MOST_COOLINGS = 6
 _HEAT = 0.3  # the first temperature, as a share of a typical rise in cost
 _COOLING = 0.005  # the last, as a share of the first
-_SCAN = 8  # first departures to try, and as many last ones
-
-
-def best_even(problem: Problem, pattern: Pattern, moves: int, budget: Budget, rng: np.random.Generator) -> Draft:
-    """The best timetable found in which each line is evenly spaced, with a first and a last train of its own."""
-    drafts = []
-    for departures in _common_spans(problem, pattern):
-        drafts.append(problem.price(departures))
-        if budget.is_over():
-            break
-    return improve(problem, pattern, cheapest(*drafts), moves, budget, rng, evenly=True, fill=False)
-
-
-def _common_spans(problem: Problem, pattern: Pattern) -> Iterator[np.ndarray]:
-    """Every line between the ends that it wished for, and then all cut alike from the window's ends."""
-    lines = pattern.lines
-    yield evened(pattern, problem.wished_steps())
-    width, trims = lines["high"] - lines["low"], np.linspace(0, 0.6, _SCAN)
-    for before, after in product(trims, trims):
-        if before + after < 1:
-            yield _between(pattern, lines["low"] + before * width, lines["high"] - after * width)
-
-
-def evened(pattern: Pattern, departures: np.ndarray) -> np.ndarray:
-    """Each line evenly spaced between its own first and last trains, as nearly as the pattern allows."""
-    return _between(pattern, departures[pattern.lines["first"]], departures[pattern.lines["end"] - 1])
-
-
-def _between(pattern: Pattern, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
-    lines, departures = pattern.lines, np.empty(len(pattern.line_of), np.int64)
-    least = lines["gap"] * (lines["end"] - lines["first"] - 1)
-    spans = np.clip(lasts - firsts, least, lines["high"] - lines["low"]).astype(np.int64)
-    starts = np.clip(firsts, lines["low"], lines["high"] - spans).astype(np.int64)
-    for number, (start, span) in enumerate(zip(starts, spans, strict=True)):
-        spread(pattern, departures, number, start, span)
-    return departures
 
 
 def improve(

@@ -8,8 +8,9 @@ import pytest
 
 import railmarket
 from market.design import designer
+from market.design.even import best_even
 from market.design.proof import prove
-from market.design.search import best_even, improve
+from market.design.search import improve
 from market.kernels.design.moves import is_allowed
 from market.optimisation.budget import Budget
 from scenarios.design.setting import stage_problem
