@@ -13,7 +13,8 @@ from market.optimisation.budget import Budget
 _SCAN = 8  # first departures to try, and as many last ones
 _BEATS = (0.85, 0.92, 1, 1.08, 1.16)  # common gaps to try, as shares of the shortest that suits the demand
 _OFFSETS = 11
-_SWEEPS = 3
+_SWEEPS = 3  # over the lines, or as many as
+_ALIGNING = 1.5e9  # steps of the router allow
 
 
 def best_even(problem: Problem, pattern: Pattern, moves: int, budget: Budget, rng: np.random.Generator) -> Draft:
@@ -53,7 +54,8 @@ def _common_gaps(pattern: Pattern, departures: np.ndarray) -> Iterator[np.ndarra
 def _align(problem: Problem, pattern: Pattern, departures: np.ndarray, budget: Budget) -> Draft:
     """Move one line at a time to its best offset within a gap either way."""
     best = problem.price(departures)
-    for _ in range(_SWEEPS):
+    sweep = len(_BEATS) * len(pattern.lines) * _OFFSETS * problem.effort()
+    for _ in range(min(_SWEEPS, int(_ALIGNING / sweep))):
         before = best
         for number, (first, end, _, _, least) in enumerate(pattern.lines.tolist()):
             start, gap = best.departures, np.diff(departures[first:end]).max(initial=least)
