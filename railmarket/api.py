@@ -173,11 +173,12 @@ def design(
     drawn = draw(scenario, seed)
 
     from railmarket.ideal import Design
-    from scenarios.design.bidding import bidding_scenario
+    from scenarios.design.bidding import bidding_scenario, priced_out
     from scenarios.design.record import design_record
 
     told = design_record(drawn, cycle, (earliest, latest), fare, seed, time_limit)
-    return Design(told, bidding_scenario(scenario.to_dict(), drawn, told))
+    bidding = bidding_scenario(scenario.to_dict(), drawn, told)
+    return Design(told | {"priced_out": priced_out(bidding)}, bidding)
 
 
 def pareto(

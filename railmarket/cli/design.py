@@ -86,6 +86,8 @@ def _tell(told: dict[str, Any], out: list[Path]) -> None:
     screen.say()
     if told["unserved"]:
         screen.say(f"{told['unserved']:,.1f} passengers have no itinerary.")
+    if told["priced_out"]:
+        screen.say(f"Worth less than the tariff's list price: {screen.some(told['priced_out'])}. Try a higher --fare.")
     if out:
         screen.say(f"Wrote {', '.join(map(str, out))}.")
     if bids := [path for path in out if path.suffix.lower() != ".csv"]:

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from scenarios.clock import format_time, parse_time, to_minutes, to_seconds
-from scenarios.runs.staging import Drawn
+from scenarios.runs.seeds import draw
+from scenarios.runs.staging import Drawn, stage_bids, stage_setting
+from scenarios.scenario import load_scenario
 
 Row = dict[str, Any]
 
@@ -31,6 +33,17 @@ def bidding_scenario(written: Row, drawn: Drawn, design: Row) -> Row:
     rest = {key: part for key, part in written.items() if key not in ("operators", "demand")}
     demand = written["demand"] | {"flows": drawn["demand"]["flows"]}  # a table beside the old file may not be near
     return {"format": drawn["format"], "name": drawn["name"], **rest, "operators": operators, "demand": demand}
+
+
+def priced_out(bidding: Row) -> list[str]:
+    """The services whose value is below the tariff's list price for their opening bid."""
+    if bidding.get("market", {}).get("pricing") != "tariff":
+        return []
+    drawn = draw(load_scenario(bidding), 0)
+    network, terms = stage_setting(drawn)
+    bids = stage_bids(drawn, network, terms)
+    rows = (row for operator in drawn["operators"] for row in operator["services"] if not row.get("fixed"))
+    return [row["id"] for row in rows if terms.list_price(bids[row["id"]]) > row["value"]]
 
 
 def _settled(written: Row, row: Drawn) -> Row:

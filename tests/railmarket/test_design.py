@@ -52,6 +52,12 @@ def test_operators_bid_the_same_share_of_the_fares_that_each_train_draws():
     assert bids == [["S-1", "7:38", 10 * 30 * 0.2, 30, 1, series], ["S-2", "8:28", 30 * 30 * 0.2, 90, 1, series]]
 
 
+def test_train_that_draws_less_than_its_list_price_is_named():
+    scenario = shuttle(("8:00", 10), ("8:50", 30))  # worth 45 and 135
+    scenario["market"] = {"pricing": "tariff", "tariff": {"per_km": 2, "per_minute": 0}}
+    assert railmarket.design(scenario).to_dict()["priced_out"] == ["S-1"]
+
+
 def test_fixed_trains_and_freight_that_nobody_uses_keep_their_times_and_bids():
     scenario = shuttle(("8:00", 10))
     services, calls = scenario["operators"][0]["services"], [{"at": "A"}, {"at": "B", "run": 25}]
