@@ -53,11 +53,10 @@ class Operator(mesa.Agent):
 
     def step(self) -> None:
         """The answers for a package, or for a service and its alternatives, arrive together and are weighed so."""
-        lots: dict[tuple[str | None, str | None], list[Answer]] = {}
+        lots: dict[tuple[bool, str], list[Answer]] = {}
         for answer in self._post.for_operator(self._company.id):
             if isinstance(answer, Offer | RefusalMessage):
-                package = answer.service.package
-                lots.setdefault((package, answer.service.request if package is None else None), []).append(answer)
+                lots.setdefault(answer.service.lot, []).append(answer)
         for answers in lots.values():
             offers = [answer for answer in answers if isinstance(answer, Offer)]
             is_agreed = bool(offers) and self._accepts(offers)
@@ -67,7 +66,7 @@ class Operator(mesa.Agent):
                 self._try_again(answers)
 
     def _accepts(self, offers: list[Offer]) -> bool:
-        if offers[0].service.fixed:
+        if offers[0].service.fixed or self._terms.repairs:
             return True
         gains = [self._surplus(offer) for offer in offers] if len(offers) > 1 else [0.0]
         joint = fsum(gains)

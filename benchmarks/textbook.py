@@ -20,8 +20,8 @@ from market.railway.network import Leg
 from market.trade.bids import Bid
 from scenarios.clock import format_time
 from scenarios.runs.seeds import draw
-from scenarios.runs.staging import Drawn, stage_bids, stage_network, stage_terms
 from scenarios.scenario import load_scenario
+from scenarios.staging import Drawn, stage_bids, stage_network, stage_terms
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from scenarios.checker.railway import Railway
 from scenarios.checker.trade.negotiation import Transcript
 from scenarios.checker.trade.prices import check_prices
 from scenarios.checker.trains import read_services, read_trains
-from scenarios.runs.staging import Drawn
+from scenarios.staging import Drawn
 
 
 def verified_utility(drawn: Drawn, timetable: Sequence[dict[str, Any]], claimed: float) -> float:

@@ -48,7 +48,7 @@ class Refuser:
 
     def forget(self, path: Path) -> None:
         if self._unfiled.pop(path.service.id, None) is None:
-            self._traffic.remove(path.service, path.times, path.lines)
+            self._traffic.remove(path.service, path.times, path.lines, path.berths)
 
     def refuse(self, bids: Sequence[Bid], before: Timetable, allocation: Allocation) -> dict[str, Refusal]:
         """Why each of a round's bids that has no path has none, given the timetable before the round's offers."""
@@ -101,7 +101,7 @@ class Refuser:
 
     def _obstacles(self, bid: Bid) -> tuple[tuple[str, ...], str]:
         for path in self._unfiled.values():
-            self._traffic.add(path.service, path.times, path.lines)
+            self._traffic.add(path.service, path.times, path.lines, path.berths)
         self._unfiled.clear()
         return describe(self._traffic.conflicts(bid.service))
 

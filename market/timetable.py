@@ -106,14 +106,16 @@ class Timetable:
 
     def movable(self) -> list[Path]:
         """The paths that a later round may move within their flex."""
-        return [path for path in self if not path.service.fixed] if self.terms.retime else []
+        return [path for path in self if not path.service.fixed] if self.terms.retime and not self.terms.repairs else []
 
     def add(self, path: Path) -> None:
         """Agree a path. That it conflicts with no other is the caller's to ensure, and the checker's to confirm."""
         name = path.service.id
         if name in self._paths:
             raise PolicyError(f"{name} is given a second path")
-        if not path.is_within_flex(self.terms.step):
+        if not path.is_well_formed():
+            raise PolicyError(f"{name} is given a path without a time for each event, or lines and berths of its own")
+        if not (path.is_within_flex(self.terms.step) or self.terms.repairs):
             raise PolicyError(f"rule 1 (flex): {name} is given a path that its bid does not allow")
         self._enter(path)
         self.changes += 1
@@ -135,5 +137,7 @@ class Timetable:
         self._mark(self._paths.pop(service), EMPTY)
 
     def _mark(self, path: Path, holder: int) -> None:
+        if self.terms.repairs and not path.is_within_flex(self.terms.step):
+            return  # the tracks have no room for such times, and the policies that repair keep their own
         self._asked, calls = (None, None), self.packer.calls(path.service)
         occupy(self.tracks, calls, self.packer.plan(path), 0, len(calls), holder)

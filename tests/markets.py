@@ -7,7 +7,7 @@ import railmarket
 from market.timetable import Timetable
 from scenarios.clock import format_time
 from scenarios.runs.seeds import draw
-from scenarios.runs.staging import stage_bids, stage_network, stage_terms
+from scenarios.staging import stage_bids, stage_network, stage_terms
 
 LEVELS = [{}, {"earlier": 2, "later": 2}, {"earlier": 5, "later": 5, "extension": 10}]
 

@@ -1,4 +1,4 @@
-"""Which trains are in each other's way, where and when (rules 2 and 3), for telling people.
+"""Which trains are in each other's way, where and when (rules 2 and 3, and layouts), for telling people.
 
 The kernels decide what fits; this module names the causes.
 """
@@ -7,8 +7,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from market.railway.layout import Layout
 from market.railway.network import Leg, Network, Pool
 from market.railway.service import Service
+from market.railway.visits import Visit, visits
 
 _HOUR = 3600
 
@@ -42,6 +44,7 @@ class Conflict(NamedTuple):
     stations: tuple[str, ...]  # one, or the two ends of a section in the order that the service meets them
     time: int  # when the service enters the section, or finds the platforms full
     other_time: int | None = None  # when the other train enters the section
+    crossing: bool = False  # at a station: in its throat, and not on its platforms
 
     @property
     def place(self) -> str:
@@ -50,7 +53,7 @@ class Conflict(NamedTuple):
     @property
     def whereabouts(self) -> str:
         if len(self.stations) == 1:
-            return f"on the platforms of {self.place} at {_clock(self.time)}"
+            return f"{'in the throat' if self.crossing else 'on the platforms'} of {self.place} at {_clock(self.time)}"
         if self.other_time is None:
             return f"between {self.place} (entering at {_clock(self.time)})"
         return f"between {self.place} (they enter at {_clock(self.time)} and {_clock(self.other_time)})"
@@ -82,21 +85,32 @@ class Traffic:
         self._network = network
         self._runs: dict[tuple[int, int], list[Run]] = defaultdict(list)
         self._stays: dict[tuple[Pool, int], list[Stay]] = defaultdict(list)
+        self._visits: dict[tuple[Layout, int], list[Visit]] = defaultdict(list)
+        self._marketed: dict[tuple[Leg, str, int], list[Run]] = defaultdict(list)  # by kind
 
-    def add(self, service: Service, times: Sequence[int], lines: Sequence[int]) -> None:
-        for shelf, entry in self._shelves(service, times, lines):
+    def add(self, service: Service, times: Sequence[int], lines: Sequence[int], berths: Sequence[int] = ()) -> None:
+        for shelf, entry in self._shelves(service, times, lines, berths):
             shelf.append(entry)
 
-    def remove(self, service: Service, times: Sequence[int], lines: Sequence[int]) -> None:
-        for shelf, entry in self._shelves(service, times, lines):
+    def remove(self, service: Service, times: Sequence[int], lines: Sequence[int], berths: Sequence[int] = ()) -> None:
+        for shelf, entry in self._shelves(service, times, lines, berths):
             shelf.remove(entry)
 
-    def _shelves(self, service: Service, times: Sequence[int], lines: Sequence[int]) -> Iterator[tuple[list[Any], Any]]:
+    def _shelves(
+        self, service: Service, times: Sequence[int], lines: Sequence[int], berths: Sequence[int]
+    ) -> Iterator[tuple[list[Any], Any]]:
         for (leg, run), line in zip(runs(service, times), lines, strict=True):
             for hour in _hours(run.enter, run.leave + leg.section.headway):
                 yield self._runs[leg.lines[line], hour], run
-        for pool, stay in stays(service, times, self._network.clearance):
-            if pool.size is not None:
+            if leg.section.marketing and (headway := leg.section.marketing_headway(service.kind)):
+                for hour in _hours(run.enter, run.leave + headway):
+                    yield self._marketed[leg, service.kind, hour], run
+        for i, (pool, stay) in enumerate(stays(service, times, self._network.clearance)):
+            if pool.layout:
+                for visit in (visit for visit in visits(service, i, times, lines) if visit.berth.part == berths[i]):
+                    for hour in _hours(stay.start, stay.end + pool.layout.longest):
+                        yield self._visits[pool.layout, hour], visit
+            elif pool.size is not None:
                 for hour in _hours(stay.start, stay.end):
                     yield self._stays[pool, hour], stay
 
@@ -104,13 +118,70 @@ class Traffic:
         """What else is in the way of a wish, in order of time: on the given lines, or else where no line is free."""
         found = []
         for i, (leg, run) in enumerate(runs(service, service.times)):
-            choice = leg.lines if lines is None else [leg.lines[lines[i]]]
-            others = [self._on_line(line, run, leg.section.headway) for line in choice]
+            allowed = service.access[i].lines if service.access else range(len(leg.lines))
+            others = [
+                self._on_line(leg.lines[line], run, leg.section.headway)
+                for line in (allowed if lines is None else [lines[i]])
+            ]
             if all(others):
                 found += [Conflict(service.id, name, leg.ends, run.enter, at) for on in others for name, at in on]
-        for pool, stay in stays(service, service.times, self._network.clearance):
-            found += [Conflict(service.id, other, (pool.station,), at) for other, at in self._in_pool(pool, stay)]
+            if leg.section.marketing:
+                found += [
+                    Conflict(service.id, o.service, leg.ends, run.enter, o.enter)
+                    for o in self._too_near(leg, run, service.kind)
+                ]
+        for i, (pool, stay) in enumerate(stays(service, service.times, self._network.clearance)):
+            if pool.layout:
+                found += self.best_visit(service, i, lines)[1]
+            else:
+                found += [Conflict(service.id, other, (pool.station,), at) for other, at in self._in_pool(pool, stay)]
         return sorted(dict.fromkeys(found), key=lambda conflict: conflict.time)
+
+    def best_visit(
+        self, service: Service, call: int, lines: Sequence[int] | None
+    ) -> tuple[Visit | None, list[Conflict]]:
+        """The way to make a wished call at a layout that has the fewest conflicts, and those."""
+        layout, clearance = service.access[call].layout, self._network.clearance
+        assert layout is not None
+        (arrive, depart), here, reach = (
+            service.times[2 * call : 2 * call + 2],
+            (layout.station,),
+            clearance + layout.longest,
+        )
+        filed = dict.fromkeys(
+            other for hour in _hours(arrive, depart + reach) for other in self._visits.get((layout, hour), ())
+        )
+        near = [
+            o for o in filed if o.service != service.id and o.times[0] < depart + reach and arrive < o.times[1] + reach
+        ]
+        best: tuple[Visit | None, list[Conflict]] = None, []
+        for visit in visits(service, call, service.times, lines):
+            found = [
+                Conflict(service.id, None, here, arrive) for closed in layout.closed if visit.needs(*closed, clearance)
+            ]
+            for other in near:
+                if visit.blocks(other, clearance):
+                    found.append(Conflict(service.id, other.service, here, arrive))
+                elif (time := visit.crosses(other, layout)) is not None:
+                    found.append(Conflict(service.id, other.service, here, time, crossing=True))
+            if best[0] is None or len(found) < len(best[1]):
+                best = visit, found
+            if not found:
+                break
+        return best
+
+    def _too_near(self, leg: Leg, run: Run, kind: str) -> list[Run]:
+        headway = leg.section.marketing_headway(kind)
+        near = (
+            other
+            for hour in _hours(run.enter, run.leave + headway)
+            for other in self._marketed.get((leg, kind, hour), ())
+        )
+        return [
+            o
+            for o in near
+            if o.service != run.service and min(abs(o.enter - run.enter), abs(o.leave - run.leave)) < headway
+        ]
 
     def _on_line(self, line: int, run: Run, headway: int) -> list[tuple[str | None, int | None]]:
         near = (other for hour in _hours(run.enter, run.leave + headway) for other in self._runs.get((line, hour), ()))

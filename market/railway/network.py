@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from market.railway.layout import Layout
+
 
 @dataclass(frozen=True, slots=True)
 class Station:
     id: str
-    platforms: int | tuple[int, int] | None = None  # one pool, a pool down and a pool up, or no limit
+    platforms: int | tuple[int, int] | Layout | None = None  # one pool, a pool down and a pool up, or no limit
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +22,10 @@ class Section:
     headway: int
     blocks: int | None = None  # signal blocks of equal length
     sighting: float = 0.0  # metres
+    marketing: tuple[tuple[str, int], ...] = ()  # a kind, and the headway between its trains on any lines
+
+    def marketing_headway(self, kind: str) -> int:
+        return next((seconds for name, seconds in self.marketing if name == kind), 0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,11 +61,12 @@ class Leg:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Pool:
-    """Platforms that are interchangeable."""
+    """Platforms that are interchangeable, unless the station has a layout. Its size is then the number of parts."""
 
     station: str
     size: int | None
     first: int = 1  # the number of its first platform at the station
+    layout: Layout | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +76,7 @@ class Route:
     pools: tuple[Pool, ...]
     km: float
     headways: int  # summed over its sections
+    has_layout: bool
 
 
 class Network:
@@ -90,6 +98,7 @@ class Network:
             self._lay(section)
         for station in stations:
             self._pool(station)
+        self.layouts = [station.platforms for station in stations if isinstance(station.platforms, Layout)]
         self.closed_lines = self._closed_lines([c for c in closures if isinstance(c, LineClosure)])
         self.closed_pools = self._closed_pools([c for c in closures if isinstance(c, PlatformClosure)])
 
@@ -97,9 +106,10 @@ class Network:
         """The route through these stations, each adjacent to the next."""
         if stations not in self._routes:
             legs = tuple(self._legs[pair] for pair in pairwise(stations))
-            pools = tuple(self._pools[at, leg.down] for at, leg in zip(stations, (legs[0], *legs), strict=True))
+            downs = [leg.down for leg in (*legs[:1], *legs)] or [True]
+            pools = tuple(self._pools[place] for place in zip(stations, downs, strict=True))
             km, headways = sum(leg.section.km for leg in legs), sum(leg.section.headway for leg in legs)
-            self._routes[stations] = Route(stations, legs, pools, km, headways)
+            self._routes[stations] = Route(stations, legs, pools, km, headways, any(pool.layout for pool in pools))
         return self._routes[stations]
 
     def _lay(self, section: Section) -> None:
@@ -115,6 +125,8 @@ class Network:
         if isinstance(station.platforms, tuple):
             down = Pool(station.id, station.platforms[0])
             up = Pool(station.id, station.platforms[1], first=station.platforms[0] + 1)
+        elif isinstance(station.platforms, Layout):
+            down = up = Pool(station.id, len(station.platforms.parts), layout=station.platforms)
         else:
             down = up = Pool(station.id, station.platforms)
         self._pools[station.id, True], self._pools[station.id, False] = down, up

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from market.railway.layout import Access
 from market.railway.network import Route
 
 Rebate = float | tuple[tuple[float, float], ...]  # an amount a minute, or (minutes, amount) points
@@ -41,6 +42,7 @@ class Service:
     package: str | None = None  # its requests are granted all or none
     turnaround: Turnaround | None = None
     alternative_to: str | None = None
+    access: tuple[Access, ...] = ()  # by call; none if it meets no layout, and may use any line
     seats: int = 0  # if known
     length: float = 0.0  # metres
     request: str = field(init=False)  # the id that it shares with its alternatives, of which at most one is granted
@@ -52,3 +54,11 @@ class Service:
         object.__setattr__(self, "lot", (False, self.request) if self.package is None else (True, self.package))
         running = sum(self.times[2::2]) - sum(self.times[1:-1:2])
         object.__setattr__(self, "capacity_seconds", running + self.route.headways)
+
+
+def is_restricted(service: Service) -> bool:
+    """Whether more binds it than headways on lines and pools of platforms."""
+    legs = service.route.legs
+    return bool(service.access) or any(
+        leg.section.marketing_headway(service.kind) for leg in legs if leg.section.marketing
+    )

@@ -1,9 +1,10 @@
 """Trains laid at their wished times: the lines that keep them apart, and the conflicts that remain."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from market.railway.conflicts import Conflict, Run, Traffic, is_closed, runs
+from market.railway.layout import NO_BERTH
 from market.railway.network import Leg, Network
 from market.railway.service import Service
 
@@ -12,18 +13,28 @@ _Choices = tuple["_Choices | None", int]  # the lines chosen so far, latest oute
 
 
 def lay_wishes(network: Network, services: Sequence[Service]) -> tuple[dict[str, tuple[int, ...]], list[Conflict]]:
-    """The lines for each service, and its conflicts with those before it. There are none if any choice avoids them."""
+    """The lines for each service, and its conflicts with those before it. There are none if any choice avoids them.
+
+    At a layout each takes the first berth that is free, so there may be conflicts that another choice would avoid.
+    """
+    allowed = {(s.id, leg): each.lines for s in services for leg, each in zip(s.route.legs, s.access, strict=False)}
     parallel: dict[Leg, list[Run]] = defaultdict(list)
     for service in services:
         for leg, run in runs(service, service.times):
             if len(leg.lines) > 1:
                 parallel[leg].append(run)
-    chosen = {leg: _choose_lines(network, leg, sorted(found, key=_order)) for leg, found in parallel.items()}
+    chosen = {leg: _choose_lines(network, leg, sorted(found, key=_order), allowed) for leg, found in parallel.items()}
     traffic, lines, conflicts = Traffic(network), {}, []
     for service in services:
         lines[service.id] = tuple(chosen[leg][service.id] if leg in chosen else 0 for leg in service.route.legs)
         conflicts += traffic.conflicts(service, lines[service.id])
-        traffic.add(service, service.times, lines[service.id])
+        best = (
+            each.layout and traffic.best_visit(service, i, lines[service.id])[0]
+            for i, each in enumerate(service.access)
+        )
+        traffic.add(
+            service, service.times, lines[service.id], [visit.berth.part if visit else NO_BERTH for visit in best]
+        )
     return lines, conflicts
 
 
@@ -31,18 +42,21 @@ def _order(run: Run) -> tuple[int, int]:
     return run.enter, run.leave
 
 
-def _choose_lines(network: Network, leg: Leg, trains: list[Run]) -> dict[str, int]:
+def _choose_lines(
+    network: Network, leg: Leg, trains: list[Run], allowed: Mapping[tuple[str, Leg], Sequence[int]]
+) -> dict[str, int]:
     """Taking the first free line can shut out a later train, so carry every state that the lines can be in."""
     headway = leg.section.headway
     states: dict[_Lasts, _Choices | None] = {(None,) * len(leg.lines): None}
     for run in trains:
+        numbers = allowed.get((run.service, leg), range(len(leg.lines)))
         following: dict[_Lasts, _Choices | None] = {}
         for lasts, before in states.items():
             lasts = tuple(last if last and last.leave + headway > run.enter else None for last in lasts)
-            for number, (line, last) in enumerate(zip(leg.lines, lasts, strict=True)):
+            for number, line, last in ((number, leg.lines[number], lasts[number]) for number in numbers):
                 if not (last and run.clashes(last, headway)) and not is_closed(network, line, run):
                     following.setdefault((*lasts[:number], run, *lasts[number + 1 :]), (before, number))
-        states = following or {lasts: (before, 0) for lasts, before in states.items()}
+        states = following or {lasts: (before, numbers[0]) for lasts, before in states.items()}
     choices, lines = next(iter(states.values())), {}
     for run in reversed(trains):
         assert choices is not None

@@ -49,11 +49,13 @@ class Path:
     bid: Bid
     offsets: tuple[int, ...]
     lines: tuple[int, ...]
+    berths: tuple[int, ...] = ()  # by call: its first part of a layout, or NO_BERTH; none if it meets no layout
 
     def __post_init__(self) -> None:
         """A user's policy may give lists, or numpy's integers."""
         object.__setattr__(self, "offsets", tuple(map(index, self.offsets)))
         object.__setattr__(self, "lines", tuple(map(index, self.lines)))
+        object.__setattr__(self, "berths", tuple(map(index, self.berths)))
 
     @property
     def service(self) -> Service:
@@ -71,16 +73,31 @@ class Path:
     def extension(self) -> int:
         return self.offsets[-1] - self.offsets[0]
 
-    def is_within_flex(self, step: int) -> bool:
-        """Whether it keeps rule 1, on lines that exist."""
-        earliest, latest, extension = self.bid.window(step)
-        legs = self.service.route.legs
+    @property
+    def forfeit(self) -> float:
+        """The rebate for platforms and lines that it does not prefer."""
+        access = self.service.access
+        berths = (each.berth(part) for each, part in zip(access, self.berths, strict=False))
+        lines = (each.forfeits[line] for each, line in zip(access, self.lines, strict=False))
+        return sum(berth.forfeit for berth in berths if berth) + sum(lines) if access else 0.0
+
+    def is_well_formed(self) -> bool:
+        """Whether it has a time for each event, and lines and berths that exist for it."""
+        service, legs = self.service, self.service.route.legs
         return (
-            len(self.offsets) == len(self.service.times)
+            len(self.offsets) == len(service.times)
             and len(self.lines) == len(legs)
-            and earliest * step <= self.shift <= latest * step
+            and all(0 <= line < len(leg.lines) for line, leg in zip(self.lines, legs, strict=True))
+            and len(self.berths) == len(service.access) * service.route.has_layout
+            and all(each.berth(part) for each, part in zip(service.access, self.berths, strict=False) if each.layout)
+        )
+
+    def is_within_flex(self, step: int) -> bool:
+        """Whether it keeps rule 1."""
+        earliest, latest, extension = self.bid.window(step)
+        return (
+            earliest * step <= self.shift <= latest * step
             and self.extension <= extension * step
             and not any(map(step.__rmod__, self.offsets))
             and all(map(le, self.offsets, self.offsets[1:]))
-            and all(0 <= line < len(leg.lines) for line, leg in zip(self.lines, legs, strict=True))
         )

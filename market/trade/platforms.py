@@ -1,4 +1,4 @@
-"""Platform numbers for a finished timetable."""
+"""The names of the platforms in a finished timetable."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,27 +9,32 @@ from market.railway.network import Network, Pool
 from market.trade.bids import Path
 
 
-def number_platforms(network: Network, paths: Sequence[Path]) -> dict[tuple[str, str], int]:
-    """The platform of each (service, station): in order of arrival, the lowest that is free.
+def name_platforms(network: Network, paths: Sequence[Path]) -> dict[tuple[str, str], str]:
+    """The platform of each (service, station): its berth, or in order of arrival the lowest of a pool that is free.
 
     A pool's platforms are interchangeable, so this never needs more than are in use at one moment.
     """
+    names = {}
     by_pool: dict[Pool, list[Stay]] = defaultdict(list)
     for pool, periods in network.closed_pools.items():
         by_pool[pool] += [Stay(None, *period) for period in periods]
     for path in paths:
-        for pool, stay in stays(path.service, path.times, network.clearance):
-            if stay.start < stay.end:
+        for i, (pool, stay) in enumerate(stays(path.service, path.times, network.clearance)):
+            if pool.layout:
+                names[path.service.id, pool.station] = pool.layout.parts[path.berths[i]]
+            else:
                 by_pool[pool].append(stay)
-    numbers = {}
     for pool, found in by_pool.items():
         free: list[int] = []
         held: list[tuple[int, int]] = []
-        for stay in sorted(found, key=lambda stay: stay.start):
+        for stay in sorted(found, key=lambda stay: (stay.start, stay.start < stay.end)):
             while held and held[0][0] <= stay.start:
                 heappush(free, heappop(held)[1])
-            number = heappop(free) if free else pool.first + len(held)
-            heappush(held, (stay.end, number))
+            if stay.start == stay.end:  # it holds none, so it may pass even a full pool
+                number = free[0] if free else pool.first + len(held) % (pool.size or len(held) + 1)
+            else:
+                number = heappop(free) if free else pool.first + len(held)
+                heappush(held, (stay.end, number))
             if stay.service is not None:
-                numbers[stay.service, pool.station] = number
-    return numbers
+                names[stay.service, pool.station] = str(number)
+    return names

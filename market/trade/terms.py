@@ -70,6 +70,7 @@ class Terms:
     demand: Demand | None = None
     objective: str = "utility"
     payment: Payment | None = None  # None where the list price is paid
+    repairs: bool = False  # every train is placed, past its flex if need be, and must take what it is offered
 
     def list_price(self, bid: Bid) -> float:
         return bid.charge if self.tariff is None else self.tariff.price(bid)
@@ -86,7 +87,8 @@ class Terms:
         return self.price(bid) - self.capacity_cost * bid.service.capacity_seconds / 60
 
     def charge(self, path: Path) -> float:
-        return self.price(path.bid) - sum(rebates(path))
+        charge = self.price(path.bid) - sum(rebates(path))
+        return max(0.0, charge) if self.repairs else charge
 
     def utility(self, path: Path) -> float:
         return self.charge(path) - self.cost(path)
@@ -95,17 +97,22 @@ class Terms:
         return self.capacity_cost * capacity_minutes(path)
 
     def is_loss(self, path: Path) -> bool:
-        return self.utility(path) < -_ROUNDING * path.bid.charge
+        return self.price(path.bid) - sum(rebates(path)) - self.cost(path) < -_ROUNDING * path.bid.charge
+
+    def is_beyond_flex(self, path: Path) -> bool:
+        """Whether a repair has pushed it out of its flex, or into a loss."""
+        return self.repairs and not path.service.fixed and (not path.is_within_flex(self.step) or self.is_loss(path))
 
 
 def capacity_minutes(path: Path) -> float:
     return (path.service.capacity_seconds + sum(path.offsets[2::2]) - sum(path.offsets[1:-1:2])) / 60
 
 
-def rebates(path: Path) -> tuple[float, float]:
-    """What the operator gets back for the shift, and for the extension."""
+def rebates(path: Path) -> tuple[float, float, float]:
+    """What the operator gets back for the shift, the extension, and platforms and lines that it does not prefer."""
     service, first, last = path.bid.service, path.offsets[0], path.offsets[-1]
-    return float(shift_rebate(service.shift_rebate, first / 60)), service.extension_rebate * (last - first) / 60
+    extension = service.extension_rebate * max(0, last - first) / 60
+    return float(shift_rebate(service.shift_rebate, first / 60)), extension, path.forfeit if service.access else 0.0
 
 
 def shift_rebate(rule: Rebate, minutes: Any) -> Any:

@@ -13,4 +13,6 @@ class Valuation(NamedTuple):
 
     def surplus(self, shift: float, extension: float, charge: float) -> float:
         """What is left to the operator. Shift and extension are in minutes."""
-        return self.value - float(shift_rebate(self.shift_cost, shift)) - self.extension_cost * extension - charge
+        return (
+            self.value - float(shift_rebate(self.shift_cost, shift)) - self.extension_cost * max(0, extension) - charge
+        )

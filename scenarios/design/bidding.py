@@ -5,7 +5,7 @@ from typing import Any
 
 from scenarios.clock import format_time, parse_time, to_minutes, to_seconds
 from scenarios.runs.seeds import draw
-from scenarios.runs.staging import Drawn, stage_bids, stage_setting
+from scenarios.staging import Drawn, stage_bids, stage_setting
 from scenarios.scenario import load_scenario
 
 Row = dict[str, Any]

@@ -12,8 +12,8 @@ from market.kernels.passengers.arrays import HEADS, PARTS, PUNCTUALITY, STRANDED
 from market.optimisation.budget import Budget
 from scenarios.clock import format_time, to_minutes
 from scenarios.design.setting import check_number, stage_cycle, stage_problem
-from scenarios.runs.staging import Drawn
 from scenarios.scenario.constants import MAX_AMOUNT, MAX_HOURS
+from scenarios.staging import Drawn
 
 Row = dict[str, Any]
 

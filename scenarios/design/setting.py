@@ -11,8 +11,8 @@ from market.design.problem import Problem
 from market.errors import InputError
 from scenarios.clock import parse_time, to_minutes, to_seconds
 from scenarios.design.bidding import short_time
-from scenarios.runs.staging import Drawn, stage_bids, stage_setting
 from scenarios.scenario.constants import MAX_AMOUNT, MAX_HOURS
+from scenarios.staging import Drawn, stage_bids, stage_setting
 
 _MOST_EFFORT = 2e8  # steps of the router for one timetable: about a second
 

@@ -4,7 +4,7 @@ from collections.abc import Sized
 from typing import NamedTuple
 
 from market.errors import InputError
-from scenarios.runs.staging import Drawn
+from scenarios.staging import Drawn
 
 MOST_OPERATORS = 100
 _FACTORS = (1.0, 0.95, 1.1, 0.9, 0.8, 1.25, 0.7, 0.5, 1.5)  # the mildest first, which therefore wins a tie

@@ -8,7 +8,7 @@ from scenarios.incentives.shading import shaded
 from scenarios.runs.choices import PolicyChoice, Strategies
 from scenarios.runs.record import Record
 from scenarios.runs.simulation import negotiate
-from scenarios.runs.staging import Drawn
+from scenarios.staging import Drawn
 
 
 def outcome(

@@ -6,7 +6,7 @@ from math import fsum
 from scenarios.incentives.deviations import DEVIATIONS, TRUTH, Deviation
 from scenarios.runs.record import Record
 from scenarios.runs.rows import DECIMALS, service_rows
-from scenarios.runs.staging import Drawn
+from scenarios.staging import Drawn
 
 Replay = Callable[[Drawn], Record]
 

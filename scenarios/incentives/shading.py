@@ -3,7 +3,7 @@
 from agents.strategies import DEFAULT_SHADE, Learning, Shading
 from scenarios.runs.choices import Strategies
 from scenarios.runs.rows import DECIMALS
-from scenarios.runs.staging import Drawn
+from scenarios.staging import Drawn
 
 
 def shaded(drawn: Drawn, strategies: Strategies) -> Drawn:

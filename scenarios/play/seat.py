@@ -16,7 +16,7 @@ from scenarios.runs.choices import PolicyChoice, Strategies
 from scenarios.runs.record import Record, message_row, record
 from scenarios.runs.rows import DECIMALS
 from scenarios.runs.simulation import blaming, checked, convene
-from scenarios.runs.staging import Drawn
+from scenarios.staging import Drawn
 
 PLAYER = "(player)"  # the strategy that the result names, since no agent would replay a person's decisions
 _PUBLISHED = ("name", "currency", "network", "flex_levels", "market")

@@ -12,7 +12,7 @@ from scenarios.runs.record import Record
 from scenarios.runs.review import Review
 from scenarios.runs.rows import DECIMALS
 from scenarios.runs.simulation import negotiate
-from scenarios.runs.staging import stage_bids, stage_network, stage_terms
+from scenarios.staging import stage_bids, stage_network, stage_terms
 
 MOST_MINUTES = 120  # the furthest that flex is widened beyond the market's levels
 _MOST_STEPS = 300  # likewise, where the step is short

@@ -13,8 +13,8 @@ from scenarios.files.document import read_document
 from scenarios.runs.choices import choose_strategies
 from scenarios.runs.reading import is_result, result_from
 from scenarios.runs.seeds import draw
-from scenarios.runs.staging import stage_bids, stage_network, stage_terms
 from scenarios.scenario import load_scenario, scenario_from
+from scenarios.staging import stage_bids, stage_network, stage_terms
 
 
 def inspect_file(source: str, seed: int) -> dict[str, Any]:

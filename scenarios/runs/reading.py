@@ -43,6 +43,7 @@ class GrantedPath(TypedDict):
     flex: int
     charge: Amount
     approximate: NotRequired[bool]
+    beyond_flex: NotRequired[bool]
     round: Count
     calls: list[Call]
     boardings: NotRequired[Amount]
@@ -116,6 +117,22 @@ class Costs(TypedDict):
 
 
 @_strict
+class Delays(TypedDict):
+    count: Count
+    mean: NotRequired[Amount]
+    max: NotRequired[Amount]
+
+
+@_strict
+class StationDelays(TypedDict):
+    station: str
+    trains: Count
+    arrival: Delays
+    dwell: Delays
+    departure: Delays
+
+
+@_strict
 class Generation(TypedDict):
     generation: Count
     best: Amount
@@ -166,6 +183,7 @@ class Result(TypedDict):
     options: NotRequired[dict[str, Any]]
     time_limit: NotRequired[Amount]
     payment: NotRequired[Literal["bid", "vcg", "clock"]]
+    repaired: NotRequired[bool]
     seed: Count
     scenario: dict[str, Any]
     timetable: list[GrantedPath]
@@ -174,6 +192,7 @@ class Result(TypedDict):
     indices: dict[str, Amount | dict[str, Amount]]
     misreports: NotRequired[Misreports]
     costs: NotRequired[list[Costs]]
+    delays: NotRequired[list[StationDelays]]
     solver: Solver
 
 

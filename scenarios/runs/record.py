@@ -13,13 +13,14 @@ from market.demand.appraisal import appraise_timetable
 from market.refusals import Refusal
 from market.timetable import Timetable
 from market.trade.bids import Path
+from market.trade.delays import KINDS, delays_by_station, minutes_late
 from market.trade.indices import Sale, indices
-from market.trade.platforms import number_platforms
+from market.trade.platforms import name_platforms
 from scenarios.clock import format_time, to_minutes
 from scenarios.runs.choices import PolicyChoice
 from scenarios.runs.reading import FORMAT
 from scenarios.runs.rows import DECIMALS
-from scenarios.runs.staging import Drawn
+from scenarios.staging import Drawn
 
 Record = dict[str, Any]
 
@@ -38,7 +39,7 @@ def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: i
     provider, services = negotiation.provider, negotiation.services
     agreed = provider.timetable
     paths = [agreed[service.id] for service in services if service.id in agreed]
-    platforms = number_platforms(agreed.network, paths)
+    platforms = name_platforms(agreed.network, paths)
     won: dict[str, int] = {}
     moves: dict[str, int] = {}
     lost: dict[str, Refusal] = {}
@@ -59,6 +60,7 @@ def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: i
         **({"options": dict(policy.options)} if policy.options else {}),
         **({"time_limit": policy.time_limit} if policy.time_limit else {}),
         **({"payment": agreed.terms.payment.value} if agreed.terms.payment else {}),
+        **({"repaired": True} if agreed.terms.repairs else {}),
         "seed": seed,
         "scenario": drawn,
         "timetable": [_path(path, provider, won[path.service.id], platforms) for path in paths],
@@ -73,7 +75,28 @@ def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: i
     }
     if agreed.terms.demand is not None:
         _add_costs(result, agreed, paths)
+    if agreed.terms.repairs:
+        _add_delays(result, paths)
     return result
+
+
+def _add_delays(result: Record, paths: Sequence[Path]) -> None:
+    def summary(minutes: Sequence[float]) -> Record:
+        late = [each for each in minutes if each]
+        return {"count": len(late)} | (_rounded({"mean": sum(late) / len(late), "max": max(late)}) if late else {})
+
+    beyond = sum("beyond_flex" in row for row in result["timetable"])
+    result["indices"] |= {"minutes_late": _rounded(minutes_late(paths)), "beyond_flex": beyond}
+    delays = delays_by_station(paths)
+    result["delays"] = [
+        {
+            "station": name,
+            "trains": len(delays[name]),
+            **dict(zip(KINDS, map(summary, zip(*delays[name], strict=True)), strict=True)),
+        }
+        for name in (station["id"] for station in result["scenario"]["network"]["stations"])
+        if name in delays
+    ]
 
 
 def _add_costs(result: Record, agreed: Timetable, paths: Sequence[Path]) -> None:
@@ -96,14 +119,13 @@ def _sale(path: Path, negotiation: Negotiation, number: int) -> Sale:
     return Sale(path, charge, valuation.surplus(path.shift / 60, path.extension / 60, charge), number)
 
 
-def _path(path: Path, provider: Provider, number: int, platforms: dict[tuple[str, str], int]) -> Record:
+def _path(path: Path, provider: Provider, number: int, platforms: dict[tuple[str, str], str]) -> Record:
     service, times, calls = path.service, path.times, []
     for i, station in enumerate(service.route.stations):
         call: Record = {"at": station, "arrive": format_time(times[2 * i]), "depart": format_time(times[2 * i + 1])}
         if i < len(path.lines):
             call["line"] = path.lines[i]
-        if (service.id, station) in platforms:
-            call["platform"] = str(platforms[service.id, station])
+        call["platform"] = platforms[service.id, station]
         calls.append(call)
     return {
         "service": service.id,
@@ -111,6 +133,7 @@ def _path(path: Path, provider: Provider, number: int, platforms: dict[tuple[str
         "flex": path.bid.flex.number,
         "charge": _rounded(provider.charges[service.id]),
         **({"approximate": True} if service.id in provider.approximate else {}),
+        **({"beyond_flex": True} if provider.timetable.terms.is_beyond_flex(path) else {}),
         "round": number,
         "calls": calls,
     }

@@ -4,11 +4,12 @@ from dataclasses import replace
 from functools import cached_property
 
 from market.railway.conflicts import Traffic, describe
+from market.railway.layout import NO_BERTH
 from market.trade.bids import Bid, Path
 from market.trade.terms import Payment, rebates
 from scenarios.clock import parse_time, to_minutes
 from scenarios.runs.rows import DECIMALS, Row
-from scenarios.runs.staging import stage_bids, stage_network, stage_terms
+from scenarios.staging import stage_bids, stage_network, stage_terms
 
 
 class Review:
@@ -16,6 +17,7 @@ class Review:
         self.network, self.terms = stage_network(result["scenario"]), stage_terms(result["scenario"])
         if "payment" in result:
             self.terms = replace(self.terms, payment=Payment(result["payment"]))
+        self.terms = replace(self.terms, repairs=result.get("repaired", False))
         self._charges = {row["service"]: row["charge"] for row in result["timetable"]}
         self.bids = stage_bids(result["scenario"], self.network, self.terms)  # the last of each service
         for message in (m for stage in result["rounds"] for m in stage["messages"] if m["type"] == "bid"):
@@ -30,7 +32,8 @@ class Review:
         saving = terms.charge(path) - self._charges[service] if terms.payment else 0  # what an auction leaves unasked
         amounts = {
             "list_price": terms.price(path.bid),
-            **dict(zip(("shift_rebate", "extension_rebate"), rebates(path), strict=True)),
+            **dict(zip(("shift_rebate", "extension_rebate"), rebates(path), strict=False)),
+            **({"preference_rebate": path.forfeit} if path.forfeit else {}),
             **({"saving": saving} if round(saving, DECIMALS - 1) else {}),
             "capacity_cost": terms.cost(path),
             "utility": terms.utility(path) - saving,
@@ -47,11 +50,14 @@ class Review:
     def _traffic(self) -> Traffic:
         traffic = Traffic(self.network)
         for path in self.paths.values():
-            traffic.add(path.service, path.times, path.lines)
+            traffic.add(path.service, path.times, path.lines, path.berths)
         return traffic
 
     def _path(self, row: Row) -> Path:
         bid = self.bids[row["service"]]
         times = [parse_time(call[event]) for call in row["calls"] for event in ("arrive", "depart")]
         offsets = tuple(time - wish for time, wish in zip(times, bid.service.times, strict=True))
-        return Path(bid, offsets, tuple(call.get("line", 0) for call in row["calls"][:-1]))
+        route = bid.service.route
+        places = zip(route.pools, row["calls"], strict=True) if route.has_layout else ()
+        berths = tuple(pool.layout.parts.index(call["platform"]) if pool.layout else NO_BERTH for pool, call in places)
+        return Path(bid, offsets, tuple(call.get("line", 0) for call in row["calls"][:-1]), berths)

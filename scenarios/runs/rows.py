@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from scenarios.clock import to_seconds
-from scenarios.runs.staging import stage_valuation
+from scenarios.staging import stage_valuation
 
 Row = dict[str, Any]
 

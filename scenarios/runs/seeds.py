@@ -8,8 +8,8 @@ from enum import IntEnum
 import numpy as np
 
 from market.errors import InputError
-from scenarios.runs.staging import Drawn
 from scenarios.scenario import Scenario
+from scenarios.staging import Drawn
 
 
 class Purpose(IntEnum):

@@ -1,6 +1,6 @@
 """From a scenario and a seed to a checked result."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -8,13 +8,14 @@ from agents.negotiation import Negotiation
 from agents.operator import Company, Mandate
 from market.errors import InputError, PolicyError, RuleError
 from market.optimisation.budget import Budget
-from market.trade.terms import Payment
+from market.railway.service import Service, is_restricted
+from market.trade.terms import Payment, Terms
 from scenarios import plugins
 from scenarios.checker import check_result
 from scenarios.runs.choices import PolicyChoice, Strategies
 from scenarios.runs.record import Record, record
 from scenarios.runs.seeds import Purpose, stream
-from scenarios.runs.staging import Drawn, stage_bids, stage_setting, stage_valuation
+from scenarios.staging import Drawn, stage_bids, stage_setting, stage_valuation
 
 
 def negotiate(
@@ -54,14 +55,8 @@ def checked(result: Record, policy: PolicyChoice) -> Record:
 def convene(drawn: Drawn, policy: PolicyChoice, strategies: Strategies, seed: int, threads: int | None) -> Negotiation:
     """The negotiation before its first step."""
     network, terms = stage_setting(drawn)
-    if policy.entry.only_utility and terms.objective != "utility":
-        raise InputError(
-            f"{policy.name} can optimise only utility, and this market's objective is {terms.objective}. "
-            "Use the policy search or ga, or add --set market.objective=utility."
-        )
-    if policy.entry.payment:
-        terms = replace(terms, payment=Payment(policy.entry.payment))
     bids = stage_bids(drawn, network, terms)
+    terms = _under(policy, terms, [bid.service for bid in bids.values()])
     companies = []
     for operator in drawn["operators"]:
         mandates = tuple(
@@ -72,6 +67,27 @@ def convene(drawn: Drawn, policy: PolicyChoice, strategies: Strategies, seed: in
     streams = stream(seed, Purpose.POLICY), stream(seed, Purpose.STRATEGIES)
     budget = Budget(policy.time_limit, threads)
     return Negotiation(network, terms, companies, policy.make(budget), budget, *streams)
+
+
+def _under(policy: PolicyChoice, terms: Terms, services: Sequence[Service]) -> Terms:
+    """The terms as the policy changes them. One that cannot honour the market says so."""
+    entry = policy.entry
+    if entry.objectives and terms.objective not in entry.objectives:
+        raise InputError(
+            f"{policy.name} can optimise only {' or '.join(entry.objectives)}, and this market's objective is "
+            f"{terms.objective}. Use the policy search, or add --set market.objective=utility."
+        )
+    if not entry.layouts and (restricted := next(filter(is_restricted, services), None)):
+        raise InputError(
+            f"{policy.name} cannot honour station layouts, held or preferred lines, or marketing headways, "
+            f"and service {restricted.id} is subject to one. Use the policy search."
+        )
+    repairs = entry.repairs or bool(entry.objectives and terms.objective == "delay")
+    return (
+        replace(terms, payment=Payment(entry.payment) if entry.payment else None, repairs=repairs)
+        if entry.payment or repairs
+        else terms
+    )
 
 
 def _blame(policy: PolicyChoice, faults: list[str]) -> str:

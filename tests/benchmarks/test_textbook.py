@@ -6,8 +6,8 @@ from market.errors import RuleError
 from scenarios.generation.drawing import generate
 from scenarios.generation.recipe import Recipe
 from scenarios.runs.seeds import draw
-from scenarios.runs.staging import stage_bids, stage_network, stage_terms
 from scenarios.scenario import load_scenario
+from scenarios.staging import stage_bids, stage_network, stage_terms
 from tests.brute_force import most_utility
 
 

@@ -14,8 +14,8 @@ from scenarios.importing.gtfs.trips import name_kinds
 from scenarios.importing.infrastructure import infer_platforms, infer_track
 from scenarios.importing.series import find_series
 from scenarios.runs.seeds import draw
-from scenarios.runs.staging import stage_bids, stage_network, stage_terms
 from scenarios.scenario import load_scenario
+from scenarios.staging import stage_bids, stage_network, stage_terms
 
 Row = dict[str, Any]
 

@@ -1,4 +1,4 @@
-"""A scenario as drawn, turned into the objects of the market."""
+"""The terms, the bids and the private values of a scenario as drawn."""
 
 import threading
 from collections import defaultdict
@@ -7,16 +7,15 @@ from dataclasses import replace
 from operator import is_
 from typing import Any
 
-from market.railway.network import LineClosure, Network, PlatformClosure, Section, Station
+from market.railway.network import Network
 from market.railway.service import Rebate, Series, Service, Turnaround
 from market.trade.bids import Bid, FlexLevel
 from market.trade.priorities import GERMAN, MEASURES, Class, Criterion
 from market.trade.terms import Surcharge, Tariff, Terms
 from market.trade.valuation import Valuation
 from scenarios.clock import parse_time, to_seconds
-from scenarios.runs.demand import stage_demand
-
-Drawn = Mapping[str, Any]
+from scenarios.staging.demand import stage_demand
+from scenarios.staging.networks import Drawn, stage_access, stage_network
 
 
 class _Staged(threading.local):
@@ -33,23 +32,6 @@ def stage_setting(drawn: Drawn) -> tuple[Network, Terms]:
     if not all(map(is_, parts, _last.parts)):
         _last.setting, _last.parts = (stage_network(drawn), stage_terms(drawn)), parts
     return _last.setting
-
-
-def stage_network(drawn: Drawn) -> Network:
-    network = drawn["network"]
-    stations = [Station(station["id"], _platforms(station.get("platforms"))) for station in network["stations"]]
-    sections = [
-        Section(
-            (row["from"], row["to"]),
-            row["km"],
-            row["tracks"],
-            to_seconds(row.get("headway", network["headway"])),
-            row.get("blocks"),
-            row.get("sighting", 0),
-        )
-        for row in network["sections"]
-    ]
-    return Network(stations, sections, to_seconds(network["clearance"]), list(map(_closure, network["closures"])))
 
 
 def stage_terms(drawn: Drawn) -> Terms:
@@ -80,17 +62,19 @@ def stage_bids(drawn: Drawn, network: Network, terms: Terms) -> dict[str, Bid]:
     for operator in drawn["operators"]:
         for row in operator["services"]:
             calls, turnaround, stock = row["calls"], row.get("turnaround"), fleet.get(row.get("stock"), {})
+            route = network.route(tuple(call["at"] for call in calls))
             service = Service(
                 id=row["id"],
                 operator=operator["id"],
                 kind=row["kind"],
-                route=network.route(tuple(call["at"] for call in calls)),
+                route=route,
+                access=stage_access(row, stock, route),
                 times=_times(row),
                 stops=tuple(i for i, call in enumerate(calls) if "dwell" in call or i in (0, len(calls) - 1)),
                 wear=stock.get("wear", 1.0),
                 seats=stock.get("seats", 0),
                 length=stock.get("length", 0.0),
-                shift_rebate=stage_rebate(row.get("shift_rebate", market["shift_rebate"])),
+                shift_rebate=_rebate(row.get("shift_rebate", market["shift_rebate"])),
                 extension_rebate=row.get("extension_rebate", market["extension_rebate"]),
                 submitted=row["submitted"],
                 fixed=row.get("fixed", False),
@@ -108,7 +92,7 @@ def stage_valuation(row: Drawn, operator: Drawn, market: Drawn) -> Valuation:
     """A private cost is the service's own, or else its operator's, or else the rebate."""
     shift = row.get("shift_cost", operator.get("shift_cost", row.get("shift_rebate", market["shift_rebate"])))
     extension = operator.get("extension_cost", row.get("extension_rebate", market["extension_rebate"]))
-    return Valuation(row["value"], stage_rebate(shift), row.get("extension_cost", extension))
+    return Valuation(row["value"], _rebate(shift), row.get("extension_cost", extension))
 
 
 def _series(drawn: Drawn) -> dict[str, Series]:
@@ -148,17 +132,5 @@ def _times(service: Drawn) -> tuple[int, ...]:
     return tuple(times)
 
 
-def stage_rebate(rule: float | list[list[float]]) -> Rebate:
+def _rebate(rule: float | list[list[float]]) -> Rebate:
     return tuple((minutes, amount) for minutes, amount in rule) if isinstance(rule, list) else rule
-
-
-def _platforms(platforms: int | Mapping[str, int] | None) -> int | tuple[int, int] | None:
-    return (platforms["down"], platforms["up"]) if isinstance(platforms, Mapping) else platforms
-
-
-def _closure(row: Drawn) -> LineClosure | PlatformClosure:
-    start, end = parse_time(row["from"]), parse_time(row["to"])
-    down = row["direction"] == "down" if "direction" in row else None
-    if "station" in row:
-        return PlatformClosure(row["station"], start, end, down, row["platforms"])
-    return LineClosure(tuple(row["section"]), start, end, down, row.get("line"))
