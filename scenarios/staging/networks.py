@@ -44,16 +44,19 @@ def stage_access(row: Drawn, stock: Drawn, route: Route) -> tuple[Access, ...]:
         if (layout := pool.layout) is None:
             found.append(Access(lines, forfeits))
             continue
-        ins, outs = (
-            (layout.lines.index(row[key]) if key in row else NO_LINE,) if is_end else ()
-            for key, is_end in (("enters", not i), ("leaves", not numbers))
-        )
-        ins = ins or layout.section_lines(route.stations[i - 1], len(route.legs[i - 1].lines), ARRIVAL)
-        outs = outs or layout.section_lines(route.stations[i + 1], len(numbers), DEPARTURE)
+        ins, outs = _branch(layout, row.get("enters")), _branch(layout, row.get("leaves"))
+        if i:
+            ins = layout.section_lines(route.stations[i - 1], len(route.legs[i - 1].lines), ARRIVAL)
+        if numbers:
+            outs = layout.section_lines(route.stations[i + 1], len(numbers), DEPARTURE)
         preferred = (frozenset(prefer["platforms"]), prefer["cost"]) if "platforms" in prefer else None
         berths = layout.berths(ins, outs, stock.get("length", 0.0), needs, _names(call, "platforms"), preferred)
         found.append(Access(lines, forfeits, layout, ins, outs, berths))
     return tuple(found)
+
+
+def _branch(layout: Layout, line: str | None) -> tuple[int, ...]:
+    return (layout.lines.index(line) if line in layout.lines else NO_LINE,)
 
 
 def _platforms(station: Drawn, network: Drawn) -> int | tuple[int, int] | Layout | None:
