@@ -5,8 +5,8 @@ from typing import Any
 
 from scenarios.clock import format_time, parse_time, to_minutes, to_seconds
 from scenarios.runs.seeds import draw
-from scenarios.staging import Drawn, stage_bids, stage_setting
 from scenarios.scenario import load_scenario
+from scenarios.staging import Drawn, stage_bids, stage_setting
 
 Row = dict[str, Any]
 
