@@ -1,14 +1,17 @@
 """Small scenarios for tests, written briefly or drawn at random."""
 
 import random
+from contextlib import suppress
 from itertools import pairwise
 
 import railmarket
 from market.timetable import Timetable
 from scenarios.clock import format_time
 from scenarios.runs.seeds import draw
+from scenarios.scenario.constants import EVENT_PAIRS
 from scenarios.staging import stage_bids, stage_network, stage_terms
 
+KINDS = ("regional", "intercity")
 LEVELS = [{}, {"earlier": 2, "later": 2}, {"earlier": 5, "later": 5, "extension": 10}]
 
 
@@ -153,3 +156,119 @@ def rich_market(seed, lots=4, span=14):
         tracks=rng.choice([1, 2, 2]), platforms=rng.choice([None, 1]), levels=levels, rounds=1, **prices
     )
     return scenario | {"operators": operators}
+
+
+def layout_market(seed, trains=6, reach=3, span=25):
+    """As `random_market`, with layouts at B and at some other stations, and services that ask things of them."""
+    rng = random.Random(f"layouts {seed}")
+    scenario = random_market(seed, 0, reach, span) | {"name": f"layouts-{seed}"}
+    network, grain = scenario["network"], rng.choice([60, 60, 30, 1])
+    network["clearance"] = rng.choice([0.5, 1, 1, 2])
+    network["headways"] = _headway_rules(rng)
+    scenario["stock"] = [
+        {"id": "short", "length": 80},
+        {"id": "middling", "length": 150},
+        {"id": "long", "length": 280, "needs": ["electric"]},
+    ]
+
+    def seconds(low, high):
+        return rng.randrange(low * 60, high * 60 + 1, grain)
+
+    for section in network["sections"]:
+        section["tracks"] = rng.choice([1, 2, 2, 4, 4])
+        if rng.random() < 0.3:
+            section["marketing_headways"] = {rng.choice(KINDS): seconds(2, 7) / 60}
+    network["closures"] = [each for each in network["closures"] if "section" in each]
+    for closure in network["closures"]:
+        closure.pop("direction", None)
+    for station in network["stations"]:
+        if station["id"] == "B" or rng.random() < 0.5:
+            station |= _layout(rng, station["id"], network["sections"])
+    stations = {station["id"]: station for station in draw(railmarket.load(scenario), 0)["network"]["stations"]}
+    for at, station in stations.items():
+        if "platforms" in station and rng.random() < 0.35:
+            which = {"direction": "up"} if isinstance(station["platforms"], dict) else {}
+            which = {"platform": rng.choice(_platform_ids(station))} if "ends" in station else which
+            start = seconds(0, span)
+            period = {"from": format_time(start), "to": format_time(start + seconds(1, 6))}
+            network["closures"].append({"station": at, **which, **period})
+    services = scenario["operators"][0]["services"]
+    while len(services) < trains:
+        row = {"id": f"T{len(services)}", "start": format_time(seconds(0, span)), "charge": rng.randint(40, 150)}
+        row |= {"flex": rng.randrange(3), **_layout_service(rng, stations, seconds)}
+        # Some of what is asked at random fits no platform.
+        with suppress(railmarket.InputError):
+            railmarket.load(scenario | {"operators": [{"id": "all", "services": [row]}]})
+            services.append(row)
+    return scenario
+
+
+def _some(rng, items):
+    return rng.sample(items, rng.randint(1, len(items)))
+
+
+def _platform_ids(station):
+    return list(dict.fromkeys(each["id"] for main in station["platforms"] for each in (main, *main["parts"])))
+
+
+def _headway_rules(rng):
+    options = {"first": KINDS, "second": KINDS, "events": EVENT_PAIRS}
+    return [
+        {key: rng.choice(values) for key, values in options.items() if rng.random() < 0.5}
+        | {"minutes": rng.choice([0, 0.5, 1, 3, 4])}
+        for _ in range(rng.randint(0, 2))
+    ]
+
+
+def _layout(rng, at, sections):
+    """Its first platform takes any train."""
+    ends = {"up": [], "down": []}
+    for section in sections:
+        for end, here, there in (("up", "to", "from"), ("down", "from", "to")):
+            if section[here] == at:
+                other, split = section[there], section["tracks"] > 1 and rng.random() < 0.3
+                ends[end] += [f"from {other}", f"to {other}"] if split else [other]
+    for end, branch in (("up", "Goods"), ("down", "Depot")):
+        ends[end] += [branch] * (rng.random() < 0.5)
+        rng.shuffle(ends[end])
+    platforms = [{"id": "1", "length": 300, "parts": rng.randint(1, 3), "facilities": ["electric"]}]
+    for number in range(2, rng.randint(1, 3) + 1):
+        uneven = {"parts": [{"id": f"{number}w", "length": 70}, {"id": f"{number}e", "length": 160}]}
+        platform = {"id": str(number), **rng.choice([{}, {"parts": 2}, {"length": 200, "parts": 2}, uneven])}
+        platform |= rng.choice([{}, {}, {"bay": "up"}, {"bay": "down"}]) | rng.choice(
+            [{}, {"facilities": ["electric"]}]
+        )
+        within_reach = ends[platform["bay"]] if "bay" in platform else ends["up"] + ends["down"]
+        if within_reach and rng.random() < 0.3:
+            platform["lines"] = _some(rng, within_reach)
+        platforms.append(platform)
+    rng.shuffle(platforms)
+    choices = {"lines": ends["up"] + ends["down"], "platforms": [platform["id"] for platform in platforms]}
+
+    def routes():
+        return {key: _some(rng, items) for key, items in choices.items() if rng.random() < 0.6}
+
+    crossings = [{"routes": [routes(), routes()], "cross": rng.random() < 0.5} for _ in range(rng.randint(0, 2))]
+    return {"platforms": platforms, "ends": ends, "crossings": crossings, "headways": _headway_rules(rng)}
+
+
+def _layout_service(rng, stations, seconds):
+    route = rng.choice(["ABC", "ABC", "CBA", "ABD", "DBC", "AB", "CB", "BA", "BC", "B", "B", "A"])
+    calls = [{"at": at, "run": seconds(1, 7) / 60, "dwell": seconds(0, 3) / 60} for at in route]
+    del calls[0]["run"]
+    if len(calls) == 3 and rng.random() < 0.3:
+        del calls[1]["dwell"]
+    for call in calls:
+        choices = {"platforms": _platform_ids(stations[call["at"]])} if "ends" in stations[call["at"]] else {}
+        choices |= {} if call is calls[-1] else {"lines": [0, 1]}
+        call |= {key: _some(rng, items) for key, items in choices.items() if rng.random() < 0.15}
+        if liked := {key: [rng.choice(items)] for key, items in choices.items() if rng.random() < 0.25}:
+            call["prefer"] = liked | {"cost": rng.choice([1, 2.5, 6])}
+    row = {"kind": rng.choice(KINDS), "calls": calls}
+    row |= rng.choice([{}, {"stock": "short"}, {"stock": "short"}, {"stock": "middling"}, {"stock": "long"}])
+    row |= {"needs": ["electric"]} if rng.random() < 0.15 else {}
+    for key, at, wrong_way in (("enters", route[0], "to "), ("leaves", route[-1], "from ")):
+        if "ends" in stations[at] and rng.random() < (0.8 if len(route) == 1 else 0.4):
+            lines = stations[at]["ends"]["up"] + stations[at]["ends"]["down"]
+            row[key] = rng.choice([line for line in lines if not line.startswith(wrong_way)])
+    return row

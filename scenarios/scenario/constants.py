@@ -7,6 +7,7 @@ FORMAT = 1
 DEFAULTS: dict[str, dict[str, Any]] = {
     "Network": {"clearance": 1},
     "Section": {"tracks": 2},
+    "Crossing": {"cross": True},
     "Stock": {"wear": 1},
     "FlexLevel": {"earlier": 0, "later": 0, "extension": 0, "discount": 0},
     "Market": {
@@ -42,6 +43,7 @@ PEAKS = [{"from": "7:00", "to": "10:00"}, {"from": "16:00", "to": "19:00"}]
 GOODS_KINDS = ("freight",)
 FLOW_TYPES = ("commuter", "business", "leisure", "goods")
 TIMINGS = ("turn-up", "arrival")
+EVENT_PAIRS = ("arrival-arrival", "arrival-departure", "departure-arrival", "departure-departure")
 
 MAX_SERVICES = 100_000
 MAX_ALTERNATIVES = 20
@@ -49,6 +51,9 @@ MAX_CALLS = 2_500_000
 MAX_HOURS = 10_000
 MAX_ROUNDS = 1_000
 MAX_PLATFORMS = 1_000
+MAX_PARTS = 64
+MAX_STATION_LINES = 32
+MAX_RULES = 1_000
 MAX_AMOUNT = 10**12
 MAX_FLEX_STEPS = 4_000
 MAX_FLOWS = 200_000

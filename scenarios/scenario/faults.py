@@ -18,7 +18,13 @@ _ITEMS = {
     "surcharges": "surcharge",
     "flows": "flow",
     "peaks": "peak",
+    "platforms": "platform",
+    "parts": "part",
+    "crossings": "crossing",
+    "headways": "headway",
 }
+# These are known only by what holds them.
+_NESTED = ("calls", "alternatives", "platforms", "parts", "crossings", "headways")
 
 
 class Fault(ValueError):
@@ -67,7 +73,7 @@ def subject(data: Any, place: Place) -> str:
             data = None
         if isinstance(key, int) and keys and keys[-1] in _ITEMS:
             label = _label(_ITEMS[keys[-1]], key, data)
-            owners, keys = [*owners, label] if keys[-1] in ("calls", "alternatives") else [label], []
+            owners, keys = [*owners, label] if keys[-1] in _NESTED else [label], []
         else:
             keys.append(str(key))
     return ": ".join(part for part in (", ".join(owners), ".".join(keys)) if part) or "the scenario"

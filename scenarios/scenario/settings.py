@@ -17,6 +17,8 @@ _ABSENT_LISTS: dict[str, list[Any]] = {
     "services": [],
     "alternatives": [],
     "surcharges": [],
+    "headways": [],
+    "crossings": [],
     "flows": [],
     "peaks": PEAKS,
     "goods_kinds": list(GOODS_KINDS),
@@ -65,6 +67,8 @@ def _set(node: Any, parts: list[str], value: Any, place: Place, places: list[Pla
     if not isinstance(node, Mapping | list | tuple):
         raise _NoSuchItem(f'"{place[-1]}" holds a single value, with no "{parts[0]}" inside. Set it as a whole.')
     changed: Any = dict(node) if isinstance(node, Mapping) else list(node)
+    if isinstance(changed, list) and _lists_platforms(place):
+        changed = [item if isinstance(item, Mapping) else {"id": item} for item in changed]
     before = len(places)
     miss: _NoSuchItem | None = None
     for key, rest in _children(changed, parts, place):
@@ -81,13 +85,18 @@ def _set(node: Any, parts: list[str], value: Any, place: Place, places: list[Pla
     return changed
 
 
+def _lists_platforms(place: Place) -> bool:
+    """There a bare id is short for a mapping."""
+    return place[:2] == ("network", "stations") and place[3:4] == ("platforms",) and place[5:] in ((), ("parts",))
+
+
 def _children(node: Any, parts: list[str], place: Place) -> Iterator[tuple[Any, list[str]]]:
     """The keys or indices that the start of a path names, each with the rest of the path."""
     if parts[0] == "*":
         yield from ((key, parts[1:]) for key in (list(node) if isinstance(node, dict) else range(len(node))))
     elif isinstance(node, list):
         yield _item(node, parts, place)
-    elif place[-1:] == ("per_km",):
+    elif place[-1:] in (("per_km",), ("marketing_headways",)):
         yield ".".join(parts), []
     else:
         yield parts[0], parts[1:]

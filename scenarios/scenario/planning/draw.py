@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -33,6 +33,8 @@ class Leg(NamedTuple):
     run: Quantity | None
     dwell: Quantity | None
     limits: Limits | None = None
+    terms: dict[str, Any] | None = None
+    """The platforms and lines that the call is held to or prefers."""
 
     def runs(self, seconds: int) -> list[int]:
         """A run shared out between the leg's sections."""
@@ -117,6 +119,8 @@ class ServicePlan:
         service["value"] = max(service.get("value", 0), service["charge"])
         if self.position is not None:
             service.setdefault("submitted", self.position + index)
+        if "needs" in service:
+            service["needs"] = service["needs"].copy()
         for key, points in self.points.items():
             service[key] = [point.copy() for point in points]
         if self.series is not None:
@@ -130,17 +134,19 @@ class ServicePlan:
         shares = iter(numbers)
         calls: list[dict[str, Any]] = []
         for leg, for_run, for_dwell in zip(self.legs, shares, shares, strict=False):
-            passed, at, run, dwell, limits = leg
+            passed, at, run, dwell, limits, terms = leg
             call: dict[str, Any] = {"at": at}
             if run is not None:
                 seconds = run.at(for_run)
                 if passed or limits:
                     *before, seconds = leg.runs(seconds)
-                    calls += ({"at": way[0], "run": to_minutes(part)} for way, part in zip(passed, before, strict=True))
+                    for (station, _), part in zip(passed, before, strict=True):
+                        held = {"lines": calls[-1]["lines"].copy()} if "lines" in calls[-1] else {}
+                        calls.append({"at": station, "run": to_minutes(part), **held})
                 call["run"] = to_minutes(seconds)
             if dwell is not None:
                 call["dwell"] = to_minutes(dwell.at(for_dwell))
-            calls.append(call)
+            calls.append(call | deepcopy(terms) if terms else call)
         return calls
 
 

@@ -8,6 +8,7 @@ from scenarios.scenario.faults import Fault
 from scenarios.scenario.planning import distributions
 from scenarios.scenario.planning.distributions import Scaled, Written
 from scenarios.scenario.planning.draw import Leg
+from scenarios.scenario.planning.layouts.access import CALL_TERMS
 from scenarios.scenario.planning.network import Railway
 from scenarios.scenario.planning.speeds import Limits
 
@@ -20,8 +21,9 @@ class Router:
 
     def legs(self, calls: list[dict[str, Any]], speed: float | None) -> tuple[Leg, ...]:
         """Its faults have places within the service."""
-        if len(calls) < 2:
-            raise Fault("needs at least two calls. Add where it starts and where it ends.", "calls")
+        if len(calls) < 2 and not (calls and calls[0]["at"] in self.railway.layouts):
+            remedy = "Add where it starts and where it ends."
+            raise Fault(f"needs at least two calls, or one at a station that lists its platforms. {remedy}", "calls")
         legs, visited, previous = [], set(), None
         for index, call in enumerate(calls):
             run, dwell = call.get("run"), call.get("dwell")
@@ -36,6 +38,8 @@ class Router:
                     way = f' on its way to "{leg.at}"' if station != leg.at else ""
                     raise Fault(f'visits "{station}" twice{way}. Split it into two services.', "calls", index, "at")
                 visited.add(station)
+            if not call.keys().isdisjoint(CALL_TERMS):
+                leg = leg._replace(terms={key: call[key] for key in CALL_TERMS if key in call})
             legs.append(leg)
             previous = leg.at
         return tuple(legs)

@@ -8,6 +8,7 @@ from market.errors import suggest
 from scenarios.clock import format_time, parse_time
 from scenarios.scenario.constants import filled
 from scenarios.scenario.faults import Fault, by_id
+from scenarios.scenario.planning.layouts.station import layouts_of
 from scenarios.scenario.planning.speeds import signalled
 
 
@@ -38,6 +39,7 @@ class Railway:
         self.neighbours: dict[str, dict[str, dict[str, Any]]] = {station: {} for station in self.stations}
         for index, section in enumerate(self.sections):
             self._join(section, "network", "sections", index)
+        self.layouts = layouts_of(network, self.neighbours)
         self._graph: Any = None
         self._routes: dict[tuple[str, str], list[str] | None] = {}
 
@@ -82,7 +84,7 @@ class Railway:
 
     def as_drawn(self) -> dict[str, Any]:
         closures = [self._closure(closure, index) for index, closure in enumerate(self.network.get("closures", []))]
-        stations = list(self.stations.values())
+        stations = [self.layouts[at].drawn if at in self.layouts else row for at, row in self.stations.items()]
         return filled(self.network, "Network") | {"stations": stations, "sections": self.sections, "closures": closures}
 
     def _join(self, section: dict[str, Any], *place: str | int) -> None:
@@ -120,8 +122,9 @@ class Railway:
     def _closed_section(self, closure: dict[str, Any]) -> dict[str, Any]:
         a, b = closure["section"]
         section = self.section(a, b, "a closure", "Close each section between them by itself.")
-        if "platforms" in closure:
-            raise Fault('a section has no platforms. Remove "platforms", or close a station.', "platforms")
+        for key in ("platforms", "platform"):
+            if key in closure:
+                raise Fault(f'a section has no platforms. Remove "{key}", or close a station.', key)
         if "direction" in closure and section["tracks"] == 1:
             raise Fault(f'section {a}-{b} is single track, and closes both ways. Remove "direction".', "direction")
         last = max(1, section["tracks"] // 2) - 1
@@ -135,6 +138,11 @@ class Railway:
         pool = self.stations[station].get("platforms")
         if "line" in closure:
             raise Fault('a station has no lines. Remove "line", or close a section.', "line")
+        if station in self.layouts:
+            return self._closed_in_layout(closure)
+        if "platform" in closure:
+            remedy = 'Say how many close with "platforms", or list the station\'s platforms.'
+            raise Fault(f"station {station} has no layout, so a closure cannot name a platform. {remedy}", "platform")
         if pool is None:
             raise Fault(
                 f'station {station} has unlimited platforms, so none can close. Set its "platforms".', "station"
@@ -151,3 +159,14 @@ class Railway:
                 f"a closure takes {closed} platforms from a pool of {pool} at {station}. Lower it.", "platforms"
             )
         return {"platforms": closed}
+
+    def _closed_in_layout(self, closure: dict[str, Any]) -> dict[str, Any]:
+        station, for_pools = closure["station"], [key for key in ("platforms", "direction") if key in closure]
+        if for_pools or "platform" not in closure:
+            remedy = 'Name the one that closes with "platform", and give no "platforms" or "direction".'
+            raise Fault(f"station {station} lists its platforms. {remedy}", *for_pools[:1])
+        try:
+            self.layouts[station].require(closure["platform"], "platform")
+        except Fault as fault:
+            raise Fault(f"a closure {fault}", *fault.place) from None
+        return {}

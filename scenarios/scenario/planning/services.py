@@ -11,13 +11,14 @@ from scenarios.scenario.faults import Fault, by_id
 from scenarios.scenario.planning import distributions
 from scenarios.scenario.planning.distributions import Quantity
 from scenarios.scenario.planning.draw import ServicePlan
+from scenarios.scenario.planning.layouts.access import Access
 from scenarios.scenario.planning.legs import Router, scaled
 from scenarios.scenario.planning.network import Railway
 from scenarios.scenario.planning.ties import Entry
 
 # Far finer than cents: ties in the queue go by file order, which would favour the first operator.
 _QUEUE_DIGITS = 9
-_SETTLED = ("kind", "stock", "fixed", "flex", "max_flex", "cross_border")
+_SETTLED = ("kind", "stock", "fixed", "flex", "max_flex", "cross_border", "needs")
 # An alternative takes these from its original once that is drawn, or has no use for them.
 _OF_THE_REQUEST = ("submitted", "package", "turnaround", "series", "alternatives")
 
@@ -31,6 +32,7 @@ class Planner:
         self.market = shared["market"]
         self.step = to_seconds(self.market["step"])
         self.router = Router(railway, self.step)
+        self.access = Access(railway)
         self.entries: list[Entry] = []
         self.names: set[str] = set()
         self.makers: dict[str, str | None] = {}
@@ -58,10 +60,13 @@ class Planner:
     def _plan(self, service: dict[str, Any], ids: tuple[str, ...]) -> ServicePlan:
         self._check_terms(service)
         series = service.get("series") or service.get("repeat") or {}
+        legs = self.router.legs(service["calls"], self._speed(service))
+        ends = self.access.ends(service, legs)
+        self.access.check(service | ends, legs, self.stock[service["stock"]] if "stock" in service else {})
         return ServicePlan(
             ids=ids,
             position=None if "alternative_to" in service else self.queued + 1,
-            settled={key: service[key] for key in (*_SETTLED, "alternative_to") if key in service},
+            settled={key: service[key] for key in (*_SETTLED, "alternative_to") if key in service} | ends,
             start=distributions.time(service["start"], self.step),
             amounts=_amounts(service),
             points={key: service[key] for key in ("shift_rebate", "shift_cost") if isinstance(service.get(key), list)},
@@ -69,7 +74,7 @@ class Planner:
             every=distributions.duration(series.get("every", 0), self.step),
             tolerance=series.get("tolerance"),
             step=self.step,
-            legs=self.router.legs(service["calls"], self._speed(service)),
+            legs=legs,
         )
 
     def _alternative(self, service: dict[str, Any], original: ServicePlan, index: int) -> ServicePlan:
@@ -77,6 +82,9 @@ class Planner:
         other = {key: value for key, value in service.items() if key not in _OF_THE_REQUEST} | item
         if "max_flex" not in item:
             other["max_flex"] = max(other["max_flex"], other["flex"])
+        for key, end in (("enters", 0), ("leaves", -1)):
+            if key not in item and item.get("calls") and item["calls"][end]["at"] != service["calls"][end]["at"]:
+                other.pop(key, None)
         keeps_margin = "charge" in item and "value" not in item
         if keeps_margin:
             other.pop("value", None)

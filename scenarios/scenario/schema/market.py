@@ -64,8 +64,11 @@ class Market(TypedDict, total=False):
     tariff: Annotated[Tariff, keys_of(Tariff), about("The rates, needed under `pricing: tariff`.")]
     objective: Annotated[
         str,
-        one_of("utility", "social-cost"),
-        about("What the provider seeks: `utility` (if left out), or the most trains and then the least `social-cost`."),
+        one_of("utility", "social-cost", "delay"),
+        about(
+            "What the provider seeks: `utility` (if left out), the most trains and then the least `social-cost`, "
+            "or every train with the least `delay`."
+        ),
     ]
     rounds: Annotated[int, count(1, MAX_ROUNDS), about("The most rounds of negotiation.")]
     capacity_cost: Annotated[float, AMOUNT, about("The provider's cost for each capacity-minute.")]

@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 
 from scenarios.scenario.constants import MAX_PLATFORMS
 from scenarios.scenario.schema.fields import about, keys_of, listing
+from scenarios.scenario.schema.layouts import NAMES, PLATFORM_LIST, Crossing, Ends, Headway
 from scenarios.scenario.schema.values import (
     AMOUNT,
     INTERVAL,
@@ -15,6 +16,7 @@ from scenarios.scenario.schema.values import (
     NAME,
     TEXT,
     TIME,
+    by_kind,
     count,
     either,
     number,
@@ -35,8 +37,18 @@ class Station(TypedDict, total=False):
     lon: Annotated[float, number("a longitude in degrees", -180, 180), about("Its longitude, likewise.")]
     platforms: Annotated[
         Any,
-        either(_PLATFORMS, Mapping, _POOLS),
-        about("One pool for both directions, or `{down: 2, up: 1}` for a pool each. No limit if left out."),
+        either(either(_PLATFORMS, Mapping, _POOLS), (list, tuple), PLATFORM_LIST),
+        about(
+            "The size of one pool, `{down: 2, up: 1}` for a pool each, or a list for a layout. No limit if left out."
+        ),
+    ]
+    ends: Annotated[Ends, keys_of(Ends), about("Of a layout: its lines. By the sections' directions if left out.")]
+    crossings: Annotated[
+        list[Annotated[Crossing, keys_of(Crossing)]],
+        listing("Of a layout: exceptions to which routes conflict. The last that matches wins."),
+    ]
+    headways: Annotated[
+        list[Annotated[Headway, keys_of(Headway)]], listing("Of a layout: rules that come after the network's.")
     ]
 
 
@@ -49,6 +61,9 @@ Section = TypedDict(
         "km": Required[Annotated[float, MEASURE, about("Its length.")]],
         "tracks": Annotated[int, one_of(1, 2, 4, 6), about("1 for single track; 2, 4 or 6 for half as many each way.")],
         "headway": Annotated[float, INTERVAL, about("Minutes, in place of the network's headway.")],
+        "marketing_headways": Annotated[
+            Any, by_kind(MINUTES), about("By kind: the least minutes between two such trains going the same way.")
+        ],
         "speed": Annotated[float, MEASURE, about("The speed limit, in km/h.")],
         "blocks": Annotated[
             int, count(1, 100_000), about("How many equal signal blocks it has. They set its headway.")
@@ -74,6 +89,7 @@ Closure = TypedDict(
         ],
         "line": Annotated[int, count(0, 1_000), about("One line of the section, from 0. All if left out.")],
         "platforms": Annotated[int, _PLATFORMS, about("How many of the station's pool close. 1 if left out.")],
+        "platform": Annotated[str, NAME, about("At a layout: the platform, or the part, that closes.")],
     },
     total=False,
 )
@@ -81,6 +97,10 @@ Closure = TypedDict(
 
 class Network(TypedDict, total=False):
     headway: Required[Annotated[float, INTERVAL, about("The least minutes between two trains on a line.")]]
+    headways: Annotated[
+        list[Annotated[Headway, keys_of(Headway)]],
+        listing("Other headways in the throats of layouts. The last that matches wins."),
+    ]
     clearance: Annotated[float, MINUTES, about("Minutes that a platform stays blocked after a departure.")]
     stations: Required[Annotated[list[Annotated[Station, keys_of(Station)]], listing("Stations and junctions.")]]
     sections: Required[
@@ -95,3 +115,4 @@ class Stock(TypedDict, total=False):
     wear: Annotated[float, AMOUNT, about("Multiplies the tariff's `per_km`.")]
     seats: Annotated[int, count(0, 1_000_000), about("Seats in one train.")]
     length: Annotated[float, MEASURE, about("In metres.")]
+    needs: Annotated[Any, NAMES, about("The facilities that its platform must have at a layout.")]

@@ -6,6 +6,7 @@ from typing_extensions import TypedDict
 
 from scenarios.scenario.constants import MAX_SERVICES
 from scenarios.scenario.schema.fields import about, keys_of, listing
+from scenarios.scenario.schema.layouts import IDS, LINE_NUMBERS, NAMES, Preference
 from scenarios.scenario.schema.values import (
     AMOUNT,
     FLAG,
@@ -36,6 +37,9 @@ class Call(TypedDict, total=False):
         Any, _DRAWN_MINUTES, about("Minutes from the call before; none on the first. By the stock's speed if left out.")
     ]
     dwell: Annotated[Any, _DRAWN_MINUTES, about("Minutes at the station. The train passes if left out.")]
+    platforms: Annotated[Any, IDS, about("At a layout: the only platforms or parts that it may use.")]
+    lines: Annotated[Any, LINE_NUMBERS, about("The only lines, numbered from 0, that it may take to the next call.")]
+    prefer: Annotated[Preference, keys_of(Preference), about("Platforms and lines that it gives up for a rebate.")]
 
 
 class Repeat(TypedDict):
@@ -67,6 +71,9 @@ class Alternative(TypedDict, total=False):
     extension_rebate: Annotated[Any, _DRAWN_AMOUNT, about("In place of the service's.")]
     shift_cost: Annotated[Any, _DRAWN_CURVE, about("In place of the service's.")]
     extension_cost: Annotated[Any, _DRAWN_AMOUNT, about("In place of the service's.")]
+    needs: Annotated[Any, NAMES, about("In place of the service's.")]
+    enters: Annotated[str, NAME, about("If left out, the service's, provided that both start at one station.")]
+    leaves: Annotated[str, NAME, about("If left out, the service's, provided that both end at one station.")]
     calls: Annotated[list[Annotated[Call, keys_of(Call)]], listing("Another route, or other runs and dwells.")]
 
 
@@ -95,6 +102,9 @@ class Service(TypedDict, total=False):
     extension_cost: Annotated[
         Any, _DRAWN_AMOUNT, about("What a minute of extension costs it; private. Else the operator's.")
     ]
+    needs: Annotated[Any, NAMES, about("The facilities that its platform must have at a layout, with its stock's.")]
+    enters: Annotated[str, NAME, about("The line by which it comes into its first station, which has a layout.")]
+    leaves: Annotated[str, NAME, about("The line by which it goes out of its last station, likewise.")]
     cross_border: Annotated[bool, FLAG, about("`true` marks an international train, for `market.priority`.")]
     package: Annotated[str, NAME, about("Services of one operator that share this name are granted all or none.")]
     turnaround: Annotated[
@@ -105,7 +115,7 @@ class Service(TypedDict, total=False):
     series: Annotated[Series, keys_of(Series), about("Its series, whose members share `every`, kind and stops.")]
     calls: Required[
         Annotated[
-            list[Annotated[Call, keys_of(Call)]], listing("Two or more, in order, with no station visited twice.")
+            list[Annotated[Call, keys_of(Call)]], listing("In order, with no station twice. One is enough at a layout.")
         ]
     ]
     alternatives: Annotated[

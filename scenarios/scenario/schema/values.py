@@ -102,13 +102,14 @@ def one_of(*options: str | int) -> Kind:
     return Kind(check, {"enum": list(options)})
 
 
-def list_of(item: Kind) -> Kind:
+def list_of(item: Kind, *, may_be_empty: bool = False) -> Kind:
     def check(value: Any) -> list[Any]:
-        if not isinstance(value, list | tuple) or not value:
-            raise Fault(f"must be a list of one or more values, not {show(value)}.")
+        if not isinstance(value, list | tuple) or not (value or may_be_empty):
+            values = "values in [ ]" if may_be_empty else "one or more values"
+            raise Fault(f"must be a list of {values}, not {show(value)}.")
         return [item.within(entry, index) for index, entry in enumerate(value)]
 
-    return Kind(check, {"type": "array", "items": item.schema, "minItems": 1})
+    return Kind(check, {"type": "array", "items": item.schema, "minItems": 0 if may_be_empty else 1})
 
 
 def pair(first: Kind, second: Kind, form: str) -> Kind:
@@ -196,8 +197,15 @@ def _points(value: Any) -> list[list[float]]:
     return points
 
 
-def _rates(value: Mapping[Any, Any]) -> dict[str, float]:
-    return {NAME.check(kind): AMOUNT.within(rate, str(kind)) for kind, rate in value.items() if rate is not None}
+def by_kind(item: Kind) -> Kind:
+    """A value for each of some kinds of service."""
+
+    def check(value: Any) -> dict[str, Any]:
+        if not isinstance(value, Mapping):
+            raise Fault(f"must be a mapping by kind, such as {{intercity: 10}}, not {show(value)}.")
+        return {NAME.check(kind): item.within(each, str(kind)) for kind, each in value.items() if each is not None}
+
+    return Kind(check, {"type": "object", "additionalProperties": item.schema})
 
 
 TEXT = Kind(_text, {"type": ["string", "number"]})
@@ -213,7 +221,7 @@ MEASURE = number("a number", 0.001, 1_000_000)
 SHARE = number("a number from 0 to 1", 0, 1)
 _POINT_LIST = list_of(pair(number("a number of minutes", -MAX_HOURS * 60, MAX_HOURS * 60), AMOUNT, "[minutes, amount]"))
 POINTS = Kind(_points, _POINT_LIST.schema)
-RATES = Kind(_rates, {"type": "object", "additionalProperties": AMOUNT.schema})
+RATES = by_kind(AMOUNT)
 
 
 def drawable(kind: Kind, spread: Kind) -> Kind:
