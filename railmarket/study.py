@@ -28,7 +28,8 @@ class Study:
         self.runs, self.services = findings.runs, findings.services
         self.summary, self.differences = (as_frame(rows, self.manifest) for rows in self._rows)
         self.failures = self.runs.loc[self.runs["error"].notna(), [*self._keys(), "error", "replay"]]
-        self.verdict: list[str] = verdict(*self._rows)
+        objective = self.manifest["scenario"].get("market", {}).get("objective")
+        self.verdict: list[str] = verdict(*self._rows, self.manifest["settings"].get("market.objective", objective))
         if findings.is_precise is False:
             self.verdict.append(f"The precision asked for was not reached in {self.manifest['runs']:,} runs.")
         if len(self.manifest.get("versions", ())) > 1:

@@ -17,6 +17,9 @@ Row = dict[str, Any]
 
 _MOST_FAILURES = 3
 _SWEPT = ("ipu_total", "welfare", "granted")  # the indices shown for each setting of a sweep
+_SWEPT_WITH_DEMAND = ("social_cost", "unserved", "ipu_total", "granted")
+_PASSENGERS = ("social_cost", "passenger_cost", "competition_cost", "unserved")  # these come first
+_UNTOLD = ("requested", "passengers", "journey_cost", "journey_cost_wished", "cost")
 _BY_OPERATOR = ("surplus", "served", "share")
 _MOST_OPERATORS = 6  # whose own indices are shown
 
@@ -129,17 +132,25 @@ def _is_shown(index: str, manifest: Row) -> bool:
     if family == "regret":
         return True
     if manifest["vary"]:
-        return index in _SWEPT
+        return index in (_SWEPT_WITH_DEMAND if "demand" in manifest["scenario"] else _SWEPT)
     if family in _BY_OPERATOR:
         return len(manifest["scenario"].get("operators", ())) <= _MOST_OPERATORS
-    return index != "requested"
+    return family not in _UNTOLD
+
+
+def _short_keys(keys: list[str]) -> dict[str, str]:
+    """The end of each long key, such as Express.repeat.count, unless two would then read alike."""
+    ends = [".".join(key.split(".")[-3:]) for key in keys]
+    return dict(zip(keys, ends if len(set(ends)) == len(keys) else keys, strict=True))
 
 
 def _grid(rows: list[Row], manifest: Row, signed: bool) -> None:
     from scenarios.studies.verdict import figure, label
 
     lines: dict[tuple[str, str], list[str]] = {}
+    names = _short_keys([entry["key"] for entry in manifest["vary"]])
     for row in rows:
+        setting = label({names[key]: value for key, value in row["setting"].items()})
         cell = "" if not row["n"] else "+" * (signed and row["mean"] > 0) + figure(row["mean"])
         if "high" in row:
             cell += f" ± {figure(row['high'] - row['mean'])}"
@@ -147,8 +158,8 @@ def _grid(rows: list[Row], manifest: Row, signed: bool) -> None:
             cell += f" (n={row['n']:,})"
         if signed:
             cell += " *" if row.get("low", 0) > 0 or row.get("high", 0) < 0 else "  "
-        lines.setdefault((row["index"], label(row["setting"])), []).append(cell)
-    order = list(dict.fromkeys(index for index, _ in lines))
+        lines.setdefault((row["index"], setting), []).append(cell)
+    order = sorted(dict.fromkeys(index for index, _ in lines), key=lambda index: index not in _PASSENGERS)
     keys = 2 if manifest["vary"] else 1
     body = [[*key[:keys], *cells] for key, cells in sorted(lines.items(), key=lambda line: order.index(line[0][0]))]
     table([*["index", "setting"][:keys], *(f">{name}" for name in manifest["policies"][signed:])], body)

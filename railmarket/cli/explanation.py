@@ -4,8 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from railmarket.cli.passengers import tell_carriage
 from railmarket.cli.screen import count, heading, money, say, short_time, some, table
 from railmarket.report.accounts import packages_of, payment_rule, ties_of
+from railmarket.report.costs import carriage_of, heads
 from railmarket.result import Result
 
 Row = dict[str, Any]
@@ -29,6 +31,8 @@ def tell_explanation(result: Result, explanation: Row) -> None:
     if explanation["granted"]:
         _tell_path(explanation, ties, is_bid="payment" in record and explanation["round"] > 0)
         say(f"  {payment_rule(record)}", wrap=True)
+        if train := carriage_of(record).get(explanation["service"]):
+            tell_carriage(train)
     else:
         _tell_remedies(result.scenario, explanation)
         if "package" in ties and not explanation["would_win"]:
@@ -72,7 +76,12 @@ def _words(message: Row) -> str:
 def _tell_path(path: Row, ties: Row, is_bid: bool) -> None:
     heading("Path")
     rows = [[c["at"], short_time(c["arrive"]), short_time(c["depart"]), c.get("platform", "")] for c in path["calls"]]
-    table(["station", ">arrive", ">depart", ">platform"], rows)
+    columns = ["station", ">arrive", ">depart", ">platform"]
+    if "boardings" in path:
+        columns.append(">load")
+        for row, call in zip(rows, path["calls"][:-1], strict=False):
+            row.append(heads(call["load"]))
+    table(columns, rows)
     if path["shift"] or path["extension"]:
         moved = f"It is shifted by {path['shift']:+g} minutes and takes {path['extension']:g} longer"
         say(f"  {moved}: {path['detail']}." if path["detail"] else f"  {moved}, though its wish is free.")

@@ -1,11 +1,13 @@
 """A run, or a check, told on one screen."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from railmarket.cli.gains import tell_gains
+from railmarket.cli.passengers import peak_load, tell_costs
 from railmarket.cli.screen import count, heading, money, say, short_time, some, table
 from railmarket.report.accounts import REASONS, operator_rows, payment_rule, unmet_requests
+from railmarket.report.costs import carriage_of, has_demand
 from railmarket.result import Result
 from scenarios.runs.rows import Row, last_offers
 
@@ -16,15 +18,18 @@ _MOST_ROWS = 8
 def tell_run(result: Result, written: Sequence[str]) -> None:
     indices, record = result.indices, result.to_dict()
     small, unmet = indices["requested"] <= _MOST_TRAINS, unmet_requests(record)
+    carriage = carriage_of(record)
     granted = f"{indices['granted']:,} of {count(indices['requested'], 'service')} granted"
     say(f"{result.scenario['name']} under {result.policy}, seed {result.seed}: {granted}", "bold")
     if result.rounds:
         heading("Rounds")
         table(["", ""], _rounds(result.rounds, small))
     if small:
-        _each_train(result, unmet)
+        _each_train(result, unmet, carriage)
     else:
         _each_reason(unmet)
+    if has_demand(record):
+        tell_costs(indices, carriage, _currency(result))
     _indices(result)
     say(f"  {payment_rule(record)}", wrap=True)
     tell_gains(result, operator_rows(record))
@@ -67,17 +72,19 @@ def _currency(result: Result) -> str:
     return f" ({result.scenario['currency']})" if "currency" in result.scenario else ""
 
 
-def _each_train(result: Result, unmet: Sequence[Row]) -> None:
+def _each_train(result: Result, unmet: Sequence[Row], carriage: Mapping[str, Row]) -> None:
     offers, rows = last_offers(result.rounds), []
     for path in sorted(result.timetable, key=lambda path: path["calls"][0]["depart"].zfill(12)):
         first, last, offer = path["calls"][0], path["calls"][-1], offers[path["service"]]
         journey = (f"{first['at']} {short_time(first['depart'])}", f"{last['at']} {short_time(last['arrive'])}")
         moves = (f"{minutes:+g}" if minutes else "" for minutes in (offer["shift"], offer["extension"]))
         charge = "~" * path.get("approximate", False) + money(path["charge"])
-        rows.append([path["service"], path["operator"], *journey, *moves, path["flex"], charge])
+        load = [peak_load(carriage[path["service"]])] if carriage else []
+        rows.append([path["service"], path["operator"], *journey, *moves, path["flex"], charge, *load])
     if rows:
         heading("Granted")
-        table(["service", "operator", "from", "to", ">shift", ">longer", ">flex", f">charge{_currency(result)}"], rows)
+        columns = ["service", "operator", "from", "to", ">shift", ">longer", ">flex", f">charge{_currency(result)}"]
+        table(columns + [">load/seats"] * bool(carriage), rows)
     if unmet:
         heading("Refused")
         table(["", "", ""], [[row["service"], row["operator"], row["detail"]] for row in unmet])

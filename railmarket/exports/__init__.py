@@ -19,6 +19,7 @@ _FORMATS = {
     ".refusals.csv": "railmarket.exports.tables:refusals_to_csv",
     ".indices.csv": "railmarket.exports.tables:indices_to_csv",
     ".operators.csv": "railmarket.exports.tables:operators_to_csv",
+    ".costs.csv": "railmarket.exports.tables:costs_to_csv",
     ".xlsx": "railmarket.exports.tables:to_xlsx",
     ".zip": "railmarket.exports.gtfs:to_gtfs",
     ".html": "railmarket.report.pages:run_page",

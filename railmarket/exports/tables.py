@@ -11,6 +11,7 @@ from typing import Any
 
 from market.errors import InputError
 from railmarket.report.accounts import OPERATOR_COLUMNS, drawn_services, operator_rows, stand_ins
+from railmarket.report.costs import COST_COLUMNS, cost_rows, has_demand
 from scenarios.clock import parse_time
 from scenarios.files.spreadsheets import inert, marked
 from scenarios.runs.rows import Row, call_rows, flat_indices, service_rows
@@ -19,6 +20,7 @@ _WHO = ("service", "operator", "kind")
 _CALL = ("station", "arrive", "depart", "line", "platform", "flex", "charge", "round")
 _WHY = ("reason", "detail")
 _TIES = ("package", "alternative_to")
+_CARRIAGE = ("load", "boardings", "marginal_cost")
 _REFUSAL = (*_WHO, *_WHY, "blocked_by", *_TIES, "runs_as")
 _MOST_ROWS = 2**20 - 1  # of a sheet, below its header
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -26,9 +28,8 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 def to_csv(record: Row) -> str:
     """A row for each call of a granted train, then a row for each refused one."""
-    return _csv(
-        (*_WHO, "granted", *_CALL, *_WHY, *_TIES, "approximate", "runs_as"), chain(_calls(record), _refusals(record))
-    )
+    columns = (*_WHO, "granted", *_CALL, *_WHY, *_TIES, "approximate", "runs_as", *_CARRIAGE * has_demand(record))
+    return _csv(columns, chain(_calls(record), _refusals(record)))
 
 
 def indices_to_csv(record: Row) -> str:
@@ -43,17 +44,25 @@ def operators_to_csv(record: Row) -> str:
     return _csv(OPERATOR_COLUMNS, operator_rows(record))
 
 
+def costs_to_csv(record: Row) -> str:
+    if not has_demand(record):
+        raise InputError("this result has no passengers' costs. Add `demand` to the scenario, and run it again.")
+    return _csv(COST_COLUMNS, cost_rows(record))
+
+
 def to_xlsx(record: Row) -> bytes:
-    """Sheets for the timetable, refusals, indices and operators. Times are durations, so that 25:10 stays 25:10."""
+    """A sheet for each table. Times are durations, so that 25:10 stays 25:10."""
     from openpyxl import Workbook
 
     if sum(len(path["calls"]) for path in record["timetable"]) > _MOST_ROWS:
         raise InputError(f"the timetable has more calls than the {_MOST_ROWS:,} rows of a sheet. Write a .csv file.")
     book = Workbook(write_only=True)
-    _sheet(book, "timetable", (*_WHO, *_CALL, *_TIES, "approximate"), _calls(record))
+    _sheet(book, "timetable", (*_WHO, *_CALL, *_TIES, "approximate", *_CARRIAGE * has_demand(record)), _calls(record))
     _sheet(book, "refusals", _REFUSAL, _refusals(record))
     _sheet(book, "indices", ("index", "value"), _indices(record))
     _sheet(book, "operators", OPERATOR_COLUMNS, operator_rows(record))
+    if has_demand(record):
+        _sheet(book, "costs", COST_COLUMNS, cost_rows(record))
     book.save(content := io.BytesIO())
     return content.getvalue()
 
@@ -106,7 +115,7 @@ def _sheet(book: Any, title: str, columns: Sequence[str], rows: Iterable[Row]) -
     for letter, column, made in zip(ascii_uppercase, columns, header, strict=False):
         made.font = Font(bold=True)
         sheet.column_dimensions[letter].width = (
-            90 if column == "detail" else 24 if column in (*_WHO, "station", "index") else 12
+            90 if column == "detail" else 24 if column in (*_WHO, "station", "index") else max(12, len(column) + 2)
         )
     sheet.append(header)
     for row in rows:

@@ -8,6 +8,16 @@ from typing import TYPE_CHECKING
 import jinja2
 
 from railmarket.report.accounts import operator_rows, payment_rule
+from railmarket.report.costs import (
+    PARTS,
+    PASSENGER_PARTS,
+    competition,
+    cost_rows,
+    has_demand,
+    heads,
+    part_rows,
+    travellers,
+)
 from railmarket.report.runs.view import view_of
 from scenarios.runs.rows import Row
 
@@ -27,6 +37,14 @@ MEANINGS = {
     "served": "the share of an operator's requests that are granted",
     "share": "an operator's share of all paths",
     "regret": "the most that an operator gains by misreporting",
+    "social_cost": "the passengers' cost, with unused seats and track",
+    "passenger_cost": "the journey cost, with late trains and crowding",
+    "journey_cost": "time on board, waiting, changes, arriving early or late, and the unserved",
+    "journey_cost_wished": "the journey cost if every request ran as wished",
+    "competition_cost": "the journey cost as granted, less that as wished",
+    "cost": "a part of the social cost",
+    "passengers": "those who wish to travel",
+    "unserved": "passengers with no itinerary",
     "requested": "services requested",
     "granted": "services granted",
     "success": "the share granted",
@@ -34,11 +52,36 @@ MEANINGS = {
     "dfr": "minutes of deviation from even spacing",
 }
 _MOST_CHARTED = 24  # indices
+_MOST_ROUNDS = 6  # whose progress is charted
 
 
 def run_page(record: Row) -> str:
     accounts = {"operators": operator_rows(record), "payment": payment_rule(record)}
-    return _templates().get_template("run.html").render(record=record, view=view_of(record), **accounts)
+    sections = {"passengers": _passengers(record) if has_demand(record) else None, "progress": _progress(record)}
+    return _templates().get_template("run.html").render(record=record, view=view_of(record), **accounts, **sections)
+
+
+def _passengers(record: Row) -> Row:
+    indices = record["indices"]
+    return {
+        "parts": part_rows(indices),
+        "groups": [row for row in cost_rows(record) if row["passengers"]],
+        "columns": [(key, PARTS[key]) for key in PASSENGER_PARTS if indices["cost"][key]],
+        "summary": f"{travellers(indices)} {competition(indices)}",
+    }
+
+
+def _progress(record: Row) -> list[tuple[str, str]]:
+    """A chart for the whole run, or for each of its first rounds, where the policy kept a record of its progress."""
+    solvers = [("The whole run", record["solver"])]
+    solvers += [(f"Round {stage['number']}", stage.get("solver", {})) for stage in record["rounds"]]
+    kept = [(title, solver["progress"]) for title, solver in solvers if solver.get("progress")][:_MOST_ROUNDS]
+    if not kept:
+        return []
+    from railmarket.report.runs.progress import progress_chart
+
+    is_social = record["scenario"]["market"].get("objective") == "social-cost"
+    return [(title, embedded(progress_chart(title, rows, is_social), "svg+xml")) for title, rows in kept]
 
 
 def study_page(study: "Study") -> str:
@@ -73,6 +116,7 @@ def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     templates.filters["money"] = "{:,.2f}".format
+    templates.filters["heads"] = heads
     templates.filters["percent"] = "{:.0%}".format
     templates.filters["thousands"] = "{:,}".format
     return templates

@@ -1,6 +1,6 @@
 """The picture of a frontier: a panel for each pair of objectives."""
 
-from collections import defaultdict
+import math
 from itertools import combinations
 
 from matplotlib.axes import Axes
@@ -13,6 +13,7 @@ from railmarket.report.colours import COLOURS
 from scenarios.runs.rows import Row
 
 _MOST_NUMBERED = 30
+_NEAR = 0.05  # of a panel's side
 
 
 def tradeoff(told: Row, title: str, suffix: str, dpi: int) -> bytes:
@@ -33,22 +34,24 @@ def _panel(axes: Axes, told: Row, pair: tuple[str, str], joined: bool) -> None:
     axes.plot(
         across, up, "o-" if joined else "o", color=COLOURS[0], ms=5, lw=1, label="the frontier, by row of its table"
     )
-    axes.plot(
-        *(told["fcfs"][name] for name in pair), "x", color=COLOURS[1], ms=9, mew=2, label="first come, first served"
-    )
+    ring: Row = {"color": COLOURS[1], "mfc": "none", "ms": 10, "mew": 1.5}  # a point that it equals still shows
+    axes.plot(*(told["fcfs"][name] for name in pair), "D", label="first come, first served", **ring)
     axes.margins(0.1)
-    spots = defaultdict(list)  # points that nearly coincide share a label
-    for number, spot in enumerate(zip(across[:_MOST_NUMBERED], up, strict=False), 1):
-        limits = axes.get_xlim(), axes.get_ylim()
-        cell = tuple(round(24 * (at - low) / (high - low)) for at, (low, high) in zip(spot, limits, strict=True))
-        spots[cell].append((number, spot))
-    for near in spots.values():
-        axes.annotate(
-            ",".join(str(number) for number, _ in near), near[0][1], (-4, 5), textcoords="offset points", ha="right"
-        )
+    _number(axes, list(zip(across, up, strict=True))[:_MOST_NUMBERED])
     for axis, name in zip((axes.xaxis, axes.yaxis), pair, strict=True):
         axis.set_label_text(f"{name} ({'more' if name in GAINS else 'less'} is better)")
         axis.set_major_locator(MaxNLocator(5, integer=name == "granted"))
         axis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     axes.grid()
     axes.set_axisbelow(True)
+
+
+def _number(axes: Axes, spots: list[tuple[float, float]]) -> None:
+    """Points that nearly coincide share a label."""
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    labels: dict[tuple[float, float], list[str]] = {}
+    for number, (x, y) in enumerate(spots, 1):
+        near = (at for at in labels if math.hypot((at[0] - x) / (right - left), (at[1] - y) / (top - bottom)) < _NEAR)
+        labels.setdefault(next(near, (x, y)), []).append(str(number))
+    for spot, numbers in labels.items():
+        axes.annotate(",".join(numbers), spot, (-5, 6), textcoords="offset points", ha="right")

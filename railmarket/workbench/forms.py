@@ -45,7 +45,14 @@ _EXAMPLES = {  # of the fields that take a list
 }
 _CALL = {"at": "Station", "run": "Run, minutes", "dwell": "Dwell, minutes"}
 _LEVEL = {"earlier": "Earlier", "later": "Later", "extension": "Extension", "discount": "Discount"}
-_SHAPES = {"network": "Network", "market": "Market", "tariff": "Tariff"}
+_RATES = {
+    "value_of_time": "Value of an hour on board",
+    "waiting": "Weight of waiting",
+    "crowding": "Weight of crowding",
+    "transfer": "A change, in minutes on board",
+    "unserved": "Price of an unserved passenger",
+}
+_SHAPES = {"network": "Network", "market": "Market", "tariff": "Tariff", "demand": "Demand", "rates": "Rates"}
 _ITEM_SHAPES = {"flex_levels": "FlexLevel", "operators": "Operator", "services": "Service", "sections": "Section"}
 
 
@@ -76,6 +83,11 @@ def rules_form(draft: Draft) -> Form:
             _field(draft, ("market", "step"), "Time step, minutes"),
             _field(draft, ("market", "rounds"), "Rounds"),
             _field(draft, ("market", "retime"), "Agreed paths may be re-timed", _FLAG),
+            *(
+                [_field(draft, ("market", "objective"), "The provider seeks", ("utility", "social-cost"))]
+                if "demand" in document
+                else []
+            ),
             _field(draft, ("market", "priority"), "Order for the priority policy") | {"default": "german"},
         ],
         "prices": [
@@ -91,6 +103,7 @@ def rules_form(draft: Draft) -> Form:
             ),
             _field(draft, ("market", "tariff", "surcharges"), "Surcharges on the tariff"),
         ],
+        "demand": _demand(draft) if "demand" in document else [],
         "levels": [
             [_field(draft, ("flex_levels", number, key), label) for key, label in _LEVEL.items()]
             for number in range(len(document.get("flex_levels") or [{}]))
@@ -111,6 +124,11 @@ def options_form(policy: str) -> list[Form]:
         }
         for name, field in option_fields(policy).items()
     ]
+
+
+def _demand(draft: Draft) -> list[Form]:
+    rates = [_field(draft, ("demand", "rates", key), label) for key, label in _RATES.items()]
+    return [_field(draft, ("demand", "scale"), "Scale of all flows"), *rates]
 
 
 def _operator(draft: Draft, place: Place) -> list[Form]:

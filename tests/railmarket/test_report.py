@@ -7,7 +7,9 @@ import pytest
 import railmarket
 from railmarket.report.runs.routes import find_routes
 from railmarket.report.runs.view import view_of
+from railmarket.result import Result
 from tests.markets import corridor, random_market, train
+from tests.railmarket.test_costs import CROWDED
 
 NASTY = "</script><img src=x onerror=alert(1)>$\\bad{$"
 
@@ -64,7 +66,7 @@ def test_routes_of_a_branched_network_run_end_to_end_at_true_distances_the_busie
     assert routes == [[("A", 0), ("B", 5), ("D", 7), ("E", 8)], [("A", 0), ("B", 5), ("C", 12)]]
 
 
-@pytest.mark.parametrize("scenario", [corridor(), corridor(train(NASTY, "7:00")), random_market(4, trains=12)])
+@pytest.mark.parametrize("scenario", [corridor(), corridor(train(NASTY, "7:00")), CROWDED, random_market(4, trains=12)])
 def test_figures_need_no_browser_and_repeat(scenario, tmp_path):
     result = railmarket.run(scenario, "fcfs")
     for name in ("a.png", "a.pdf", "a.svg", "b.svg"):
@@ -85,6 +87,23 @@ def test_run_opens_on_its_answer_and_the_slider_replays_the_rounds(show):
     page.wait_for_selector('#diagram[data-granted="3"]')
     assert page.inner_text("#stage") == "After round 1 of 4: 3 granted, 5 refused"
     assert page.inner_text("#bottleneck").startswith("The fullest is")
+    assert page.locator("#passengers, #show-loads, #progress").count() == 0
+
+
+def test_report_with_demand_shows_costs_loads_and_each_rounds_progress_on_a_phone(show, page):
+    record = railmarket.run(CROWDED, "fcfs").to_dict()
+    record["rounds"][0]["solver"] = {"progress": [{"generation": n, "best": 9 - n, "mean": 12} for n in range(3)]}
+    page.set_viewport_size({"width": 390, "height": 844})
+    show(Result(record))
+    assert page.inner_text("#parts tbody tr").split()[:4] == ["time", "on", "board", "2,000.00"]
+    assert page.inner_text("#costs tbody tr").split()[:6] == ["commuter", "peak", "150", "0", "2,750.00", "18.33"]
+    assert page.locator("#progress img[alt^='Round 1']").evaluate("image => image.naturalWidth") > 0
+    page.wait_for_selector('#diagram[data-loaded="1"]')
+    page.uncheck("#show-loads")
+    page.wait_for_selector('#diagram[data-loaded="0"]')
+    page.locator("#trains").get_by_role("button", name="X").click()
+    assert page.inner_text("#profile").split() == ["from", "A", "150", "from", "B", "50"]
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
 
 
 def test_picking_a_train_in_the_table_zooms_to_it_and_tells_its_story(show):

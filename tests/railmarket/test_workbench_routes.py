@@ -85,6 +85,21 @@ def test_every_field_sent_back_as_shown_leaves_a_scenario_of_distributions_uncha
     assert bench.get("/files/scenario.json") == railmarket.load("ho2012").to_dict()
 
 
+def test_edits_keep_the_demand_and_only_a_market_with_demand_offers_an_objective(bench):
+    def offered():
+        return [field["place"][-1] for field in bench.get("/api/rules")["railway"]]
+
+    assert "objective" not in offered()
+    bench.post("/api/example", name="junction")
+    assert "objective" in offered()
+    changes = {"market.objective": "social-cost", "network.headway": 5, "demand.scale": 2}
+    for key, value in changes.items():
+        assert bench.edit(str(value), *key.split(".")) == []
+    for field in bench.get("/api/rules")["demand"]:
+        assert bench.edit(field["text"], *field["place"]) == []
+    assert bench.get("/files/scenario.json") == railmarket.load("junction").with_settings(changes).to_dict()
+
+
 def test_a_bid_above_its_value_waits_until_the_value_is_raised(bench):
     bench.open(duel())
     assert [each["place"] for each in bench.edit("9000", *FIRST, "charge")] == [[*FIRST, "charge"]]

@@ -6,6 +6,7 @@ class Diagram {
     Object.assign(this, { canvas, view, state, onPick, pen: canvas.getContext("2d") });
     this.first = view.trains.reduce((time, train) => Math.min(time, train.from), view.trains.length ? Infinity : 0);
     this.last = view.trains.reduce((time, train) => Math.max(time, train.until), this.first + 600);
+    this.mostLoad = view.trains.reduce((most, train) => Math.max(most, train.peak ?? 0), 0);
     this.setRoute(0);
     this.showBusiest();
     this.listen();
@@ -102,13 +103,18 @@ class Diagram {
     pen.globalAlpha = picked ? 0.25 : 1;
     const isBehind = (train) => this.standing(train) !== "granted";
     const layered = [...this.inSight.filter(isBehind), ...this.inSight.filter((train) => !isBehind(train))];
+    const loaded = state.loads ? this.inSight.filter((train) => train.loads && !isBehind(train)) : [];
+    const widest = Math.max(4, Math.min(18, (0.45 * width) / loaded.length));
+    for (const train of loaded) if (train !== picked) this.drawLoad(train, widest);
     for (const train of layered) if (!involved.includes(train)) this.drawTrain(train, weight, isCrowded);
     if (state.conflicts && !isCrowded) this.drawConflicts(weight);
     if (picked) this.drawWindow(picked);
     pen.globalAlpha = 1;
+    if (loaded.includes(picked)) this.drawLoad(picked, 18);
     for (const train of involved) this.drawTrain(train, train === picked ? 3 : 2, false);
     this.drawNames(picked ? involved.reverse() : this.inSight.length <= width / 20 ? this.inSight : []);
     byId("crowded").hidden = !isCrowded;
+    canvas.dataset.loaded = loaded.length;
     canvas.dataset.granted = this.inSight.filter((train) => this.standing(train) === "granted").length;
   }
 
@@ -167,6 +173,20 @@ class Diagram {
     if (standing === "refused") return line(train.wish, isCrowded ? "#d9dce1" : "#444", weight * 0.9, [weight, weight * 2]);
     if (standing === "open" || ((train.isMoved || standing === "spare") && this.state.wishes && !isCrowded)) line(train.wish, colour, Math.max(0.8, weight / 2), [6, 4]);
     if (standing === "granted") line(train.times, colour, weight, []);
+  }
+
+  /** A band under the path: its width is the load, and its colour the load against the seats. */
+  drawLoad(train, widest) {
+    const { pen } = this;
+    pen.setLineDash([]);
+    train.loads.forEach((load, i) => {
+      if (!load || !this.onRoute(train.at[i], train.at[i + 1])) return;
+      Object.assign(pen, { strokeStyle: this.view.shades[train.shades[i]].colour, lineWidth: 3 + (widest * load) / this.mostLoad });
+      pen.beginPath();
+      pen.moveTo(this.x(train.times[2 * i + 1]), this.y(this.km.get(train.at[i])));
+      pen.lineTo(this.x(train.times[2 * i + 2]), this.y(this.km.get(train.at[i + 1])));
+      pen.stroke();
+    });
   }
 
   drawConflicts(weight) {

@@ -42,6 +42,7 @@ function trainPanel(view, train, pick) {
     make("h2", {}, swatch(operator.colour), train.id, make("button", { onclick: () => pick(null) }, "Close")),
     make("p", {}, `${operator.name}, ${train.kind}: `, make("b", {}, train.times ? `granted, ${train.outcome}` : train.outcome),
       ...(train.standIn ? [", since ", trainLink(train.standIn, pick), " runs"] : [])),
+    ...(train.loads ? carriagePanel(view, train) : []),
     ...(bonds.length ? [make("h3", {}, "Conditions"), ...bonds] : []),
     make("h3", {}, `Flex level ${train.level}`),
     make("p", {}, train.flex.some(Boolean) ? `Up to ${earliest} minutes earlier, ${latest} later and ${extension} longer: the shaded band.` : "None: it runs as wished or not at all."),
@@ -99,6 +100,10 @@ class TrainTable {
       { name: "to", value: (train) => time(train, -2), show: (train) => `${clock(time(train, -2))} ${station(train, -1)}` },
       { name: "outcome", value: (train) => (train.outcome === "refused" ? `refused: ${view.reasons[train.reason] ?? train.reason}` : train.outcome) },
       number("shift", "shift", signed), number("longer", "extension", signed), number("round", "round", String), number("charge", "charge", (amount, train) => `${train.approximate ? "≈ " : ""}${money(amount)}`),
+      ...(view.trains.some((train) => train.loads) ? [
+        number("peak load", "peak", (load, train) => heads(load) + (train.seats ? ` of ${heads(train.seats)}` : "")),
+        number("marginal cost", "marginal_cost", (amount) => (amount === undefined ? "" : money(amount))),
+      ] : []),
     ];
     this.words = (train) => [train.id, view.operators[train.operator].name, train.kind, train.package ?? "", station(train, 0), station(train, -1)].join("\n").toLowerCase();
     this.headers = this.columns.map((column, i) => make("th", { className: column.isNumber ? "number" : "" }, make("button", { className: "link", onclick: () => this.sortBy(i) }, column.name)));

@@ -1,5 +1,5 @@
 const view = JSON.parse(byId("view").textContent);
-const state = { round: view.rounds, picked: null, hidden: new Set(), wishes: true, refused: true, conflicts: true };
+const state = { round: view.rounds, picked: null, hidden: new Set(), wishes: true, refused: true, conflicts: true, loads: true };
 const named = new Map(view.trains.map((train) => [train.id, train]));
 const packages = new Map(view.packages);
 for (const train of view.trains) {
@@ -65,11 +65,11 @@ byId("round").oninput = (event) => setRound(Number(event.target.value));
 byId("zoom-in").onclick = () => diagram.zoom(0.6);
 byId("zoom-out").onclick = () => diagram.zoom(1 / 0.6);
 byId("zoom-all").onclick = () => diagram.showAll();
-for (const layer of ["wishes", "refused", "conflicts"]) {
-  byId(`show-${layer}`).onchange = (event) => {
+for (const layer of ["wishes", "refused", "conflicts", "loads"]) {
+  byId(`show-${layer}`)?.addEventListener("change", (event) => {
     state[layer] = event.target.checked;
     diagram.redraw();
-  };
+  });
 }
 byId("legend").prepend(...view.operators.slice(0, 40).map((operator, number) => {
   const toggle = (event) => {

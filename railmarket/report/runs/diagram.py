@@ -29,15 +29,18 @@ def diagram(record: Row, suffix: str, dpi: int = 300) -> bytes:
     indices, scenario = record["indices"], record["scenario"]
     title = f"{label(scenario['name'], 60)} under {label(record['policy'])}: "
     title += f"{indices['granted']:,} of {indices['requested']:,} services granted"
+    if "social_cost" in indices:
+        title += f", at a social cost of {indices['social_cost']:,.0f}"
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
         axes.set_title(title)
         if view["routes"]:
             km = dict(view["routes"][0])
-            keys = [*_trains(axes, view, km), *_obstacles(axes, view, km)]
+            keys = [*_trains(axes, view, km), *_obstacles(axes, view, km), *_loads(axes, view, km)]
             _frame(axes, view, km)
-            figure.legend(handles=keys, loc="outside lower center", ncols=max(1, len(keys) if len(keys) <= 8 else 6))
+            columns = len(keys) if len(keys) <= 8 else 6
+            figure.legend(handles=keys, loc="outside lower center", ncols=4 if view["shades"] else max(1, columns))
 
     return render(draw, suffix, (10 if len(view["trains"]) <= 100 else 16, 6), dpi)
 
@@ -75,6 +78,25 @@ def _trains(axes: Axes, view: Row, km: Mapping[int, float]) -> Iterator[Line2D]:
         yield Line2D([], [], color=_REFUSED, ls="--", lw=0.8, label="wished")
     if refused:
         yield Line2D([], [], color=_REFUSED, ls=":", label="refused")
+
+
+def _loads(axes: Axes, view: Row, km: Mapping[int, float]) -> Iterator[Patch]:
+    """A band under each path: its width is the load, and its colour the load against the seats."""
+    trains = [train for train in view["trains"] if train.get("peak")]
+    if not trains or len(view["trains"]) > _MOST_DETAILED:
+        return
+    place = {station: number for number, station in enumerate(km)}
+    scale = max(2, min(12, 300 / len(trains))) / max(train["peak"] for train in trains)  # points a head
+    bands, widths, colours = [], [], []
+    for train in trains:
+        for i, (here, there) in enumerate(pairwise(train["at"])):
+            if train["loads"][i] and here in km and there in km and abs(place[here] - place[there]) == 1:
+                bands.append([(train["times"][2 * i + 1], km[here]), (train["times"][2 * i + 2], km[there])])
+                widths.append(2 + scale * train["loads"][i])
+                colours.append(view["shades"][train["shades"][i]]["colour"])
+    axes.add_collection(LineCollection(bands, colors=colours, linewidths=widths, zorder=1))
+    for shade in view["shades"]:
+        yield Patch(color=shade["colour"], label=f"load: {shade['name']}")
 
 
 def _obstacles(axes: Axes, view: Row, km: Mapping[int, float]) -> Iterator[Line2D | Patch]:

@@ -10,6 +10,8 @@ from market.railway.wishes import lay_wishes
 from market.trade.occupation import occupation
 from railmarket.report.accounts import REASONS, packages_of, ties_of
 from railmarket.report.colours import COLOURS
+from railmarket.report.costs import carriage_of
+from railmarket.report.runs.loads import shade_key, shaded
 from railmarket.report.runs.routes import find_routes
 from scenarios.clock import parse_time
 from scenarios.runs.review import Review
@@ -17,7 +19,7 @@ from scenarios.runs.rows import Row
 
 
 def view_of(record: Row) -> Row:
-    scenario, review = record["scenario"], Review(record)
+    scenario, review, carriage = record["scenario"], Review(record), carriage_of(record)
     network, services = scenario["network"], [bid.service for bid in review.bids.values()]
     at = {station["id"]: number for number, station in enumerate(network["stations"])}
     stops = Counter(service.route.stations[stop] for service in services for stop in service.stops)
@@ -28,7 +30,8 @@ def view_of(record: Row) -> Row:
         "operators": [
             {"name": row["id"], "colour": colour} for row, colour in zip(scenario["operators"], cycle(COLOURS))
         ],
-        "trains": list(_trains(record, review, at)),
+        "trains": list(_trains(record, review, at, carriage)),
+        "shades": shade_key(carriage),
         "packages": list(packages_of(record).items()),
         "reasons": REASONS,
         "is_auction": "payment" in record,
@@ -49,7 +52,7 @@ def view_of(record: Row) -> Row:
     }
 
 
-def _trains(record: Row, review: Review, at: dict[str, int]) -> Iterator[Row]:
+def _trains(record: Row, review: Review, at: dict[str, int], carriage: dict[str, Row]) -> Iterator[Row]:
     operators = {row["id"]: number for number, row in enumerate(record["scenario"]["operators"])}
     outcomes = {row["service"]: row for row in (*record["timetable"], *record["refused"])}
     messages, ties = defaultdict(list), ties_of(record)
@@ -65,7 +68,7 @@ def _trains(record: Row, review: Review, at: dict[str, int]) -> Iterator[Row]:
             "flex": [steps * review.terms.step for steps in bid.window(review.terms.step)],
             "level": bid.flex.number,
         }
-        train |= ties.get(name, {})
+        train |= ties.get(name, {}) | (shaded(carriage[name]) if name in carriage else {})
         if name in review.paths:
             train |= review.grant(name) | {
                 key: outcome[key] for key in ("round", "charge", "approximate") if key in outcome

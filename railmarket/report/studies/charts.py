@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _MOST_DOTS = 300
 _MOST_SWEEPS = 4  # of one index: a chart for each setting of the other keys
-_PRINTED = ("ipu_total", "granted", "ejt", "dfr")
+_PRINTED = ("social_cost", "ipu_total", "granted", "ejt", "dfr")
 _MOST_DETAILED = 6  # policies, past which a figure is the overview alone
 
 
@@ -37,7 +37,8 @@ class Charts:
         names = [
             n for n, (family, _, who) in parts.items() if family not in BY_OPERATOR or who in self.overview.operators
         ]
-        return [name for name in names if name == "ipu_total" or self._runs[name].nunique() > 1]
+        names.sort(key=lambda name: name != "social_cost")
+        return [name for name in names if name in ("social_cost", "ipu_total") or self._runs[name].nunique() > 1]
 
     def of(self, index: str) -> list[Chart]:
         summary, gaps = (
@@ -58,7 +59,7 @@ class Charts:
         if has_overview and len(self._manifest["policies"]) > _MOST_DETAILED and not self._manifest["vary"]:
             indices = []
         rows = [self.of(index)[-3:] for index in indices]
-        heights = [2 * self.overview.height + 0.6] * has_overview
+        heights = [self.overview.tiers * self.overview.height + 0.6] * has_overview
         heights += [max(chart.height for chart in row) + 0.3 for row in rows]
 
         def draw(figure: Figure) -> None:
@@ -129,6 +130,7 @@ class Charts:
             axes.set_xticks(places, [label(str(value), 48 // len(values) + 2) for value in values])
         axes.set_xlabel(label(swept["key"], 54))
         axes.legend(lines, list(map(label, policies)), ncols=1 + len(policies) // 7)
+        axes.yaxis.set_major_formatter("{x:,.10g}")
         axes.grid(axis="y")
 
 

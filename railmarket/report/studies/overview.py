@@ -23,6 +23,11 @@ _TOTALS = {
     "jain": "Fairness (Jain; 1 is even)",
     "ipu_total": "Provider's utility",
 }
+_PASSENGERS = {
+    "social_cost": "Social cost",
+    "competition_cost": "Cost of competition for track",
+    "unserved": "Passengers unserved",
+}
 _SPLITS = {"surplus": "Surplus by operator", "share": "Share of the paths"}
 _SPREADS = {"served": "Share of each operator's requests granted", "regret": "Regret by operator"}
 _OTHERS = "#c4c4c4"
@@ -40,14 +45,18 @@ class Overview:
         largest = set(sorted(names, key=lambda name: -self._means("share", name).sum())[:_MOST_OPERATORS])
         self.operators = [name for name in names if name in largest]
         self._others = [name for name in names if name not in largest]
+        self._totals = (_PASSENGERS if "social_cost" in self._rows else {}) | _TOTALS
         self.height = 0.75 + 0.22 * len(self._arms)  # of one chart, in inches
+        self.tiers = len(self._totals | _SPLITS) // 3  # of the printed grid
 
     def charts(self) -> list[Chart]:
         """Each with a key of its own. A study from before these indices has none."""
         if not self.operators:
             return []
         totals = [
-            Chart(title, self.height, partial(self._total, key)) for key, title in _TOTALS.items() if key in self._rows
+            Chart(title, self.height, partial(self._total, key))
+            for key, title in self._totals.items()
+            if key in self._rows
         ]
         return totals + [
             Chart(title, self.height + 0.5, partial(self._keyed, family))
@@ -56,10 +65,10 @@ class Overview:
         ]
 
     def draw(self, figure: FigureBase) -> None:
-        """Six charts, which share the names of their rows and one key."""
-        grid = figure.subplots(2, 3, sharey=True).flat
-        for axes, (key, title) in zip(grid, (_TOTALS | _SPLITS).items(), strict=True):
-            Chart(title, self.height, partial(self._total if key in _TOTALS else self._split, key)).on(axes)
+        """Charts in threes, which share the names of their rows and one key."""
+        grid = figure.subplots(self.tiers, 3, sharey=True).flat
+        for axes, (key, title) in zip(grid, (self._totals | _SPLITS).items(), strict=True):
+            Chart(title, self.height, partial(self._split if key in _SPLITS else self._total, key)).on(axes)
         self._key(figure, 7)
 
     def _means(self, family: str, operator: str) -> np.ndarray:

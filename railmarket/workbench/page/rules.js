@@ -25,6 +25,7 @@ export async function drawRules() {
     byId("rule-forms"),
     card("Railway and negotiation", fields(form.railway)),
     card("Prices", fields(form.prices)),
+    form.demand.length > 0 && card("Passengers", fields(form.demand)),
     card("Flex levels, in minutes", levels.map(level), el("div", { class: "bar" }, buttons)),
     card("Operators", form.operators.map(operator)),
   );

@@ -7,6 +7,8 @@ import { drawOptions } from "./options.js";
 import { post, watch } from "./server.js";
 import { count, fate, figure, indexName } from "./wording.js";
 
+const HEADLINES = ["requested", "granted", "social_cost", "competition_cost", "unserved"];
+
 export function setUpRuns({ policies, options, default_policy }) {
   const form = byId("runs-form");
   const { left, right } = form.elements;
@@ -31,6 +33,8 @@ export function setUpRuns({ policies, options, default_policy }) {
 function comparison({ name, seed, sides, differing, differences }) {
   const policies = sides.map((side) => side.name);
   const keys = [...new Set(sides.flatMap((side) => Object.keys(side.indices)))];
+  const rank = (key) => (HEADLINES.includes(key) ? HEADLINES.indexOf(key) : HEADLINES.length);
+  keys.sort((a, b) => rank(a) - rank(b));
   const indices = keys.map((key) => {
     const [first, second] = sides.map((side) => side.indices[key]);
     const change = second - first;

@@ -23,6 +23,14 @@ const INDICES = {
   ipu_average: "Utility for each path",
   revenue: "Revenue",
   welfare: "Welfare",
+  passengers: "Passengers",
+  unserved: "Passengers unserved",
+  social_cost: "Social cost",
+  passenger_cost: "Passengers’ cost",
+  journey_cost: "Journey cost",
+  journey_cost_wished: "Journey cost as wished",
+  competition_cost: "Cost of competition for track",
+  cost: "Cost",
   jain: "Fairness (Jain)",
   gini: "Inequality (Gini)",
   hhi: "Concentration (Herfindahl)",
@@ -38,5 +46,5 @@ const INDICES = {
 
 export function indexName(key) {
   const [name, ...kind] = key.split(".");
-  return (INDICES[name] ?? name) + (kind.length ? `: ${kind.join(".")}` : "");
+  return (INDICES[name] ?? name) + (kind.length ? `: ${name === "cost" ? kind[0].replace("_", " ") : kind.join(".")}` : "");
 }
