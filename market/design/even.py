@@ -62,7 +62,8 @@ def _align(problem: Problem, pattern: Pattern, departures: np.ndarray, budget: B
             for by in sorted({-gap, gap, *np.linspace(-gap / 2, gap / 2, _OFFSETS).round().astype(int)} - {0}):
                 moved = start + by * (pattern.line_of == number)
                 if is_allowed(pattern, moved) and not budget.is_over():
-                    best = cheapest(best, problem.price(moved))
+                    with budget.interruptible():
+                        best = cheapest(best, problem.price(moved))
         if best is before:
             break
     return best

@@ -48,8 +48,10 @@ def improve(
         step = partial(_walk, problem, pattern, current, temperature, evenly)
         ends, bests, rises = zip(*budget.map(step, list(enumerate(rng.random((WALKS, batch, DICE))))), strict=True)
         both = sum(end.departures - current.departures for end in ends) + current.departures
-        merged = [problem.price(both)] if not evenly and is_allowed(pattern, both) else []
-        current = cheapest(*ends, *merged)
+        current = cheapest(*ends)
+        if not evenly and is_allowed(pattern, both):
+            with budget.interruptible():
+                current = cheapest(current, problem.price(both))
         best = cheapest(best, current, *bests)
         made += batch
         rise += (float(np.mean(rises)) - rise) * max(0.02, batch / made)
