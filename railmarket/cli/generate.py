@@ -1,49 +1,112 @@
 """The command that draws a market."""
 
+from dataclasses import fields
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from market.errors import InputError
 from railmarket.cli import screen
 from railmarket.cli.arguments import JsonOption, SeedOption, print_json
-from scenarios.generation.recipe import MIX, TRACKS, Recipe, parse_mix, show_mix
+from scenarios.generation.recipe import (
+    BUSY_MIX,
+    MIX,
+    TRACKS,
+    BusyRecipe,
+    Recipe,
+    parse_mix,
+    parse_trips,
+    show_mix,
+    show_trips,
+)
 
-_MIX = show_mix(MIX)
 _HEADER = "Every figure in this file is invented. Durations are in minutes."
+_BUSY_HEADER = (
+    "The counts of lines, platforms and trains follow Carey and Crawford (2007). Times, lengths and money are invented."
+)
+
+
+def _option(metavar: str, meaning: str, default: object) -> Any:
+    """Left out, it is None, so that each recipe supplies its own default and refuses what it has no use for."""
+    return typer.Option(metavar=metavar, help=meaning, show_default=str(default))
 
 
 def generate(
-    services: Annotated[int, typer.Option(metavar="N", help="How many trains are wished for.")] = Recipe.services,
-    stations: Annotated[int, typer.Option(metavar="N", help="How many stations the line has.")] = Recipe.stations,
-    mix: Annotated[str, typer.Option(metavar="KIND=WEIGHT,...", help="The proportions of the kinds.")] = _MIX,
-    track: Annotated[str, typer.Option(metavar="|".join(TRACKS), help="Mixed is four and two.")] = Recipe.track,
+    services: Annotated[int | None, _option("N", "How many trains are wished for.", Recipe.services)] = None,
+    stations: Annotated[
+        int | None, _option("N", "How many stations the line has.", f"{Recipe.stations}; busy: {BusyRecipe.stations}")
+    ] = None,
+    mix: Annotated[
+        str | None,
+        _option("KIND=WEIGHT,...", "The proportions of the kinds.", f"{show_mix(MIX)}; busy: {show_mix(BUSY_MIX)}"),
+    ] = None,
+    track: Annotated[str | None, _option("|".join(TRACKS), "Mixed is four and two.", Recipe.track)] = None,
     congestion: Annotated[
-        float, typer.Option(metavar="X", help="Wished trains over what the busiest stretch can carry. 1 is about full.")
-    ] = Recipe.congestion,
-    one_way: Annotated[bool, typer.Option("--one-way", help="Run every train in one direction.")] = False,
+        float | None,
+        _option("X", "Wished trains over what the busiest stretch can carry. 1 is about full.", Recipe.congestion),
+    ] = None,
+    one_way: Annotated[bool | None, typer.Option("--one-way", help="Run every train in one direction.")] = None,
     rounds: Annotated[
-        int, typer.Option(metavar="N", help="With more than 1, operators get strategies and private limits.")
-    ] = Recipe.rounds,
+        int | None, _option("N", "With more than 1, operators get strategies and private limits.", Recipe.rounds)
+    ] = None,
+    busy: Annotated[
+        bool, typer.Option("--busy", help="Draw busy stations with layouts, and a day's draft timetable to repair.")
+    ] = False,
+    trips: Annotated[
+        str | None,
+        _option(
+            "I,R,F",
+            "With --busy: minutes between stations for intercity, regional and freight trains.",
+            show_trips(BusyRecipe.trips),
+        ),
+    ] = None,
     seed: SeedOption = Recipe.seed,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a .yaml or .json file, and do not print the YAML.")
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Draw a corridor market of a chosen size, mix, track and congestion."""
+    """Draw a corridor market of a chosen size, mix, track and congestion, or a corridor of busy stations."""
     from scenarios.files.writing import check_scenario_path, to_yaml, write_scenario
+    from scenarios.generation.busy_draft import generate_busy
     from scenarios.generation.drawing import generate as draw
 
     if out is not None:
         check_scenario_path(out)
+    options = _given(
+        busy,
+        services=services,
+        stations=stations,
+        mix=None if mix is None else parse_mix(mix),
+        track=track,
+        congestion=congestion,
+        one_way=one_way,
+        rounds=rounds,
+        trips=None if trips is None else parse_trips(trips),
+        seed=seed,
+    )
+    header = _BUSY_HEADER if busy else _HEADER
     with screen.working("Drawing"):
-        document = draw(Recipe(services, stations, parse_mix(mix), track, congestion, one_way, rounds, seed))
+        document = generate_busy(BusyRecipe(**options)) if busy else draw(Recipe(**options))
         if out is not None:
-            write_scenario(document, out, header=_HEADER)
+            write_scenario(document, out, header=header)
     if as_json:
         print_json(document)
     elif out is None:
-        print(to_yaml(document, header=_HEADER), end="", flush=True)
+        print(to_yaml(document, header=header), end="", flush=True)
     else:
-        screen.say(f"Wrote {out}: {screen.count(services, 'service')} on {stations:,} stations.")
+        drawn = screen.count(sum(len(operator["services"]) for operator in document["operators"]), "service")
+        screen.say(f"Wrote {out}: {drawn} on {len(document['network']['stations']):,} stations.")
+
+
+def _given(busy: bool, **options: Any) -> dict[str, Any]:
+    given = {name: value for name, value in options.items() if value is not None}
+    known = {field.name for field in fields(BusyRecipe if busy else Recipe)}
+    if stray := next((name.replace("_", "-") for name in given if name not in known), None):
+        raise InputError(
+            f"--{stray} does not go with --busy, whose track and traffic are fixed. Remove one of them."
+            if busy
+            else f"--{stray} is only for a corridor of busy stations. Add --busy."
+        )
+    return given

@@ -1,14 +1,14 @@
 """From a recipe to a scenario document."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from random import Random
 from typing import Any
 
 from market.errors import InputError
 from scenarios.generation.corridor import draw_corridor
 from scenarios.generation.patterns import KINDS, Pattern, minutes_per_train, patterns
-from scenarios.generation.recipe import Recipe
+from scenarios.generation.recipe import Recipe, apportion, shares_of
 from scenarios.scenario.constants import FORMAT, MAX_CALLS, MAX_HOURS
 
 _OPENING = 6 * 60  # minutes; the first wished start
@@ -27,13 +27,13 @@ def generate(recipe: Recipe) -> dict[str, Any]:
     rng = Random(recipe.seed)
     # Drawn first, so that markets that differ only in their traffic share a line.
     corridor = draw_corridor(recipe.stations, recipe.track, rng)
-    shares = recipe.shares()
+    shares = shares_of(recipe.mix)
     choices = {kind: patterns(corridor, kind, recipe.one_way) for kind in shares}
     traffic = [pattern for options in choices.values() for pattern in options]
     period = recipe.services * minutes_per_train(corridor, traffic, shares) / recipe.congestion
     trains = [
         pattern
-        for kind, count in _apportion(recipe.services, shares).items()
+        for kind, count in apportion(recipe.services, shares).items()
         for pattern in rng.choices(choices[kind], [option.share for option in choices[kind]], k=count)
     ]
     _check_size(trains, traffic, period)
@@ -50,14 +50,6 @@ def generate(recipe: Recipe) -> dict[str, Any]:
         "market": {"pricing": "bid", "rounds": recipe.rounds, **_PRICES},
         "operators": operators,
     }
-
-
-def _apportion(total: int, shares: Mapping[str, float]) -> dict[str, int]:
-    """Whole numbers in proportion, by largest remainder."""
-    counts = {kind: int(total * share) for kind, share in shares.items()}
-    for kind in sorted(shares, key=lambda kind: counts[kind] - total * shares[kind])[: total - sum(counts.values())]:
-        counts[kind] += 1
-    return counts
 
 
 def _check_size(trains: Sequence[Pattern], traffic: Sequence[Pattern], period: float) -> None:

@@ -9,6 +9,9 @@ from market.errors import InputError, suggest
 MIX = {"intercity": 3, "regional": 5, "freight": 2}
 TRACKS = ("single", "double", "mixed", "quadruple")
 MAX_STATIONS = 1_000
+BUSY_MIX = {"intercity": 6, "regional": 3, "freight": 1}
+MAX_BUSY_STATIONS = 100
+MAX_TRIP = 240  # minutes
 
 
 @dataclass(frozen=True)
@@ -27,29 +30,12 @@ class Recipe:
     def check(self) -> None:
         from scenarios.scenario.constants import MAX_ROUNDS, MAX_SERVICES  # its package loads pydantic
 
-        ranges = {"services": (1, MAX_SERVICES), "stations": (2, MAX_STATIONS), "rounds": (1, MAX_ROUNDS)}
-        for name, (low, high) in ranges.items():
-            if not low <= (number := getattr(self, name)) <= high:
-                raise InputError(f"--{name} is {number:,}, but it must be from {low} to {high:,}.")
-        if self.seed < 0:
-            raise InputError(f"--seed is {self.seed}, but it must be 0 or more.")
+        _check_counts(self, services=(1, MAX_SERVICES), stations=(2, MAX_STATIONS), rounds=(1, MAX_ROUNDS))
         if self.track not in TRACKS:
             raise InputError(f'--track: there is no track "{self.track}". {suggest(self.track, TRACKS)}')
         if not 0 < self.congestion < math.inf:
             raise InputError(f"--congestion is {self.congestion:g}, but it must be a number above 0. 1 is about full.")
-        for kind, weight in self.mix.items():
-            if kind not in MIX:
-                raise InputError(f'--mix: there is no kind "{kind}". {suggest(kind, MIX)}')
-            if not 0 <= weight < math.inf:
-                raise InputError(f"--mix: the weight of {kind} is {weight:g}, but it must be a number, 0 or more.")
-        if not any(self.mix.values()):
-            raise InputError("--mix: every weight is 0. Give at least one kind a weight above 0.")
-
-    def shares(self) -> dict[str, float]:
-        """Each kind's share of the services, in one order however the mix was written."""
-        most = max(self.mix.values())  # the sum of huge weights would overflow
-        weights = {kind: self.mix[kind] / most for kind in MIX if self.mix.get(kind)}
-        return {kind: weight / sum(weights.values()) for kind, weight in weights.items()}
+        _check_mix(self.mix)
 
     def command(self) -> str:
         """The command that draws this market again."""
@@ -58,6 +44,80 @@ class Recipe:
             f"--track {self.track} --congestion {_number(self.congestion)}{' --one-way' if self.one_way else ''} "
             f"--rounds {self.rounds} --seed {self.seed}"
         )
+
+
+@dataclass(frozen=True)
+class BusyRecipe:
+    """The options of `railmarket generate --busy`."""
+
+    stations: int = 25
+    mix: Mapping[str, float] = field(default_factory=BUSY_MIX.copy)  # of the through trains
+    trips: tuple[int, ...] = (10, 15, 20)  # minutes from one station to the next, for each kind of MIX
+    seed: int = 0
+
+    def check(self) -> None:
+        _check_counts(self, stations=(2, MAX_BUSY_STATIONS))
+        _check_mix(self.mix)
+        if len(self.trips) != len(MIX) or not all(1 <= trip <= MAX_TRIP for trip in self.trips):
+            raise _bad_trips(show_trips(self.trips))
+
+    def command(self) -> str:
+        """The command that draws this draft again."""
+        return (
+            f"railmarket generate --busy --stations {self.stations} --mix {show_mix(self.mix)} "
+            f"--trips {show_trips(self.trips)} --seed {self.seed}"
+        )
+
+
+def _check_counts(recipe: Recipe | BusyRecipe, **ranges: tuple[int, int]) -> None:
+    for name, (low, high) in ranges.items():
+        if not low <= (number := getattr(recipe, name)) <= high:
+            raise InputError(f"--{name} is {number:,}, but it must be from {low} to {high:,}.")
+    if recipe.seed < 0:
+        raise InputError(f"--seed is {recipe.seed}, but it must be 0 or more.")
+
+
+def _check_mix(mix: Mapping[str, float]) -> None:
+    for kind, weight in mix.items():
+        if kind not in MIX:
+            raise InputError(f'--mix: there is no kind "{kind}". {suggest(kind, MIX)}')
+        if not 0 <= weight < math.inf:
+            raise InputError(f"--mix: the weight of {kind} is {weight:g}, but it must be a number, 0 or more.")
+    if not any(mix.values()):
+        raise InputError("--mix: every weight is 0. Give at least one kind a weight above 0.")
+
+
+def shares_of(mix: Mapping[str, float]) -> dict[str, float]:
+    """Each kind's share of the services, in one order however the mix was written."""
+    most = max(mix.values())  # the sum of huge weights would overflow
+    weights = {kind: mix[kind] / most for kind in MIX if mix.get(kind)}
+    return {kind: weight / sum(weights.values()) for kind, weight in weights.items()}
+
+
+def apportion(total: int, shares: Mapping[str, float]) -> dict[str, int]:
+    """Whole numbers in proportion, by largest remainder."""
+    counts = {kind: int(total * share) for kind, share in shares.items()}
+    for kind in sorted(shares, key=lambda kind: counts[kind] - total * shares[kind])[: total - sum(counts.values())]:
+        counts[kind] += 1
+    return counts
+
+
+def parse_trips(text: str) -> tuple[int, ...]:
+    try:
+        return tuple(map(int, text.split(",")))
+    except ValueError:
+        raise _bad_trips(text) from None
+
+
+def show_trips(trips: tuple[int, ...]) -> str:
+    return ",".join(map(str, trips))
+
+
+def _bad_trips(text: str) -> InputError:
+    return InputError(
+        f"--trips {text}: give whole minutes from 1 to {MAX_TRIP} for intercity, regional and freight trains, "
+        f'as in "--trips {show_trips(BusyRecipe.trips)}".'
+    )
 
 
 def parse_mix(text: str) -> dict[str, float]:
