@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from scenarios.checker.layouts.plan import Layout
 from scenarios.checker.notation import Row, in_seconds
 
 
@@ -32,14 +33,20 @@ class Railway:
         self.closures: list[Row] = network.get("closures", [])
         self.ways: dict[tuple[str, str], Way] = {}
         self.pools: dict[tuple[str, str], Pool] = {}  # by station and direction
+        self.layouts: dict[str, Layout] = {}
+        self.marketing: dict[tuple[str, str], Row] = {}  # by way: minutes by kind
         for section in network["sections"]:
             a, b, tracks = section["from"], section["to"], section["tracks"]
             headway = in_seconds(section.get("headway", network["headway"]))
             traits = (section["km"], headway, max(1, tracks // 2), tracks == 1)
             self.ways[a, b], self.ways[b, a] = Way(a, b, "down", *traits), Way(b, a, "up", *traits)
+            if "marketing_headways" in section:
+                self.marketing[a, b] = self.marketing[b, a] = section["marketing_headways"]
         for station in network["stations"]:
             name, platforms = station["id"], station.get("platforms")
-            if platforms is None or isinstance(platforms, int):
+            if isinstance(platforms, list):
+                self.layouts[name] = Layout(station, network)
+            elif platforms is None or isinstance(platforms, int):
                 self.pools[name, "down"] = self.pools[name, "up"] = Pool(name, None, platforms, 1)
             else:
                 self.pools[name, "down"] = Pool(name, "down", platforms["down"], 1)

@@ -21,6 +21,7 @@ class Service:
     ways: list[Way]  # cut short where no section joins two calls
     times: list[int]
     stops: list[int]  # places in `stations`
+    preferring: list[int]  # likewise, of the calls with `prefer`
 
 
 @dataclass(slots=True)
@@ -33,6 +34,8 @@ class Train:
     times: list[int]
     offsets: list[int]
     capacity_minutes: float
+    beyond_flex: bool
+    preferences_missed: float  # their cost
 
     @property
     def shift(self) -> int:
@@ -59,7 +62,9 @@ def read_services(scenario: Row, railway: Railway) -> dict[str, Service]:
     }
 
 
-def read_trains(timetable: Sequence[Row], services: Mapping[str, Service]) -> tuple[list[Train], list[str]]:
+def read_trains(
+    timetable: Sequence[Row], services: Mapping[str, Service], railway: Railway
+) -> tuple[list[Train], list[str]]:
     """The paths that the rules can be applied to, and a fault for each of the others."""
     trains, faults, seen = [], [], set()
     for row in timetable:
@@ -68,20 +73,24 @@ def read_trains(timetable: Sequence[Row], services: Mapping[str, Service]) -> tu
             faults.append(f"services: {name} is in the timetable, but not in the scenario.")
         elif name in seen:
             faults.append(f"services: {name} is in the timetable more than once.")
-        elif fault := _route_fault(service, [call["at"] for call in row["calls"]]):
+        elif fault := _route_fault(service, [call["at"] for call in row["calls"]], railway):
             faults.append(f"rule 1 (flex): {name} {fault}.")
         else:
             times = [read_time(text) for call in row["calls"] for text in (call["arrive"], call["depart"])]
             offsets = [time - wish for time, wish in zip(times, service.times, strict=True)]
-            trains.append(Train(name, service, row, times, offsets, capacity_minutes(service.ways, times)))
+            minutes = capacity_minutes(service.ways, times)
+            missed = _preferences_missed(service, row["calls"], railway) if service.preferring else 0
+            trains.append(Train(name, service, row, times, offsets, minutes, row.get("beyond_flex", False), missed))
         seen.add(name)
     return trains, faults
 
 
 def _service(row: Row, operator: str, railway: Railway) -> Service:
     calls = row["calls"]
-    now, times, stops = read_time(row["start"]), [], []
+    now, times, stops, preferring = read_time(row["start"]), [], [], []
     for place, call in enumerate(calls):
+        if "prefer" in call:
+            preferring.append(place)
         if "run" in call:
             now += in_seconds(call["run"])
         times.append(now)
@@ -95,13 +104,25 @@ def _service(row: Row, operator: str, railway: Railway) -> Service:
             break
         ways.append(railway.ways[ends])
     request = row.get("alternative_to", row["id"])
-    return Service(row["id"], operator, request, row, row.get("fixed", False), stations, ways, times, stops)
+    return Service(row["id"], operator, request, row, row.get("fixed", False), stations, ways, times, stops, preferring)
 
 
-def _route_fault(service: Service, stations: list[str]) -> str | None:
+def _preferences_missed(service: Service, calls: Sequence[Row], railway: Railway) -> float:
+    cost = 0.0
+    for place in service.preferring:
+        prefer, call = service.row["calls"][place]["prefer"], calls[place]
+        layout = railway.layouts.get(call["at"])
+        if layout and "platforms" in prefer and not layout.among(call.get("platform", ""), prefer["platforms"]):
+            cost += prefer["cost"]
+        if "lines" in prefer and call.get("line", 0) not in prefer["lines"]:
+            cost += prefer["cost"]
+    return cost
+
+
+def _route_fault(service: Service, stations: list[str], railway: Railway) -> str | None:
     if stations != service.stations:
         return f"is routed by {', '.join(stations) or 'no station'}, but asked for {', '.join(service.stations)}"
-    if len(stations) < 2:
+    if len(stations) < 2 and railway.layouts.keys().isdisjoint(stations):
         return "has fewer than two calls"
     if (joined := len(service.ways)) < len(stations) - 1:
         return f"runs from {stations[joined]} to {stations[joined + 1]}, which no section joins"

@@ -6,13 +6,26 @@ from scenarios.checker.notation import Row, in_seconds, show_duration, show_time
 from scenarios.checker.trains import Train
 
 
-def check_flex(trains: Sequence[Train], levels: Sequence[Row], step: float) -> Iterator[str]:
+def check_flex(trains: Sequence[Train], levels: Sequence[Row], step: float, repaired: bool) -> Iterator[str]:
     for train in trains:
         if train.service.fixed and any(train.offsets):
             moved = next(event for event, offset in enumerate(train.offsets) if offset)
             yield f"fixed trains: {train.id} is fixed, but {_event(train, moved)}."
-        for fault in (*_shape_faults(train, in_seconds(step)), *_level_faults(train, levels)):
-            yield f"rule 1 (flex): {train.id} {fault}."
+        if not 0 <= (number := train.row["flex"]) < len(levels):
+            yield f"rule 1 (flex): {train.id} has flex level {number}, which the scenario does not have."
+        elif train.beyond_flex:
+            yield from _waiver_faults(train, repaired)
+        else:
+            for fault in (*_shape_faults(train, in_seconds(step)), *_level_faults(train, levels)):
+                yield f"rule 1 (flex): {train.id} {fault}."
+
+
+def _waiver_faults(train: Train, repaired: bool) -> Iterator[str]:
+    if not repaired:
+        yield f"repair: {train.id} is marked beyond_flex, which only a repaired result allows."
+    for event in range(1, len(train.times)):
+        if train.times[event] < train.times[event - 1]:
+            yield f"repair: {train.id} {_event(train, event)}, so its time runs backwards."
 
 
 def _shape_faults(train: Train, step: int) -> Iterator[str]:
@@ -32,9 +45,6 @@ def _shape_faults(train: Train, step: int) -> Iterator[str]:
 
 def _level_faults(train: Train, levels: Sequence[Row]) -> Iterator[str]:
     number = train.row["flex"]
-    if not 0 <= number < len(levels):
-        yield f"has flex level {number}, which the scenario does not have"
-        return
     side = "earlier" if train.shift < 0 else "later"
     if abs(train.shift) > (most := in_seconds(levels[number][side])):
         yield f"{_event(train, 0)}, but level {number} allows only {show_duration(most)} {side}"

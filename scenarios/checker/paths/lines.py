@@ -23,9 +23,13 @@ class Run(NamedTuple):
 def check_lines(trains: Sequence[Train], railway: Railway) -> Iterator[str]:
     traffic: dict[Line, list[Run]] = defaultdict(list)
     for train in trains:
-        legs = zip(train.service.ways, train.row["calls"], train.times[1::2], train.times[2::2], strict=False)
-        for way, call, depart, arrive in legs:
+        calls, asked, times = train.row["calls"], train.service.row["calls"], train.times
+        legs = zip(train.service.ways, calls, asked, times[1::2], times[2::2], strict=False)
+        for way, call, wish, depart, arrive in legs:
             number, run = call.get("line", 0), Run(depart, arrive, train.id, way)
+            if "lines" in wish and number not in wish["lines"]:
+                held = " or ".join(map(str, wish["lines"]))
+                yield f"rule 2 (lines): {train.id} runs {_journey(run)} on line {number}, but is held to line {held}."
             if 0 <= number < way.lines:
                 traffic[way.origin, way.end, number].append(run)
             else:

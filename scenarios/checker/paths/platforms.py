@@ -22,11 +22,14 @@ def check_platforms(trains: Sequence[Train], railway: Railway) -> Iterator[str]:
     on_platform: dict[tuple[Pool, str], list[Stay]] = defaultdict(list)
     for train in trains:
         ways = train.service.ways
+        if not ways:
+            continue
         visits = zip(train.row["calls"], [ways[0], *ways], train.times[::2], train.times[1::2], strict=True)
         for call, way, arrive, depart in visits:
             pool = railway.pools.get((call["at"], way.direction))
             if pool is None:
-                yield f"rule 3 (platforms): {train.id} calls at {call['at']}, which is not a station."
+                if call["at"] not in railway.layouts:
+                    yield f"rule 3 (platforms): {train.id} calls at {call['at']}, which is not a station."
                 continue
             stay = (arrive, depart + railway.clearance, train.id)
             if pool.size is not None:

@@ -1,4 +1,4 @@
-"""What a tariff asks for a wish, and what a path's shift and extension come to in money."""
+"""What a tariff asks for a wish, and what a path's shift, extension and missed preferences come to in money."""
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
@@ -28,7 +28,7 @@ def tariff_price(service: Service, tariff: Row, wear: float, discount: float) ->
 def rebates(train: Train, market: Row) -> float:
     row = train.service.row
     shift = _for_shift(row.get("shift_rebate", market["shift_rebate"]), train.shift / 60)
-    return shift + row.get("extension_rebate", market["extension_rebate"]) * train.extension / 60
+    return shift + _for_the_rest(row.get("extension_rebate", market["extension_rebate"]), train)
 
 
 def private_costs(train: Train, operator: Row, market: Row) -> float:
@@ -37,7 +37,12 @@ def private_costs(train: Train, operator: Row, market: Row) -> float:
     shift = row.get("shift_cost", operator.get("shift_cost", row.get("shift_rebate", market["shift_rebate"])))
     extension = row.get("extension_rebate", market["extension_rebate"])
     extension = row.get("extension_cost", operator.get("extension_cost", extension))
-    return _for_shift(shift, train.shift / 60) + extension * train.extension / 60
+    return _for_shift(shift, train.shift / 60) + _for_the_rest(extension, train)
+
+
+def _for_the_rest(extension_rate: float, train: Train) -> float:
+    """Only a shortened dwell can make the extension negative, and that is not charged for."""
+    return extension_rate * max(0, train.extension) / 60 + train.preferences_missed
 
 
 def _for_shift(rule: float | Sequence[Sequence[float]], minutes: float) -> float:

@@ -20,10 +20,10 @@ def check_indices(
     # Each charge was rounded by itself, and gains and losses may cancel, so the error grows with both.
     slack = ROUNDING * len(trains) + 1e-12 * sum(abs(train.row["charge"]) for train in trains)
     average = total / len(trains) if trains else None
-    yield from _compare("requested", reported.get("requested"), len(requests))
-    yield from _compare("granted", reported.get("granted"), len(trains))
-    yield from _compare("ipu_total", reported.get("ipu_total"), total, slack)
-    yield from _compare("ipu_average", reported.get("ipu_average"), average, slack / max(1, len(trains)))
+    yield from compare("requested", reported.get("requested"), len(requests))
+    yield from compare("granted", reported.get("granted"), len(trains))
+    yield from compare("ipu_total", reported.get("ipu_total"), total, slack)
+    yield from compare("ipu_average", reported.get("ipu_average"), average, slack / max(1, len(trains)))
     by_kind = {"success": _success(requests, trains), "ejt": _ejt(trains), "dfr": _dfr(requests, trains)}
     for index, samples in by_kind.items():
         means = {kind: sum(values) / len(values) for kind, values in samples.items()}
@@ -33,9 +33,9 @@ def check_indices(
         found = welfare.work_out(requests, trains, scenario, total)
         slack += 1e-12 * found.turnover
         for index, amount in found.amounts.items():
-            yield from _compare(index, reported.get(index), amount, slack)
+            yield from compare(index, reported.get(index), amount, slack)
         for index, measure in found.measures.items():
-            yield from _compare(index, reported.get(index), measure)
+            yield from compare(index, reported.get(index), measure)
         yield from _compare_each("surplus", "operator", reported, found.surplus, slack)
         yield from _compare_each("served", "operator", reported, found.served)
         yield from _compare_each("share", "operator", reported, found.share)
@@ -64,10 +64,10 @@ def _compare_each(index: str, by: str, reported: Row, found: Mapping[str, float]
         yield f"indices: {index} has nothing to average, and should be left out."
     if said != found:
         for key in {**found, **said}:
-            yield from _compare(f"{index}.{key}", said.get(key), found.get(key), slack)
+            yield from compare(f"{index}.{key}", said.get(key), found.get(key), slack)
 
 
-def _compare(index: str, said: Any, found: float | None, slack: float = 0) -> Iterator[str]:
+def compare(index: str, said: Any, found: float | None, slack: float = 0) -> Iterator[str]:
     if found is None:
         if said is not None:
             yield f"indices: {index} has nothing to average, and should be left out."

@@ -22,7 +22,7 @@ def check_prices(
         if train.row.get("approximate") and payment != "vcg":
             yield f"rule 4 (price): {train.id} has an approximate charge, which only payment by vcg allows."
         cost = market["capacity_cost"] * train.capacity_minutes
-        if exceeds(cost, charge) and not train.service.fixed:
+        if exceeds(cost, charge) and not (train.service.fixed or train.beyond_flex):
             yield (
                 f"rule 5 (utility): {train.id} is granted at a loss: it pays {show_amount(charge)} "
                 f"for capacity that costs {show_amount(cost)}."
@@ -42,7 +42,10 @@ def _price_faults(
         if exceeds(price, offered):
             yield f"has a list price of {show_amount(price)}, which prices out its bid of {show_amount(offered)}"
     off = rebates(train, market)
-    if payment is None or service.fixed:
+    if train.beyond_flex and off > price:
+        if differs(charge, 0, scale=price):
+            yield f"is charged {show_amount(charge)}, but its charge stops at 0: {_net('list price', price, off)}"
+    elif payment is None or service.fixed:
         if differs(charge, price - off, scale=price):
             yield f"is charged {show_amount(charge)}, but {_net('list price', price, off)}"
             return
