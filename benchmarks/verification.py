@@ -5,8 +5,10 @@ from math import isclose
 from typing import Any
 
 from market.errors import RuleError
+from scenarios.checker.layouts.visits import check_layouts
 from scenarios.checker.paths.flex import check_flex
 from scenarios.checker.paths.lines import check_lines
+from scenarios.checker.paths.marketing import check_marketing
 from scenarios.checker.paths.platforms import check_platforms
 from scenarios.checker.railway import Railway
 from scenarios.checker.trade.negotiation import Transcript
@@ -19,7 +21,7 @@ def verified_utility(drawn: Drawn, timetable: Sequence[dict[str, Any]], claimed:
     """The utility of paths for opening bids. Raises `RuleError` for a breach of rules 1 to 5, or a false claim."""
     railway, market = Railway(drawn["network"]), drawn["market"]
     services = read_services(drawn, railway)
-    trains, faults = read_trains(timetable, services)
+    trains, faults = read_trains(timetable, services, railway)
     # The checker reads list prices from the winning bids, so each path gets the messages that would have won it.
     messages = []
     for train in trains:
@@ -33,9 +35,11 @@ def verified_utility(drawn: Drawn, timetable: Sequence[dict[str, Any]], claimed:
         if train.row["flex"] != bid["flex"]:
             faults.append(f"{train.id} has flex level {train.row['flex']}, but bid at level {bid['flex']}.")
     talks = Transcript([{"number": 1, "messages": messages}], services, 1, False).talks
-    faults += check_flex(trains, drawn["flex_levels"], market["step"])
+    faults += check_flex(trains, drawn["flex_levels"], market["step"], repaired=False)
     faults += check_lines(trains, railway)
     faults += check_platforms(trains, railway)
+    faults += check_layouts(trains, railway, drawn["stock"])
+    faults += check_marketing(trains, railway)
     faults += check_prices(trains, talks, drawn)
     utility = sum(train.utility(market["capacity_cost"]) for train in trains)
     if not isclose(utility, claimed):
