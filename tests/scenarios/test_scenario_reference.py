@@ -34,6 +34,10 @@ def page():
     return PAGE.read_text(encoding="utf-8")
 
 
+def examples():
+    return [yaml_reader.parse(block) for block in re.findall(r"```yaml\n(.*?)```", page(), re.DOTALL)]
+
+
 def test_the_key_tables_are_those_of_the_schema():
     assert page() == current_page(), f"run: python -m {__name__}"
 
@@ -54,10 +58,22 @@ def test_the_example_loads_and_takes_each_setting_shown():
 
 
 def test_the_later_examples_draw_as_their_comments_say():
-    first, demand, second = (yaml_reader.parse(block) for block in re.findall(r"```yaml\n(.*?)```", page(), re.DOTALL))
+    first, demand, second, _ = examples()
     drawn = load_scenario(first | demand | second).draw(np.random.default_rng(1))
     packages = {service["id"]: service["package"] for service in drawn["operators"][0]["services"]}
     assert packages["Out-2"] == packages["Back-2"] == packages["Back-2-alt1"] != packages["Out-1"]
+
+
+def test_the_layout_draws_as_its_comments_say():
+    mill = load_scenario(examples()[-1]).draw(np.random.default_rng(1))["network"]["stations"][1]
+    assert mill["platforms"][1]["parts"] == [{"id": f"2{letter}", "length": 100} for letter in "abc"]
+    assert mill["ends"]["up"] == ["Goods", "from Quay", "to Quay"]
+
+
+def test_the_page_has_every_key_of_a_platform():
+    listed = scenario_schema()["$defs"]["Station"]["properties"]["platforms"]["anyOf"][-1]
+    table = page().partition("| key of a platform |")[2].partition("\n\n")[0]
+    assert re.findall(r"^\| `(\w+)`", table, re.MULTILINE) == list(listed["items"]["anyOf"][-1]["properties"])
 
 
 if __name__ == "__main__":

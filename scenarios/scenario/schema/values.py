@@ -36,7 +36,7 @@ class Kind:
         try:
             return self.check(value)
         except Fault as fault:
-            raise Fault(str(fault), key, *fault.place) from None
+            raise type(fault)(str(fault), key, *fault.place) from None
 
 
 class UnknownKey(Fault):

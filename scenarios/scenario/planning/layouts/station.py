@@ -23,8 +23,8 @@ class Layout:
         for index, written in enumerate(station["platforms"]):
             self._add(_spelt_out(written), "platforms", index)
         self.drawn = station | {"platforms": self.platforms, "ends": self.throats.ends}
-        check_rule_count(station, "crossings")
-        check_rule_count(station, "headways")
+        _check_rule_count(station, "crossings")
+        _check_rule_count(station, "headways")
         if "crossings" in station:
             self.drawn["crossings"] = [self._crossing(rule, i) for i, rule in enumerate(station["crossings"])]
 
@@ -72,7 +72,7 @@ class Layout:
         return routes | {"lines": self.throats.expand(routes["lines"], *place, "lines")}
 
 
-def layouts_of(network: dict[str, Any], neighbours: Mapping[str, Mapping[str, dict[str, Any]]]) -> dict[str, "Layout"]:
+def layouts_of(network: dict[str, Any], neighbours: Mapping[str, Mapping[str, dict[str, Any]]]) -> dict[str, Layout]:
     """By station, for those that list their platforms."""
     layouts = {}
     for index, station in enumerate(network["stations"]):
@@ -84,7 +84,7 @@ def layouts_of(network: dict[str, Any], neighbours: Mapping[str, Mapping[str, di
         except Fault as fault:
             raise Fault(f"station {station['id']} {fault}", "network", "stations", index, *fault.place) from None
     try:
-        check_rule_count(network, "headways")
+        _check_rule_count(network, "headways")
         if network.get("headways") and not layouts:
             remedy = "List a station's platforms, as in [1, 2], or remove them."
             raise Fault(f'has "headways", which apply at layouts, and there is none. {remedy}', "headways")
@@ -96,7 +96,7 @@ def layouts_of(network: dict[str, Any], neighbours: Mapping[str, Mapping[str, di
     return layouts
 
 
-def check_rule_count(owner: dict[str, Any], key: str) -> None:
+def _check_rule_count(owner: dict[str, Any], key: str) -> None:
     if len(owner.get(key, ())) > MAX_RULES:
         raise Fault(f"is past the limit of {MAX_RULES:,} {key}. Leave keys out, so that one covers many cases.", key)
 
