@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from market.railway.conflicts import Conflict, Traffic
 from market.railway.network import Network
 from market.railway.wishes import lay_wishes
 from market.trade.bids import Bid, Path
@@ -11,6 +14,13 @@ from market.trade.terms import Terms
 def hold_fixed(network: Network, terms: Terms, bids: Sequence[Bid]) -> tuple[list[Path], list[str]]:
     """Their paths, and whatever prevents them, which no negotiation could mend."""
     lines, conflicts = lay_wishes(network, [bid.service for bid in bids])
+    paths = [Path(bid, (0,) * len(bid.service.times), lines[bid.service.id]) for bid in bids]
+    if any(bid.service.route.has_layout for bid in bids):
+        from market.optimisation.lateness import place_on_time  # compiled only for markets that need it
+
+        # Berths and lines must be chosen together, and the first that are free may shut out a later train.
+        paths = place_on_time(network, terms.step, bids, np.random.default_rng(0))
+        conflicts = [] if len(paths) == len(bids) else _left_out(network, bids, paths)
     faults = [
         f"fixed service {conflict.service} conflicts with "
         f"{'a closure' if conflict.other is None else f'fixed service {conflict.other}'} {conflict.whereabouts}. "
@@ -23,4 +33,16 @@ def hold_fixed(network: Network, terms: Terms, bids: Sequence[Bid]) -> tuple[lis
         for bid in bids
         if terms.is_priced_out(bid)
     ]
-    return [Path(bid, (0,) * len(bid.service.times), lines[bid.service.id]) for bid in bids], faults
+    return paths, faults
+
+
+def _left_out(network: Network, bids: Sequence[Bid], paths: Sequence[Path]) -> list[Conflict]:
+    traffic, placed = Traffic(network), {path.service.id for path in paths}
+    for path in paths:
+        traffic.add(path.service, path.times, path.lines, path.berths)
+    conflicts = []
+    for service in (bid.service for bid in bids if bid.service.id not in placed):
+        # Each place may have a way that is free, and yet no choice of lines may join them all.
+        first_lines = [access.lines[0] for access in service.access[:-1]]
+        conflicts += traffic.conflicts(service) or traffic.conflicts(service, first_lines) or [Conflict(service.id, None, service.route.stations[:1], service.times[0])]
+    return conflicts

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from market.kernels.layouts.arrays import Layouts
+
 NEVER = 2**30  # later than any time
 EMPTY = -2  # the train of a slot that holds none
 AGREED = -1  # the train of a slot whose holder is not in the batch
@@ -21,7 +23,9 @@ CALL = np.dtype(
         ("stride", "i4"),  # cells to a step; 0 where platforms are unlimited
         ("line", "i4"),  # the first of the lines that it may leave by
         ("lines", "i4"),  # how many there are; 0 at the last call
-        ("down", "i4"),  # its direction on them
+        ("down", "i2"),  # its direction on them
+        ("kind", "i2"),  # of its train, where the market has layouts
+        ("place", "i4"),  # its row of `Layouts.places`, likewise
     ]
 )
 LINE = np.dtype(
@@ -36,7 +40,7 @@ LINE = np.dtype(
     ]
 )
 PERIOD = np.dtype([("start", "i4"), ("end", "i4")])
-SLOT = np.dtype([("train", "i4"), ("enter", "i4"), ("leave", "i4"), ("down", "i4")])
+SLOT = np.dtype([("train", "i4"), ("enter", "i4"), ("leave", "i4"), ("down", "i2"), ("kind", "i2")])
 TRAIN = np.dtype(
     [
         ("worth", "i8"),  # the price less the capacity cost of the wish
@@ -50,7 +54,15 @@ TRAIN = np.dtype(
         ("unshifted", "i4"),  # a shift of s costs `Batch.shift_costs[unshifted + s]`
     ]
 )
-TIMING = np.dtype([("arrive", "i4"), ("depart", "i4"), ("line", "i4")])  # a plan has one for each row of calls
+TIMING = np.dtype(  # a plan has one for each row of calls
+    [
+        ("arrive", "i4"),
+        ("depart", "i4"),
+        ("line", "i2"),
+        ("berth", "i2"),  # among those of its place
+        ("forfeit", "f4"),  # the rebate for that line and berth, in money
+    ]
+)
 
 
 class Tracks(NamedTuple):
@@ -66,9 +78,10 @@ class Tracks(NamedTuple):
     periods: np.ndarray  # when each line is open
     slots: np.ndarray
     free: np.ndarray
+    layouts: Layouts | None  # None if no service is restricted; kernels are then compiled without that code
 
     def copy(self) -> "Tracks":
-        return self._replace(slots=self.slots.copy(), free=self.free.copy())
+        return self._replace(slots=self.slots.copy(), free=self.free.copy(), layouts=self.layouts and self.layouts.copy())
 
 
 class Batch(NamedTuple):

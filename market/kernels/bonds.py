@@ -12,7 +12,7 @@ import numpy as np
 
 from market.kernels.arrays import UNPLACED, Batch, Draft
 from market.kernels.jit import kernel, part, passage, subroutine, wide
-from market.kernels.pathfinder import NO_PATH
+from market.kernels.sweeps.labels import NO_PATH
 
 NO_SET = 0  # it has no members and no limits
 UNRANKED = -1

@@ -1,6 +1,7 @@
 """How kernels are compiled and cached."""
 
 import contextlib
+import functools
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import caching, event
+from numba.extending import overload
 
 from market import compiling
 
@@ -72,6 +74,23 @@ def passage(function: Function) -> Function:
     Only such code may return a slice of an array.
     """
     return cast(Function, numba.njit(inline="always")(function))
+
+
+def by_layouts(without: Function, otherwise: Function) -> Function:
+    """A subroutine with one body for tracks that have no layouts, and another for those that have.
+
+    The tracks are the first argument. Only the body that a market needs is compiled.
+    """
+
+    @functools.wraps(without)
+    def either(tracks: Any, *arguments: Any) -> Any:
+        return (without if tracks.layouts is None else otherwise)(tracks, *arguments)
+
+    @overload(either, jit_options={"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}, strict=False)
+    def choose(tracks: Any, *_: Any) -> Function:
+        return without if tracks[tracks.fields.index("layouts")] == numba.types.none else otherwise
+
+    return cast(Function, either)
 
 
 @part

@@ -4,11 +4,13 @@ import numpy as np
 
 from market.kernels.arrays import EMPTY, Batch, Tracks
 from market.kernels.jit import kernel, part, passage
+from market.kernels.layouts.occupancy import occupy_berths
 
 
 @kernel
 def occupy(tracks: Tracks, calls: np.ndarray, plan: np.ndarray, first: int, end: int, train: int) -> None:
     """Mark the rows `first` to `end` of the plan as held by `train`, or with `EMPTY` as free again."""
+    occupy_berths(tracks.layouts, calls, plan, first, end, tracks.step, train == EMPTY)
     change = 1 if train == EMPTY else -1
     for row in range(first, end):
         call, timing = calls[row], plan[row]
@@ -18,7 +20,7 @@ def occupy(tracks: Tracks, calls: np.ndarray, plan: np.ndarray, first: int, end:
             line = tracks.lines[call.line + timing.line]
             enter = call.depart + timing.depart * tracks.step
             slot = tracks.slots[line.zero + enter // line.headway]
-            slot.train, slot.enter, slot.down = train, enter, call.down
+            slot.train, slot.enter, slot.down, slot.kind = train, enter, call.down, call.kind
             slot.leave = calls[row + 1].arrive + plan[row + 1].arrive * tracks.step
 
 
@@ -29,6 +31,8 @@ def utility(batch: Batch, plan: np.ndarray, number: int) -> int:
     total = train.worth - batch.shift_costs[train.unshifted + plan[train.first].arrive]
     for row in range(train.first, train.end):
         total -= train.waiting * (plan[row].depart - plan[row].arrive)
+        if plan[row].forfeit:
+            total -= int(min(plan[row].forfeit * batch.ticks + 0.5, 2.0**45))
         if row > train.first:
             total -= train.slowing * (plan[row].arrive - plan[row - 1].depart)
     return total

@@ -9,8 +9,13 @@ import numpy as np
 
 from market.errors import InputError
 from market.kernels.arrays import CALL, EMPTY, LINE, NEVER, PERIOD, SLOT, TIMING, TRAIN, Batch, Scratch, Tracks
+from market.kernels.layouts.arrays import MOST_LINES, Layouts
+from market.kernels.layouts.packing import pack_layouts
+from market.kernels.sweeps.layouts import LABEL_ROWS
+from market.kernels.grid import Grid
+from market.railway.layout import NO_BERTH
 from market.railway.network import Network, Pool
-from market.railway.service import Rebate, Service
+from market.railway.service import Rebate, Service, is_restricted
 from market.trade.bids import Bid, Path
 from market.trade.terms import Terms, shift_rebate
 
@@ -31,12 +36,13 @@ class Packer:
         self._extension = max(level.extension for level in levels)
         self._rows: dict[Service, range] = {}
         self._lines, self._periods = self._lay_lines(services)
-        self._calls, self._free = self._lay_calls(services)
+        self._calls, self._free, grids = self._lay_calls(services)
+        self._layouts = self._lay_layouts(services, grids) if any(map(is_restricted, services)) else None
 
     def empty_tracks(self) -> Tracks:
         slots = np.zeros(self._lines["last"].max(initial=-1) + 1, SLOT)
         slots["train"] = EMPTY
-        return Tracks(self._terms.step, self._lines, self._periods, slots, self._free.copy())
+        return Tracks(self._terms.step, self._lines, self._periods, slots, self._free.copy(), self._layouts and self._layouts.copy())
 
     def calls(self, service: Service) -> np.ndarray:
         rows = self._rows[service]
@@ -79,18 +85,37 @@ class Packer:
     def scratch(self) -> Scratch:
         events = 2 * max(map(len, self._rows.values()), default=0)
         shape = (events, (self._earlier + self._later) // self._terms.step + 1)
-        labels = np.zeros((2, shape[1]), np.int64)
-        return Scratch(labels, np.zeros(shape, np.int16), np.zeros(shape, np.int8), np.zeros(shape, np.int64))
+        rows, tables = (2, shape) if self._layouts is None else (LABEL_ROWS, (MOST_LINES * events, shape[1]))
+        came, via = np.zeros((2, *tables), np.int16)
+        return Scratch(np.zeros((rows, shape[1]), np.int64), came, via, np.zeros(shape, np.int64))
 
     def plan(self, path: Path) -> np.ndarray:
-        steps = [offset // self._terms.step for offset in path.offsets]
-        return np.array(list(zip(steps[::2], steps[1::2], (*path.lines, 0), strict=True)), TIMING)
+        steps, none = [offset // self._terms.step for offset in path.offsets], [0] * len(path.service.route.stations)
+        plan = np.array(list(zip(steps[::2], steps[1::2], (*path.lines, 0), none, none, strict=True)), TIMING)
+        for i, access in enumerate(path.service.access):
+            berth = access.berth(path.berths[i]) if access.layout else None
+            forfeit = access.forfeits[path.lines[i]] if i < len(path.lines) else 0
+            plan["berth"][i], plan["forfeit"][i] = (access.berths.index(berth), forfeit + berth.forfeit) if berth else (0, forfeit)
+        return plan
 
     def path(self, bid: Bid, plan: np.ndarray) -> Path:
         """The path in these rows of a plan."""
-        rows, step = plan.tolist(), self._terms.step
+        rows, step, service = plan.tolist(), self._terms.step, bid.service
         offsets = tuple(steps * step for row in rows for steps in row[:2])
-        return Path(bid, offsets, tuple(row[2] for row in rows[:-1]))
+        places = zip(service.access, rows, strict=True) if service.route.has_layout else ()
+        berths = tuple(access.berths[row[3]].part if access.layout else NO_BERTH for access, row in places)
+        return Path(bid, offsets, tuple(row[2] for row in rows[:-1]), berths)
+
+    def _lay_layouts(self, services: Sequence[Service], grids: dict[Pool, Grid]) -> Layouts:
+        """Kinds that no headway names share a number."""
+        named = [kind for layout in self._network.layouts for kind in layout.kinds]
+        named += [kind for service in services for leg in service.route.legs for kind, _ in leg.section.marketing]
+        in_use = {service.kind for service in services}
+        kinds = {name: number for number, name in enumerate(dict.fromkeys(["", *(kind for kind in named if kind in in_use)]))}
+        sizes = [len(service.route.stations) for service in services]
+        self._calls["kind"] = np.repeat([kinds.get(service.kind, 0) for service in services], sizes)
+        self._calls["place"] = np.arange(len(self._calls))
+        return pack_layouts(services, kinds, (self._earlier, self._later), grids)
 
     def _lay_lines(self, services: Sequence[Service]) -> tuple[np.ndarray, np.ndarray]:
         entries: dict[range, list[int]] = defaultdict(list)
@@ -121,17 +146,18 @@ class Packer:
             )
         return np.array(lines, LINE), np.array(periods, PERIOD)
 
-    def _lay_calls(self, services: Sequence[Service]) -> tuple[np.ndarray, np.ndarray]:
+    def _lay_calls(self, services: Sequence[Service]) -> tuple[np.ndarray, np.ndarray, dict[Pool, Grid]]:
         network, step, clearance = self._network, self._terms.step, self._network.clearance
         edges: dict[Pool, list[int]] = defaultdict(list)
         for service in services:
             for pool, arrive, depart in zip(service.route.pools, service.times[::2], service.times[1::2], strict=True):
                 if pool.size is not None:
-                    edges[pool] += (arrive, depart + clearance)
+                    edges[pool] += (arrive, depart + clearance, depart) if pool.layout else (arrive, depart + clearance)
         grids, size = {}, 0
         for pool, times in edges.items():
             closures = [time for period in network.closed_pools.get(pool, ()) for time in period]
-            grids[pool] = _Grid(size, min(times) - self._earlier, max(times) + self._later, step, times + closures)
+            closures += [time for _, *period in (pool.layout.closed if pool.layout else ()) for time in period]
+            grids[pool] = Grid(size, min(times) - self._earlier, max(times) + self._later, step, times + closures)
             size = grids[pool].end
         if size > MOST_CELLS:
             raise InputError(
@@ -142,7 +168,7 @@ class Packer:
         for pool, grid in grids.items():
             free[grid.start : grid.end] = pool.size or 0
             for start, end in network.closed_pools.get(pool, ()):
-                free[max(grid.start, grid.cell(start)) : max(grid.start, min(grid.end, grid.cell(end)))] -= 1
+                free[grid.within(start, end)] -= 1
         calls: list[tuple[int, ...]] = []
         for service in services:
             route, wish = service.route, service.times
@@ -150,24 +176,8 @@ class Packer:
             onward = [(leg.lines.start, len(leg.lines), leg.down) for leg in route.legs] + [(0, 0, False)]
             for pool, arrive, depart, leg in zip(route.pools, wish[::2], wish[1::2], onward, strict=True):
                 cells = grids[pool].stay(arrive, depart + clearance) if pool in grids else (0, 0, 0)
-                calls.append((arrive, depart, *cells, *leg))
-        return np.array(calls, CALL), free
-
-
-class _Grid:
-    """A pool's cells. Paths move by whole steps, so every step is cut at the same few moments."""
-
-    def __init__(self, start: int, earliest: int, latest: int, step: int, edges: list[int]) -> None:
-        self._step = step
-        self._ranks = {phase: rank for rank, phase in enumerate(sorted({time % step for time in edges}))}
-        self._zero = start - earliest // step * len(self._ranks)
-        self.start, self.end = start, self._zero + (latest // step + 1) * len(self._ranks)
-
-    def cell(self, time: int) -> int:
-        return self._zero + time // self._step * len(self._ranks) + self._ranks[time % self._step]
-
-    def stay(self, start: int, end: int) -> tuple[int, int, int]:
-        return self.cell(start), self.cell(end), len(self._ranks)
+                calls.append((arrive, depart, *cells, *leg, 0, 0))
+        return np.array(calls, CALL), free, grids
 
 
 @lru_cache(maxsize=1024)

@@ -24,6 +24,7 @@ from market.optimisation.contest import Contest
 _WORK = 100_000  # events swept for each train that is short of its best, at an effort of 1
 _EPOCHS = 40
 _BLOCK = 120  # trains
+_NEEDIEST = 100  # trains; a group that cannot be cut into blocks gets no more work than so many would
 _FULL_SIZE = 30  # a smaller group gets less work for each train
 _TASKS = 4  # that chains make up, when the effort is a count
 _THREADED_WORK = 20_000  # in an epoch; less is done sooner than it is handed out
@@ -39,7 +40,9 @@ class _Block(NamedTuple):
 
 
 class Annealer:
-    def __init__(self, contest: Contest, budget: Budget, rng: np.random.Generator, start: Draft | None = None) -> None:
+    def __init__(self, contest: Contest, budget: Budget, rng: np.random.Generator, start: Draft | None = None, scale: float | None = None) -> None:
+        """`scale` is what a train counts for in the temperature, in ticks, if not the mean utility of its group."""
+        self._scale = scale
         self._contest, self._budget, self._rng = contest, budget, rng
         self._stop = np.zeros(1, bool)
         self._benches = threading.local()
@@ -89,8 +92,8 @@ class Annealer:
         for group in contest.groups:
             if contest.is_perfect(self._best, group):
                 continue
-            # Shares bind a whole group at all times. Bundles that span blocks get every second epoch to move in.
-            is_whole = len(contest.shares) or (self._cuts % 2 == 0 and bundles[group].any())
+            # Bundles that span blocks get every second epoch to move in.
+            is_whole = contest.is_indivisible or (self._cuts % 2 == 0 and bundles[group].any())
             count = 1 if is_whole else max(1, round(len(group) / _BLOCK))
             ranks = np.argsort(self._times[group], kind="stable").argsort()
             numbers[group] = (ranks / len(group) * count + self._rng.random()).astype(int) if count > 1 else 0
@@ -102,11 +105,12 @@ class Annealer:
         short = contest.short(self._best, np.arange(len(numbers)))
         blocks = []
         for group, _ in pieces:
-            scale, size = contest.alone[group].mean(), min(1, len(group) / _FULL_SIZE)
+            scale, size = self._scale or contest.alone[group].mean(), min(1, len(group) / _FULL_SIZE)
             fringe, free = group[held[group]], group[~held[group]]
             for number in np.unique(numbers[free]):
                 trains = free[numbers[free] == number]
-                blocks.append(_Block(trains, fringe, size * short[trains].sum(), scale))
+                need = min(size * short[trains].sum(), _NEEDIEST if contest.is_indivisible else np.inf)
+                blocks.append(_Block(trains, fringe, need, scale))
         return sorted(blocks, key=lambda block: -block.need)
 
     def _strays(self, bundles: np.ndarray, numbers: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import copy
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -49,7 +49,10 @@ class Contest:
         self._is_ranked = ranks is not None
         if ranks is not None:
             self.bonds.trains["rank"][len(movable) :] = ranks
-        self.binding = self.bonds if self._is_ranked or self.bonds.trains["bound"].any() else None
+        # Layouts share the search that is compiled for bonds. `near` does not know how far their headways reach.
+        has_layouts = agreed.tracks.layouts is not None
+        self.binding = self.bonds if has_layouts or self._is_ranked or self.bonds.trains["bound"].any() else None
+        self.is_indivisible = by_operator or has_layouts
         self.required = np.arange(len(self.bids)) < len(movable)
         self.floor = agreed.tracks.copy()  # holds what cannot move
         self._held = empty_draft(batch)
@@ -69,7 +72,7 @@ class Contest:
         self._requests, live = self.bonds.trains["request"], self.alone != UNPLACED
         self._hopes = self._by_request(self.alone)
         self.near = find_neighbours(self.floor, batch, live)
-        together = np.ones(len(live), np.int64) if by_operator else self.bonds.trains["bundle"]
+        together = np.ones(len(live), np.int64) if self.is_indivisible else self.bonds.trains["bundle"]
         self.groups = [group for group in find_groups(self.near, live, together) if not self.required[group].all()]
         self._rows = batch.trains["end"] - batch.trains["first"]
 
@@ -80,6 +83,14 @@ class Contest:
         lots = self.bonds.trains["lot"]
         twin._entrants = np.flatnonzero(np.isin(lots, lots[np.concatenate(groups)]) & ~absent)
         return twin
+
+    def draft_of(self, paths: Mapping[int, Path]) -> Draft:
+        """The draft in which these trains have these paths."""
+        draft = empty_draft(self.batch)
+        for number, path in paths.items():
+            draft.plan[slice(*self.batch.trains[["first", "end"]][number].tolist())] = self.packer.plan(path)
+            draft.gain[number] = utility(self.batch, draft.plan, number)
+        return draft
 
     def queues(self) -> Draft:
         """In each group, the better of serving the bids in order of submission, and in order of rank and charge."""

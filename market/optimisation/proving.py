@@ -30,7 +30,7 @@ class Prover:
 
     @staticmethod
     def may_prove(contest: Contest) -> bool:
-        return any(len(group) <= _PROVABLE for group in contest.groups)
+        return contest.floor.layouts is None and any(len(group) <= _PROVABLE for group in contest.groups)
 
     def ceilings(self, rng: np.random.Generator) -> list[int]:
         """For each group, the ticks of utility that no allocation exceeds."""

@@ -239,7 +239,7 @@ def _openings(tracks: Tracks, line: np.record, start: int, end: int, down: int) 
     headway, zero = int(line["headway"]), int(line["zero"])
     first = max(line["first"], zero + (start - line["longest"]) // headway - 1)
     slots = tracks.slots[first : min(line["last"], zero + end // headway + 1) + 1]
-    others = slots[slots["train"] != EMPTY].tolist()
+    others = slots[slots["train"] != EMPTY][["train", "enter", "leave", "down"]].tolist()
     behind = [(0, 0)] + [
         ((enter if way == down else leave) + headway, leave + headway) for _, enter, leave, way in others
     ]

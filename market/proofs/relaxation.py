@@ -85,7 +85,7 @@ class _Relaxation:
         self._plan = np.zeros(len(batch.calls), TIMING)
         shape = (2 * (batch.trains["end"] - batch.trains["first"]).max(), widths.max())
         labels = np.zeros((2, shape[1]), np.int64)
-        self._scratch = Scratch(labels, np.zeros(shape, np.int16), np.zeros(shape, np.int8), np.zeros(shape, np.int64))
+        self._scratch = Scratch(labels, np.zeros(shape, np.int16), np.zeros(shape, np.int16), np.zeros(shape, np.int64))
         self._worth = float(np.maximum(batch.trains["worth"], 0).mean())
         self._calls = 0
         self._rng = np.random.default_rng(0)

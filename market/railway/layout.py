@@ -79,6 +79,7 @@ class Layout:
         self.lines = [*ends[UP], *ends[DOWN]]
         self.end_of = [UP] * len(ends[UP]) + [DOWN] * len(ends[DOWN])
         self.shortest, self.longest = (pick(rule.seconds for rule in rules) for pick in (min, max))
+        self.kinds = [kind for rule in rules for kind in (rule.first, rule.second) if kind is not None]
         self.closed = [(self._named(name), start, end) for name, start, end in closures]
         # By one route's line and platform, and another's line: the other's platforms for which the two conflict.
         self.crossed = [

@@ -6,7 +6,7 @@ import numpy as np
 
 from market.kernels.arrays import Batch, Tracks
 from market.kernels.jit import part, subroutine, wide
-from market.kernels.pathfinder import MOST_PRICES
+from market.kernels.sweeps.labels import MOST_PRICES
 
 LANE = np.dtype([("zero", "i8"), ("cell", "i8"), ("headway", "i8")])  # time t is in the cell `zero + t // cell`
 _CELLS_A_HEADWAY = 3

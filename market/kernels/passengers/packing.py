@@ -32,7 +32,10 @@ def pack_riders(demand: Demand, services: Sequence[Service]) -> Riders:
         before = {following: first + stop for stop, following in pairwise(service.stops)}
         for i, station in enumerate(route.stations):
             place = number, stations.setdefault(station, len(stations)), before.get(i, NOWHERE), after.get(i, NOWHERE)
-            leg = route.legs[min(i, len(route.legs) - 1)]
+            if i == len(route.legs):
+                visits.append((*place, service.times[-1], False, 0, 0, 0))
+                break
+            leg = route.legs[i]
             section, share = leg.section, sum(each.section.km for each in route.legs[i : after.get(i, first) - first])
             # A block is taken from when the driver sights its signal until the tail has left it.
             overlap = (section.blocks or 0) * (section.sighting + service.length) / (1000 * section.km)

@@ -13,7 +13,8 @@ import numpy as np
 
 from market.kernels.arrays import Batch, Scratch, Tracks
 from market.kernels.jit import kernel, part, subroutine, wide, yes
-from market.kernels.pathfinder import NO_PATH, best_path
+from market.kernels.sweeps.labels import NO_PATH
+from market.kernels.pathfinder import best_path
 from market.kernels.proofs.arrays import Cuts, Layout, node
 
 TOLL = np.dtype(  # one for each cut

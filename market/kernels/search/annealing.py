@@ -6,7 +6,7 @@ import numpy as np
 
 from market.kernels.arrays import AGREED, EMPTY, UNPLACED, Batch, Draft, Scratch, Tracks
 from market.kernels.drafts import mark
-from market.kernels.jit import kernel, no, part, passage, wide, yes
+from market.kernels.jit import by_layouts, kernel, no, part, passage, wide, yes
 from market.kernels.neighbours import Neighbours
 from market.kernels.search.bench import (
     INSIDE,
@@ -35,6 +35,17 @@ from market.kernels.search.squeeze import squeeze
 
 _SQUEEZES = 0.3  # the share of moves
 _HOPE = 0.5  # the share of their rebates that a second pass is hoped to win back for a move's trains
+
+
+def _clear_a_way(
+    tracks: Tracks, floor: Tracks, batch: Batch, near: Neighbours, bench: Bench, scratch: Scratch, seed: int
+) -> None:
+    """A squeeze cannot price overlaps at a layout. There a few neighbours make way at each of some places."""
+    for _ in range(between(bench.tally, 1, 1 + min(4, batch.trains[seed].end - batch.trains[seed].first))):
+        lift_string(tracks, batch, near, bench, seed, between(bench.tally, 1, MOST_REMOVED // 2), wide(0))
+
+
+_force_in = by_layouts(squeeze, _clear_a_way)
 
 
 @kernel
@@ -117,7 +128,7 @@ def _move(
         return
     if uniform(tally) < 0.2:
         lift_string(tracks, batch, near, bench, seed, wide(1), wide(0))
-    squeeze(tracks, floor, batch, near, bench, scratch, seed)
+    _force_in(tracks, floor, batch, near, bench, scratch, seed)
     recreate(tracks, batch, bench, scratch, seed, no())
     for turn in range(tally[0].touched):
         dropped = bench.touched[turn]

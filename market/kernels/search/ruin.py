@@ -5,7 +5,8 @@ import numpy as np
 from market.kernels.arrays import UNPLACED, Batch, Scratch, Tracks
 from market.kernels.jit import no, part, subroutine, wide
 from market.kernels.neighbours import IN_POOL, ON_LINE, Neighbours
-from market.kernels.pathfinder import MOST_PRICES, stray_cost
+from market.kernels.sweeps.labels import MOST_PRICES
+from market.kernels.pathfinder import stray_cost
 from market.kernels.search.bench import INSIDE, Bench, between, lift, put, route, uniform
 from market.kernels.search.bundles import touch_alternatives
 
@@ -22,7 +23,7 @@ def some_entry(batch: Batch, near: Neighbours, bench: Bench, number: int) -> int
     """A run of the train, or now and then a stay: opposing trains may meet only at the platforms."""
     train = batch.trains[number]
     row = between(bench.tally, train.first, train.end)
-    if batch.calls[row].stride and uniform(bench.tally) < 0.2:
+    if batch.calls[row].stride and (train.end - train.first == 1 or uniform(bench.tally) < 0.2):
         return wide(near.places[row, IN_POOL])
     return wide(near.places[between(bench.tally, train.first, train.end - 1), ON_LINE])
 

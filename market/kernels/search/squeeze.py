@@ -10,7 +10,8 @@ from market.kernels.arrays import UNPLACED, Batch, Scratch, Tracks
 from market.kernels.jit import index, part, subroutine, wide, yes
 from market.kernels.neighbours import IN_POOL, ON_LINE, Neighbours
 from market.kernels.occupancy import choose_lines
-from market.kernels.pathfinder import MOST_PRICES, stray_cost
+from market.kernels.sweeps.labels import MOST_PRICES
+from market.kernels.pathfinder import stray_cost
 from market.kernels.search.bench import (
     INSIDE,
     LOOSE,
@@ -33,7 +34,6 @@ _DEAREST = 1e4
 _STRONGEST_PULL = 2.6
 
 
-@subroutine
 def squeeze(
     tracks: Tracks, floor: Tracks, batch: Batch, near: Neighbours, bench: Bench, scratch: Scratch, seed: int
 ) -> None:

@@ -82,8 +82,9 @@ class _Chain:
         """A train that is short of its best, its neighbours in time at one place, and the rest of their lots."""
         near, rng, group = self.contest.near, self.rng, self.group
         train = self.contest.batch.trains[rng.choice(group[self.contest.short(self.current, group)])]
-        row = rng.integers(train["first"], train["end"] - 1)
-        at = near.places[row, IN_POOL if self.contest.batch.calls[row]["stride"] and rng.random() < 0.2 else ON_LINE]
+        row = rng.integers(train["first"], max(train["first"] + 1, train["end"] - 1))
+        call = self.contest.batch.calls[row]
+        at = near.places[row, IN_POOL if call["stride"] and (not call["lines"] or rng.random() < 0.2) else ON_LINE]
         size, entry = rng.integers(*_WINDOW, endpoint=True), near.entries[at]
         first = max(entry["first"], min(at - rng.integers(size), entry["end"] - size))
         window, lots = near.entries["train"][first : min(first + size, entry["end"])], self.contest.bonds.trains["lot"]

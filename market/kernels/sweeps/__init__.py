@@ -1,0 +1,1 @@
+"""One pass of the pathfinder along a route."""

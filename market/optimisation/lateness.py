@@ -1,0 +1,63 @@
+"""The same services in a market of their own, whose most utility is their fewest minutes late.
+
+There every train has a bid that no delay can use up, and a rebate of 1 for each minute of shift or extension.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from numpy.random import Generator
+
+from market.optimisation.annealer import Annealer
+from market.optimisation.budget import Budget
+from market.optimisation.contest import Contest
+from market.railway.network import Network
+from market.timetable import Timetable
+from market.trade.bids import Bid, FlexLevel, Path
+from market.trade.terms import Terms
+
+_MOST_STEPS = 4_000  # of flex, which the pathfinder's labels have room for
+_SLACK = 20 * 60  # by which a train may be made later than it begins
+_WORTH_MINUTES = 4.0  # what a train counts for in the temperature
+
+
+def place_on_time(network: Network, step: int, bids: Sequence[Bid], rng: Generator) -> list[Path]:
+    """Lines and berths for as many as can be found of these bids, at their wished times."""
+    contest = _contest(network, step, {bid: FlexLevel() for bid in bids}, ())
+    draft = contest.queues()
+    if not contest.has_all(draft):
+        draft = Annealer(contest, Budget(threads=1), rng, draft).run(1, None)
+    return [replace(path, bid=bids[number]) for number, path in contest.paths(draft).items()]
+
+
+def lessen_delays(paths: Sequence[Path], agreed: Timetable, effort: float, budget: Budget, rng: Generator) -> list[Path]:
+    """Paths for the same bids that are no later in all. One that is delayed by days is left as it is."""
+    step = agreed.terms.step
+    slack = min(max(step, _SLACK // step * step), _MOST_STEPS // 8 * step)
+    free = [path for path in paths if 2 * (path.offsets[-1] + slack) <= _MOST_STEPS * step]
+    levels = {path.bid: FlexLevel(0, 0, path.offsets[-1] + slack, path.offsets[-1] + slack) for path in free}
+    still = [*agreed, *(path for path in paths if path.bid not in levels)]
+    contest = _contest(agreed.network, step, levels, still)
+    start = contest.draft_of({number: replace(path, bid=contest.bids[number]) for number, path in enumerate(free)})
+    annealer = Annealer(contest, budget, rng, contest.settle(start), scale=_WORTH_MINUTES * contest.batch.ticks)
+    better = {free[number].bid: path for number, path in contest.paths(annealer.run(effort, budget.left())).items()}
+    return [replace(better[path.bid], bid=path.bid) if path.bid in better else path for path in paths]
+
+
+def _contest(
+    network: Network, step: int, levels: Mapping[Bid, FlexLevel], still: Sequence[Path]
+) -> Contest:
+    """No move may leave out a train. Paths that stand still become rigid wishes for their own times."""
+    bids = []
+    for bid, flex in levels.items():
+        service = replace(bid.service, shift_rebate=1.0, extension_rebate=1.0, fixed=False)
+        if bid.service.fixed:  # fixed trains need not be evenly spaced among themselves
+            service = replace(service, series=None)
+        forfeits = sum(max(each.forfeits, default=0) + max((b.forfeit for b in each.berths), default=0) for each in service.access)
+        bids.append(Bid(service, (flex.later + flex.extension) / 60 + forfeits + 1, flex))
+    rigid = [replace(path.service, times=path.times) for path in still]
+    terms = Terms((FlexLevel(), *levels.values()), step)
+    timetable = Timetable(network, terms, [*(bid.service for bid in bids), *rigid])
+    for path, service in zip(still, rigid, strict=True):
+        timetable.add(replace(path, bid=Bid(service, 0, FlexLevel()), offsets=(0,) * len(path.offsets)))
+    return Contest(bids, timetable, ranks=[0] * len(bids))
