@@ -44,5 +44,9 @@ def _left_out(network: Network, bids: Sequence[Bid], paths: Sequence[Path]) -> l
     for service in (bid.service for bid in bids if bid.service.id not in placed):
         # Each place may have a way that is free, and yet no choice of lines may join them all.
         first_lines = [access.lines[0] for access in service.access[:-1]]
-        conflicts += traffic.conflicts(service) or traffic.conflicts(service, first_lines) or [Conflict(service.id, None, service.route.stations[:1], service.times[0])]
+        conflicts += (
+            traffic.conflicts(service)
+            or traffic.conflicts(service, first_lines)
+            or [Conflict(service.id, None, service.route.stations[:1], service.times[0])]
+        )
     return conflicts

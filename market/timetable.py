@@ -14,8 +14,8 @@ from market.kernels.bonds import Bonds, bar
 from market.kernels.drafts import FILL, complete
 from market.kernels.occupancy import occupy
 from market.kernels.packing import Packer
-from market.kernels.sweeps.labels import NO_PATH
 from market.kernels.pathfinder import best_path
+from market.kernels.sweeps.labels import NO_PATH
 from market.railway.network import Network
 from market.railway.service import Service
 from market.trade.bids import Bid, Path, in_lots

@@ -2,6 +2,7 @@
 
 from itertools import combinations_with_replacement, product
 
+from market.railway.visits import visits
 from market.trade.bids import Path
 
 
@@ -17,6 +18,11 @@ def timings(bid, step):
 def free_lines(network, service, times, i, others):
     leg, enter, leave = service.route.legs[i], times[2 * i + 1], times[2 * i + 2]
     headway, free = leg.section.headway, []
+    for other, theirs in others if leg.section.marketing else ():
+        for j, its in enumerate(other.service.route.legs):
+            gap = min(abs(enter - theirs[2 * j + 1]), abs(leave - theirs[2 * j + 2]))
+            if its is leg and other.service.kind == service.kind and gap < leg.section.marketing_headway(service.kind):
+                return []
     for number, line in enumerate(leg.lines):
         fits = all(leave <= start or enter >= end for start, end in network.closed_lines.get(line, ()))
         for other, theirs in others:
@@ -28,14 +34,14 @@ def free_lines(network, service, times, i, others):
                         fits &= min(gaps) >= headway or max(gaps) <= -headway
                     else:
                         fits &= enter >= leaves + headway or enters >= leave + headway
-        if fits:
+        if fits and (not service.access or number in service.access[i].lines):
             free.append(number)
     return free
 
 
 def has_platform(network, service, times, i, others):
     pool, start, end = service.route.pools[i], times[2 * i], times[2 * i + 1] + network.clearance
-    if pool.size is None:
+    if pool.size is None or pool.layout:
         return True
     held = list(network.closed_pools.get(pool, ()))
     for other, theirs in others:
@@ -48,6 +54,25 @@ def has_platform(network, service, times, i, others):
     return all(sum(since <= time < until for since, until in held) < pool.size for time in moments)
 
 
+def free_berths(network, service, times, lines, i, others):
+    if not (layout := service.route.pools[i].layout):
+        return [-1]
+    there = [
+        visit
+        for other, theirs in others
+        for j, pool in enumerate(other.service.route.pools)
+        if pool.layout is layout
+        for visit in visits(other.service, j, theirs, other.lines)
+        if visit.berth.part == other.berths[j]
+    ]
+    return [
+        visit.berth.part
+        for visit in visits(service, i, times, lines)
+        if not any(visit.needs(*closed, network.clearance) for closed in layout.closed)
+        and not any(visit.blocks(other, network.clearance) or visit.crosses(other, layout) is not None for other in there)
+    ]
+
+
 def free_paths(network, terms, bid, agreed):
     """Every path for the bid that fits among the agreed ones."""
     service, others = bid.service, [(path, path.times) for path in agreed]
@@ -56,11 +81,15 @@ def free_paths(network, terms, bid, agreed):
         if all(has_platform(network, service, times, i, others) for i in range(len(service.route.pools))):
             choices = [free_lines(network, service, times, i, others) for i in range(len(service.route.legs))]
             for lines in product(*choices):
-                yield Path(bid, offsets, lines)
+                calls = range(len(service.route.pools) * service.route.has_layout)
+                for berths in product(*(free_berths(network, service, times, lines, i, others) for i in calls)):
+                    yield Path(bid, offsets, lines, berths)
 
 
 def fits(network, path, agreed):
     service, times, others = path.service, path.times, [(other, other.times) for other in agreed]
+    if not all(part in free_berths(network, service, times, path.lines, i, others) for i, part in enumerate(path.berths)):
+        return False
     return all(line in free_lines(network, service, times, i, others) for i, line in enumerate(path.lines)) and all(
         has_platform(network, service, times, i, others) for i in range(len(service.route.pools))
     )

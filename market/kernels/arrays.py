@@ -81,7 +81,9 @@ class Tracks(NamedTuple):
     layouts: Layouts | None  # None if no service is restricted; kernels are then compiled without that code
 
     def copy(self) -> "Tracks":
-        return self._replace(slots=self.slots.copy(), free=self.free.copy(), layouts=self.layouts and self.layouts.copy())
+        return self._replace(
+            slots=self.slots.copy(), free=self.free.copy(), layouts=self.layouts and self.layouts.copy()
+        )
 
 
 class Batch(NamedTuple):

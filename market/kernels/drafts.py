@@ -7,8 +7,8 @@ from market.kernels.auction.tolls import Tolls, levy, toll
 from market.kernels.bonds import NO_SET, Bonds, bar, has_room, members, running
 from market.kernels.jit import kernel, no, part, subroutine, wide, yes
 from market.kernels.occupancy import occupy, utility
-from market.kernels.sweeps.labels import NO_PATH
 from market.kernels.pathfinder import best_path
+from market.kernels.sweeps.labels import NO_PATH
 
 # How `complete` gives a train its best path.
 ALONE = 0  # as if no other train of the batch ran; the draft stays empty, but for the plan

@@ -9,10 +9,10 @@ import numpy as np
 
 from market.errors import InputError
 from market.kernels.arrays import CALL, EMPTY, LINE, NEVER, PERIOD, SLOT, TIMING, TRAIN, Batch, Scratch, Tracks
+from market.kernels.grid import Grid
 from market.kernels.layouts.arrays import MOST_LINES, Layouts
 from market.kernels.layouts.packing import pack_layouts
 from market.kernels.sweeps.layouts import LABEL_ROWS
-from market.kernels.grid import Grid
 from market.railway.layout import NO_BERTH
 from market.railway.network import Network, Pool
 from market.railway.service import Rebate, Service, is_restricted
@@ -42,7 +42,14 @@ class Packer:
     def empty_tracks(self) -> Tracks:
         slots = np.zeros(self._lines["last"].max(initial=-1) + 1, SLOT)
         slots["train"] = EMPTY
-        return Tracks(self._terms.step, self._lines, self._periods, slots, self._free.copy(), self._layouts and self._layouts.copy())
+        return Tracks(
+            self._terms.step,
+            self._lines,
+            self._periods,
+            slots,
+            self._free.copy(),
+            self._layouts and self._layouts.copy(),
+        )
 
     def calls(self, service: Service) -> np.ndarray:
         rows = self._rows[service]
@@ -95,7 +102,9 @@ class Packer:
         for i, access in enumerate(path.service.access):
             berth = access.berth(path.berths[i]) if access.layout else None
             forfeit = access.forfeits[path.lines[i]] if i < len(path.lines) else 0
-            plan["berth"][i], plan["forfeit"][i] = (access.berths.index(berth), forfeit + berth.forfeit) if berth else (0, forfeit)
+            plan["berth"][i], plan["forfeit"][i] = (
+                (access.berths.index(berth), forfeit + berth.forfeit) if berth else (0, forfeit)
+            )
         return plan
 
     def path(self, bid: Bid, plan: np.ndarray) -> Path:
@@ -111,7 +120,9 @@ class Packer:
         named = [kind for layout in self._network.layouts for kind in layout.kinds]
         named += [kind for service in services for leg in service.route.legs for kind, _ in leg.section.marketing]
         in_use = {service.kind for service in services}
-        kinds = {name: number for number, name in enumerate(dict.fromkeys(["", *(kind for kind in named if kind in in_use)]))}
+        kinds = {
+            name: number for number, name in enumerate(dict.fromkeys(["", *(kind for kind in named if kind in in_use)]))
+        }
         sizes = [len(service.route.stations) for service in services]
         self._calls["kind"] = np.repeat([kinds.get(service.kind, 0) for service in services], sizes)
         self._calls["place"] = np.arange(len(self._calls))

@@ -40,7 +40,14 @@ class _Block(NamedTuple):
 
 
 class Annealer:
-    def __init__(self, contest: Contest, budget: Budget, rng: np.random.Generator, start: Draft | None = None, scale: float | None = None) -> None:
+    def __init__(
+        self,
+        contest: Contest,
+        budget: Budget,
+        rng: np.random.Generator,
+        start: Draft | None = None,
+        scale: float | None = None,
+    ) -> None:
         """`scale` is what a train counts for in the temperature, in ticks, if not the mean utility of its group."""
         self._scale = scale
         self._contest, self._budget, self._rng = contest, budget, rng

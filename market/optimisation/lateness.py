@@ -1,9 +1,10 @@
 """The same services in a market of their own, whose most utility is their fewest minutes late.
 
-There every train has a bid that no delay can use up, and a rebate of 1 for each minute of shift or extension.
+There every train has a bid that no delay can use up, and the same rebate for each minute of shift or extension.
+Preferences for platforms and lines only break ties.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from numpy.random import Generator
@@ -30,7 +31,9 @@ def place_on_time(network: Network, step: int, bids: Sequence[Bid], rng: Generat
     return [replace(path, bid=bids[number]) for number, path in contest.paths(draft).items()]
 
 
-def lessen_delays(paths: Sequence[Path], agreed: Timetable, effort: float, budget: Budget, rng: Generator) -> list[Path]:
+def lessen_delays(
+    paths: Sequence[Path], agreed: Timetable, effort: float, budget: Budget, rng: Generator
+) -> list[Path]:
     """Paths for the same bids that are no later in all. One that is delayed by days is left as it is."""
     step = agreed.terms.step
     slack = min(max(step, _SLACK // step * step), _MOST_STEPS // 8 * step)
@@ -39,25 +42,28 @@ def lessen_delays(paths: Sequence[Path], agreed: Timetable, effort: float, budge
     still = [*agreed, *(path for path in paths if path.bid not in levels)]
     contest = _contest(agreed.network, step, levels, still)
     start = contest.draft_of({number: replace(path, bid=contest.bids[number]) for number, path in enumerate(free)})
-    annealer = Annealer(contest, budget, rng, contest.settle(start), scale=_WORTH_MINUTES * contest.batch.ticks)
+    annealer = Annealer(contest, budget, rng, contest.settle(start), scale=_WORTH_MINUTES * _rate(levels) * contest.batch.ticks)
     better = {free[number].bid: path for number, path in contest.paths(annealer.run(effort, budget.left())).items()}
     return [replace(better[path.bid], bid=path.bid) if path.bid in better else path for path in paths]
 
 
-def _contest(
-    network: Network, step: int, levels: Mapping[Bid, FlexLevel], still: Sequence[Path]
-) -> Contest:
+def _contest(network: Network, step: int, levels: Mapping[Bid, FlexLevel], still: Sequence[Path]) -> Contest:
     """No move may leave out a train. Paths that stand still become rigid wishes for their own times."""
-    bids = []
+    bids, rate = [], _rate(levels)
     for bid, flex in levels.items():
-        service = replace(bid.service, shift_rebate=1.0, extension_rebate=1.0, fixed=False)
+        service = replace(bid.service, shift_rebate=rate, extension_rebate=rate, fixed=False)
         if bid.service.fixed:  # fixed trains need not be evenly spaced among themselves
             service = replace(service, series=None)
-        forfeits = sum(max(each.forfeits, default=0) + max((b.forfeit for b in each.berths), default=0) for each in service.access)
-        bids.append(Bid(service, (flex.later + flex.extension) / 60 + forfeits + 1, flex))
+        bids.append(Bid(service, rate * ((flex.later + flex.extension) / 60 + 1), flex))
     rigid = [replace(path.service, times=path.times) for path in still]
     terms = Terms((FlexLevel(), *levels.values()), step)
     timetable = Timetable(network, terms, [*(bid.service for bid in bids), *rigid])
     for path, service in zip(still, rigid, strict=True):
         timetable.add(replace(path, bid=Bid(service, 0, FlexLevel()), offsets=(0,) * len(path.offsets)))
     return Contest(bids, timetable, ranks=[0] * len(bids))
+
+
+def _rate(bids: Iterable[Bid]) -> float:
+    """The rebate for a minute, so that a second outweighs all the preferences of these bids together."""
+    calls = (access for bid in bids for access in bid.service.access)
+    return 1 + 60 * sum(max(each.forfeits, default=0) + max((b.forfeit for b in each.berths), default=0) for each in calls)

@@ -33,7 +33,9 @@ class Search:
             return self._pursue_goal(bids, agreed, rng)
         options, contest = self._options, Contest(bids, agreed, agreed.movable())
         if options.bound and contest.floor.layouts is not None:
-            raise InputError("search has no bound for station layouts, held lines or marketing headways. Drop policy.bound.")
+            raise InputError(
+                "search has no bound for station layouts, held lines or marketing headways. Drop policy.bound."
+            )
         annealer, left = Annealer(contest, self._budget, rng), self._budget.left()
         if not options.bound:
             return contest.allocation(annealer.run(options.effort, left))

@@ -19,7 +19,15 @@ PLACE = np.dtype(  # one for each call
     ]
 )
 BERTH = np.dtype(
-    [("platform", "i8"), ("held", "i8"), ("entry", "i8"), ("exit", "i8"), ("ins", "i8"), ("outs", "i8"), ("forfeit", "f8")]
+    [
+        ("platform", "i8"),
+        ("held", "i8"),
+        ("entry", "i8"),
+        ("exit", "i8"),
+        ("ins", "i8"),
+        ("outs", "i8"),
+        ("forfeit", "f8"),
+    ]
 )
 THROAT = np.dtype(  # one for each line of each layout
     [

@@ -34,7 +34,15 @@ def occupy_berths(
 
 @subroutine
 def bar_routes(
-    layouts: Layouts, call: np.record, event: int, choice: int, zero: int, step: int, low: int, top: int, barred: np.ndarray
+    layouts: Layouts,
+    call: np.record,
+    event: int,
+    choice: int,
+    zero: int,
+    step: int,
+    low: int,
+    top: int,
+    barred: np.ndarray,
 ) -> None:
     """For each column, the platforms that a movement by one line may not use then. Column 0 is at the time `zero`."""
     for k in range(low, top + 1):
@@ -47,7 +55,9 @@ def bar_routes(
     for other in range(own.first, own.end):
         throat, crossed = layouts.throats[other], layouts.crossed[own.crossed + other - own.first]
         for its_event in range(2):
-            for slot in range(max(throat.first_slot, throat.zero + since), min(throat.last_slot, throat.zero + until) + 1):
+            for slot in range(
+                max(throat.first_slot, throat.zero + since), min(throat.last_slot, throat.zero + until) + 1
+            ):
                 movement = layouts.movements[its_event, index(slot)]
                 if movement.platform == NOBODY:
                     continue

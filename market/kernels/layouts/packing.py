@@ -29,12 +29,14 @@ def pack_layouts(
         for i, pool in enumerate(service.route.pools):
             if pool.layout:
                 times[pool.layout] += service.times[2 * i : 2 * i + 2]
-    slots = sum(len(layout.lines) * ((max(at) - min(at) + sum(reach)) // layout.shortest + 2) for layout, at in times.items())
+    slots = sum(
+        len(layout.lines) * ((max(at) - min(at) + sum(reach)) // layout.shortest + 2) for layout, at in times.items()
+    )
     cells = max((grid.end for pool, grid in grids.items() if pool.layout), default=0)
     if max(slots, cells) > MOST_CELLS:
         raise InputError(
             f"the market is too large: its layouts need {slots:,} slots and {cells:,} cells of time, and the limit is "
-            f"{MOST_CELLS:,} of each. Study a shorter period, lengthen the shortest headway, or give times in whole steps."
+            f"{MOST_CELLS:,} of each. Study a shorter period, lengthen headways, or give times in whole steps."
         )
     throats, crossed, first_lines = _lay_throats(times, reach)
     held, movements = np.zeros(cells, np.int64), np.zeros((2, slots), MOVEMENT)
@@ -45,10 +47,20 @@ def pack_layouts(
     cases = list(product(kinds, (0, 1), repeat=2))
     headways = np.array([[layout.headway(*case) for case in cases] for layout in times], np.int32)
     calls = _lay_places(services, {layout: number for number, layout in enumerate(times)}, first_lines, grids)
-    return Layouts(*calls, throats, crossed, headways.reshape(len(times), len(kinds), 2, len(kinds), 2), movements, held, np.zeros_like(held))
+    return Layouts(
+        *calls,
+        throats,
+        crossed,
+        headways.reshape(len(times), len(kinds), 2, len(kinds), 2),
+        movements,
+        held,
+        np.zeros_like(held),
+    )
 
 
-def _lay_throats(times: Mapping[Layout, list[int]], reach: tuple[int, int]) -> tuple[np.ndarray, np.ndarray, dict[Layout, int]]:
+def _lay_throats(
+    times: Mapping[Layout, list[int]], reach: tuple[int, int]
+) -> tuple[np.ndarray, np.ndarray, dict[Layout, int]]:
     throats: list[tuple[int, ...]] = []
     crossed: list[list[int]] = []
     firsts, slots, width = {}, 0, max((len(layout.platforms) for layout in times), default=0)
@@ -67,7 +79,10 @@ def _lay_throats(times: Mapping[Layout, list[int]], reach: tuple[int, int]) -> t
 
 
 def _lay_places(
-    services: Sequence[Service], numbers: Mapping[Layout, int], first_lines: Mapping[Layout, int], grids: Mapping[Pool, Grid]
+    services: Sequence[Service],
+    numbers: Mapping[Layout, int],
+    first_lines: Mapping[Layout, int],
+    grids: Mapping[Pool, Grid],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     places, ways, forfeits, starts = [], [], [], {}
     berths: list[tuple[float, ...]] = []
@@ -82,12 +97,19 @@ def _lay_places(
                 berths += [(each.platform, *map(_signed, each[2:5]), *each[5:]) for each in choices]
             where = (numbers[pool.layout], grids[pool].cell(service.times[2 * i + 1])) if pool.layout else (-1, 0)
             marketing = legs[i].section.marketing_headway(service.kind) if i < len(legs) else 0
-            places.append((*where, starts[id(choices)], starts[id(choices)] + len(choices), *counts[i : i + 2], marketing))
+            places.append(
+                (*where, starts[id(choices)], starts[id(choices)] + len(choices), *counts[i : i + 2], marketing)
+            )
             base = first_lines[pool.layout] if pool.layout else 0
             for lines in (access.ins, access.outs):
-                ways.append([NO_LINE if line == NO_LINE else base + line for line in lines] + [NO_LINE] * (MOST_LINES - len(lines)))
+                ways.append(
+                    [NO_LINE if line == NO_LINE else base + line for line in lines]
+                    + [NO_LINE] * (MOST_LINES - len(lines))
+                )
             is_last = i == len(legs)
-            forfeits.append([0 if is_last else access.forfeits[n] if n in access.lines else np.inf for n in range(MOST_LINES)])
+            forfeits.append(
+                [0 if is_last else access.forfeits[n] if n in access.lines else np.inf for n in range(MOST_LINES)]
+            )
     return (
         np.array(places, PLACE),
         np.array(ways, np.int32).reshape(-1, 2, MOST_LINES),

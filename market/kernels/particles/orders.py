@@ -8,8 +8,8 @@ from market.kernels.drafts import drop, mark
 from market.kernels.jit import kernel, no, yes
 from market.kernels.occupancy import utility
 from market.kernels.passengers.goals import GRANTED, Goal, judge
-from market.kernels.sweeps.labels import NO_PATH
 from market.kernels.pathfinder import sweep_towards
+from market.kernels.sweeps.labels import NO_PATH
 
 _HASTE = 20.0  # a pull towards the earliest times that outweighs the rebates
 

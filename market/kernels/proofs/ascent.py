@@ -13,9 +13,9 @@ import numpy as np
 
 from market.kernels.arrays import Batch, Scratch, Tracks
 from market.kernels.jit import kernel, part, subroutine, wide, yes
-from market.kernels.sweeps.labels import NO_PATH
 from market.kernels.pathfinder import best_path
 from market.kernels.proofs.arrays import Cuts, Layout, node
+from market.kernels.sweeps.labels import NO_PATH
 
 TOLL = np.dtype(  # one for each cut
     [

@@ -5,10 +5,10 @@ import numpy as np
 from market.kernels.arrays import UNPLACED, Batch, Scratch, Tracks
 from market.kernels.jit import no, part, subroutine, wide
 from market.kernels.neighbours import IN_POOL, ON_LINE, Neighbours
-from market.kernels.sweeps.labels import MOST_PRICES
 from market.kernels.pathfinder import stray_cost
 from market.kernels.search.bench import INSIDE, Bench, between, lift, put, route, uniform
 from market.kernels.search.bundles import touch_alternatives
+from market.kernels.sweeps.labels import MOST_PRICES
 
 MOST_REMOVED = 14
 ALSO_TRIED = 4  # neighbours beyond the string, which join the move if they have no path

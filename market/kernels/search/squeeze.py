@@ -10,7 +10,6 @@ from market.kernels.arrays import UNPLACED, Batch, Scratch, Tracks
 from market.kernels.jit import index, part, subroutine, wide, yes
 from market.kernels.neighbours import IN_POOL, ON_LINE, Neighbours
 from market.kernels.occupancy import choose_lines
-from market.kernels.sweeps.labels import MOST_PRICES
 from market.kernels.pathfinder import stray_cost
 from market.kernels.search.bench import (
     INSIDE,
@@ -26,6 +25,7 @@ from market.kernels.search.bench import (
     uniform,
 )
 from market.kernels.search.bundles import is_admitted
+from market.kernels.sweeps.labels import MOST_PRICES
 
 _PRICE = 1.6  # of a step of overlap on a section, against a step of straying
 _PLATFORM_PRICE = 0.55  # against that

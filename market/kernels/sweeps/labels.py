@@ -46,7 +46,9 @@ def is_live(label: int, k: int, steer: Steer) -> bool:
 
 
 @part
-def start(batch: Batch, train: np.record, labels: np.ndarray, prices: np.ndarray, low: int, high: int, steer: Steer) -> None:
+def start(
+    batch: Batch, train: np.record, labels: np.ndarray, prices: np.ndarray, low: int, high: int, steer: Steer
+) -> None:
     for k in range(low, high + 1):
         cost = batch.shift_costs[train.unshifted + train.earliest + k]
         labels[k] = (cost << BITS | _LAST - k) + toll(steer.aim - train.earliest, prices, steer, k)

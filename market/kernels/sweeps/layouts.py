@@ -34,7 +34,9 @@ def sweep_layouts(
             before, after, table = labels[DEPARTURES + line], labels[ARRIVALS + line], MOST_LINES * (event + 1) + line
             _keep_apart(tracks, place, batch.calls, row, wide(0), train, before, low, high)
             tables = scratch.came[table], scratch.via[table], scratch.prices[event + 1]
-            since, until = run(tracks, train, batch.calls, row, line, line + 1, before, after, tables, low, high, top, steer)
+            since, until = run(
+                tracks, train, batch.calls, row, line, line + 1, before, after, tables, low, high, top, steer
+            )
             _keep_apart(tracks, place, batch.calls, row, wide(1), train, after, since, until)
             first, last = min(first, since), max(last, until)
         low, high = first, last
@@ -65,7 +67,17 @@ def _stay(
     for line in range(place.ins + place.outs):
         leaves = wide(line >= place.ins)
         choice, zero = line - leaves * place.ins, (call.depart if leaves else call.arrive) + train.earliest * step
-        bar_routes(layouts, call, leaves, choice, zero, step, low, top if leaves else high, labels[BARRED_IN + leaves * MOST_LINES + choice])
+        bar_routes(
+            layouts,
+            call,
+            leaves,
+            choice,
+            zero,
+            step,
+            low,
+            top if leaves else high,
+            labels[BARRED_IN + leaves * MOST_LINES + choice],
+        )
         for k in range(low, top + 1 if leaves else 0):
             labels[DEPARTURES + choice, index(k)] = DEAD
     arrival, departure = call.cell_in + train.earliest * stride, call.cell_out + train.earliest * stride
@@ -83,7 +95,11 @@ def _stay(
                 best, full = DEAD, cell
             unread = departure + k * stride
             best = best + rate if is_live(best + rate, k, steer) else DEAD
-            if k <= high and full < arrival + k * stride and not (berth.entry and layouts.held[arrival + k * stride] & berth.entry):
+            if (
+                k <= high
+                and full < arrival + k * stride
+                and not (berth.entry and layouts.held[arrival + k * stride] & berth.entry)
+            ):
                 for line in range(place.ins):
                     is_open = berth.ins >> line & ~(labels[BARRED_IN + line, index(k)] >> berth.platform) & 1
                     if is_open and labels[ARRIVALS + line, index(k)] < best:
@@ -94,7 +110,10 @@ def _stay(
             elif not (berth.exit and layouts.held[leaving + k * stride] & berth.exit):
                 for line in range(place.outs):
                     forfeit = berth.forfeit + layouts.forfeits[call.place, line]
-                    if forfeit < np.inf and berth.outs >> line & ~(labels[BARRED_OUT + line, index(k)] >> berth.platform) & 1:
+                    if (
+                        forfeit < np.inf
+                        and berth.outs >> line & ~(labels[BARRED_OUT + line, index(k)] >> berth.platform) & 1
+                    ):
                         label = best + (int(min(forfeit * batch.ticks, 2.0**45)) << BITS)
                         label = label + toll(aim, scratch.prices[event], steer, k) if label < DEAD else DEAD
                         if label < labels[DEPARTURES + line, index(k)]:
@@ -113,7 +132,15 @@ def _is_free(tracks: Tracks, layouts: Layouts, parts: int, cell: int) -> bool:
 
 @subroutine
 def _keep_apart(
-    tracks: Tracks, place: np.record, calls: np.ndarray, row: int, leaves: int, train: np.record, labels: np.ndarray, low: int, high: int
+    tracks: Tracks,
+    place: np.record,
+    calls: np.ndarray,
+    row: int,
+    leaves: int,
+    train: np.record,
+    labels: np.ndarray,
+    low: int,
+    high: int,
 ) -> None:
     """Drop the labels that enter a section, or leave it, within a marketing headway of a train of the same kind."""
     call, step = calls[row], tracks.step
@@ -138,7 +165,9 @@ def _trace(layouts: Layouts, batch: Batch, train: np.record, plan: np.ndarray, s
         timing, place, table = plan[row], batch.calls[row].place, MOST_LINES * (2 * (row - train.first) + 1)
         via = scratch.via[table + line, k]
         timing.depart, timing.line, timing.berth = train.earliest + k, line, via // _WAYS_IN
-        timing.forfeit = layouts.berths[layouts.places[place].berths + timing.berth].forfeit + layouts.forfeits[place, line]
+        timing.forfeit = (
+            layouts.berths[layouts.places[place].berths + timing.berth].forfeit + layouts.forfeits[place, line]
+        )
         k, line = scratch.came[table + line, k], via % _WAYS_IN
         timing.arrive = train.earliest + k
         if row > train.first:

@@ -24,8 +24,13 @@ def sweep_pools(
         event = 2 * (row - train.first)
         low, high = _dwell(tracks, train, batch.calls[row], before, after, scratch, event + 1, low, high, top, steer)
         if low <= high and row < train.end - 1:
-            tables, lines = (scratch.came[event + 2], scratch.via[event + 2], scratch.prices[event + 2]), batch.calls[row].lines
-            low, high = run(tracks, train, batch.calls, row, wide(0), wide(lines), after, before, tables, low, high, top, steer)
+            tables, lines = (
+                (scratch.came[event + 2], scratch.via[event + 2], scratch.prices[event + 2]),
+                batch.calls[row].lines,
+            )
+            low, high = run(
+                tracks, train, batch.calls, row, wide(0), wide(lines), after, before, tables, low, high, top, steer
+            )
         if low > high:
             return steer.to_beat
     last = cheapest(after, low, high)

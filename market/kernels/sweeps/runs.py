@@ -83,5 +83,3 @@ def _first_gap(tracks: Tracks, line: np.record, time: int, down: int) -> tuple[i
             enter_from, leave_from = behind(tracks.slots[index(earlier)], down, line.headway)
             return slot, enter_from, leave_from
     return slot, 0, 0
-
-
