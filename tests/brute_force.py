@@ -69,7 +69,9 @@ def free_berths(network, service, times, lines, i, others):
         visit.berth.part
         for visit in visits(service, i, times, lines)
         if not any(visit.needs(*closed, network.clearance) for closed in layout.closed)
-        and not any(visit.blocks(other, network.clearance) or visit.crosses(other, layout) is not None for other in there)
+        and not any(
+            visit.blocks(other, network.clearance) or visit.crosses(other, layout) is not None for other in there
+        )
     ]
 
 
@@ -88,7 +90,9 @@ def free_paths(network, terms, bid, agreed):
 
 def fits(network, path, agreed):
     service, times, others = path.service, path.times, [(other, other.times) for other in agreed]
-    if not all(part in free_berths(network, service, times, path.lines, i, others) for i, part in enumerate(path.berths)):
+    if not all(
+        part in free_berths(network, service, times, path.lines, i, others) for i, part in enumerate(path.berths)
+    ):
         return False
     return all(line in free_lines(network, service, times, i, others) for i, line in enumerate(path.lines)) and all(
         has_platform(network, service, times, i, others) for i in range(len(service.route.pools))

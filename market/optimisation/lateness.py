@@ -42,7 +42,9 @@ def lessen_delays(
     still = [*agreed, *(path for path in paths if path.bid not in levels)]
     contest = _contest(agreed.network, step, levels, still)
     start = contest.draft_of({number: replace(path, bid=contest.bids[number]) for number, path in enumerate(free)})
-    annealer = Annealer(contest, budget, rng, contest.settle(start), scale=_WORTH_MINUTES * _rate(levels) * contest.batch.ticks)
+    annealer = Annealer(
+        contest, budget, rng, contest.settle(start), scale=_WORTH_MINUTES * _rate(levels) * contest.batch.ticks
+    )
     better = {free[number].bid: path for number, path in contest.paths(annealer.run(effort, budget.left())).items()}
     return [replace(better[path.bid], bid=path.bid) if path.bid in better else path for path in paths]
 
@@ -66,4 +68,6 @@ def _contest(network: Network, step: int, levels: Mapping[Bid, FlexLevel], still
 def _rate(bids: Iterable[Bid]) -> float:
     """The rebate for a minute, so that a second outweighs all the preferences of these bids together."""
     calls = (access for bid in bids for access in bid.service.access)
-    return 1 + 60 * sum(max(each.forfeits, default=0) + max((b.forfeit for b in each.berths), default=0) for each in calls)
+    return 1 + 60 * sum(
+        max(each.forfeits, default=0) + max((b.forfeit for b in each.berths), default=0) for each in calls
+    )

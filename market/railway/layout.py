@@ -28,7 +28,7 @@ class Crossing:
 
 @dataclass(frozen=True, slots=True)
 class HeadwayRule:
-    seconds: int
+    seconds: int  # at least 1, since equal times conflict
     first: str | None = None  # kinds
     second: str | None = None
     events: tuple[int, int] | None = None
@@ -78,7 +78,9 @@ class Layout:
         self.parts = [name for platform in platforms for name, _ in platform.parts]
         self.lines = [*ends[UP], *ends[DOWN]]
         self.end_of = [UP] * len(ends[UP]) + [DOWN] * len(ends[DOWN])
-        self.shortest, self.longest = (pick(rule.seconds for rule in rules) for pick in (min, max))
+        # The shortest is between two arrivals or two departures.
+        self.shortest = min(rule.seconds for rule in rules if rule.events is None or rule.events[0] == rule.events[1])
+        self.longest = max(rule.seconds for rule in rules)
         self.kinds = [kind for rule in rules for kind in (rule.first, rule.second) if kind is not None]
         self.closed = [(self._named(name), start, end) for name, start, end in closures]
         # By one route's line and platform, and another's line: the other's platforms for which the two conflict.

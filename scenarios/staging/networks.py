@@ -93,7 +93,7 @@ def _layout(station: Drawn, network: Drawn) -> Layout:
 def _rule(row: Drawn) -> HeadwayRule:
     first, _, second = row.get("events", "").partition("-")
     events = (_EVENTS[first], _EVENTS[second]) if first else None
-    return HeadwayRule(to_seconds(row["minutes"]), row.get("first"), row.get("second"), events)
+    return HeadwayRule(max(1, to_seconds(row["minutes"])), row.get("first"), row.get("second"), events)
 
 
 def _names(row: Drawn, key: str) -> frozenset[str] | None:

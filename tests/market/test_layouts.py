@@ -67,7 +67,9 @@ def test_routes_in_opposite_orders_cross_and_routes_in_the_same_order_do_not():
     def arrivals(its_platform, local_platform, **keys):
         through = train("X", "7:00")
         through["calls"][1]["platforms"] = [its_platform]
-        scenario = station(through, local("L", "7:10", 9, call={"platforms": [local_platform]}), platforms=[1, 2], **keys)
+        scenario = station(
+            through, local("L", "7:10", 9, call={"platforms": [local_platform]}), platforms=[1, 2], **keys
+        )
         return at_b(railmarket.run(scenario, "fcfs"))["L"][1]
 
     assert (arrivals(2, 1), arrivals(1, 2)) == ("7:10", "7:13")
@@ -84,7 +86,10 @@ def test_train_at_the_buffers_waits_for_the_one_behind_it_to_leave():
 
 
 def test_long_train_takes_two_parts_and_the_next_pays_less_for_a_platform_that_it_does_not_prefer():
-    trains = local("long", "7:00", 30, stock="long"), local("L", "7:10", 5, call={"prefer": {"platforms": [1], "cost": 7}})
+    trains = (
+        local("long", "7:00", 30, stock="long"),
+        local("L", "7:10", 5, call={"prefer": {"platforms": [1], "cost": 7}}),
+    )
     platforms = [{"id": 1, "bay": "up", "length": 200, "parts": 2}, {"id": 2, "length": 100}]
     result = railmarket.run(station(*trains, platforms=platforms, stock=[{"id": "long", "length": 150}]), "fcfs")
     assert (at_b(result)["L"], result.timetable[1]["charge"]) == (("2", "7:10", "7:15"), 93)

@@ -33,7 +33,7 @@ THROAT = np.dtype(  # one for each line of each layout
     [
         ("first", "i4"),  # the lines at its end
         ("end", "i4"),
-        ("shortest", "i4"),  # the headways of its station
+        ("shortest", "i4"),  # the headways of its station; the shortest between two movements of one event
         ("longest", "i4"),
         ("zero", "i4"),  # a movement at time t sits in slot `zero + t // shortest`
         ("first_slot", "i4"),  # both included
