@@ -23,7 +23,7 @@ MARKETS = {
     "double-300": Recipe(services=300, stations=15, congestion=1.5, seed=1),
     "mixed-1000": Recipe(services=1000, stations=25, track="mixed", congestion=1.5, seed=1),
 }
-METHODS = [*POLICIES, TEXTBOOK]
+METHODS = [*(name for name, entry in POLICIES.items() if not entry.repairs), TEXTBOOK]
 _MOST_BIDS = {"pso-2012": 12}
 _COLUMNS = ["market", "method", ">runs", ">utility", ">sd", ">of best", ">gap", ">own gap", ">seconds", ">peak MB"]
 _KEY = """\

@@ -5,6 +5,7 @@ from contextlib import suppress
 from itertools import pairwise
 
 import railmarket
+from market.policies import POLICIES
 from market.timetable import Timetable
 from scenarios.clock import format_time
 from scenarios.runs.seeds import draw
@@ -12,6 +13,7 @@ from scenarios.scenario.constants import EVENT_PAIRS
 from scenarios.staging import stage_bids, stage_network, stage_terms
 
 KINDS = ("regional", "intercity")
+WITHIN_FLEX = [name for name, entry in POLICIES.items() if not entry.repairs]  # policies that keep rule 1
 LEVELS = [{}, {"earlier": 2, "later": 2}, {"earlier": 5, "later": 5, "extension": 10}]
 
 

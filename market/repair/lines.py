@@ -36,7 +36,7 @@ class Lines:
             shelves.append((self._runs[leg.lines[call.line]], _DEPART))
             if _marketing(leg, call):
                 shelves.append((self._entering[leg.lines[0], leg.down, call.kind], _DEPART))
-        if (leg := call.before and call.before.leg) and _marketing(leg, call):
+        if call.before and (leg := call.before.leg) and _marketing(leg, call):
             shelves.append((self._leaving[leg.lines[0], leg.down, call.kind], _ARRIVE))
         return shelves
 
@@ -85,7 +85,7 @@ class Lines:
 
     def spaced_arrival(self, call: Call, arrive: int) -> int:
         """This time, or a later one that clears the arrivals within a marketing headway of it."""
-        if (leg := call.before and call.before.leg) and (gap := _marketing(leg, call)):
+        if call.before and (leg := call.before.leg) and (gap := _marketing(leg, call)):
             near = _within(self._leaving[leg.lines[0], leg.down, call.kind], arrive, gap, _ARRIVE)
             return near[-1].arrive + gap if near else arrive
         return arrive

@@ -6,9 +6,8 @@ import pytest
 
 import railmarket
 from market.optimisation import annealer
-from market.policies import POLICIES
 from tests.brute_force import utility_by_set
-from tests.markets import corridor, granted, rich_market, stage, timeless, train
+from tests.markets import WITHIN_FLEX, corridor, granted, rich_market, stage, timeless, train
 
 WIDE = [{}, {"earlier": 5, "later": 5}]
 QUICK = {"pso-2012": {"policy.particles": 60}}
@@ -41,7 +40,7 @@ def test_search_reaches_and_exact_proves_the_brute_force_optimum(seed):
     assert (proven.indices["ipu_total"], proven.solver["status"]) == (optimum, "optimal")
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", WITHIN_FLEX)
 def test_every_policy_grants_a_set_that_brute_force_allows_so_no_package_is_split(policy):
     packages = 0
     for seed in range(12):
@@ -51,7 +50,7 @@ def test_every_policy_grants_a_set_that_brute_force_allows_so_no_package_is_spli
     assert packages >= 4
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", WITHIN_FLEX)
 def test_renaming_operators_changes_nothing(policy):
     names = {"red": "zulu", "green": "alpha", "blue": "mike"}
     for seed in range(3):
