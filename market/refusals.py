@@ -61,7 +61,7 @@ class Refuser:
                     refusals[bid.service.id] = Refusal(Reason.ALTERNATIVE, f"{other} was offered in its place")
                 else:
                     own[bid.service.id] = self._alone(bid, before, allocation)
-            refusals |= self._in_package(lot, own) if own and lot[0].service.package else own
+            refusals |= self._in_package(lot, own, before) if own and lot[0].service.package else own
         return refusals
 
     def _alone(self, bid: Bid, before: Timetable, allocation: Allocation) -> Refusal:
@@ -87,17 +87,20 @@ class Refuser:
         detail = "another set of bids was worth more than any that the policy found with it, though a path is free"
         return Refusal(Reason.MISSED, detail)
 
-    def _in_package(self, lot: Sequence[Bid], own: Mapping[str, Refusal]) -> dict[str, Refusal]:
-        """A member that has a free path is told what holds up its package."""
-        free = [bid for bid in lot if bid.service.id in own and own[bid.service.id].reason == Reason.MISSED]
-        package, able = lot[0].service.package, {bid.service.request for bid in free}
-        if lacking := [name for name in self._timetable.requests(package) if name not in able]:
-            cause = f"{', '.join(lacking[:3])}{' and others' * (len(lacking) > 3)} of package {package} got none"
-        elif not self._timetable.fit(free):
-            cause = f"the trains of package {package} cannot all run together"
-        else:
-            return dict(own)
-        return {**own, **{bid.service.id: Refusal(Reason.PACKAGE, f"a path is free, but {cause}") for bid in free}}
+    def _in_package(self, lot: Sequence[Bid], own: Mapping[str, Refusal], before: Timetable) -> dict[str, Refusal]:
+        """Members with no fault of their own are told what holds up their package, unless it only lost to other bids."""
+        package = lot[0].service.package
+        for timetable, reasons in ((before, (Reason.MISSED, Reason.OUTBID, Reason.QUOTA)), (self._timetable, (Reason.MISSED,))):
+            able = [bid for bid in lot if bid.service.id in own and own[bid.service.id].reason in reasons]
+            requests = {bid.service.request for bid in able}
+            if lacking := [name for name in timetable.requests(package) if name not in requests]:
+                cause = f"{', '.join(lacking[:3])}{' and others' * (len(lacking) > 3)} of package {package} got none"
+            elif not timetable.fit(able):
+                cause = f"no way was found to run the trains of package {package} together"
+            else:
+                continue
+            return {**own, **{bid.service.id: Refusal(Reason.PACKAGE, f"it could have a path, but {cause}") for bid in able}}
+        return dict(own)
 
     def _obstacles(self, bid: Bid) -> tuple[tuple[str, ...], str]:
         for path in self._unfiled.values():

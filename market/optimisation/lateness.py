@@ -39,6 +39,8 @@ def lessen_delays(
     slack = min(max(step, _SLACK // step * step), _MOST_STEPS // 8 * step)
     free = [path for path in paths if 2 * (path.offsets[-1] + slack) <= _MOST_STEPS * step]
     levels = {path.bid: FlexLevel(0, 0, path.offsets[-1] + slack, path.offsets[-1] + slack) for path in free}
+    if not free:
+        return list(paths)
     still = [*agreed, *(path for path in paths if path.bid not in levels)]
     contest = _contest(agreed.network, step, levels, still)
     start = contest.draft_of({number: replace(path, bid=contest.bids[number]) for number, path in enumerate(free)})

@@ -11,8 +11,10 @@ from market.optimisation.budget import Budget
 from market.optimisation.contest import Contest
 from market.optimisation.objectives import check_weights
 from market.optimisation.proving import Prover
-from market.policies.options import ExactOptions, SearchOptions
+from market.policies.options import ExactOptions, M1StarOptions, SearchOptions
 from market.policies.policy import Allocation
+from market.optimisation.lateness import lessen_delays
+from market.repair import repair
 from market.timetable import Timetable
 from market.trade.bids import Bid
 
@@ -22,6 +24,10 @@ _BEFORE_A_GOAL = 0.4
 _SECONDS_A_BID = 0.08  # and before a proof at most this, since a small market is then settled
 
 
+class _Start(M1StarOptions):
+    name = "search, under the objective delay,"
+
+
 class Search:
     retimes = True
 
@@ -29,13 +35,17 @@ class Search:
         self._options, self._budget = options, budget
 
     def allocate(self, bids: Sequence[Bid], agreed: Timetable, rng: Generator) -> Allocation:
-        if self._options.weights is not None or agreed.terms.objective == "social-cost":
-            return self._pursue_goal(bids, agreed, rng)
-        options, contest = self._options, Contest(bids, agreed, agreed.movable())
-        if options.bound and contest.floor.layouts is not None:
+        options, objective = self._options, agreed.terms.objective
+        if options.bound and (options.weights is not None or objective != "utility" or agreed.tracks.layouts):
             raise InputError(
-                "search has no bound for station layouts, held lines or marketing headways. Drop policy.bound."
+                "search has a bound only for utility, and not for station layouts, held lines or marketing headways. "
+                "Leave out policy.bound."
             )
+        if objective == "delay":
+            return self._lessen_delays(bids, agreed, rng)
+        if options.weights is not None or objective == "social-cost":
+            return self._pursue_goal(bids, agreed, rng)
+        contest = Contest(bids, agreed, agreed.movable())
         annealer, left = Annealer(contest, self._budget, rng), self._budget.left()
         if not options.bound:
             return contest.allocation(annealer.run(options.effort, left))
@@ -44,13 +54,18 @@ class Search:
         ceilings = prover.ceilings(rng)
         return contest.allocation(contest.settle(prover.draft), ceilings)
 
+    def _lessen_delays(self, bids: Sequence[Bid], agreed: Timetable, rng: Generator) -> Allocation:
+        """It starts from m1-star, which is sure to place every train."""
+        if self._options.weights is not None:
+            raise InputError("policy.weights cannot be used with the objective delay. Add --set market.objective=utility.")
+        start = repair(bids, agreed, _Start())
+        return Allocation(lessen_delays(start, agreed, self._options.effort, self._budget, rng))
+
     def _pursue_goal(self, bids: Sequence[Bid], agreed: Timetable, rng: Generator) -> Allocation:
         """The usual search finds room for the trains, and a second one then moves them for the goal."""
         from market.optimisation.refiner import Refiner  # compiled only for markets that need it
 
         options, weights = self._options, self._options.weights
-        if options.bound:
-            raise InputError("policy.bound is a bound on utility, which is not this run's objective. Leave it out.")
         if weights is not None:
             check_weights(weights, agreed.terms.demand is not None)
         most_trains = weights is None

@@ -76,10 +76,11 @@ class Path:
     @property
     def forfeit(self) -> float:
         """The rebate for platforms and lines that it does not prefer."""
-        access = self.service.access
+        if not (access := self.service.access):
+            return 0.0
         berths = (each.berth(part) for each, part in zip(access, self.berths, strict=False))
         lines = (each.forfeits[line] for each, line in zip(access, self.lines, strict=False))
-        return sum(berth.forfeit for berth in berths if berth) + sum(lines) if access else 0.0
+        return sum(berth.forfeit for berth in berths if berth) + sum(lines)
 
     def is_well_formed(self) -> bool:
         """Whether it has a time for each event, and lines and berths that exist for it."""

@@ -112,7 +112,7 @@ def rebates(path: Path) -> tuple[float, float, float]:
     """What the operator gets back for the shift, the extension, and platforms and lines that it does not prefer."""
     service, first, last = path.bid.service, path.offsets[0], path.offsets[-1]
     extension = service.extension_rebate * max(0, last - first) / 60
-    return float(shift_rebate(service.shift_rebate, first / 60)), extension, path.forfeit if service.access else 0.0
+    return float(shift_rebate(service.shift_rebate, first / 60)), extension, path.forfeit
 
 
 def shift_rebate(rule: Rebate, minutes: Any) -> Any:

@@ -11,8 +11,8 @@ class Valuation(NamedTuple):
     shift_cost: Rebate = 0.0
     extension_cost: float = 0.0
 
-    def surplus(self, shift: float, extension: float, charge: float) -> float:
-        """What is left to the operator. Shift and extension are in minutes."""
+    def surplus(self, shift: float, extension: float, forfeit: float, charge: float) -> float:
+        """What is left to the operator. Shift and extension are in minutes. A preference missed costs its rebate."""
         return (
-            self.value - float(shift_rebate(self.shift_cost, shift)) - self.extension_cost * max(0, extension) - charge
+            self.value - float(shift_rebate(self.shift_cost, shift)) - self.extension_cost * max(0, extension) - forfeit - charge
         )

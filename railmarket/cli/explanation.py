@@ -83,7 +83,7 @@ def _tell_path(path: Row, ties: Row, is_bid: bool) -> None:
             row.append(heads(call["load"]))
     table(columns, rows)
     if path["shift"] or path["extension"]:
-        moved = f"It is shifted by {path['shift']:+g} minutes and takes {path['extension']:g} longer"
+        moved = f"It is shifted by {path['shift']:+g} min and takes {path['extension']:g} min longer"
         say(f"  {moved}: {path['detail']}." if path["detail"] else f"  {moved}, though its wish is free.")
         if not path["detail"] and ties.keys() & {"series", "turnaround", "next"}:
             say("  Its spacing or turnaround ties it to other trains, so it may have moved with them.")

@@ -110,7 +110,7 @@ class Seat:
         if isinstance(message, Offer | Retiming):
             assert self._negotiation
             path, valuation = message.path, self._negotiation.valuations[name]
-            surplus = valuation.surplus(path.shift / 60, path.extension / 60, message.charge)
+            surplus = valuation.surplus(path.shift / 60, path.extension / 60, path.forfeit, message.charge)
             row |= {"calls": _calls(path), "surplus": round(surplus, DECIMALS) + 0}
         is_last = message.round == self._drawn["market"]["rounds"]
         # An alternative to an offer needs no decision: it bids again just if that offer is rejected.

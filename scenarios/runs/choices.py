@@ -38,8 +38,13 @@ class PolicyChoice:
 
 
 def split_settings(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The settings of the scenario, and the options of the policy."""
-    options = {key.removeprefix(OPTION): value for key, value in settings.items() if key.startswith(OPTION)}
+    """The settings of the scenario, and the options of the policy. `policy.caps.NAME` sets one entry of an option."""
+    options: dict[str, Any] = {}
+    for key, value in settings.items():
+        if key.startswith(OPTION):
+            name, dot, entry = key.removeprefix(OPTION).partition(".")
+            known = options.get(name)
+            options[name] = {**(known if isinstance(known, Mapping) else {}), entry: value} if dot else value
     return {key: value for key, value in settings.items() if not key.startswith(OPTION)}, options
 
 

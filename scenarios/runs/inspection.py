@@ -1,11 +1,12 @@
 """What `check` finds in a scenario or a result."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from market.fixed import hold_fixed
 from market.railway.conflicts import Conflict
+from market.railway.service import Service
 from market.railway.wishes import lay_wishes
 from scenarios.checker import check_result
 from scenarios.clock import format_time
@@ -34,8 +35,17 @@ def inspect_file(source: str, seed: int) -> dict[str, Any]:
         "seed": seed,
         "services": len(services),
         "faults": hold_fixed(network, terms, [bid for bid in bids if bid.service.fixed])[1],
-        "conflicts": _pairs(conflicts),
+        "conflicts": [*_pairs(conflicts), *_short_turnarounds(services)],
     }
+
+
+def _short_turnarounds(services: Sequence[Service]) -> Iterator[dict[str, Any]]:
+    arrivals = {service.id: service.times[-2] for service in services}
+    for service in services:
+        if (turn := service.turnaround) and not service.alternative_to and (gap := service.times[1] - arrivals[turn.after]) < turn.least:
+            place = service.route.stations[0]
+            detail = f"it has {gap / 60:g} min to turn round at {place}, and needs {turn.least / 60:g}"
+            yield {"service": service.id, "other": turn.after, "place": place, "time": format_time(service.times[1]), "detail": detail}
 
 
 def _pairs(conflicts: Sequence[Conflict]) -> list[dict[str, Any]]:

@@ -43,6 +43,7 @@ class GrantedPath(TypedDict):
     flex: int
     charge: Amount
     approximate: NotRequired[bool]
+    preference_rebate: NotRequired[Amount]
     beyond_flex: NotRequired[bool]
     round: Count
     calls: list[Call]

@@ -116,7 +116,7 @@ def _add_costs(result: Record, agreed: Timetable, paths: Sequence[Path]) -> None
 
 def _sale(path: Path, negotiation: Negotiation, number: int) -> Sale:
     charge, valuation = negotiation.provider.charges[path.service.id], negotiation.valuations[path.service.id]
-    return Sale(path, charge, valuation.surplus(path.shift / 60, path.extension / 60, charge), number)
+    return Sale(path, charge, valuation.surplus(path.shift / 60, path.extension / 60, path.forfeit, charge), number)
 
 
 def _path(path: Path, provider: Provider, number: int, platforms: dict[tuple[str, str], str]) -> Record:
@@ -134,6 +134,7 @@ def _path(path: Path, provider: Provider, number: int, platforms: dict[tuple[str
         "charge": _rounded(provider.charges[service.id]),
         **({"approximate": True} if service.id in provider.approximate else {}),
         **({"beyond_flex": True} if provider.timetable.terms.is_beyond_flex(path) else {}),
+        **({"preference_rebate": _rounded(path.forfeit)} if path.forfeit else {}),
         "round": number,
         "calls": calls,
     }

@@ -1,11 +1,13 @@
 """Packages, alternatives, turnarounds and even spacing, under every policy. The checker passes each result."""
 
+import json
 from functools import cache
 
 import pytest
 
 import railmarket
 from market.optimisation import annealer
+from scenarios.runs.inspection import inspect_file
 from tests.brute_force import utility_by_set
 from tests.markets import WITHIN_FLEX, corridor, granted, rich_market, stage, timeless, train
 
@@ -77,6 +79,13 @@ def test_member_with_a_free_path_is_told_which_train_holds_up_its_package(policy
     result = railmarket.run(owned([train("held", "8:01", "BA", fixed=True)], pair), policy)
     assert reasons(result) == {"out": "package", "back": "conflict"}
     assert "back of package P" in result.refused[0]["detail"]
+
+
+def test_impossible_turnaround_is_named_by_check_and_is_not_blamed_on_a_rival(tmp_path):
+    pair = [train("out", "7:00"), train("back", "7:20", "BA", turnaround={"after": "out", "least": 60})]
+    (source := tmp_path / "market.json").write_text(json.dumps(owned([train("X", "7:00", charge=1)], pair)))
+    assert reasons(railmarket.run(source, "priority")) == {"out": "package", "back": "package"}
+    assert inspect_file(str(source), 0)["conflicts"][-1]["detail"] == "it has 10 min to turn round at B, and needs 60"
 
 
 def test_package_worth_more_in_all_beats_a_train_that_outbids_its_member():

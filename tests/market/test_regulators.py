@@ -73,7 +73,7 @@ def incumbent_and_entrant():
         ({"policy.floor": 0.25}, (3, 1)),
         ({"policy.floor": 0}, (4, 0)),
         ({"policy.floor": 0.9}, (2, 2)),
-        ({"policy.caps": {"op0": 0.75}}, (3, 1)),
+        ({"policy.caps.op0": 0.75}, (3, 1)),
         ({"policy.cap": 0.7}, (2, 2)),
         ({"policy.caps": {"op0": 0}}, (0, 4)),
     ],
@@ -89,6 +89,11 @@ def test_cap_leaves_paths_free_rather_than_be_broken_and_says_so():
     scenario = owned([train("I", "7:00", repeat={"count": 5, "every": 60})], [train("E", "7:30")])
     result = railmarket.run(scenario, "fair", settings={"policy.cap": 0.7})
     assert (result.indices["granted"], set(reasons(result).values())) == (3, {"quota"})
+
+
+def test_caps_that_leave_some_of_the_paths_to_nobody_are_refused():
+    with pytest.raises(railmarket.InputError, match=r"caps add up to 0\.8"):
+        railmarket.run(incumbent_and_entrant(), "fair", settings={"policy.cap": 0.4})
 
 
 def test_cap_on_an_unknown_operator_names_the_nearest():

@@ -1,0 +1,1 @@
+"""The commands that make a scenario from other data."""
