@@ -88,9 +88,12 @@ class Refuser:
         return Refusal(Reason.MISSED, detail)
 
     def _in_package(self, lot: Sequence[Bid], own: Mapping[str, Refusal], before: Timetable) -> dict[str, Refusal]:
-        """Members with no fault of their own are told what holds up their package, unless it only lost to other bids."""
+        """Members with no fault of their own are told what holds up their package, unless it was only outbid."""
         package = lot[0].service.package
-        for timetable, reasons in ((before, (Reason.MISSED, Reason.OUTBID, Reason.QUOTA)), (self._timetable, (Reason.MISSED,))):
+        for timetable, reasons in (
+            (before, (Reason.MISSED, Reason.OUTBID, Reason.QUOTA)),
+            (self._timetable, (Reason.MISSED,)),
+        ):
             able = [bid for bid in lot if bid.service.id in own and own[bid.service.id].reason in reasons]
             requests = {bid.service.request for bid in able}
             if lacking := [name for name in timetable.requests(package) if name not in requests]:
@@ -99,7 +102,10 @@ class Refuser:
                 cause = f"no way was found to run the trains of package {package} together"
             else:
                 continue
-            return {**own, **{bid.service.id: Refusal(Reason.PACKAGE, f"it could have a path, but {cause}") for bid in able}}
+            return {
+                **own,
+                **{bid.service.id: Refusal(Reason.PACKAGE, f"it could have a path, but {cause}") for bid in able},
+            }
         return dict(own)
 
     def _obstacles(self, bid: Bid) -> tuple[tuple[str, ...], str]:

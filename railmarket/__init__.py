@@ -15,13 +15,13 @@ if TYPE_CHECKING:
     from market.policies.policy import Allocation, Policy, Sequential
     from market.trade.bids import Path
     from railmarket.api import compare, design, load, load_result, load_study, pareto, periods, play, run
-    from railmarket.frontier import Frontier
-    from railmarket.game import Game
-    from railmarket.history import History
-    from railmarket.ideal import Design
     from railmarket.importing import import_bids, import_gtfs, import_lintim
-    from railmarket.result import Result
-    from railmarket.study import Study
+    from railmarket.outcomes.frontier import Frontier
+    from railmarket.outcomes.game import Game
+    from railmarket.outcomes.history import History
+    from railmarket.outcomes.ideal import Design
+    from railmarket.outcomes.result import Result
+    from railmarket.outcomes.study import Study
     from scenarios.plugins import register
     from scenarios.scenario import Scenario
 
@@ -62,13 +62,13 @@ _HOMES = {
     "market.policies.policy": ["Allocation", "Policy", "Sequential"],
     "market.trade.bids": ["Path"],
     "railmarket.api": ["compare", "design", "load", "load_result", "load_study", "pareto", "periods", "play", "run"],
-    "railmarket.frontier": ["Frontier"],
-    "railmarket.game": ["Game"],
-    "railmarket.history": ["History"],
+    "railmarket.outcomes.frontier": ["Frontier"],
+    "railmarket.outcomes.game": ["Game"],
+    "railmarket.outcomes.history": ["History"],
     "railmarket.importing": ["import_bids", "import_gtfs", "import_lintim"],
-    "railmarket.ideal": ["Design"],
-    "railmarket.result": ["Result"],
-    "railmarket.study": ["Study"],
+    "railmarket.outcomes.ideal": ["Design"],
+    "railmarket.outcomes.result": ["Result"],
+    "railmarket.outcomes.study": ["Study"],
     "scenarios.plugins": ["register"],
     "scenarios.scenario": ["Scenario"],
 }

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from market.errors import InputError
 from market.policies import DEFAULT_POLICY
+from railmarket.outcomes.result import Result
 from railmarket.progress import progress_bar
-from railmarket.result import Result
 from scenarios import plugins
 from scenarios.checker import check_result
 from scenarios.design import DEFAULT_FARE
@@ -23,11 +23,11 @@ from scenarios.runs.seeds import draw
 from scenarios.scenario import Scenario, example_paths, load_scenario, source_of
 
 if TYPE_CHECKING:
-    from railmarket.frontier import Frontier
-    from railmarket.game import Game
-    from railmarket.history import History
-    from railmarket.ideal import Design
-    from railmarket.study import Study
+    from railmarket.outcomes.frontier import Frontier
+    from railmarket.outcomes.game import Game
+    from railmarket.outcomes.history import History
+    from railmarket.outcomes.ideal import Design
+    from railmarket.outcomes.study import Study
 
 Source = str | PathLike[str] | Mapping[str, Any]
 
@@ -113,14 +113,14 @@ def compare(
         )
         findings = conductor.conduct((10_000 if wanted else 100) if runs is None else runs, wanted)
 
-    from railmarket.study import Study
+    from railmarket.outcomes.study import Study
 
     return Study(findings)
 
 
 def load_study(folder: str | PathLike[str]) -> "Study":
     """Read the study that `compare` kept in a folder."""
-    from railmarket.study import Study
+    from railmarket.outcomes.study import Study
     from scenarios.studies.conduct import Findings
     from scenarios.studies.folder import Folder
 
@@ -145,7 +145,7 @@ def periods(
     choice, scenario = choose_policy(policy, options), _loaded(scenario).with_settings(changes)
     strategies = choose_strategies(scenario)
 
-    from railmarket.history import History
+    from railmarket.outcomes.history import History
     from scenarios.incentives.periods import run_periods
 
     with progress_bar(progress) as show:
@@ -172,7 +172,7 @@ def design(
     scenario = _loaded(scenario).with_settings(settings or {})
     drawn = draw(scenario, seed)
 
-    from railmarket.ideal import Design
+    from railmarket.outcomes.ideal import Design
     from scenarios.design.bidding import bidding_scenario, priced_out
     from scenarios.design.record import design_record
 
@@ -204,7 +204,7 @@ def pareto(
     names = default if objectives is None else [objectives] if isinstance(objectives, str) else list(objectives)
     check_frontier(names, points, has_demand)
 
-    from railmarket.frontier import Frontier
+    from railmarket.outcomes.frontier import Frontier
     from scenarios.studies.design import run_words
 
     def search(weights: dict[str, float]) -> dict[str, Any]:
@@ -227,7 +227,7 @@ def pareto(
 
 def play(scenario: Scenario | Source, operator: str, policy: str = DEFAULT_POLICY, *, seed: int = 0) -> "Game":
     """Draw one market, and take the place of one operator in its negotiation."""
-    from railmarket.game import Game
+    from railmarket.outcomes.game import Game
     from scenarios.play.seat import Seat
 
     choice, scenario = choose_policy(policy, {}), _loaded(scenario)

@@ -73,7 +73,9 @@ class _Shares:
             if not 0 <= cap <= 1:
                 raise InputError(f"policy.caps gives {name} {cap:g}, but a share is from 0 to 1, such as 0.6.")
         if (total := sum((options.caps or {}).get(name, options.cap) for name in requested)) < 1 - _ROUNDING:
-            raise InputError(f"the operators' caps add up to {total:g}, which allows no path at all. Raise them to 1 or more.")
+            raise InputError(
+                f"the operators' caps add up to {total:g}, which allows no path at all. Raise them to 1 or more."
+            )
         self._operators = list(dict.fromkeys(service.operator for service in services))
         movable = {service.id for service in services}
         still = Counter(path.service.operator for path in agreed if path.service.id not in movable)

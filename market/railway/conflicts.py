@@ -140,7 +140,7 @@ class Traffic:
     def best_visit(
         self, service: Service, call: int, lines: Sequence[int] | None
     ) -> tuple[Visit | None, list[Conflict]]:
-        """The way to make a wished call at a layout that has the fewest conflicts, and those."""
+        """The way to make a wished call at a layout that has the least conflicts, and those."""
         layout, clearance = service.access[call].layout, self._network.clearance
         assert layout is not None
         (arrive, depart), here, reach = (
@@ -164,7 +164,7 @@ class Traffic:
                     found.append(Conflict(service.id, other.service, here, arrive))
                 elif (time := visit.crosses(other, layout)) is not None:
                     found.append(Conflict(service.id, other.service, here, time, crossing=True))
-            if best[0] is None or len(found) < len(best[1]):
+            if best[0] is None or _gravity(found) < _gravity(best[1]):
                 best = visit, found
             if not found:
                 break
@@ -214,6 +214,11 @@ def describe(conflicts: Sequence[Conflict]) -> tuple[tuple[str, ...], str]:
         first.setdefault(conflict.other, conflict)
     meetings = [f"{'a closure' if other is None else other} {at.whereabouts}" for other, at in first.items()]
     return tuple(other for other in first if other is not None), "its wish meets " * bool(first) + "; ".join(meetings)
+
+
+def _gravity(conflicts: Sequence[Conflict]) -> tuple[int, int]:
+    """A berth that is free but cut off says more than one that is taken."""
+    return sum(not conflict.crossing for conflict in conflicts), len(conflicts)
 
 
 def _hours(start: int, end: int) -> range:

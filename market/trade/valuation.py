@@ -14,5 +14,9 @@ class Valuation(NamedTuple):
     def surplus(self, shift: float, extension: float, forfeit: float, charge: float) -> float:
         """What is left to the operator. Shift and extension are in minutes. A preference missed costs its rebate."""
         return (
-            self.value - float(shift_rebate(self.shift_cost, shift)) - self.extension_cost * max(0, extension) - forfeit - charge
+            self.value
+            - float(shift_rebate(self.shift_cost, shift))
+            - self.extension_cost * max(0, extension)
+            - forfeit
+            - charge
         )

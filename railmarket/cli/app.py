@@ -7,14 +7,12 @@ from railmarket.cli import (
     compare,
     design,
     generate,
-    import_bids,
-    import_gtfs,
-    import_lintim,
     pareto,
     periods,
     runs,
     serve,
 )
+from railmarket.cli.imports import bids, gtfs, lintim
 
 
 def build() -> typer.Typer:
@@ -45,8 +43,8 @@ def build() -> typer.Typer:
     ):
         app.command()(command)
     importing = typer.Typer(help="Make a scenario from a GTFS feed, a spreadsheet or LinTim.", no_args_is_help=True)
-    importing.command()(import_gtfs.gtfs)
-    importing.command()(import_bids.bids)
-    importing.command()(import_lintim.lintim)
+    importing.command()(gtfs.gtfs)
+    importing.command()(bids.bids)
+    importing.command()(lintim.lintim)
     app.add_typer(importing, name="import")
     return app

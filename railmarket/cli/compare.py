@@ -11,7 +11,7 @@ from railmarket.cli import arguments
 from railmarket.cli.screen import count, heading, say, table, warn
 
 if TYPE_CHECKING:
-    from railmarket.study import Study
+    from railmarket.outcomes.study import Study
 
 Row = dict[str, Any]
 

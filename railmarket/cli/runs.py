@@ -39,7 +39,7 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Negotiate one timetable."""
-    from railmarket.cli.story import tell_run
+    from railmarket.cli.telling.story import tell_run
     from railmarket.exports import check_destination
 
     load_plugins(plugin)
@@ -70,7 +70,7 @@ def check(
     For a scenario it reports errors, and conflicts among the wishes. It exits with 1 where a result breaks a
     rule or a fixed train cannot run. Other wishes are free to conflict.
     """
-    from railmarket.cli.story import tell_findings
+    from railmarket.cli.telling.story import tell_findings
     from scenarios.runs.inspection import inspect_file
 
     load_plugins(plugin)
@@ -107,7 +107,7 @@ def explain(
     as_json: JsonOption = False,
 ) -> None:
     """Say why a service got its path, or what would have won one."""
-    from railmarket.cli.explanation import tell_explanation
+    from railmarket.cli.telling.explanation import tell_explanation
 
     load_plugins(plugin)
     loaded = railmarket.load_result(result)

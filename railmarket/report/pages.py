@@ -22,7 +22,7 @@ from railmarket.report.runs.view import view_of
 from scenarios.runs.rows import Row
 
 if TYPE_CHECKING:
-    from railmarket.study import Study
+    from railmarket.outcomes.study import Study
 
 MEANINGS = {
     "ipu_total": "the provider's utility in all",

@@ -16,8 +16,8 @@ from scenarios.runs.rows import Row, flat_indices, service_rows
 from scenarios.scenario import Scenario, scenario_from
 
 if TYPE_CHECKING:
-    from railmarket.game import Game
-    from railmarket.result import Result
+    from railmarket.outcomes.game import Game
+    from railmarket.outcomes.result import Result
 
 _MOST_ROWS = 200  # of the services that two policies treat differently
 

@@ -42,10 +42,20 @@ def inspect_file(source: str, seed: int) -> dict[str, Any]:
 def _short_turnarounds(services: Sequence[Service]) -> Iterator[dict[str, Any]]:
     arrivals = {service.id: service.times[-2] for service in services}
     for service in services:
-        if (turn := service.turnaround) and not service.alternative_to and (gap := service.times[1] - arrivals[turn.after]) < turn.least:
+        if (
+            (turn := service.turnaround)
+            and not service.alternative_to
+            and (gap := service.times[1] - arrivals[turn.after]) < turn.least
+        ):
             place = service.route.stations[0]
             detail = f"it has {gap / 60:g} min to turn round at {place}, and needs {turn.least / 60:g}"
-            yield {"service": service.id, "other": turn.after, "place": place, "time": format_time(service.times[1]), "detail": detail}
+            yield {
+                "service": service.id,
+                "other": turn.after,
+                "place": place,
+                "time": format_time(service.times[1]),
+                "detail": detail,
+            }
 
 
 def _pairs(conflicts: Sequence[Conflict]) -> list[dict[str, Any]]:

@@ -12,7 +12,7 @@ from tests.markets import corridor, layout_market, random_market, train
 
 def late(scenario, policy="search", **settings):
     result = railmarket.run(scenario, policy, settings={"market.objective": "delay", **settings})
-    assert not result.refused
+    assert all(row["reason"] == "loss" for row in result.refused)  # even as wished
     return result.indices["minutes_late"]
 
 

@@ -5,9 +5,9 @@ from xml.etree import ElementTree
 import pytest
 
 import railmarket
+from railmarket.outcomes.result import Result
 from railmarket.report.runs.routes import find_routes
 from railmarket.report.runs.view import view_of
-from railmarket.result import Result
 from tests.markets import corridor, random_market, train
 from tests.railmarket.test_costs import CROWDED
 

@@ -18,7 +18,7 @@ from scenarios.runs.rows import Row
 from scenarios.studies.verdict import label as setting_label
 
 if TYPE_CHECKING:
-    from railmarket.study import Study
+    from railmarket.outcomes.study import Study
 
 _MOST_DOTS = 300
 _MOST_SWEEPS = 4  # of one index: a chart for each setting of the other keys

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from railmarket.tabulation import Tabulation
+from railmarket.outcomes.tabulation import Tabulation
 from scenarios.incentives.periods import COLUMNS, SETTLED_COLUMNS, settled, settling_from
 from scenarios.runs.rows import Row
 

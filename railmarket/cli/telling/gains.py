@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from railmarket.cli.screen import heading, money, say, table
-from railmarket.result import Result
+from railmarket.outcomes.result import Result
 from scenarios.runs.rows import Row
 
 _MOST_OPERATORS = 8

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Mapping
 from typing import Any
 
-from railmarket.result import Result
+from railmarket.outcomes.result import Result
 from scenarios.play.seat import Seat
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
-from railmarket.tabulation import Tabulation
+from railmarket.outcomes.tabulation import Tabulation
 from scenarios.frontier import Point
 
 

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from railmarket.cli.passengers import tell_carriage
 from railmarket.cli.screen import count, heading, money, say, short_time, some, table
+from railmarket.cli.telling.passengers import tell_carriage
+from railmarket.outcomes.result import Result
 from railmarket.report.accounts import packages_of, payment_rule, ties_of
 from railmarket.report.costs import carriage_of, heads
-from railmarket.result import Result
 
 Row = dict[str, Any]
 

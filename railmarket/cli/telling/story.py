@@ -3,12 +3,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
-from railmarket.cli.gains import tell_gains
-from railmarket.cli.passengers import peak_load, tell_costs
 from railmarket.cli.screen import count, heading, money, say, short_time, some, table
+from railmarket.cli.telling.gains import tell_gains
+from railmarket.cli.telling.passengers import peak_load, tell_costs
+from railmarket.outcomes.result import Result
 from railmarket.report.accounts import REASONS, operator_rows, payment_rule, unmet_requests
 from railmarket.report.costs import carriage_of, has_demand
-from railmarket.result import Result
 from scenarios.runs.rows import Row, last_offers
 
 _MOST_TRAINS = 16  # a larger market is summed up by operator
