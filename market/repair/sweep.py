@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from heapq import heappop, heappush
+from math import inf
 
 from market.policies.options import M1StarOptions, RepairOptions
 from market.railway.network import Network, Pool
@@ -64,7 +65,9 @@ class Sweep:
         if not (train in self._aside or (train.previous and not train.previous.is_placed)):
             call = train.calls[train.placed]
             due = call.before.leave if call.before else call.wish[0]
-            self._turns[train] = turn = train.rank, due, self._numbers[train]
+            # A train on single track goes on at once, or one coming the other way might take the room that it needs.
+            is_urgent = call.before and call.before.leg and call.before.leg.section.tracks == 1
+            self._turns[train] = turn = -inf if is_urgent else train.rank, due, self._numbers[train]
             heappush(self._queue, turn)
 
     def _place_alone(self, first: Train) -> None:
@@ -110,6 +113,8 @@ class Sweep:
             arrive, depart = map(max, times)
             other.earliest = arrive, depart
         if other.is_placed:
+            for call in other.train.calls[other.train.calls.index(other) + self._keeps_delays :]:
+                call.earliest = call.wish
             other.yielded += (by,)
             self._undo(other)
             self._enqueue(other.train)

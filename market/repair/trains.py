@@ -14,7 +14,7 @@ class Call:
     __slots__ = (
         *("access", "after", "arrival_cost", "arrive", "before", "berth", "depart", "departure_cost", "dwell"),
         *("earliest", "is_placed", "kind", "leg", "line", "lines", "pool", "run", "speed_line", "train", "wish"),
-        "yielded",
+        *("meets_single_track", "yielded"),
     )
 
     def __init__(self, train: "Train", number: int, before: "Call | None") -> None:
@@ -30,6 +30,7 @@ class Call:
         self.lines: tuple[int, ...] = (0,)  # those of its section by which it can still finish its route
         self.speed_line: int | None = None
         self.arrival_cost = self.departure_cost = 0.0  # of a second's delay
+        self.meets_single_track = any(leg.section.tracks == 1 for leg in legs[number:])
         self.line = 0
         self.berth: Berth | None = None
         self.is_placed = False

@@ -56,36 +56,47 @@ class Trial:
         if (given := call.speed_line) is not None:
             lines = (min(lines, key=lambda line: (forfeits[line], abs(line - given))),)
         for line in lines:
-            for berth in berths:
-                if berth is None or berth.outs >> line & 1:
-                    self._try(berth, line, forfeits[line] + (berth.forfeit if berth else 0.0))
-                    if not self._cost:
-                        return self._best
+            usable = [berth for berth in berths if berth is None or berth.outs >> line & 1]
+            least = self._least(usable, line) + forfeits[line] if len(usable) > 1 else 0.0
+            for berth in usable:
+                forfeit = forfeits[line] + (berth.forfeit if berth else 0.0)
+                if found := self._try(berth, 1 << berth.platform if berth else 1, line, forfeit):
+                    self._cost, self._best = found
+                if self._cost <= least:
+                    break
         return self._best
 
-    def _try(self, berth: Berth | None, line: int, forfeit: float) -> None:
-        """Give way to one obstacle after another. Wherever all those left could give way instead, price that too."""
-        call, platform = self._call, 1 << berth.platform if berth else 1
+    def _least(self, berths: Sequence[Berth | None], line: int) -> float:
+        """The cost of the obstacles that no choice of berth avoids."""
+        found = self._try(None, sum({1 << berth.platform for berth in berths if berth}), line, 0.0)
+        return found[0] if found else inf
+
+    def _try(self, berth: Berth | None, platforms: int, line: int, forfeit: float) -> tuple[float, Slot] | None:
+        """A cheaper slot than the best so far, if there is one.
+
+        It gives way to one obstacle after another. Wherever all those left could give way instead, it prices that too.
+        """
+        call, most, best = self._call, self._cost, None
         first, ready = arrive, depart = self._first
         while arrive <= self._last:
             cost = forfeit + call.arrival_cost * (arrive - first) + call.departure_cost * (depart - ready)
-            if cost >= self._cost:
-                return
-            found = [each for platforms, each in self._entrance(arrive) if platforms & platform] or [
-                each for platforms, each in self._exit(line, depart) if platforms & platform
+            if cost >= most:
+                break
+            found = [each for barred, each in self._entrance(arrive) if barred & platforms == platforms] or [
+                each for barred, each in self._exit(line, depart) if barred & platforms == platforms
             ]
-            firm = [each for each in found if each.other is None]
-            if not firm:
+            if not (firm := _firm(found)):
                 found += self._on_platform(berth, arrive, depart)
-                firm = [each for each in found if each.other is None]
+                firm = _firm(found)
             if firm:
-                arrive, depart = self._later(arrive, depart, max(e.arrive for e in firm), max(e.depart for e in firm))
+                arrive, depart = self._later(arrive, depart, *firm)
                 continue
-            if (cost := cost + _harm(found)) < self._cost:
-                self._cost, self._best = cost, Slot(arrive, depart, berth, line, found)
+            if (cost := cost + _harm(found)) < most:
+                most, best = cost, (cost, Slot(arrive, depart, berth, line, found))
             if not found:
-                return
-            arrive, depart = min(self._later(arrive, depart, each.arrive, each.depart) for each in found)
+                break
+            arrive, depart = min([self._later(arrive, depart, each.arrive, each.depart) for each in found])
+        return best
 
     def _later(self, arrive: int, depart: int, least_arrive: int, least_depart: int) -> tuple[int, int]:
         """In whole steps. A train that starts in its platform takes it no sooner than it needs to."""
@@ -119,8 +130,7 @@ class Trial:
         if isinstance(self._station, Pooled):
             found = self._station.obstacles(arrive, depart)
         else:
-            assert berth is not None
-            found = self._station.obstacles(berth, arrive, depart)
+            found = self._station.obstacles(berth, arrive, depart) if berth else []
         return [self._judged(each, self._rights.platforms) for each in found]
 
     def _judged(self, obstacle: Obstacle, may_displace: bool) -> Obstacle:
@@ -135,11 +145,22 @@ class Trial:
             return False
         if call.train.previous and train.bid.service.lot == call.train.bid.service.lot:
             return False  # it may be the working that this one waits for
+        if other.after and other.after.is_placed and other.meets_single_track:
+            return False  # it would lose all its meets, at a cost that cannot be seen from here
         if arrive <= other.arrive or other.before is None:
             return True
         mine, its = call.before, other.before
         is_ahead = mine is not None and mine.leg is its.leg and mine.line == its.line and its.depart < mine.depart
         return not is_ahead and arrive <= self._lines.window(other)[1]
+
+
+def _firm(obstacles: Sequence[Obstacle]) -> tuple[int, int] | None:
+    """The least times that clear those which cannot give way, if there are any."""
+    arrive = depart = 0
+    for obstacle in obstacles:
+        if obstacle.other is None:
+            arrive, depart = max(arrive, obstacle.arrive), max(depart, obstacle.depart)
+    return (arrive, depart) if arrive or depart else None
 
 
 def _harm(obstacles: Sequence[Obstacle]) -> float:
