@@ -83,6 +83,18 @@ class Lines:
                 return first, min(last, other.leave - headway)
         return first, last
 
+    def queue(self, before: Call, arrive: int) -> list[Call] | None:
+        """The placed arrivals behind a train that must wait if it arrives so late; None if the line is needed sooner."""
+        assert before.leg is not None
+        line, clear = before.leg.lines[before.line], arrive + before.leg.section.headway
+        if any(before.depart < end and arrive > start for start, end in self._closed.get(line, ())):
+            return None
+        runs = self._runs[line]
+        behind = runs[bisect_right(runs, before.depart, key=_DEPART) : bisect_left(runs, clear, key=_DEPART)]
+        if any(other.leg is not before.leg for other in behind):
+            return None
+        return [other.after for other in behind if other.after and other.after.is_placed and other.leave < clear]
+
     def spaced_arrival(self, call: Call, arrive: int) -> int:
         """This time, or a later one that clears the arrivals within a marketing headway of it."""
         if call.before and (leg := call.before.leg) and (gap := _marketing(leg, call)):

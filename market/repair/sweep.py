@@ -94,6 +94,11 @@ class Sweep:
         slot, before = Trial(call, station, self._lines, self._step, Rights(), (window[0], NEVER)).best(), call.before
         assert slot is not None
         assert before is not None
+        queue = self._lines.queue(before, slot.arrive) if rights.departures else None
+        if queue and all(other.train.rank >= train.rank and other.can_yield_to(train) for other in queue):
+            for other in queue:
+                self._displace(Obstacle(0, 0, other), train)
+            return
         before.earliest = before.earliest[0], max(before.depart + 1, slot.arrive - before.run)
         train.retreats += 1
         self._undo(before)

@@ -6,6 +6,7 @@ from market.railway.layout import NO_BERTH, NO_LINE, Access, Berth
 from market.trade.bids import Bid, Path
 
 NEVER = 1 << 62
+MOST_DISPLACEMENTS = 4  # of one call
 
 
 class Call:
@@ -45,6 +46,14 @@ class Call:
     def leave(self) -> int:
         """When it reaches the next station, as far as is known."""
         return self.after.arrive if self.after and self.after.is_placed else self.depart + self.run
+
+    def can_yield_to(self, train: "Train") -> bool:
+        if self.train.is_agreed or len(self.yielded) >= MOST_DISPLACEMENTS:
+            return False
+        if train.previous and train.bid.service.lot == self.train.bid.service.lot:
+            return False  # it may be the working that the other waits for
+        # With single track ahead it would lose all its meets, at a cost that cannot be seen from here.
+        return not (self.meets_single_track and self.after and self.after.is_placed)
 
 
 class Obstacle(NamedTuple):

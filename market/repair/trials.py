@@ -9,7 +9,6 @@ from market.repair.lines import Lines
 from market.repair.stations import LaidOut, Pooled
 from market.repair.trains import Call, Obstacle
 
-MOST_DISPLACEMENTS = 4  # of one call
 _TIE = 1e-9  # what it costs to displace a train at all, so that a tie leaves it be
 
 
@@ -140,13 +139,9 @@ class Trial:
         return Obstacle(obstacle.arrive, obstacle.depart)
 
     def _can_yield(self, other: Call, arrive: int) -> bool:
-        call, train = self._call, other.train
-        if train.is_agreed or len(other.yielded) >= MOST_DISPLACEMENTS or train in call.yielded:
+        call = self._call
+        if other.train in call.yielded or not other.can_yield_to(call.train):
             return False
-        if call.train.previous and train.bid.service.lot == call.train.bid.service.lot:
-            return False  # it may be the working that this one waits for
-        if other.after and other.after.is_placed and other.meets_single_track:
-            return False  # it would lose all its meets, at a cost that cannot be seen from here
         if arrive <= other.arrive or other.before is None:
             return True
         mine, its = call.before, other.before
