@@ -84,7 +84,7 @@ class Lines:
         return first, last
 
     def queue(self, before: Call, arrive: int) -> list[Call] | None:
-        """The placed arrivals behind a train that must wait if it arrives so late; None if the line is needed sooner."""
+        """The placed arrivals behind a train that must wait if it is so late; None if the line is needed sooner."""
         assert before.leg is not None
         line, clear = before.leg.lines[before.line], arrive + before.leg.section.headway
         if any(before.depart < end and arrive > start for start, end in self._closed.get(line, ())):
