@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from numpy.random import Generator
 
+from market import compiling
 from market.optimisation.annealer import Annealer
 from market.optimisation.budget import Budget
 from market.optimisation.contest import Contest
@@ -44,10 +45,11 @@ def lessen_delays(
     still = [*agreed, *(path for path in paths if path.bid not in levels)]
     contest = _contest(agreed.network, step, levels, still)
     start = contest.draft_of({number: replace(path, bid=contest.bids[number]) for number, path in enumerate(free)})
-    annealer = Annealer(
-        contest, budget, rng, contest.settle(start), scale=_WORTH_MINUTES * _rate(levels) * contest.batch.ticks
-    )
-    better = {free[number].bid: path for number, path in contest.paths(annealer.run(effort, budget.left())).items()}
+    began = compiling.clock()
+    start, left = contest.settle(start), budget.left()
+    seconds = left and max(0.0, left - (compiling.clock() - began))  # it will be settled once more
+    annealer = Annealer(contest, budget, rng, start, scale=_WORTH_MINUTES * _rate(levels) * contest.batch.ticks)
+    better = {free[number].bid: path for number, path in contest.paths(annealer.run(effort, seconds)).items()}
     return [replace(better[path.bid], bid=path.bid) if path.bid in better else path for path in paths]
 
 
