@@ -20,6 +20,7 @@ _FORMATS = {
     ".indices.csv": "railmarket.exports.tables:indices_to_csv",
     ".operators.csv": "railmarket.exports.tables:operators_to_csv",
     ".costs.csv": "railmarket.exports.tables:costs_to_csv",
+    ".delays.csv": "railmarket.exports.tables:delays_to_csv",
     ".xlsx": "railmarket.exports.tables:to_xlsx",
     ".zip": "railmarket.exports.gtfs:to_gtfs",
     ".html": "railmarket.report.pages:run_page",

@@ -19,7 +19,7 @@ def _check_stations(scenario: Row) -> None:
     placed = {station["id"] for station in scenario["network"]["stations"] if "lat" in station and "lon" in station}
     for service in (service for operator in scenario["operators"] for service in operator["services"]):
         for call, stops in zip(service["calls"], _stops(service), strict=True):
-            if stops and call["at"] not in placed:
+            if stops and call["at"] not in placed and _is_trip(service):
                 raise InputError(
                     f'GTFS needs coordinates, and station "{call["at"]}" has none. Give it "lat" and "lon".'
                 )
@@ -35,7 +35,7 @@ def to_gtfs(record: Row) -> bytes:
     services = {row["id"]: row for operator in scenario["operators"] for row in operator["services"]}
     routes: dict[tuple[str, str], int] = {}
     trips, times = [], []
-    for path in record["timetable"]:
+    for path in filter(_is_trip, record["timetable"]):
         name, service = path["service"], services[path["service"]]
         trips.append([routes.setdefault((path["operator"], service["kind"]), len(routes) + 1), "day", name, name])
         for sequence, (call, stops) in enumerate(zip(path["calls"], _stops(service), strict=True), 1):
@@ -67,6 +67,11 @@ def to_gtfs(record: Row) -> bytes:
             csv.writer(text := io.StringIO()).writerows([header.split(), *rows])
             archive.writestr(zipfile.ZipInfo(f"{name}.txt"), text.getvalue(), zipfile.ZIP_DEFLATED)
     return content.getvalue()
+
+
+def _is_trip(train: Row) -> bool:
+    """A GTFS trip has two stops or more."""
+    return len(train["calls"]) > 1
 
 
 def _stops(service: Row) -> list[bool]:

@@ -10,6 +10,7 @@ from string import ascii_uppercase
 from typing import Any
 
 from market.errors import InputError
+from market.trade.delays import KINDS
 from railmarket.report.accounts import OPERATOR_COLUMNS, drawn_services, operator_rows, stand_ins
 from railmarket.report.costs import COST_COLUMNS, cost_rows, has_demand
 from scenarios.clock import parse_time
@@ -20,15 +21,18 @@ _WHO = ("service", "operator", "kind")
 _CALL = ("station", "arrive", "depart", "line", "platform", "flex", "charge", "round")
 _WHY = ("reason", "detail")
 _TIES = ("package", "alternative_to")
+_MARKS = ("approximate", "beyond_flex")
 _CARRIAGE = ("load", "boardings", "marginal_cost")
 _REFUSAL = (*_WHO, *_WHY, "blocked_by", *_TIES, "runs_as")
+_SIZES = ("count", "mean", "max")
+_DELAY = ("station", "trains", *(f"{kind}_{size}" for kind in KINDS for size in _SIZES))
 _MOST_ROWS = 2**20 - 1  # of a sheet, below its header
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def to_csv(record: Row) -> str:
     """A row for each call of a granted train, then a row for each refused one."""
-    columns = (*_WHO, "granted", *_CALL, *_WHY, *_TIES, "approximate", "runs_as", *_CARRIAGE * has_demand(record))
+    columns = (*_WHO, "granted", *_CALL, *_WHY, *_TIES, "approximate", "runs_as", *_extras(record))
     return _csv(columns, chain(_calls(record), _refusals(record)))
 
 
@@ -50,6 +54,12 @@ def costs_to_csv(record: Row) -> str:
     return _csv(COST_COLUMNS, cost_rows(record))
 
 
+def delays_to_csv(record: Row) -> str:
+    if "delays" not in record:
+        raise InputError("only a repaired timetable has delays. Run it under m0, m1 or m1-star.")
+    return _csv(_DELAY, _delays(record))
+
+
 def to_xlsx(record: Row) -> bytes:
     """A sheet for each table. Times are durations, so that 25:10 stays 25:10."""
     from openpyxl import Workbook
@@ -57,19 +67,31 @@ def to_xlsx(record: Row) -> bytes:
     if sum(len(path["calls"]) for path in record["timetable"]) > _MOST_ROWS:
         raise InputError(f"the timetable has more calls than the {_MOST_ROWS:,} rows of a sheet. Write a .csv file.")
     book = Workbook(write_only=True)
-    _sheet(book, "timetable", (*_WHO, *_CALL, *_TIES, "approximate", *_CARRIAGE * has_demand(record)), _calls(record))
+    _sheet(book, "timetable", (*_WHO, *_CALL, *_TIES, "approximate", *_extras(record)), _calls(record))
     _sheet(book, "refusals", _REFUSAL, _refusals(record))
     _sheet(book, "indices", ("index", "value"), _indices(record))
     _sheet(book, "operators", OPERATOR_COLUMNS, operator_rows(record))
     if has_demand(record):
         _sheet(book, "costs", COST_COLUMNS, cost_rows(record))
+    if "delays" in record:
+        _sheet(book, "delays", _DELAY, _delays(record))
     book.save(content := io.BytesIO())
     return content.getvalue()
 
 
+def _extras(record: Row) -> tuple[str, ...]:
+    return _CARRIAGE * has_demand(record) + ("beyond_flex",) * record.get("repaired", False)
+
+
 def _calls(record: Row) -> Iterator[Row]:
-    ties, rough = _ties(record), {path["service"]: path.get("approximate") for path in record["timetable"]}
-    return (row | ties[row["service"]] | {"approximate": rough[row["service"]]} for row in call_rows(record))
+    ties = _ties(record)
+    marks = {path["service"]: {key: path.get(key) for key in _MARKS} for path in record["timetable"]}
+    return (row | ties[row["service"]] | marks[row["service"]] for row in call_rows(record))
+
+
+def _delays(record: Row) -> Iterator[Row]:
+    for row in record["delays"]:
+        yield row | {f"{kind}_{size}": row[kind].get(size) for kind in KINDS for size in _SIZES}
 
 
 def _refusals(record: Row) -> Iterator[Row]:

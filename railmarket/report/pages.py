@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import jinja2
 
+from market.trade.delays import KINDS
 from railmarket.report.accounts import operator_rows, payment_rule
 from railmarket.report.costs import (
     PARTS,
@@ -47,6 +48,8 @@ MEANINGS = {
     "unserved": "passengers with no itinerary",
     "requested": "services requested",
     "granted": "services granted",
+    "minutes_late": "minutes late at the ends of runs, over all trains",
+    "beyond_flex": "paths that a repair pushed past their flex, or into a loss",
     "success": "the share granted",
     "ejt": "minutes added to a journey",
     "dfr": "minutes of deviation from even spacing",
@@ -58,7 +61,19 @@ _MOST_ROUNDS = 6  # whose progress is charted
 def run_page(record: Row) -> str:
     accounts = {"operators": operator_rows(record), "payment": payment_rule(record)}
     sections = {"passengers": _passengers(record) if has_demand(record) else None, "progress": _progress(record)}
-    return _templates().get_template("run.html").render(record=record, view=view_of(record), **accounts, **sections)
+    view = view_of(record)
+    delays = _delays(record, view) if record.get("delays") else None
+    return _templates().get_template("run.html").render(record=record, view=view, delays=delays, **accounts, **sections)
+
+
+def _delays(record: Row, view: Row) -> Row:
+    from railmarket.report.runs.delays import delay_charts
+
+    names = {row["id"]: row.get("name", row["id"]) for row in record["scenario"]["network"]["stations"]}
+    ids, rows = list(names), {row["station"]: row for row in record["delays"]}
+    along = [ids[place] for route in view["routes"][:1] for place, _ in route if ids[place] in rows] or rows
+    charts = delay_charts([(names[station], rows[station]) for station in along])
+    return {"names": names, "kinds": KINDS, "charts": [(title, embedded(svg, "svg+xml")) for title, svg in charts]}
 
 
 def _passengers(record: Row) -> Row:

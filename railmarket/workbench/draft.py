@@ -14,6 +14,7 @@ from scenarios.scenario import Scenario, parse_value
 
 # Their text is never read as YAML.
 _NAMES = {"id", "name", "currency", "kind", "stock", "strategy", "pricing", "at", "package", "after", "alternative_to"}
+_NAMES |= {"enters", "leaves"}
 _GROUPS = {"repeat", "turnaround"}  # a mapping that goes when all its fields are emptied
 _STALE = "The scenario has changed since this form was drawn. Reload the page."
 

@@ -44,6 +44,8 @@ _EXAMPLES = {  # of the fields that take a list
     "priority": "german, or [[regular-interval, cross-border, {kind: freight}], {operator: ID}, distance, bid]",
 }
 _CALL = {"at": "Station", "run": "Run, minutes", "dwell": "Dwell, minutes"}
+_LAYOUT = {"enters": "Enters by line", "leaves": "Leaves by line", "needs": "Needs, as [electric]"}
+_LAYOUT_CALL = {"platforms": "Held to, as [1, 2a]", "prefer": "Prefers, as {platforms: [1], cost: 5}"}
 _LEVEL = {"earlier": "Earlier", "later": "Later", "extension": "Extension", "discount": "Discount"}
 _RATES = {
     "value_of_time": "Value of an hour on board",
@@ -74,6 +76,7 @@ def bids_form(draft: Draft, search: str, page: int) -> Form:
 def rules_form(draft: Draft) -> Form:
     document = draft.document
     rates = _at(document, ("market", "tariff", "per_km"))
+    objectives = ["utility", *["social-cost"] * ("demand" in document), "delay"]
     per_km = ("market", "tariff", "per_km")
     return {
         "layout": draft.layout,
@@ -83,11 +86,7 @@ def rules_form(draft: Draft) -> Form:
             _field(draft, ("market", "step"), "Time step, minutes"),
             _field(draft, ("market", "rounds"), "Rounds"),
             _field(draft, ("market", "retime"), "Agreed paths may be re-timed", _FLAG),
-            *(
-                [_field(draft, ("market", "objective"), "The provider seeks", ("utility", "social-cost"))]
-                if "demand" in document
-                else []
-            ),
+            _field(draft, ("market", "objective"), "The provider seeks", objectives),
             _field(draft, ("market", "priority"), "Order for the priority policy") | {"default": "german"},
         ],
         "prices": [
@@ -146,15 +145,17 @@ def _matches(words: list[str], operator: str, service: Form) -> bool:
 
 def _service(draft: Draft, place: Place, operator: str, service: Form) -> Form:
     calls = service["calls"]
+    layouts = {row["id"] for row in draft.document["network"]["stations"] if isinstance(row.get("platforms"), list)}
     return {
         "place": place,
         "id": service["id"],
         "operator": operator,
-        "route": [calls[0]["at"], calls[-1]["at"]],
+        "route": [call["at"] for call in (calls[0], *calls[1:][-1:])],
         "trains": service.get("repeat", {}).get("count", 1),
         "bid": [_field(draft, (*place, key), label) for key, label in _BID.items()],
         "more": [
             *(_field(draft, (*place, key), label) for key, label in (_MORE | _COSTS).items()),
+            *(_field(draft, (*place, key), label) for key, label in _LAYOUT.items() if layouts),
             _field(draft, (*place, "fixed"), "Fixed to its wished times", _FLAG),
             _field(draft, (*place, "cross_border"), "Crosses a border", _FLAG),
             *(_field(draft, (*place, *keys), label) for keys, label in _TIES.items()),
@@ -166,8 +167,11 @@ def _service(draft: Draft, place: Place, operator: str, service: Form) -> Form:
             _field(draft, (*place, "alternatives"), "Alternatives"),
         ],
         "calls": [
-            [_field(draft, (*place, "calls", number, key), label) for key, label in _CALL.items()]
-            for number in range(len(calls))
+            [
+                _field(draft, (*place, "calls", number, key), label)
+                for key, label in (_CALL | _LAYOUT_CALL if call["at"] in layouts else _CALL).items()
+            ]
+            for number, call in enumerate(calls)
         ],
     }
 

@@ -29,7 +29,8 @@ def tell_explanation(result: Result, explanation: Row) -> None:
     if moves := sum(message["type"] == "retiming" for message in explanation["messages"]):
         say(f"  The provider later moved it within its flex, {count(moves, 'time')}, to fit other trains in.")
     if explanation["granted"]:
-        _tell_path(explanation, ties, is_bid="payment" in record and explanation["round"] > 0)
+        is_bid = "payment" in record and explanation["round"] > 0
+        _tell_path(explanation, ties, is_bid, record.get("repaired", False))
         say(f"  {payment_rule(record)}", wrap=True)
         if train := carriage_of(record).get(explanation["service"]):
             tell_carriage(train)
@@ -73,7 +74,7 @@ def _words(message: Row) -> str:
     return {"accept": "accepted", "reject": "rejected", "withdrawal": "withdrew"}[message["type"]]
 
 
-def _tell_path(path: Row, ties: Row, is_bid: bool) -> None:
+def _tell_path(path: Row, ties: Row, is_bid: bool, is_repaired: bool) -> None:
     heading("Path")
     rows = [[c["at"], short_time(c["arrive"]), short_time(c["depart"]), c.get("platform", "")] for c in path["calls"]]
     columns = ["station", ">arrive", ">depart", ">platform"]
@@ -83,17 +84,23 @@ def _tell_path(path: Row, ties: Row, is_bid: bool) -> None:
             row.append(heads(call["load"]))
     table(columns, rows)
     if path["shift"] or path["extension"]:
-        moved = f"It is shifted by {path['shift']:+g} min and takes {path['extension']:g} min longer"
+        change = f"{abs(path['extension']):g} min {'less' if path['extension'] < 0 else 'longer'}"
+        moved = f"It is shifted by {path['shift']:+g} min and takes {change}"
         say(f"  {moved}: {path['detail']}." if path["detail"] else f"  {moved}, though its wish is free.")
         if not path["detail"] and ties.keys() & {"series", "turnaround", "next"}:
             say("  Its spacing or turnaround ties it to other trains, so it may have moved with them.")
     else:
         say("  It runs as wished.")
+    if is_repaired and (late := path["shift"] + path["extension"]) > 0:
+        say(f"  It ends its run {late:g} minute{'s' * (late != 1)} late.")
+    if path.get("beyond_flex"):
+        say("  The repair pushed it beyond its flex, or into a loss. Its charge stops at 0.")
     heading("Price")
     amounts = {
         "bid" if is_bid else "list price": path["list_price"],
         "less rebate for shift": path["shift_rebate"],
         "less rebate for extension": path["extension_rebate"],
+        **({"less rebate for platforms and lines": path["preference_rebate"]} if "preference_rebate" in path else {}),
         **({"less saving in the auction": path["saving"]} if "saving" in path else {}),
         "charge (approximate)" if path.get("approximate") else "charge": path["charge"],
         "less capacity cost": path["capacity_cost"],

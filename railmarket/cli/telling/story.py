@@ -4,10 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 from railmarket.cli.screen import count, heading, money, say, short_time, some, table
+from railmarket.cli.telling.delays import tell_delays
 from railmarket.cli.telling.gains import tell_gains
 from railmarket.cli.telling.passengers import peak_load, tell_costs
 from railmarket.outcomes.result import Result
-from railmarket.report.accounts import REASONS, operator_rows, payment_rule, unmet_requests
+from railmarket.report.accounts import REASONS, drawn_services, operator_rows, payment_rule, unmet_requests
 from railmarket.report.costs import carriage_of, has_demand
 from scenarios.runs.rows import Row, last_offers
 
@@ -28,10 +29,13 @@ def tell_run(result: Result, written: Sequence[str]) -> None:
         _each_train(result, unmet, carriage)
     else:
         _each_reason(unmet)
+    if record.get("repaired"):
+        tell_delays(record)
     if has_demand(record):
         tell_costs(indices, carriage, _currency(result))
     _indices(result)
     say(f"  {payment_rule(record)}", wrap=True)
+    _preferences(record)
     tell_gains(result, operator_rows(record))
     say()
     if written:
@@ -74,16 +78,21 @@ def _currency(result: Result) -> str:
 
 def _each_train(result: Result, unmet: Sequence[Row], carriage: Mapping[str, Row]) -> None:
     offers, rows = last_offers(result.rounds), []
+    layouts = {row["id"] for row in result.scenario["network"]["stations"] if isinstance(row.get("platforms"), list)}
     for path in sorted(result.timetable, key=lambda path: path["calls"][0]["depart"].zfill(12)):
         first, last, offer = path["calls"][0], path["calls"][-1], offers[path["service"]]
-        journey = (f"{first['at']} {short_time(first['depart'])}", f"{last['at']} {short_time(last['arrive'])}")
+        start, end = (first["arrive"], last["depart"]) if first is last else (first["depart"], last["arrive"])
+        journey = (f"{first['at']} {short_time(start)}", f"{last['at']} {short_time(end)}")
+        berths = [some([f"{c['at']} {c['platform']}" for c in path["calls"] if c["at"] in layouts], 3)] * bool(layouts)
         moves = (f"{minutes:+g}" if minutes else "" for minutes in (offer["shift"], offer["extension"]))
         charge = "~" * path.get("approximate", False) + money(path["charge"])
+        flex = "beyond" if path.get("beyond_flex") else path["flex"]
         load = [peak_load(carriage[path["service"]])] if carriage else []
-        rows.append([path["service"], path["operator"], *journey, *moves, path["flex"], charge, *load])
+        rows.append([path["service"], path["operator"], *journey, *berths, *moves, flex, charge, *load])
     if rows:
         heading("Granted")
-        columns = ["service", "operator", "from", "to", ">shift", ">longer", ">flex", f">charge{_currency(result)}"]
+        columns = ["service", "operator", "from", "to", *["platform"] * bool(layouts)]
+        columns += [">shift", ">longer", ">flex", f">charge{_currency(result)}"]
         table(columns + [">load/seats"] * bool(carriage), rows)
     if unmet:
         heading("Refused")
@@ -97,6 +106,15 @@ def _each_reason(unmet: Sequence[Row]) -> None:
     if by_reason:
         heading("Refused")
         table(["", ">", ""], [[reason, f"{len(names):,}", some(names)] for reason, names in by_reason.items()])
+
+
+def _preferences(record: Row) -> None:
+    if any("prefer" in call for row in drawn_services(record).values() for call in row["calls"]):
+        from scenarios.runs.review import Review
+
+        if rebates := {name: path.forfeit for name, path in Review(record).paths.items() if path.forfeit}:
+            total = money(sum(rebates.values()))
+            say(f"  Rebates for platforms and lines not preferred come to {total}: {some(list(rebates))}.", wrap=True)
 
 
 def _indices(result: Result) -> None:

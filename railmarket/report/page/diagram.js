@@ -1,16 +1,11 @@
 /** The time–distance diagram. Only the trains in the window of time are drawn, so panning costs what is in sight. */
-class Diagram {
-  static TICKS = [60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200, 86400, 604800, 6048000];
-
+class Diagram extends Timeline {
   constructor(canvas, view, state, onPick) {
-    Object.assign(this, { canvas, view, state, onPick, pen: canvas.getContext("2d") });
-    this.first = view.trains.reduce((time, train) => Math.min(time, train.from), view.trains.length ? Infinity : 0);
-    this.last = view.trains.reduce((time, train) => Math.max(time, train.until), this.first + 600);
+    super(canvas, view, state, onPick);
+    this.running = view.trains.filter((train) => train.at.length > 1);
     this.mostLoad = view.trains.reduce((most, train) => Math.max(most, train.peak ?? 0), 0);
     this.setRoute(0);
-    this.showBusiest();
-    this.listen();
-    new ResizeObserver(() => this.redraw()).observe(canvas);
+    this.showBusiest(this.running.map((train) => train.wish[0]).sort((a, b) => a - b));
   }
 
   setRoute(number) {
@@ -21,44 +16,13 @@ class Diagram {
     this.redraw();
   }
 
-  /** Everything if that is legible, and otherwise the stretch of time in which the most trains start. */
-  showBusiest() {
-    const starts = this.view.trains.map((train) => train.wish[0]).sort((a, b) => a - b);
-    const few = this.canvas.clientWidth < 600 ? 25 : 70;
-    if (starts.length <= few * 1.5) return this.showAll();
-    let best = 0;
-    for (let i = 0; i + few < starts.length; i++) if (starts[i + few] - starts[i] < starts[best + few] - starts[best]) best = i;
-    this.show(starts[best], Math.max(starts[best + few], starts[best] + 3600));
-  }
-
-  showAll() {
-    this.show(this.first, this.last, 0.03);
-  }
-
-  show(from, until, margin = 0) {
-    const whole = this.last - this.first, middle = Math.min(Math.max((from + until) / 2, this.first), this.last);
-    const span = Math.min(Math.max((until - from) * (1 + 2 * margin), 300), whole * 1.5 + 3600);
-    [this.from, this.until] = [middle - span / 2, middle + span / 2];
-    Object.assign(this.canvas.dataset, { from: Math.round(this.from), until: Math.round(this.until) });
-    this.redraw();
-  }
-
-  zoom(factor, about = (this.from + this.until) / 2) {
-    this.show(about + (this.from - about) * factor, about + (this.until - about) * factor);
-  }
-
-  pan(seconds) {
-    this.show(this.from + seconds, this.until + seconds);
-  }
-
-  x(time) { return this.left + ((time - this.from) / (this.until - this.from)) * (this.right - this.left); }
   y(km) { return this.top + (km / this.length) * (this.bottom - this.top); }
-  perPixel() { return (this.until - this.from) / (this.right - this.left); }
   onRoute(first, second) { return Math.abs(this.place.get(first) - this.place.get(second)) <= 1; }
 
   /** The stretches of a train that lie on the route, as lists of [x, y]. */
   strokes(train, times, moved = 0) {
     const found = [], point = (event) => [this.x(times[event] + moved), this.y(this.km.get(train.at[event >> 1]))];
+    if (train.at.length === 1 && this.km.has(train.at[0])) found.push([point(0), point(1)]);
     for (let i = 0, open = false; i + 1 < train.at.length; i++) {
       const isOn = this.onRoute(train.at[i], train.at[i + 1]);
       if (isOn && !open) found.push([point(2 * i), point(2 * i + 1)]);
@@ -76,26 +40,15 @@ class Diagram {
     return round > 0 && train.setback <= round ? "refused" : "open";
   }
 
-  redraw() {
-    this.pending ||= requestAnimationFrame(() => {
-      this.pending = 0;
-      this.draw();
-    });
-  }
-
   draw() {
-    const { canvas, pen, state } = this, scale = window.devicePixelRatio || 1;
-    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-    [canvas.width, canvas.height] = [Math.round(width * scale), Math.round(height * scale)];
-    pen.scale(scale, scale);
-    pen.font = "12px system-ui, sans-serif";
+    const { canvas, pen, state } = this, [width, height] = this.resize();
     this.drawFrame(width, height);
     pen.beginPath();
     pen.rect(this.left, 0, this.right - this.left, height - 20);
     pen.clip();
     this.drawClosures();
     const isShown = (train) => !state.hidden.has(train.operator) && (state.refused || this.standing(train) !== "refused");
-    this.inSight = this.view.trains.filter((train) => train.until >= this.from && train.from <= this.until && isShown(train));
+    this.inSight = this.running.filter((train) => train.until >= this.from && train.from <= this.until && isShown(train));
     // In a crowd, dashes and rings would hide the timetable, and are slow to draw.
     const isCrowded = this.inSight.length > Math.max(60, width / 9), picked = state.picked;
     const weight = this.inSight.length > 120 ? 1 : this.inSight.length > 40 ? 1.4 : 2;
@@ -140,18 +93,8 @@ class Diagram {
       this.write(station.text, this.left - 6, y + 4, "right", "#1c2530");
       if (width >= 600) this.write(`${Math.round(station.km)} km`, width - 1, y + 4, "right", "#5a6572");
     }
-    const tick = Diagram.TICKS.find((seconds) => seconds / this.perPixel() >= 56) ?? Diagram.TICKS.at(-1);
-    for (let time = Math.max(0, Math.ceil(this.from / tick) * tick); time <= this.until; time += tick) {
-      const x = Math.round(this.x(time)) + 0.5;
-      pen.moveTo(x, this.top);
-      pen.lineTo(x, this.bottom);
-      if (x < width - 16) this.write(clock(time), x, height - 5, "center", "#5a6572");
-    }
+    this.traceTicks(width, height);
     pen.stroke();
-  }
-
-  write(text, x, y, textAlign, fillStyle) {
-    Object.assign(this.pen, { textAlign, fillStyle }).fillText(text, x, y);
   }
 
   drawClosures() {
@@ -250,44 +193,5 @@ class Diagram {
     return nearest;
   }
 
-  listen() {
-    const { canvas } = this;
-    let drag = null;
-    canvas.onpointerdown = (event) => {
-      drag = { start: event.clientX, x: event.clientX, isClick: true };
-      canvas.setPointerCapture(event.pointerId);
-    };
-    canvas.onpointermove = (event) => {
-      if (drag) {
-        drag.isClick &&= Math.abs(event.clientX - drag.start) < 4;
-        this.pan((drag.x - event.clientX) * this.perPixel());
-        drag.x = event.clientX;
-      } else {
-        canvas.title = this.trainAt(event.offsetX, event.offsetY, 6)?.id ?? "";
-        canvas.style.cursor = canvas.title ? "pointer" : "";
-      }
-    };
-    canvas.onpointerup = (event) => {
-      if (drag?.isClick) this.onPick(this.trainAt(event.offsetX, event.offsetY, event.pointerType === "touch" ? 18 : 8));
-      drag = null;
-    };
-    canvas.onpointercancel = () => (drag = null);
-    canvas.addEventListener("wheel", (event) => {
-      if (event.ctrlKey || event.metaKey) this.zoom(Math.exp(Math.max(-50, Math.min(50, event.deltaY)) / 200), this.from + (event.offsetX - this.left) * this.perPixel());
-      else if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) this.pan(event.deltaX * this.perPixel());
-      else return;
-      event.preventDefault();
-    }, { passive: false });
-    canvas.onkeydown = (event) => {
-      const span = this.until - this.from, queue = [...this.view.trains].sort((a, b) => a.wish[0] - b.wish[0]);
-      const next = (step) => this.onPick(queue[this.state.picked ? queue.indexOf(this.state.picked) + step : queue.findIndex((train) => train.wish[0] >= this.from)] ?? null);
-      const action = {
-        ArrowLeft: () => this.pan(-span / 8), ArrowRight: () => this.pan(span / 8), ArrowDown: () => next(1), ArrowUp: () => next(-1),
-        "+": () => this.zoom(0.7), "=": () => this.zoom(0.7), "-": () => this.zoom(1 / 0.7), 0: () => this.showAll(), Escape: () => this.onPick(null),
-      }[event.key];
-      if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
-      event.preventDefault();
-      action();
-    };
-  }
+  queue() { return this.view.trains.map((train) => [train.wish[0], train]).sort((a, b) => a[0] - b[0]); }
 }

@@ -1,7 +1,7 @@
 const trainLink = (train, pick) => make("button", { className: "link", onclick: () => pick(train) }, train.id);
 
 function inWords(message) {
-  const moves = message.shift || message.extension ? `: shift ${signed(message.shift) || 0}, +${minutes(message.extension)} min` : " as wished";
+  const moves = message.shift || message.extension ? `: shift ${signed(message.shift) || 0}, ${signed(message.extension) || "+0"} min` : " as wished";
   return {
     bid: () => `Bid ${money(message.charge)} at flex level ${message.flex}`,
     offer: () => `Offered for ${money(message.charge)}${moves}`,
@@ -11,6 +11,12 @@ function inWords(message) {
     reject: () => "Rejected",
     withdrawal: () => "Withdrew",
   }[message.type]();
+}
+
+/** A long run's wish may meet dozens of trains, which the panel lists anyway. */
+function inBrief(detail, most = 5) {
+  const meetings = detail.split("; "), text = meetings.slice(0, most).join("; ");
+  return `${text[0].toUpperCase()}${text.slice(1)}${meetings.length > most ? `; and ${meetings.length - most} more` : ""}.`;
 }
 
 /** A sentence for each thing that binds a train to others. */
@@ -29,12 +35,13 @@ function ties(train, pick) {
 }
 
 /** One train: its outcome, its flex, who was in its way, its negotiation and its price. */
-function trainPanel(view, train, pick) {
+function trainPanel(view, train, pick, openPlatforms) {
   const operator = view.operators[train.operator], [earliest, latest, extension] = train.flex.map((seconds) => minutes(Math.abs(seconds) / 60));
   const rounds = [...new Set(train.messages.map((message) => message.round))];
   const bonds = ties(train, pick);
   const price = [
     [view.is_auction && train.round ? "Bid" : "List price", train.list_price], ["less rebate for shift", train.shift_rebate], ["less rebate for extension", train.extension_rebate],
+    ...(train.preference_rebate ? [["less rebate for platforms and lines", train.preference_rebate]] : []),
     ...(train.saving ? [["less saving in the auction", train.saving]] : []),
     [train.approximate ? "Charge (approximate)" : "Charge", train.charge, "total"], ["less capacity cost", train.capacity_cost], ["Provider's utility", train.utility, "total"],
   ];
@@ -42,13 +49,15 @@ function trainPanel(view, train, pick) {
     make("h2", {}, swatch(operator.colour), train.id, make("button", { onclick: () => pick(null) }, "Close")),
     make("p", {}, `${operator.name}, ${train.kind}: `, make("b", {}, train.times ? `granted, ${train.outcome}` : train.outcome),
       ...(train.standIn ? [", since ", trainLink(train.standIn, pick), " runs"] : [])),
+    ...(train.late ? [make("p", {}, `It ends its run ${minutes(train.late)} min late.`)] : []),
+    ...(train.beyond_flex ? [make("p", {}, "The repair pushed it ", make("b", {}, "beyond its flex"), ", or into a loss. Rebates cannot take its charge below 0.")] : []),
     ...(train.loads ? carriagePanel(view, train) : []),
     ...(bonds.length ? [make("h3", {}, "Conditions"), ...bonds] : []),
     make("h3", {}, `Flex level ${train.level}`),
-    make("p", {}, train.flex.some(Boolean) ? `Up to ${earliest} minutes earlier, ${latest} later and ${extension} longer: the shaded band.` : "None: it runs as wished or not at all."),
+    make("p", {}, train.flex.some(Boolean) ? `Up to ${earliest} minutes earlier, ${latest} later and ${extension} longer: the shaded band.` : view.is_repaired ? "None." : "None: it runs as wished or not at all."),
     ...(train.detail ? [
       make("h3", {}, train.times ? "Why it moved" : train.standIn ? "Why not this one" : "Why not"),
-      make("p", {}, `${train.detail[0].toUpperCase()}${train.detail.slice(1)}.`),
+      make("p", {}, inBrief(train.detail)),
       make("p", { hidden: !train.blockers.length }, "In its way: ", train.blockers.flatMap((other, i) => [i ? ", " : "", trainLink(other, pick)])),
     ] : []),
     make("h3", {}, "Bids and answers"),
@@ -59,6 +68,7 @@ function trainPanel(view, train, pick) {
     ...(train.times ? [
       make("h3", {}, "Price"),
       make("table", {}, price.map(([name, amount, className = ""]) => make("tr", { className }, make("td", {}, name), make("td", { className: "number" }, money(amount))))),
+      ...platformPanel(view, train, openPlatforms),
     ] : []),
   ];
 }
@@ -91,15 +101,16 @@ class TrainTable {
   constructor(view, state, pick) {
     Object.assign(this, { view, state, pick, sorted: 3, direction: 1, limit: TrainTable.PAGE });
     const station = (train, i) => view.stations[train.at.at(i)].name, time = (train, i) => (train.times ?? train.wish).at(i);
+    const first = (train) => (train.at.length > 1 ? 1 : 0); // a train of one call is listed from its arrival to its departure
     const number = (name, key, show) => ({ name, isNumber: true, value: (train) => train[key] ?? -Infinity, show: (train) => (train.times ? show(train[key], train) : "") });
     this.columns = [
       { name: "service", value: (train) => train.id, show: (train) => trainLink(train, pick) },
       { name: "operator", value: (train) => view.operators[train.operator].name, show: (train) => [swatch(view.operators[train.operator].colour), view.operators[train.operator].name] },
       { name: "kind", value: (train) => train.kind },
-      { name: "from", value: (train) => time(train, 1), show: (train) => `${clock(time(train, 1))} ${station(train, 0)}` },
-      { name: "to", value: (train) => time(train, -2), show: (train) => `${clock(time(train, -2))} ${station(train, -1)}` },
-      { name: "outcome", value: (train) => (train.outcome === "refused" ? `refused: ${view.reasons[train.reason] ?? train.reason}` : train.outcome) },
-      number("shift", "shift", signed), number("longer", "extension", signed), number("round", "round", String), number("charge", "charge", (amount, train) => `${train.approximate ? "≈ " : ""}${money(amount)}`),
+      { name: "from", value: (train) => time(train, first(train)), show: (train) => `${clock(time(train, first(train)))} ${station(train, 0)}` },
+      { name: "to", value: (train) => time(train, -1 - first(train)), show: (train) => `${clock(time(train, -1 - first(train)))} ${station(train, -1)}` },
+      { name: "outcome", value: (train) => (train.outcome === "refused" ? `refused: ${view.reasons[train.reason] ?? train.reason}` : train.beyond_flex ? "beyond flex" : train.outcome) },
+      number("shift", "shift", signed), number("longer", "extension", signed), ...(view.is_repaired ? [number("late", "late", signed)] : []), number("round", "round", String), number("charge", "charge", (amount, train) => `${train.approximate ? "≈ " : ""}${money(amount)}`),
       ...(view.trains.some((train) => train.loads) ? [
         number("peak load", "peak", (load, train) => heads(load) + (train.seats ? ` of ${heads(train.seats)}` : "")),
         number("marginal cost", "marginal_cost", (amount) => (amount === undefined ? "" : money(amount))),
@@ -121,7 +132,7 @@ class TrainTable {
   fill(limit) {
     const wanted = byId("find").value.trim().toLowerCase(), outcome = byId("outcome").value, { value } = this.columns[this.sorted];
     const { compare } = new Intl.Collator("en", { numeric: true }), order = (a, b) => (typeof a === "string" ? compare(a, b) : (a > b) - (a < b));
-    const trains = this.view.trains.filter((train) => (!outcome || train.outcome === outcome) && this.words(train).includes(wanted));
+    const trains = this.view.trains.filter((train) => (!outcome || train.outcome === outcome || (train.beyond_flex && outcome === "beyond flex")) && this.words(train).includes(wanted));
     trains.sort((a, b) => this.direction * order(value(a), value(b)));
     this.limit = limit;
     this.rows = new Map(trains.slice(0, limit).map((train) => [train, make("tr", { onclick: (event) => event.target.closest("button") || this.pick(train) },

@@ -3,7 +3,7 @@ const state = { round: view.rounds, picked: null, hidden: new Set(), wishes: tru
 const named = new Map(view.trains.map((train) => [train.id, train]));
 const packages = new Map(view.packages);
 for (const train of view.trains) {
-  train.isMoved = Boolean(train.shift || train.extension);
+  train.isMoved = Boolean(train.times?.some((time, event) => time !== train.wish[event]));
   train.outcome = train.runs_as !== undefined ? "not needed" : !train.times ? "refused" : train.isMoved ? "moved" : "as wished";
   train.standIn = named.get(train.runs_as);
   train.blockers = train.blocked_by.map((id) => named.get(id));
@@ -12,26 +12,37 @@ for (const train of view.trains) {
   train.until = Math.max(train.wish.at(-1), train.times?.at(-1) ?? 0);
 }
 
+byId("station").append(...view.stations.map(({ name }) => make("option", {}, name)));
 const diagram = new Diagram(byId("diagram"), view, state, pick);
+const platforms = new PlatformChart(byId("platforms"), view, state, pick);
 const table = new TrainTable(view, state, pick);
 let opener = null;
 
 function pick(train) {
   const panel = byId("train"), focused = document.activeElement, wasInPanel = panel.contains(focused);
+  const chartTop = () => platforms.canvas.getBoundingClientRect().top, before = chartTop();
   state.picked = train;
-  panel.replaceChildren(...(train ? trainPanel(view, train, pick) : []));
+  panel.replaceChildren(...(train ? trainPanel(view, train, pick, openPlatforms) : []));
   [panel.hidden, byId("overview").hidden] = [!train, Boolean(train)];
+  if (focused === platforms.canvas) scrollBy(0, chartTop() - before); // on a phone, the panel grows above the chart
   table.mark();
   diagram.redraw();
+  platforms.follow(train);
   if (!wasInPanel) opener = focused;
   if (!train) return wasInPanel && opener?.focus();
   const covered = view.routes.map((route) => route.filter(([station]) => train.at.includes(station)).length);
   if (covered[byId("route").selectedIndex] < Math.max(...covered)) setRoute(covered.indexOf(Math.max(...covered)));
-  diagram.show(train.wish[0] + train.flex[0], train.wish.at(-1) + train.flex[1] + train.flex[2], 0.15);
-  if (focused !== diagram.canvas) {
+  diagram.show(train.wish[0] + train.flex[0], Math.max(train.until, train.wish.at(-1) + train.flex[1] + train.flex[2]), 0.15);
+  if (focused !== diagram.canvas && focused !== platforms.canvas) {
     panel.querySelector("button").focus({ preventScroll: true });
     diagram.canvas.parentElement.scrollIntoView({ block: "nearest" });
   }
+}
+
+function openPlatforms(train, station) {
+  platforms.follow(train, station);
+  platforms.canvas.focus({ preventScroll: true });
+  platforms.canvas.parentElement.scrollIntoView({ block: "nearest" });
 }
 
 function setRoute(number) {
@@ -49,6 +60,7 @@ function setRound(round) {
   byId("stage").textContent = text;
   byId("round").setAttribute("aria-valuetext", text);
   diagram.redraw();
+  platforms.redraw();
 }
 
 function routeName(route) {
@@ -62,9 +74,12 @@ byId("route").append(...view.routes.map((route) => make("option", {}, routeName(
 byId("route-choice").hidden = view.routes.length < 2;
 byId("route").onchange = (event) => setRoute(event.target.selectedIndex);
 byId("round").oninput = (event) => setRound(Number(event.target.value));
-byId("zoom-in").onclick = () => diagram.zoom(0.6);
-byId("zoom-out").onclick = () => diagram.zoom(1 / 0.6);
-byId("zoom-all").onclick = () => diagram.showAll();
+byId("station").onchange = (event) => platforms.setStation(event.target.selectedIndex);
+for (const [name, chart] of [["zoom", diagram], ["platforms", platforms]]) {
+  byId(`${name}-in`).onclick = () => chart.zoom(0.6);
+  byId(`${name}-out`).onclick = () => chart.zoom(1 / 0.6);
+  byId(`${name}-all`).onclick = () => chart.showAll();
+}
 for (const layer of ["wishes", "refused", "conflicts", "loads"]) {
   byId(`show-${layer}`)?.addEventListener("change", (event) => {
     state[layer] = event.target.checked;
@@ -75,6 +90,7 @@ byId("legend").prepend(...view.operators.slice(0, 40).map((operator, number) => 
   const toggle = (event) => {
     state.hidden[event.target.checked ? "delete" : "add"](number);
     diagram.redraw();
+    platforms.redraw();
   };
   return make("label", {}, make("input", { type: "checkbox", checked: true, onchange: toggle }), swatch(operator.colour), operator.name);
 }));

@@ -26,11 +26,14 @@ _TICKS = (60, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200, 86_400, 604_800, 
 def diagram(record: Row, suffix: str, dpi: int = 300) -> bytes:
     """Along the busiest route."""
     view = view_of(record)
+    view["trains"] = [train for train in view["trains"] if len(train["at"]) > 1]
     indices, scenario = record["indices"], record["scenario"]
     title = f"{label(scenario['name'], 60)} under {label(record['policy'])}: "
     title += f"{indices['granted']:,} of {indices['requested']:,} services granted"
     if "social_cost" in indices:
         title += f", at a social cost of {indices['social_cost']:,.0f}"
+    if "minutes_late" in indices:
+        title += f", {indices['minutes_late']:,.0f} minutes late in all"
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
@@ -72,7 +75,8 @@ def _trains(axes: Axes, view: Row, km: Mapping[int, float]) -> Iterator[Line2D]:
         pairs = [(stroke, train["operator"]) for train in some for stroke in _strokes(train, train[key], km)]
         colours = [_REFUSED if some is refused else view["operators"][operator]["colour"] for _, operator in pairs]
         axes.add_collection(LineCollection([p[0] for p in pairs], colors=colours, linestyles=style, lw=width * weight))
-    for operator in view["operators"][:18]:
+    running = {train["operator"] for train in trains}
+    for operator in [row for number, row in enumerate(view["operators"]) if number in running][:18]:
         yield Line2D([], [], color=operator["colour"], label=label(operator["name"]).replace("_", "\u200b_", 1))
     if moved:
         yield Line2D([], [], color=_REFUSED, ls="--", lw=0.8, label="wished")

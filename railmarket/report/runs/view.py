@@ -7,11 +7,13 @@ from itertools import cycle
 from market.railway.conflicts import Conflict
 from market.railway.service import Service
 from market.railway.wishes import lay_wishes
+from market.trade.delays import minutes_late
 from market.trade.occupation import occupation
 from railmarket.report.accounts import REASONS, packages_of, ties_of
 from railmarket.report.colours import COLOURS
 from railmarket.report.costs import carriage_of
 from railmarket.report.runs.loads import shade_key, shaded
+from railmarket.report.runs.platforms import platform_charts
 from railmarket.report.runs.routes import find_routes
 from scenarios.clock import parse_time
 from scenarios.runs.review import Review
@@ -23,14 +25,22 @@ def view_of(record: Row) -> Row:
     network, services = scenario["network"], [bid.service for bid in review.bids.values()]
     at = {station["id"]: number for number, station in enumerate(network["stations"])}
     stops = Counter(service.route.stations[stop] for service in services for stop in service.stops)
-    routes = find_routes(network["sections"], (service.route.stations for service in services))
+    routes = find_routes(network["sections"], (service.route.stations for service in services if service.route.legs))
+    charts, berths = platform_charts(record, review)
     return {
-        "stations": [{"name": row.get("name", row["id"]), "stops": stops[row["id"]]} for row in network["stations"]],
+        "stations": [
+            {"name": row.get("name", row["id"]), "stops": stops[row["id"]], **charts[row["id"]]}
+            | {"has_layout": isinstance(row.get("platforms"), list)}
+            for row in network["stations"]
+        ],
+        "clearance": review.network.clearance,
         "routes": [[[at[station], km] for station, km in route] for route in routes],
         "operators": [
             {"name": row["id"], "colour": colour} for row, colour in zip(scenario["operators"], cycle(COLOURS))
         ],
-        "trains": list(_trains(record, review, at, carriage)),
+        "trains": [train | {"berths": berths.get(train["id"])} for train in _trains(record, review, at, carriage)],
+        "has_locals": any(not service.route.legs for service in services),
+        "is_repaired": review.terms.repairs,
         "shades": shade_key(carriage),
         "packages": list(packages_of(record).items()),
         "reasons": REASONS,
@@ -71,8 +81,10 @@ def _trains(record: Row, review: Review, at: dict[str, int], carriage: dict[str,
         train |= ties.get(name, {}) | (shaded(carriage[name]) if name in carriage else {})
         if name in review.paths:
             train |= review.grant(name) | {
-                key: outcome[key] for key in ("round", "charge", "approximate") if key in outcome
+                key: outcome[key] for key in ("round", "charge", "approximate", "beyond_flex") if key in outcome
             }
+            if review.terms.repairs:
+                train["late"] = minutes_late([review.paths[name]])
             yield train | {"times": review.paths[name].times}
         else:
             yield train | {key: outcome[key] for key in ("reason", "detail", "blocked_by")}
@@ -82,8 +94,9 @@ def _conflicts(review: Review, services: list[Service], at: dict[str, int]) -> I
     """Where each two wishes first conflict: a time, and a share of the way from one station to the next."""
     first: dict[tuple[str, str | None], Conflict] = {}
     requests: dict[str | None, str] = {service.id: service.request for service in services}
+    drawn = {service.id for service in services if service.route.legs}  # one of a single call has no line to mark
     for conflict in lay_wishes(review.network, services)[1]:
-        if requests[conflict.service] != requests.get(conflict.other):
+        if requests[conflict.service] != requests.get(conflict.other) and drawn & {conflict.service, conflict.other}:
             first.setdefault((conflict.service, conflict.other), conflict)
     for conflict in first.values():
         ends, share, time = (conflict.stations[0], conflict.stations[-1]), 0.0, float(conflict.time)

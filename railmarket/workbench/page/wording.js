@@ -8,7 +8,7 @@ export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export function timing({ shift, extension }) {
   const moved = shift ? `${figure(Math.abs(shift))} min ${shift < 0 ? "early" : "late"}` : "on time";
-  return extension ? `${moved}, ${figure(extension)} min longer` : moved;
+  return extension ? `${moved}, ${figure(Math.abs(extension))} min ${extension < 0 ? "shorter" : "longer"}` : moved;
 }
 
 export function fate(row) {
@@ -39,6 +39,8 @@ const INDICES = {
   served: "Requests served",
   share: "Share of paths",
   regret: "Regret",
+  minutes_late: "Minutes late",
+  beyond_flex: "Paths beyond their flex",
   success: "Share granted",
   ejt: "Minutes added",
   dfr: "Irregularity",
