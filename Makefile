@@ -24,6 +24,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.growth
 	$(BIN)/python -m benchmarks.studies
 	$(BIN)/python -m benchmarks.feed
+	$(BIN)/python -m benchmarks.repair
 
 install: $(INSTALLED)
 
