@@ -25,7 +25,7 @@ from scenarios.generation.recipe import BusyRecipe, show_trips
 
 POLICIES = ("m0", "m1", "m1-star")
 USUAL = BusyRecipe.trips
-SWEEP = [(2 * step, 3 * step, 4 * step) for step in (*range(1, 11), 15, 20)]
+SWEEP = [(2 * step, 3 * step, 4 * step) for step in (*range(1, 11), 20)]
 _SEARCH_SECONDS = 60
 
 
@@ -39,6 +39,7 @@ class Repair:
     departures: int
     beyond_flex: int
     by_station: list[int]  # late arrivals
+    size_by_station: list[float]  # their mean minutes
     by_call: list[float]  # the through trains' mean minutes late on arrival, at their first station, their second, ...
     seconds: float  # allocation only
     whole_seconds: float  # with drawing, negotiating and checking
@@ -63,6 +64,7 @@ def repair(stations: int, policy: str, trips: tuple[int, ...], seed: int) -> Rep
         departures=sum(row["departure"]["count"] for row in delays),
         beyond_flex=result.indices["beyond_flex"],
         by_station=by_station,
+        size_by_station=[row["arrival"].get("mean", 0) for row in delays],
         by_call=_lateness_by_call(draft, result),
         seconds=result.solver["seconds"],
         whole_seconds=whole_seconds,
@@ -127,15 +129,16 @@ def _sweep_table(repairs: Sequence[Repair]) -> str:
 
 
 def _draw(repairs: Sequence[Repair], figure: Figure) -> None:
-    stations, calls, sweep = figure.subplots(1, 3)
+    stations, sizes, calls, sweep = figure.subplots(2, 2).flat
     for policy, colour, marker in zip(POLICIES, COLOURS, "os^", strict=False):
         style: dict[str, Any] = {"color": colour, "marker": marker, "ms": 3, "lw": 1.2, "label": policy}
-        for axes, name in ((stations, "by_station"), (calls, "by_call")):
+        for axes, name in ((stations, "by_station"), (sizes, "size_by_station"), (calls, "by_call")):
             profile = _profile(_of(repairs, policy), name)
             axes.plot(range(1, len(profile) + 1), profile, **style)
         late = [_mean(_of(repairs, policy, trips), "minutes_late") for trips in SWEEP]
         sweep.plot([trips[0] for trips in SWEEP], late, **style)
     stations.set(title="Late arrivals at each station", xlabel="Station", ylim=0)
+    sizes.set(title="Their mean size, minutes", xlabel="Station", ylim=0)
     calls.set(title="A through train's mean minutes late", xlabel="Station of its own run", ylim=0)
     sweep.set(title="Minutes late in all", xlabel="Intercity trip time, minutes", ylim=0)
     sweep.yaxis.set_major_formatter("{x:,.0f}")
@@ -169,7 +172,7 @@ def main() -> None:
         print(f"\n{_sweep_table(repairs)}")
     save(arguments.out, {"repairs": list(map(asdict, repairs))})
     if arguments.picture:
-        write_whole(arguments.picture, render(partial(_draw, repairs), "png", (10, 2.9), dpi=100))
+        write_whole(arguments.picture, render(partial(_draw, repairs), "png", (8, 5), dpi=100))
 
 
 if __name__ == "__main__":

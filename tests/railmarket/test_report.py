@@ -1,6 +1,9 @@
+import csv
+import json
 import shlex
 from pathlib import Path
 from xml.etree import ElementTree
+from zipfile import ZipFile
 
 import pytest
 
@@ -31,6 +34,16 @@ def sweep():
     )
 
 
+def busy_station():
+    """L fills two parts of platform 1, its only choice, and Q turns round there once it has gone."""
+    long = train("L", "7:00", "ABC", dwell=4, stock="long")
+    local = train("Q", "7:12", enters="from C", leaves="to C", stock="long")
+    local["calls"] = [{"at": "B", "dwell": 5, "prefer": {"platforms": ["2"], "cost": 7}}]
+    platforms = [{"id": 1, "length": 200, "parts": 2}, {"id": 2, "length": 100}]
+    closure = {"station": "B", "platform": "2", "from": "7:00", "to": "7:30"}
+    return corridor(long, local, platforms=platforms, closures=[closure]) | {"stock": [{"id": "long", "length": 150}]}
+
+
 def view(scenario):
     return view_of(railmarket.run(scenario, "fcfs").to_dict())
 
@@ -56,6 +69,34 @@ def test_conflict_is_marked_where_the_wishes_cross():
     # 7:00 to 7:20 and 7:05 to 7:15 meet halfway, at 7:10.
     (mark,) = view(corridor(train("S", "7:00", run=20), train("F", "7:05")))["conflicts"]
     assert mark == {"at": [0, 1], "share": 0.5, "time": 7 * 3600 + 600}
+
+
+def test_a_closure_of_a_pool_is_charted_on_a_platform_that_no_train_holds():
+    closure = {"station": "B", "from": "7:12", "to": "7:30"}
+    shown = view(corridor(train("P", "7:00", "ABC", dwell=5), platforms=2, closures=[closure]))
+    assert shown["trains"][0]["berths"][1] == [0, 1]
+    assert shown["stations"][1]["closed"] == [[1, 7 * 3600 + 720, 7 * 3600 + 1800]]
+
+
+def test_a_repair_is_told_in_the_story_the_explanation_and_the_exports(cli):
+    places = {f"network.stations.{name}.{key}": n for n, name in enumerate("ABC") for key in ("lat", "lon")}
+    Path("b.json").write_text(json.dumps(railmarket.load(busy_station()).with_settings(places).to_dict()))
+    files = [word for end in ("json", "csv", "delays.csv", "xlsx", "svg", "zip") for word in ("--out", f"r.{end}")]
+    # L leaves for C at 7:14, so Q may come in over its route a headway later: 5 minutes late.
+    story = " ".join(cli("run", "b.json", "--policy", "m0", *files).out.split())
+    assert "Q op-Q B 7:17 B 7:22 B 1a +5 beyond 93.00" in story
+    assert "ends of runs: 5 " in story
+    assert "not preferred come to 7.00: Q." in story
+    why = " ".join(cli("explain", "r.json", "Q").out.split())
+    assert all(words in why for words in ("5 minutes late", "beyond its flex", "platforms and lines 7.00"))
+    assert Path("r.delays.csv").read_text().splitlines()[2].startswith("B,2,1,5.0,5.0,0,,,1,5.0")
+    assert [row["beyond_flex"] for row in csv.DictReader(Path("r.csv").read_text().splitlines())] == [
+        "",
+        "",
+        "",
+        "True",
+    ]
+    assert ZipFile("r.zip").read("trips.txt").decode().split()[1:] == ["1,day,L,L"]
 
 
 def test_routes_of_a_branched_network_run_end_to_end_at_true_distances_the_busiest_first():
@@ -103,6 +144,26 @@ def test_report_with_demand_shows_costs_loads_and_each_rounds_progress_on_a_phon
     page.wait_for_selector('#diagram[data-loaded="0"]')
     page.locator("#trains").get_by_role("button", name="X").click()
     assert page.inner_text("#profile").split() == ["from", "A", "150", "from", "B", "50"]
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_platform_chart_shows_a_long_train_over_its_parts_and_a_repair_its_delays_on_a_phone(show, page):
+    page.set_viewport_size({"width": 390, "height": 844})
+    show(railmarket.run(busy_station(), "m0"))
+    page.wait_for_selector('#platforms[data-stays="2"]')
+    assert "Minutes late 5 Beyond flex 1" in " ".join(page.inner_text(".figures").split())
+    x, y = page.evaluate("[platforms.x(7 * 3600 + 20 * 60), platforms.y(1.5)]")  # on the second part
+    page.click("#platforms", position={"x": x, "y": y})
+    page.wait_for_selector("#stay button")
+    assert page.inner_text("#stay") == "Q holds 1a–1b, 7:17–7:22. It arrives 5 min late and leaves 5 min late."
+    assert "platforms and lines 7.00" in " ".join(page.inner_text("#train").split())
+    page.keyboard.press("ArrowUp")
+    page.locator("#berths").get_by_role("button", name="C").click()
+    page.wait_for_selector('#platforms[data-stays="1"]')
+    assert page.input_value("#station") == "C"
+    page.select_option("#outcome", "beyond flex")
+    assert listed(page) == ["Q"]
+    assert page.locator("#delays img").evaluate_all("images => images.map(image => image.naturalWidth > 0)") == [1, 1]
     assert page.evaluate("document.documentElement.scrollWidth") == 390
 
 

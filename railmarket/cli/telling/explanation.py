@@ -12,6 +12,8 @@ from railmarket.report.costs import carriage_of, heads
 
 Row = dict[str, Any]
 
+_MOST_MEETINGS = 8
+
 
 def tell_explanation(result: Result, explanation: Row) -> None:
     record = result.to_dict()
@@ -86,7 +88,10 @@ def _tell_path(path: Row, ties: Row, is_bid: bool, is_repaired: bool) -> None:
     if path["shift"] or path["extension"]:
         change = f"{abs(path['extension']):g} min {'less' if path['extension'] < 0 else 'longer'}"
         moved = f"It is shifted by {path['shift']:+g} min and takes {change}"
-        say(f"  {moved}: {path['detail']}." if path["detail"] else f"  {moved}, though its wish is free.")
+        meetings = path["detail"].split("; ")
+        more = len(meetings) - _MOST_MEETINGS
+        why = "; ".join(meetings[:_MOST_MEETINGS]) + f"; and {more:,} more" * (more > 0)
+        say(f"  {moved}: {why}." if why else f"  {moved}, though its wish is free.")
         if not path["detail"] and ties.keys() & {"series", "turnaround", "next"}:
             say("  Its spacing or turnaround ties it to other trains, so it may have moved with them.")
     else:
@@ -94,7 +99,7 @@ def _tell_path(path: Row, ties: Row, is_bid: bool, is_repaired: bool) -> None:
     if is_repaired and (late := path["shift"] + path["extension"]) > 0:
         say(f"  It ends its run {late:g} minute{'s' * (late != 1)} late.")
     if path.get("beyond_flex"):
-        say("  The repair pushed it beyond its flex, or into a loss. Its charge stops at 0.")
+        say("  The repair pushed it beyond its flex, or into a loss. Rebates cannot take its charge below 0.")
     heading("Price")
     amounts = {
         "bid" if is_bid else "list price": path["list_price"],
