@@ -88,6 +88,8 @@ def _price_delays(trains: Sequence[Train], agreed: Timetable, options: RepairOpt
             aboard = [1.0 + heads for heads in leaving]
         for call, off, on in zip(train.calls, alighting, aboard, strict=True):
             call.arrival_cost, call.departure_cost = weight * (off + _ARRIVAL_SHARE * on), weight * on
+        if train.calls[0].appears:
+            train.calls[0].arrival_cost = 0.0
 
 
 def _ranks(trains: Sequence[Train], agreed: Timetable, options: RepairOptions) -> Sequence[float]:

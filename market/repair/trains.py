@@ -43,6 +43,11 @@ class Call:
         return self.access.ins[self.before.line if self.before else 0] if self.access and self.access.ins else NO_LINE
 
     @property
+    def appears(self) -> bool:
+        """Whether the train starts here, in its platform."""
+        return self.before is None and self.way_in == NO_LINE
+
+    @property
     def leave(self) -> int:
         """When it reaches the next station, as far as is known."""
         return self.after.arrive if self.after and self.after.is_placed else self.depart + self.run

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-from market.railway.layout import ARRIVAL, DEPARTURE, NO_LINE, Berth
+from market.railway.layout import ARRIVAL, DEPARTURE, Berth
 from market.repair.lines import Lines
 from market.repair.stations import LaidOut, Pooled
 from market.repair.trains import Call, Obstacle
@@ -35,7 +35,7 @@ class Trial:
     ) -> None:
         self._call, self._station, self._lines, self._step, self._rights = call, station, lines, step, rights
         self._way_in, self._last = call.way_in, window[1]
-        self._appears = call.before is None and self._way_in == NO_LINE
+        self._appears = call.appears
         self._first = self._later(*call.wish, max(window[0], call.earliest[0]), call.earliest[1])
         self._entrances: dict[int, list[tuple[int, Obstacle]]] = {}  # by time
         self._exits: dict[tuple[int, int], list[tuple[int, Obstacle]]] = {}  # by line and time

@@ -66,7 +66,8 @@ def choose_policy(name: str, options: Mapping[str, Any], time_limit: float | Non
         try:
             checked[key] = _adapter(entry.options, key, known[key]).validate_python(value)
         except ValidationError as error:
-            cause = error.errors()[0]["msg"].replace("Input should", "it should").partition(",")[0]
+            cause = error.errors()[0]["msg"].replace("Input should", "it should")
+            cause = cause if error.errors()[0]["type"] == "literal_error" else cause.partition(",")[0]
             raise InputError(f"{OPTION}{key} is {value}, but {cause}.") from None
     return PolicyChoice(name, entry, checked, time_limit)
 
