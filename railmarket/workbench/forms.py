@@ -40,12 +40,15 @@ _TIES = {
 }
 _EXAMPLES = {  # of the fields that take a list
     "alternatives": '[{start: "7:30"}, {stock: railcar, charge: 280}]',
+    "needs": "[electric]",
+    "platforms": "[1, 2a]",
+    "prefer": "{platforms: [1], cost: 5}",
     "surcharges": '[{from: "7:00", to: "9:00", share: 0.5}, {section: [A, B], per_km: 2}]',
     "priority": "german, or [[regular-interval, cross-border, {kind: freight}], {operator: ID}, distance, bid]",
 }
 _CALL = {"at": "Station", "run": "Run, minutes", "dwell": "Dwell, minutes"}
-_LAYOUT = {"enters": "Enters by line", "leaves": "Leaves by line", "needs": "Needs, as [electric]"}
-_LAYOUT_CALL = {"platforms": "Held to, as [1, 2a]", "prefer": "Prefers, as {platforms: [1], cost: 5}"}
+_LAYOUT = {"enters": "Enters by line", "leaves": "Leaves by line", "needs": "Needs"}
+_BERTH = {"platforms": "Held to platforms", "prefer": "Prefers"}
 _LEVEL = {"earlier": "Earlier", "later": "Later", "extension": "Extension", "discount": "Discount"}
 _RATES = {
     "value_of_time": "Value of an hour on board",
@@ -167,9 +170,14 @@ def _service(draft: Draft, place: Place, operator: str, service: Form) -> Form:
             _field(draft, (*place, "alternatives"), "Alternatives"),
         ],
         "calls": [
+            [_field(draft, (*place, "calls", number, key), label) for key, label in _CALL.items()]
+            for number in range(len(calls))
+        ],
+        "berths": [
             [
                 _field(draft, (*place, "calls", number, key), label)
-                for key, label in (_CALL | _LAYOUT_CALL if call["at"] in layouts else _CALL).items()
+                for key, label in _BERTH.items()
+                if call["at"] in layouts
             ]
             for number, call in enumerate(calls)
         ],

@@ -103,19 +103,20 @@ class Seat:
         return convene(self._drawn, self._policy, self._strategies, self._seed, None)
 
     def _hear(self, message: Message) -> Question | None:
+        assert self._negotiation
         name, row = message.service.id, {"round": message.round, **message_row(message)}
         self.messages.append(row)
         if isinstance(message, BidMessage):
             self._bids[name] = message.bid
         if isinstance(message, Offer | Retiming):
-            assert self._negotiation
             path, valuation = message.path, self._negotiation.valuations[name]
             surplus = valuation.surplus(path.shift / 60, path.extension / 60, path.forfeit, message.charge)
             row |= {"calls": _calls(path), "surplus": round(surplus, DECIMALS) + 0}
         is_last = message.round == self._drawn["market"]["rounds"]
         # An alternative to an offer needs no decision: it bids again just if that offer is rejected.
         is_refused = isinstance(message, RefusalMessage) and message.refusal.reason is not Reason.ALTERNATIVE
-        is_open = isinstance(message, Offer) or (is_refused and not is_last)
+        is_binding = self._negotiation.provider.timetable.terms.repairs
+        is_open = (isinstance(message, Offer) and not is_binding) or (is_refused and not is_last)
         if not is_open or message.service.fixed or self._player.deputy:
             return None
         bid, is_price = self._bids[name], isinstance(message, RefusalMessage) and message.refusal.reason.is_price

@@ -85,3 +85,10 @@ def test_the_questions_of_one_round_come_together_under_a_combinatorial_policy()
     game = railmarket.play("contested", "valley", "search")
     game.decide({question["service"]: {"action": "bid"} for question in game.questions})
     assert [question["service"] for question in game.questions] == ["R-1", "R-2", "R-3"]
+
+
+def test_a_player_is_not_asked_about_a_binding_offer():
+    game = railmarket.play(duel(), "me", policy="m0")
+    game.decide({"M": {"action": "bid"}})
+    assert not game.questions
+    assert game.result.indices["minutes_late"] == 3

@@ -25,9 +25,9 @@ def delay_charts(delays: Sequence[tuple[str, Row]]) -> list[tuple[str, bytes]]:
 
 def _draw(delays: Sequence[tuple[str, Row]], measure: str, figure: Figure) -> None:
     axes, (title, unit) = figure.subplots(), _MEASURES[measure]
-    for kind, colour, marker in zip(KINDS, COLOURS, "os^", strict=False):
+    for kind, colour, style in zip(KINDS, COLOURS, ("o-", "s-", "+--"), strict=False):
         figures = [row[kind].get(measure, float("nan")) for _, row in delays]
-        axes.plot(figures, marker=marker, ms=3.5, lw=1.2, color=colour, label=kind, clip_on=False)
+        axes.plot(figures, style, ms=4, lw=1.2, color=colour, label=kind, clip_on=False)
     axes.set(title=title, ylabel=unit, ylim=(0, max(1, 1.05 * axes.get_ylim()[1])))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=measure == "count"))
     _name_stations(axes, [name for name, _ in delays])

@@ -37,7 +37,7 @@ function service(row, layout) {
   // Most are never opened, and a long route has many fields.
   const expand = () => details.children.length === 1 && details.append(...more(row, layout));
   details.addEventListener("toggle", expand);
-  const isHidden = (place) => [...row.more, ...row.calls.flat()].some((each) => `${each.place}` === `${place}`);
+  const isHidden = (place) => [...row.more, ...row.calls.flat(), ...row.berths.flat()].some((each) => `${each.place}` === `${place}`);
   if (state.scenario?.faulty.some(({ place }) => isHidden(place))) expand();
   return el(
     "div",
@@ -57,8 +57,10 @@ function more(row, layout) {
   };
   const call = (fields, n) =>
     el("div", { class: "row", role: "group", "aria-label": `Call ${n + 1}` }, fields.map((each) => field(each, layout)));
+  const berth = (fields, n) =>
+    el("div", { class: "row", role: "group", "aria-label": `Platform at call ${n + 1}` }, fields.map((each) => field({ ...each, isNarrow: true }, layout)));
   return [
-    ...row.calls.map(call),
+    ...row.calls.flatMap((fields, n) => [call(fields, n), ...(row.berths[n].length ? [berth(row.berths[n], n)] : [])]),
     el("div", { class: "fields" }, row.more.map((each) => field(each, layout))),
     el("div", { class: "bar" }, quiet("Copy", () => reshape("copy")), quiet("Remove", () => reshape("remove"))),
   ];

@@ -6,7 +6,7 @@ import { act, state } from "./server.js";
 
 const FLAGS = new Map([["true", "yes"], ["false", "no"]]);
 
-export function field({ place, label, text, choices, example, default: fallback }, layout) {
+export function field({ place, label, text, choices, example, isNarrow, default: fallback }, layout) {
   const entry = () => ({ layout, place, text: control.value });
   const attributes = {
     "data-place": JSON.stringify(place),
@@ -18,7 +18,7 @@ export function field({ place, label, text, choices, example, default: fallback 
     ? el("select", attributes, [...new Set([...choices, shown])].map((choice) => option(choice, FLAGS.get(choice))))
     : el("input", { ...attributes, placeholder: fallback, spellcheck: "false", autocomplete: "off" });
   control.value = shown;
-  return el("label", { class: Boolean(example) && "wide" }, label, control, example && el("small", {}, `As in ${example}`));
+  return el("label", { class: Boolean(example) && !isNarrow && "wide" }, label, control, example && el("small", {}, `As in ${example}`));
 }
 
 async function submit(entry) {
