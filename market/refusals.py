@@ -8,6 +8,7 @@ from market.policies.policy import Allocation
 from market.railway.conflicts import Traffic, describe
 from market.timetable import Timetable
 from market.trade.bids import Bid, Path, in_lots
+from market.trade.terms import rebates
 
 
 class Reason(StrEnum):
@@ -70,6 +71,12 @@ class Refuser:
             price = terms.list_price(bid)
             detail = f"the list price of {price:,.2f} is {price - bid.charge:,.2f} above its bid of {bid.charge:,.2f}"
             return Refusal(Reason.PRICE, detail, shortfall=price - bid.charge)
+        if terms.repairs:
+            if not terms.is_loss(wish := Path.wished(bid)):
+                return Refusal(Reason.MISSED, "it could have run, late if need be")
+            loss = terms.cost(wish) + sum(rebates(wish)) - terms.price(bid)
+            detail = f"even its wish would lose the provider {loss:,.2f} at a bid of {bid.charge:,.2f}"
+            return Refusal(Reason.LOSS, detail, shortfall=loss)
         best, (blockers, obstacles) = before.best_path(bid), self._obstacles(bid)
         if best is None:
             spaced = " that keeps its series evenly spaced" * _is_spaced(bid)

@@ -52,7 +52,7 @@ def _chosen(bids: Sequence[Bid], agreed: Timetable) -> Iterator[Bid]:
     for lot in in_lots(bids):
         chosen: dict[str, Bid] = {}
         for bid in sorted(lot, key=lambda bid: bid.service.alternative_to is not None):
-            if not agreed.terms.is_loss(Path(bid, (0,) * len(bid.service.times), ())):
+            if not agreed.terms.is_loss(Path.wished(bid)):
                 chosen.setdefault(bid.service.request, bid)
         if len(chosen) >= len(agreed.requests(lot[0].service.package)):
             yield from chosen.values()
@@ -71,8 +71,7 @@ def _price_delays(trains: Sequence[Train], agreed: Timetable, options: RepairOpt
     """A late arrival costs those who get off, and a late departure those on board: the paper's boarders and stayers."""
     ledger = loads = None
     if options.costs == "passengers" and agreed.terms.demand is not None:
-        wishes = (Path(train.bid, (0,) * len(train.bid.service.times), ()) for train in trains)
-        ledger = agreed.passengers.ledger([*agreed, *wishes])
+        ledger = agreed.passengers.ledger([*agreed, *(Path.wished(train.bid) for train in trains)])
         loads = agreed.passengers.loads(ledger)
     for train in trains:
         service, count = train.bid.service, len(train.calls)

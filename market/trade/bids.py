@@ -57,6 +57,11 @@ class Path:
         object.__setattr__(self, "lines", tuple(map(index, self.lines)))
         object.__setattr__(self, "berths", tuple(map(index, self.berths)))
 
+    @classmethod
+    def wished(cls, bid: Bid) -> "Path":
+        """The wished times, on no lines or berths: a path to price, and not to offer."""
+        return cls(bid, (0,) * len(bid.service.times), ())
+
     @property
     def service(self) -> Service:
         return self.bid.service

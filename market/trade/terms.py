@@ -88,7 +88,7 @@ class Terms:
 
     def charge(self, path: Path) -> float:
         charge = self.price(path.bid) - sum(rebates(path))
-        return max(0.0, charge) if self.repairs else charge
+        return max(0.0, charge) if self.repairs and not path.service.fixed else charge
 
     def utility(self, path: Path) -> float:
         return self.charge(path) - self.cost(path)

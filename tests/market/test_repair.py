@@ -210,7 +210,18 @@ def test_only_a_wish_at_a_loss_is_left_out_and_it_takes_its_package_along():
     package = train("cheap", "7:00", charge=12, package="K"), train("dear", "8:00", package="K")
     others = train("P", "9:00", alternatives=[{"start": "9:30", "charge": 500}]), train("Q", "9:00", charge=13)
     second = train("R", "6:00", charge=12, alternatives=[{"start": "6:30", "charge": 13}])
-    assert granted(run(owned(*package, *others, second, capacity_cost=1, rounds=1), "m0")) == {"P", "Q", "R-alt1"}
+    held = train("held", "7:00", fixed=True), train("held too", "8:00", fixed=True)
+    result = run(owned(*package, *others, second, *held, capacity_cost=1, rounds=1), "m0")
+    assert granted(result) == {"P", "Q", "R-alt1", "held", "held too"}
+    refused = {row["service"]: row for row in result.refused}
+    assert (refused["cheap"]["reason"], refused["dear"]["reason"]) == ("loss", "package")
+    assert "lose the provider 1.00" in refused["cheap"]["detail"]
+
+
+def test_fixed_train_pays_as_under_any_policy_even_if_its_rebate_is_more_than_its_price():
+    first = local("P", "7:00", 20, call={"platforms": [1]}, fixed=True, flex=0)
+    choosy = local("Q", "7:05", 5, call={"prefer": {"platforms": [1], "cost": 101}}, fixed=True, flex=0)
+    assert [row["charge"] for row in run(station(first, choosy, platforms=[1, 2]), "m0").timetable] == [100, -1]
 
 
 @pytest.mark.parametrize("policy", ALL)
