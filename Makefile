@@ -11,6 +11,7 @@ demo: $(INSTALLED)
 	$(BIN)/railmarket run contested
 
 test: $(INSTALLED)
+	$(BIN)/python -m tests.warm_up
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: $(INSTALLED)
@@ -25,6 +26,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.studies
 	$(BIN)/python -m benchmarks.feed
 	$(BIN)/python -m benchmarks.repair
+	$(BIN)/python -m benchmarks.brighton
 
 install: $(INSTALLED)
 
