@@ -81,9 +81,9 @@ def _contest(tracks: Tracks, batch: Batch, plan: np.ndarray, tolls: Tolls, numbe
             line = tracks.lines[call.line + choice]
             for other in nearby(tracks, line, enter, leave):
                 if other.train != EMPTY and clashes(other, enter, leave, call.down, line.headway):
-                    first = lane.zero + max(enter, other.enter) // lane.cell
+                    first = (lane.zero + max(enter, other.enter)) // lane.cell
                     _spread(
-                        tolls, first, lane.zero + 1 + (min(leave, other.leave) + line.headway - 1) // lane.cell, rise
+                        tolls, first, 1 + (lane.zero + min(leave, other.leave) + line.headway - 1) // lane.cell, rise
                     )
                     places += 1
     return places

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market.kernels.arrays import Batch, Tracks
+from market.kernels.arrays import NEVER, Batch, Tracks
 from market.kernels.jit import part, subroutine, wide
 from market.kernels.sweeps.labels import MOST_PRICES
 
-LANE = np.dtype([("zero", "i8"), ("cell", "i8"), ("headway", "i8")])  # time t is in the cell `zero + t // cell`
+# Time t is in the cell `(t + zero) // cell`. Cells begin at the first possible entry, so the hour of day plays no part.
+LANE = np.dtype([("zero", "i8"), ("cell", "i8"), ("headway", "i8")])
 _CELLS_A_HEADWAY = 3
 
 
@@ -21,14 +22,19 @@ class Tolls(NamedTuple):
     rates: np.ndarray  # in ticks: the cells of `Tracks.free`, and after them those of the lanes
 
 
-def no_tolls(tracks: Tracks) -> Tolls:
-    lines, lanes = tracks.lines, np.zeros(len(tracks.lines), LANE)
-    lanes["headway"] = headway = lines["headway"]
-    lanes["cell"] = -(-headway // _CELLS_A_HEADWAY)
-    first = (lines["first"] - lines["zero"]) * lanes["headway"] // lanes["cell"]
-    end = ((lines["last"] - lines["zero"] + 2) * lanes["headway"] + lines["longest"]) // lanes["cell"] + 2
-    sizes = end - first
-    lanes["zero"] = len(tracks.free) + np.cumsum(sizes) - sizes - first
+def no_tolls(tracks: Tracks, batch: Batch) -> Tolls:
+    trains, calls, lanes = batch.trains, batch.calls, np.zeros(len(tracks.lines), LANE)
+    lanes["headway"] = tracks.lines["headway"]
+    lanes["cell"] = -(-lanes["headway"] // _CELLS_A_HEADWAY)
+    runs = np.flatnonzero(calls["lines"])
+    owners = np.repeat(trains, trains["end"] - trains["first"])[runs]
+    first, last = np.full(len(lanes), NEVER), np.zeros(len(lanes), np.int64)
+    np.minimum.at(first, calls["line"][runs], calls["depart"][runs] + owners["earliest"] * tracks.step)
+    np.maximum.at(
+        last, calls["line"][runs], calls["arrive"][runs + 1] + (owners["latest"] + owners["extension"]) * tracks.step
+    )
+    sizes = ((last + lanes["headway"] - first) // lanes["cell"] + 1).clip(0)
+    lanes["zero"] = (len(tracks.free) + np.cumsum(sizes) - sizes) * lanes["cell"] - first
     return Tolls(lanes, np.zeros(len(tracks.free) + sizes.sum(), np.int64))
 
 
@@ -40,8 +46,8 @@ def _cell_of(tolls: Tolls, batch: Batch, step: int, row: int, edge: int, offset:
         return (call.cell_out if edge else call.cell_in) + offset * call.stride
     lane = tolls.lanes[call.line]
     if edge == 2:
-        return lane.zero + (call.depart + offset * step) // lane.cell
-    return lane.zero + 1 + (batch.calls[row + 1].arrive + offset * step + lane.headway - 1) // lane.cell
+        return (lane.zero + call.depart + offset * step) // lane.cell
+    return 1 + (lane.zero + batch.calls[row + 1].arrive + offset * step + lane.headway - 1) // lane.cell
 
 
 @subroutine

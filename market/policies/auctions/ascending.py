@@ -31,7 +31,7 @@ class Ascending:
         contest = Contest(bids, agreed)
         if not contest.groups:
             return Allocation([])
-        tolls = no_tolls(contest.floor)
+        tolls = no_tolls(contest.floor, contest.batch)
         draft, left = self._run_clock(contest, tolls)
         # The last rise can put out both rivals for a path. Such room goes to those who stayed longest, at their limits.
         final = contest.fill(draft, np.argsort(-left, kind="stable"))
