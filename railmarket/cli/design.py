@@ -9,6 +9,7 @@ import typer
 import railmarket
 from railmarket.cli import screen
 from railmarket.cli.arguments import JsonOption, ScenarioArgument, SeedOption, SetOption, parse_settings, print_json
+from railmarket.report.costs import heads
 from scenarios.design import DEFAULT_FARE
 
 _FORMATS = "A scenario that bids for the trains (.yaml, .json), or a table (.csv, .loads.csv, .itineraries.csv)."
@@ -78,14 +79,15 @@ def _tell(told: dict[str, Any], out: list[Path]) -> None:
         ),
     )
     costs = told["costs"]
-    screen.heading(f"Journey cost of {told['passengers']:,.0f} passengers {told.get('currency', '')}".rstrip())
+    currency = f" ({told['currency']})" if told.get("currency") else ""
+    screen.heading(f"Journey cost of {heads(told['passengers'])} passengers{currency}")
     rows = [[part.replace("_", " "), *(screen.money(cost[part]) for cost in costs.values())] for part in costs["ideal"]]
     ideal = costs["ideal"]["journey_cost"]
     above = (f"{cost['journey_cost'] / ideal - 1:+.1%}" if ideal else "" for cost in list(costs.values())[1:])
     screen.table(["", ">ideal", ">evenly spaced", ">as wished"], [*rows, ["against the ideal", "", *above]])
     screen.say()
     if told["unserved"]:
-        screen.say(f"{told['unserved']:,.1f} passengers have no itinerary.")
+        screen.say(f"Passengers with no itinerary: {heads(told['unserved'])}.")
     if told["priced_out"]:
         screen.say(f"Worth less than the tariff's list price: {screen.some(told['priced_out'])}. Try a higher --fare.")
     if out:

@@ -112,7 +112,7 @@ def _trains(problem: Problem, ledger: Ledger, fare: float) -> Iterator[Row]:
             "depart": format_time(times[0][1]),
             "boardings": _tidy(ledger.boardings[rows].sum()),
             "passenger_km": _tidy(km),
-            "most_load": _tidy(max(aboard)),
+            "most_load": _tidy(max(aboard, default=0.0)),
             "calls": calls,
         }
 

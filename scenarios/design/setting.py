@@ -29,9 +29,13 @@ def stage_problem(drawn: Drawn, earliest: str | None, latest: str | None) -> Pro
         raise InputError(f'{name}: nobody travels, so no timetable is better than another. Add "demand" with flows.')
     services = [bid.service for bid in stage_bids(drawn, network, terms).values() if not bid.service.alternative_to]
     cargoes = {flow.type == "goods" for flow in demand.flows}
-    moving = [each for each in services if not each.fixed and (each.kind in demand.goods_kinds) in cargoes]
+    carriers = [each for each in services if each.route.legs and (each.kind in demand.goods_kinds) in cargoes]
+    if not carriers:
+        remedy = "Add one between two stations. Goods go only by demand.goods_kinds, and people only by other kinds"
+        raise InputError(f"{name}: there is nothing to design: no service can carry the demand. {remedy}.")
+    moving = [each for each in carriers if not each.fixed]
     if not moving:
-        cause = "every service is fixed, or of a kind that carries none of the demand"
+        cause = "every service is fixed, or carries none of the demand"
         raise InputError(f'{name}: there is nothing to design: {cause}. Add a service that is not "fixed".')
     lines = gather(moving, network.clearance, terms.step)
     opens, closes = _default_window(demand, lines, terms.step)

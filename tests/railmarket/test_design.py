@@ -112,3 +112,16 @@ def test_bad_requests_are_refused_with_a_remedy(cli, words, remedy):
     done = cli("design", *words)
     assert done.code == 2
     assert remedy in done.err
+
+
+def test_service_with_one_call_stays_put():
+    scenario = shuttle(("8:00", 10), ("8:50", 30))
+    scenario["network"]["stations"][1]["platforms"] = [1, 2]
+    services = scenario["operators"][0]["services"]
+    services.append({"id": "Turn", "start": "9:00", "charge": 5, "calls": [{"at": "B", "dwell": 6}]})
+    ideal = railmarket.design(scenario)
+    assert ideal.departures == {"S": ["07:40:00", "08:30:00"]}
+    assert ideal.to_scenario().to_dict()["operators"][0]["services"][-1]["id"] == "Turn"
+    del services[0]
+    with pytest.raises(railmarket.InputError, match="no service can carry the demand"):
+        railmarket.design(scenario)
