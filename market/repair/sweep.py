@@ -95,7 +95,7 @@ class Sweep:
         assert slot is not None
         assert before is not None
         queue = self._lines.queue(before, slot.arrive) if rights.departures else None
-        if queue and all(other.train.rank >= train.rank and other.can_yield_to(train) for other in queue):
+        if queue and all(other.can_yield_to(train) for other in queue):
             for other in queue:
                 self._displace(Obstacle(0, 0, other), train)
             return

@@ -53,7 +53,7 @@ class Call:
         return self.after.arrive if self.after and self.after.is_placed else self.depart + self.run
 
     def can_yield_to(self, train: "Train") -> bool:
-        if self.train.is_agreed or len(self.yielded) >= MOST_DISPLACEMENTS:
+        if self.train.is_agreed or self.train.rank < train.rank or len(self.yielded) >= MOST_DISPLACEMENTS:
             return False
         if train.previous and train.bid.service.lot == self.train.bid.service.lot:
             return False  # it may be the working that the other waits for

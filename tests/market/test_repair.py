@@ -153,8 +153,9 @@ def test_costs_by_passengers_go_by_the_loads_or_without_demand_by_the_seats():
         ({"order": "priority", "kinds": ["freight"]}, FAST_WAITS),
     ],
 )
-def test_first_in_order_keeps_its_time_under_m0(options, expected):
-    assert departures(run(slow_then_fast(fast={"charge": 101}, priority=["bid"]), "m0", **options)) == expected
+@pytest.mark.parametrize("policy", ALL)
+def test_train_of_higher_rank_keeps_its_time(policy, options, expected):
+    assert departures(run(slow_then_fast(fast={"charge": 101}, priority=["bid"]), policy, **options)) == expected
 
 
 @pytest.mark.parametrize(("least", "departure"), [(None, "7:18"), (3, "7:16"), (0, "7:15")])
