@@ -142,7 +142,7 @@ def test_a_drawn_layout_draws_to_itself(seed):
         ({f"{R}.calls.D.lines": [0]}, '"lines" on its last call'),
         ({f"{R}.calls.B.lines": [1], "network.sections.2.tracks": 2}, "from C to D, which has only line 0"),
         ({f"{S}.leaves": "A"}, 'at B (1, 2: lacking electric; 3: not connected to "to A")'),
-        ({f"{R}.calls.B.platforms": ["2b"]}, "2: too short for its 250 m"),
+        ({f"{R}.calls.B.platforms": ["2b"]}, "2: too short for its 250 m from 2b, where its call holds it"),
         ({"stock.long.needs": ["water"]}, "1, 2, 3: lacking water"),
         (
             {

@@ -127,7 +127,8 @@ def _obstacle(platform: dict[str, Any], visit: _Visit) -> str | None:
     if lacking := visit.needs.difference(platform["facilities"]):
         return f"lacking {', '.join(sorted(lacking))}"
     if sum(part.get("length", math.inf) for part in parts[first:]) + _LENGTH_NOISE < visit.length:
-        return f"too short for its {visit.length:g} m"
+        held_to = f" from {parts[first]['id']}, where its call holds it, to the down end" if first else ""
+        return f"too short for its {visit.length:g} m{held_to}"
     for lines in (visit.lines_in, visit.lines_out):
         if lines is not None and set(lines).isdisjoint(platform["lines"]):
             return "not connected to " + " or ".join(f'"{line}"' for line in lines)
