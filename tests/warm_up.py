@@ -3,6 +3,7 @@
 Left to themselves, the test workers would each compile the same kernels at the same time.
 """
 
+import compileall
 from multiprocessing import get_context
 
 import railmarket
@@ -12,21 +13,24 @@ QUICK = {"policy.effort": 0.01}
 
 
 def plain():
-    for policy in ("fcfs", "search", "exact", "pso"):
-        railmarket.run(random_market(3, trains=45, span=60), policy, settings={} if policy == "fcfs" else QUICK)
+    for market in (random_market, layout_market):
+        for policy in ("fcfs", "search"):
+            railmarket.run(market(3, trains=14), policy)
     railmarket.run("ho2012", "pso-2012")
-    for policy in ("fcfs", "search"):
-        railmarket.run(layout_market(0, trains=14), policy)
+    railmarket.run("contested", "pso")
 
 
 def bonded():
     for policy in ("priority", "ascending", "ga"):
         railmarket.run(rich_market(0, lots=8), policy)
     railmarket.run("brighton", settings=QUICK)
-    railmarket.design("junction")
+    railmarket.design("junction", time_limit=0.1)
+    railmarket.run(random_market(3, trains=45, span=60), "exact", settings=QUICK)  # its search is compiled by now
 
 
 if __name__ == "__main__":
+    for package in ("market", "agents", "scenarios", "railmarket"):  # many tests start a process, which may not cache
+        compileall.compile_dir(package, quiet=1)
     other = get_context("spawn").Process(target=bonded)
     other.start()
     plain()

@@ -45,6 +45,7 @@ class Conflict(NamedTuple):
     time: int  # when the service enters the section, or finds the platforms full
     other_time: int | None = None  # when the other train enters the section
     crossing: bool = False  # at a station: in its throat, and not on its platforms
+    marketing: bool = False  # on a section: it is the headway for their kind that they break
 
     @property
     def place(self) -> str:
@@ -56,7 +57,8 @@ class Conflict(NamedTuple):
             return f"{'in the throat' if self.crossing else 'on the platforms'} of {self.place} at {_clock(self.time)}"
         if self.other_time is None:
             return f"between {self.place} (entering at {_clock(self.time)})"
-        return f"between {self.place} (they enter at {_clock(self.time)} and {_clock(self.other_time)})"
+        rule = ", within their marketing headway" * self.marketing
+        return f"between {self.place} (they enter at {_clock(self.time)} and {_clock(self.other_time)}{rule})"
 
 
 def _clock(time: int) -> str:
@@ -127,7 +129,7 @@ class Traffic:
                 found += [Conflict(service.id, name, leg.ends, run.enter, at) for on in others for name, at in on]
             if leg.section.marketing:
                 found += [
-                    Conflict(service.id, o.service, leg.ends, run.enter, o.enter)
+                    Conflict(service.id, o.service, leg.ends, run.enter, o.enter, marketing=True)
                     for o in self._too_near(leg, run, service.kind)
                 ]
         for i, (pool, stay) in enumerate(stays(service, service.times, self._network.clearance)):

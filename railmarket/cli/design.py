@@ -9,7 +9,6 @@ import typer
 import railmarket
 from railmarket.cli import screen
 from railmarket.cli.arguments import JsonOption, ScenarioArgument, SeedOption, SetOption, parse_settings, print_json
-from railmarket.report.costs import heads
 from scenarios.design import DEFAULT_FARE
 
 _FORMATS = "A scenario that bids for the trains (.yaml, .json), or a table (.csv, .loads.csv, .itineraries.csv)."
@@ -62,6 +61,8 @@ def design(
 
 
 def _tell(told: dict[str, Any], out: list[Path]) -> None:
+    from railmarket.report.costs import heads
+
     form = f"on a cycle of {told['cycle']:g} minutes" if "cycle" in told else "with no cycle"
     window = f"from {screen.short_time(told['from'])} to {screen.short_time(told['to'])}"
     status = "proved optimal" if told["solver"]["status"] == "optimal" else "the best found"

@@ -54,7 +54,7 @@ MEANINGS = {
     "ejt": "minutes added to a journey",
     "dfr": "minutes of deviation from even spacing",
 }
-_MOST_CHARTED = 24  # indices
+_MOST_CHARTED = 10  # indices
 _MOST_ROUNDS = 6  # whose progress is charted
 
 

@@ -114,6 +114,8 @@ def test_marketing_headway_parts_trains_of_one_kind_even_on_different_lines():
     scenario["network"]["sections"][0]["marketing_headways"] = {"regional": 10}
     result = railmarket.run(scenario, "fcfs")
     assert (granted(result), result.timetable[1]["calls"][0]["depart"]) == ({"X", "Y", "other"}, "07:10:00")
+    rigid = railmarket.run(scenario, "fcfs", settings={"operators.op-Y.services.Y.flex": 0})
+    assert "within their marketing headway" in rigid.refused[0]["detail"]
 
 
 def test_train_that_passes_a_pool_with_no_clearance_still_has_a_platform():

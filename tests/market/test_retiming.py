@@ -1,8 +1,11 @@
 import pytest
 
 import railmarket
+from market.policies import POLICIES
 from scenarios.checker import check_result
 from tests.markets import WITHIN_FLEX, corridor, train
+
+AT_LIST_PRICE = [name for name in WITHIN_FLEX if not POLICIES[name].payment]
 
 
 def latecomer(holder, **market):
@@ -18,7 +21,7 @@ def latecomer(holder, **market):
     )
 
 
-@pytest.mark.parametrize("policy", WITHIN_FLEX)
+@pytest.mark.parametrize("policy", AT_LIST_PRICE)
 def test_agreed_path_moves_to_let_a_later_train_in_and_its_holder_gets_the_rebate(policy):
     result = railmarket.run(latecomer(train("P", "7:00", flex=1)), policy)
     paths = [(p["service"], p["round"], p["calls"][0]["depart"], p["charge"]) for p in result.timetable]
@@ -35,7 +38,7 @@ def test_agreed_path_moves_to_let_a_later_train_in_and_its_holder_gets_the_rebat
     assert notice in result.rounds[1]["messages"]
 
 
-@pytest.mark.parametrize("policy", WITHIN_FLEX)
+@pytest.mark.parametrize("policy", AT_LIST_PRICE)
 @pytest.mark.parametrize(
     "scenario",
     [

@@ -85,13 +85,13 @@ def test_every_field_sent_back_as_shown_leaves_a_scenario_of_distributions_uncha
     assert bench.get("/files/scenario.json") == railmarket.load("ho2012").to_dict()
 
 
-def test_edits_keep_the_demand_and_only_a_market_with_demand_offers_an_objective(bench):
+def test_edits_keep_the_demand_and_only_a_market_with_demand_offers_social_cost(bench):
     def offered():
-        return [field["place"][-1] for field in bench.get("/api/rules")["railway"]]
+        return str(next(field for field in bench.get("/api/rules")["railway"] if field["place"][-1] == "objective"))
 
-    assert "objective" not in offered()
+    assert "social-cost" not in offered()
     bench.post("/api/example", name="junction")
-    assert "objective" in offered()
+    assert "social-cost" in offered()
     changes = {"market.objective": "social-cost", "network.headway": 5, "demand.scale": 2}
     for key, value in changes.items():
         assert bench.edit(str(value), *key.split(".")) == []

@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 _MOST_DOTS = 300
 _MOST_SWEEPS = 4  # of one index: a chart for each setting of the other keys
 _PRINTED = ("social_cost", "ipu_total", "granted", "ejt", "dfr")
+_CHARTED = (
+    *("social_cost", "ipu_total", "minutes_late", "revenue", "welfare", "granted", "jain", "competition_cost"),
+    *("regret", "ejt", "dfr", "success", "surplus"),
+)
 _MOST_DETAILED = 6  # policies, past which a figure is the overview alone
 
 
@@ -32,12 +36,12 @@ class Charts:
         self.overview = Overview(self._told["summary"], self._manifest)
 
     def indices(self) -> list[str]:
-        """Those that ever vary; the rest, and those of the smaller operators, are for the table alone."""
+        """The main ones that ever vary, of the larger operators. Charts are slow to draw, and the table has all."""
         parts = {row["index"]: row["index"].partition(".") for row in self._told["summary"]}
         names = [
             n for n, (family, _, who) in parts.items() if family not in BY_OPERATOR or who in self.overview.operators
         ]
-        names.sort(key=lambda name: name != "social_cost")
+        names = [name for family in _CHARTED for name in names if parts[name][0] == family]
         return [name for name in names if name in ("social_cost", "ipu_total") or self._runs[name].nunique() > 1]
 
     def of(self, index: str) -> list[Chart]:
