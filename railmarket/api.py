@@ -216,7 +216,9 @@ def pareto(
 
     def replay(point: Point) -> str:
         chosen = given | {"policy.weights": point.weights}
-        words = run_words(_replay_name(scenario, None), "search", chosen, plugins.files.values())
+        words = run_words(
+            _replay_name(scenario, None), "search", chosen, plugins.files_of(choose_strategies(changed).values())
+        )
         return shlex.join([*words, *(["--time-limit", str(time_limit)] if time_limit else []), "--seed", str(seed)])
 
     baseline = {"indices": run(changed, "fcfs", seed=seed).indices}

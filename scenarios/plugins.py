@@ -5,7 +5,7 @@ import inspect
 import sys
 import traceback
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from importlib import metadata
 from os import PathLike
@@ -80,6 +80,11 @@ def find_strategy(name: str) -> Callable[[], Strategy] | None:
 
 def is_plugin(maker: Callable[..., Any]) -> bool:
     return isinstance(maker, type) and not maker.__module__.startswith(("market.", "agents."))
+
+
+def files_of(makers: Iterable[Callable[..., Any]]) -> set[str]:
+    """The plug-in files that a command must name, to have these policies and strategies."""
+    return {files[maker.__module__] for maker in filter(is_plugin, makers) if maker.__module__ in files}
 
 
 def fingerprint(plugin: type) -> str:

@@ -72,7 +72,7 @@ class Design:
 
     def commands(self, source: str) -> list[str]:
         """For each arm, the command that replays a run alone, once its seed is added."""
-        files = {plugins.files[p.__module__] for p in self.plugins().values() if p.__module__ in plugins.files}
+        files = plugins.files_of(self.plugins().values())
         commands = []
         for arm in self.arms:
             changes, _ = split_settings(self.settings | arm.setting)

@@ -66,7 +66,7 @@ class Market(TypedDict, total=False):
         str,
         one_of("utility", "social-cost", "delay"),
         about(
-            "What the provider seeks: `utility` (if left out), the most trains and then the least `social-cost`, "
+            "What `search` seeks: `utility` (if left out), the most trains and then the least `social-cost`, "
             "or every train with the least `delay`."
         ),
     ]
