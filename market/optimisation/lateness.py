@@ -47,7 +47,7 @@ def lessen_delays(
     start = contest.draft_of({number: replace(path, bid=contest.bids[number]) for number, path in enumerate(free)})
     began = compiling.clock()
     start, left = contest.settle(start), budget.left()
-    seconds = left and max(0.0, left - (compiling.clock() - began))  # it will be settled once more
+    seconds = left and max(0.0, left - 2 * (compiling.clock() - began))  # to settle it again, and make its paths
     annealer = Annealer(contest, budget, rng, start, scale=_WORTH_MINUTES * _rate(levels) * contest.batch.ticks)
     better = {free[number].bid: path for number, path in contest.paths(annealer.run(effort, seconds)).items()}
     return [replace(better[path.bid], bid=path.bid) if path.bid in better else path for path in paths]
