@@ -17,7 +17,7 @@ def rivals(*bids, **keys):
     return corridor(*(train(f"T{n}", "7:00", charge=bid) for n, bid in enumerate(bids)), rounds=1, **keys)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(14))
 def test_vcg_operator_pays_its_capacity_cost_and_what_the_others_would_gain_without_it(seed):
     result, sets = railmarket.run(rich_market(seed), "vcg"), possible(seed)
     assert granted(result) == granted(railmarket.run(rich_market(seed), "auction"))

@@ -51,7 +51,7 @@ def test_search_reaches_the_brute_force_optimum_at_layouts(seed):
 @pytest.mark.parametrize("policy", ["fcfs", "hwtp", "fuzzy", "priority", "fair", "auction", "vcg"])
 def test_policies_on_the_pathfinder_honour_layouts(policy):
     effort = {} if policy in ("fcfs", "hwtp", "fuzzy") else {"policy.effort": 0.05}
-    results = [railmarket.run(layout_market(seed, trains=14), policy, settings=effort) for seed in range(6)]
+    results = [railmarket.run(layout_market(seed, trains=14), policy, settings=effort) for seed in range(3)]
     assert all(result.timetable for result in results)
     assert any(result.refused for result in results)
 

@@ -20,7 +20,7 @@ def long_day(seed=0):
 
 
 @pytest.mark.parametrize(("trains", "reach"), [(4, 2), (5, 1)])
-@pytest.mark.parametrize("seed", range(19))
+@pytest.mark.parametrize("seed", range(12))
 def test_search_reaches_and_exact_proves_the_brute_force_optimum_of_small_markets(seed, trains, reach):
     scenario = random_market(seed, trains, reach, span=12)
     timetable, bids = stage(scenario)

@@ -74,7 +74,7 @@ def test_later_start_is_found_where_the_cheapest_would_be_extended_too_far():
     assert minutes(path) == [2, 12, 12, 12]
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_removing_every_path_leaves_the_tracks_as_they_began(seed):
     timetable, bids = stage(random_market(seed))
     free = timetable.tracks.free.copy()

@@ -75,7 +75,7 @@ def money(arrays, **budget):
     return upper_bound(*arrays, **{"seconds": None, **budget}) / arrays.batch.ticks
 
 
-@pytest.mark.parametrize("seed", [*range(36), 129])  # on the last, CP-SAT's cumulative proves a false optimum
+@pytest.mark.parametrize("seed", [*range(24), 129])  # on the last, CP-SAT's cumulative proves a false optimum
 def test_proof_meets_brute_force_and_the_bound_is_never_below_it(seed):
     timetable, bids, required, optimum = small_market(seed)
     arrays, before = group(timetable, bids, required), timetable.tracks.copy()

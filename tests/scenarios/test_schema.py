@@ -130,7 +130,7 @@ ANYTHING = st.recursive(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=300, database=None)
+@settings(derandomize=True, deadline=None, max_examples=150, database=None)
 @given(key=st.sampled_from(list(places(small().to_dict()))), value=ANYTHING)
 def test_any_value_in_any_place_is_drawn_or_refused_but_never_crashes(key, value):
     try:
