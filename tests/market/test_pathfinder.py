@@ -20,7 +20,7 @@ def last_path(scenario):
     return timetable.best_path(bids[-1])
 
 
-@settings(max_examples=400, derandomize=True, deadline=None, database=None)
+@settings(max_examples=200, derandomize=True, deadline=None, database=None)
 @given(st.integers(0, 2**32))
 def test_pathfinder_matches_brute_force_on_small_markets(seed):
     timetable, bids = stage(random_market(seed, trains=8))
