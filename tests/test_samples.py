@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import railmarket
 
@@ -15,6 +16,12 @@ def test_format_1_scenario_and_result_open_and_agree():
     stored = railmarket.load_result(SAMPLES / "result.json")
     assert stored.to_dict() == json.loads((SAMPLES / "result.json").read_text(encoding="utf-8"))
     assert railmarket.run(SAMPLES / "scenario.yaml", "fcfs").timetable == stored.timetable
+
+
+@pytest.mark.parametrize("name", ["result-auction.json", "result-repaired.json"])
+def test_format_1_results_with_bonds_layouts_and_demand_open_whole(name):
+    stored = railmarket.load_result(SAMPLES / name)
+    assert stored.to_dict() == json.loads((SAMPLES / name).read_text(encoding="utf-8"))
 
 
 def test_format_1_study_opens_and_can_be_extended(tmp_path):
