@@ -108,7 +108,7 @@ class Provider(mesa.Agent):
         """The bids that are not priced out, less the packages that this leaves incomplete."""
         eligible = {bid.service.id: bid for bid in bids if not self.timetable.terms.is_priced_out(bid)}
         for lot in in_lots([bid for bid in eligible.values() if bid.service.package is not None]):
-            if len({bid.service.request for bid in lot}) < len(self.timetable.requests(lot[0].service.package)):
+            if not self.timetable.is_whole(lot):
                 for bid in lot:
                     del eligible[bid.service.id]
         return eligible

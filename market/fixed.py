@@ -13,14 +13,15 @@ from market.trade.terms import Terms
 
 def hold_fixed(network: Network, terms: Terms, bids: Sequence[Bid]) -> tuple[list[Path], list[str]]:
     """Their paths, and whatever prevents them, which no negotiation could mend."""
-    lines, conflicts = lay_wishes(network, [bid.service for bid in bids])
-    paths = [Path(bid, (0,) * len(bid.service.times), lines[bid.service.id]) for bid in bids]
     if any(bid.service.route.has_layout for bid in bids):
         from market.optimisation.lateness import place_on_time  # compiled only for markets that need it
 
         # Berths and lines must be chosen together, and the first that are free may shut out a later train.
         paths = place_on_time(network, terms.step, bids, np.random.default_rng(0))
         conflicts = [] if len(paths) == len(bids) else _left_out(network, bids, paths)
+    else:
+        lines, conflicts = lay_wishes(network, [bid.service for bid in bids])
+        paths = [Path(bid, (0,) * len(bid.service.times), lines[bid.service.id]) for bid in bids]
     faults = [
         f"fixed service {conflict.service} conflicts with "
         f"{'a closure' if conflict.other is None else f'fixed service {conflict.other}'} {conflict.whereabouts}. "

@@ -59,6 +59,10 @@ class Timetable:
     def requests(self, package: str | None) -> Sequence[str]:
         return self._packages.get(package, ())
 
+    def is_whole(self, lot: Sequence[Bid]) -> bool:
+        """Whether it has a bid for each request of its package."""
+        return len({bid.service.request for bid in lot}) >= len(self.requests(lot[0].service.package))
+
     def bonds(self, bids: Sequence[Bid], by_operator: bool = False) -> Bonds:
         return self._bonder.bonds(bids, self._paths, by_operator)
 
@@ -93,7 +97,7 @@ class Timetable:
         return paths
 
     def _fit_lot(self, lot: list[Bid]) -> list[Path]:
-        if len({bid.service.request for bid in lot}) < len(self.requests(lot[0].service.package)):
+        if not self.is_whole(lot):
             return []
         if len(lot) == 1:
             path = self.best_path(lot[0])

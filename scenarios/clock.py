@@ -24,6 +24,11 @@ def format_time(seconds: int) -> str:
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
+def short_time(seconds: int) -> str:
+    """As people write it: 7:05, or 7:05:30."""
+    return format_time(seconds).removesuffix(":00").removeprefix("0")
+
+
 def to_seconds(minutes: float) -> int:
     """The nearest whole second."""
     return round(minutes * 60)

@@ -55,21 +55,19 @@ class Contest:
         self.is_indivisible = by_operator or has_layouts
         self.required = np.arange(len(self.bids)) < len(movable)
         self.floor = agreed.tracks.copy()  # holds what cannot move
-        self._held = empty_draft(batch)
-        for number, path in enumerate(movable):
-            first, end = batch.trains[["first", "end"]][number].tolist()
-            self._held.plan[first:end] = self.packer.plan(path)
-            gain = utility(batch, self._held.plan, number)
-            batch.trains["worth"][number] -= min(0, gain)  # rounding to ticks must not turn an agreed path into a loss
-            self._held.gain[number] = max(0, gain)
-            occupy(self.floor, batch.calls, self._held.plan, first, end, EMPTY)
+        self._held = held = self.draft_of(dict(enumerate(movable)))
+        for number, (first, end) in enumerate(batch.trains[["first", "end"]][: len(movable)].tolist()):
+            # Rounding to ticks must not turn an agreed path into a loss.
+            batch.trains["worth"][number] -= min(0, held.gain[number])
+            held.gain[number] = max(0, held.gain[number])
+            occupy(self.floor, batch.calls, held.plan, first, end, EMPTY)
         self.workspace = Workspace(self.floor, self.packer)
         self._entrants = np.arange(len(self.bids))
         self.alone = self._held.gain.copy()  # the most that each train could gain
         self._complete(empty_draft(batch), self._entrants, ALONE)
         self.alone = np.maximum(self.alone, self._held.gain)
         self._rule_out_packages()
-        self._requests, live = self.bonds.trains["request"], self.alone != UNPLACED
+        live = self.alone != UNPLACED
         self._hopes = self._by_request(self.alone)
         self.near = find_neighbours(self.floor, batch, live)
         together = np.ones(len(live), np.int64) if self.is_indivisible else self.bonds.trains["bundle"]
@@ -142,7 +140,7 @@ class Contest:
 
     def ceiling(self, group: np.ndarray) -> int:
         """Its utility if it were perfect."""
-        return int(self._hopes[group[np.unique(self._requests[group], return_index=True)[1]]].sum())
+        return int(self._hopes[group[np.unique(self.bonds.trains["request"][group], return_index=True)[1]]].sum())
 
     def rows(self, trains: np.ndarray) -> np.ndarray:
         """Their rows of the calls, and so of a plan."""

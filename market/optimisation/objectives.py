@@ -3,17 +3,14 @@
 from collections.abc import Mapping
 
 from market.errors import InputError, suggest
-
-_JOURNEYS = ("running", "waiting", "transfers", "schedule_delay", "unserved")
-_PASSENGERS = (*_JOURNEYS, "punctuality", "crowding")
-_SOCIETY = (*_PASSENGERS, "unused_seats", "unused_track")
+from market.kernels.passengers.arrays import PARTS, PUNCTUALITY, UNUSED_SEATS
 
 GAINS = ("ipu_total", "revenue", "granted")  # more is better
 COSTS = {  # less is better; each is a sum of these parts of the social cost
-    "social_cost": _SOCIETY,
-    "passenger_cost": _PASSENGERS,
-    "journey_cost": _JOURNEYS,
-    **{f"cost.{part}": (part,) for part in _SOCIETY},
+    "social_cost": PARTS,
+    "passenger_cost": PARTS[:UNUSED_SEATS],
+    "journey_cost": PARTS[:PUNCTUALITY],
+    **{f"cost.{part}": (part,) for part in PARTS},
 }
 
 

@@ -9,12 +9,10 @@ from market.errors import InputError
 from market.optimisation.annealer import Annealer
 from market.optimisation.budget import Budget
 from market.optimisation.contest import Contest
-from market.optimisation.lateness import lessen_delays
 from market.optimisation.objectives import check_weights
 from market.optimisation.proving import Prover
 from market.policies.options import ExactOptions, M1StarOptions, SearchOptions
 from market.policies.policy import Allocation
-from market.repair import repair
 from market.timetable import Timetable
 from market.trade.bids import Bid
 
@@ -56,6 +54,9 @@ class Search:
 
     def _lessen_delays(self, bids: Sequence[Bid], agreed: Timetable, rng: Generator) -> Allocation:
         """It starts from m1-star, which is sure to place every train."""
+        from market.optimisation.lateness import lessen_delays  # other objectives start sooner without these
+        from market.repair import repair
+
         if self._options.weights is not None:
             raise InputError(
                 "policy.weights cannot be used with the objective delay. Add --set market.objective=utility."

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from market.railway.layout import Layout
+from market.railway.layout import NO_BERTH, Layout
 from market.railway.network import Leg, Network, Pool
 from market.railway.service import Service
 from market.railway.visits import Visit, visits
@@ -118,7 +118,16 @@ class Traffic:
 
     def conflicts(self, service: Service, lines: Sequence[int] | None = None) -> list[Conflict]:
         """What else is in the way of a wish, in order of time: on the given lines, or else where no line is free."""
-        found = []
+        return self._weigh(service, lines)[0]
+
+    def lay(self, service: Service, lines: Sequence[int]) -> list[Conflict]:
+        """Add a wish, in the berths that are least in the way, and give its conflicts with the trains before it."""
+        conflicts, berths = self._weigh(service, lines)
+        self.add(service, service.times, lines, berths)
+        return conflicts
+
+    def _weigh(self, service: Service, lines: Sequence[int] | None) -> tuple[list[Conflict], list[int]]:
+        found, berths = [], [NO_BERTH] * len(service.route.pools)
         for i, (leg, run) in enumerate(runs(service, service.times)):
             allowed = service.access[i].lines if service.access else range(len(leg.lines))
             others = [
@@ -134,12 +143,14 @@ class Traffic:
                 ]
         for i, (pool, stay) in enumerate(stays(service, service.times, self._network.clearance)):
             if pool.layout:
-                found += self.best_visit(service, i, lines)[1]
+                visit, conflicts = self._best_visit(service, i, lines)
+                found += conflicts
+                berths[i] = visit.berth.part if visit else NO_BERTH
             else:
                 found += [Conflict(service.id, other, (pool.station,), at) for other, at in self._in_pool(pool, stay)]
-        return sorted(dict.fromkeys(found), key=lambda conflict: conflict.time)
+        return sorted(dict.fromkeys(found), key=lambda conflict: conflict.time), berths
 
-    def best_visit(
+    def _best_visit(
         self, service: Service, call: int, lines: Sequence[int] | None
     ) -> tuple[Visit | None, list[Conflict]]:
         """The way to make a wished call at a layout that has the least conflicts, and those."""

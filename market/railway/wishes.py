@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from market.railway.conflicts import Conflict, Run, Traffic, is_closed, runs
-from market.railway.layout import NO_BERTH
 from market.railway.network import Leg, Network
 from market.railway.service import Service
 
@@ -27,14 +26,7 @@ def lay_wishes(network: Network, services: Sequence[Service]) -> tuple[dict[str,
     traffic, lines, conflicts = Traffic(network), {}, []
     for service in services:
         lines[service.id] = tuple(chosen[leg][service.id] if leg in chosen else 0 for leg in service.route.legs)
-        conflicts += traffic.conflicts(service, lines[service.id])
-        best = (
-            each.layout and traffic.best_visit(service, i, lines[service.id])[0]
-            for i, each in enumerate(service.access)
-        )
-        traffic.add(
-            service, service.times, lines[service.id], [visit.berth.part if visit else NO_BERTH for visit in best]
-        )
+        conflicts += traffic.lay(service, lines[service.id])
     return lines, conflicts
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from scenarios.clock import format_time, parse_time, to_minutes, to_seconds
+from scenarios.clock import parse_time, short_time, to_minutes, to_seconds
 from scenarios.runs.seeds import draw
 from scenarios.scenario import load_scenario
 from scenarios.staging import Drawn, stage_bids, stage_setting
@@ -69,7 +69,3 @@ def _respace(services: list[Row], departures: Mapping[str, list[int]], step: int
             if len(times) > 1:
                 every = to_minutes(round((max(times) - min(times)) / (len(times) - 1) / step) * step)
             service["series"] = {"id": name, "every": every}
-
-
-def short_time(seconds: int) -> str:
-    return format_time(seconds).removesuffix(":00").removeprefix("0")

@@ -9,8 +9,7 @@ from market.demand.passengers import Passengers
 from market.design.lines import Line, departure, gather, round_up
 from market.design.problem import Problem
 from market.errors import InputError
-from scenarios.clock import parse_time, to_minutes, to_seconds
-from scenarios.design.bidding import short_time
+from scenarios.clock import parse_time, short_time, to_minutes, to_seconds
 from scenarios.scenario.constants import MAX_AMOUNT, MAX_HOURS
 from scenarios.staging import Drawn, stage_bids, stage_setting
 

@@ -9,6 +9,7 @@ from itertools import accumulate
 from random import Random
 from typing import Any, NamedTuple
 
+from scenarios.clock import short_time
 from scenarios.generation.busy_stations import network, station_lines
 from scenarios.generation.recipe import MIX, BusyRecipe, apportion, shares_of
 from scenarios.scenario.constants import FORMAT
@@ -103,7 +104,7 @@ def _local_service(name: str, station: str, lines: list[str], local: _Local) -> 
         "id": name,
         "kind": "regional",
         "stock": local.stock,
-        "start": _clock(local.start),
+        "start": short_time(60 * local.start),
         "charge": _CHARGE,
         **{key: lines[line] for key, line in ways.items() if line is not None},
         "calls": [{"at": station, "dwell": local.dwell}],
@@ -121,7 +122,7 @@ def _through(
             "id": f"{letter}{number}",
             "kind": kind,
             "stock": kind,
-            "start": _clock(start),
+            "start": short_time(60 * start),
             "charge": _CHARGE * len(route),
             "enters": enters,
             "leaves": leaves,
@@ -135,7 +136,3 @@ def _calls(route: list[str], arrival: int, trip: int) -> Iterator[dict[str, Any]
         dwell = _REST if rests else _DWELL
         yield {"at": name, **({} if name == route[0] else {"run": trip}), "dwell": dwell}
         arrival += dwell + trip
-
-
-def _clock(minutes: int) -> str:
-    return f"{minutes // 60}:{minutes % 60:02}"

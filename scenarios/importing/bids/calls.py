@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Any
 
-from scenarios.clock import format_time, to_minutes, to_seconds
+from scenarios.clock import short_time, to_minutes, to_seconds
 from scenarios.importing.bids.forms.trains import Train, Visit
 from scenarios.tables.cells.amounts import Amounts
 from scenarios.tables.cells.stations import Stations
@@ -11,10 +11,6 @@ from scenarios.tables.cells.table import Cell, CellError
 from scenarios.tables.cells.times import DAY, Clock
 
 _EVENTS = ("arrive", "depart")
-
-
-def short_time(seconds: int) -> str:
-    return format_time(seconds).removesuffix(":00").removeprefix("0")
 
 
 class Timing:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from market.errors import InputError
+from scenarios.clock import short_time
 from scenarios.files.syntax import Place
-from scenarios.importing.bids.calls import Timing, short_time
+from scenarios.importing.bids.calls import Timing
 from scenarios.importing.bids.forms.trains import Train
 from scenarios.importing.bids.headings import INTERVALS, NAMES, TERMS
 from scenarios.names import fold

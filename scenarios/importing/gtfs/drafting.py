@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import Any
 
-from scenarios.clock import format_time, to_minutes, to_seconds
+from scenarios.clock import short_time, to_minutes, to_seconds
 from scenarios.files.syntax import Place
 from scenarios.importing.gtfs.stations import Stop, kilometres
 from scenarios.importing.gtfs.trains import Train
@@ -132,13 +132,13 @@ def _operators(trains: Sequence[Train], ids: Sequence[str], along: Sequence[floa
     kinds = name_kinds({train.trip.route for train in trains})
     copies = ["" if train.copy is None else f"-{train.copy}" for train in trains]
     numbers = [(train.trip.number or train.trip.id) + copy for train, copy in zip(trains, copies, strict=True)]
-    names = _unique(numbers, [_clock(train.calls[0].depart) for train in trains])
+    names = _unique(numbers, [short_time(train.calls[0].depart) for train in trains])
     services: dict[str, list[Row]] = defaultdict(list)
     alike: dict[tuple[Any, ...], list[tuple[int, Row]]] = defaultdict(list)
     for place, (train, name) in enumerate(zip(trains, names, strict=True), 1):
         first, operator = train.calls[0], train.trip.route.operator
         charge = _tidy(rate * abs(along[train.calls[-1].place] - along[first.place]))
-        row: Row = {"id": name, "kind": kinds[train.trip.route], "start": _clock(first.arrive), "charge": charge}
+        row: Row = {"id": name, "kind": kinds[train.trip.route], "start": short_time(first.arrive), "charge": charge}
         row |= {"flex": 1, "max_flex": 2, "submitted": place, "calls": _calls(train, ids)}
         services[operator].append(row)
         timing = tuple((call.place, call.arrive - first.depart, call.passes) for call in train.calls)
@@ -172,10 +172,6 @@ def _unique(names: Sequence[str], details: Sequence[str]) -> list[str]:
             unique = f"{label} {counts[label] + 1}"
         found[unique] = True
     return list(found)
-
-
-def _clock(seconds: int) -> str:
-    return format_time(seconds).removesuffix(":00").removeprefix("0")
 
 
 def _tidy(amount: float) -> float:
