@@ -1,5 +1,7 @@
 """The command that traces the frontier between objectives."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -36,7 +38,8 @@ def pareto(
         check_destination(path, [scenario], TABLE_FORMATS)
     names = [name.strip() for names in objective for name in names.split(",")] if objective else None
     changes = arguments.parse_settings(settings)
-    frontier = railmarket.pareto(scenario, names, points=points, seed=seed, time_limit=time_limit, settings=changes)
+    with redirect_stdout(sys.stderr):  # what a plug-in prints
+        frontier = railmarket.pareto(scenario, names, points=points, seed=seed, time_limit=time_limit, settings=changes)
     for path in out or ():
         frontier.save(path)
     if as_json:

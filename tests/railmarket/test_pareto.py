@@ -39,6 +39,15 @@ def test_command_gives_a_table_and_a_picture_of_three_objectives(cli, tmp_path):
     assert "cost.waiting (less is better)" in files[1].read_text()
 
 
+def test_what_is_printed_during_the_runs_stays_out_of_the_json(cli, monkeypatch):
+    trace = railmarket.pareto
+    monkeypatch.setattr(
+        railmarket, "pareto", lambda *words, **keys: print("a strategy speaks") or trace(*words, **keys)
+    )
+    outcome = cli("pareto", "ho2012", "--points", 2, "--set", "policy.effort=0.01", "--json")
+    assert (outcome.json["objectives"], "a strategy speaks" in outcome.err) == (["revenue", "granted"], True)
+
+
 @pytest.mark.parametrize(
     ("objectives", "message"),
     [
