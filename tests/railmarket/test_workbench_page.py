@@ -38,6 +38,19 @@ def download(page, link, folder):
     return path
 
 
+def test_edits_that_are_still_waiting_to_be_sent_outlast_a_reload(page, bench):
+    page.goto(bench.url)
+    go(page, "Rules")
+    page.get_by_label("Headway").wait_for()
+    page.evaluate("() => { window.fetch = () => new Promise(() => {}) }")  # no answer ever comes
+    page.get_by_label("Platform clearance").fill("2")
+    page.get_by_label("Headway").fill("7")
+    page.reload()
+    expect(page.get_by_label("Headway")).to_have_value("7")
+    network = bench.get("/files/scenario.json")["network"]
+    assert (network.get("clearance"), network["headway"]) == (2, 7)
+
+
 def test_edits_and_faults_outlast_a_reload_and_reach_the_downloaded_file(page, bench, tmp_path):
     page.goto(bench.url)
     press(page, "Open ho2012")

@@ -10,8 +10,8 @@ export function field({ place, label, text, choices, example, isNarrow, default:
   const entry = () => ({ layout, place, text: control.value });
   const attributes = {
     "data-place": JSON.stringify(place),
-    oninput: () => keep("typing", entry()),
-    onchange: () => submit(entry()),
+    oninput: () => hold(entry()),
+    onchange: () => submit(hold(entry())),
   };
   const shown = choices.length ? text || fallback || choices[0] : text;
   const control = choices.length
@@ -21,15 +21,28 @@ export function field({ place, label, text, choices, example, isNarrow, default:
   return el("label", { class: Boolean(example) && !isNarrow && "wide" }, label, control, example && el("small", {}, `As in ${example}`));
 }
 
-async function submit(entry) {
-  await act("/api/edit", entry);
-  if (JSON.stringify(recall("typing")) === JSON.stringify(entry)) keep("typing", null);
+// Edits wait their turn to be sent, so a reload may find several that the server has not confirmed.
+const unsent = () => recall("unsent") ?? [];
+const isSame = (one, other) => JSON.stringify(one) === JSON.stringify(other);
+
+function hold(entry) {
+  keep("unsent", [...unsent().filter(({ place }) => !isSame(place, entry.place)), entry]);
+  return entry;
 }
 
-/** Sends what was being typed when the page was reloaded. */
+const release = (entry) => keep("unsent", unsent().filter((other) => !isSame(other, entry)));
+
+async function submit(entry) {
+  await act("/api/edit", entry);
+  release(entry);
+}
+
+/** Sends what was being typed, or was still waiting, when the page was reloaded. */
 export async function resumeTyping() {
-  const entry = recall("typing");
-  if (entry && entry.layout === state?.scenario?.layout) await submit(entry);
+  for (const entry of unsent()) {
+    if (entry.layout === state?.scenario?.layout) await submit(entry);
+    else release(entry);
+  }
 }
 
 export function markFields() {
