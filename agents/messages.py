@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from market.railway.service import Service
-from market.refusals import Refusal
-from market.trade.bids import Bid, Path
+from market.economics.bids import Bid, Path
+from market.economics.refusals import Refusal
+from market.infrastructure.service import Service
 
 
 @dataclass(frozen=True, slots=True)

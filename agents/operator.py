@@ -7,11 +7,10 @@ import mesa
 
 from agents.messages import Accept, BidMessage, Offer, Post, RefusalMessage, Reject, Withdrawal
 from agents.strategies import Move, Position, Strategy
+from market.economics.bids import Bid
+from market.economics.pricing import MarketTerms, Valuation
+from market.economics.refusals import Reason, Refusal
 from market.errors import RuleError
-from market.refusals import Reason, Refusal
-from market.trade.bids import Bid
-from market.trade.terms import Terms
-from market.trade.valuation import Valuation
 
 Answer = Offer | RefusalMessage
 
@@ -40,7 +39,7 @@ class Company:
 class Operator(mesa.Agent):
     """Bids for its services and answers the provider, as its strategy advises and its limits allow."""
 
-    def __init__(self, model: mesa.Model, company: Company, terms: Terms, post: Post) -> None:
+    def __init__(self, model: mesa.Model, company: Company, terms: MarketTerms, post: Post) -> None:
         super().__init__(model)
         self._company, self._terms, self._post = company, terms, post
         self._mandates = {mandate.opening.service.id: mandate for mandate in company.mandates}
@@ -53,11 +52,11 @@ class Operator(mesa.Agent):
 
     def step(self) -> None:
         """The answers for a package, or for a service and its alternatives, arrive together and are weighed so."""
-        lots: dict[tuple[bool, str], list[Answer]] = {}
+        bundles: dict[tuple[bool, str], list[Answer]] = {}
         for answer in self._post.for_operator(self._company.id):
             if isinstance(answer, Offer | RefusalMessage):
-                lots.setdefault(answer.service.lot, []).append(answer)
-        for answers in lots.values():
+                bundles.setdefault(answer.service.bundle, []).append(answer)
+        for answers in bundles.values():
             offers = [answer for answer in answers if isinstance(answer, Offer)]
             is_agreed = bool(offers) and self._accepts(offers)
             for offer in offers:

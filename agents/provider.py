@@ -8,15 +8,15 @@ import mesa
 from numpy.random import Generator
 
 from agents.messages import BidMessage, Message, Offer, Post, RefusalMessage, Reject, Retiming
-from market.budget import Budget
+from market.economics.allocation import Allocation
+from market.economics.bids import Bid, Path, in_bundles
 from market.errors import InputError, PolicyError
-from market.fixed import hold_fixed
-from market.optimisation.retiming import make_room
-from market.policies.policy import Policy, Queue
-from market.refusals import Refuser
-from market.timetable import Timetable
-from market.trade.allocation import Allocation, Ruling
-from market.trade.bids import Bid, Path, in_lots
+from market.policies.base import Policy, Sequential, capabilities_of
+from market.solvers.fixed_trains import place_fixed_trains
+from market.solvers.lns.retiming import make_room
+from market.time_budget import TimeBudget
+from market.timetable.refusal_reasons import Refuser
+from market.timetable.timetable import Timetable
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +34,7 @@ class Provider(mesa.Agent):
     """Answers each bid with an offer or a refusal, as its policy decides, and keeps the transcript."""
 
     def __init__(
-        self, model: mesa.Model, timetable: Timetable, policy: Policy, budget: Budget, rng: Generator, post: Post
+        self, model: mesa.Model, timetable: Timetable, policy: Policy, budget: TimeBudget, rng: Generator, post: Post
     ) -> None:
         super().__init__(model)
         self.timetable, self.budget = timetable, budget
@@ -43,7 +43,7 @@ class Provider(mesa.Agent):
         self.charges: dict[str, float] = {}  # as last offered
         self.approximate: set[str] = set()
         self._policy, self._rng, self._post = policy, rng, post
-        self.is_sequential = isinstance(policy, Queue)
+        self.is_sequential = isinstance(policy, Sequential)
         self._refuser = Refuser(timetable)
         self._places: dict[str, int] = {}
         self._queue: deque[list[BidMessage]] = deque()  # opening bids, in the lots that are negotiated together
@@ -56,23 +56,23 @@ class Provider(mesa.Agent):
         self._places = {message.service.id: place for place, message in enumerate(bids)}
         fixed = [message for message in bids if message.service.fixed]
         others = [message for message in bids if not message.service.fixed]
-        lots = [others]
-        if isinstance(policy := self._policy, Queue) and others:
+        bundles = [others]
+        if isinstance(policy := self._policy, Sequential) and others:
             ranks = policy.ranks([message.bid for message in others])
-            by_lot: dict[tuple[bool, str], list[BidMessage]] = {
-                others[place].service.lot: [] for place in sorted(range(len(others)), key=ranks.__getitem__)
+            by_bundle: dict[tuple[bool, str], list[BidMessage]] = {
+                others[place].service.bundle: [] for place in sorted(range(len(others)), key=ranks.__getitem__)
             }
             for message in others:
-                by_lot[message.service.lot].append(message)
-            lots = list(by_lot.values())
-        self._queue.extend(lot for lot in (fixed, *lots) if lot)
+                by_bundle[message.service.bundle].append(message)
+            bundles = list(by_bundle.values())
+        self._queue.extend(bundle for bundle in (fixed, *bundles) if bundle)
 
     def step(self) -> None:
         """Read the operators' replies, then answer the bids that go on, or else the next in the queue."""
-        lot = self._read_replies() or (self._queue.popleft() if self._queue else [])
-        if lot:
-            self.transcript += lot
-            self._answer(lot[0].round, [message.bid for message in lot])
+        bundle = self._read_replies() or (self._queue.popleft() if self._queue else [])
+        if bundle:
+            self.transcript += bundle
+            self._answer(bundle[0].round, [message.bid for message in bundle])
 
     def _read_replies(self) -> list[BidMessage]:
         bids, freed = [], set()
@@ -108,13 +108,13 @@ class Provider(mesa.Agent):
     def _eligible(self, bids: list[Bid]) -> dict[str, Bid]:
         """The bids that are not priced out, less the packages that this leaves incomplete."""
         eligible = {bid.service.id: bid for bid in bids if not self.timetable.terms.is_priced_out(bid)}
-        for lot in in_lots([bid for bid in eligible.values() if bid.service.package is not None]):
-            if not self.timetable.is_whole(lot):
-                for bid in lot:
+        for bundle in in_bundles([bid for bid in eligible.values() if bid.service.package is not None]):
+            if not self.timetable.is_whole(bundle):
+                for bid in bundle:
                     del eligible[bid.service.id]
         return eligible
 
-    def _price(self, allocation: Ruling) -> None:
+    def _price(self, allocation: Allocation) -> None:
         terms = self.timetable.terms
         for path in allocation.paths:
             name = path.service.id
@@ -141,11 +141,11 @@ class Provider(mesa.Agent):
         self.transcript.append(message)
         self._post.to_operator(message)
 
-    def _hold_fixed(self, bids: list[Bid]) -> Ruling:
-        paths, faults = hold_fixed(self.timetable.network, self.timetable.terms, bids)
+    def _hold_fixed(self, bids: list[Bid]) -> Allocation:
+        paths, faults = place_fixed_trains(self.timetable.network, self.timetable.terms, bids)
         if faults:
             raise InputError(faults[0])
-        return Ruling(paths)
+        return Allocation(paths)
 
     def _ask_policy(self, bids: list[Bid]) -> Allocation:
         changes = self.timetable.changes
@@ -156,15 +156,15 @@ class Provider(mesa.Agent):
             raise PolicyError(f"allocate returned a {type(allocation).__name__}, and should return Allocation(paths)")
         return allocation
 
-    def _allocate(self, number: int, bids: list[Bid]) -> Ruling:
+    def _allocate(self, number: int, bids: list[Bid]) -> Allocation:
         if not bids:
             if not self.is_sequential:
                 self.efforts.append(Effort(number, 0.0, bound=0.0, optimal=True))
-            return Ruling(())
+            return Allocation(())
         self.budget.open_round(is_last=number == self.timetable.terms.rounds and not self._queue)
         allocation = self._ask_policy(bids)
-        if self.timetable.terms.retime and not getattr(self._policy, "retimes", False):
+        if self.timetable.terms.retime and not capabilities_of(self._policy).retimes:
             allocation = make_room(allocation, bids, self.timetable, self.budget, self._rng)
-        ruling = Ruling.of(allocation)
+        ruling = allocation
         self.efforts.append(Effort(number, self.budget.close_round(), ruling.bound, ruling.optimal, ruling.progress))
         return ruling

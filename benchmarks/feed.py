@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 from benchmarks.reporting import hardware
-from scenarios.clock import format_time
+from market.times import format_time
 
 _STOPS, _TRIPS = 20, 250  # of each line
 

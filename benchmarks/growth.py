@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.reporting import hardware, progress, save, table
 from benchmarks.trial import Measurement, Trial, measure
-from scenarios.files.writing import write_scenario
-from scenarios.generation.drawing import generate
-from scenarios.generation.recipe import Recipe
+from scenarios.generators.config import Recipe
+from scenarios.generators.corridor import generate
+from scenarios.io.yaml_writer import write_scenario
 
 RECIPE = Recipe(stations=12, congestion=1.5, seed=1)
 _COLUMNS = [

@@ -18,17 +18,18 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from benchmarks.reporting import hardware, progress, table
-from market.trade.bids import MOST_FLEX_STEPS
-from scenarios import frontier, periods
-from scenarios.files import archives, text
-from scenarios.files.parsing import syntax, yaml_reader
-from scenarios.importing.gtfs import feed
-from scenarios.importing.lintim import folder as lintim
-from scenarios.scenario.constants import MOST_CALLS, MOST_FLOWS, MOST_SERVICES
-from scenarios.studies.experiment import MOST_ARMS, MOST_TRIALS
-from scenarios.tables import reading
-from scenarios.tables.cells.table import MOST_CELLS, MOST_ROWS
-from scenarios.tables.sheets.parts import MOST_UNPACKED
+from market.economics.bids import MAX_FLEX_STEPS
+from railmarket.studies import pareto as frontier
+from railmarket.studies import repeated_market as periods
+from railmarket.studies.experiment import MAX_ARMS, MAX_TRIALS
+from scenarios.importers.gtfs import feed
+from scenarios.importers.lintim import folder as lintim
+from scenarios.io import archives, syntax, yaml_reader
+from scenarios.io import files as text
+from scenarios.io.tables import reading
+from scenarios.io.tables.cells import MAX_CELLS, MAX_ROWS
+from scenarios.io.tables.xlsx_reader import MAX_UNPACKED
+from scenarios.schema.limits import MAX_CALLS, MAX_FLOWS, MAX_SERVICES
 
 _SECONDS, _MEGABYTES = 2, 500  # the aim
 _MB = 2**20
@@ -64,15 +65,15 @@ class Cost(NamedTuple):
 def cases(ballast: int) -> Iterator[Case]:
     """`ballast` is the number of sound services that share a file with the offending part."""
     for form in _SYNTAXES:
-        for size in (text.MOST_BYTES + 1, 100 * text.MOST_BYTES):
+        for size in (text.MAX_BYTES + 1, 100 * text.MAX_BYTES):
             yield Case("file size", f"{form}, {size // _MB:,} MB", "larger than", partial(_blank, f"a.{form}", size))
-        for count in (MOST_SERVICES + 1, 10 * MOST_SERVICES):
+        for count in (MAX_SERVICES + 1, 10 * MAX_SERVICES):
             yield Case("services", f"{form}, {count:,}", "services", partial(_scenario, form, count, 2))
-        for count in (MOST_CALLS + 100, 3 * MOST_CALLS // 2):
+        for count in (MAX_CALLS + 100, 3 * MAX_CALLS // 2):
             yield Case("calls", f"{form}, {count:,}", "calls", partial(_scenario, form, count // 100, 100))
-        for count in (MOST_FLOWS + 1, 10 * MOST_FLOWS):
+        for count in (MAX_FLOWS + 1, 10 * MAX_FLOWS):
             yield Case("flows", f"{form}, {count:,}", "flows", partial(_flows, form, count))
-    yield Case("merged services", f"yaml, {MOST_SERVICES + 1:,}", "services", partial(_merged, MOST_SERVICES + 1))
+    yield Case("merged services", f"yaml, {MAX_SERVICES + 1:,}", "services", partial(_merged, MAX_SERVICES + 1))
     for (limit, shape, refusal, forms, offence), is_late in product(_offences(), (False, True)):
         for form in forms:
             where = f"{form}, {shape}, {'late' if is_late else 'early'}"
@@ -82,36 +83,36 @@ def cases(ballast: int) -> Iterator[Case]:
 
 
 def _offences() -> Iterator[tuple[str, str, str, tuple[str, ...], dict[str, Any]]]:
-    for depth in (syntax.MOST_DEPTH, 1_000_000):
+    for depth in (syntax.MAX_DEPTH, 1_000_000):
         nest = {"keys": f"description: {'[' * depth}{']' * depth}"}
         yield "nesting", f"{depth + 1:,} deep", "nested more", _SYNTAXES, nest
     yield "nesting", "by indents", "nested more", ("yaml",), {"keys": f"description:\n  {'- ' * 10_000}1"}
     width = 1_000
-    wide = f"a: &a [{'1, ' * (width - 1)}]\nb: [{'*a, ' * (yaml_reader.MOST_ALIASED // width + 1)}]"
+    wide = f"a: &a [{'1, ' * (width - 1)}]\nb: [{'*a, ' * (yaml_reader.MAX_ALIASED // width + 1)}]"
     laughs = "a0: &a0 [1]\n" + "\n".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 10}]" for n in range(30))
     merges = "a0: &a0 {a: 1}\n" + "\n".join(f"a{n + 1}: &a{n + 1} {{<<: [*a{n}, *a{n}]}}" for n in range(24))
     copies = f"a: &a {{{', '.join(f'k{n}: 1' for n in range(width))}}}\nb: [{'{<<: *a}, ' * 100_000}]"
     for shape, keys in {"one list": wide, "laughs": laughs, "merged twice": merges, "merged often": copies}.items():
         yield "aliases", shape, "aliases expand", ("yaml",), {"keys": keys}
-    for count in (MOST_SERVICES, 10**12):
+    for count in (MAX_SERVICES, 10**12):
         yield "repeat", f"{count:,}", "100,000", _SYNTAXES, {"service": {"repeat": {"count": count, "every": 1}}}
-    far = {"repeat": {"count": MOST_CALLS // _STATIONS + 1, "every": 1}, "calls": _calls([0, _STATIONS - 1])}
+    far = {"repeat": {"count": MAX_CALLS // _STATIONS + 1, "every": 1}, "calls": _calls([0, _STATIONS - 1])}
     yield "calls passed", "a long repeat", "calls", _SYNTAXES, {"service": far}
-    for steps, refusal in ((MOST_FLEX_STEPS + 1, "steps"), (10**12, "at most")):
+    for steps, refusal in ((MAX_FLEX_STEPS + 1, "steps"), (10**12, "at most")):
         yield "flex", f"{steps:,} steps", refusal, _SYNTAXES, {"keys": f'flex_levels: [{{"later": {steps}}}]'}
 
 
 def _options() -> Iterator[Case]:
     compare = ["compare", "contested", "--policy", "fcfs"]
     for option, command, most in (
-        ("runs", compare, MOST_TRIALS),
-        ("periods", ["periods", "contested"], periods.MOST_PERIODS),
-        ("points", ["pareto", "contested"], frontier.MOST_POINTS),
-        ("services", ["generate"], MOST_SERVICES),
+        ("runs", compare, MAX_TRIALS),
+        ("periods", ["periods", "contested"], periods.MAX_PERIODS),
+        ("points", ["pareto", "contested"], frontier.MAX_POINTS),
+        ("services", ["generate"], MAX_SERVICES),
     ):
         for count in (most + 1, 10**15):
             yield Case(f"--{option}", f"{count:,}", option, partial(list, [*command, f"--{option}", str(count)]))
-    values = ",".join(map(str, range(1, int(MOST_ARMS**0.5) + 2)))
+    values = ",".join(map(str, range(1, int(MAX_ARMS**0.5) + 2)))
     sweeps = [f"--vary={key}={values}" for key in ("network.headway", "market.rounds", "market.step", "demand.scale")]
     for keys in (2, 4):
         yield Case("--vary", f"{keys} keys", "pairs", partial(list, [*compare, *sweeps[:keys]]))
@@ -120,35 +121,35 @@ def _options() -> Iterator[Case]:
 
 
 def _imports() -> Iterator[Case]:
-    for size in (feed.MOST_BYTES + _MB, 3 * feed.MOST_BYTES):
+    for size in (feed.MAX_BYTES + _MB, 3 * feed.MAX_BYTES):
         yield Case("GTFS zip", f"{size // _MB:,} MB", "unpacks to", partial(_feed, 1, size))
     yield Case("GTFS zip", "packed 1,000 to 1", "packed size", partial(_feed, 1, 1_000 * _MB))
-    for members in (archives.MOST_MEMBERS + 1, 30 * archives.MOST_MEMBERS):
+    for members in (archives.MAX_MEMBERS + 1, 30 * archives.MAX_MEMBERS):
         yield Case("GTFS zip", f"{members:,} files", "lists more", partial(_feed, members, 0))
     cell = b'<c t="n"><v>1</v></c>'
     for shape, refusal, row, rows in (
-        ("just past its size", "unpacks to", b" " * _MB, MOST_UNPACKED // _MB),
-        ("ten times its size", "unpacks to", b" " * _MB, 10 * MOST_UNPACKED // _MB),
-        ("just past its cells", "cells", b"<row>%b</row>" % (cell * 100), MOST_CELLS // 100 + 1),
-        ("twice its cells", "cells", b"<row>%b</row>" % (cell * 100), MOST_CELLS // 50),
-        ("just past its rows", "rows", b"<row>%b</row>" % cell, MOST_ROWS + 2),
-        ("nine times its rows", "rows", b"<row>%b</row>" % cell, 9 * MOST_ROWS),
+        ("just past its size", "unpacks to", b" " * _MB, MAX_UNPACKED // _MB),
+        ("ten times its size", "unpacks to", b" " * _MB, 10 * MAX_UNPACKED // _MB),
+        ("just past its cells", "cells", b"<row>%b</row>" % (cell * 100), MAX_CELLS // 100 + 1),
+        ("twice its cells", "cells", b"<row>%b</row>" % (cell * 100), MAX_CELLS // 50),
+        ("just past its rows", "rows", b"<row>%b</row>" % cell, MAX_ROWS + 2),
+        ("nine times its rows", "rows", b"<row>%b</row>" % cell, 9 * MAX_ROWS),
     ):
         yield Case("xlsx", shape, refusal, partial(_workbook, row, rows))
     for shape, refusal, line, lines in (
-        ("just past its size", "larger than", "a" * 1022, reading.MOST_BYTES // 1024 + 1),
-        ("ten times its size", "larger than", "a" * 1022, 10 * reading.MOST_BYTES // 1024),
-        ("just past its cells", "cells", "a," * 99, MOST_CELLS // 100 + 1),
-        ("ten times its cells", "cells", "a," * 99, MOST_CELLS // 10),
-        ("just past its rows", "rows", "a,b", MOST_ROWS + 2),
-        ("nine times its rows", "rows", "a" * 25, 9 * MOST_ROWS),
+        ("just past its size", "larger than", "a" * 1022, reading.MAX_BYTES // 1024 + 1),
+        ("ten times its size", "larger than", "a" * 1022, 10 * reading.MAX_BYTES // 1024),
+        ("just past its cells", "cells", "a," * 99, MAX_CELLS // 100 + 1),
+        ("ten times its cells", "cells", "a," * 99, MAX_CELLS // 10),
+        ("just past its rows", "rows", "a,b", MAX_ROWS + 2),
+        ("nine times its rows", "rows", "a" * 25, 9 * MAX_ROWS),
     ):
         yield Case("CSV", shape, refusal, partial(_csv, line, lines))
     for shape, lines in (
-        ("just past its pairs", MOST_FLOWS + 1),
-        ("just past its lines", lintim.MOST_LINES["OD.giv"] + 1),
-        ("just under its size", lintim.MOST_BYTES // 9),
-        ("just past its size", lintim.MOST_BYTES // 9 + 1),
+        ("just past its pairs", MAX_FLOWS + 1),
+        ("just past its lines", lintim.MAX_LINES["OD.giv"] + 1),
+        ("just under its size", lintim.MAX_BYTES // 9),
+        ("just past its size", lintim.MAX_BYTES // 9 + 1),
     ):
         yield Case("LinTim", shape, "limit", partial(_lintim, lines))
 

@@ -10,10 +10,10 @@ from tempfile import TemporaryDirectory
 from benchmarks.reporting import hardware, progress, save, table
 from benchmarks.trial import TEXTBOOK, Measurement, Trial, measure
 from market.policies import POLICIES
-from market.policies.policy import Sequential
-from scenarios.files.writing import write_scenario
-from scenarios.generation.drawing import generate
-from scenarios.generation.recipe import Recipe
+from market.policies.base import Sequential
+from scenarios.generators.config import Recipe
+from scenarios.generators.corridor import generate
+from scenarios.io.yaml_writer import write_scenario
 
 MARKETS = {
     "one-way-10": Recipe(services=10, stations=8, one_way=True, congestion=2, seed=1),
@@ -23,8 +23,8 @@ MARKETS = {
     "double-300": Recipe(services=300, stations=15, congestion=1.5, seed=1),
     "mixed-1000": Recipe(services=1000, stations=25, tracks="mixed", congestion=1.5, seed=1),
 }
-METHODS = [*(name for name, entry in POLICIES.items() if not entry.repairs), TEXTBOOK]
-_MOST_BIDS = {"pso-2012": 12}
+METHODS = [*(name for name, policy in POLICIES.items() if not policy.capabilities.repairs), TEXTBOOK]
+_MAX_BIDS = {"pso-2012": 12}
 _COLUMNS = ["market", "method", ">runs", ">utility", ">sd", ">of best", ">gap", ">own gap", ">seconds", ">peak MB"]
 _KEY = """\
 Utility and seconds are means over the runs, and peak MB is the most in any. "Of best" is the share of the best run of
@@ -39,8 +39,8 @@ def measure_market(name: str, methods: Sequence[str], seeds: int, seconds: float
         file = str(Path(folder, f"{name}.json"))
         write_scenario(generate(recipe), file)
         for method in methods:
-            if recipe.services <= _MOST_BIDS.get(method, recipe.services):
-                is_queue = method in POLICIES and issubclass(POLICIES[method].options, Sequential)
+            if recipe.services <= _MAX_BIDS.get(method, recipe.services):
+                is_queue = method in POLICIES and issubclass(POLICIES[method], Sequential)
                 trials = [Trial(file, method, seed, seconds) for seed in range(seeds)]
                 progress(f"{name}: {method}")
                 runs[method] = measure(Trial(file, method)) if is_queue else measure(*trials)

@@ -16,12 +16,11 @@ from matplotlib.figure import Figure
 
 import railmarket
 from benchmarks.reporting import hardware, progress, save, table
-from railmarket.report.canvas import render
-from railmarket.report.colours import COLOURS
-from scenarios.clock import parse_time
-from scenarios.files.atomic import write_whole
-from scenarios.generation.busy_draft import generate_busy
-from scenarios.generation.recipe import BusyRecipe, show_trip_times
+from market.times import parse_time
+from railmarket.report.style import COLOURS, render
+from scenarios.generators.carey_crawford import generate_busy
+from scenarios.generators.config import BusyRecipe, show_trip_times
+from scenarios.io.files import write_whole
 
 POLICIES = ("m0", "m1", "m1-star")
 USUAL = BusyRecipe.trip_times

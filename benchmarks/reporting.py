@@ -8,8 +8,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from scenarios.files.atomic import write_whole
-from scenarios.files.json_writer import to_json
+from scenarios.io.files import write_whole
+from scenarios.io.json_format import to_json
 
 
 def hardware() -> str:

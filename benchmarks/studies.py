@@ -9,8 +9,8 @@ import psutil
 
 import railmarket
 from benchmarks.reporting import hardware, progress, table
-from scenarios.studies.conduct import Conductor
-from scenarios.studies.experiment import plan_study
+from railmarket.studies.experiment import plan_study
+from railmarket.studies.runner import Conductor
 
 
 def command_seconds(*words: str) -> float:

@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 from ortools.sat.python.cp_model import FEASIBLE, OPTIMAL, CpModel, CpSolver, IntVar, LinearExpr
 
 from benchmarks.verification import verified_utility
+from market.economics.bids import Bid
 from market.errors import InputError
-from market.railway.network import Leg
-from market.trade.bids import Bid
-from scenarios.clock import format_time
-from scenarios.runs.seeds import draw
+from market.infrastructure.network import Leg
+from market.times import format_time
+from scenarios.sampling.build_market import stage_market
+from scenarios.sampling.build_network import Drawn
+from scenarios.sampling.seeds import draw
 from scenarios.scenario import load_scenario
-from scenarios.staging import Drawn, stage_market
 
 
 @dataclass(frozen=True)

@@ -52,10 +52,10 @@ def measure(*trials: Trial) -> list[Measurement]:
 
 def _run_policy(trial: Trial) -> dict[str, Any]:
     import railmarket
-    from market import compiling
+    from market import compile_timer
 
     compilations = []
-    compiling.listeners.append(lambda: compilations.append(True))
+    compile_timer.listeners.append(lambda: compilations.append(True))
     result = railmarket.run(
         trial.scenario, trial.method, seed=trial.seed, time_limit=trial.time_limit, settings=trial.settings
     )
@@ -71,7 +71,7 @@ def _run_policy(trial: Trial) -> dict[str, Any]:
 
 def _run_textbook(trial: Trial) -> dict[str, Any]:
     from benchmarks.textbook import solve
-    from scenarios.runs.seeds import draw
+    from scenarios.sampling.seeds import draw
     from scenarios.scenario import load_scenario
 
     found = solve(draw(load_scenario(trial.scenario), trial.seed), trial.time_limit or float("inf"), trial.seed)

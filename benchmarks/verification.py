@@ -5,16 +5,14 @@ from math import isclose
 from typing import Any
 
 from market.errors import RuleError
-from scenarios.checker.layouts.visits import check_layouts
-from scenarios.checker.paths.flex import check_flex
-from scenarios.checker.paths.lines import check_lines
-from scenarios.checker.paths.marketing import check_marketing
-from scenarios.checker.paths.platforms import check_platforms
-from scenarios.checker.railway import Railway
-from scenarios.checker.trade.negotiation import Transcript
-from scenarios.checker.trade.prices import check_prices
-from scenarios.checker.trains import read_services, read_trains
-from scenarios.staging import Drawn
+from railmarket.checker.layouts import check_layouts
+from railmarket.checker.negotiation import Transcript
+from railmarket.checker.paths import check_flex
+from railmarket.checker.prices import check_prices
+from railmarket.checker.railway import Railway
+from railmarket.checker.track import check_lines, check_marketing, check_platforms
+from railmarket.checker.trains import read_services, read_trains
+from scenarios.sampling.build_network import Drawn
 
 
 def verified_utility(drawn: Drawn, timetable: Sequence[dict[str, Any]], claimed: float) -> float:

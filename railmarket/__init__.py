@@ -11,18 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from agents.strategies import Move, Strategy
+    from market.economics.allocation import Allocation
+    from market.economics.bids import Path
     from market.errors import InputError, RuleError
-    from market.policies.policy import Policy, Sequential
-    from market.trade.allocation import Allocation
-    from market.trade.bids import Path
-    from railmarket.api import compare, design, load, load_result, load_study, pareto, periods, play, run
-    from railmarket.importing import import_bids, import_gtfs, import_lintim
-    from railmarket.outcomes.frontier import Frontier
-    from railmarket.outcomes.game import Game
-    from railmarket.outcomes.history import History
-    from railmarket.outcomes.ideal import Design
-    from railmarket.outcomes.result import Result
-    from railmarket.outcomes.study import Study
+    from market.policies.base import Policy, Sequential
+    from railmarket.api.functions import compare, design, load, load_result, load_study, pareto, periods, play, run
+    from railmarket.api.game import Game
+    from railmarket.api.ideal_timetable import Design
+    from railmarket.api.importing import import_bids, import_gtfs, import_lintim
+    from railmarket.api.result import Result
+    from railmarket.api.study import Study
+    from railmarket.api.tabular import Frontier, History
     from scenarios.plugins import register
     from scenarios.scenario import Scenario
 
@@ -60,17 +59,26 @@ __all__ = [
 _HOMES = {
     "agents.strategies": ["Move", "Strategy"],
     "market.errors": ["InputError", "RuleError"],
-    "market.policies.policy": ["Policy", "Sequential"],
-    "market.trade.allocation": ["Allocation"],
-    "market.trade.bids": ["Path"],
-    "railmarket.api": ["compare", "design", "load", "load_result", "load_study", "pareto", "periods", "play", "run"],
-    "railmarket.outcomes.frontier": ["Frontier"],
-    "railmarket.outcomes.game": ["Game"],
-    "railmarket.outcomes.history": ["History"],
-    "railmarket.importing": ["import_bids", "import_gtfs", "import_lintim"],
-    "railmarket.outcomes.ideal": ["Design"],
-    "railmarket.outcomes.result": ["Result"],
-    "railmarket.outcomes.study": ["Study"],
+    "market.policies.base": ["Policy", "Sequential"],
+    "market.economics.allocation": ["Allocation"],
+    "market.economics.bids": ["Path"],
+    "railmarket.api.functions": [
+        "compare",
+        "design",
+        "load",
+        "load_result",
+        "load_study",
+        "pareto",
+        "periods",
+        "play",
+        "run",
+    ],
+    "railmarket.api.game": ["Game"],
+    "railmarket.api.tabular": ["Frontier", "History"],
+    "railmarket.api.importing": ["import_bids", "import_gtfs", "import_lintim"],
+    "railmarket.api.ideal_timetable": ["Design"],
+    "railmarket.api.result": ["Result"],
+    "railmarket.api.study": ["Study"],
     "scenarios.plugins": ["register"],
     "scenarios.scenario": ["Scenario"],
 }
@@ -79,7 +87,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     from importlib import import_module, metadata
 
-    from railmarket.shadowing import refuse_shadows
+    from railmarket.import_check import refuse_shadows
 
     if name == "__version__":
         return metadata.version(__name__)

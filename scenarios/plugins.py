@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from agents.strategies import STRATEGIES, Strategy
 from market.errors import InputError, suggest
-from market.policies import POLICIES, Entry
+from market.policies import POLICIES
 
 Class = TypeVar("Class", bound=type)
 
@@ -62,11 +62,11 @@ def policy_names() -> list[str]:
     return [*dict.fromkeys([*POLICIES, *_registered["policy"], *_installed("policy")])]
 
 
-def find_policy(name: str) -> Entry:
+def find_policy(name: str) -> type:
     if name in POLICIES:
         return POLICIES[name]
     if plugin := _find("policy", name):
-        return Entry(plugin)
+        return plugin
     raise InputError(f'there is no policy "{name}". {suggest(str(name), policy_names())}')
 
 

@@ -2,8 +2,8 @@
 
 from itertools import combinations_with_replacement, product
 
-from market.railway.visits import visits
-from market.trade.bids import Path
+from market.economics.bids import Path
+from market.infrastructure.platform_occupation import visits
 
 
 def timings(bid, step):

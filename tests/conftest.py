@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import pytest
 
 from railmarket.cli import main
-from scenarios.studies.trials import run_trials
-from scenarios.studies.workers.processes import Processes
+from railmarket.studies.trials import run_trials
+from railmarket.studies.workers import Processes
 
 _SLOWEST = ("tests/test_docs.py", "tests/railmarket/", "tests/test_together.py")
 
@@ -50,14 +50,14 @@ def _one_worker_unless_asked():
         return InThisProcess(packed) if jobs == 1 else Processes(packed, jobs, trials)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("scenarios.studies.conduct.cores", lambda: 1)
-        patch.setattr("scenarios.studies.conduct.Processes", workers)
+        patch.setattr("railmarket.studies.runner.cores", lambda: 1)
+        patch.setattr("railmarket.studies.runner.Processes", workers)
         yield
 
 
 @pytest.fixture
 def real_workers(monkeypatch):
-    monkeypatch.setattr("scenarios.studies.conduct.Processes", Processes)
+    monkeypatch.setattr("railmarket.studies.runner.Processes", Processes)
 
 
 @dataclass
@@ -75,7 +75,7 @@ class Outcome:
 def cli(tmp_path, monkeypatch, capsys):
     """Runs a command in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("railmarket.cli.screen.announce_compiling", lambda: None)
+    monkeypatch.setattr("railmarket.cli.console.announce_compiling", lambda: None)
     monkeypatch.setattr("gc.freeze", lambda: None)
 
     def command(*words):

@@ -6,14 +6,16 @@ from itertools import pairwise
 
 import railmarket
 from market.policies import POLICIES
-from market.timetable import Timetable
-from scenarios.clock import format_time
-from scenarios.runs.seeds import draw
-from scenarios.scenario.constants import EVENT_PAIRS
-from scenarios.staging import stage_market
+from market.times import format_time
+from market.timetable.timetable import Timetable
+from scenarios.sampling.build_market import demand_of, stage_market
+from scenarios.sampling.seeds import draw
+from scenarios.schema.limits import EVENT_PAIRS
 
 KINDS = ("regional", "intercity")
-WITHIN_FLEX = [name for name, entry in POLICIES.items() if not entry.repairs]  # policies that keep rule 1
+WITHIN_FLEX = [
+    name for name, policy in POLICIES.items() if not policy.capabilities.repairs
+]  # policies that keep rule 1
 LEVELS = [{}, {"earlier": 2, "later": 2}, {"earlier": 5, "later": 5, "extension": 10}]
 
 
@@ -59,7 +61,7 @@ def stage(scenario):
     drawn = draw(railmarket.load(scenario), 0)
     network, terms, opening = stage_market(drawn)
     bids = list(opening.values())
-    return Timetable(network, terms, [bid.service for bid in bids]), bids
+    return Timetable(network, terms, [bid.service for bid in bids], demand_of(drawn)), bids
 
 
 def random_market(seed, trains=6, reach=3, span=25):
@@ -122,7 +124,7 @@ def random_market(seed, trains=6, reach=3, span=25):
     }
 
 
-def rich_market(seed, lots=4, span=14):
+def rich_market(seed, bundles=4, span=14):
     """Three operators on a short line, with packages, turnarounds, alternatives and evenly spaced series."""
     rng = random.Random(seed)
 
@@ -135,7 +137,7 @@ def rich_market(seed, lots=4, span=14):
         )
 
     operators = [{"id": name, "strategy": "firm", "services": []} for name in ("red", "green", "blue")]
-    for number in range(lots):
+    for number in range(bundles):
         name, start = f"T{number}", rng.randint(0, span)
         others = {
             "alternatives": [{"start": format_time((60 + rng.randint(0, span)) * 60), "charge": rng.randint(30, 150)}]

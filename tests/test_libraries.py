@@ -21,12 +21,12 @@ from ortools.sat.python import cp_model
 
 import railmarket
 from agents.startup import defer_mesa
-from market.kernels.jit import kernel
-from market.policies.sequential import FirstComeFirstServed
-from market.policies.swarms import flight
-from market.proofs.cpsat import new_solver, solve
-from scenarios.studies.experiment import Trial
-from scenarios.studies.workers import cluster
+from market.cpsat import new_solver, solve
+from market.jit import kernel
+from market.policies.queues import FirstComeFirstServed
+from market.solvers.swarm import pyswarms_adapter as flight
+from railmarket.studies import dask_cluster as cluster
+from railmarket.studies.experiment import Trial
 
 
 @pytest.fixture

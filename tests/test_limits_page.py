@@ -3,22 +3,23 @@
 import re
 from pathlib import Path
 
-from market.railway import wishes
-from market.trade.bids import MOST_FLEX_STEPS
-from railmarket.workbench import guard
-from railmarket.workbench.routes import running
-from scenarios import frontier, periods
-from scenarios.files import archives, text
-from scenarios.files.parsing import syntax, yaml_reader
-from scenarios.importing.gtfs import feed
-from scenarios.importing.lintim import folder as lintim
-from scenarios.runs import deviations
-from scenarios.scenario import constants
-from scenarios.studies import experiment
-from scenarios.studies.workers.processes import MOST_JOBS
-from scenarios.tables import reading
-from scenarios.tables.cells import table
-from scenarios.tables.sheets import parts
+from market.economics.bids import MAX_FLEX_STEPS
+from market.infrastructure import requested_paths as wishes
+from railmarket.simulation import regret as deviations
+from railmarket.studies import experiment
+from railmarket.studies import pareto as frontier
+from railmarket.studies import repeated_market as periods
+from railmarket.studies.workers import MAX_JOBS
+from railmarket.workbench import security_middleware as guard
+from railmarket.workbench.routes import run as running
+from scenarios.importers.gtfs import feed
+from scenarios.importers.lintim import folder as lintim
+from scenarios.io import archives, syntax, yaml_reader
+from scenarios.io import files as text
+from scenarios.io.tables import cells as table
+from scenarios.io.tables import reading
+from scenarios.io.tables import xlsx_reader as parts
+from scenarios.schema import limits as constants
 from tests.fuzz.__main__ import TARGETS
 
 PAGE = (Path(__file__).parents[1] / "docs" / "limits.md").read_text(encoding="utf-8")
@@ -40,40 +41,40 @@ SCENARIO = {
 }
 # By how each row starts.
 LIMITS = {
-    **{start: getattr(constants, f"MOST_{name}") for start, name in SCENARIO.items()},
-    "Size of a file": text.MOST_BYTES,
-    "Nesting": syntax.MOST_DEPTH,
-    "What YAML": yaml_reader.MOST_ALIASED,
-    "`earlier`": MOST_FLEX_STEPS,
-    "Trains that": wishes.MOST_NAMED,
-    "Pairs of": experiment.MOST_ARMS,
-    "Negotiations": experiment.MOST_TRIALS,
-    "`--jobs`": MOST_JOBS,
-    "`--periods`": periods.MOST_PERIODS,
-    "`--points`": frontier.MOST_POINTS,
-    "Operators": deviations.MOST_OPERATORS,
-    "Size of a table": reading.MOST_BYTES,
-    "A workbook": parts.MOST_UNPACKED,
-    "Rows": table.MOST_ROWS,
-    "Cells": table.MOST_CELLS,
+    **{start: getattr(constants, f"MAX_{name}") for start, name in SCENARIO.items()},
+    "Size of a file": text.MAX_BYTES,
+    "Nesting": syntax.MAX_DEPTH,
+    "What YAML": yaml_reader.MAX_ALIASED,
+    "`earlier`": MAX_FLEX_STEPS,
+    "Trains that": wishes.MAX_NAMED,
+    "Pairs of": experiment.MAX_ARMS,
+    "Negotiations": experiment.MAX_TRIALS,
+    "`--jobs`": MAX_JOBS,
+    "`--periods`": periods.MAX_PERIODS,
+    "`--points`": frontier.MAX_POINTS,
+    "Operators": deviations.MAX_OPERATORS,
+    "Size of a table": reading.MAX_BYTES,
+    "A workbook": parts.MAX_UNPACKED,
+    "Rows": table.MAX_ROWS,
+    "Cells": table.MAX_CELLS,
     "One cell": table.LONGEST_CELL,
-    "Merged": parts.MOST_MERGES,
-    "Styles": parts.MOST_SETTINGS,
-    "Files in": archives.MOST_MEMBERS,
-    "A GTFS zip": feed.MOST_BYTES,
-    "Unpacked size": feed.MOST_RATIO,
+    "Merged": parts.MAX_MERGES,
+    "Styles": parts.MAX_SETTINGS,
+    "Files in": archives.MAX_MEMBERS,
+    "A GTFS zip": feed.MAX_BYTES,
+    "Unpacked size": feed.MAX_RATIO,
     "A file in it": feed._LARGE,
     "One line": feed._LONGEST_LINE,
-    "Size of each": lintim.MOST_BYTES,
-    **{f"Lines of `{name}`": most for name, most in lintim.MOST_LINES.items()},
-    "Lines of a pool": lintim.MOST_POOL_LINES,
-    "Lines of `Config": lintim.MOST_SETTINGS,
+    "Size of each": lintim.MAX_BYTES,
+    **{f"Lines of `{name}`": most for name, most in lintim.MAX_LINES.items()},
+    "Lines of a pool": lintim.MAX_POOL_LINES,
+    "Lines of `Config": lintim.MAX_SETTINGS,
     "An uploaded scenario": guard.UPLOAD_LIMITS["scenario"],
     "An uploaded spreadsheet": guard.UPLOAD_LIMITS["bids"],
     "An uploaded feed": guard.UPLOAD_LIMITS["gtfs"],
     "Any other request": guard.OTHER_LIMIT,
-    "Runs of": running.MOST_RUNS,
-    "Values that": running.MOST_VALUES,
+    "Runs of": running.MAX_RUNS,
+    "Values that": running.MAX_VALUES,
 }
 
 
@@ -86,5 +87,5 @@ def test_each_stated_limit_is_that_of_the_code():
 
 
 def test_no_limit_of_a_scenario_and_no_fuzzer_is_left_out():
-    assert {name.removeprefix("MOST_") for name in vars(constants) if "MOST_" in name} == set(SCENARIO.values())
+    assert {name.removeprefix("MAX_") for name in vars(constants) if "MAX_" in name} == set(SCENARIO.values())
     assert [name for name in TARGETS if f"`{name}`" not in PAGE] == []

@@ -12,9 +12,13 @@ from agents.strategies import STRATEGIES
 from market.policies import POLICIES
 from railmarket.cli.app import build
 from railmarket.report.pages import MEANINGS
-from railmarket.workbench.routes import editing, files, opening, playing, running
-from scenarios.results.reading import result_schema
-from scenarios.runs.choices import option_fields
+from railmarket.results.schema import result_schema
+from railmarket.simulation.config import option_fields
+from railmarket.workbench.routes import edit as editing
+from railmarket.workbench.routes import files
+from railmarket.workbench.routes import game as playing
+from railmarket.workbench.routes import run as running
+from railmarket.workbench.routes import upload as opening
 from scenarios.scenario import example_paths, scenario_schema
 from tests.markets import corridor, train
 

@@ -10,8 +10,8 @@ import pytest
 import railmarket
 from agents.strategies import STRATEGIES
 from market.policies import POLICIES
-from scenarios.clock import format_time, parse_time
-from scenarios.runs.choices import option_fields
+from market.times import format_time, parse_time
+from railmarket.simulation.config import option_fields
 from tests.markets import layout_market, random_market
 
 QUICK = {"effort": 0.02, "particles": 8, "population": 6, "generations": 2}

@@ -26,7 +26,7 @@ def plain():
 
 def bonded():
     for policy in ("priority", "ascending", "ga"):
-        railmarket.run(rich_market(0, lots=8), policy)
+        railmarket.run(rich_market(0, bundles=8), policy)
     railmarket.run("brighton", settings=QUICK)
     railmarket.design("junction", time_limit=0.1)
     railmarket.run(random_market(3, trains=45, span=60), "exact", settings=QUICK)  # its search is compiled by now

@@ -18,8 +18,8 @@ def main() -> None:
 
 
 def _dispatch() -> None:
-    from railmarket.cli.screen import announce_compiling, warn
-    from railmarket.shadowing import refuse_shadows
+    from railmarket.cli.console import announce_compiling, warn
+    from railmarket.import_check import refuse_shadows
 
     try:
         refuse_shadows()
@@ -28,12 +28,12 @@ def _dispatch() -> None:
         sys.exit(2)
 
     from agents.startup import defer_mesa
-    from market import compiling
+    from market import compile_timer
     from market.errors import InputError, RuleError
     from railmarket.cli.app import build
 
     defer_mesa()
-    compiling.listeners.append(announce_compiling)
+    compile_timer.listeners.append(announce_compiling)
     try:
         build()(prog_name="railmarket")
     except (InputError, RuleError) as error:

@@ -2,8 +2,7 @@
 
 import typer
 
-from railmarket.cli.commands import catalogue, compare, design, generate, pareto, periods, runs, serve
-from railmarket.cli.commands.imports import bids, gtfs, lintim
+from railmarket.cli.commands import compare, design, generate, imports, listing, pareto, periods, runs, serve
 
 
 def build() -> typer.Typer:
@@ -16,7 +15,7 @@ def build() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    app.callback()(catalogue.version)
+    app.callback()(listing.version)
     for command in (
         runs.run,
         compare.compare,
@@ -28,14 +27,14 @@ def build() -> typer.Typer:
         runs.export,
         generate.generate,
         serve.serve,
-        catalogue.examples,
-        catalogue.policies,
-        catalogue.schema,
+        listing.examples,
+        listing.policies,
+        listing.schema,
     ):
         app.command()(command)
     importing = typer.Typer(help="Make a scenario from a GTFS feed, a spreadsheet or LinTim.", no_args_is_help=True)
-    importing.command()(gtfs.gtfs)
-    importing.command()(bids.bids)
-    importing.command()(lintim.lintim)
+    importing.command()(imports.gtfs)
+    importing.command()(imports.bids)
+    importing.command()(imports.lintim)
     app.add_typer(importing, name="import")
     return app

@@ -51,7 +51,7 @@ def load_plugins(paths: Sequence[Path] | None) -> None:
 
 
 def parse_sweeps(texts: Sequence[str] | None) -> dict[str, list[Any]]:
-    from scenarios.scenario import parse_value
+    from scenarios.overrides import parse_value
 
     sweeps = {}
     for text in texts or ():
@@ -63,7 +63,7 @@ def parse_sweeps(texts: Sequence[str] | None) -> dict[str, list[Any]]:
 
 
 def parse_settings(texts: Sequence[str] | None) -> dict[str, Any]:
-    from scenarios.scenario import parse_value
+    from scenarios.overrides import parse_value
 
     settings = {}
     for text in texts or ():
@@ -87,6 +87,6 @@ def save_all(save: Callable[[Path], None], paths: Sequence[Path] | None) -> None
 
 
 def print_json(document: Any) -> None:
-    from scenarios.files.json_writer import to_json
+    from scenarios.io.json_format import to_json
 
     print(to_json(document), end="", flush=True)

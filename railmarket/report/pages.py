@@ -7,23 +7,24 @@ from typing import TYPE_CHECKING
 
 import jinja2
 
-from market.trade.delays import KINDS
-from railmarket.report.runs.view import view_of
-from scenarios.results.accounts import operator_rows, payment_rule
-from scenarios.results.costs import (
+from market.economics.indices import KINDS
+from railmarket.report.view import view_of
+from railmarket.results.summaries import (
     PARTS,
     PASSENGER_PARTS,
     competition,
     cost_rows,
     has_demand,
     heads,
+    operator_rows,
     part_rows,
+    payment_rule,
     travellers,
 )
-from scenarios.results.rows import Row
+from railmarket.results.tables import Row
 
 if TYPE_CHECKING:
-    from railmarket.outcomes.study import Study
+    from railmarket.api.study import Study
 
 MEANINGS = {
     "ipu_total": "the provider's utility in all",
@@ -54,8 +55,8 @@ MEANINGS = {
     "ejt": "minutes added to a journey",
     "dfr": "minutes of deviation from even spacing",
 }
-_MOST_CHARTED = 10  # indices
-_MOST_ROUNDS = 6  # whose progress is charted
+_MAX_CHARTED = 10  # indices
+_MAX_ROUNDS = 6  # whose progress is charted
 
 
 def run_page(record: Row) -> str:
@@ -67,7 +68,7 @@ def run_page(record: Row) -> str:
 
 
 def _delays(record: Row, view: Row) -> Row:
-    from railmarket.report.runs.delays import delay_charts
+    from railmarket.report.run_charts import delay_charts
 
     names = {row["id"]: row.get("name", row["id"]) for row in record["scenario"]["network"]["stations"]}
     ids, rows = list(names), {row["station"]: row for row in record["delays"]}
@@ -90,18 +91,18 @@ def _progress(record: Row) -> list[tuple[str, str]]:
     """A chart for the whole run, or for each of its first rounds, where the policy kept a record of its progress."""
     solvers = [("The whole run", record["solver"])]
     solvers += [(f"Round {stage['number']}", stage.get("solver", {})) for stage in record["rounds"]]
-    kept = [(title, solver["progress"]) for title, solver in solvers if solver.get("progress")][:_MOST_ROUNDS]
+    kept = [(title, solver["progress"]) for title, solver in solvers if solver.get("progress")][:_MAX_ROUNDS]
     if not kept:
         return []
-    from railmarket.report.runs.progress import progress_chart
+    from railmarket.report.run_charts import progress_chart
 
     is_social = record["scenario"]["market"].get("objective") == "social-cost"
     return [(title, embedded(progress_chart(title, rows, is_social), "svg+xml")) for title, rows in kept]
 
 
 def study_page(study: "Study") -> str:
-    from railmarket.report.studies.charts import Charts
-    from scenarios.studies.verdict import figure, label
+    from railmarket.report.study_charts import Charts
+    from railmarket.studies.conclusion import figure, label
 
     charts = Charts(study)
     sections = [
@@ -110,7 +111,7 @@ def study_page(study: "Study") -> str:
             MEANINGS.get(index.partition(".")[0], ""),
             [(c.title, embedded(c.svg(), "svg+xml")) for c in charts.of(index)],
         )
-        for index in charts.indices()[:_MOST_CHARTED]
+        for index in charts.indices()[:_MAX_CHARTED]
     ]
     if overview := [(c.title, embedded(c.svg(), "svg+xml")) for c in charts.overview.charts()]:
         sections.insert(0, ("At a glance", "means, with 95% intervals", overview))

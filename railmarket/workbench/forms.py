@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from railmarket.workbench.draft import Draft
-from scenarios.files.parsing.syntax import Place
-from scenarios.files.writing import flow
+from railmarket.simulation.config import option_fields
+from railmarket.workbench.editor import Draft
+from scenarios.io.syntax import Place
+from scenarios.io.yaml_writer import flow
 from scenarios.plugins import strategy_names
-from scenarios.runs.choices import option_fields
-from scenarios.scenario.constants import DEFAULTS
+from scenarios.schema.limits import DEFAULTS
 
 PAGE = 20
 Form = dict[str, Any]

@@ -6,19 +6,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import railmarket
-from railmarket.workbench.lane import Outcome, report_progress
-from scenarios.files.writing import flow, write_scenario
-from scenarios.play.decisions import Decisions
-from scenarios.results.accounts import REASONS, stand_ins
-from scenarios.results.rows import Row, flat_indices, service_rows
-from scenarios.runs.choices import OPTION
-from scenarios.scenario import Scenario, read_within_limits, scenario_from
+from railmarket.results.summaries import REASONS, stand_ins
+from railmarket.results.tables import Row, flat_indices, service_rows
+from railmarket.simulation.config import OPTION
+from railmarket.simulation.questions import Decisions
+from railmarket.workbench.job_runner import Outcome, report_progress
+from scenarios.io.yaml_writer import flow, write_scenario
+from scenarios.scenario import Scenario, scenario_from
+from scenarios.schema.size_precheck import read_within_limits
 
 if TYPE_CHECKING:
-    from railmarket.outcomes.game import Game
-    from railmarket.outcomes.result import Result
+    from railmarket.api.game import Game
+    from railmarket.api.result import Result
 
-_MOST_ROWS = 200  # of the services that two policies treat differently
+_MAX_ROWS = 200  # of the services that two policies treat differently
 
 
 class Sitting(NamedTuple):
@@ -68,7 +69,7 @@ def run_pair(
     differing = [pair for pair in zip(*rows, strict=True) if any(pair[0].get(key) != pair[1].get(key) for key in keys)]
     differing.sort(key=lambda pair: pair[0]["granted"] == pair[1]["granted"])
     about = {"name": scenario.name, "revision": revision, "seed": options["seed"]}
-    return about | {"sides": sides, "differing": differing[:_MOST_ROWS], "differences": len(differing)}
+    return about | {"sides": sides, "differing": differing[:_MAX_ROWS], "differences": len(differing)}
 
 
 def run_study(folder: Path, scenario: Scenario, revision: str, policies: list[str], options: dict[str, Any]) -> Outcome:

@@ -14,10 +14,14 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
 from market.errors import InputError
-from railmarket.workbench.desk import Desk
-from railmarket.workbench.guard import Guard
-from railmarket.workbench.routes import editing, files, opening, playing, running
-from railmarket.workbench.routes.entries import FormError
+from railmarket.workbench.routes import edit as editing
+from railmarket.workbench.routes import files
+from railmarket.workbench.routes import game as playing
+from railmarket.workbench.routes import run as running
+from railmarket.workbench.routes import upload as opening
+from railmarket.workbench.routes.dependencies import FormError
+from railmarket.workbench.security_middleware import Guard
+from railmarket.workbench.session import Desk
 
 
 class Server:

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 import railmarket
-from agents.negotiation import Negotiation
+from agents.model import Negotiation
 from agents.operator import Company, Mandate
 from agents.strategies import STRATEGIES, Move, Strategy
-from market.budget import Budget
-from market.policies.sequential import FirstComeFirstServed
-from market.trade.valuation import Valuation
-from scenarios.runs.choices import choose_policy
-from scenarios.runs.seeds import draw
-from scenarios.runs.simulation import negotiate
+from market.economics.pricing import Valuation
+from market.policies.queues import FirstComeFirstServed
+from market.time_budget import TimeBudget
+from railmarket.simulation.config import choose_policy
+from railmarket.simulation.run import negotiate
+from scenarios.sampling.seeds import draw
 from tests.markets import corridor, stage, train
 
 WIDENING = [{"later": minutes} for minutes in (0, 0.2, 0.4, 0.6, 0.8, 1, 1.2, 1.4, 3)]
@@ -132,7 +132,9 @@ def test_negotiation_can_wait_between_steps_and_is_freed_afterwards():
     timetable, bids = stage(corridor(train("P", "7:00")))
     company = Company("op-P", "firm", STRATEGIES["firm"](), (Mandate(bids[0], Valuation(100), 0),))
     rng = np.random.default_rng(0)
-    negotiation = Negotiation(timetable.network, timetable.terms, [company], FirstComeFirstServed(), Budget(), rng, rng)
+    negotiation = Negotiation(
+        timetable.network, timetable.terms, [company], FirstComeFirstServed(), TimeBudget(), rng, rng
+    )
     negotiation.step()
     assert [type(message).__name__ for message in negotiation.provider.transcript] == ["BidMessage", "Offer"]
     negotiation.step()

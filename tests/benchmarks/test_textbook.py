@@ -3,11 +3,11 @@ import pytest
 from benchmarks.textbook import solve
 from benchmarks.verification import verified_utility
 from market.errors import RuleError
-from scenarios.generation.drawing import generate
-from scenarios.generation.recipe import Recipe
-from scenarios.runs.seeds import draw
+from scenarios.generators.config import Recipe
+from scenarios.generators.corridor import generate
+from scenarios.sampling.build_market import stage_market
+from scenarios.sampling.seeds import draw
 from scenarios.scenario import load_scenario
-from scenarios.staging import stage_market
 from tests.brute_force import most_utility
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import railmarket
 from railmarket.cli.arguments import parse_settings, parse_sweeps
-from railmarket.cli.telling.story import tell_findings, tell_run
-from scenarios.files.document import read_document
-from scenarios.runs.inspection import inspect_file
+from railmarket.cli.run_summary import tell_findings, tell_run
+from railmarket.simulation.check import inspect_file
+from railmarket.studies.experiment import plan_study
+from scenarios.io.document import read_document
 from scenarios.scenario import example_paths
-from scenarios.studies.experiment import plan_study
 from tests.fuzz.mutation import mutate_document, mutate_text, odd, places
 from tests.markets import layout_market, random_market, rich_market
 

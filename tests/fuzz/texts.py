@@ -5,11 +5,12 @@ from functools import cache
 from unittest.mock import patch
 
 from market.errors import InputError
-from scenarios.clock import format_time, parse_time
-from scenarios.files.document import read_document
-from scenarios.files.parsing import yaml_events
-from scenarios.scenario import census, example_paths, load_scenario
-from scenarios.studies.precision import next_look, parse_precision
+from market.times import format_time, parse_time
+from railmarket.studies.stopping_rule import next_look, parse_precision
+from scenarios.io import yaml_events
+from scenarios.io.document import read_document
+from scenarios.scenario import example_paths, load_scenario
+from scenarios.schema import size_precheck as census
 from tests.fuzz.mutation import TIMES, TOKENS, mutate_bytes, mutate_text, places
 
 ANCHORS = "a: &a {x: 1, y: [7:00, 'it''s']}\nb: &b\n  <<: [*a]\n  t: |\n    text\n? c\n: - *b\n  - !!str 0x1F\n"

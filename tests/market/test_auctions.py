@@ -3,9 +3,9 @@ from collections import Counter
 import pytest
 
 import railmarket
-from market.trade.terms import capacity_minutes
-from scenarios.results.review import Review
-from tests.market.test_bonds import owned, possible, reasons
+from market.economics.pricing import capacity_minutes
+from railmarket.results.price_breakdown import Review
+from tests.market.test_side_constraints import owned, possible, reasons
 from tests.markets import corridor, granted, random_market, rich_market, train
 
 

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import railmarket
-from market.budget import Budget
-from market.design import designer
-from market.design.even import best_even
-from market.design.proof import prove
-from market.design.search import improve
-from market.kernels.design.moves import is_allowed
-from scenarios.design.setting import stage_problem
-from scenarios.runs.seeds import draw
+from market.demand.ideal_timetable import solve as designer
+from market.demand.ideal_timetable.cpsat_model import prove
+from market.demand.ideal_timetable.local_search import improve
+from market.demand.ideal_timetable.moves import is_allowed
+from market.demand.ideal_timetable.regular_interval import best_even
+from market.time_budget import TimeBudget
+from scenarios.generators.ideal_timetable import stage_problem
+from scenarios.sampling.seeds import draw
 from tests.ideal_by_hand import CLOSES, OPENS, STEP, clock, cost_of, crossing, least_cost
 
 CASES = [(seed, cycle) for seed in range(6) for cycle in (None, 15 if seed % 2 else 20)]
@@ -29,8 +29,8 @@ def staged(scenario, window=(OPENS, CLOSES)):
     return stage_problem(draw(railmarket.load(scenario), 0), *map(clock, window))
 
 
-def by_hand(seed, draft):
-    times = (draft.departures * STEP).tolist()
+def by_hand(seed, solution):
+    times = (solution.departures * STEP).tolist()
     return cost_of(crossing(seed), {"X": times[:2], "Y": times[2:]})
 
 
@@ -43,7 +43,7 @@ def crowded_start(problem, pattern):
 def test_proof_from_a_poor_start_matches_brute_force(seed, cycle):
     problem = staged(crossing(seed))
     pattern = problem.pattern(60 * (cycle or STEP))
-    best, optimal = prove(problem, pattern, crowded_start(problem, pattern), Budget(), 0)
+    best, optimal = prove(problem, pattern, crowded_start(problem, pattern), TimeBudget(), 0)
     assert optimal
     assert is_allowed(pattern, best.departures)
     assert best.cost == pytest.approx(truth(seed, cycle)) == by_hand(seed, best)
@@ -53,7 +53,7 @@ def test_proof_from_a_poor_start_matches_brute_force(seed, cycle):
 def test_local_search_from_a_poor_start_matches_brute_force(seed, cycle):
     problem = staged(crossing(seed))
     pattern = problem.pattern(60 * (cycle or STEP))
-    best = improve(problem, pattern, crowded_start(problem, pattern), 20_000, Budget(), np.random.default_rng(0))
+    best = improve(problem, pattern, crowded_start(problem, pattern), 20_000, TimeBudget(), np.random.default_rng(0))
     assert is_allowed(pattern, best.departures)
     assert best.cost == pytest.approx(truth(seed, cycle)) == by_hand(seed, best)
 
@@ -73,17 +73,17 @@ def test_free_design_is_no_dearer_than_a_clock_face_even_when_its_search_is_star
     monkeypatch.setattr(designer, "_MOVES_A_TRAIN", 1)
     monkeypatch.setattr(designer, "_FEWEST_MOVES", 20)
     problem = spread_out(seed)
-    free = designer.design(problem, None, Budget(), seed)
+    free = designer.design(problem, None, TimeBudget(), seed)
     assert not free.optimal
     assert free.best.cost <= free.even.cost
     for cycle in designer.CLOCK_FACES:
-        assert free.best.cost <= designer.design(problem, cycle, Budget(), seed).best.cost
+        assert free.best.cost <= designer.design(problem, cycle, TimeBudget(), seed).best.cost
 
 
 def test_search_does_not_depend_on_the_number_of_threads():
     problem, found = spread_out(0), []
     pattern = problem.pattern(problem.step)
-    for budget in (Budget(threads=1), Budget(threads=2)):
+    for budget in (TimeBudget(threads=1), TimeBudget(threads=2)):
         even = best_even(problem, pattern, 40, budget, rng := np.random.default_rng(1))
         found.append(improve(problem, pattern, even, 100, budget, rng).departures.tolist())
     assert found[0] == found[1]
@@ -92,7 +92,7 @@ def test_search_does_not_depend_on_the_number_of_threads():
 @pytest.mark.parametrize(("cycle", "play"), [(STEP, 1), (15, 0)])
 def test_even_timetable_has_gaps_equal_to_the_step_and_exactly_equal_on_a_cycle(cycle, play):
     problem = spread_out(1)
-    even = best_even(problem, problem.pattern(60 * cycle), 400, Budget(), np.random.default_rng(0))
+    even = best_even(problem, problem.pattern(60 * cycle), 400, TimeBudget(), np.random.default_rng(0))
     for line in even.departures.reshape(2, 4):
         gaps = [b - a for a, b in pairwise(line)]
         assert max(gaps) - min(gaps) <= play

@@ -6,7 +6,7 @@ from itertools import permutations
 import pytest
 
 import railmarket
-from scenarios.clock import format_time
+from market.times import format_time
 from tests.markets import corridor, layout_market, random_market, train
 
 

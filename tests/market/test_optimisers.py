@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import railmarket
-from market.budget import Budget
-from market.kernels.neighbours import touch_earlier_blocks
-from market.optimisation import annealer
-from market.optimisation.contest import Contest
-from market.policies.swarms import pso
+from market.solvers.conflict_graph import touch_earlier_blocks
+from market.solvers.lns import search as annealer
+from market.solvers.problem import AllocationProblem
+from market.solvers.swarm import pso
+from market.time_budget import TimeBudget
 from tests.brute_force import most_utility
 from tests.markets import corridor, random_market, stage, timeless, train
 
@@ -71,7 +71,7 @@ def test_three_trains_give_way_to_each_other(policy):
 def test_result_is_the_same_on_any_number_of_cores(policy, monkeypatch):
     results = []
     for cores in (1, 2, 5):
-        monkeypatch.setattr("market.budget.cores", lambda cores=cores: cores)
+        monkeypatch.setattr("market.time_budget.cores", lambda cores=cores: cores)
         monkeypatch.setattr(annealer, "_BLOCK", 30)
         results.append(timeless(railmarket.run(long_day(), policy, settings={"policy.effort": 0.1})))
     assert results[0] == results[1] == results[2]
@@ -81,11 +81,11 @@ def test_result_is_the_same_on_any_number_of_cores(policy, monkeypatch):
 @pytest.mark.parametrize("seed", range(5))
 def test_trains_of_different_groups_or_blocks_can_never_meet(seed):
     timetable, bids = stage(random_market(seed, trains=70, span=500))
-    contest, step = Contest(bids, timetable), timetable.terms.step
+    problem, step = AllocationProblem(bids, timetable), timetable.terms.step
     blocks = np.argsort([bid.service.times[0] for bid in bids]).argsort() // 9
-    held = set(touch_earlier_blocks(contest.near, blocks).tolist())
+    held = set(touch_earlier_blocks(problem.near, blocks).tolist())
     reach = {}
-    for group, numbers in enumerate(contest.groups):
+    for group, numbers in enumerate(problem.groups):
         for number in numbers.tolist():
             service, (earliest, latest, extension) = bids[number].service, bids[number].window(step)
             places = [(leg.lines, 2 * i + 1, leg.section.headway) for i, leg in enumerate(service.route.legs)]
@@ -99,7 +99,7 @@ def test_trains_of_different_groups_or_blocks_can_never_meet(seed):
                 )
                 reach.setdefault(place, []).append((start, end + margin, group, number))
     meetings = [(p, q) for found in reach.values() for p in found for q in found if p[0] < q[1] and q[0] < p[1]]
-    assert len(contest.groups) > 1
+    assert len(problem.groups) > 1
     assert all(p[2] == q[2] for p, q in meetings)
     assert all(blocks[p[3]] == blocks[q[3]] or {p[3], q[3]} & held for p, q in meetings)
 
@@ -119,15 +119,15 @@ def test_each_round_carries_its_own_proof_where_there_are_several():
 
 @pytest.mark.parametrize("cores", [1, 2])
 def test_ctrl_c_keeps_the_best_that_search_has_found(cores, monkeypatch):
-    epochs, epoch = [], annealer.Annealer._epoch
+    epochs, epoch = [], annealer.NeighbourhoodSearch._epoch
 
     def interrupted_after_five(*arguments):
         if len(epochs) == 5:
             raise KeyboardInterrupt
         epochs.append(epoch(*arguments))
 
-    monkeypatch.setattr("market.budget.cores", lambda: cores)
-    monkeypatch.setattr(annealer.Annealer, "_epoch", interrupted_after_five)
+    monkeypatch.setattr("market.time_budget.cores", lambda: cores)
+    monkeypatch.setattr(annealer.NeighbourhoodSearch, "_epoch", interrupted_after_five)
     result = railmarket.run(long_day(), "search")
     assert result.solver["interrupted"]
     assert result.indices["ipu_total"] > max(total(long_day(), "fcfs"), total(long_day(), "hwtp"))
@@ -149,8 +149,8 @@ def test_interrupted_swarms_stop_and_keep_their_best(monkeypatch):
 
 def test_time_limit_is_shared_between_rounds(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr("market.compiling.clock", lambda: now[0])
-    budget, shares = Budget(10), []
+    monkeypatch.setattr("market.compile_timer.clock", lambda: now[0])
+    budget, shares = TimeBudget(10), []
     for is_last in (False, False, True):
         budget.open_round(is_last)
         shares.append(budget.left())

@@ -5,9 +5,9 @@ import random
 import pytest
 
 import railmarket
-from market.demand.passengers import Passengers
-from scenarios.checker import check_result
-from scenarios.clock import format_time
+from market.demand.assignment import PassengerAssignment
+from market.times import format_time
+from railmarket.checker import check_result
 from tests.markets import corridor, stage, train
 
 
@@ -165,7 +165,7 @@ def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed):
     ]
     weights = {"transfer": rng.choice([2, 10]), "least_transfer": rng.choice([0, 3]), "waiting": rng.choice([0.5, 2.5])}
     timetable, bids = stage(market(*trains, flows=flows, late=rng.choice([0, 1, 3]), **weights))
-    demand, services = timetable.terms.demand, [bid.service for bid in bids]
+    demand, services = timetable.demand, [bid.service for bid in bids]
     rates, expected = demand.rates, []
     for each in demand.flows:
         ways = list(journeys(services, rates, each.origin, each.destination))
@@ -176,7 +176,7 @@ def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed):
         else:
             seconds = [cost + rates.waiting * (start - each.start) for start, _, cost in ways if start >= each.start]
         expected.append(min(seconds) / 60 if seconds else 300)
-    passengers = Passengers(demand, services)
+    passengers = PassengerAssignment(demand, services)
     ledger, total = (
         passengers.ledger(),
         sum(each.heads * cost for each, cost in zip(demand.flows, expected, strict=True)),

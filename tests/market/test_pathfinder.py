@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from market.trade.bids import Path
+from market.economics.bids import Path
 from tests.brute_force import free_paths
 from tests.markets import corridor, random_market, stage, train
 

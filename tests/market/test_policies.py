@@ -5,7 +5,7 @@ import pytest
 
 import railmarket
 from market.policies import POLICIES
-from scenarios.checker import check_result
+from railmarket.checker import check_result
 from tests.markets import corridor, random_market, timeless, train
 
 

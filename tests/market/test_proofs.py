@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from market.kernels.arrays import TIMING, Batch, Tracks
-from market.kernels.bonds import Bonds
-from market.proofs.cpsat import prove
-from market.proofs.relaxation import upper_bound
-from market.proofs.ticks import total_utility
-from market.trade.bids import is_within_flex
+from market.economics.bids import is_within_flex
+from market.solvers.exact.cpsat_solver import prove
+from market.solvers.exact.integer_money import total_utility
+from market.solvers.lagrangian.relaxation import upper_bound
+from market.timetable.arrays import TIMING, Batch, Tracks
+from market.timetable.side_constraints import SideConstraints
 from tests.brute_force import free_lines, free_paths, has_platform, most_utility
 from tests.markets import corridor, random_market, stage, train
 
@@ -20,7 +20,7 @@ from tests.markets import corridor, random_market, stage, train
 class Group(NamedTuple):
     tracks: Tracks
     batch: Batch
-    bonds: Bonds
+    constraints: SideConstraints
     required: np.ndarray
     plan: np.ndarray
     placed: np.ndarray
@@ -30,12 +30,17 @@ def group(timetable, bids, required=(), fitted=None):
     """The arrays for some bids. The incumbent is what the `fitted` ones get in turn."""
     paths = {path.bid: path for path in timetable.fit(bids if fitted is None else fitted)}
     plans = [
-        timetable.packer.plan(paths[bid]) if bid in paths else np.zeros(len(bid.service.route.stations), TIMING)
+        timetable.encoder.plan(paths[bid]) if bid in paths else np.zeros(len(bid.service.route.stations), TIMING)
         for bid in bids
     ]
     musts, placed = (np.array([bid in some for bid in bids]) for some in (required, paths))
     return Group(
-        timetable.tracks, timetable.packer.batch(bids), timetable.bonds(bids), musts, np.concatenate(plans), placed
+        timetable.tracks,
+        timetable.encoder.batch(bids),
+        timetable.constraints(bids),
+        musts,
+        np.concatenate(plans),
+        placed,
     )
 
 
@@ -62,7 +67,7 @@ def checked_utility(timetable, bids, batch, proof):
     network, terms, others, total = timetable.network, timetable.terms, [(p, p.times) for p in timetable], 0
     for bid, (first, end), placed in zip(bids, batch.trains[["first", "end"]].tolist(), proof.placed, strict=True):
         if placed:
-            path = timetable.packer.path(bid, proof.plan[first:end])
+            path = timetable.encoder.path(bid, proof.plan[first:end])
             assert is_within_flex(path, terms.step)
             assert not terms.is_loss(path)
             assert all(has_platform(network, bid.service, path.times, i, others) for i in range(end - first))

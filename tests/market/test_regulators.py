@@ -5,8 +5,8 @@ from collections import Counter
 import pytest
 
 import railmarket
-from market.policies.fuzzy import Fuzzy
-from tests.market.test_bonds import owned, possible, reasons
+from market.policies.queues import Fuzzy
+from tests.market.test_side_constraints import owned, possible, reasons
 from tests.markets import corridor, granted, rich_market, stage, train
 
 
@@ -43,20 +43,22 @@ def test_one_train_of_higher_priority_outweighs_any_number_below_it():
 
 
 @pytest.mark.parametrize("seed", range(14))
-def test_priority_admits_lots_in_the_order_that_brute_force_does(seed):
+def test_priority_admits_bundles_in_the_order_that_brute_force_does(seed):
     def weakness(service, bid):
         return not (service.series or service.kind == "freight"), -bid.charge
 
     _, bids = stage(rich_market(seed))
-    lots = list(dict.fromkeys(bid.service.lot for bid in bids))
-    lots.sort(key=lambda lot: max(weakness(bid.service, bid) for bid in bids if bid.service.lot == lot))
+    bundles = list(dict.fromkeys(bid.service.bundle for bid in bids))
+    bundles.sort(key=lambda bundle: max(weakness(bid.service, bid) for bid in bids if bid.service.bundle == bundle))
 
     def merit(running):
-        return [lot in {service.lot for service in running} for lot in lots], possible(seed)[running]
+        return [bundle in {service.bundle for service in running} for bundle in bundles], possible(seed)[running]
 
     admitted, utility = max(map(merit, possible(seed)))
     result = railmarket.run(rich_market(seed), "priority")
-    assert [lot in {bid.service.lot for bid in bids if bid.service.id in granted(result)} for lot in lots] == admitted
+    assert [
+        bundle in {bid.service.bundle for bid in bids if bid.service.id in granted(result)} for bundle in bundles
+    ] == admitted
     assert result.indices["ipu_total"] == pytest.approx(utility)
 
 

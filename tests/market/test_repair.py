@@ -5,7 +5,7 @@ import random
 import pytest
 
 import railmarket
-from market.repair import sweep
+from market.solvers.repair import scheduler as sweep
 from tests.market.test_layouts import at_b, local, station
 from tests.markets import corridor, granted, layout_market, random_market, rich_market, train
 
@@ -45,7 +45,7 @@ def placeable(scenario):
 MARKETS = {
     "pools": lambda seed: random_market(seed, trains=16),
     "layouts": lambda seed: layout_market(seed, trains=14),
-    "bonds": lambda seed: rich_market(seed, lots=8),
+    "bonds": lambda seed: rich_market(seed, bundles=8),
 }
 
 

@@ -2,10 +2,10 @@ import pytest
 
 import railmarket
 from market.policies import POLICIES
-from scenarios.checker import check_result
+from railmarket.checker import check_result
 from tests.markets import WITHIN_FLEX, corridor, train
 
-AT_LIST_PRICE = [name for name in WITHIN_FLEX if not POLICIES[name].payment]
+AT_LIST_PRICE = [name for name in WITHIN_FLEX if not POLICIES[name].capabilities.payment]
 
 
 def latecomer(holder, **market):

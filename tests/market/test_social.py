@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import railmarket
-from market.demand.passengers import Passengers
-from market.policies.genetic import fitness
-from scenarios.clock import format_time
+from market.demand.assignment import PassengerAssignment
+from market.solvers.genetic import fitness
+from market.times import format_time
 from tests.brute_force import fits, free_paths
 from tests.market.test_passengers import flow, market
 from tests.markets import granted, rich_market, stage, timeless, train
@@ -63,7 +63,7 @@ def test_search_finds_the_most_trains_and_then_the_least_cost_by_brute_force(see
     ]
     scenario = social(*trains, flows=flows, levels=[{"earlier": 1, "later": 2}], seats=60, allowance=0)
     timetable, bids = stage(scenario)
-    network, passengers = timetable.network, Passengers(timetable.terms.demand, timetable.services)
+    network, passengers = timetable.network, PassengerAssignment(timetable.demand, timetable.services)
 
     def merit(paths):
         passengers.loads(ledger := passengers.ledger(paths))
@@ -97,7 +97,7 @@ def test_weights_set_the_rate_at_which_revenue_is_given_up_for_passengers():
 def test_social_search_is_the_same_on_any_number_of_cores(monkeypatch):
     results = []
     for cores in (1, 3):
-        monkeypatch.setattr("market.budget.cores", lambda cores=cores: cores)
+        monkeypatch.setattr("market.time_budget.cores", lambda cores=cores: cores)
         results.append(timeless(railmarket.run("brighton", settings={"policy.effort": 0.05})))
     assert results[0] == results[1]
     assert results[0]["indices"]["social_cost"] < railmarket.run("brighton", "fcfs").indices["social_cost"]

@@ -3,8 +3,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import railmarket
-from railmarket.report.runs.view import view_of
-from railmarket.workbench.draft import Draft
+from railmarket.report.view import view_of
+from railmarket.workbench.editor import Draft
 from tests.markets import corridor, train
 from tests.railmarket.test_cli import write
 

@@ -3,7 +3,7 @@
 import openpyxl
 
 import railmarket
-from railmarket.report.runs.view import view_of
+from railmarket.report.view import view_of
 from tests.market.test_passengers import flow, market
 from tests.markets import corridor, train
 from tests.railmarket.test_accounts import read

@@ -10,8 +10,8 @@ import pytest
 from openpyxl.utils.escape import unescape
 
 import railmarket
-from railmarket.exports.gtfs import to_gtfs
-from railmarket.exports.tables import to_xlsx
+from railmarket.results.gtfs import to_gtfs
+from railmarket.results.spreadsheets import to_xlsx
 from tests.feeds import DATE, tables, write_zip
 from tests.markets import corridor, train
 from tests.railmarket.test_cli import write

@@ -8,9 +8,8 @@ from zipfile import ZipFile
 import pytest
 
 import railmarket
-from railmarket.outcomes.result import Result
-from railmarket.report.runs.routes import find_routes
-from railmarket.report.runs.view import view_of
+from railmarket.api.result import Result
+from railmarket.report.view import find_routes, view_of
 from tests.markets import corridor, random_market, train
 from tests.railmarket.test_costs import CROWDED
 
@@ -252,7 +251,7 @@ def test_names_are_only_text_and_the_page_fits_a_phone(show, page, scenario):
 
 
 def test_study_report_has_its_charts_and_the_command_that_reproduces_it(show, sweep, cli, monkeypatch):
-    monkeypatch.setattr("railmarket.report.pages._MOST_CHARTED", 2)  # slow to draw; test_docs makes a whole report
+    monkeypatch.setattr("railmarket.report.pages._MAX_CHARTED", 2)  # slow to draw; test_docs makes a whole report
     page = show(sweep)
     charts = page.locator("img[alt^='ipu_total']")
     assert charts.count() == 3

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import railmarket
-from scenarios.results.rows import flat_indices
-from scenarios.runs.seeds import draw
-from scenarios.studies.statistics import estimate
+from railmarket.results.tables import flat_indices
+from railmarket.studies.statistics import estimate
+from scenarios.sampling.seeds import draw
 from tests.markets import corridor, train
 
 # P comes first and is worth 100. Q, worth 150, clashes with it in one market of two, and hwtp then prefers Q.

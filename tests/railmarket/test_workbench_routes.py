@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import railmarket
-from railmarket.workbench.guard import OTHER_LIMIT, UPLOAD_LIMITS
+from railmarket.workbench.security_middleware import OTHER_LIMIT, UPLOAD_LIMITS
 from tests.railmarket.served import duel, serving
 
 FIRST = ("operators", 0, "services", 0)

@@ -1,7 +1,7 @@
 from collections import Counter
 
-from scenarios.generation.busy_draft import generate_busy
-from scenarios.generation.recipe import BusyRecipe
+from scenarios.generators.carey_crawford import generate_busy
+from scenarios.generators.config import BusyRecipe
 
 
 def services(**options):

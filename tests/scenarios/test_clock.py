@@ -1,6 +1,6 @@
 import pytest
 
-from scenarios.clock import format_time, parse_time, to_minutes, to_seconds
+from market.times import format_time, parse_time, to_minutes, to_seconds
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ import pytest
 
 import railmarket
 from market.errors import InputError
+from railmarket.simulation.check import inspect_file
 from railmarket.workbench import jobs
-from scenarios.runs.inspection import inspect_file
 from scenarios.scenario import draw_with
 from tests.scenarios.small_market import YAML, small
 

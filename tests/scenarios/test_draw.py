@@ -8,7 +8,7 @@ from statistics import mean, stdev
 import numpy as np
 import pytest
 
-from scenarios.clock import parse_time
+from market.times import parse_time
 from scenarios.scenario import draw_with, example_paths, load_scenario
 from tests.scenarios.small_market import R, S, services, small
 

@@ -2,9 +2,9 @@ from collections import Counter
 
 import pytest
 
-from scenarios.clock import parse_time
-from scenarios.generation.drawing import generate
-from scenarios.generation.recipe import TRACKS, Recipe
+from market.times import parse_time
+from scenarios.generators.config import TRACKS, Recipe
+from scenarios.generators.corridor import generate
 from scenarios.scenario import load_scenario
 
 

@@ -9,9 +9,8 @@ from openpyxl import Workbook
 from openpyxl.xml.constants import SHEET_MAIN_NS
 
 from market.errors import InputError
-from scenarios.files.document import parse_document
-from scenarios.importing.bids.importer import import_bids
-from scenarios.importing.bids.reading import Options
+from scenarios.importers.bids.importer import Options, import_bids
+from scenarios.io.document import parse_document
 from scenarios.scenario import draw_with, load_scenario
 
 NETWORK = """\
@@ -374,7 +373,7 @@ def test_an_oversized_or_damaged_workbook_is_refused(add, monkeypatch):
         add(rewritten(content, b"B1:C1", b"B1:XFD1048576"))
     with pytest.raises(InputError, match="damaged"):
         add(content[:-200])
-    monkeypatch.setattr("scenarios.tables.sheets.parts.MOST_UNPACKED", 1000)
+    monkeypatch.setattr("scenarios.io.tables.xlsx_reader.MAX_UNPACKED", 1000)
     with pytest.raises(InputError, match="unpacks to more than"):
         add(content)
 

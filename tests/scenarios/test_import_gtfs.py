@@ -4,10 +4,10 @@ import zipfile
 import pytest
 
 import railmarket
-from scenarios.importing.gtfs import feed as feeds
-from scenarios.importing.gtfs.drafting import Known
-from scenarios.importing.gtfs.scenario import Request, import_gtfs
-from scenarios.importing.series import find_series
+from scenarios.importers.gtfs import feed as feeds
+from scenarios.importers.gtfs.importer import Request, import_gtfs
+from scenarios.importers.gtfs.to_scenario import Known
+from scenarios.importers.regular_intervals import find_series
 from tests.feeds import CALENDAR, DATE, STOPS, tables, write_zip
 
 FREQUENCIES = "trip_id,start_time,end_time,headway_secs,exact_times\n"
@@ -343,7 +343,7 @@ def test_mistyped_station_lists_near_matches(imported):
         imported(tables(OUT), "A", "Bredda")
 
 
-@pytest.mark.parametrize(("limit", "message"), [("MOST_BYTES", "it unpacks to"), ("_LARGE", "times its packed size")])
+@pytest.mark.parametrize(("limit", "message"), [("MAX_BYTES", "it unpacks to"), ("_LARGE", "times its packed size")])
 def test_zip_that_unpacks_past_a_limit_is_refused_unread(imported, monkeypatch, limit, message):
     monkeypatch.setattr(feeds, limit, 10**6)
     with pytest.raises(railmarket.InputError, match=message):

@@ -5,11 +5,15 @@ import json
 import pytest
 
 from market.errors import InputError, suggest
-from scenarios.files.document import parse_document
-from scenarios.files.parsing import json_reader, skimming, yaml_events, yaml_reader
-from scenarios.files.parsing.syntax import Malformed
-from scenarios.scenario import census, load_scenario, read_within_limits
-from scenarios.scenario.planning import services
+from scenarios.io import json_format as json_reader
+from scenarios.io import prescan as skimming
+from scenarios.io import yaml_events, yaml_reader
+from scenarios.io.document import parse_document
+from scenarios.io.syntax import Malformed
+from scenarios.resolve import services
+from scenarios.scenario import load_scenario
+from scenarios.schema import size_precheck as census
+from scenarios.schema.size_precheck import read_within_limits
 from tests.scenarios.small_market import YAML, R, S, small
 
 FLOWS = "demand:\n  flows:\n" + "    - {from: Aston, to: Crewe, start: 7:00, count: 1}\n" * 3
@@ -32,11 +36,11 @@ def written(request, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("text", "limit", "count"),
     [
-        (YAML + "# calls: at: repeat: {count: 9}\n", "MOST_SERVICES", 2),
-        (YAML.replace("id: R", "id: 'R #1'"), "MOST_CALLS", 5),
-        (FLOWS + YAML, "MOST_FLOWS", 3),
-        (YAML + FLOWS, "MOST_FLOWS", 3),
-        (YAML.replace("flex: 1", "repeat: {count: 5}"), "MOST_SERVICES", 6),
+        (YAML + "# calls: at: repeat: {count: 9}\n", "MAX_SERVICES", 2),
+        (YAML.replace("id: R", "id: 'R #1'"), "MAX_CALLS", 5),
+        (FLOWS + YAML, "MAX_FLOWS", 3),
+        (YAML + FLOWS, "MAX_FLOWS", 3),
+        (YAML.replace("flex: 1", "repeat: {count: 5}"), "MAX_SERVICES", 6),
     ],
     ids=["services", "calls", "flows first", "flows last", "repeat"],
 )
@@ -61,16 +65,16 @@ def test_services_that_merge_their_calls_are_counted_by_their_ids(tmp_path, monk
     copies = "".join(f"  - {{<<: *first, id: T{n}, series: {{id: T}}}}\n" for n in range(3))
     text = f"name: a\noperators:\n- id: a\n  services:\n  - &first {{id: F, calls: []}}\n{copies}stock: [{{id: e}}]\n"
     (path := tmp_path / "a").write_text(text)
-    monkeypatch.setattr(census, "MOST_SERVICES", 4)
+    monkeypatch.setattr(census, "MAX_SERVICES", 4)
     assert read_within_limits(path).data["name"] == "a"
-    monkeypatch.setattr(census, "MOST_SERVICES", 3)
+    monkeypatch.setattr(census, "MAX_SERVICES", 3)
     with pytest.raises(InputError, match="a:8: here the file passes the limit of 3 services"):
         read_within_limits(path)
 
 
 def test_a_result_may_list_each_of_the_most_trains_twice(tmp_path, monkeypatch):
     monkeypatch.setattr(census, "PIECE", 30)
-    monkeypatch.setattr(census, "MOST_SERVICES", 1)
+    monkeypatch.setattr(census, "MAX_SERVICES", 1)
     (path := tmp_path / "a").write_text('{"scenario": {"calls": []},\n"timetable": [{"calls": []}]}')
     assert read_within_limits(path).data["timetable"]
 
@@ -105,7 +109,7 @@ def test_settings_are_held_to_the_limits_too(settings, message):
 
 
 def test_passed_stations_count_as_calls(monkeypatch):
-    monkeypatch.setattr(services, "MOST_CALLS", 5)
+    monkeypatch.setattr(services, "MAX_CALLS", 5)
     with pytest.raises(InputError, match="service S takes the scenario past the limit of 5 calls"):
         small()
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.files.document import parse_document
-from scenarios.files.parsing import yaml_reader
-from scenarios.scenario import draw_with, load_scenario, parse_value, scenario_from, scenario_schema
+from scenarios.io import yaml_reader
+from scenarios.io.document import parse_document
+from scenarios.overrides import parse_value
+from scenarios.scenario import draw_with, load_scenario, scenario_from, scenario_schema
 
 PAGE = Path(__file__).parents[2] / "docs" / "scenario.md"
 TABLES = re.compile(r"(?<=<!-- keys -->\n).*(?=<!-- end of keys -->)", re.DOTALL)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from market.errors import InputError
-from scenarios.scenario import error_at, parse_value
+from scenarios.overrides import parse_value
+from scenarios.scenario import error_at
 from tests.scenarios.small_market import R, S, services, small
 
 

@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from scenarios.studies.precision import parse_precision
-from scenarios.studies.statistics import estimate
-from scenarios.studies.verdict import verdict
+from railmarket.studies.conclusion import verdict
+from railmarket.studies.statistics import estimate
+from railmarket.studies.stopping_rule import parse_precision
 
 
 def sentences(*gaps):

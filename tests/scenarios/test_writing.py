@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 from ruamel.yaml.main import CParser
 
 from market.errors import InputError
-from scenarios.files.document import parse_document, read_document
-from scenarios.files.writing import to_yaml, write_scenario
+from scenarios.io.document import parse_document, read_document
+from scenarios.io.yaml_writer import to_yaml, write_scenario
 from scenarios.scenario import example_paths
 
 TEXT = st.text() | st.sampled_from(["NO", "null", "007", "1e3", "7:00", "a: b", "a #b", "- a", "\x85", "\ufeff", " a"])

@@ -8,20 +8,20 @@ import typer
 import railmarket
 from market.errors import InputError
 from railmarket.cli import arguments
-from railmarket.cli.screen import count, heading, say, table, warn
+from railmarket.cli.console import count, heading, say, table, warn
 
 if TYPE_CHECKING:
-    from railmarket.outcomes.study import Study
+    from railmarket.api.study import Study
 
 Row = dict[str, Any]
 
-_MOST_FAILURES = 3
+_MAX_FAILURES = 3
 _SWEPT = ("ipu_total", "welfare", "granted")  # shown for each setting of a sweep, with `served` if operators are few
 _SWEPT_WITH_DEMAND = ("social_cost", "unserved_passengers", "ipu_total", "granted")
 _PASSENGERS = ("social_cost", "passenger_cost", "competition_cost", "unserved_passengers")  # these come first
 _UNTOLD = ("requested", "passengers", "journey_cost", "journey_cost_wished", "cost")
 _BY_OPERATOR = ("surplus", "served", "share")
-_MOST_OPERATORS = 6  # whose own indices are shown
+_MAX_OPERATORS = 6  # whose own indices are shown
 
 
 def compare(
@@ -58,7 +58,7 @@ def compare(
     as_json: arguments.JsonOption = False,
 ) -> None:
     """Compare policies over many drawn markets."""
-    from railmarket.exports import PAGES, check_destination
+    from railmarket.api.export import PAGES, check_destination
 
     pages = [path for path in out or () if path.suffix.lower() in PAGES]
     folders = [path for path in out or () if path not in pages]
@@ -115,7 +115,7 @@ def _tell(study: "Study", out: Path | None) -> None:
         _grid([row for row in told["differences"] if row["index"] in shown], manifest, signed=True)
     if told["failed"]:
         heading(f"{count(told['failed'], 'run')} failed for some policy, which leaves them out")
-        for failure in told["failures"][:_MOST_FAILURES]:
+        for failure in told["failures"][:_MAX_FAILURES]:
             say(f"  Run {failure['run']} of {failure['policy']}: {failure['error']}\n    {failure['replay']}")
     if study.verdict:
         heading("Verdict")
@@ -135,7 +135,7 @@ def _is_shown(index: str, manifest: Row) -> bool:
     if manifest["vary"] and family != "served":
         return index in (_SWEPT_WITH_DEMAND if "demand" in manifest["scenario"] else _SWEPT)
     if family in _BY_OPERATOR:
-        return len(manifest["scenario"].get("operators", ())) <= _MOST_OPERATORS
+        return len(manifest["scenario"].get("operators", ())) <= _MAX_OPERATORS
     return family not in _UNTOLD
 
 
@@ -146,7 +146,7 @@ def _short_keys(keys: list[str]) -> dict[str, str]:
 
 
 def _grid(rows: list[Row], manifest: Row, signed: bool) -> None:
-    from scenarios.studies.verdict import figure, label
+    from railmarket.studies.conclusion import figure, label
 
     lines: dict[tuple[str, str], list[str]] = {}
     names = _short_keys([entry["key"] for entry in manifest["vary"]])

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import railmarket
-from railmarket.cli import screen
+from railmarket.cli import console
 from railmarket.cli.arguments import (
     JsonOption,
     ScenarioArgument,
@@ -17,7 +17,7 @@ from railmarket.cli.arguments import (
     print_json,
     save_all,
 )
-from scenarios.defaults import DEFAULT_FARE
+from railmarket.defaults import DEFAULT_FARE
 
 _FORMATS = "A scenario that bids for the trains (.yaml, .json), or a table (.csv, .loads.csv, .itineraries.csv)."
 _SHOWN = 12  # departures of a line
@@ -42,11 +42,11 @@ def design(
     as_json: JsonOption = False,
 ) -> None:
     """Find the departures that cost passengers least."""
-    from railmarket.exports import DESIGN_FORMATS, check_destination
+    from railmarket.api.export import DESIGN_FORMATS, check_destination
 
     for path in out or ():
         check_destination(path, sources=[scenario], known=DESIGN_FORMATS)
-    with screen.working("Designing"):
+    with console.working("Designing"):
         ideal = railmarket.design(
             scenario,
             cycle=cycle,
@@ -63,44 +63,48 @@ def design(
     else:
         _tell(ideal.to_dict(), out or [])
     if ideal.solver.get("interrupted"):
-        screen.warn("Interrupted: this is the best timetable that had been found.")
+        console.warn("Interrupted: this is the best timetable that had been found.")
         raise typer.Exit(130)
 
 
 def _tell(told: dict[str, Any], out: list[Path]) -> None:
-    from scenarios.results.costs import heads
+    from railmarket.results.summaries import heads
 
     form = f"on a cycle of {told['cycle']:g} minutes" if "cycle" in told else "with no cycle"
-    window = f"from {screen.short_time(told['from'])} to {screen.short_time(told['to'])}"
+    window = f"from {console.short_time(told['from'])} to {console.short_time(told['to'])}"
     status = "proved optimal" if told["solver"]["status"] == "optimal" else "the best found"
-    screen.say(f"{told['scenario']}, {form}, leaving {window}: {status}, in {told['solver']['seconds']:.1f} s", "bold")
-    screen.heading("Departures")
-    screen.table(
+    console.say(f"{told['scenario']}, {form}, leaving {window}: {status}, in {told['solver']['seconds']:.1f} s", "bold")
+    console.heading("Departures")
+    console.table(
         ["line", "operator", "from", "to", ">boardings", "leaves at"],
         (
             [
                 *(line[key] for key in ("line", "operator", "from", "to")),
                 f"{line['boardings']:,.0f}",
-                screen.some([screen.short_time(time) for time in line["departures"]], _SHOWN),
+                console.some([console.short_time(time) for time in line["departures"]], _SHOWN),
             ]
             for line in told["lines"]
         ),
     )
     costs = told["costs"]
     currency = f" ({told['currency']})" if told.get("currency") else ""
-    screen.heading(f"Journey cost of {heads(told['passengers'])} passengers{currency}")
-    rows = [[part.replace("_", " "), *(screen.money(cost[part]) for cost in costs.values())] for part in costs["ideal"]]
+    console.heading(f"Journey cost of {heads(told['passengers'])} passengers{currency}")
+    rows = [
+        [part.replace("_", " "), *(console.money(cost[part]) for cost in costs.values())] for part in costs["ideal"]
+    ]
     ideal = costs["ideal"]["journey_cost"]
     above = (f"{cost['journey_cost'] / ideal - 1:+.1%}" if ideal else "" for cost in list(costs.values())[1:])
-    screen.table(["", ">ideal", ">evenly spaced", ">as wished"], [*rows, ["against the ideal", "", *above]])
-    screen.say()
+    console.table(["", ">ideal", ">evenly spaced", ">as wished"], [*rows, ["against the ideal", "", *above]])
+    console.say()
     if told["unserved_passengers"]:
-        screen.say(f"Passengers with no itinerary: {heads(told['unserved'])}.")
+        console.say(f"Passengers with no itinerary: {heads(told['unserved'])}.")
     if told["priced_out"]:
-        screen.say(f"Worth less than the tariff's list price: {screen.some(told['priced_out'])}. Try a higher --fare.")
+        console.say(
+            f"Worth less than the tariff's list price: {console.some(told['priced_out'])}. Try a higher --fare."
+        )
     if out:
-        screen.say(f"Wrote {', '.join(map(str, out))}.")
+        console.say(f"Wrote {', '.join(map(str, out))}.")
     if bids := [path for path in out if path.suffix.lower() != ".csv"]:
-        screen.say(f"To see what the track allows: railmarket run {shlex.quote(str(bids[0]))}")
+        console.say(f"To see what the track allows: railmarket run {shlex.quote(str(bids[0]))}")
     else:
-        screen.say("To have the operators bid for these trains, add: --out ideal.yaml")
+        console.say("To have the operators bid for these trains, add: --out ideal.yaml")

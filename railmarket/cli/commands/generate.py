@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from market.errors import InputError
-from railmarket.cli import screen
+from railmarket.cli import console
 from railmarket.cli.arguments import JsonOption, SeedOption, print_json
-from scenarios.generation.recipe import (
+from scenarios.generators.config import (
     BUSY_MIX,
     MIX,
     TRACKS,
@@ -68,9 +68,9 @@ def generate(
     as_json: JsonOption = False,
 ) -> None:
     """Draw a corridor market, or a corridor of busy stations."""
-    from scenarios.files.writing import check_scenario_path, to_yaml, write_scenario
-    from scenarios.generation.busy_draft import generate_busy
-    from scenarios.generation.drawing import generate as draw
+    from scenarios.generators.carey_crawford import generate_busy
+    from scenarios.generators.corridor import generate as draw
+    from scenarios.io.yaml_writer import check_scenario_path, to_yaml, write_scenario
 
     if out is not None:
         check_scenario_path(out)
@@ -87,7 +87,7 @@ def generate(
         seed=seed,
     )
     header = _BUSY_HEADER if busy else _HEADER
-    with screen.working("Drawing"):
+    with console.working("Drawing"):
         document = generate_busy(BusyRecipe(**options)) if busy else draw(Recipe(**options))
         if out is not None:
             write_scenario(document, out, header=header)
@@ -96,8 +96,8 @@ def generate(
     elif out is None:
         print(to_yaml(document, header=header), end="", flush=True)
     else:
-        drawn = screen.count(sum(len(operator["services"]) for operator in document["operators"]), "service")
-        screen.say(f"Wrote {out}: {drawn} on {len(document['network']['stations']):,} stations.")
+        drawn = console.count(sum(len(operator["services"]) for operator in document["operators"]), "service")
+        console.say(f"Wrote {out}: {drawn} on {len(document['network']['stations']):,} stations.")
 
 
 def _given(busy: bool, **options: Any) -> dict[str, Any]:

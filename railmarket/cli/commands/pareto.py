@@ -9,8 +9,8 @@ import typer
 
 import railmarket
 from railmarket.cli import arguments
-from railmarket.cli.screen import count, money, say, table
-from scenarios.defaults import DEFAULT_POINTS
+from railmarket.cli.console import count, money, say, table
+from railmarket.defaults import DEFAULT_POINTS
 
 
 def pareto(
@@ -32,7 +32,7 @@ def pareto(
     as_json: arguments.JsonOption = False,
 ) -> None:
     """Show what one objective costs in another."""
-    from railmarket.exports import TABLE_FORMATS, check_destination
+    from railmarket.api.export import TABLE_FORMATS, check_destination
 
     arguments.load_plugins(plugin)
     for path in out or ():

@@ -9,13 +9,13 @@ import typer
 
 import railmarket
 from railmarket.cli import arguments
-from railmarket.cli.screen import count, heading, money, say, table
-from scenarios.defaults import DEFAULT_PERIODS
+from railmarket.cli.console import count, heading, money, say, table
+from railmarket.defaults import DEFAULT_PERIODS
 
 Row = dict[str, Any]
 
 _STRETCHES = 8
-_MOST_OPERATORS = 8
+_MAX_OPERATORS = 8
 
 
 def periods(
@@ -29,7 +29,7 @@ def periods(
     as_json: arguments.JsonOption = False,
 ) -> None:
     """Repeat a market, and see where learners' bids settle."""
-    from railmarket.exports import TABLE_FORMATS, check_destination
+    from railmarket.api.export import TABLE_FORMATS, check_destination
 
     arguments.load_plugins(plugin)
     for path in out or ():
@@ -56,7 +56,7 @@ def _tell(history: "railmarket.History") -> None:
     told = history.to_dict()
     last, settled = told["periods"], sorted(told["settled"], key=lambda row: "favoured" not in row)
     say(f"{told['scenario']} under {told['policy']}: {count(last, 'period')} from seed {told['seed']}", "bold")
-    shown, length = settled[:_MOST_OPERATORS], math.ceil(last / _STRETCHES)
+    shown, length = settled[:_MAX_OPERATORS], math.ceil(last / _STRETCHES)
     names = [row["operator"] for row in shown]
     rows = history.to_frame()
     stretch = (rows["period"] - 1) // length

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import railmarket
-from railmarket.cli import screen
+from railmarket.cli import console
 from railmarket.cli.arguments import (
     JsonOption,
     PluginOption,
@@ -40,13 +40,13 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Negotiate one timetable."""
-    from railmarket.cli.telling.story import tell_run
-    from railmarket.exports import check_destination
+    from railmarket.api.export import check_destination
+    from railmarket.cli.run_summary import tell_run
 
     load_plugins(plugin)
     for path in out or ():
         check_destination(path, sources=[scenario])
-    with screen.working("Negotiating"):
+    with console.working("Negotiating"):
         result = railmarket.run(
             scenario,
             one_policy(policy),
@@ -61,7 +61,7 @@ def run(
     else:
         tell_run(result, [str(path) for path in out or ()])
     if result.solver.get("interrupted"):
-        screen.warn("Interrupted: this is the best timetable that had been found.")
+        console.warn("Interrupted: this is the best timetable that had been found.")
         raise typer.Exit(130)
 
 
@@ -77,8 +77,8 @@ def check(
     For a scenario it reports errors, and conflicts among the wishes. It exits with 1 where a result breaks a
     rule or a fixed train cannot run. Other wishes are free to conflict.
     """
-    from railmarket.cli.telling.story import tell_findings
-    from scenarios.runs.inspection import inspect_file
+    from railmarket.cli.run_summary import tell_findings
+    from railmarket.simulation.check import inspect_file
 
     load_plugins(plugin)
     findings = inspect_file(file, seed, parse_settings(settings))
@@ -96,7 +96,7 @@ def export(
     as_json: JsonOption = False,
 ) -> None:
     """Write a result, or a study's folder, in another format."""
-    from railmarket.exports import PAGES, check_destination
+    from railmarket.api.export import PAGES, check_destination
 
     load, known = (railmarket.load_study, PAGES) if os.path.isdir(result) else (railmarket.load_result, ())
     for path in out:
@@ -105,7 +105,7 @@ def export(
     if as_json:
         print_json({"written": list(map(str, out))})
     else:
-        screen.say(f"Wrote {', '.join(map(str, out))}.")
+        console.say(f"Wrote {', '.join(map(str, out))}.")
 
 
 def explain(
@@ -115,11 +115,11 @@ def explain(
     as_json: JsonOption = False,
 ) -> None:
     """Say why a service got its path, or what would have won one."""
-    from railmarket.cli.telling.explanation import tell_explanation
+    from railmarket.cli.explanation import tell_explanation
 
     load_plugins(plugin)
     loaded = railmarket.load_result(result)
-    with screen.working("Replaying the market"):
+    with console.working("Replaying the market"):
         explanation = loaded.explain(service)
     if as_json:
         print_json(explanation)

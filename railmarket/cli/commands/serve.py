@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from railmarket.cli import screen
+from railmarket.cli import console
 
 
 def serve(
@@ -20,7 +20,7 @@ def serve(
 
     server = Server(host, port)
     if not server.is_loopback:
-        screen.warn(f"There is no login: anyone who can reach {host} can use the workbench and see its scenario.")
+        console.warn(f"There is no login: anyone who can reach {host} can use the workbench and see its scenario.")
     print(f"The workbench is at {server.url}\nCtrl-C stops it. Download what you want to keep first.", flush=True)
     if not no_browser:
         # A text-mode browser would not return until it was closed.

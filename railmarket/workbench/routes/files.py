@@ -7,9 +7,9 @@ from fastapi import APIRouter, HTTPException
 from fastapi.responses import FileResponse, Response
 
 import railmarket
-from railmarket.workbench.routes.entries import TheDesk
-from scenarios.files.json_writer import to_json
-from scenarios.files.writing import to_yaml
+from railmarket.workbench.routes.dependencies import TheDesk
+from scenarios.io.json_format import to_json
+from scenarios.io.yaml_writer import to_yaml
 
 router = APIRouter()
 

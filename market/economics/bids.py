@@ -1,0 +1,113 @@
+"""What operators ask for, and what they are given."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from operator import add, index, le
+
+from market.infrastructure.service import Service
+
+MAX_FLEX_STEPS = 4_000  # earlier, later and extension together, which the pathfinder's labels have room for
+
+
+@dataclass(frozen=True, slots=True)
+class FlexLevel:
+    """How far a path may stray from the wish, in seconds."""
+
+    number: int = 0
+    earlier: int = 0
+    later: int = 0
+    extension: int = 0
+    discount: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Bid:
+    """A charge offered for running a service, within a level of flex."""
+
+    service: Service
+    charge: float
+    flex: FlexLevel
+
+    def window(self, step: int) -> tuple[int, int, int]:
+        """The earliest shift, the latest shift and the longest extension that rule 1 allows, in steps."""
+        if self.service.fixed:
+            return 0, 0, 0
+        flex = self.flex
+        return -(min(flex.earlier, self.service.times[0]) // step), flex.later // step, flex.extension // step
+
+
+def in_bundles(bids: Iterable[Bid]) -> list[list[Bid]]:
+    """In order of each lot's first bid."""
+    bundles: dict[tuple[bool, str], list[Bid]] = {}
+    for bid in bids:
+        bundles.setdefault(bid.service.bundle, []).append(bid)
+    return list(bundles.values())
+
+
+@dataclass(frozen=True, slots=True)
+class Path:
+    """An answer to a bid: each event's offset from the wish in seconds, and the line taken on each section."""
+
+    bid: Bid
+    offsets: tuple[int, ...]
+    lines: tuple[int, ...]
+    berths: tuple[int, ...] = ()  # by call: its first part of a layout, or NO_BERTH; none if it meets no layout
+
+    def __post_init__(self) -> None:
+        """A user's policy may give lists, or numpy's integers."""
+        object.__setattr__(self, "offsets", tuple(map(index, self.offsets)))
+        object.__setattr__(self, "lines", tuple(map(index, self.lines)))
+        object.__setattr__(self, "berths", tuple(map(index, self.berths)))
+
+    @property
+    def service(self) -> Service:
+        return self.bid.service
+
+    @property
+    def times(self) -> tuple[int, ...]:
+        return tuple(map(add, self.bid.service.times, self.offsets))
+
+    @property
+    def shift(self) -> int:
+        return self.offsets[0]
+
+    @property
+    def extension(self) -> int:
+        return self.offsets[-1] - self.offsets[0]
+
+    @property
+    def preference_rebate(self) -> float:
+        """The rebate for platforms and lines that it does not prefer."""
+        if not (access := self.service.access):
+            return 0.0
+        berths = (each.berth(part) for each, part in zip(access, self.berths, strict=False))
+        lines = (each.rebates[line] for each, line in zip(access, self.lines, strict=False))
+        return sum(berth.rebate for berth in berths if berth) + sum(lines)
+
+
+def wished_path(bid: Bid) -> Path:
+    """The wished times, on no lines or berths: a path to price, and not to offer."""
+    return Path(bid, (0,) * len(bid.service.times), ())
+
+
+def is_well_formed(path: Path) -> bool:
+    """Whether it has a time for each event, and lines and berths that exist for it."""
+    service, legs = path.service, path.service.route.legs
+    return (
+        len(path.offsets) == len(service.times)
+        and len(path.lines) == len(legs)
+        and all(0 <= line < len(leg.lines) for line, leg in zip(path.lines, legs, strict=True))
+        and len(path.berths) == len(service.access) * service.route.has_layout
+        and all(each.berth(part) for each, part in zip(service.access, path.berths, strict=False) if each.layout)
+    )
+
+
+def is_within_flex(path: Path, step: int) -> bool:
+    """Whether it keeps rule 1."""
+    earliest, latest, extension = path.bid.window(step)
+    return (
+        earliest * step <= path.shift <= latest * step
+        and path.extension <= extension * step
+        and not any(map(step.__rmod__, path.offsets))
+        and all(map(le, path.offsets, path.offsets[1:]))
+    )

@@ -1,0 +1,139 @@
+"""The terms of the market: what a path costs its operator (rule 4) and earns the provider (rule 5).
+
+What a path is worth to its operator. This is private: no bid carries it, so no policy sees it (rule 7).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from market.economics.bids import Bid, FlexLevel, Path, is_within_flex
+from market.economics.priorities import GERMAN, Criterion
+from market.infrastructure.service import Rebate
+
+_ROUNDING = 1e-12  # relative; a price that equals the bid on paper must not price it out
+
+
+class Payment(StrEnum):
+    """How an auction prices a path. Under each, the provider weighs the bid itself, and a tariff is only a reserve."""
+
+    BID = "bid"
+    VCG = "vcg"
+    CLOCK = "clock"
+    CUSTOM = "custom"  # a plug-in's own rule
+
+
+@dataclass(frozen=True, slots=True)
+class Surcharge:
+    """On each section that a wish enters in the period, or on just one."""
+
+    share: float = 0.0
+    per_km: float = 0.0
+    period: tuple[int, int] | None = None
+    section: frozenset[str] | None = None
+
+    def covers(self, ends: tuple[str, str], time: int) -> bool:
+        in_period = self.period is None or self.period[0] <= time < self.period[1]
+        return in_period and (self.section is None or self.section == frozenset(ends))
+
+
+@dataclass(frozen=True, slots=True)
+class Tariff:
+    per_km: float | Mapping[str, float] = 0.0  # one rate, or a rate for each kind
+    per_minute: float = 0.0
+    surcharges: tuple[Surcharge, ...] = ()
+
+    def price(self, bid: Bid) -> float:
+        service = bid.service
+        per_km = (self.per_km if isinstance(self.per_km, int | float) else self.per_km[service.kind]) * service.wear
+        per_minute = self.per_minute * (1 - bid.flex.discount)
+        price = per_km * service.route.km + per_minute * service.capacity_seconds / 60
+        for surcharge in self.surcharges:
+            for leg, enter, leave in zip(service.route.legs, service.times[1::2], service.times[2::2], strict=False):
+                if surcharge.covers((section := leg.section).ends, enter):
+                    basic = per_km * section.km + per_minute * (leave - enter + section.headway) / 60
+                    price += surcharge.share * basic + surcharge.per_km * section.km
+        return price
+
+
+@dataclass(frozen=True, slots=True)
+class MarketTerms:
+    """What is common knowledge in one market."""
+
+    flex_levels: tuple[FlexLevel, ...] = (FlexLevel(),)
+    step: int = 60
+    rounds: int = 1
+    capacity_cost: float = 0.0
+    tariff: Tariff | None = None  # None under bid pricing
+    retime: bool = False
+    priority: tuple[Criterion, ...] = GERMAN
+    objective: str = "utility"
+    payment: Payment | None = None  # None where the list price is paid
+    repairs: bool = False  # every train is placed, past its flex if need be, and must take what it is offered
+
+    def list_price(self, bid: Bid) -> float:
+        return bid.charge if self.tariff is None else self.tariff.price(bid)
+
+    def price(self, bid: Bid) -> float:
+        """Before rebates. An auction may then ask for less."""
+        return bid.charge if self.payment and not bid.service.fixed else self.list_price(bid)
+
+    def is_priced_out(self, bid: Bid) -> bool:
+        return self.list_price(bid) > bid.charge * (1 + _ROUNDING)
+
+    def worth(self, bid: Bid) -> float:
+        """The price less the capacity cost of the wish. No path for the bid has more utility."""
+        return self.price(bid) - self.capacity_cost * bid.service.capacity_seconds / 60
+
+    def charge(self, path: Path) -> float:
+        charge = self.price(path.bid) - sum(rebates(path))
+        return max(0.0, charge) if self.repairs and not path.service.fixed else charge
+
+    def utility(self, path: Path) -> float:
+        return self.charge(path) - self.cost(path)
+
+    def cost(self, path: Path) -> float:
+        return self.capacity_cost * capacity_minutes(path)
+
+    def is_loss(self, path: Path) -> bool:
+        return self.price(path.bid) - sum(rebates(path)) - self.cost(path) < -_ROUNDING * path.bid.charge
+
+    def is_beyond_flex(self, path: Path) -> bool:
+        """Whether a repair has pushed it out of its flex, or into a loss."""
+        return self.repairs and not path.service.fixed and (not is_within_flex(path, self.step) or self.is_loss(path))
+
+
+def capacity_minutes(path: Path) -> float:
+    return (path.service.capacity_seconds + sum(path.offsets[2::2]) - sum(path.offsets[1:-1:2])) / 60
+
+
+def rebates(path: Path) -> tuple[float, float, float]:
+    """What the operator gets back for the shift, the extension, and platforms and lines that it does not prefer."""
+    service, first, last = path.bid.service, path.offsets[0], path.offsets[-1]
+    extension = service.extension_rebate * max(0, last - first) / 60
+    return float(shift_rebate(service.shift_rebate, first / 60)), extension, path.preference_rebate
+
+
+def shift_rebate(rule: Rebate, minutes: Any) -> Any:
+    """For one shift or an array of them. Points are joined by straight lines, and the outermost hold beyond them."""
+    if isinstance(rule, tuple):
+        return np.interp(minutes, [point[0] for point in rule], [point[1] for point in rule])
+    return rule * abs(minutes)
+
+
+class Valuation(NamedTuple):
+    value: float  # of the wished times
+    shift_cost: Rebate = 0.0
+    extension_cost: float = 0.0
+
+    def surplus(self, path: Path, charge: float) -> float:
+        """What is left to the operator. A preference missed costs its rebate."""
+        return self.surplus_at(path.shift / 60, path.extension / 60, path.preference_rebate, charge)
+
+    def surplus_at(self, shift: float, extension: float, preference_rebate: float, charge: float) -> float:
+        """Shift and extension are in minutes."""
+        moving = float(shift_rebate(self.shift_cost, shift))
+        return self.value - moving - self.extension_cost * max(0, extension) - preference_rebate - charge

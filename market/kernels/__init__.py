@@ -1,1 +1,0 @@
-"""The compiled code, and the arrays that it works on."""

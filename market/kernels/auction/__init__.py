@@ -1,1 +1,0 @@
-"""Prices for track at a time, and the clock that raises them."""

@@ -1,1 +1,0 @@
-"""Compiled search for the departures that suit passengers best."""

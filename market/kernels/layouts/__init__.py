@@ -1,1 +1,0 @@
-"""Who holds which part of a station with a layout, and who moves through its throats."""

@@ -1,1 +1,0 @@
-"""How the particles of a swarm are turned into paths, and scored."""

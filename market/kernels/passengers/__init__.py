@@ -1,1 +1,0 @@
-"""Routing passengers through a timetable, and pricing the outcome."""

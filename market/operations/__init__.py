@@ -1,0 +1,1 @@
+"""How a finished timetable uses the railway."""

@@ -1,1 +1,0 @@
-"""The policies in which bids set the prices."""

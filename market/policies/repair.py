@@ -1,0 +1,57 @@
+"""The policies m0, m1 and m1-star, which take the wishes as a draft timetable and remove its conflicts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from market.economics.allocation import Allocation
+from market.economics.bids import Bid
+from market.policies.base import Capabilities, Policy, option
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+    from market.timetable.timetable import Timetable
+
+
+@dataclass(frozen=True)
+class M0(Policy):
+    """M0 of Carey and Crawford (2007): places every train, and in a conflict delays the one being placed."""
+
+    capabilities = Capabilities(repairs=True, retimes=True)
+
+    name: ClassVar[str] = "m0"
+    displaces_departures: ClassVar[bool] = False
+    displaces_platforms: ClassVar[bool] = False
+
+    lines: Literal["trial", "speed"] = option("trial", "trial takes the cheapest line; speed shares them out first")
+    costs: Literal["kind", "passengers"] = option("kind", "what a delay is weighed by: kind or passengers")
+    kind_costs: dict[str, float] | None = option(None, "the cost of a minute by kind, as in {intercity: 3}; else 1")
+    order: Literal["time", "priority", "speed"] = option("time", "which trains go first: by time, priority or speed")
+    priority: list[str] | None = option(
+        None, "kinds in order, in place of the market's priority, as in [intercity, freight]"
+    )
+    least_dwell: float | None = option(None, "the minutes to which a late train may cut a stop on its way", 0, 1e6)
+
+    def allocate(self, bids: Sequence[Bid], agreed: "Timetable", rng: "Generator") -> Allocation:
+        from market.solvers.repair.scheduler import repair
+
+        return Allocation(repair(bids, agreed, self))
+
+
+@dataclass(frozen=True)
+class M1(M0):
+    """As m0, but on a line or at a station's exit it delays whichever train costs less."""
+
+    name: ClassVar[str] = "m1"
+    displaces_departures: ClassVar[bool] = True
+
+    displaced: Literal["reset", "keep"] = option("reset", "a displaced train starts afresh (reset) or late (keep)")
+
+
+@dataclass(frozen=True)
+class M1Star(M1):
+    """As m1, and at a platform too it delays whichever train costs less."""
+
+    name: ClassVar[str] = "m1-star"
+    displaces_platforms: ClassVar[bool] = True

@@ -1,0 +1,1 @@
+"""The agreed paths, and the pathfinder that fits a train among them."""

@@ -1,0 +1,104 @@
+"""Why a bid got no path."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from market.economics.allocation import Allocation
+from market.economics.bids import Bid, Path, in_bundles, wished_path
+from market.economics.pricing import rebates
+from market.economics.refusals import Reason, Refusal
+from market.infrastructure.conflicts import Traffic, describe
+from market.timetable.timetable import Timetable
+
+
+class Refuser:
+    """Words the refusals of one negotiation."""
+
+    def __init__(self, timetable: Timetable) -> None:
+        self._timetable = timetable
+        self._traffic = Traffic(timetable.network)
+        self._unfiled: dict[str, Path] = {}  # most markets refuse little, so paths are filed only when asked about
+
+    def note(self, offered: Iterable[Path]) -> None:
+        self._unfiled.update((path.service.id, path) for path in offered)
+
+    def forget(self, path: Path) -> None:
+        if self._unfiled.pop(path.service.id, None) is None:
+            self._traffic.remove(path.service, path.times, path.lines, path.berths)
+
+    def refuse(self, bids: Sequence[Bid], before: Timetable, allocation: Allocation) -> dict[str, Refusal]:
+        """Why each of a round's bids that has no path has none, given the timetable before the round's offers."""
+        now, refusals = self._timetable, {}
+        for bundle in in_bundles(bids):
+            offered = {bid.service.request: bid.service.id for bid in bundle if bid.service.id in now}
+            own = {}
+            for bid in (bid for bid in bundle if bid.service.id not in now):
+                if other := offered.get(bid.service.request):
+                    refusals[bid.service.id] = Refusal(Reason.ALTERNATIVE, f"{other} was offered in its place")
+                else:
+                    own[bid.service.id] = self._alone(bid, before, allocation)
+            refusals |= self._in_package(bundle, own, before) if own and bundle[0].service.package else own
+        return refusals
+
+    def _alone(self, bid: Bid, before: Timetable, allocation: Allocation) -> Refusal:
+        terms = before.terms
+        if terms.is_priced_out(bid):
+            price = terms.list_price(bid)
+            detail = f"the list price of {price:,.2f} is {price - bid.charge:,.2f} above its bid of {bid.charge:,.2f}"
+            return Refusal(Reason.PRICE, detail, shortfall=price - bid.charge)
+        if terms.repairs:
+            if not terms.is_loss(wish := wished_path(bid)):
+                return Refusal(Reason.MISSED, "it could have run, late if need be")
+            loss = terms.cost(wish) + sum(rebates(wish)) - terms.price(bid)
+            detail = f"even its wish would lose the provider {loss:,.2f} at a bid of {bid.charge:,.2f}"
+            return Refusal(Reason.LOSS, detail, shortfall=loss)
+        best, (blockers, obstacles) = before.best_path(bid), self._obstacles(bid)
+        if best is None:
+            spaced = " that keeps its series evenly spaced" * _is_spaced(bid)
+            return Refusal(
+                Reason.CONFLICT, _because(f"no path within flex level {bid.flex.number}{spaced}", obstacles), blockers
+            )
+        if terms.is_loss(best):
+            detail = f"its best path would lose the provider {-terms.utility(best):,.2f} at a bid of {bid.charge:,.2f}"
+            return Refusal(Reason.LOSS, _because(detail, obstacles), blockers, -terms.utility(best))
+        left = self._timetable.best_path(bid)
+        if left is None or terms.is_loss(left):
+            return Refusal(Reason.OUTBID, _because(allocation.outbid_detail, obstacles), blockers)
+        if bid.service.id in allocation.capped:
+            return Refusal(Reason.QUOTA, f"a path is free, but would take {bid.service.operator} past its cap")
+        detail = "another set of bids was worth more than any that the policy found with it, though a path is free"
+        return Refusal(Reason.MISSED, detail)
+
+    def _in_package(self, bundle: Sequence[Bid], own: Mapping[str, Refusal], before: Timetable) -> dict[str, Refusal]:
+        """Members with no fault of their own are told what holds up their package, unless it was only outbid."""
+        package = bundle[0].service.package
+        for timetable, reasons in (
+            (before, (Reason.MISSED, Reason.OUTBID, Reason.QUOTA)),
+            (self._timetable, (Reason.MISSED,)),
+        ):
+            able = [bid for bid in bundle if bid.service.id in own and own[bid.service.id].reason in reasons]
+            requests = {bid.service.request for bid in able}
+            if lacking := [name for name in timetable.requests(package) if name not in requests]:
+                cause = f"{', '.join(lacking[:3])}{' and others' * (len(lacking) > 3)} of package {package} got none"
+            elif not timetable.fit(able):
+                cause = f"no way was found to run the trains of package {package} together"
+            else:
+                continue
+            return {
+                **own,
+                **{bid.service.id: Refusal(Reason.PACKAGE, f"it could have a path, but {cause}") for bid in able},
+            }
+        return dict(own)
+
+    def _obstacles(self, bid: Bid) -> tuple[tuple[str, ...], str]:
+        for path in self._unfiled.values():
+            self._traffic.add(path.service, path.times, path.lines, path.berths)
+        self._unfiled.clear()
+        return describe(self._traffic.conflicts(bid.service))
+
+
+def _is_spaced(bid: Bid) -> bool:
+    return bid.service.series is not None and bid.service.series.tolerance is not None
+
+
+def _because(what: str, obstacles: str) -> str:
+    return f"{what}: {obstacles}" if obstacles else what

@@ -1,0 +1,26 @@
+"""An outcome's rows as data frames."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from market.errors import InputError, suggest
+from railmarket.results.tables import Row
+from scenarios.io.csv_escape import inert, marked
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Tables = Mapping[str, tuple[Callable[[Row], Iterable[Row]], Sequence[str]]]  # by name: its rows, and its columns
+
+
+def frame_of(told: Row, table: str, tables: Tables) -> "DataFrame":
+    import pandas as pd
+
+    if table not in tables:
+        raise InputError(f'there is no table "{table}". {suggest(table, tables)}')
+    make_rows, columns = tables[table]
+    return pd.DataFrame(list(make_rows(told)), columns=columns)
+
+
+def frame_as_csv(frame: "DataFrame") -> str:
+    return marked(frame.map(inert).to_csv(index=False, lineterminator="\n"))

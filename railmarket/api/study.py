@@ -1,0 +1,106 @@
+"""The outcome of a Monte Carlo study."""
+
+import copy
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from market.errors import InputError
+from railmarket.api.export import PAGES
+from railmarket.results.summaries import IDLE_TARIFF
+from railmarket.studies.conclusion import figure, verdict
+from railmarket.studies.experiment import study_command
+from railmarket.studies.runner import Findings
+from railmarket.studies.statistics import as_frame, summarise
+from scenarios.io.files import write_whole
+
+
+def _has_idle_tariff(manifest: dict[str, Any]) -> bool:
+    """There is a tariff, and nothing says which pricing is meant."""
+    keys = [f"market.{key}" for key in manifest["scenario"].get("market", ())]
+    keys += [*manifest["settings"], *(entry["key"] for entry in manifest["vary"])]
+    return "market.pricing" not in keys and any(key.startswith("market.tariff") for key in keys)
+
+
+class Study:
+    """What `compare` and `load_study` give.
+
+    `summary`, `differences`, `runs`, `services` and `failures` are data frames, and `verdict` is a list of sentences.
+    """
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self._rows = summarise(findings.runs, findings.manifest)
+        self.manifest: dict[str, Any] = findings.manifest
+        self.runs, self.services = findings.runs, findings.services
+        self.summary, self.differences = (as_frame(rows, self.manifest) for rows in self._rows)
+        self.failures = self.runs.loc[self.runs["error"].notna(), [*self._keys(), "error", "replay"]]
+        objective = self.manifest["scenario"].get("market", {}).get("objective")
+        self.verdict: list[str] = verdict(*self._rows, self.manifest["settings"].get("market.objective", objective))
+        if _has_idle_tariff(self.manifest):
+            self.verdict.append(IDLE_TARIFF)
+        if findings.is_precise is False:
+            self.verdict.append(f"The precision asked for was not reached in {self.manifest['runs']:,} runs.")
+        if len(self.manifest.get("versions", ())) > 1:
+            self.verdict.append("Its runs were made with different versions of the software: see manifest.json.")
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<{self._title()}>", *self.verdict])
+
+    def _repr_html_(self) -> str:
+        from railmarket.report.pages import embedded
+        from railmarket.report.study_charts import Charts
+
+        parts = [f"<p><b>{escape(self._title())}</b></p>", *(f"<p>{escape(line)}</p>" for line in self.verdict)]
+        if len(self.failures):
+            parts.append(f"<p>{self.failures['run'].nunique():,} runs failed: see <code>failures</code>.</p>")
+        parts.append(f'<img src="{embedded(Charts(self).figure("png", dpi=90), "png")}" alt="Charts of the study">')
+        table = self.summary.set_index([*self._keys()[3:], "index", "policy"]).drop(columns="missing").sort_index()
+        return "".join(parts) + table.to_html(float_format=figure, na_rep="", max_rows=80)
+
+    @property
+    def command(self) -> str:
+        """The command line that makes this study again."""
+        return study_command(self.manifest, self.runs["replay"].iloc[0])
+
+    def to_html(self) -> str:
+        """The report: one page, which works offline."""
+        from railmarket.report.pages import study_page
+
+        return study_page(self)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the report as .html, or its main charts as .svg, .png or .pdf."""
+        from railmarket.report.study_charts import Charts
+
+        if (suffix := Path(path).suffix.lower()) not in PAGES:
+            raise InputError(
+                f"{path}: a study is saved as one of {', '.join(PAGES)}. For its tables, give compare a folder as out."
+            )
+        write_whole(path, self.to_html() if suffix == ".html" else Charts(self).figure(suffix[1:]))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `railmarket compare --json` prints."""
+        varied = [entry["key"] for entry in self.manifest["vary"]]
+        failures = [
+            {key: value for key, value in row.items() if key not in varied}
+            | {"setting": {key: row[key] for key in varied}}
+            for row in self.failures.to_dict("records")
+        ]
+        return {
+            "runs": self.manifest["runs"],
+            "reused": self._findings.reused,
+            "failed": int(self.failures["run"].nunique()),
+            "summary": copy.deepcopy(self._rows[0]),
+            "differences": copy.deepcopy(self._rows[1]),
+            "verdict": list(self.verdict),
+            "failures": failures,
+        }
+
+    def _keys(self) -> list[str]:
+        return ["run", "seed", "policy", *(entry["key"] for entry in self.manifest["vary"])]
+
+    def _title(self) -> str:
+        name, policies = self.manifest["scenario"]["name"], ", ".join(self.manifest["policies"])
+        return f"Study of {name}: {self.manifest['runs']:,} runs of {policies}, seed {self.manifest['seed']}"

@@ -1,1 +1,0 @@
-"""A run, told on the terminal."""

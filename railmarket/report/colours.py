@@ -1,5 +1,0 @@
-"""The colours of every picture."""
-
-# Okabe and Ito's colours, which colour-blind readers can tell apart; less their yellow, which is too pale.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-INK = "#33404d"

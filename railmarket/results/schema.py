@@ -1,0 +1,241 @@
+"""The result file: its schema, and reading one back."""
+
+from typing import Annotated, Any, Literal, NotRequired
+
+import numpy as np
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
+from typing_extensions import TypedDict
+
+from market.errors import InputError
+from scenarios.io.document import Document
+from scenarios.scenario import draw_with, scenario_from
+
+FORMAT = 1
+
+Time = Annotated[str, Field(pattern=r"^\d{1,5}:[0-5]\d(:[0-5]\d)?$")]
+Amount = Annotated[float, Field(allow_inf_nan=False)]
+Count = Annotated[int, Field(ge=0)]
+Reason = Literal["price", "loss", "conflict", "outbid", "missed", "package", "alternative", "quota", "rejected"]
+
+_CAUSES = {
+    "string_pattern_mismatch": "it should be a time such as 07:05:00",
+    "union_tag_invalid": "its type should be bid, offer, retiming, refusal, accept, reject or withdrawal",
+    "union_tag_not_found": "it has no type",
+}
+
+_strict = with_config(ConfigDict(strict=True))
+
+
+@_strict
+class Call(TypedDict):
+    at: str
+    arrive: Time
+    depart: Time
+    line: NotRequired[int]
+    platform: NotRequired[str]
+    load: NotRequired[Amount]
+
+
+@_strict
+class GrantedPath(TypedDict):
+    service: str
+    operator: str
+    flex: int
+    charge: Amount
+    approximate: NotRequired[bool]
+    preference_rebate: NotRequired[Amount]
+    beyond_flex: NotRequired[bool]
+    round: Count
+    calls: list[Call]
+    boardings: NotRequired[Amount]
+    marginal_cost: NotRequired[Amount]
+
+
+@_strict
+class Refused(TypedDict):
+    service: str
+    operator: str
+    reason: Reason
+    detail: str
+    blocked_by: list[str]
+
+
+@_strict
+class Reply(TypedDict):
+    type: Literal["accept", "reject", "withdrawal"]
+    service: str
+    operator: str
+
+
+@_strict
+class Bid(TypedDict):
+    type: Literal["bid"]
+    service: str
+    operator: str
+    charge: Amount
+    flex: int
+
+
+@_strict
+class Offer(TypedDict):
+    type: Literal["offer"]
+    service: str
+    operator: str
+    charge: Amount
+    shift: Amount
+    extension: Amount
+
+
+@_strict
+class Retiming(TypedDict):
+    type: Literal["retiming"]
+    service: str
+    operator: str
+    charge: Amount
+    shift: Amount
+    extension: Amount
+    move: Count
+
+
+@_strict
+class Refusal(Refused):
+    type: Literal["refusal"]
+
+
+@_strict
+class Costs(TypedDict):
+    type: Literal["commuter", "business", "leisure", "goods"]
+    period: Literal["peak", "off_peak"]
+    passengers: Amount
+    unserved_passengers: Amount
+    running: Amount
+    waiting: Amount
+    transfers: Amount
+    schedule_delay: Amount
+    unserved: Amount
+    punctuality: Amount
+    crowding: Amount
+
+
+@_strict
+class Delays(TypedDict):
+    count: Count
+    mean: NotRequired[Amount]
+    max: NotRequired[Amount]
+
+
+@_strict
+class StationDelays(TypedDict):
+    station: str
+    trains: Count
+    arrival: Delays
+    dwell: Delays
+    departure: Delays
+
+
+@_strict
+class Generation(TypedDict):
+    generation: Count
+    best: Amount
+    mean: Amount
+
+
+@_strict
+class Solver(TypedDict):
+    status: Literal["optimal", "feasible"]
+    bound: NotRequired[Amount]
+    seconds: Amount
+    interrupted: NotRequired[bool]
+    progress: NotRequired[list[Generation]]
+
+
+@_strict
+class Round(TypedDict):
+    number: Count
+    messages: list[Annotated[Bid | Offer | Retiming | Refusal | Reply, Field(discriminator="type")]]
+    solver: NotRequired[Solver]
+
+
+@_strict
+class Deviation(TypedDict):
+    factor: Amount
+    hide_flex: bool
+
+
+@_strict
+class Misreport(TypedDict):
+    operator: str
+    truthful_surplus: Amount
+    best: NotRequired[Deviation]
+
+
+@_strict
+class Misreports(TypedDict):
+    deviations: list[Deviation]
+    operators: list[Misreport]
+
+
+@_strict
+class Result(TypedDict):
+    """A negotiated timetable, complete in itself."""
+
+    format: Literal[1]
+    policy: str
+    options: NotRequired[dict[str, Any]]
+    time_limit: NotRequired[Amount]
+    payment: NotRequired[Literal["bid", "vcg", "clock"]]
+    repaired: NotRequired[bool]
+    seed: Count
+    scenario: dict[str, Any]
+    timetable: list[GrantedPath]
+    refused: list[Refused]
+    rounds: list[Round]
+    indices: dict[str, Amount | dict[str, Amount]]
+    misreports: NotRequired[Misreports]
+    costs: NotRequired[list[Costs]]
+    delays: NotRequired[list[StationDelays]]
+    solver: Solver
+
+
+def result_schema() -> dict[str, Any]:
+    return TypeAdapter(Result).json_schema()
+
+
+def is_result(document: Document) -> bool:
+    return isinstance(document.data, dict) and ("timetable" in document.data or "scenario" in document.data)
+
+
+def result_from(document: Document) -> dict[str, Any]:
+    """The result in a document, with its shape confirmed. Whether it keeps the rules is the checker's question."""
+    if not is_result(document):
+        raise InputError(
+            f"{document.name}: this is not a result. Make one with: railmarket run SCENARIO --out FILE.json"
+        )
+    data = document.data
+    if isinstance(data.get("format"), int) and data["format"] > FORMAT:
+        raise InputError(f"{document.name}: format {data['format']} is from a newer railmarket. Upgrade to read it.")
+    try:
+        TypeAdapter(Result).validate_python(data)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = _place(data, fault["loc"])
+        missing = fault["type"] == "missing"
+        key = ".".join(map(str, (*place, fault["loc"][-1]) if missing else place))
+        cause = (
+            "is missing"
+            if missing
+            else f"is wrong: {_CAUSES.get(fault['type']) or fault['msg'].replace('Input', 'it')}"
+        )
+        raise InputError(f"{document.name}:{document.line(place) or 1}: {key} {cause}.") from None
+    document.refuse_unwritable()
+    return {**data, "scenario": draw_with(scenario_from(document, ("scenario",)), np.random.default_rng(0))}
+
+
+def _place(data: Any, location: tuple[str | int, ...]) -> tuple[str | int, ...]:
+    """Pydantic's location, less the steps that name a type and not a place in the file."""
+    place = []
+    for step in location:
+        if (isinstance(data, dict) and step in data) or (isinstance(data, list) and isinstance(step, int)):
+            place.append(step)
+            data = data[step]  # type: ignore[index]
+    return tuple(place)

@@ -1,0 +1,164 @@
+"""A result as tables for a spreadsheet."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import timedelta
+from itertools import chain
+from string import ascii_uppercase
+from typing import Any
+
+from market.economics.indices import KINDS
+from market.errors import InputError
+from market.times import parse_time
+from railmarket.results.summaries import (
+    COST_COLUMNS,
+    OPERATOR_COLUMNS,
+    cost_rows,
+    drawn_services,
+    has_demand,
+    operator_rows,
+    stand_ins,
+)
+from railmarket.results.tables import Row, call_rows, flat_indices, service_rows
+from scenarios.io.csv_escape import inert, marked
+
+_WHO = ("service", "operator", "kind")
+_CALL = ("station", "arrive", "depart", "line", "platform", "flex", "charge", "round")
+_WHY = ("reason", "detail")
+_TIES = ("package", "alternative_to")
+_MARKS = ("approximate", "beyond_flex")
+_CARRIAGE = ("load", "boardings", "marginal_cost")
+_REFUSAL = (*_WHO, *_WHY, "blocked_by", *_TIES, "runs_as")
+_SIZES = ("count", "mean", "max")
+_DELAY = ("station", "trains", *(f"{kind}_{size}" for kind in KINDS for size in _SIZES))
+_MAX_ROWS = 2**20 - 1  # of a sheet, below its header
+_LONGEST_TEXT = 32_767  # in a cell, counted in UTF-16 units
+# What XML cannot hold or would change, and the underscore of text that already looks like an escape.
+_ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
+
+
+def to_csv(record: Row) -> str:
+    """A row for each call of a granted train, then a row for each refused one."""
+    columns = (*_WHO, "granted", *_CALL, *_WHY, *_TIES, "approximate", "runs_as", *_extras(record))
+    return _csv(columns, chain(_calls(record), _refusals(record)))
+
+
+def indices_to_csv(record: Row) -> str:
+    return _csv(("index", "value"), _indices(record))
+
+
+def refusals_to_csv(record: Row) -> str:
+    return _csv(_REFUSAL, _refusals(record))
+
+
+def operators_to_csv(record: Row) -> str:
+    return _csv(OPERATOR_COLUMNS, operator_rows(record))
+
+
+def costs_to_csv(record: Row) -> str:
+    if not has_demand(record):
+        raise InputError("this result has no passengers' costs. Add `demand` to the scenario, and run it again.")
+    return _csv(COST_COLUMNS, cost_rows(record))
+
+
+def delays_to_csv(record: Row) -> str:
+    if "delays" not in record:
+        raise InputError("only a repaired timetable has delays. Run it under m0, m1 or m1-star.")
+    return _csv(_DELAY, _delays(record))
+
+
+def to_xlsx(record: Row) -> bytes:
+    """A sheet for each table. Times are durations, so that 25:10 stays 25:10."""
+    from openpyxl import Workbook
+
+    if sum(len(path["calls"]) for path in record["timetable"]) > _MAX_ROWS:
+        raise InputError(f"the timetable has more calls than the {_MAX_ROWS:,} rows of a sheet. Write a .csv file.")
+    book = Workbook(write_only=True)
+    _sheet(book, "timetable", (*_WHO, *_CALL, *_TIES, "approximate", *_extras(record)), _calls(record))
+    _sheet(book, "refusals", _REFUSAL, _refusals(record))
+    _sheet(book, "indices", ("index", "value"), _indices(record))
+    _sheet(book, "operators", OPERATOR_COLUMNS, operator_rows(record))
+    if has_demand(record):
+        _sheet(book, "costs", COST_COLUMNS, cost_rows(record))
+    if "delays" in record:
+        _sheet(book, "delays", _DELAY, _delays(record))
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def _extras(record: Row) -> tuple[str, ...]:
+    return _CARRIAGE * has_demand(record) + ("beyond_flex",) * record.get("repaired", False)
+
+
+def _calls(record: Row) -> Iterator[Row]:
+    ties = _ties(record)
+    marks = {path["service"]: {key: path.get(key) for key in _MARKS} for path in record["timetable"]}
+    return (row | ties[row["service"]] | marks[row["service"]] for row in call_rows(record))
+
+
+def _delays(record: Row) -> Iterator[Row]:
+    for row in record["delays"]:
+        yield row | {f"{kind}_{size}": row[kind].get(size) for kind in KINDS for size in _SIZES}
+
+
+def _refusals(record: Row) -> Iterator[Row]:
+    services, ties, spare = {row["service"]: row for row in service_rows(record)}, _ties(record), stand_ins(record)
+    for row in record["refused"]:
+        name = row["service"]
+        yield (
+            services[name] | row | ties[name] | {"blocked_by": ", ".join(row["blocked_by"]), "runs_as": spare.get(name)}
+        )
+
+
+def _ties(record: Row) -> dict[str, Row]:
+    return {name: {key: row.get(key) for key in _TIES} for name, row in drawn_services(record).items()}
+
+
+def _indices(record: Row) -> list[Row]:
+    return [{"index": index, "value": value} for index, value in flat_indices(record).items()]
+
+
+def _csv(columns: Sequence[str], rows: Iterable[Row]) -> str:
+    csv.writer(out := io.StringIO()).writerows(chain([columns], ([inert(row.get(c)) for c in columns] for row in rows)))
+    return marked(out.getvalue())
+
+
+def _cell_text(text: str) -> str:
+    """With the format's _xHHHH_ escapes, which openpyxl leaves to us. Text that is too long ends in an ellipsis."""
+    text = _ESCAPED.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
+    units = text.encode("utf-16-le")
+    if len(units) > 2 * _LONGEST_TEXT:
+        return units[: 2 * (_LONGEST_TEXT - 1)].decode("utf-16-le", "ignore") + "…"
+    return text
+
+
+def _sheet(book: Any, title: str, columns: Sequence[str], rows: Iterable[Row]) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+
+    def cell(column: str, value: Any) -> Any:
+        if column in ("arrive", "depart"):
+            made = WriteOnlyCell(sheet, timedelta(seconds=parse_time(value)))
+            made.number_format = "[h]:mm:ss"
+        elif isinstance(value, str):
+            made = WriteOnlyCell(sheet, _cell_text(value))
+            made.data_type = "s"  # or =1+1 would be a formula, and #N/A an error
+            if inert(value) != value:
+                made.quotePrefix = True  # so that it is still text after an edit
+        else:
+            return value
+        return made
+
+    sheet = book.create_sheet(title)
+    sheet.freeze_panes = "A2"
+    header = [WriteOnlyCell(sheet, column) for column in columns]
+    for letter, column, made in zip(ascii_uppercase, columns, header, strict=False):
+        made.font = Font(bold=True)
+        sheet.column_dimensions[letter].width = (
+            90 if column == "detail" else 24 if column in (*_WHO, "station", "index") else max(12, len(column) + 2)
+        )
+    sheet.append(header)
+    for row in rows:
+        sheet.append([cell(column, row.get(column)) for column in columns])

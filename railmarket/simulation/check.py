@@ -1,0 +1,75 @@
+"""What `check` finds in a scenario or a result."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from market.errors import InputError
+from market.infrastructure.conflicts import Conflict
+from market.infrastructure.requested_paths import place_requested_paths
+from market.infrastructure.service import Service
+from market.solvers.fixed_trains import place_fixed_trains
+from market.times import format_time
+from railmarket.checker import check_result
+from railmarket.results.schema import is_result, result_from
+from railmarket.results.summaries import IDLE_TARIFF, has_idle_tariff
+from railmarket.simulation.config import choose_strategies
+from scenarios.sampling.build_market import stage_market
+from scenarios.sampling.seeds import draw
+from scenarios.scenario import load_scenario, scenario_from
+from scenarios.schema.size_precheck import read_within_limits
+
+
+def inspect_file(source: str, seed: int, settings: Mapping[str, Any]) -> dict[str, Any]:
+    document = read_within_limits(source) if os.path.isfile(source) else None
+    if document and is_result(document):
+        if settings:
+            raise InputError(f"{source}: this is a result, and --set changes only a scenario. Leave it out.")
+        return {"type": "result", "faults": check_result(result_from(document))}
+    scenario = scenario_from(document, folder=Path(source).parent) if document else load_scenario(source)
+    scenario = scenario.with_settings(settings)
+    drawn = draw(scenario, seed)
+    choose_strategies(scenario)
+    network, terms, opening = stage_market(drawn)
+    bids = opening.values()
+    services = [bid.service for bid in bids]
+    request: dict[str | None, str] = {service.id: service.request for service in services}
+    conflicts = [c for c in place_requested_paths(network, services)[1] if request[c.service] != request.get(c.other)]
+    return {
+        "type": "scenario",
+        "seed": seed,
+        "services": len(set(request.values())),
+        "faults": place_fixed_trains(network, terms, [bid for bid in bids if bid.service.fixed])[1],
+        "notes": [IDLE_TARIFF] * has_idle_tariff(drawn),
+        "conflicts": [*_pairs(conflicts), *_short_turnarounds(services)],
+    }
+
+
+def _short_turnarounds(services: Sequence[Service]) -> Iterator[dict[str, Any]]:
+    arrivals = {service.id: service.times[-2] for service in services}
+    for service in services:
+        if (
+            (turn := service.turnaround)
+            and not service.alternative_to
+            and (gap := service.times[1] - arrivals[turn.after]) < turn.least
+        ):
+            place = service.route.stations[0]
+            detail = f"it has {round(gap / 60, 1):g} min to turn round at {place}, and needs {turn.least / 60:g}"
+            yield {
+                "service": service.id,
+                "other": turn.after,
+                "place": place,
+                "time": format_time(service.times[1]),
+                "detail": detail,
+            }
+
+
+def _pairs(conflicts: Sequence[Conflict]) -> list[dict[str, Any]]:
+    """Where each two trains first meet, in order of time."""
+    first: dict[tuple[str, str | None], dict[str, Any]] = {}
+    for conflict in sorted(conflicts, key=lambda conflict: conflict.time):
+        other = {} if conflict.other is None else {"other": conflict.other}
+        row = {"place": conflict.place, "time": format_time(conflict.time), "detail": conflict.whereabouts}
+        first.setdefault((conflict.service, conflict.other), {"service": conflict.service, **other, **row})
+    return list(first.values())

@@ -1,0 +1,116 @@
+"""Workers on a Dask cluster."""
+
+import asyncio
+import logging
+import sys
+import threading
+import time
+import zlib
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from market.errors import InputError
+from railmarket.studies.experiment import Trial
+from railmarket.studies.trials import Outcome, run_trials
+from railmarket.studies.workers import translated
+
+_CONNECT_SECONDS = 10
+
+
+class Cluster:
+    """Dask itself moves a lot from a dead worker to another, and gives up only on one that kills several."""
+
+    def __init__(self, packed: bytes, address: str) -> None:
+        try:
+            import distributed
+        except ModuleNotFoundError as error:
+            if error.name not in ("distributed", "dask"):
+                raise
+            raise InputError('a scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
+        logging.getLogger("distributed.client").addFilter(_is_news)
+        self._death = distributed.KilledWorker
+        self._packed = zlib.compress(packed)  # it goes with every lot, and Dask warns of a task above 10 MB
+        self._address, self._software = address, _software()
+        self._lots: dict[Future[list[Outcome]], Any] = {}
+        self._size, self._sized = 0, 0.0
+        try:
+            self._client = _within(
+                2 * _CONNECT_SECONDS,  # Dask's own limit leaves out the greeting, which another program never returns
+                lambda: distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False),
+            )
+        except OSError:
+            raise InputError(f"{address}: no Dask scheduler answers there. Start one with: dask scheduler") from None
+        except Exception as error:  # each of Dask's transports has its own
+            raise InputError(
+                f"{address}: Dask cannot use this address: {error}. Write it as in tcp://127.0.0.1:8786."
+            ) from None
+
+    def free(self) -> int:
+        if time.monotonic() > self._sized + 1:
+            if self._client.status != "running":
+                raise self._lost()
+            self._size, self._sized = sum(self._ask(self._client.nthreads).values()), time.monotonic()
+        self._lots = {lot: future for lot, future in self._lots.items() if not lot.done()}
+        return max(1, 2 * self._size) - len(self._lots)  # two for each thread, so that none waits on the network
+
+    def submit(self, trials: Sequence[Trial]) -> Future[list[Outcome]]:
+        future = self._ask(self._client.submit, _run_alike, self._software, self._packed, tuple(trials), pure=False)
+        lot = translated(future, self._death, self._lost)
+        self._lots[lot] = future
+        return lot
+
+    def close(self) -> None:
+        with suppress(OSError):  # the scheduler may have gone, and the study is in the journal either way
+            self._client.close()
+
+    def _ask(self, method: Callable[..., Any], *arguments: Any, **keys: Any) -> Any:
+        try:
+            return method(*arguments, **keys)
+        except Exception as error:  # a lost scheduler shows as one of several, by the moment at which it went
+            raise self._lost(error) from None
+
+    def _lost(self, error: BaseException | None = None) -> InputError:
+        if isinstance(error, InputError):
+            return InputError(f"{self._address}: {error}")
+        is_telling = error and not isinstance(error, CancelledError)  # a lost scheduler cancels every lot
+        cause = f": {type(error).__name__}: {str(error).rstrip('.')}" if is_telling else ""
+        return InputError(
+            f"{self._address}: the cluster failed{cause}. "
+            "Check that it is running, and that its scheduler and workers have this version of railmarket."
+        )
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """A client that is closed while it looks for a lost scheduler logs the end of that search as a traceback."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+
+@cache
+def _software() -> str:
+    """Plug-ins travel as bytecode, which only the same minor version of Python can run."""
+    return f"railmarket {metadata.version('railmarket')} on Python {sys.version_info.major}.{sys.version_info.minor}"
+
+
+def _run_alike(software: str, packed: bytes, trials: Sequence[Trial]) -> list[Outcome]:
+    """Dask compares only its own libraries, and only among the workers that are there at the start."""
+    if software != _software():
+        raise InputError(f"a worker has {_software()}, but this is {software}. Install the same on every machine.")
+    return run_trials(zlib.decompress(packed), trials, 1)
+
+
+def _within(seconds: float, work: Callable[[], Any]) -> Any:
+    """Work that is late is left behind, on a thread that does not hold up the exit."""
+    outcome: Future[Any] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    return outcome.result(seconds)

@@ -1,0 +1,149 @@
+"""What a study compares. An arm is a policy under a setting, and a trial is one run of one arm."""
+
+import json
+import math
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice, pairwise, product
+from typing import Any, NamedTuple
+
+from market.errors import InputError, check_count, suggest
+from railmarket.simulation.config import (
+    OPTION,
+    PolicyChoice,
+    Strategies,
+    as_yaml,
+    choose_policy,
+    choose_strategies,
+    option_fields,
+    run_words,
+    split_settings,
+)
+from railmarket.simulation.regret import check_regret
+from scenarios import plugins
+from scenarios.overrides import check_settings
+from scenarios.sampling.seeds import check_seed
+from scenarios.scenario import Scenario
+
+MAX_ARMS = 10_000
+MAX_TRIALS = 10_000_000
+
+
+class Trial(NamedTuple):
+    run: int  # from 1
+    arm: int
+
+
+@dataclass(frozen=True)
+class Arm:
+    policy: PolicyChoice
+    setting: dict[str, Any]  # the values that are varied
+    scenario: Scenario
+    strategies: Strategies
+
+
+@dataclass(frozen=True)
+class Experiment:
+    scenario: Scenario
+    policies: tuple[str, ...]
+    settings: dict[str, Any]  # the values that are set throughout
+    vary: dict[str, list[Any]]
+    seed: int
+    arms: tuple[Arm, ...]
+    regret: bool
+
+    def plugins(self) -> dict[str, type]:
+        used: dict[str, Any] = {f"policy {arm.policy.name}": arm.policy.policy_class for arm in self.arms}
+        used |= {f"strategy {name}": strategy for arm in self.arms for name, strategy in arm.strategies.items()}
+        return {name: plugin for name, plugin in used.items() if plugins.is_plugin(plugin)}
+
+    def identity(self) -> dict[str, Any]:
+        """All that decides the study's numbers, as JSON has it."""
+        identity = {
+            "scenario": {"name": self.scenario.name} | self.scenario.to_dict(),
+            "policies": self.policies,
+            "settings": self.settings,
+            "vary": [{"key": key, "values": values} for key, values in self.vary.items()],
+            "seed": self.seed,
+            "plugins": {name: plugins.fingerprint(plugin) for name, plugin in self.plugins().items()},
+            "regret": self.regret,
+        }
+        return json.loads(json.dumps(identity))
+
+    def commands(self, source: str) -> list[str]:
+        """For each arm, the command that replays a run alone, once its seed is added."""
+        files = plugins.files_of(self.plugins().values())
+        commands = []
+        for arm in self.arms:
+            changes, _ = split_settings(self.settings | arm.setting)
+            changes |= {OPTION + key: value for key, value in arm.policy.options.items()}
+            words = [*run_words(source, arm.policy.name, changes, files), *["--regret"] * self.regret, "--seed"]
+            commands.append(shlex.join(words))
+        return commands
+
+
+def study_command(manifest: Mapping[str, Any], replay: str) -> str:
+    """The command for a whole study. The scenario and the plug-in files go by the names in the replay of a run."""
+    _, _, source, *given = shlex.split(replay)
+    words = ["railmarket", "compare", source, *(word for name in manifest["policies"] for word in ("--policy", name))]
+    for key, value in manifest["settings"].items():
+        words += ["--set", f"{key}={as_yaml(value)}"]
+    for entry in manifest["vary"]:
+        words += ["--vary", f"{entry['key']}={','.join(map(as_yaml, entry['values']))}"]
+    words += [word for pair in pairwise(given) if pair[0] == "--plugin" for word in pair]
+    words += ["--regret"] * manifest.get("regret", False)
+    return shlex.join([*words, "--runs", str(manifest["runs"]), "--seed", str(manifest["seed"])])
+
+
+def plan_study(
+    scenario: Scenario,
+    policies: Sequence[str],
+    settings: Mapping[str, Any],
+    vary: Mapping[str, Iterable[Any]],
+    seed: int,
+    regret: bool = False,
+    runs: int = 1,
+) -> Experiment:
+    """Every arm is validated here, before any work is done."""
+    check_seed(seed)
+    if not policies or len(set(policies)) < len(policies):
+        raise InputError("name each policy once, and at least one, as in: --policy fcfs --policy search.")
+    settings = {key: _plain(value) for key, value in settings.items()}
+    grid = {key: _values(key, values) for key, values in check_settings(vary, "vary").items()}
+    if both := settings.keys() & grid.keys():
+        raise InputError(f"{min(both)} is both set and varied. Do one or the other.")
+    if (count := len(policies) * math.prod(map(len, grid.values()))) > MAX_ARMS:
+        raise InputError(f"that makes {count:,} pairs of policy and setting, and the limit is {MAX_ARMS:,}. Vary less.")
+    check_count("runs", runs, 1, MAX_TRIALS // count)
+    known = [name for policy in policies for name in option_fields(policy)]
+    for key in split_settings(settings | grid)[1]:
+        if key not in known:
+            raise InputError(f'{OPTION}{key}: none of these policies has an option "{key}". {suggest(key, known)}')
+    arms = []
+    for values in product(*grid.values()):
+        setting = dict(zip(grid, values, strict=True))
+        changes, options = split_settings(settings | setting)
+        changed = scenario.with_settings(changes)
+        if regret:
+            check_regret(changed.to_dict().get("operators", ()))
+        for name in policies:
+            policy = choose_policy(name, {key: value for key, value in options.items() if key in option_fields(name)})
+            arms.append(Arm(policy, setting, changed, choose_strategies(changed)))
+    return Experiment(scenario, tuple(policies), settings, grid, int(seed), tuple(arms), bool(regret))
+
+
+def _values(key: str, values: Iterable[Any]) -> list[Any]:
+    listed = [] if isinstance(values, str | Mapping) or not isinstance(values, Iterable) else values
+    plain = [_plain(value) for value in islice(listed, MAX_ARMS + 1)]
+    if not plain or len({json.dumps(float(v) if type(v) is int else v) for v in plain}) < len(plain):
+        raise InputError(f"{key}: give a list of different values to vary it over, as in network.headway=2,3,4.")
+    return plain
+
+
+def _plain(value: Any) -> Any:
+    """Numpy's numbers as Python's, and tuples as lists."""
+    try:
+        return json.loads(json.dumps(value, allow_nan=False, default=lambda other: other.tolist()))
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"{value!r} is not a value that a scenario file could hold.") from None

@@ -1,0 +1,133 @@
+"""The trade-off between two or three objectives, found by searching one market for several weighted sums of them."""
+
+import shlex
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import count, product
+from math import comb
+from operator import le
+from typing import Any, NamedTuple
+
+from market.errors import InputError, check_count
+from market.solvers.objectives import GAINS, check_objective
+from railmarket.results.tables import Row, flat_indices
+from railmarket.simulation.config import choose, choose_policy, replay_name, run_words
+from scenarios import plugins
+from scenarios.sampling.seeds import draw
+from scenarios.scenario import Scenario
+
+MAX_POINTS = 1_000
+_SLIGHT = 1e-3  # the weight of the other objectives at an extreme, so that its ties fall their way
+_DIGITS = 3  # significant, in a weight
+
+
+class Point(NamedTuple):
+    weights: dict[str, float]
+    values: dict[str, float]
+    granted: int
+
+
+def find_frontier(
+    scenario: Scenario,
+    objectives: Sequence[str] | None,
+    points: int,
+    seed: int,
+    time_limit: float | None,
+    settings: Mapping[str, Any],
+    progress: Callable[[int, int], None],
+) -> Row:
+    """The timetables on the frontier, each with the command that makes it, and that of `fcfs` to set them against."""
+    changed, choice, strategies = choose(scenario, "search", settings, time_limit)
+    drawn = draw(changed, seed)
+    default = ["revenue", "passenger_cost" if "demand" in drawn else "granted"]
+    names = default if objectives is None else [objectives] if isinstance(objectives, str) else list(objectives)
+    _check(names, points, "demand" in drawn)
+
+    from railmarket.simulation.run import simulate  # loads Mesa and numba, so bad input is refused first
+
+    def search(weights: dict[str, float]) -> Row:
+        result = simulate(drawn, replace(choice, options={**choice.options, "weights": weights}), strategies, seed)
+        if result["solver"].get("interrupted"):
+            raise KeyboardInterrupt
+        return result
+
+    def row(point: Point) -> Row:
+        chosen = {**settings, "policy.weights": point.weights}
+        words = run_words(replay_name(scenario), "search", chosen, plugins.files_of(strategies.values()))
+        replay = shlex.join([*words, *(["--time-limit", str(time_limit)] if time_limit else []), "--seed", str(seed)])
+        return point.values | {"granted": point.granted, "weights": point.weights, "replay": replay}
+
+    baseline = _point(simulate(drawn, choose_policy("fcfs", {}), strategies, seed), names, {})
+    return {
+        "scenario": changed.name,
+        "seed": int(seed),
+        "objectives": names,
+        "points": [row(point) for point in trace_frontier(baseline.values, points, search, progress)],
+        "fcfs": baseline.values | {"granted": baseline.granted},
+    }
+
+
+def _check(objectives: Sequence[str], points: int, has_demand: bool) -> None:
+    if len(objectives) not in (2, 3) or len(set(objectives)) < len(objectives):
+        raise InputError(
+            "name two or three different objectives, as in: --objective revenue --objective passenger_cost."
+        )
+    for name in objectives:
+        check_objective(name, has_demand)
+    check_count("points", points, len(objectives), MAX_POINTS)
+
+
+def trace_frontier(
+    baseline: Mapping[str, float],
+    points: int,
+    search: Callable[[dict[str, float]], Row],
+    progress: Callable[[int, int], None],
+) -> list[Point]:
+    """The timetables that no other found is at least as good as in every objective, best first by the first.
+
+    The extremes come first, scaled by a baseline's objectives. Their ranges then scale an even grid of weights.
+    """
+    objectives = list(baseline)
+    between = list(_grid(len(objectives), points))
+    found: list[Point] = []
+
+    def visit(shares: Sequence[float], scales: Mapping[str, float]) -> None:
+        raw = [max(share, _SLIGHT) / scales[name] for name, share in zip(objectives, shares, strict=True)]
+        weights = {
+            name: float(f"{weight / max(raw):.{_DIGITS}g}") for name, weight in zip(objectives, raw, strict=True)
+        }
+        found.append(_point(search(weights), objectives, weights))
+        progress(len(found), len(objectives) + len(between))
+
+    sizes = {name: abs(value) or 1 for name, value in baseline.items()}
+    for extreme in objectives:
+        visit([name == extreme for name in objectives], sizes)
+    spans = {name: [point.values[name] for point in found] for name in objectives}
+    ranges = {name: max(values) - min(values) or sizes[name] for name, values in spans.items()}
+    for shares in between:
+        visit(shares, ranges)
+    return _undominated(found)
+
+
+def _point(result: Row, objectives: Sequence[str], weights: dict[str, float]) -> Point:
+    indices = flat_indices(result)
+    return Point(weights, {name: indices[name] for name in objectives}, result["indices"]["granted"])
+
+
+def _grid(dimensions: int, points: int) -> Iterator[list[float]]:
+    """The finest even grid of shares that has no more points, less its corners."""
+    steps = next(steps for steps in count(1) if comb(steps + dimensions, dimensions - 1) > points)
+    for parts in product(range(steps), repeat=dimensions - 1):
+        if 0 < sum(parts) <= steps:
+            yield [part / steps for part in (*parts, steps - sum(parts))]
+
+
+def _undominated(points: Sequence[Point]) -> list[Point]:
+    def losses(point: Point) -> tuple[float, ...]:
+        return tuple(-value if name in GAINS else value for name, value in point.values.items())
+
+    kept: list[Point] = []
+    for point in sorted(points, key=losses):
+        if not any(all(map(le, losses(other), losses(point))) for other in kept):
+            kept.append(point)
+    return kept

@@ -1,0 +1,186 @@
+"""A study's folder: its manifest, its journal and its tables.
+
+A study's manifest, read back.
+"""
+
+import io
+import json
+import math
+import platform
+import shlex
+from collections.abc import Mapping
+from importlib import metadata
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
+from typing_extensions import TypedDict
+
+from market.errors import InputError
+from railmarket.results.tables import SERVICE_COLUMNS
+from railmarket.studies.checkpoint import LARGEST, Journal
+from railmarket.studies.experiment import MAX_TRIALS
+from railmarket.studies.trials import SERVICE_TYPES
+from scenarios.io.csv_escape import inert, marked
+from scenarios.io.document import read_document
+from scenarios.io.files import write_whole
+from scenarios.io.json_format import to_json
+from scenarios.scenario import scenario_from
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+TABLES = ("runs", "services")
+_MANIFEST, _JOURNAL = "manifest.json", "journal.sqlite"
+_RUN_SEEDS = "numpy SeedSequence(seed, spawn_key=(run,)), the top 48 bits of its first uint64; listed in runs.csv"
+_LIBRARIES = ("railmarket", "numpy", "numba", "mesa", "pyswarms", "ortools", "scipy", "pandas")
+_OURS = [_JOURNAL, "scenario.json", "summary.csv", "differences.csv"]
+_OURS += [f"{table}.{suffix}" for table in TABLES for suffix in ("csv", "parquet")]
+
+
+class Folder:
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        self.scenario = self.path / "scenario.json"
+
+    def claim(self, identity: dict[str, Any]) -> tuple[Journal, dict[str, Any]]:
+        """Open the folder for this study alone, and give its manifest. `runs` there counts those in its tables."""
+        try:
+            self._manifest_of(identity)
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be made a folder: {error.strerror}. Choose another path.") from None
+        journal = Journal(self.path / _JOURNAL)
+        try:
+            manifest = self._manifest_of(identity)  # again, now that nobody else can be writing it
+            journal.verify(count_arms(manifest))
+            versions = {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES}
+            manifest["versions"] += [versions] * (versions not in manifest["versions"])
+            write_whole(self.path / _MANIFEST, to_json(manifest))
+            write_whole(self.scenario, to_json(identity["scenario"]))
+        except BaseException:
+            journal.close()
+            raise
+        return journal, manifest
+
+    def write(self, manifest: dict[str, Any], frames: Mapping[str, "DataFrame"]) -> None:
+        for name, frame in frames.items():
+            texts = frame.select_dtypes(exclude=["number", "bool"])
+            safe = frame.assign(**{column: texts[column].map(inert) for column in texts}).rename(columns=inert)
+            write_whole(self.path / f"{name}.csv", marked(safe.to_csv(index=False, lineterminator="\n")))
+            if name in TABLES:
+                frame.to_parquet(content := io.BytesIO(), index=False)
+                write_whole(self.path / f"{name}.parquet", content.getvalue())
+        write_whole(self.path / _MANIFEST, to_json(manifest))
+
+    def read(self) -> tuple[dict[str, Any], list["DataFrame"]]:
+        import pandas as pd
+        from pyarrow import ArrowException
+
+        manifest = read_manifest(self.path / _MANIFEST)
+        if not manifest["runs"]:
+            raise InputError(f"{self.path}: this study has not finished. Run its command again to carry on.")
+        frames = []
+        for file in (self.path / f"{name}.parquet" for name in TABLES):
+            try:
+                frames.append(pd.read_parquet(file, filters=[("run", "<=", manifest["runs"])]))
+                if file.stem == "runs":
+                    _check_runs(frames[-1], manifest)
+                else:
+                    _check_services(frames[-1], manifest)
+            except (OSError, ValueError, LookupError, TypeError, ArrowException):  # as Arrow and pandas report damage
+                raise InputError(
+                    f"{file}: missing, damaged or unlike the manifest. The study's command will write it again."
+                ) from None
+        return manifest, frames
+
+    def _manifest_of(self, identity: dict[str, Any]) -> dict[str, Any]:
+        if not (self.path / _MANIFEST).exists():
+            journal = self.path / _JOURNAL
+            is_new = journal.exists() and journal.stat().st_size <= 3 * 4096  # it holds no outcome yet
+            if taken := [name for name in _OURS[is_new:] if (self.path / name).exists()]:
+                raise InputError(f"{self.path}: it holds {taken[0]} but no study's manifest. Choose another folder.")
+            return {"format": FORMAT, **identity, "runs": 0, "run_seeds": _RUN_SEEDS, "versions": []}
+        manifest = read_manifest(self.path / _MANIFEST)
+        for key, value in identity.items():
+            if manifest[key] != value:
+                was = "" if key in ("scenario", "plugins") else f" (there it is {json.dumps(manifest[key])})"
+                raise InputError(f'{self.path}: it holds a study that differs in "{key}"{was}. Choose another folder.')
+        return manifest
+
+
+def _check_runs(runs: "DataFrame", manifest: Mapping[str, Any]) -> None:
+    """Raises ValueError unless there is a row for each trial, in order, as the statistics assume."""
+    keys, arms = ["run", "seed", "policy", *(entry["key"] for entry in manifest["vary"])], count_arms(manifest)
+    names, indices = list(runs), runs.iloc[:, len(keys) : -2]
+    if not (
+        names[: len(keys)] + names[-2:] == [*keys, "error", "replay"]
+        and len(runs) == manifest["runs"] * arms
+        and runs["run"].tolist() == [1 + row // arms for row in range(len(runs))]
+        and runs["policy"].tolist() == manifest["policies"] * (len(runs) // len(manifest["policies"]))
+        and runs["seed"].dtype == "int64"
+        and all(kind == "float64" for kind in indices.dtypes)
+        and not (indices.abs() > LARGEST).any(axis=None)
+        and runs["error"].dtype == runs["replay"].dtype == "string"
+        and not runs["replay"].hasnans
+        and shlex.split(runs["replay"].iloc[0])[:4:3] == ["railmarket", "--policy"]
+    ):
+        raise ValueError
+
+
+def _check_services(services: "DataFrame", manifest: Mapping[str, Any]) -> None:
+    """Likewise unless its columns are the usual ones, of which an older study lacks the last."""
+    keys = ["run", "policy", *(entry["key"] for entry in manifest["vary"])]
+    names, rest = list(services), services.dtypes.iloc[len(keys) :]
+    if (
+        names != [*keys, *SERVICE_COLUMNS][: len(names)]
+        or "surplus" not in names
+        or any(kind != SERVICE_TYPES[name] for name, kind in rest.items())
+    ):
+        raise ValueError
+
+
+FORMAT = 1
+
+_strict = with_config(ConfigDict(strict=True))
+_Name = Annotated[str, Field(min_length=1)]
+
+
+@_strict
+class _Sweep(TypedDict):
+    key: _Name
+    values: Annotated[list[Any], Field(min_length=1)]
+
+
+@_strict
+class _Manifest(TypedDict):
+    scenario: dict[str, Any]
+    policies: Annotated[list[_Name], Field(min_length=1)]
+    settings: dict[str, Any]
+    vary: list[_Sweep]
+    seed: Annotated[int, Field(ge=0)]
+    plugins: dict[str, Any]
+    runs: Annotated[int, Field(ge=0, le=MAX_TRIALS)]
+    versions: list[dict[str, str]]
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    document = read_document(path)
+    manifest = document.data
+    if isinstance(manifest, dict) and isinstance(manifest.get("format"), int) and manifest["format"] > FORMAT:
+        raise InputError(f"{path.parent}: format {manifest['format']} is from a newer railmarket. Upgrade to read it.")
+    try:
+        TypeAdapter(_Manifest).validate_python(manifest)
+    except ValidationError as error:
+        place = error.errors()[0]["loc"] or ("scenario",)
+        raise document.error(place, f'not a study\'s manifest: "{place[0]}" is missing or wrong.') from None
+    document.refuse_unwritable()
+    if "name" not in manifest["scenario"]:
+        raise document.error(("scenario",), 'not a study\'s manifest: its scenario has no "name".')
+    scenario_from(document, ("scenario",))
+    return dict(manifest, regret=manifest.get("regret") is True)  # an older manifest has no such key
+
+
+def count_arms(manifest: Mapping[str, Any]) -> int:
+    return len(manifest["policies"]) * math.prod(len(entry["values"]) for entry in manifest["vary"])

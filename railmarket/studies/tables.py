@@ -1,0 +1,64 @@
+"""Outcomes as tidy tables: a row for each trial, and a row for each service in each trial."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from railmarket.results.tables import SERVICE_COLUMNS
+from railmarket.studies.experiment import Experiment
+from railmarket.studies.trials import SERVICE_TYPES, Outcome
+
+_ORDER = (
+    *("ipu_total", "ipu_average", "revenue", "welfare", "requested", "granted", "rounds_to_agreement"),
+    *("social_cost", "passenger_cost", "journey_cost", "journey_cost_wished", "competition_cost", "cost"),
+    *("passengers", "unserved_passengers"),
+    *("jain", "gini", "hhi", "success", "ejt", "dfr", "surplus", "served", "share", "regret"),
+)
+
+
+def runs_table(experiment: Experiment, outcomes: Sequence[Outcome], source: str) -> pd.DataFrame:
+    """An index that a trial lacks is empty, as are all those of a trial that failed."""
+    indices = pd.DataFrame([json.loads(outcome.indices) for outcome in outcomes], dtype="float64")
+    commands = experiment.commands(source)
+    table = pd.concat([_keys(experiment, outcomes, 1), indices[sorted(indices, key=_place)]], axis=1)
+    table.insert(1, "seed", np.array([outcome.seed for outcome in outcomes], np.int64))
+    table["error"] = pd.array([outcome.error for outcome in outcomes], "string")
+    table["replay"] = pd.array([f"{commands[outcome.arm]} {outcome.seed}" for outcome in outcomes], "string")
+    return table
+
+
+def services_table(experiment: Experiment, outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """The rows in an older journal lack the last columns, which are left empty."""
+    parts = []
+    for start in range(0, len(outcomes), 2000):  # as Python lists, rows take ten times the room
+        some = outcomes[start : start + 2000]
+        trials = [json.loads(outcome.services) for outcome in some]
+        whole = [row + [None] * (len(SERVICE_COLUMNS) - len(row)) for trial in trials for row in trial]
+        rows = pd.DataFrame(whole, columns=SERVICE_COLUMNS).astype(SERVICE_TYPES)
+        parts.append(pd.concat([_keys(experiment, some, list(map(len, trials))), rows], axis=1))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _keys(experiment: Experiment, outcomes: Sequence[Outcome], repeats: int | list[int]) -> pd.DataFrame:
+    """The run, the policy, and a column for each key that is varied."""
+    arms = pd.DataFrame({"policy": pd.array([arm.policy.name for arm in experiment.arms], "string")})
+    for key in experiment.vary:
+        arms[key] = _column([arm.setting[key] for arm in experiment.arms])
+    keys = arms.take(np.repeat([outcome.arm for outcome in outcomes], repeats)).reset_index(drop=True)
+    keys.insert(0, "run", np.repeat([outcome.run for outcome in outcomes], repeats).astype(np.int64))
+    return keys
+
+
+def _column(values: list[Any]) -> Any:
+    kinds = set(map(type, values))
+    if kinds <= {int, float} or kinds == {bool}:
+        return values
+    return pd.array([value if isinstance(value, str) else json.dumps(value) for value in values], "string")
+
+
+def _place(index: str) -> tuple[int, str]:
+    family = index.partition(".")[0]
+    return _ORDER.index(family) if family in _ORDER else len(_ORDER), index

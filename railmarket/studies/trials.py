@@ -1,0 +1,89 @@
+"""What a worker does, and how the experiment reaches it."""
+
+import gc
+import json
+import pickle
+import sys
+from collections.abc import Sequence
+from functools import lru_cache
+from time import perf_counter
+from typing import NamedTuple
+
+import cloudpickle
+
+from market import compile_timer
+from market.errors import InputError, RuleError
+from railmarket.results.tables import SERVICE_COLUMNS, flat_indices, service_rows
+from railmarket.studies.experiment import Experiment, Trial
+from scenarios import plugins
+from scenarios.sampling.seeds import draw, run_seed
+
+_PATIENCE = 2.0  # seconds, after which a worker hands back what it has, so that little can be lost
+
+SERVICE_TYPES = {"granted": "bool", "flex": "Int64", "round": "Int64"}
+SERVICE_TYPES |= dict.fromkeys(
+    ("bid", "value", "charge", "shift", "extension", "surplus", "boardings", "marginal_cost"), "float64"
+)
+SERVICE_TYPES |= dict.fromkeys(("service", "operator", "kind", "reason"), "string")
+
+
+class Outcome(NamedTuple):
+    run: int
+    arm: int
+    seed: int
+    seconds: float
+    indices: str  # JSON
+    services: str  # JSON: a list of values in the order of SERVICE_COLUMNS, for each service
+    error: str | None
+
+
+def failure(seed: int, trial: Trial, error: str) -> Outcome:
+    return Outcome(*trial, run_seed(seed, trial.run), 0.0, "{}", "[]", error.encode(errors="replace").decode())
+
+
+def pack(experiment: Experiment) -> bytes:
+    """Plug-ins travel as code, unless installed, so workers on other machines need none of the user's files."""
+    modules = [sys.modules.get(plugin.__module__) for plugin in experiment.plugins().values()]
+    own = {module for module in modules if module and not str(getattr(module, "__file__", "")).startswith(sys.prefix)}
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(experiment))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(
+            f"{' or '.join(experiment.plugins())} cannot be sent to the workers: {error}. "
+            "Make such things in its methods, not at the top of its file."
+        ) from None
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+@lru_cache(maxsize=1)
+def _unpack(packed: bytes) -> Experiment:
+    experiment: Experiment = pickle.loads(packed)
+    gc.freeze()  # the libraries and the experiment stay for good, and collections need not look through them again
+    return experiment
+
+
+def run_trials(packed: bytes, trials: Sequence[Trial], threads: int) -> list[Outcome]:
+    """The outcomes of the first trials, and usually of all."""
+    from railmarket.simulation.run import simulate  # the process that directs the study never needs Mesa or numba
+
+    experiment, outcomes, began = _unpack(packed), [], perf_counter()
+    for trial in trials:
+        arm, seed, started = experiment.arms[trial.arm], run_seed(experiment.seed, trial.run), compile_timer.clock()
+        try:
+            record = simulate(draw(arm.scenario, seed), arm.policy, arm.strategies, seed, threads, experiment.regret)
+        except (Exception, SystemExit) as error:
+            cause = str(error) if isinstance(error, InputError | RuleError) else plugins.describe(error)
+            outcomes.append(failure(experiment.seed, trial, cause))
+        else:
+            if record["solver"].get("interrupted"):
+                raise KeyboardInterrupt
+            services = [[row.get(column) for column in SERVICE_COLUMNS] for row in service_rows(record)]
+            indices, seconds = json.dumps(flat_indices(record)), compile_timer.clock() - started
+            outcomes.append(Outcome(*trial, seed, seconds, indices, json.dumps(services), None))
+        if perf_counter() - began > _PATIENCE:
+            break
+    return outcomes

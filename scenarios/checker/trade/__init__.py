@@ -1,1 +1,0 @@
-"""The rules on messages and money, and the indices."""

@@ -1,1 +1,0 @@
-"""From a scenario with demand to its ideal timetable, and on to a scenario that bids for it."""

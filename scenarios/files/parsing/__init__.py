@@ -1,1 +1,0 @@
-"""Text to data, with the line of each value."""

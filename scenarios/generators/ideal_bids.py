@@ -1,0 +1,71 @@
+"""The scenario in which operators bid for the ideal trains."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from market.times import parse_time, short_time, to_minutes, to_seconds
+from scenarios.sampling.build_market import stage_market
+from scenarios.sampling.build_network import Drawn
+from scenarios.sampling.seeds import draw
+from scenarios.scenario import load_scenario
+
+Row = dict[str, Any]
+
+# Each was written for the old times. Ties to other trains, and even spacing, would forbid the new ones.
+_OUTDATED = ("repeat", "alternatives", "alternative_to", "turnaround")
+
+
+def bidding_scenario(written: Row, drawn: Drawn, design: Row) -> Row:
+    """The file as written, but with a service for each train."""
+    trains = {train["service"]: train for train in design["services"] if "line" in train}
+    originals = {row["id"]: row for operator in written["operators"] for row in operator.get("services", ())}
+    departures = {line["line"]: list(map(parse_time, line["departures"])) for line in design["lines"]}
+    operators = []
+    for as_written, operator in zip(written["operators"], drawn["operators"], strict=True):
+        services = []
+        for row in operator["services"]:
+            if "alternative_to" not in row:
+                service = _settled(originals.get(row["id"]) or originals[row["series"]["id"]], row)
+                services.append(service | _bid(row, trains[row["id"]]) if row["id"] in trains else service)
+        operators.append(as_written | {"services": services})
+    _respace(
+        [service for operator in operators for service in operator["services"]], departures, to_seconds(design["step"])
+    )
+    rest = {key: part for key, part in written.items() if key not in ("operators", "demand")}
+    demand = written["demand"] | {"flows": drawn["demand"]["flows"]}  # a table beside the old file may not be near
+    return {"format": drawn["format"], "name": drawn["name"], **rest, "operators": operators, "demand": demand}
+
+
+def priced_out(bidding: Row) -> list[str]:
+    """The services whose value is below the tariff's list price for their opening bid."""
+    if bidding.get("market", {}).get("pricing") != "tariff":
+        return []
+    drawn = draw(load_scenario(bidding), 0)
+    _, terms, bids = stage_market(drawn)
+    rows = (row for operator in drawn["operators"] for row in operator["services"] if not row.get("fixed"))
+    return [row["id"] for row in rows if terms.list_price(bids[row["id"]]) > row["value"]]
+
+
+def _settled(written: Row, row: Drawn) -> Row:
+    """The keys that were written, with the values that were drawn. Calls stay short unless they were random."""
+    keys = [key for key in (*written, "charge", "value", "series") if key in row and key not in (*_OUTDATED, "calls")]
+    random = any(isinstance(value, dict) for call in written["calls"] for value in call.values())
+    service = {"id": row["id"]} | {key: row[key] for key in keys} | {"calls": (row if random else written)["calls"]}
+    return service | {"start": short_time(parse_time(row["start"]))}
+
+
+def _bid(row: Drawn, train: Row) -> Row:
+    """It opens with the same share of its value as before."""
+    share = row["charge"] / row["value"] if row["value"] else 1
+    start = parse_time(train["depart"]) - to_seconds(row["calls"][0].get("dwell", 0))
+    return {"start": short_time(start), "charge": round(train["value"] * share, 2), "value": train["value"]}
+
+
+def _respace(services: list[Row], departures: Mapping[str, list[int]], step: int) -> None:
+    """A line stays a series, with its mean gap and no demand for even spacing."""
+    for service in services:
+        if times := departures.get(name := service.get("series", {}).get("id")):
+            every = service["series"]["every"]
+            if len(times) > 1:
+                every = to_minutes(round((max(times) - min(times)) / (len(times) - 1) / step) * step)
+            service["series"] = {"id": name, "every": every}

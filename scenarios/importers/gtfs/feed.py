@@ -1,0 +1,170 @@
+"""The tables of a feed, from a zip or a folder, read row by row."""
+
+import codecs
+import csv
+import io
+import json
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import chain, islice
+from operator import itemgetter
+from os import PathLike
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from market.errors import InputError, suggest
+from scenarios.io.archives import DAMAGE, Archive
+
+MAX_BYTES = 4 * 2**30  # unpacked
+MAX_RATIO = 250  # of a large file's size to its packed size; padded timetables reach about 100
+_LARGE = 50 * 2**20
+_LONGEST_LINE = 100_000  # characters; under the csv module's limit for one field
+_TITLE_LINES = 10
+
+
+class Feed:
+    def __init__(self, path: str | PathLike[str], encoding: str | None = None) -> None:
+        self.path, self._encoding = Path(path), encoding
+        self._file: IO[bytes] | None = None
+        self._zip: Archive | None = None
+        self._table, self._reader, self._skipped = "", csv.reader([]), 0
+        try:
+            "".encode(encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise InputError(f'there is no encoding "{encoding}". Try cp1252, cp1250 or utf-8.') from None
+        try:
+            self._files = self._find_tables(self._names())
+        except DAMAGE as error:
+            self.close()
+            if isinstance(error, InputError):
+                raise
+            if isinstance(error, zipfile.BadZipFile):
+                raise InputError(f"{path}: not a zip file, or cut short. Name a GTFS zip or its folder.") from None
+            raise _unreadable(str(path), error) from None
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def has(self, table: str) -> bool:
+        return table in self._files
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        """About a line of the table being read, or else the row that was read last."""
+        line = line or self._reader.line_num + self._skipped
+        return InputError(f"{self.path}/{self._files[self._table]}:{line}: {cause}")
+
+    def rows(self, table: str, required: Sequence[str], optional: Sequence[str] = ()) -> Iterator[tuple[str, ...]]:
+        """The values of two or more columns, trimmed. An optional column that is absent is empty."""
+        if table not in self._files:
+            raise InputError(f"{self.path}: there is no {table}.txt, which a GTFS feed must have.")
+        self._table, self._reader, self._skipped = table, csv.reader([]), 0
+        try:
+            with self._open(table) as text:
+                header = self._header(self._lines(text), required)
+                pick = itemgetter(*(header.index(name) if name in header else -1 for name in (*required, *optional)))
+                padding, reader, line = [""] * (len(header) + 1), self._reader, 0
+                for row in reader:
+                    if reader.line_num > line + 1:
+                        self._check_quotes(row, len(header), line + 1)
+                    line = reader.line_num
+                    if row and any(values := tuple(map(str.strip, pick(row + padding[min(len(row), len(header)) :])))):
+                        yield values
+        except InputError:
+            raise
+        except UnicodeError:
+            raise self._undecodable(table) from None
+        except csv.Error as error:
+            raise self.error(f"not valid CSV: {error}. Look for a quotation mark that is never closed.") from None
+        except DAMAGE as error:
+            raise _unreadable(f"{self.path}/{self._files[table]}", error) from None
+
+    def _lines(self, text: IO[str]) -> Iterator[str]:
+        for number, line in enumerate(iter(partial(text.readline, _LONGEST_LINE + 1), ""), 1):
+            if len(line) > _LONGEST_LINE:
+                cause = f"the line is longer than the limit of {_LONGEST_LINE:,} characters. Give each row its own."
+                raise self.error(cause, number)
+            yield line
+
+    def _check_quotes(self, row: list[str], width: int, line: int) -> None:
+        """GTFS forbids a line break in a value. Descriptions have them anyway, but a stray quote swallows rows."""
+        rest = (part for value in row for part in value.splitlines()[1:])
+        if len(row) != width or any(part.count(self._reader.dialect.delimiter) >= width - 1 for part in rest):
+            cause = "a quotation mark opens a value, and is not closed on its line. Close it or remove it."
+            raise self.error(cause, line + self._skipped)
+
+    def _header(self, lines: Iterator[str], required: Sequence[str]) -> list[str]:
+        """Find the header below any title, and start the reader on what follows with the separator that it uses."""
+        nearest: list[str] = []
+        for self._skipped, line in enumerate(islice(lines, _TITLE_LINES), 1):
+            separator = max(",;\t|", key=line.count)
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+            header = ["_".join(cell.strip("\ufeff\"' ").lower().split()) for cell in cells]
+            if set(required) <= set(header):
+                self._reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+                return header
+            nearest = max(nearest, header, key=lambda names: (len(set(required) & set(names)), len(names)))
+        if not any(nearest):
+            return list(required)  # an empty file is a table with no rows
+        self._skipped, missing = 1, next(name for name in required if name not in nearest)
+        raise self.error(
+            f'there is no column "{missing}". {suggest(missing, nearest).replace("Choose from", "It has")}'
+        )
+
+    def _bytes(self, table: str) -> IO[bytes]:
+        return self._zip.open(self._files[table]) if self._zip else (self.path / self._files[table]).open("rb")
+
+    def _open(self, table: str) -> io.TextIOWrapper:
+        with self._bytes(table) as file:
+            marked = json.detect_encoding(file.read(4))
+        encoding = self._encoding if marked == "utf-8" and self._encoding else marked
+        return io.TextIOWrapper(self._bytes(table), encoding, newline="")
+
+    def _undecodable(self, table: str) -> InputError:
+        decoder, number = codecs.getincrementaldecoder("utf-8")(), 0
+        with suppress(*DAMAGE), self._bytes(table) as file:
+            for number, line in enumerate(iter(partial(file.readline, _LONGEST_LINE), b""), 1):  # noqa: B007
+                decoder.decode(line)
+        return InputError(
+            f"{self.path}/{self._files[table]}:{number}: the text is not in {self._encoding or 'UTF-8'}. "
+            "Name its encoding, as in --encoding cp1252 (Western Europe) or cp1250 (Central Europe)."
+        )
+
+    def _names(self) -> list[str]:
+        if self.path.is_dir():
+            found = chain(self.path.glob("*"), self.path.glob("*/*"))
+            return [file.relative_to(self.path).as_posix() for file in found if file.is_file()]
+        self._file = self.path.open("rb")
+        self._zip = Archive(self._file, str(self.path))
+        members, packed = self._zip.infolist(), self.path.stat().st_size
+        if (size := self._zip.unpacked) > MAX_BYTES:
+            raise InputError(
+                f"{self.path}: it unpacks to {size / 2**30:,.1f} GB, and the limit is {MAX_BYTES // 2**30} GB. "
+                "If you trust it, unpack it and name the folder."
+            )
+        for member in members:
+            if member.file_size > max(_LARGE, MAX_RATIO * min(member.compress_size, packed)):
+                raise InputError(
+                    f"{self.path}: {member.filename} unpacks to over {MAX_RATIO} times its packed size, which is the "
+                    "limit. If you trust it, unpack it and name the folder."
+                )
+        return [member.filename for member in members]
+
+    def _find_tables(self, names: list[str]) -> dict[str, str]:
+        """By table, the file in the one folder that has stop_times.txt."""
+        paths = {name: PurePosixPath(name.replace("\\", "/").lower()) for name in names}
+        folders = {path.parent for path in paths.values() if path.name in ("stop_times.txt", "stop_times.csv")}
+        if not folders:
+            inner = " It holds other zips: unpack it, and name one." * any(p.suffix == ".zip" for p in paths.values())
+            raise InputError(f"{self.path}: there is no stop_times.txt, so this is not a GTFS feed.{inner}")
+        if len(folders) > 1 and PurePosixPath() not in folders:
+            raise InputError(f"{self.path}: it holds several feeds ({', '.join(sorted(map(str, folders)))}). Name one.")
+        tables = [(path.suffix, path.stem, name) for name, path in paths.items() if path.parent == min(folders)]
+        return {stem: name for suffix, stem, name in sorted(tables) if suffix in (".csv", ".txt")}
+
+
+def _unreadable(name: str, error: Exception) -> InputError:
+    cause = getattr(error, "strerror", None) or str(error)[:200] or "it is cut short"
+    return InputError(f"{name}: cannot be read: {cause}. Check the path, and that the feed is whole.")

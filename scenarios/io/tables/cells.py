@@ -1,0 +1,99 @@
+"""A sheet as cells that know their place, whatever file it came from."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from market.errors import InputError
+
+MAX_CELLS = 2_000_000
+MAX_ROWS = 200_000  # below the first
+LONGEST_CELL = 32_767  # characters, as in Excel
+TOO_LONG = f"the cell has more than the limit of {LONGEST_CELL:,} characters. Shorten it."
+TOO_MANY_CELLS = f"the table has more than the limit of {MAX_CELLS:,} cells. Split it, or delete what is not needed."
+UNSAVED = "#UNSAVED!"
+"""Stands for a formula whose value the workbook does not hold."""
+
+_CONTROLS = [code for code in (*range(32), 127) if not chr(code).isspace()]
+_INVISIBLE = dict.fromkeys([*_CONTROLS, *map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad")])
+_GUARD = re.compile(r"^'(?=\s*[=+\-@])")
+_TEXT_FORMULA = re.compile(r'="([^"]*)"')
+# Spreadsheets keep adding errors, and CSV has them in the user's language: #CALC!, #WERT!, #¡VALOR!, Err:502.
+_FAILED = re.compile(r"#[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/0]{2,15}[!?]|#N/?[ADV]|#GETTING_DATA|Err:5\d\d")
+
+
+class Cell(NamedTuple):
+    text: str
+    row: int
+    column: int
+    number: float | None = None
+    """Where a workbook holds a number, so that its notation is not in doubt."""
+
+    @property
+    def place(self) -> str:
+        letters, rest = "", self.column
+        while rest:
+            rest, digit = divmod(rest - 1, 26)
+            letters = chr(65 + digit) + letters
+        return f"{letters}{self.row}"
+
+    @property
+    def quoted(self) -> str:
+        return f'"{self.text[:57]}..."' if len(self.text) > 60 else f'"{self.text}"'
+
+
+Row = dict[int, Cell]
+"""The cells that hold something, by column from 1. No row is empty."""
+
+
+class CellError(Exception):
+    """A cause and a remedy. The table adds the file and the place."""
+
+    def __init__(self, cell: Cell, message: str) -> None:
+        super().__init__(message)
+        self.cell = cell
+
+
+@dataclass(frozen=True)
+class Table:
+    file: str
+    rows: list[Row]
+    sheet: str | None = None
+    delimiter: str | None = None
+    widths: dict[int, int] | None = None
+    """For delimited text, how many fields each row has, empty ones included."""
+    has_hidden: bool = False
+    """Some of the cells are in hidden rows or columns."""
+
+    def error(self, cell: Cell, message: str) -> InputError:
+        sheet = f'sheet "{self.sheet}", ' if self.sheet else ""
+        return InputError(f"{self.file}:{cell.row}: {sheet}row {cell.row}, cell {cell.place}: {message}")
+
+
+def tidy(text: str) -> str:
+    """Text as it looks in a spreadsheet, less what only keeps it from being taken for a formula or a number."""
+    if text.isascii() and text.isalnum():
+        return text
+    text = " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+    formula = _TEXT_FORMULA.fullmatch(text)
+    return (formula[1] if formula else _GUARD.sub("", text)).strip()
+
+
+def check_rows(count: int, name: str) -> None:
+    if count > MAX_ROWS + 1:
+        raise InputError(
+            f"{name}: the table has more than the limit of {MAX_ROWS:,} rows. Split it, or delete what is not needed."
+        )
+
+
+def has_failed(cell: Cell) -> bool:
+    """Its formula gave an error, or has no saved value."""
+    return bool(_FAILED.fullmatch(cell.text))
+
+
+def check_computed(cell: Cell) -> None:
+    if cell.text == UNSAVED:
+        raise CellError(cell, "its formula has no saved value. Open the workbook in a spreadsheet and save it again.")
+    if has_failed(cell):
+        raise CellError(cell, f"its formula failed with {cell.text}. Mend it, or type the value.")

@@ -1,1 +1,0 @@
-"""A person in the place of one operator."""

@@ -1,0 +1,1 @@
+"""A scenario as drawn, turned into the objects of the market."""

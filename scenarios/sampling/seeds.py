@@ -1,0 +1,37 @@
+"""A run's seed gives each purpose a stream of its own.
+
+So every policy meets the same market, and a market that is already drawn replays alike.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from market.errors import InputError
+from scenarios.sampling.build_network import Drawn
+from scenarios.scenario import Scenario, draw_with
+
+
+class Purpose(IntEnum):
+    DRAW = 0
+    POLICY = 1
+    STRATEGIES = 2
+
+
+def check_seed(seed: int) -> None:
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"the seed is {seed!r}, but it must be a whole number, 0 or more.")
+
+
+def stream(seed: int, purpose: Purpose) -> np.random.Generator:
+    check_seed(seed)
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(int(purpose),))))
+
+
+def run_seed(seed: int, run: int) -> int:
+    """Spawned from the seed of a study. It has 48 bits, which a spreadsheet's 15 digits can hold."""
+    return int(np.random.SeedSequence(seed, spawn_key=(run,)).generate_state(1, np.uint64)[0]) >> 16
+
+
+def draw(scenario: Scenario, seed: int) -> Drawn:
+    return draw_with(scenario, stream(seed, Purpose.DRAW))

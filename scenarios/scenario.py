@@ -1,0 +1,205 @@
+"""A validated scenario, which remembers where each of its values came from.
+
+Finds a scenario: in a file, in a mapping, or among the bundled examples.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from market.errors import InputError, suggest
+from scenarios.io.document import Document
+from scenarios.io.syntax import Place
+from scenarios.io.yaml_writer import write_scenario
+from scenarios.overrides import apply, check_settings
+from scenarios.resolve.root import plan
+from scenarios.schema.errors import Fault
+from scenarios.schema.size_precheck import read_within_limits
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file that a scenario was read from, and the settings made since."""
+
+    document: Document
+    inside: Place
+    default_name: str
+    folder: Path | None = None
+    """Where the files that it names may lie. Without one, it may name none."""
+    settings: tuple[tuple[str, list[Place]], ...] = ()
+
+    def error(self, place: Place, message: str, suspects: tuple[str, ...] = ()) -> InputError:
+        """Blames the last setting that touched the place, or else the suspects, or else the file."""
+        for key, changed in reversed(self.settings):
+            if any(place[: len(each)] == each[: len(place)] for each in changed):
+                return InputError(f"setting {key}: {message}")
+        if suspects:
+            return InputError(f"setting {', '.join(suspects)}: {message}")
+        return self.document.error(self.inside + place, message)
+
+
+class Scenario:
+    """A railway, a market and the operators' wishes, some of which may be random.
+
+    Get one from `railmarket.load`. It never changes: `with_settings` makes a new one.
+    """
+
+    __slots__ = ("_origin", "_plan", "_written")
+
+    def __init__(self, data: Any, origin: Origin, suspects: tuple[str, ...] = ()) -> None:
+        from scenarios.schema.root import validate  # a worker that only draws need not import pydantic
+
+        table = None
+        try:
+            if isinstance(name := _flows_of(data), str):
+                from scenarios.schema.flow_table import read_flows
+
+                setting = {key: value for key, value in data.items() if key != "operators"}
+                table = read_flows(name, origin.folder, validate(_with_flows(setting, [])))
+                data = _with_flows(data, table.flows)
+            self._written = validate(data)
+            self._plan = plan(self._written, origin.default_name)
+        except Fault as fault:
+            if table and fault.place[:2] == ("demand", "flows") and fault.place[2:]:
+                raise table.error(fault.place[2:], str(fault)) from None
+            raise origin.error(fault.place, str(fault), suspects) from None
+        self._origin = origin
+
+    @property
+    def name(self) -> str:
+        """The scenario's `name`, or else that of its file."""
+        return self._written.get("name", self._origin.default_name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """A copy of the document as written, with its settings made, its flows listed and no defaults filled in."""
+        return deepcopy(self._written)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as .yaml or .json, whole or not at all. Comments are not kept."""
+        write_scenario({"name": self.name} | self._written, path)
+
+    def with_settings(self, settings: Mapping[str, Any]) -> Scenario:
+        """A new scenario with values changed, such as `{"network.headway": 2, "operators.*.strategy": "firm"}`.
+
+        A list item is named by its id or its index, and `*` names them all. `None` removes a key.
+        """
+        if not check_settings(settings):
+            return self
+        data, made = self._written, self._origin.settings
+        for key, value in settings.items():
+            data, places = apply(data, key, value)
+            made += ((key, places),)
+        return Scenario(data, replace(self._origin, settings=made), tuple(settings))
+
+    def __repr__(self) -> str:
+        counts = {
+            "station": len(self._written["network"]["stations"]),
+            "operator": len(self._plan.operators),
+            "service": sum(len(service.ids) for _, services in self._plan.operators for service in services),
+        }
+        sizes = ", ".join(f"{count} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items())
+        return f"<Scenario {self.name!r}: {sizes}>"
+
+
+def _flows_of(data: Any) -> Any:
+    demand = data.get("demand") if isinstance(data, Mapping) else None
+    return demand.get("flows") if isinstance(demand, Mapping) else None
+
+
+def _with_flows(data: Mapping[str, Any], flows: list[dict[str, Any]]) -> dict[str, Any]:
+    return {**data, "demand": {**data["demand"], "flows": flows}}
+
+
+def draw_with(scenario: Scenario, rng: Generator) -> dict[str, Any]:
+    """One outcome, itself a scenario: no distributions or repeat, every station named, defaults filled in.
+
+    All draws share the values outside `operators`, so copy those before changing them.
+    """
+    return scenario._plan.draw(rng)
+
+
+def error_at(scenario: Scenario, place: Place, message: str) -> InputError:
+    """An error that starts with the file and line of a place in the document, or with the setting that changed it."""
+    return scenario._origin.error(tuple(place), message)
+
+
+def written_strategies(scenario: Scenario) -> list[tuple[str, str]]:
+    """Each operator's id and strategy."""
+    return [(operator["id"], operator["strategy"]) for operator, _ in scenario._plan.operators]
+
+
+def source_of(scenario: Scenario) -> str | None:
+    """The file that it was read from, unless it has been changed since or was only a part of it."""
+    origin = scenario._origin
+    return (
+        None if origin.settings or origin.inside or not os.path.isfile(origin.document.name) else origin.document.name
+    )
+
+
+def scenario_schema() -> dict[str, Any]:
+    """The JSON Schema of a scenario file."""
+    from scenarios.schema.root import json_schema
+
+    return json_schema()
+
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+_EXAMPLES = Path(__file__).parent / "examples"
+
+
+def example_paths() -> dict[str, Path]:
+    """The bundled examples by name, in alphabetical order."""
+    return {path.stem: path for path in sorted(_EXAMPLES.glob("*.yaml"), key=lambda path: path.stem)}
+
+
+def load_scenario(source: Scenario | Source) -> Scenario:
+    """Read a file, a mapping or a bundled example. A file wins over an example of the same name."""
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return scenario_from(Document("scenario", source))
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a scenario is a path, an example's name or a mapping, not {type(source).__name__}.")
+    path = _find(os.fspath(source))
+    return scenario_from(read_within_limits(path), folder=Path(path).parent)
+
+
+def scenario_from(document: Document, inside: Place = (), folder: Path | None = None) -> Scenario:
+    """The scenario that a document holds, at its top or at a place inside it. It may name files only in `folder`."""
+    data = document.data
+    try:
+        for key in inside:
+            data = data[key]
+    except (LookupError, TypeError):
+        raise document.error(inside, f'there is no scenario under "{".".join(map(str, inside))}".') from None
+    # A file's name need not be valid Unicode, but the scenario's is written into results.
+    name = Path(document.name).stem.encode(errors="replace").decode().strip() or "scenario"
+    # Finding a line takes only the text, so the data is not kept twice.
+    return Scenario(data, Origin(replace(document, data=None), tuple(inside), name, folder))
+
+
+def _find(name: str) -> str | Path:
+    if os.path.exists(name) and not os.path.isdir(name):
+        return name
+    examples = example_paths()
+    if name in examples:
+        return examples[name]
+    if os.path.isdir(name):
+        raise InputError(f"{name}: this is a folder. Name a scenario file in it.")
+    folder, nearby = os.path.dirname(name), []
+    with suppress(OSError, ValueError):
+        files = sorted(os.listdir(folder or "."))
+        nearby = [os.path.join(folder, file) for file in files if file.endswith((".yaml", ".yml", ".json"))]
+    known = nearby if folder else [*examples, *nearby]
+    remedy = suggest(name, known) if known else "Check the path."
+    raise InputError(f"{name}: no such file or bundled example. {remedy}")

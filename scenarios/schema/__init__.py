@@ -1,0 +1,1 @@
+"""The keys of a scenario file, and the values that each may hold."""

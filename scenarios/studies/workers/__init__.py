@@ -1,1 +1,0 @@
-"""Where trials run, and how they are handed out."""

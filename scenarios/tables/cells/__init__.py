@@ -1,1 +1,0 @@
-"""Cells, and what one may say: a station, a time or an amount."""
