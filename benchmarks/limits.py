@@ -24,9 +24,7 @@ from railmarket.studies import repeated_market as periods
 from railmarket.studies.experiment import MAX_ARMS, MAX_TRIALS
 from scenarios.importers.gtfs import feed
 from scenarios.importers.lintim import folder as lintim
-from scenarios.io import archives, syntax, yaml_reader
-from scenarios.io import files as text
-from scenarios.io.tables import reading
+from scenarios.io import files, syntax, tables, yaml_reader
 from scenarios.io.tables.cells import MAX_CELLS, MAX_ROWS
 from scenarios.io.tables.xlsx_reader import MAX_UNPACKED
 from scenarios.schema.limits import MAX_CALLS, MAX_FLOWS, MAX_SERVICES
@@ -65,7 +63,7 @@ class Cost(NamedTuple):
 def cases(ballast: int) -> Iterator[Case]:
     """`ballast` is the number of sound services that share a file with the offending part."""
     for form in _SYNTAXES:
-        for size in (text.MAX_BYTES + 1, 100 * text.MAX_BYTES):
+        for size in (files.MAX_BYTES + 1, 100 * files.MAX_BYTES):
             yield Case("file size", f"{form}, {size // _MB:,} MB", "larger than", partial(_blank, f"a.{form}", size))
         for count in (MAX_SERVICES + 1, 10 * MAX_SERVICES):
             yield Case("services", f"{form}, {count:,}", "services", partial(_scenario, form, count, 2))
@@ -124,7 +122,7 @@ def _imports() -> Iterator[Case]:
     for size in (feed.MAX_BYTES + _MB, 3 * feed.MAX_BYTES):
         yield Case("GTFS zip", f"{size // _MB:,} MB", "unpacks to", partial(_feed, 1, size))
     yield Case("GTFS zip", "packed 1,000 to 1", "packed size", partial(_feed, 1, 1_000 * _MB))
-    for members in (archives.MAX_MEMBERS + 1, 30 * archives.MAX_MEMBERS):
+    for members in (files.MAX_MEMBERS + 1, 30 * files.MAX_MEMBERS):
         yield Case("GTFS zip", f"{members:,} files", "lists more", partial(_feed, members, 0))
     cell = b'<c t="n"><v>1</v></c>'
     for shape, refusal, row, rows in (
@@ -137,8 +135,8 @@ def _imports() -> Iterator[Case]:
     ):
         yield Case("xlsx", shape, refusal, partial(_workbook, row, rows))
     for shape, refusal, line, lines in (
-        ("just past its size", "larger than", "a" * 1022, reading.MAX_BYTES // 1024 + 1),
-        ("ten times its size", "larger than", "a" * 1022, 10 * reading.MAX_BYTES // 1024),
+        ("just past its size", "larger than", "a" * 1022, tables.MAX_BYTES // 1024 + 1),
+        ("ten times its size", "larger than", "a" * 1022, 10 * tables.MAX_BYTES // 1024),
         ("just past its cells", "cells", "a," * 99, MAX_CELLS // 100 + 1),
         ("ten times its cells", "cells", "a," * 99, MAX_CELLS // 10),
         ("just past its rows", "rows", "a,b", MAX_ROWS + 2),

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from market.errors import InputError, suggest
-from scenarios.io.document import Document
+from scenarios.io import Document
 from scenarios.io.syntax import Place
 from scenarios.io.yaml_writer import write_scenario
 from scenarios.overrides import apply, check_settings

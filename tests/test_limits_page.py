@@ -14,10 +14,8 @@ from railmarket.workbench import security_middleware as guard
 from railmarket.workbench.routes import run as running
 from scenarios.importers.gtfs import feed
 from scenarios.importers.lintim import folder as lintim
-from scenarios.io import archives, syntax, yaml_reader
-from scenarios.io import files as text
+from scenarios.io import files, syntax, tables, yaml_reader
 from scenarios.io.tables import cells as table
-from scenarios.io.tables import reading
 from scenarios.io.tables import xlsx_reader as parts
 from scenarios.schema import limits as constants
 from tests.fuzz.__main__ import TARGETS
@@ -42,7 +40,7 @@ SCENARIO = {
 # By how each row starts.
 LIMITS = {
     **{start: getattr(constants, f"MAX_{name}") for start, name in SCENARIO.items()},
-    "Size of a file": text.MAX_BYTES,
+    "Size of a file": files.MAX_BYTES,
     "Nesting": syntax.MAX_DEPTH,
     "What YAML": yaml_reader.MAX_ALIASED,
     "`earlier`": MAX_FLEX_STEPS,
@@ -53,14 +51,14 @@ LIMITS = {
     "`--periods`": periods.MAX_PERIODS,
     "`--points`": frontier.MAX_POINTS,
     "Operators": deviations.MAX_OPERATORS,
-    "Size of a table": reading.MAX_BYTES,
+    "Size of a table": tables.MAX_BYTES,
     "A workbook": parts.MAX_UNPACKED,
     "Rows": table.MAX_ROWS,
     "Cells": table.MAX_CELLS,
     "One cell": table.LONGEST_CELL,
     "Merged": parts.MAX_MERGES,
     "Styles": parts.MAX_SETTINGS,
-    "Files in": archives.MAX_MEMBERS,
+    "Files in": files.MAX_MEMBERS,
     "A GTFS zip": feed.MAX_BYTES,
     "Unpacked size": feed.MAX_RATIO,
     "A file in it": feed._LARGE,

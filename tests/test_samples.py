@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import railmarket
-from scenarios.io.document import read_document
+from scenarios.io import read_document
 
 SAMPLES = Path(__file__).parent / "samples" / "format-1"
 

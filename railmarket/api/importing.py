@@ -61,8 +61,7 @@ def import_bids(
     """
     from scenarios.importers.bids import importer
     from scenarios.importers.bids.importer import Options
-    from scenarios.io.tables.amounts import DECIMAL_MARKS
-    from scenarios.io.tables.times import NUMBER_TIMES
+    from scenarios.io.tables.values import DECIMAL_MARKS, NUMBER_TIMES
 
     for option, given, choices in (
         ("--decimal", decimal, DECIMAL_MARKS),

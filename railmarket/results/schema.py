@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_confi
 from typing_extensions import TypedDict
 
 from market.errors import InputError
-from scenarios.io.document import Document
+from scenarios.io import Document
 from scenarios.scenario import draw_with, scenario_from
 
 FORMAT = 1

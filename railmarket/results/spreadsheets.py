@@ -1,6 +1,5 @@
 """A result as tables for a spreadsheet."""
 
-import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,7 +21,7 @@ from railmarket.results.summaries import (
     stand_ins,
 )
 from railmarket.results.tables import Row, call_rows, flat_indices, service_rows
-from scenarios.io.csv_escape import inert, marked
+from scenarios.io.tables.csv_format import inert, to_csv
 
 _WHO = ("service", "operator", "kind")
 _CALL = ("station", "arrive", "depart", "line", "platform", "flex", "charge", "round")
@@ -121,8 +120,7 @@ def _indices(record: Row) -> list[Row]:
 
 
 def _csv(columns: Sequence[str], rows: Iterable[Row]) -> str:
-    csv.writer(out := io.StringIO()).writerows(chain([columns], ([inert(row.get(c)) for c in columns] for row in rows)))
-    return marked(out.getvalue())
+    return to_csv(columns, (map(row.get, columns) for row in rows))
 
 
 def _cell_text(text: str) -> str:

@@ -22,10 +22,10 @@ from railmarket.results.tables import SERVICE_COLUMNS
 from railmarket.studies.checkpoint import LARGEST, Journal
 from railmarket.studies.experiment import MAX_TRIALS
 from railmarket.studies.trials import SERVICE_TYPES
-from scenarios.io.csv_escape import inert, marked
-from scenarios.io.document import read_document
+from scenarios.io import read_document
 from scenarios.io.files import write_whole
 from scenarios.io.json_format import to_json
+from scenarios.io.tables.csv_format import inert, marked
 from scenarios.scenario import scenario_from
 
 if TYPE_CHECKING:

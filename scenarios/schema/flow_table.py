@@ -10,11 +10,9 @@ from market.errors import InputError, suggest
 from market.times import format_time
 from scenarios.io.name_matching import fold
 from scenarios.io.syntax import Place
-from scenarios.io.tables.amounts import Amounts
+from scenarios.io.tables import read_tables
 from scenarios.io.tables.cells import Cell, CellError, Row, Table, check_computed
-from scenarios.io.tables.reading import read_tables
-from scenarios.io.tables.stations import Stations
-from scenarios.io.tables.times import Clock, is_blank
+from scenarios.io.tables.values import Amounts, Clock, Stations, is_blank
 from scenarios.schema.errors import Fault, show
 from scenarios.schema.limits import FLOW_TYPES, TIMINGS
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 from market.errors import InputError
 from market.times import to_seconds
-from scenarios.io.document import Document, parse_document
+from scenarios.io import Document, parse_document
 from scenarios.io.files import decode, read_bytes
 from scenarios.io.prescan import PIECE, section
 from scenarios.resolve.market import flex_levels_as_drawn

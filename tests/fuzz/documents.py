@@ -11,7 +11,7 @@ from railmarket.cli.arguments import parse_settings, parse_sweeps
 from railmarket.cli.run_summary import tell_findings, tell_run
 from railmarket.simulation.check import inspect_file
 from railmarket.studies.experiment import plan_study
-from scenarios.io.document import read_document
+from scenarios.io import read_document
 from scenarios.scenario import example_paths
 from tests.fuzz.mutation import mutate_document, mutate_text, odd, places
 from tests.markets import layout_market, random_market, rich_market

@@ -10,9 +10,8 @@ from datetime import datetime, time, timedelta
 from openpyxl import Workbook
 
 import railmarket
-from scenarios.io.tables.amounts import Amounts
 from scenarios.io.tables.cells import Cell, CellError, tidy
-from scenarios.io.tables.times import NUMBER_TIMES, Clock
+from scenarios.io.tables.values import NUMBER_TIMES, Amounts, Clock
 from tests.feeds import DATE, STOPS, tables, write_zip
 from tests.fuzz.mutation import NUMBERS, TIMES, mutate_bytes, mutate_text
 from tests.scenarios.test_import_bids import GIVEN, NETWORK, SAVED

@@ -7,8 +7,7 @@ from unittest.mock import patch
 from market.errors import InputError
 from market.times import format_time, parse_time
 from railmarket.studies.stopping_rule import next_look, parse_precision
-from scenarios.io import yaml_events
-from scenarios.io.document import read_document
+from scenarios.io import read_document, yaml_reader
 from scenarios.scenario import example_paths, load_scenario
 from scenarios.schema import size_precheck as census
 from tests.fuzz.mutation import TIMES, TOKENS, mutate_bytes, mutate_text, places
@@ -43,7 +42,7 @@ def large(rng, folder):
     text = rng.choice(list(example_paths().values())).read_text(encoding="utf-8")
     (path := folder / "a").write_text(mutate_text(rng, text, [*TOKENS, *["9999"] * 20]), encoding="utf-8")
     try:
-        with patch.object(census, "PIECE", 500), patch.multiple(yaml_events, _LOOK=200, _REACH=200):
+        with patch.object(census, "PIECE", 500), patch.multiple(yaml_reader, _LOOK=200, _REACH=200):
             census.read_within_limits(path)
     except InputError as error:
         load_scenario(path)

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from scenarios.io.document import read_document
+from scenarios.io import read_document
 
 
 def test_printed_and_written_markets_are_the_same(cli):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.io.document import parse_document
+from scenarios.io import parse_document
 from scenarios.scenario import draw_with, load_scenario
 
 YAML = """\

@@ -5,16 +5,14 @@ import stat
 import pytest
 
 from market.errors import InputError
-from scenarios.io import files as text
-from scenarios.io import yaml_events
-from scenarios.io.document import parse_document, read_document
+from scenarios.io import files, parse_document, read_document, yaml_reader
 from scenarios.io.files import write_whole
 
 
 @pytest.fixture(params=["C", "pure"])
 def parser(request, monkeypatch):
     if request.param == "pure":
-        monkeypatch.setattr(yaml_events, "CParser", None)
+        monkeypatch.setattr(yaml_reader, "CParser", None)
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
@@ -35,7 +33,7 @@ def test_a_legacy_code_page_is_refused_at_its_line(tmp_path):
 
 
 def test_a_file_over_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "MAX_BYTES", 4)
+    monkeypatch.setattr(files, "MAX_BYTES", 4)
     (tmp_path / "a.yaml").write_text("a: 123")
     with pytest.raises(InputError, match="larger than the limit"):
         read_document(tmp_path / "a.yaml")

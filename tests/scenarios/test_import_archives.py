@@ -6,8 +6,8 @@ import zlib
 import pytest
 
 from market.errors import InputError
-from scenarios.io import archives
-from scenarios.io.archives import Archive
+from scenarios.io import files
+from scenarios.io.files import Archive
 
 
 def zipped(files, method=zipfile.ZIP_DEFLATED, **claims):
@@ -36,6 +36,6 @@ def test_methods_that_cannot_be_unpacked_in_pieces_are_refused(method):
 
 @pytest.mark.parametrize(("limit", "value"), [("MAX_MEMBERS", 9), ("_LONGEST_READ", 400)])
 def test_too_many_members_are_refused_by_their_count_or_the_length_of_their_list(monkeypatch, limit, value):
-    monkeypatch.setattr(archives, limit, value)
+    monkeypatch.setattr(files, limit, value)
     with pytest.raises(InputError, match="the zip lists more than the limit"):
         Archive(zipped(dict.fromkeys("0123456789", b"")), "a.zip")

@@ -10,7 +10,7 @@ from openpyxl.xml.constants import SHEET_MAIN_NS
 
 from market.errors import InputError
 from scenarios.importers.bids.importer import Options, import_bids
-from scenarios.io.document import parse_document
+from scenarios.io import parse_document
 from scenarios.scenario import draw_with, load_scenario
 
 NETWORK = """\

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from market.errors import InputError
-from scenarios.io.document import parse_document
+from scenarios.io import parse_document
 from scenarios.scenario import draw_with, load_scenario, scenario_from
 from tests.markets import layout_market
 from tests.scenarios.small_market import services

@@ -6,9 +6,8 @@ import pytest
 
 from market.errors import InputError, suggest
 from scenarios.io import json_format as json_reader
+from scenarios.io import parse_document, yaml_reader
 from scenarios.io import prescan as skimming
-from scenarios.io import yaml_events, yaml_reader
-from scenarios.io.document import parse_document
 from scenarios.io.syntax import Malformed
 from scenarios.resolve import services
 from scenarios.scenario import load_scenario
@@ -125,7 +124,7 @@ LAUGHS = "[&a0 [1], " + "".join(f"&a{n + 1} [{f'*a{n},' * 10}], " for n in range
     ids=["brackets", "indents", "aliases"],
 )
 def test_a_limit_passed_late_in_yaml_is_found_without_what_comes_before(monkeypatch, margin, place, offence, message):
-    monkeypatch.setattr(yaml_events, "_LOOK", 400)
+    monkeypatch.setattr(yaml_reader, "_LOOK", 400)
     items = f"\n{margin * 2}  - id: 1\n{margin * 2}    calls:\n{margin * 2}    - 1"
     # Read from the top, the tag would be refused first.
     text = f"a:\n{margin}- id: !tag\n{margin}- id: 1\n{margin}  list:{items * 100}{place.format(margin)}{offence}"
@@ -135,16 +134,16 @@ def test_a_limit_passed_late_in_yaml_is_found_without_what_comes_before(monkeypa
 
 
 def test_brackets_and_aliases_within_text_pass_no_limit(monkeypatch):
-    monkeypatch.setattr(yaml_events, "_LOOK", 400)
+    monkeypatch.setattr(yaml_reader, "_LOOK", 400)
     for style in ("|", "'"):
         text = f"a: {style}\n" + "  - word\n" * 200 + f"  - {'[' * 60} {LAUGHS}'\nb: 1"
         assert yaml_reader.parse(text)["b"] == 1
 
 
 def test_a_syntax_error_late_in_yaml_is_confirmed_nearby(monkeypatch):
-    monkeypatch.setattr(yaml_events, "_REACH", 50)
-    read, pure = [], yaml_events._pure
-    monkeypatch.setattr(yaml_events, "_pure", lambda text: read.append(text) or pure(text))
+    monkeypatch.setattr(yaml_reader, "_REACH", 50)
+    read, pure = [], yaml_reader._pure
+    monkeypatch.setattr(yaml_reader, "_pure", lambda text: read.append(text) or pure(text))
     with pytest.raises(InputError, match="a:203: not valid YAML"):
         parse_document("a:\n- b:\n" + "  - {at: 7:00}\n" * 200 + "  - c: d: e\n", "a")
     assert max(text.count("at") for text in read) < 10

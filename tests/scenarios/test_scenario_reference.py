@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.io import yaml_reader
-from scenarios.io.document import parse_document
+from scenarios.io import parse_document, yaml_reader
 from scenarios.overrides import parse_value
 from scenarios.scenario import draw_with, load_scenario, scenario_from, scenario_schema
 

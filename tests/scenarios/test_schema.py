@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from market.errors import InputError
-from scenarios.io.document import parse_document
+from scenarios.io import parse_document
 from scenarios.scenario import draw_with, error_at, example_paths, load_scenario, scenario_from
 from tests.scenarios.small_market import YAML, R, S, services, small
 

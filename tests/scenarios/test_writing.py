@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from ruamel.yaml.main import CParser
 
 from market.errors import InputError
-from scenarios.io.document import parse_document, read_document
+from scenarios.io import parse_document, read_document
 from scenarios.io.yaml_writer import to_yaml, write_scenario
 from scenarios.scenario import example_paths
 

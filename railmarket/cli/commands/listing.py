@@ -35,7 +35,7 @@ def examples(
     as_json: JsonOption = False,
 ) -> None:
     """List the bundled examples, or print one."""
-    from scenarios.io.document import read_document
+    from scenarios.io import read_document
     from scenarios.scenario import example_paths
 
     paths = example_paths()

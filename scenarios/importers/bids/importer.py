@@ -18,11 +18,9 @@ from scenarios.importers.bids.services import Entry, Timing, Translator
 from scenarios.importers.bids.wide_form import find_station_column, read_wide
 from scenarios.importers.bids.yaml_insert import splice
 from scenarios.io.files import read_text, write_whole
-from scenarios.io.tables.amounts import Amounts
+from scenarios.io.tables import read_tables
 from scenarios.io.tables.cells import CellError, Table
-from scenarios.io.tables.reading import read_tables
-from scenarios.io.tables.stations import Stations
-from scenarios.io.tables.times import Clock
+from scenarios.io.tables.values import Amounts, Clock, Stations
 from scenarios.io.yaml_writer import check_scenario_path, write_scenario
 from scenarios.scenario import Scenario, Source, load_scenario, source_of
 from scenarios.schema.limits import MAX_SERVICES

@@ -2,7 +2,7 @@
 
 from scenarios.importers.bids.headings import CALL, TERMS, Train, Visit, heading, is_synonym, refuse_near_miss
 from scenarios.io.tables.cells import Cell, CellError, Row, Table
-from scenarios.io.tables.times import has_time, is_blank, says_pass
+from scenarios.io.tables.values import has_time, is_blank, says_pass
 
 _TITLE_ROWS = 100
 _TIMES = {"arrive", "depart", "run"}

@@ -13,10 +13,8 @@ from market.times import short_time, to_minutes, to_seconds
 from scenarios.importers.bids.headings import INTERVALS, NAMES, TERMS, Train, Visit
 from scenarios.io.name_matching import fold
 from scenarios.io.syntax import Place
-from scenarios.io.tables.amounts import Amounts
 from scenarios.io.tables.cells import Cell, CellError, check_computed, tidy
-from scenarios.io.tables.stations import Stations
-from scenarios.io.tables.times import DAY, Clock
+from scenarios.io.tables.values import DAY, Amounts, Clock, Stations
 from scenarios.overrides import parse_value
 from scenarios.plugins import strategy_names
 

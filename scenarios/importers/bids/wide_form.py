@@ -7,8 +7,7 @@ from market.errors import InputError
 from scenarios.importers.bids.headings import TERMS, Train, Visit, heading, refuse_near_miss
 from scenarios.io.name_matching import fold
 from scenarios.io.tables.cells import MAX_CELLS, TOO_MANY_CELLS, Cell, CellError, Row, Table, check_computed, has_failed
-from scenarios.io.tables.stations import Stations, event
-from scenarios.io.tables.times import has_time, is_blank, looks_like_time, says_pass
+from scenarios.io.tables.values import Stations, event, has_time, is_blank, looks_like_time, says_pass
 
 _MARGINS = {"km", "distance", "distance km", "miles", "code", "platform", "note", "notes", "remarks", "comment"}
 _REMARKS = {*_MARGINS, "seats", "days", "runs", "class", "length", "cars", "total", "date", "version"}

@@ -15,7 +15,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from market.errors import InputError, suggest
-from scenarios.io.archives import DAMAGE, Archive
+from scenarios.io.files import DAMAGE, Archive
 
 MAX_BYTES = 4 * 2**30  # unpacked
 MAX_RATIO = 250  # of a large file's size to its packed size; padded timetables reach about 100

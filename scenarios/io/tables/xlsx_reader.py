@@ -30,7 +30,7 @@ from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 
 from market.errors import InputError, suggest
 from market.times import format_time
-from scenarios.io.archives import DAMAGE, Archive
+from scenarios.io.files import DAMAGE, Archive
 from scenarios.io.tables.cells import (
     LONGEST_CELL,
     MAX_CELLS,
@@ -43,7 +43,7 @@ from scenarios.io.tables.cells import (
     check_rows,
     tidy,
 )
-from scenarios.io.tables.times import DAY
+from scenarios.io.tables.values import DAY
 
 MAX_UNPACKED = 100 * 2**20
 MAX_MERGES = 100_000
