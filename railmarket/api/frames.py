@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from market.errors import InputError, suggest
 from railmarket.results.tables import Row
-from scenarios.io.tables.csv_format import to_csv
+from scenarios.io.tables.csv_format import format_csv
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -24,4 +24,4 @@ def frame_of(told: Row, table: str, tables: Tables) -> "DataFrame":
 
 def frame_as_csv(frame: "DataFrame") -> str:
     cells = frame.astype(object).where(frame.notna(), None)
-    return to_csv(frame.columns, cells.itertuples(index=False), line_ending="\n")
+    return format_csv(frame.columns, cells.itertuples(index=False), line_ending="\n")

@@ -21,7 +21,7 @@ from railmarket.results.summaries import (
     stand_ins,
 )
 from railmarket.results.tables import Row, call_rows, flat_indices, service_rows
-from scenarios.io.tables.csv_format import inert, to_csv
+from scenarios.io.tables.csv_format import format_csv, inert
 
 _WHO = ("service", "operator", "kind")
 _CALL = ("station", "arrive", "depart", "line", "platform", "flex", "charge", "round")
@@ -120,7 +120,7 @@ def _indices(record: Row) -> list[Row]:
 
 
 def _csv(columns: Sequence[str], rows: Iterable[Row]) -> str:
-    return to_csv(columns, (map(row.get, columns) for row in rows))
+    return format_csv(columns, (map(row.get, columns) for row in rows))
 
 
 def _cell_text(text: str) -> str:

@@ -183,7 +183,7 @@ def _ambiguous(name: str, readings: dict[str, str], rows: list[int], has_flags: 
     )
 
 
-def to_csv(columns: Iterable[str], rows: Iterable[Iterable[Any]], line_ending: str = "\r\n") -> str:
+def format_csv(columns: Iterable[str], rows: Iterable[Iterable[Any]], line_ending: str = "\r\n") -> str:
     """CSV text that is safe to open in a spreadsheet. None is written as an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator=line_ending)
