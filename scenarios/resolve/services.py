@@ -13,7 +13,7 @@ from scenarios.resolve.side_constraints import Entry
 from scenarios.sampling import distributions
 from scenarios.sampling.distributions import Quantity
 from scenarios.sampling.templates import ServicePlan
-from scenarios.schema.errors import Fault, by_id
+from scenarios.schema.errors import Fault, MissingCharge, by_id
 from scenarios.schema.limits import MAX_ALTERNATIVES, MAX_CALLS, MAX_HOURS, MAX_REPEATED, MAX_SERVICES, filled
 
 # Far finer than cents: ties in the queue go by file order, which would favour the first operator.
@@ -52,7 +52,7 @@ class Planner:
                 others = tuple(self._alternative(service, planned, index) for index in range(len(items)))
                 planned = replace(planned, alternatives=others)
         except Fault as fault:
-            raise Fault(f"service {service['id']} {fault}", *place, *fault.place) from None
+            raise type(fault)(f"service {service['id']} {fault}", *place, *fault.place) from None
         self.queued += len(planned.ids)
         self.entries.append(Entry(service, planned, place))
         return planned
@@ -135,7 +135,7 @@ class Planner:
         if service["max_flex"] < service["flex"]:
             raise Fault(f"has max_flex {service['max_flex']} below its flex {service['flex']}. Raise it.", "max_flex")
         if "charge" not in service and (self.market["pricing"] == "tariff" or not service.get("fixed")):
-            raise Fault('needs a value for "charge", its opening bid. Add one.')
+            raise MissingCharge('needs a value for "charge", its opening bid. Add one.')
         charge, value = service.get("charge", 0), service.get("value")
         if isinstance(charge, int | float) and isinstance(value, int | float) and value < charge:
             raise Fault(f"has value {value} below its charge {charge}. Value is the most it pays: raise it.", "value")

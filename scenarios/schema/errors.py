@@ -35,6 +35,10 @@ class Fault(ValueError):
         self.place: Place = place
 
 
+class MissingCharge(Fault):
+    """A service has no opening bid. The spreadsheet importer adds its own remedy to this error."""
+
+
 def by_id(items: Sequence[dict[str, Any]], noun: str, *place: str) -> dict[str, dict[str, Any]]:
     """The items of the list at a place, whose ids must differ."""
     found: dict[str, dict[str, Any]] = {}

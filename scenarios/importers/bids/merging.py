@@ -11,7 +11,7 @@ from scenarios.io.tables.cells import Cell, CellError
 from scenarios.plugins import strategy_names
 from scenarios.resolve.root import plan
 from scenarios.sampling import distributions
-from scenarios.schema.errors import Fault
+from scenarios.schema.errors import Fault, MissingCharge
 from scenarios.schema.limits import DEFAULTS
 from scenarios.schema.root import validate
 
@@ -81,7 +81,7 @@ def _validate(merged: Data, entries: list[Entry]) -> None:
             # The scenario was valid, so one of its services is faulted only for a clash with a new one.
             entry = next((each for each in entries if f" {each.service['id']}" in message), entries[-1])
             raise CellError(entry.train.id, message) from None
-        if 'needs a value for "charge"' in message:
+        if isinstance(fault, MissingCharge):
             message = message.removesuffix(".") + ", or give --charge."
         elif place[4:] == ("kind",) and "kind" not in entry.service:
             message += " Add a kind to the table, or give --kind."

@@ -16,6 +16,7 @@ from typing import IO
 
 from market.errors import InputError, suggest
 from scenarios.io.files import DAMAGE, Archive
+from scenarios.io.tables.csv_format import commonest_delimiter, csv_reader, line_too_long, split_line
 
 MAX_BYTES = 4 * 2**30  # unpacked
 MAX_RATIO = 250  # of a large file's size to its packed size; padded timetables reach about 100
@@ -84,8 +85,7 @@ class Feed:
     def _lines(self, text: IO[str]) -> Iterator[str]:
         for number, line in enumerate(iter(partial(text.readline, _LONGEST_LINE + 1), ""), 1):
             if len(line) > _LONGEST_LINE:
-                cause = f"the line is longer than the limit of {_LONGEST_LINE:,} characters. Give each row its own."
-                raise self.error(cause, number)
+                raise self.error(line_too_long(_LONGEST_LINE), number)
             yield line
 
     def _check_quotes(self, row: list[str], width: int, line: int) -> None:
@@ -99,11 +99,10 @@ class Feed:
         """Find the header below any title, and start the reader on what follows with the separator that it uses."""
         nearest: list[str] = []
         for self._skipped, line in enumerate(islice(lines, _TITLE_LINES), 1):
-            separator = max(",;\t|", key=line.count)
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            header = ["_".join(cell.strip("\ufeff\"' ").lower().split()) for cell in cells]
+            delimiter = commonest_delimiter(line)
+            header = ["_".join(cell.strip("\ufeff\"' ").lower().split()) for cell in split_line(line, delimiter)]
             if set(required) <= set(header):
-                self._reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+                self._reader = csv_reader(lines, delimiter)
                 return header
             nearest = max(nearest, header, key=lambda names: (len(set(required) & set(names)), len(names)))
         if not any(nearest):

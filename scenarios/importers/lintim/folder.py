@@ -1,6 +1,5 @@
 """A data set's files: rows of fields parted by semicolons, with comments after #."""
 
-import csv
 import math
 import os
 import re
@@ -14,6 +13,7 @@ from market.errors import InputError
 from scenarios.io.files import read_text
 from scenarios.io.name_matching import fold
 from scenarios.io.tables.cells import tidy
+from scenarios.io.tables.csv_format import commonest_delimiter, line_too_long, split_line
 
 _NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _IN_DOUBT = re.compile(r"[1-9]\d{0,2},\d{3}")
@@ -137,17 +137,14 @@ def _lines(path: Path, most: int) -> list[str]:
         raise InputError(f"{path}: the file has more than the limit of {most:,} lines. Use a smaller data set.")
     lines = text.split("\n")
     if len(longest := max(lines, key=len)) > _LONGEST_LINE:
-        raise InputError(
-            f"{path}:{lines.index(longest) + 1}: the line is longer than the limit of {_LONGEST_LINE:,} characters. "
-            "Give each row its own."
-        )
+        raise InputError(f"{path}:{lines.index(longest) + 1}: {line_too_long(_LONGEST_LINE)}")
     return lines
 
 
 def _columns(lines: list[str], keys: Sequence[str]) -> list[str]:
     """LinTim's own order, unless a header names every key: a spreadsheet may have moved or added a column."""
     for line in lines[:_TITLE_LINES]:
-        cells = line.split(max(_DELIMITERS, key=line.count))
+        cells = line.split(commonest_delimiter(line, _DELIMITERS))
         names = ["-".join(_SYNONYMS.get(word, word) for word in fold(cell).split()) for cell in cells]
         if all(names.count(key) == 1 for key in keys):
             return names if names[-1] else names[:-1]
@@ -159,6 +156,5 @@ def _rows(path: Path, lines: list[str], width: int) -> Iterator[tuple[int, list[
     sample = list(islice(filter(None, bare), 200))
     delimiter = max(_DELIMITERS, key=lambda each: sum(line.count(each) >= width - 1 for line in sample))
     for number, line in enumerate(bare, 1):
-        fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if line else []
-        if any(fields := list(map(tidy, fields))):
+        if line and any(fields := list(map(tidy, split_line(line, delimiter)))):
             yield number, fields

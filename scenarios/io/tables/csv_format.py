@@ -24,17 +24,35 @@ from scenarios.io.tables.cells import (
 )
 from scenarios.io.tables.values import Stations
 
-_DELIMITERS = ",;\t|"
+DELIMITERS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=([^\r\n" ])"?[,;\t ]*(?=[\r\n])', re.I)
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]+")
-_NOTHING = _DELIMITERS.encode() + b" \0"  # UTF-16 has a zero beside each
+_NOTHING = DELIMITERS.encode() + b" \0"  # UTF-16 has a zero beside each
 _TIME = re.compile(r"\d{1,2}[:.h]\d\d(:\d\d)?")
+
+
+def csv_reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:
+    """A `csv.reader` that ignores the spaces after a delimiter. It reads lazily, and counts lines in `line_num`."""
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    return next(csv_reader([line], delimiter), [])
+
+
+def commonest_delimiter(line: str, candidates: str = DELIMITERS) -> str:
+    """The candidate that occurs most often in the line. The earlier candidate wins a tie."""
+    return max(candidates, key=line.count)
+
+
+def line_too_long(limit: int) -> str:
+    return f"the line is longer than the limit of {limit:,} characters. Give each row its own."
 
 
 def check_size(content: bytes, name: str) -> None:
     """Before it is decoded, which may take many tries."""
     lines = max(content.count(b"\n"), content.count(b"\r"))
-    if max(map(content.count, _DELIMITERS.encode())) + lines > MAX_CELLS:
+    if max(map(content.count, DELIMITERS.encode())) + lines > MAX_CELLS:
         raise InputError(f"{name}: {TOO_MANY_CELLS}")
     if lines > MAX_ROWS:
         check_rows(sum(bool(line.strip(_NOTHING)) for line in content.splitlines()), name)
@@ -46,7 +64,7 @@ def read_delimited(text: str, name: str, stations: Stations, heading: Callable[[
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
-        delimiter = max(_DELIMITERS, key=lambda each: _sense(text[:100_000], each, stations, heading))
+        delimiter = max(DELIMITERS, key=lambda each: _sense(text[:100_000], each, stations, heading))
     if text.count(delimiter) > MAX_CELLS:
         raise InputError(f"{name}: {TOO_MANY_CELLS}")
     records = _records(text, delimiter, name)
@@ -61,7 +79,7 @@ def read_delimited(text: str, name: str, stations: Stations, heading: Callable[[
 def _sense(text: str, delimiter: str, stations: Stations, heading: Callable[[str], str | None]) -> int:
     score = 0
     with suppress(csv.Error):
-        for record in islice(csv.reader(io.StringIO(text, None), delimiter=delimiter, skipinitialspace=True), 200):
+        for record in islice(csv_reader(io.StringIO(text, None), delimiter), 200):
             words = [tidy(field) for field in record[:200]] if len(record) > 1 else []
             score += sum(bool(_TIME.fullmatch(word) or heading(word) or stations.matches(word)) for word in words)
     return score
@@ -73,7 +91,7 @@ def _records(text: str, delimiter: str, name: str) -> list[list[str]]:
     records: list[list[str]] = []
     try:
         lines = (line[0] for line in _LINE.finditer(text))
-        for record in csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True):
+        for record in csv_reader(lines, delimiter, strict=True):
             records.append(record)
             if max(map(len, record), default=0) > LONGEST_CELL:
                 column = 1 + record.index(max(record, key=len))
