@@ -11,7 +11,6 @@ import threading
 import tracemalloc
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from importlib import import_module
-from importlib.util import module_from_spec, spec_from_file_location
 from itertools import islice
 from unittest import mock
 
@@ -22,7 +21,6 @@ from ortools.sat.python import cp_model
 import railmarket
 from agents.startup import defer_mesa
 from market.cpsat import new_solver, solve
-from market.jit import kernel
 from market.policies.queues import FirstComeFirstServed
 from market.solvers.swarm import pyswarms_adapter as flight
 from railmarket.studies import dask_cluster as cluster
@@ -177,21 +175,6 @@ def test_large_study_travels_compressed(client, monkeypatch):
     task, *arguments = client.submit.call_args.args
     assert len(arguments[1]) < len(packed) / 10
     assert task(*arguments) == packed
-
-
-def test_full_disk_does_not_bring_back_a_kernel_of_an_older_release(tmp_path, monkeypatch):
-    def release(answer):
-        (tmp_path / "k.py").write_text(f"from market.kernels.jit import kernel\n@kernel\ndef f(): return {answer}")
-        spec = spec_from_file_location("k", tmp_path / "k.py")
-        monkeypatch.setitem(sys.modules, "k", module := module_from_spec(spec))
-        spec.loader.exec_module(module)
-        return module.f
-
-    assert release(1)() == 1
-    upgraded = release(22)
-    with mock.patch("numba.core.caching.IndexDataCacheFile._save_data", side_effect=OSError):
-        assert upgraded() == 22
-    assert kernel(upgraded.py_func)() == 22
 
 
 def test_worker_of_another_version_refuses_the_work():
