@@ -3,7 +3,7 @@
 from itertools import combinations_with_replacement, product
 
 from market.economics.bids import Path
-from market.infrastructure.platform_occupation import visits
+from market.infrastructure.occupation import visits
 
 
 def timings(bid, step):
@@ -68,7 +68,7 @@ def free_berths(network, service, times, lines, i, others):
     return [
         visit.berth.part
         for visit in visits(service, i, times, lines)
-        if not any(visit.needs(*closed, network.clearance) for closed in layout.closed)
+        if not visit.meets_closure(layout, network.clearance)
         and not any(
             visit.blocks(other, network.clearance) or visit.crosses(other, layout) is not None for other in there
         )

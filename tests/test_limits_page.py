@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from market.economics.bids import MAX_FLEX_STEPS
-from market.infrastructure import requested_paths as wishes
+from market.infrastructure import conflicts
 from railmarket.simulation import regret as deviations
 from railmarket.studies import experiment
 from railmarket.studies import pareto as frontier
@@ -44,7 +44,7 @@ LIMITS = {
     "Nesting": syntax.MAX_DEPTH,
     "What YAML": yaml_reader.MAX_ALIASED,
     "`earlier`": MAX_FLEX_STEPS,
-    "Trains that": wishes.MAX_NAMED,
+    "Trains that": conflicts.MAX_NAMED,
     "Pairs of": experiment.MAX_ARMS,
     "Negotiations": experiment.MAX_TRIALS,
     "`--jobs`": MAX_JOBS,

@@ -1,1 +1,1 @@
-"""The physical side: the network, services and their paths, and where paths conflict. Times are whole seconds."""
+"""The physical railway: the network, the services that run on it, and their conflicts. Times are whole seconds."""

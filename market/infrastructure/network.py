@@ -1,4 +1,7 @@
-"""Stations, sections and closures, and the lines and platform pools that a route uses."""
+"""The network: its stations, sections and closures, and the lines and platforms that a route uses.
+
+A *section* joins two stations, and a *line* is one of its tracks. A *leg* is a section in one direction.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,20 +14,22 @@ from market.infrastructure.station_layout import Layout
 @dataclass(frozen=True, slots=True)
 class Station:
     id: str
-    platforms: int | tuple[int, int] | Layout | None = None  # one pool, a pool down and a pool up, or no limit
+    # The size of one pool, the sizes of a down pool and an up pool, a layout, or None for no limit.
+    platforms: int | tuple[int, int] | Layout | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Section:
-    ends: tuple[str, str]  # first to second is "down"
+    ends: tuple[str, str]  # the direction from the first to the second is "down"
     km: float
     tracks: int
     headway: int
-    blocks: int | None = None  # signal blocks of equal length
-    sighting: float = 0.0  # metres
-    marketing: tuple[tuple[str, int], ...] = ()  # a kind, and the headway between its trains on any lines
+    blocks: int | None = None  # the number of signal blocks, which are of equal length
+    sighting: float = 0.0  # the sighting distance of signals, in metres
+    marketing: tuple[tuple[str, int], ...] = ()  # kinds of train, each with its marketing headway
 
     def marketing_headway(self, kind: str) -> int:
+        """The least time between two trains of this kind on whichever lines, or 0 if there is no such rule."""
         return next((seconds for name, seconds in self.marketing if name == kind), 0)
 
 
@@ -42,8 +47,8 @@ class PlatformClosure:
     station: str
     start: int
     end: int
-    down: bool | None = None
-    platforms: int = 1
+    down: bool | None = None  # which pool, if the station has one for each direction
+    platforms: int = 1  # how many are closed
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +57,7 @@ class Leg:
 
     section: Section
     down: bool
-    lines: range  # numbered across the whole network; both legs of a single track share theirs
+    lines: range  # numbered through the whole network; the two legs of a single track have the same line
 
     @property
     def ends(self) -> tuple[str, ...]:
@@ -61,26 +66,43 @@ class Leg:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Pool:
-    """Platforms that are interchangeable, unless the station has a layout. Its size is then the number of parts."""
+    """The platforms that a train may use at a station. They are interchangeable, unless the station has a layout."""
 
     station: str
-    size: int | None
+    size: int | None  # the number of platforms, or of the parts of a layout; None for no limit
     first: int = 1  # the number of its first platform at the station
     layout: Layout | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Route:
+    """The way that a service takes through the network. Get one from `Network.route`.
+
+    Plug-ins may rely on these attributes. The others are internal.
+
+    Attributes:
+        stations: The id of each station in order, including those that the train passes without stopping.
+        km: The length of the route.
+    """
+
     stations: tuple[str, ...]
-    legs: tuple[Leg, ...]
-    pools: tuple[Pool, ...]
+    legs: tuple[Leg, ...]  # between each station and the next
+    pools: tuple[Pool, ...]  # at each station
     km: float
     headways: int  # summed over its sections
     has_layout: bool
 
 
 class Network:
-    """A graph of stations and sections."""
+    """A graph of stations and sections.
+
+    Attributes:
+        clearance: How long a platform stays occupied after a departure.
+        line_count: The number of lines in the whole network.
+        layouts: The layouts of the stations that have one.
+        closed_lines: By line, the start and end of each closure. They are sorted, and do not overlap.
+        closed_pools: By pool, the start and end of each closure of one of its platforms.
+    """
 
     def __init__(
         self,
@@ -95,24 +117,26 @@ class Network:
         self._pools: dict[tuple[str, bool], Pool] = {}
         self._routes: dict[tuple[str, ...], Route] = {}
         for section in sections:
-            self._lay(section)
+            self._add_section(section)
         for station in stations:
-            self._pool(station)
+            self._add_station(station)
         self.layouts = [station.platforms for station in stations if isinstance(station.platforms, Layout)]
         self.closed_lines = self._closed_lines([c for c in closures if isinstance(c, LineClosure)])
         self.closed_pools = self._closed_pools([c for c in closures if isinstance(c, PlatformClosure)])
 
     def route(self, stations: tuple[str, ...]) -> Route:
-        """The route through these stations, each adjacent to the next."""
+        """The route through these stations. Raises KeyError unless a section joins each to the next."""
         if stations not in self._routes:
             legs = tuple(self._legs[pair] for pair in pairwise(stations))
+            # The leg that a train arrives by decides its pool. At its origin, the leg that it leaves by does.
             downs = [leg.down for leg in (*legs[:1], *legs)] or [True]
             pools = tuple(self._pools[place] for place in zip(stations, downs, strict=True))
-            km, headways = sum(leg.section.km for leg in legs), sum(leg.section.headway for leg in legs)
+            km = sum(leg.section.km for leg in legs)
+            headways = sum(leg.section.headway for leg in legs)
             self._routes[stations] = Route(stations, legs, pools, km, headways, any(pool.layout for pool in pools))
         return self._routes[stations]
 
-    def _lay(self, section: Section) -> None:
+    def _add_section(self, section: Section) -> None:
         each_way = max(1, section.tracks // 2)
         down = range(self.line_count, self.line_count + each_way)
         up = down if section.tracks == 1 else range(down.stop, down.stop + each_way)
@@ -121,7 +145,7 @@ class Network:
         self._legs[first, second] = Leg(section, True, down)
         self._legs[second, first] = Leg(section, False, up)
 
-    def _pool(self, station: Station) -> None:
+    def _add_station(self, station: Station) -> None:
         if isinstance(station.platforms, tuple):
             down = Pool(station.id, station.platforms[0])
             up = Pool(station.id, station.platforms[1], first=station.platforms[0] + 1)
@@ -132,7 +156,6 @@ class Network:
         self._pools[station.id, True], self._pools[station.id, False] = down, up
 
     def _closed_lines(self, closures: Sequence[LineClosure]) -> dict[int, list[tuple[int, int]]]:
-        """For each line, the periods when it is closed, sorted and merged where they overlap."""
         periods: dict[int, list[tuple[int, int]]] = {}
         for closure in sorted(closures, key=lambda closure: closure.start):
             legs = [self._legs[closure.ends], self._legs[closure.ends[1], closure.ends[0]]]
@@ -152,7 +175,7 @@ class Network:
         return periods
 
     def _closed_pools(self, closures: Sequence[PlatformClosure]) -> dict[Pool, list[tuple[int, int]]]:
-        """For each pool, a period for each platform that is closed; never more at once than the pool has."""
+        """Closures may overlap, but a pool never has more platforms closed at once than it has."""
         changes: dict[Pool, dict[int, int]] = defaultdict(lambda: defaultdict(int))
         for closure in closures:
             pool = self._pools[closure.station, closure.down is not False]
@@ -161,7 +184,7 @@ class Network:
         periods: dict[Pool, list[tuple[int, int]]] = {pool: [] for pool in changes}
         for pool, steps in changes.items():
             wanted = 0
-            since: list[int] = []
+            since: list[int] = []  # for each platform that is closed now, when it closed
             for time in sorted(steps):
                 wanted += steps[time]
                 closed = min(wanted, pool.size or 0)

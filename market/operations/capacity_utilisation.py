@@ -1,35 +1,36 @@
-"""How much of each hour a section's lines are in use."""
+"""Capacity utilisation: the share of each hour in which the lines of a section are occupied. The measure is ours."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 
 from market.economics.bids import Path
-from market.infrastructure.conflicts import Run, runs
 from market.infrastructure.network import Section
+from market.infrastructure.occupation import Run, min_entry_gap, runs
 
 _HOUR = 3600
 
 
 def occupation(paths: Iterable[Path]) -> dict[Section, dict[int, float]]:
-    """By section and hour, the share of the time that its busier direction needs, over all that direction's lines.
+    """By section and hour, the utilisation of its busier direction, as a mean over the lines of that direction.
 
-    From its entry, a train needs the least time after which the next one on its line could enter. So a full line
-    comes to 1, whether it is full of like trains or of a few that differ in speed or direction.
+    A train occupies its line from its entry until the earliest time at which the next train there could enter. So a
+    full line comes to 1, whether it has many similar trains or a few that differ in speed or direction.
     """
     on_line: dict[tuple[Section, range, int], list[Run]] = defaultdict(list)
     for path in paths:
         for (leg, run), line in zip(runs(path.service, path.times), path.lines, strict=True):
             on_line[leg.section, leg.lines, line].append(run)
-    needed: dict[tuple[Section, range, int], float] = defaultdict(float)
+    by_direction: dict[tuple[Section, range, int], float] = defaultdict(float)
     for (section, lines, _), trains in on_line.items():
         trains.sort(key=lambda run: run.enter)
+        # The last train counts as if an identical one followed it.
         for run, following in zip(trains, [*trains[1:], trains[-1]], strict=True):
-            gained = following.leave - following.enter if following.down == run.down else 0
-            until = run.enter + section.headway + max(0, run.leave - run.enter - gained)
+            running_times = run.leave - run.enter, following.leave - following.enter
+            until = run.enter + min_entry_gap(*running_times, following.down == run.down, section.headway)
             for hour in range(run.enter // _HOUR, (until - 1) // _HOUR + 1):
                 seconds = min(until, (hour + 1) * _HOUR) - max(run.enter, hour * _HOUR)
-                needed[section, lines, hour] += seconds / _HOUR / len(lines)
+                by_direction[section, lines, hour] += seconds / _HOUR / len(lines)
     shares: dict[Section, dict[int, float]] = defaultdict(dict)
-    for (section, _, hour), share in needed.items():
+    for (section, _, hour), share in by_direction.items():
         shares[section][hour] = max(share, shares[section].get(hour, 0))
     return shares

@@ -1,7 +1,7 @@
 """The policies m0, m1 and m1-star, which take the wishes as a draft timetable and remove its conflicts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from market.economics.allocation import Allocation
@@ -11,6 +11,7 @@ from market.policies.base import Capabilities, Policy, option
 if TYPE_CHECKING:
     from numpy.random import Generator
 
+    from market.solvers.repair import RepairSettings
     from market.timetable.timetable import Timetable
 
 
@@ -21,8 +22,6 @@ class M0(Policy):
     capabilities = Capabilities(repairs=True, retimes=True)
 
     name: ClassVar[str] = "m0"
-    displaces_departures: ClassVar[bool] = False
-    displaces_platforms: ClassVar[bool] = False
 
     lines: Literal["trial", "speed"] = option("trial", "trial takes the cheapest line; speed shares them out first")
     costs: Literal["kind", "passengers"] = option("kind", "what a delay is weighed by: kind or passengers")
@@ -34,9 +33,24 @@ class M0(Policy):
     least_dwell: float | None = option(None, "the minutes to which a late train may cut a stop on its way", 0, 1e6)
 
     def allocate(self, bids: Sequence[Bid], agreed: "Timetable", rng: "Generator") -> Allocation:
-        from market.solvers.repair.scheduler import repair
+        from market.solvers.repair import repair
 
-        return Allocation(repair(bids, agreed, self))
+        return Allocation(repair(bids, agreed, self._settings()))
+
+    def _settings(self) -> "RepairSettings":
+        from market.solvers.repair import RepairSettings
+
+        return RepairSettings(
+            name=self.name,
+            displaces_departures=False,
+            displaces_platforms=False,
+            lines=self.lines,
+            costs=self.costs,
+            kind_costs=self.kind_costs,
+            order=self.order,
+            priority=self.priority,
+            least_dwell=self.least_dwell,
+        )
 
 
 @dataclass(frozen=True)
@@ -44,9 +58,11 @@ class M1(M0):
     """As m0, but on a line or at a station's exit it delays whichever train costs less."""
 
     name: ClassVar[str] = "m1"
-    displaces_departures: ClassVar[bool] = True
 
     displaced: Literal["reset", "keep"] = option("reset", "a displaced train starts afresh (reset) or late (keep)")
+
+    def _settings(self) -> "RepairSettings":
+        return replace(super()._settings(), displaces_departures=True, keeps_delays=self.displaced == "keep")
 
 
 @dataclass(frozen=True)
@@ -54,4 +70,6 @@ class M1Star(M1):
     """As m1, and at a platform too it delays whichever train costs less."""
 
     name: ClassVar[str] = "m1-star"
-    displaces_platforms: ClassVar[bool] = True
+
+    def _settings(self) -> "RepairSettings":
+        return replace(super()._settings(), displaces_platforms=True)

@@ -9,7 +9,6 @@ from numpy.random import Generator
 from market.economics.allocation import Allocation
 from market.economics.bids import Bid
 from market.errors import InputError
-from market.policies.repair import M1Star
 from market.solvers.exact.bounds import Prover
 from market.solvers.lns.search import NeighbourhoodSearch
 from market.solvers.objectives import check_weights
@@ -24,10 +23,6 @@ _BEFORE_A_BOUND = 0.6  # the share of a time limit that goes to the search
 _BEFORE_A_PROOF = 0.45
 _BEFORE_A_GOAL = 0.4
 _SECONDS_A_BID = 0.08  # and before a proof at most this, since a small market is then settled
-
-
-class _Start(M1Star):
-    name = "search, under the objective delay,"
 
 
 class Search:
@@ -57,13 +52,13 @@ class Search:
     def _lessen_delays(self, bids: Sequence[Bid], agreed: Timetable, rng: Generator) -> Allocation:
         """It starts from m1-star, which is sure to place every train."""
         from market.solvers.lns.min_delay import minimise_delay  # other objectives start sooner without these
-        from market.solvers.repair.scheduler import repair
+        from market.solvers.repair import RepairSettings, repair
 
         if self._options.weights is not None:
             raise InputError(
                 "policy.weights cannot be used with the objective delay. Add --set market.objective=utility."
             )
-        start = repair(bids, agreed, _Start())
+        start = repair(bids, agreed, RepairSettings(name="search, under the objective delay,"))
         return Allocation(minimise_delay(start, agreed, self._options.effort, self._budget, rng))
 
     def _pursue_goal(self, bids: Sequence[Bid], agreed: Timetable, rng: Generator) -> Allocation:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from heapq import heappop, heappush
 
 from market.economics.bids import Path
-from market.infrastructure.conflicts import Stay, stays
 from market.infrastructure.network import Network, Pool
+from market.infrastructure.occupation import Stay, stays
 
 
 def name_platforms(network: Network, paths: Sequence[Path]) -> dict[tuple[str, str], str]:

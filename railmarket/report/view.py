@@ -8,8 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate, cycle, pairwise
 
 from market.economics.indices import minutes_late
-from market.infrastructure.conflicts import Conflict
-from market.infrastructure.requested_paths import place_requested_paths
+from market.infrastructure.conflicts import Conflict, place_requested_paths
 from market.infrastructure.service import Service
 from market.operations.capacity_utilisation import occupation
 from market.times import parse_time

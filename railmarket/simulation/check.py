@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from market.errors import InputError
-from market.infrastructure.conflicts import Conflict
-from market.infrastructure.requested_paths import place_requested_paths
+from market.infrastructure.conflicts import Conflict, place_requested_paths
 from market.infrastructure.service import Service
 from market.solvers.fixed_trains import place_fixed_trains
 from market.times import format_time

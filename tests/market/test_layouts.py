@@ -1,8 +1,11 @@
 """Markets with station layouts. The checker passes each result."""
 
+import pickle
+
 import pytest
 
 import railmarket
+from market.infrastructure.conflicts import place_requested_paths
 from tests.brute_force import free_paths, most_utility
 from tests.markets import corridor, granted, layout_market, stage, train
 
@@ -122,3 +125,13 @@ def test_train_that_passes_a_pool_with_no_clearance_still_has_a_platform():
     scenario = corridor(train("X", "7:00", "ABC"), platforms=2)
     scenario["network"]["clearance"] = 0
     assert [call["platform"] for call in railmarket.run(scenario, "fcfs").timetable[0]["calls"]] == ["1"] * 3
+
+
+def test_network_and_services_can_be_pickled_with_their_layouts():
+    timetable, bids = stage(layout_market(0, trains=9))
+    network, services = pickle.loads(pickle.dumps((timetable.network, [bid.service for bid in bids])))
+    assert network.layouts
+    assert [service.times for service in services] == [bid.service.times for bid in bids]
+    assert place_requested_paths(network, services) == place_requested_paths(
+        timetable.network, [bid.service for bid in bids]
+    )

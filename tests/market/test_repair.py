@@ -5,7 +5,7 @@ import random
 import pytest
 
 import railmarket
-from market.solvers.repair import scheduler as sweep
+from market.solvers import repair
 from tests.market.test_layouts import at_b, local, station
 from tests.markets import corridor, granted, layout_market, random_market, rich_market, train
 
@@ -45,7 +45,7 @@ def placeable(scenario):
 MARKETS = {
     "pools": lambda seed: random_market(seed, trains=16),
     "layouts": lambda seed: layout_market(seed, trains=14),
-    "bonds": lambda seed: rich_market(seed, bundles=8),
+    "side constraints": lambda seed: rich_market(seed, bundles=8),
 }
 
 
@@ -65,7 +65,7 @@ def test_every_request_is_placed_without_conflict_under_any_options(market, seed
 def test_trains_that_are_set_aside_are_placed_last_without_conflict(market, monkeypatch):
     scenarios = [railmarket.load(placeable(MARKETS[market](seed))) for seed in range(5)]
     usual = [run(scenario, "m1-star", order="priority").timetable for scenario in scenarios]
-    monkeypatch.setattr(sweep, "RETREATS_PER_CALL", 0)
+    monkeypatch.setattr(repair, "MAX_BACKTRACKS_PER_CALL", 0)
     results = [run(scenario, "m1-star", order="priority") for scenario in scenarios]
     assert all(result.indices["granted"] == result.indices["requested"] for result in results)
     assert [result.timetable for result in results] != usual
@@ -200,7 +200,7 @@ def test_return_working_waits_for_its_late_outward_train():
 
 def test_return_working_waits_for_an_outward_train_that_is_set_aside(monkeypatch):
     """P has the single line until 7:26, so out runs from 7:29 to 7:49."""
-    monkeypatch.setattr(sweep, "RETREATS_PER_CALL", 0)
+    monkeypatch.setattr(repair, "MAX_BACKTRACKS_PER_CALL", 0)
     back = train("back", "7:30", "ABC", turnaround={"after": "out", "least": 5})
     trains = train("P", "7:00", "ABC", dwell=6), train("out", "7:00", "CBA"), back
     assert departures(run(owned(*trains, tracks=1, platforms=1), "m1")) == {"P": "7:00", "out": "7:29", "back": "7:54"}
@@ -240,6 +240,6 @@ def test_even_spacing_is_refused_by_name(policy):
         ({"order": "size"}, "priority"),
     ],
 )
-def test_bad_option_is_told_its_remedy(options, message):
+def test_error_for_a_bad_option_gives_the_remedy(options, message):
     with pytest.raises(railmarket.InputError, match=message):
         run(slow_then_fast(), "m1", **options)

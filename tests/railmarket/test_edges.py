@@ -106,6 +106,6 @@ def test_a_workbook_that_finds_no_room_for_its_temporary_files_costs_no_other_fi
 
 
 def test_the_conflicts_of_a_crowd_do_not_grow_as_its_square(cli, monkeypatch):
-    monkeypatch.setattr("market.infrastructure.requested_paths.MAX_NAMED", 2)
+    monkeypatch.setattr("market.infrastructure.conflicts.MAX_NAMED", 2)
     crowd = corridor(*(train(f"T{n}", "7:00", "ABC") for n in range(10)), platforms=1)
     assert len(cli("check", write(crowd), "--json").json["conflicts"]) == 1 + 8 * 2

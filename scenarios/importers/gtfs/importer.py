@@ -8,7 +8,7 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from market.errors import InputError
-from market.infrastructure.requested_paths import place_requested_paths
+from market.infrastructure.conflicts import place_requested_paths
 from scenarios.importers.gtfs.corridor import find_corridor
 from scenarios.importers.gtfs.feed import Feed
 from scenarios.importers.gtfs.infrastructure import TRACKS

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate, product
 from typing import NamedTuple
 
-from market.infrastructure.conflicts import Run, runs, stays
+from market.infrastructure.occupation import Run, runs, stays
 from market.infrastructure.service import Service
 
 TRACKS = (1, 2, 4, 6)
@@ -64,7 +64,7 @@ def _misfits(trains: Sequence[Run], tracks: int, headway: int) -> int:
         for number in range(max(1, tracks // 2)):
             line = lines[run.down and tracks > 1, number]
             at = bisect(line, run.enter, key=lambda other: other.enter)
-            if not any(run.clashes(other, headway) for other in line[max(0, at - 1) : at + 1]):
+            if not any(run.conflicts_with(other, headway) for other in line[max(0, at - 1) : at + 1]):
                 line.insert(at, run)
                 break
         else:
