@@ -6,6 +6,7 @@ Adds a table's services to a scenario, and writes the outcome.
 import os
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,14 +17,17 @@ from scenarios.importers.bids.long_form import find_header, read_long
 from scenarios.importers.bids.merging import merge
 from scenarios.importers.bids.services import Entry, Timing, Translator
 from scenarios.importers.bids.wide_form import find_station_column, read_wide
-from scenarios.importers.bids.yaml_insert import splice
+from scenarios.io import yaml_reader
 from scenarios.io.files import read_text, write_whole
+from scenarios.io.syntax import Malformed
 from scenarios.io.tables import read_tables
 from scenarios.io.tables.cells import CellError, Table
 from scenarios.io.tables.values import Amounts, Clock, Stations
-from scenarios.io.yaml_writer import check_scenario_path, write_scenario
+from scenarios.io.yaml_writer import append_items, check_scenario_path, write_scenario
 from scenarios.scenario import Scenario, Source, load_scenario, source_of
+from scenarios.schema.errors import Fault
 from scenarios.schema.limits import MAX_SERVICES
+from scenarios.schema.root import validate
 
 
 @dataclass(frozen=True)
@@ -132,10 +136,24 @@ def _translate(
 def _write(before: Data, after: Data, source: str | None, out: Path, notes: list[str]) -> None:
     is_yaml = source is not None and not any(name.lower().endswith(".json") for name in (source, out.name))
     text = read_text(source) if source and is_yaml else ""
-    if text and (spliced := splice(text, before, after)):
-        write_whole(out, spliced)
+    if text and (extended := _append_to_yaml(text, before, after)):
+        write_whole(out, extended)
         return
     comments = [found[1] for line in text.split("\n") if (found := re.search(r"(?:^|\s)# ?(.*)", line))]
     if comments:
         notes.append("The scenario had to be laid out afresh. Its comments are gathered at the top.")
     write_scenario(after, out, header="\n".join(comments))
+
+
+def _append_to_yaml(text: str, before: Data, after: Data) -> str | None:
+    """The scenario's text with the new services and operators. None if its layout does not allow appending."""
+    old = before.get("operators", [])
+    additions: dict[Any, list[Data]] = {
+        ("operators", index, "services"): operator.get("services", [])[len(old[index].get("services", [])) :]
+        for index, operator in enumerate(after["operators"][: len(old)])
+    }
+    with suppress(Malformed, Fault):
+        extended = append_items(text, additions | {("operators",): after["operators"][len(old) :]})
+        if validate(yaml_reader.parse(extended)) == after:
+            return extended
+    return None
