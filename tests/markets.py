@@ -4,6 +4,8 @@ import random
 from contextlib import suppress
 from itertools import pairwise
 
+import pytest
+
 import railmarket
 from market.policies import POLICIES
 from market.times import format_time
@@ -17,6 +19,11 @@ WITHIN_FLEX = [
     name for name, policy in POLICIES.items() if not policy.capabilities.repairs
 ]  # policies that keep rule 1
 LEVELS = [{}, {"earlier": 2, "later": 2}, {"earlier": 5, "later": 5, "extension": 10}]
+
+
+def seeds(quick, total):
+    """The seeds from 0 to `total`, as test parameters. All but the first `quick` are marked slow."""
+    return [*range(quick), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, total))]
 
 
 def train(name, start, route="AB", run=10, dwell=None, **keys):

@@ -6,7 +6,7 @@ import railmarket
 from market.economics.pricing import capacity_minutes
 from railmarket.results.price_breakdown import Review
 from tests.market.test_side_constraints import owned, possible, reasons
-from tests.markets import corridor, granted, random_market, rich_market, train
+from tests.markets import corridor, granted, random_market, rich_market, seeds, train
 
 
 def charges(result):
@@ -17,7 +17,7 @@ def rivals(*bids, **keys):
     return corridor(*(train(f"T{n}", "7:00", charge=bid) for n, bid in enumerate(bids)), rounds=1, **keys)
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", seeds(quick=14, total=30))
 def test_vcg_operator_pays_its_capacity_cost_and_what_the_others_would_gain_without_it(seed):
     result, sets = railmarket.run(rich_market(seed), "vcg"), possible(seed)
     assert granted(result) == granted(railmarket.run(rich_market(seed), "auction"))

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -6,7 +7,7 @@ import pytest
 import railmarket
 from market.policies import POLICIES
 from railmarket.checker import check_result
-from tests.markets import corridor, random_market, timeless, train
+from tests.markets import corridor, random_market, seeds, timeless, train
 
 
 def granted(result):
@@ -56,6 +57,7 @@ def test_paper_swarm_refuses_thirteen_bids_and_names_a_policy_that_takes_them():
         railmarket.run(corridor(train("R", "7:00", repeat={"count": 13, "every": 5})), "pso-2012")
 
 
+@pytest.mark.slow
 def test_swarms_leave_no_trace_outside_the_run(tmp_path):
     script = """
 import logging, numpy, railmarket
@@ -71,6 +73,19 @@ assert numpy.random.random() == numpy.random.RandomState(7).random()
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.parametrize("argument", ["--help", "policies"])
+def test_help_and_the_list_of_policies_import_neither_numba_nor_ortools(argument):
+    script = """
+import atexit, sys
+from railmarket.cli import main
+atexit.register(lambda: print(sorted({"numba", "ortools"} & set(sys.modules))))
+main()
+"""
+    lines = subprocess.check_output([sys.executable, "-c", script, argument], encoding="utf-8").splitlines()
+    assert len(lines) > 10
+    assert lines[-1] == "[]"
+
+
 @pytest.mark.parametrize("policy", POLICIES)
 def test_same_seed_gives_the_same_result(policy):
     first, second, other = (timeless(railmarket.run("ho2012", policy, seed=seed)) for seed in (1, 1, 2))
@@ -79,13 +94,19 @@ def test_same_seed_gives_the_same_result(policy):
 
 
 @pytest.mark.parametrize("policy", POLICIES)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(quick=8, total=25))
 def test_every_policy_keeps_the_rules_over_several_rounds_of_a_random_market(policy, seed):
     scenario = random_market(seed, trains=5)
     scenario["market"].update(rounds=3, retime=seed % 2 == 1 and policy not in ("vcg", "ascending"))
     scenario["operators"][0]["strategy"] = "linear"
     for service in scenario["operators"][0]["services"]:
         service.update(max_flex=2, value=160)
-    result = railmarket.run(scenario, policy, seed=seed)
-    assert check_result(result.to_dict()) == []
+    result = railmarket.run(scenario, policy, seed=seed)  # this raises if the checker finds a broken rule
+    services = [service["id"] for operator in scenario["operators"] for service in operator["services"]]
+    assert sorted(row["service"] for row in result.timetable + result.refused) == sorted(services)
+    saved = json.loads(json.dumps(result.to_dict()))
+    assert check_result(saved) == []
+    # The checker does look at this result: it objects when one of the paths is changed.
+    saved["timetable"][0]["charge"] += 1000
+    assert check_result(saved) != []
     assert all(row["detail"] and not row["detail"].endswith(": ") for row in result.refused)

@@ -7,7 +7,7 @@ import pytest
 import railmarket
 from market.policies.queues import Fuzzy
 from tests.market.test_side_constraints import owned, possible, reasons
-from tests.markets import corridor, granted, rich_market, stage, train
+from tests.markets import corridor, granted, rich_market, seeds, stage, train
 
 
 def winner(*trains, policy="priority", settings=None, **market):
@@ -42,7 +42,7 @@ def test_one_train_of_higher_priority_outweighs_any_number_below_it():
     assert winner(train("P", "7:04", run=5), train("Q", "7:10", run=5), slow) == "F"
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", seeds(quick=14, total=30))
 def test_priority_admits_bundles_in_the_order_that_brute_force_does(seed):
     def weakness(service, bid):
         return not (service.series or service.kind == "freight"), -bid.charge
@@ -103,7 +103,7 @@ def test_cap_on_an_unknown_operator_names_the_nearest():
         railmarket.run(incumbent_and_entrant(), "fair", settings={"policy.caps": {"opp0": 0.5}})
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", seeds(quick=14, total=30))
 def test_fair_reaches_the_highest_floor_and_the_most_utility_above_it_by_brute_force(seed):
     _, bids = stage(rich_market(seed))
     requested = Counter(bid.service.operator for bid in bids if not bid.service.alternative_to)
