@@ -6,12 +6,12 @@ import os
 import random
 import runpy
 import socket
+import subprocess
 import sys
 import threading
 import tracemalloc
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from importlib import import_module
-from itertools import islice
 from unittest import mock
 
 import numpy as np
@@ -22,7 +22,7 @@ import railmarket
 from agents.startup import defer_mesa
 from market.cpsat import new_solver, solve
 from market.policies.queues import FirstComeFirstServed
-from market.solvers.swarm import pyswarms_adapter as flight
+from market.solvers.swarm import pyswarms_adapter
 from railmarket.studies import dask_cluster as cluster
 from railmarket.studies.experiment import Trial
 
@@ -90,16 +90,55 @@ def test_importing_pyswarms_leaves_the_folder_the_logs_and_the_environment_alone
         monkeypatch.setenv(name, value)
     before = logging.root.level, logging.root.handlers[:], dict(os.environ)
     forget("pyswarms")
-    runpy.run_path(flight.__file__)
+    runpy.run_path(pyswarms_adapter.__file__)
     assert (logging.root.level, logging.root.handlers, dict(os.environ)) == before
     assert os.listdir() == ["log.ini"]
 
 
-def climb(seed, particles=10, iterations=30, pulls=(0.7, 1.5, 1.5)):
-    """The best of x + y on the unit square."""
-    rng = np.random.default_rng(seed)
-    bests = flight.fly(lambda at: at.sum(axis=1), rng.random((particles, 2)), (np.zeros(2), np.ones(2)), pulls, rng)
-    return [best for best, _ in islice(bests, iterations)]
+def climb(seed, particles=10, iterations=30, w=0.7):
+    """Maximise x + y on the unit square. Returns the best value, and the positions in each iteration."""
+    rng, visited = np.random.default_rng(seed), []
+
+    def fitness(positions):
+        visited.append(positions.tolist())
+        return positions.sum(axis=1)
+
+    settings = pyswarms_adapter.SwarmSettings(particles, iterations, w, 1.5, 1.5)
+    best, _ = pyswarms_adapter.maximise(fitness, rng.random((particles, 2)), (np.zeros(2), np.ones(2)), settings, rng)
+    return best, visited
+
+
+USERS_OWN_SWARM = """
+import logging, os, numpy, pyswarms
+numpy.random.seed(3)
+optimiser = pyswarms.single.GlobalBestPSO(8, 2, {"w": 0.7, "c1": 1.5, "c2": 1.5})
+print(optimiser.optimize(lambda at: (at**2).sum(axis=1), 10, verbose=False), optimiser.top.neighbor_idx.shape)
+print(pyswarms.backend.operators.np is numpy, logging.config.dictConfig.__module__, os.environ.get("LOG_CFG"))
+print(logging.root.level, [type(handler).__name__ for handler in logging.root.handlers], os.listdir())
+"""
+
+
+@pytest.mark.slow
+def test_users_own_pyswarms_behaves_as_if_ours_had_never_run(tmp_path):
+    def output(name, script):
+        (tmp_path / name).mkdir()
+        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path / name, text=True)
+
+    ours = "import railmarket; railmarket.run('ho2012', 'pso-2012')"
+    alone = output("alone", USERS_OWN_SWARM)
+    assert "report.log" in alone
+    assert output("after ours", ours + USERS_OWN_SWARM) == alone
+    assert output("imported first", "import pyswarms; " + ours + USERS_OWN_SWARM) == alone
+
+
+def test_swarm_moves_as_pyswarms_own_topology_would_with_the_same_random_numbers(monkeypatch):
+    start = np.random.default_rng(0).random((3, 5, 2))
+    options = {"w": 0.7, "c1": 1.5, "c2": 2.0}
+    swarm = pyswarms_adapter.Swarm(start[0], start[1], options=options, pbest_pos=start[2], best_pos=start[2, 0])
+    topology = pyswarms_adapter._TOPOLOGY
+    monkeypatch.setattr(np.random, "uniform", np.random.default_rng(1).uniform)
+    theirs = pyswarms_adapter.Star.compute_velocity(topology, swarm)
+    assert (topology.compute_velocity(swarm, np.random.default_rng(1)) == theirs).all()
 
 
 def test_swarms_on_threads_fly_as_they_do_alone_and_leave_global_generators_alone():
@@ -111,7 +150,7 @@ def test_swarms_on_threads_fly_as_they_do_alone_and_leave_global_generators_alon
 
 @pytest.mark.filterwarnings("error")
 def test_swarm_of_the_greatest_inertia_stops_at_its_bounds():
-    assert climb(0, iterations=400, pulls=(10, 1.5, 1.5))[-1] == 2
+    assert climb(0, iterations=400, w=10)[0] == 2
 
 
 def test_swarm_takes_memory_in_proportion_to_its_particles():
@@ -120,7 +159,7 @@ def test_swarm_takes_memory_in_proportion_to_its_particles():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2_000_000  # a table of neighbours would take 32 MB
-    assert not flight._TOPOLOGY.neighbor_idx.size  # nor did an earlier swarm leave one
+    assert not pyswarms_adapter._TOPOLOGY.neighbor_idx.size  # nor did an earlier swarm leave one
 
 
 @pytest.mark.parametrize(("high", "status"), [(2**61, "MODEL_INVALID"), (0, "INFEASIBLE")])

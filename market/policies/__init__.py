@@ -4,23 +4,23 @@ The first line of a class's docstring is what `railmarket policies` shows. Each 
 allocates, so that listing the policies, or refusing a bad option, does not wait for numba.
 """
 
-from market.policies import auctions, metaheuristics, queues, repair, rules, search
+from market.policies import auctions, optimisers, queues, repair
 from market.policies.base import Policy
 
 POLICIES: dict[str, type[Policy]] = {
-    "search": search.Search,
+    "search": optimisers.Search,
     "fcfs": queues.FirstComeFirstServed,
     "hwtp": queues.HighestWillingnessToPay,
     "fuzzy": queues.Fuzzy,
-    "priority": rules.Priority,
-    "fair": rules.Fair,
+    "priority": optimisers.Priority,
+    "fair": optimisers.Fair,
     "auction": auctions.PayAsBid,
     "vcg": auctions.Vickrey,
     "ascending": auctions.Ascending,
-    "exact": search.Exact,
-    "ga": metaheuristics.Genetic,
-    "pso": metaheuristics.ParticleSwarm,
-    "pso-2012": metaheuristics.ParticleSwarm2012,
+    "exact": optimisers.Exact,
+    "ga": optimisers.Genetic,
+    "pso": optimisers.ParticleSwarm,
+    "pso-2012": optimisers.ParticleSwarm2012,
     "m0": repair.M0,
     "m1": repair.M1,
     "m1-star": repair.M1Star,

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from market.economics.allocation import Allocation
 from market.economics.bids import Bid
+from market.errors import InputError
 from market.policies.base import Capabilities, Policy, option
-from market.policies.search import SearchingPolicy
+from market.policies.optimisers import SearchingPolicy
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -22,21 +23,25 @@ class PayAsBid(SearchingPolicy):
     capabilities = Capabilities(payment="bid", retimes=True)
 
     def allocate(self, bids: Sequence[Bid], agreed: "Timetable", rng: "Generator") -> Allocation:
-        from market.solvers.sealed_auction import Auction
+        from market.solvers.auctions import determine_winners
+        from market.solvers.problem import AllocationProblem
 
-        return Auction(self, agreed.time_budget).allocate(bids, agreed, rng)
+        problem = AllocationProblem(bids, agreed, agreed.movable())
+        return determine_winners(problem, self.effort, agreed.time_budget, rng).allocation()
 
 
 @dataclass(frozen=True)
-class Vickrey(PayAsBid):
+class Vickrey(SearchingPolicy):
     """The allocation of auction, where each operator pays the harm that it does to the others and the provider."""
 
     capabilities = Capabilities(payment="vcg", retimes=True)
 
     def allocate(self, bids: Sequence[Bid], agreed: "Timetable", rng: "Generator") -> Allocation:
-        from market.solvers.sealed_auction import Vickrey
+        from market.solvers.auctions import vcg_auction
+        from market.solvers.problem import AllocationProblem
 
-        return Vickrey(self, agreed.time_budget).allocate(bids, agreed, rng)
+        _refuse_retiming("vcg", agreed)
+        return vcg_auction(AllocationProblem(bids, agreed), agreed.terms, self.effort, agreed.time_budget, rng)
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,16 @@ class Ascending(Policy):
     )
 
     def allocate(self, bids: Sequence[Bid], agreed: "Timetable", rng: "Generator") -> Allocation:
-        from market.solvers.ascending_auction import Ascending
+        from market.solvers.auctions import clock_auction
+        from market.solvers.problem import AllocationProblem
 
-        return Ascending(self, agreed.time_budget).allocate(bids, agreed, rng)
+        _refuse_retiming("ascending", agreed)
+        return clock_auction(AllocationProblem(bids, agreed), agreed.terms, self.increment, agreed.time_budget)
+
+
+def _refuse_retiming(policy: str, agreed: "Timetable") -> None:
+    if agreed.terms.retime:
+        raise InputError(
+            f"{policy} cannot re-time: it sets a price for each path as offered. "
+            "Set market.retime to false, or use the policy auction."
+        )

@@ -1,138 +1,154 @@
-"""The most utility, subject to a floor under how well each operator is served and to caps on their shares."""
+"""The most utility, subject to a floor under the service that each operator gets, and caps on operators' shares.
+
+With n(i) paths granted to operator i out of r(i) requested, the constraints are
+
+    n(i) ≥ floor × r(i)    and    n(i) ≤ cap(i) × all paths granted.
+
+If the floor cannot be met, bisection finds the highest that can, with one neighbourhood search for each trial. A cap
+depends on the total number of paths, which is not known in advance. So caps become *quotas*, which are numbers of
+paths, and the quotas are lowered until the solution keeps the caps. The design is ours.
+"""
 
 import math
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.random import Generator
 
 from market.economics.allocation import Allocation
 from market.economics.bids import Bid
-from market.errors import InputError, suggest
-from market.solvers.lns.search import NeighbourhoodSearch
+from market.solvers.lns import NeighbourhoodSearch
 from market.solvers.problem import AllocationProblem
 from market.time_budget import TimeBudget
 from market.timetable.arrays import UNPLACED, Solution
 from market.timetable.timetable import Timetable
 
-if TYPE_CHECKING:
-    from market.policies import rules as policies
-
-_TRIAL = 0.3  # the effort of a search that only tests a floor, and each search's share of the time left
+_TRIAL_SHARE = 0.3  # of the effort, or of the time left, for a search that only tests a floor
+_FINAL_SHARE = 0.7  # of the time left, for the search that follows. Lower quotas may need more searches after it
 _ROUNDING = 1e-9  # so that 0.7 of 10 paths is 7
 
 
-class Fair:
-    def __init__(self, options: "policies.Fair", budget: TimeBudget) -> None:
-        self._options, self._budget = options, budget
+def allocate_fairly(
+    bids: Sequence[Bid],
+    agreed: Timetable,
+    floor: float | None,
+    caps: Mapping[str, float],
+    effort: float,
+    rng: Generator,
+) -> Allocation:
+    """The best allocation found that keeps the caps and comes nearest to the floor.
 
-    def allocate(self, bids: Sequence[Bid], agreed: Timetable, rng: np.random.Generator) -> Allocation:
-        options, problem = self._options, AllocationProblem(bids, agreed, agreed.movable(), by_operator=True)
-        shares = _Shares(problem, agreed, options)
-        floor = options.floor if options.floor is not None else 0 if shares.caps.min() < 1 else 1
-        solution = self._raise_floor(shares, floor, rng)
-        while shares.tighten(solution):
-            solution = self._raise_floor(shares, floor, rng)
-        outbid_detail = "another set of bids was worth more, or served the operators more evenly"
-        return replace(problem.allocation(solution), capped=shares.capped(solution), outbid_detail=outbid_detail)
-
-    def _raise_floor(self, shares: "_Shares", floor: float, rng: np.random.Generator) -> Solution:
-        """Bisect for the highest floor that can be met, up to the one asked for, and then seek utility above it."""
-        levels, best = shares.levels(floor), None
-        low, high = 0, len(levels) - 1
-        while low < high:
-            middle = high if best is None else (low + high + 1) // 2
-            shares.demand(levels[middle])
-            found = self._search(shares.problem, best, _TRIAL, rng)
-            reached = shares.reached(found, levels)
-            if best is None or reached >= low:
-                low, best = reached, found
-            if reached < middle:
-                high = middle - 1
-        shares.demand(levels[low])
-        return self._search(shares.problem, best, 1, rng)
-
-    def _search(
-        self, problem: AllocationProblem, start: Solution | None, effort: float, rng: np.random.Generator
-    ) -> Solution:
-        left = self._budget.left()
-        seconds = left and left * (_TRIAL if effort < 1 else 1 - _TRIAL)
-        return NeighbourhoodSearch(problem, self._budget, rng, start).run(effort * self._options.effort, seconds)
+    Args:
+        floor: The share of its requests that each operator should get. None means 0 if a bidder has a cap, and else 1.
+        caps: For every operator, the largest share of all paths that it may hold.
+    """
+    problem = AllocationProblem(bids, agreed, agreed.movable(), by_operator=True)
+    limits = _OperatorLimits(problem, agreed, caps)
+    if floor is None:
+        floor = 0 if limits.caps.min() < 1 else 1
+    while True:
+        solution = _search_highest_floor(limits, floor, effort, agreed.time_budget, rng)
+        if limits.keeps_caps(solution):
+            break
+        limits.lower_quotas(solution)
+    return replace(
+        problem.allocation(solution),
+        capped=limits.capped(solution),
+        outbid_detail="another set of bids was worth more, or served the operators more evenly",
+    )
 
 
-class _Shares:
-    """The limits on the operators that bid in a round. Paths agreed earlier count towards them."""
+def _search_highest_floor(
+    limits: "_OperatorLimits", floor: float, effort: float, budget: TimeBudget, rng: Generator
+) -> Solution:
+    """Bisect for the highest floor that can be met, up to the one asked for. Then search for utility above it."""
+    floors = limits.distinct_floors(floor)
+    low, high = 0, len(floors) - 1
+    best = None
+    while low < high:
+        middle = high if best is None else (low + high + 1) // 2
+        limits.set_floor(floors[middle])
+        with budget.portion(_TRIAL_SHARE):
+            found = NeighbourhoodSearch(limits.problem, budget, rng, best).run(_TRIAL_SHARE * effort, budget.left())
+        reached = limits.highest_met(found, floors)
+        if best is None or reached >= low:
+            low, best = reached, found
+        if reached < middle:
+            high = middle - 1
+    limits.set_floor(floors[low])
+    with budget.portion(_FINAL_SHARE):
+        return NeighbourhoodSearch(limits.problem, budget, rng, best).run(effort, budget.left())
 
-    def __init__(self, problem: AllocationProblem, agreed: Timetable, options: "policies.Fair") -> None:
-        self.problem, services = problem, [bid.service for bid in problem.bids]
-        requested = Counter(service.operator for service in agreed.services if service.alternative_to is None)
-        for name, cap in (options.caps or {}).items():
-            if name not in requested:
-                raise InputError(f'policy.caps names "{name}", which bids for nothing. {suggest(name, requested)}')
-            if not 0 <= cap <= 1:
-                raise InputError(f"policy.caps gives {name} {cap:g}, but a share is from 0 to 1, such as 0.6.")
-        if (total := sum((options.caps or {}).get(name, options.cap) for name in requested)) < 1 - _ROUNDING:
-            raise InputError(
-                f"the operators' caps add up to {total:g}, which allows no path at all. Raise them to 1 or more."
-            )
-        self._operators = list(dict.fromkeys(service.operator for service in services))
-        movable = {service.id for service in services}
-        still = Counter(path.service.operator for path in agreed if path.service.id not in movable)
-        live = {(s.operator, s.request) for s, gain in zip(services, problem.alone, strict=True) if gain != UNPLACED}
-        required = Counter(s.operator for s, must in zip(services, problem.required, strict=True) if must)
-        self._requested, self._still, self._possible, self._required = (
-            np.array([counts[name] for name in self._operators])
-            for counts in (requested, still, Counter(name for name, _ in live), required)
-        )
-        self._all_still = still.total()
-        self.caps = np.array([(options.caps or {}).get(name, options.cap) for name in self._operators])
-        self._paths: int | None = None  # in all, of which the caps are shares
 
-    def levels(self, floor: float) -> list[Fraction]:
-        """Each floor that asks for one more train, from none up to this one."""
-        top = Fraction(floor).limit_denominator(10**6)
-        steps = {Fraction(count, size) for size in set(self._requested.tolist()) for count in range(size + 1)}
-        return [*sorted(level for level in steps if level < top), top]
+class _OperatorLimits:
+    """Sets the least and the most trains of each bidding operator in a problem. Paths agreed earlier count too."""
 
-    def demand(self, level: Fraction) -> None:
-        self.problem.shares["least"] = self._least(level)
+    def __init__(self, problem: AllocationProblem, agreed: Timetable, caps: Mapping[str, float]) -> None:
+        services = [bid.service for bid in problem.bids]
+        operators = list(dict.fromkeys(service.operator for service in services))
 
-    def reached(self, solution: Solution, levels: Sequence[Fraction]) -> int:
-        """The place of the highest level that a draft meets."""
+        def by_operator(names: Sequence[str]) -> np.ndarray:
+            counts = Counter(names)
+            return np.array([counts[name] for name in operators])
+
+        in_problem = {service.id for service in services}
+        unmoved = [path.service.operator for path in agreed if path.service.id not in in_problem]
+        possible = {(services[n].operator, services[n].request) for n in np.flatnonzero(problem.alone != UNPLACED)}
+        self.problem = problem
+        self.caps = np.array([caps[name] for name in operators])
+        self._requested = by_operator([each.operator for each in agreed.services if each.alternative_to is None])
+        self._possible = by_operator([name for name, _ in possible])  # requests that could run on their own
+        self._required = by_operator([services[n].operator for n in np.flatnonzero(problem.required)])
+        self._unmoved = by_operator(unmoved)  # agreed paths that are not in the problem
+        self._all_unmoved = len(unmoved)
+        self._assumed_total: int | None = None  # the number of paths from which the quotas were last worked out
+
+    def distinct_floors(self, top: float) -> list[Fraction]:
+        """The floors from 0 to `top` at which some operator is owed one more train, and then `top` itself."""
+        highest = Fraction(top).limit_denominator(10**6)
+        floors = {Fraction(count, size) for size in set(self._requested.tolist()) for count in range(size + 1)}
+        return [*sorted(floor for floor in floors if floor < highest), highest]
+
+    def set_floor(self, floor: Fraction) -> None:
+        self.problem.shares["least"] = self._owed(floor)
+
+    def highest_met(self, solution: Solution, floors: Sequence[Fraction]) -> int:
+        """The index of the highest floor that a solution meets."""
         counts = self.problem.counts(solution)
-        return bisect_left(levels, True, key=lambda level: bool((counts < self._least(level)).any())) - 1
+        return bisect_left(floors, True, key=lambda floor: bool((counts < self._owed(floor)).any())) - 1
 
-    def tighten(self, solution: Solution) -> bool:
-        """Lower the quotas if the draft breaks a cap. Its total is then the one to share out, or else a smaller one."""
+    def keeps_caps(self, solution: Solution) -> bool:
         counts = self.problem.counts(solution)
-        paths = self._all_still + int(counts.sum())
-        if (counts <= self._quotas(paths)).all():
-            return False
-        if self._paths is not None:  # others have already had their chance of the room that the caps set free
-            paths = min(paths, self._paths - 1)
-            while paths > (kept := self._all_still + int(np.minimum(counts, self._quotas(paths)).sum())):
-                paths = kept
-        self._paths, self.problem.shares["most"] = paths, self._quotas(paths)
-        return True
+        return bool((counts <= self._quotas(self._all_unmoved + int(counts.sum()))).all())
+
+    def lower_quotas(self, solution: Solution) -> None:
+        """Set quotas from the total of a solution that breaks a cap. After the first time, the total must fall."""
+        counts = self.problem.counts(solution)
+        total = self._all_unmoved + int(counts.sum())
+        if self._assumed_total is not None:  # others have already had their chance of the room that the caps set free
+            total = min(total, self._assumed_total - 1)
+            while total > (kept := self._all_unmoved + int(np.minimum(counts, self._quotas(total)).sum())):
+                total = kept
+        self._assumed_total = total
+        self.problem.shares["most"] = self._quotas(total)
 
     def capped(self, solution: Solution) -> frozenset[str]:
-        """The services whose lots their quotas have no room for."""
-        constraints, bids = self.problem.constraints, self.problem.bids
-        room = (self.problem.shares["most"] - self.problem.counts(solution))[
-            constraints.trains["share"] - constraints.shares
-        ]
-        needs = constraints.sets["least"][constraints.trains["package"]].clip(1)
-        return frozenset(bids[number].service.id for number in np.flatnonzero(needs > room))
+        """The services whose bundle does not fit into what is left of their operator's quota."""
+        problem, constraints = self.problem, self.problem.constraints
+        room = problem.shares["most"] - problem.counts(solution)
+        operator_of = constraints.trains["share"] - constraints.shares
+        needed = constraints.sets["least"][constraints.trains["package"]].clip(1)
+        return frozenset(problem.bids[number].service.id for number in np.flatnonzero(needed > room[operator_of]))
 
-    def _least(self, level: Fraction) -> np.ndarray:
-        """Nobody is owed more than its cap, or than it could run with the tracks to itself."""
-        owed = np.array([math.ceil(level * size) for size in self._requested.tolist()]) - self._still
+    def _owed(self, floor: Fraction) -> np.ndarray:
+        """No operator is owed more than its quota, or more than it could run with the tracks to itself."""
+        owed = np.array([math.ceil(floor * size) for size in self._requested.tolist()]) - self._unmoved
         return np.minimum(owed, np.minimum(self._possible, self.problem.shares["most"])).clip(0)
 
-    def _quotas(self, paths: int) -> np.ndarray:
-        allowed = np.maximum((self.caps * paths + _ROUNDING).astype(int) - self._still, self._required)
+    def _quotas(self, total: int) -> np.ndarray:
+        allowed = np.maximum((self.caps * total + _ROUNDING).astype(int) - self._unmoved, self._required)
         return np.where(self.caps < 1, allowed, len(self.problem.bids))

@@ -1,6 +1,8 @@
-"""An objective that belongs to a whole timetable: a weighted sum of its costs, its takings and its number of trains.
+"""An objective that is evaluated on a whole timetable, and not train by train. Less is better:
 
-A contest's goal, where that is not utility alone.
+    Σ weight × part of the social cost − weight × utility − weight × revenue − weight × trains granted.
+
+The social cost follows Pavlides and Chow (2015). The weighted sum is ours.
 """
 
 from collections.abc import Mapping
@@ -18,66 +20,77 @@ from market.solvers.problem import AllocationProblem
 from market.timetable.arrays import UNPLACED, Batch, Solution
 from market.timetable.timetable import Timetable
 
-UTILITY, REVENUE, GRANTED = range(len(PARTS), len(PARTS) + 3)  # measures, after the parts of the social cost
-ENTRANT = np.dtype([("train", "i8"), ("cost", "f8")])  # its number among the riders' trains; its wish's capacity cost
+# The measures are the parts of the social cost, and then these three, in the order of GAINS.
+UTILITY, REVENUE, GRANTED = range(len(PARTS), len(PARTS) + 3)
+_BIDDER = np.dtype(
+    [
+        ("train", "i8"),  # its number in the passenger assignment
+        ("capacity_cost", "f8"),  # of its wished path
+    ]
+)
+_NO_DEMAND = Demand((), Rates(), frozenset(), 1)
 
 
-class Objective(NamedTuple):
-    """The ledger and the measures are one thread's own."""
+class TimetableObjective(NamedTuple):
+    """`evaluate` writes to these arrays, so each thread needs its own."""
 
     riders: Riders
     ledger: Ledger
-    entrants: np.ndarray  # by train of the batch
-    weights: np.ndarray  # by measure; the lowest weighted sum is best
-    measures: np.ndarray  # of the draft last judged; the last three leave out the trains that are not in the batch
+    bidders: np.ndarray  # by train of the batch
+    weights: np.ndarray  # by measure
+    measures: np.ndarray  # of the solution last evaluated. The last three count only the trains of the batch
 
 
-@kernel
-def judge(goal: Objective, batch: Batch, solution: Solution, step: int) -> float:
-    ledger, measures, has_costs = goal.ledger, goal.measures, False
-    measures[UTILITY] = measures[REVENUE] = measures[GRANTED] = 0
-    for number, train in enumerate(batch.trains):
-        entrant = goal.entrants[number]
-        ledger.runs[entrant.train] = solution.gain[number] != UNPLACED
-        if solution.gain[number] == UNPLACED:
-            continue
-        slowed, apart = 0, goal.riders.trains[entrant.train].first - train.first
-        for row in range(train.first, train.end):
-            ledger.times[row + apart, 0] = batch.calls[row].arrive + solution.plan[row].arrive * step
-            ledger.times[row + apart, 1] = batch.calls[row].depart + solution.plan[row].depart * step
-            slowed += solution.plan[row].arrive - solution.plan[row - 1].depart if row > train.first else 0
-        measures[UTILITY] += solution.gain[number] / batch.ticks
-        measures[REVENUE] += (
-            solution.gain[number] + slowed * (train.slowing - train.waiting)
-        ) / batch.ticks + entrant.cost
-        measures[GRANTED] += 1
-    for part in range(UTILITY):
-        has_costs |= goal.weights[part] != 0
-    if has_costs:
-        appraise(goal.riders, ledger)
-    total = 0.0
-    for measure in range(len(measures)):
-        if measure < UTILITY:
-            measures[measure] = ledger.totals[measure]
-        total += goal.weights[measure] * measures[measure]
-    return total
-
-
-_NOBODY = Demand((), Rates(), frozenset(), 1)
-
-
-def make_objective(problem: AllocationProblem, agreed: Timetable, weights: Mapping[str, float]) -> Objective:
-    """For one thread. The paths agreed earlier carry passengers too."""
-    terms = agreed.terms
-    passengers = agreed.passengers if agreed.demand else PassengerAssignment(_NOBODY, agreed.services)
+def make_objective(problem: AllocationProblem, agreed: Timetable, weights: Mapping[str, float]) -> TimetableObjective:
+    """`weights` are by the names in GAINS and COSTS. The paths agreed earlier carry passengers too."""
+    passengers = agreed.passengers if agreed.demand else PassengerAssignment(_NO_DEMAND, agreed.services)
     by_measure = np.zeros(GRANTED + 1)
     for name, weight in weights.items():
         if name in GAINS:
             by_measure[UTILITY + GAINS.index(name)] -= weight
         else:
-            by_measure[list(map(PARTS.index, COSTS[name]))] += weight
-    services = [bid.service for bid in problem.bids]
-    entrants = [(passengers.numbers[each.id], terms.capacity_cost * each.capacity_seconds / 60) for each in services]
-    return Objective(
-        passengers.riders, passengers.ledger(agreed), np.array(entrants, ENTRANT), by_measure, np.zeros(GRANTED + 1)
+            by_measure[[PARTS.index(part) for part in COSTS[name]]] += weight
+    bidders = [
+        (passengers.numbers[bid.service.id], agreed.terms.capacity_cost * bid.service.capacity_seconds / 60)
+        for bid in problem.bids
+    ]
+    return TimetableObjective(
+        passengers.riders, passengers.ledger(agreed), np.array(bidders, _BIDDER), by_measure, np.zeros(GRANTED + 1)
     )
+
+
+@kernel
+def evaluate(objective: TimetableObjective, batch: Batch, solution: Solution, step: int) -> float:
+    """Return the weighted sum, and leave its terms in `objective.measures`.
+
+    Passengers are routed only if some part of the social cost has a weight.
+    """
+    ledger, measures, plan = objective.ledger, objective.measures, solution.plan
+    measures[UTILITY] = measures[REVENUE] = measures[GRANTED] = 0
+    for number, train in enumerate(batch.trains):
+        bidder, gain = objective.bidders[number], solution.gain[number]
+        ledger.runs[bidder.train] = gain != UNPLACED
+        if gain == UNPLACED:
+            continue
+        row_offset = objective.riders.trains[bidder.train].first - train.first
+        slowed = 0  # steps added to its runs
+        for row in range(train.first, train.end):
+            ledger.times[row + row_offset, 0] = batch.calls[row].arrive + plan[row].arrive * step
+            ledger.times[row + row_offset, 1] = batch.calls[row].depart + plan[row].depart * step
+            if row > train.first:
+                slowed += plan[row].arrive - plan[row - 1].depart
+        measures[UTILITY] += gain / batch.ticks
+        # Revenue is utility plus the capacity cost, which a slower run increases.
+        measures[REVENUE] += (gain + slowed * (train.slowing - train.waiting)) / batch.ticks + bidder.capacity_cost
+        measures[GRANTED] += 1
+    has_costs = False
+    for part in range(UTILITY):
+        has_costs |= objective.weights[part] != 0
+    if has_costs:
+        appraise(objective.riders, ledger)
+    for part in range(UTILITY):
+        measures[part] = ledger.totals[part]
+    total = 0.0
+    for measure in range(len(measures)):
+        total += objective.weights[measure] * measures[measure]
+    return total

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import railmarket
+from market.solvers import lns
 from market.solvers.conflict_graph import touch_earlier_blocks
-from market.solvers.lns import search as annealer
 from market.solvers.problem import AllocationProblem
 from market.solvers.swarm import pso
 from market.time_budget import TimeBudget
 from tests.brute_force import most_utility
-from tests.markets import corridor, random_market, stage, timeless, train
+from tests.markets import corridor, random_market, seeds, stage, timeless, train
 
 
 def total(scenario, policy, **keys):
@@ -19,8 +19,8 @@ def long_day(seed=0):
     return random_market(seed, trains=260, reach=4, span=700)
 
 
-@pytest.mark.parametrize(("trains", "reach"), [(4, 2), (5, 1)])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize(("trains", "reach"), [(4, 2), (5, 1), pytest.param(5, 2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", seeds(quick=12, total=40))
 def test_search_reaches_and_exact_proves_the_brute_force_optimum_of_small_markets(seed, trains, reach):
     scenario = random_market(seed, trains, reach, span=12)
     timetable, bids = stage(scenario)
@@ -72,7 +72,7 @@ def test_result_is_the_same_on_any_number_of_cores(policy, monkeypatch):
     results = []
     for cores in (1, 2, 5):
         monkeypatch.setattr("market.time_budget.cores", lambda cores=cores: cores)
-        monkeypatch.setattr(annealer, "_BLOCK", 30)
+        monkeypatch.setattr(lns, "_BLOCK_SIZE", 30)
         results.append(timeless(railmarket.run(long_day(), policy, settings={"policy.effort": 0.1})))
     assert results[0] == results[1] == results[2]
     assert results[0]["indices"]["ipu_total"] > total(long_day(), "hwtp")
@@ -119,7 +119,7 @@ def test_each_round_carries_its_own_proof_where_there_are_several():
 
 @pytest.mark.parametrize("cores", [1, 2])
 def test_ctrl_c_keeps_the_best_that_search_has_found(cores, monkeypatch):
-    epochs, epoch = [], annealer.NeighbourhoodSearch._epoch
+    epochs, epoch = [], lns.NeighbourhoodSearch._run_epoch
 
     def interrupted_after_five(*arguments):
         if len(epochs) == 5:
@@ -127,21 +127,21 @@ def test_ctrl_c_keeps_the_best_that_search_has_found(cores, monkeypatch):
         epochs.append(epoch(*arguments))
 
     monkeypatch.setattr("market.time_budget.cores", lambda: cores)
-    monkeypatch.setattr(annealer.NeighbourhoodSearch, "_epoch", interrupted_after_five)
+    monkeypatch.setattr(lns.NeighbourhoodSearch, "_run_epoch", interrupted_after_five)
     result = railmarket.run(long_day(), "search")
     assert result.solver["interrupted"]
     assert result.indices["ipu_total"] > max(total(long_day(), "fcfs"), total(long_day(), "hwtp"))
 
 
 def test_interrupted_swarms_stop_and_keep_their_best(monkeypatch):
-    swarm, flown = pso._Chain._swarm, []
+    swarm, finished = pso._Chain._run_swarm, []
 
-    def interrupted_after_twenty(chain, trains, allowance, budget):
-        flown.append(swarm(chain, trains, allowance, budget))
-        if len(flown) == 20:
-            budget.interrupted.set()
+    def interrupted_after_twenty(chain, trains, acceptable_loss):
+        finished.append(swarm(chain, trains, acceptable_loss))
+        if len(finished) == 20:
+            chain.budget.interrupted.set()
 
-    monkeypatch.setattr(pso._Chain, "_swarm", interrupted_after_twenty)
+    monkeypatch.setattr(pso._Chain, "_run_swarm", interrupted_after_twenty)
     result = railmarket.run(long_day(), "pso", time_limit=1000)
     assert result.solver["interrupted"]
     assert result.indices["ipu_total"] > max(total(long_day(), "fcfs"), total(long_day(), "hwtp"))

@@ -6,14 +6,20 @@ from functools import cache
 import pytest
 
 import railmarket
-from market.solvers.lns import search as annealer
+from market.solvers import lns
 from railmarket.simulation.check import inspect_file
 from tests.brute_force import utility_by_set
-from tests.markets import WITHIN_FLEX, corridor, granted, rich_market, stage, timeless, train
+from tests.markets import WITHIN_FLEX, corridor, granted, rich_market, seeds, stage, timeless, train
 
 WIDE = [{}, {"earlier": 5, "later": 5}]
-QUICK = {"pso-2012": {"policy.particles": 60}}
-QUICK |= {name: {"policy.effort": 0.2} for name in ("search", "exact", "pso", "priority", "fair", "auction", "vcg")}
+EFFORTS = [0.2, pytest.param(1.0, marks=pytest.mark.slow)]
+
+
+def with_effort(policy, effort):
+    """The settings that make a policy do this much work."""
+    if policy in ("search", "exact", "pso", "priority", "fair", "auction", "vcg"):
+        return {"policy.effort": effort}
+    return {"policy.particles": 60} if policy == "pso-2012" else None
 
 
 @cache
@@ -35,7 +41,7 @@ def starts(result):
     return {row["service"]: row["calls"][0]["depart"][1:5] for row in result.timetable}
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", seeds(quick=14, total=30))
 def test_search_reaches_and_exact_proves_the_brute_force_optimum(seed):
     optimum = pytest.approx(max(possible(seed).values()))
     assert railmarket.run(rich_market(seed), "search").indices["ipu_total"] == optimum
@@ -44,22 +50,26 @@ def test_search_reaches_and_exact_proves_the_brute_force_optimum(seed):
 
 
 @pytest.mark.parametrize("policy", WITHIN_FLEX)
-def test_every_policy_grants_a_set_that_brute_force_allows_so_no_package_is_split(policy):
+@pytest.mark.parametrize("effort", EFFORTS)
+def test_every_policy_grants_a_set_that_brute_force_allows_so_no_package_is_split(policy, effort):
     packages = 0
     for seed in range(12):
-        result = railmarket.run(rich_market(seed), policy, settings=QUICK.get(policy))
+        result = railmarket.run(rich_market(seed), policy, settings=with_effort(policy, effort))
         allowed = {frozenset(service.id for service in running): running for running in possible(seed)}
         packages += any(service.package for service in allowed[granted(result)])
     assert packages >= 4
 
 
 @pytest.mark.parametrize("policy", WITHIN_FLEX)
-def test_renaming_operators_changes_nothing(policy):
+@pytest.mark.parametrize(("effort", "markets"), [(0.2, 2), pytest.param(1.0, 3, marks=pytest.mark.slow)])
+def test_renaming_operators_changes_nothing(policy, effort, markets):
     names = {"red": "zulu", "green": "alpha", "blue": "mike"}
-    for seed in range(2):
+    for seed in range(markets):
         scenario = rich_market(seed, bundles=6)
         renamed = scenario | {"operators": [row | {"id": names[row["id"]]} for row in scenario["operators"]]}
-        one, other = (railmarket.run(each, policy, settings=QUICK.get(policy)) for each in (scenario, renamed))
+        one, other = (
+            railmarket.run(each, policy, settings=with_effort(policy, effort)) for each in (scenario, renamed)
+        )
         assert [row | {"operator": names[row["operator"]]} for row in one.timetable] == other.timetable
         assert {names[name]: each for name, each in one.indices["surplus"].items()} == other.indices["surplus"]
         assert reasons(one) == reasons(other)
@@ -118,7 +128,7 @@ def test_series_moves_together_as_far_as_its_tolerance_demands(tolerance, rebate
 def test_long_day_of_packages_is_the_same_on_any_number_of_cores_and_beats_the_queue(monkeypatch):
     scenario, results = rich_market(1, bundles=90, span=420), []
     scenario["flex_levels"][1] = {"earlier": 6, "later": 6}
-    monkeypatch.setattr(annealer, "_BLOCK", 30)
+    monkeypatch.setattr(lns, "_BLOCK_SIZE", 30)
     for cores in (1, 3):
         monkeypatch.setattr("market.time_budget.cores", lambda cores=cores: cores)
         results.append(timeless(railmarket.run(scenario, settings={"policy.effort": 0.1})))

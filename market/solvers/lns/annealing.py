@@ -1,174 +1,189 @@
-"""Moves on one block of trains, at one temperature."""
+"""Simulated annealing on one block of trains: the kernel that makes moves, and the schedule of temperatures.
+
+A move that loses d of utility is kept with probability exp(-d / temperature). This is the Metropolis rule.
+"""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from market.jit import by_layouts, false, inlined, int64, kernel, macro, true
 from market.solvers.conflict_graph import Neighbours
-from market.solvers.lns.ejection_chain import squeeze
-from market.solvers.lns.move_state import (
-    INSIDE,
-    OUTSIDE,
+from market.solvers.lns.ejection_chain import eject
+from market.solvers.lns.moves import (
+    NO_TRAIN,
     MoveState,
-    between,
+    acceptable_loss,
     close_move,
-    copy_path,
-    lift,
-    put,
-    route,
+    copy_trains,
+    drop_split_packages,
+    floor_shortfall,
+    insert,
+    is_feasible,
+    is_request_served,
+    next_root,
+    plan_path,
+    randrange,
+    rank_gain,
+    release_root,
+    remove,
     uniform,
 )
-from market.solvers.lns.package_moves import (
-    DONE,
-    advance,
-    floor_gap,
-    is_replaced,
-    is_whole,
-    mend,
-    next_missing,
-    open_component,
-)
-from market.solvers.lns.ruin_recreate import ALSO_TRIED, MAX_REMOVED, lift_string, recreate
+from market.solvers.lns.ruin_recreate import MARGIN, MAX_REMOVED, recreate, remove_string
 from market.timetable.arrays import AGREED, EMPTY, UNPLACED, Batch, Scratch, Solution, Tracks
 from market.timetable.construction import mark
 
-_SQUEEZES = 0.3  # the share of moves
-_HOPE = 0.5  # the share of their rebates that a second pass is hoped to win back for a move's trains
+_EJECTION_SHARE = 0.3  # of the moves; the others ruin and recreate
+_EXPECTED_RECOVERY = 0.5  # the share of their rebates that the trains of a move may win back in a second pass
+_MAX_ROOT_DRAWS = 40
 
 
-def _clear_a_way(
-    tracks: Tracks, floor: Tracks, batch: Batch, near: Neighbours, state: MoveState, scratch: Scratch, seed: int
-) -> None:
-    """A squeeze cannot price overlaps at a layout. There a few neighbours make way at each of some places."""
-    for _ in range(between(state.tally, 1, 1 + min(4, batch.trains[seed].end - batch.trains[seed].first))):
-        lift_string(tracks, batch, near, state, seed, between(state.tally, 1, MAX_REMOVED // 2), int64(0))
-
-
-_force_in = by_layouts(squeeze, _clear_a_way)
+def temperature_at(progress: float, schedule: Mapping[float, float]) -> float:
+    """Geometric cooling. `schedule` gives the temperature at some values of `progress`, which runs from 0 to 1."""
+    return math.exp(np.interp(progress, list(schedule), np.log(list(schedule.values()))))
 
 
 @kernel
 def anneal(
     tracks: Tracks,
-    floor: Tracks,
+    fixed: Tracks,
     batch: Batch,
     near: Neighbours,
     state: MoveState,
     scratch: Scratch,
     block: np.ndarray,
-    fringe: np.ndarray,
+    boundary: np.ndarray,
     best: Solution,
     temperature: float,
     work: int,
     stop: np.ndarray,
 ) -> None:
-    """Make moves until `work` events have been swept, and copy the block into `best` whenever it is at its best.
+    """Make moves on `state.solution` at one temperature, and copy the block into `best` whenever it is at its best.
 
-    `fringe` are trains outside the block that may be in its way. `best` begins as a copy of the bench's draft.
-    Both sets of tracks begin and end with no train of the batch on them.
+    Args:
+        tracks: Begins and ends with no train of the batch on it.
+        fixed: A second copy of the tracks, likewise. It gets only the trains that cannot move.
+        block: The trains that may move.
+        boundary: Trains outside the block that may be in its way.
+        best: Begins as a copy of `state.solution`.
+        work: The number of events that the pathfinder may sweep.
+        stop: One flag, which another thread may set to end the call early.
     """
-    tally, solution = state.tally[0], state.solution
-    _enter(tracks, floor, batch, state, block, fringe, true())
-    tally.total = tally.work = record = upper_bound = 0
-    tally.short = floor_gap(state.constraints, state)
+    counters, solution = state.counters[0], state.solution
+    _mark_block(tracks, fixed, batch, state, block, boundary, true())
+    counters.utility = counters.work = record = upper_bound = 0
+    counters.shortfall = floor_shortfall(state.constraints, state)
     for number in block:
-        upper_bound += state.notes[number].alone - max(0, solution.gain[number])
-    while tally.work < work and record < upper_bound and not stop[0]:
-        need = tally.total + temperature * math.log(1 - uniform(state.tally))
-        seed = _aggrieved(state, block)
-        open_component(state.constraints, tracks, batch, state, seed)
-        while seed != DONE:
-            _move(tracks, floor, batch, near, state, scratch, seed)
-            seed = next_missing(state.constraints, state, seed)
-        mend(state.constraints, tracks, batch, state, scratch)
-        _second_pass(tracks, batch, state, scratch, need)
-        if _conclude(tracks, batch, state, need) or tally.total > record:
-            record = tally.total
-            for number in block:
-                best.gain[number] = solution.gain[number]
-                copy_path(batch, number, solution.plan, best.plan)
-    _enter(tracks, floor, batch, state, block, fringe, false())
+        upper_bound += state.status[number].alone - max(0, solution.gain[number])
+    while counters.work < work and record < upper_bound and not stop[0]:
+        threshold = counters.utility - acceptable_loss(state.counters, temperature)
+        root = _choose_root(state, block)
+        release_root(state.constraints, tracks, batch, state, root)
+        while root != NO_TRAIN:
+            _move(tracks, fixed, batch, near, state, scratch, root)
+            root = next_root(state.constraints, state, root)
+        drop_split_packages(state.constraints, tracks, batch, state, scratch)
+        _second_pass(tracks, batch, state, scratch, threshold)
+        if _accept_or_undo(tracks, batch, state, threshold) or counters.utility > record:
+            record = counters.utility
+            copy_trains(batch, block, solution, best)
+    _mark_block(tracks, fixed, batch, state, block, boundary, false())
 
 
 @inlined
-def _enter(
-    tracks: Tracks, floor: Tracks, batch: Batch, state: MoveState, block: np.ndarray, fringe: np.ndarray, entering: bool
+def _mark_block(
+    tracks: Tracks, fixed: Tracks, batch: Batch, state: MoveState, block: np.ndarray, boundary: np.ndarray, on: bool
 ) -> None:
-    """Put the block and its fringe on the tracks, or take them off."""
-    for number in fringe:
-        mark(tracks, batch, state.solution, number, int64(AGREED if entering else EMPTY))
-        mark(floor, batch, state.solution, number, int64(AGREED if entering else EMPTY))
+    """Put the block and its boundary on the tracks, or take them off."""
+    for number in boundary:
+        mark(tracks, batch, state.solution, number, int64(AGREED if on else EMPTY))
+        mark(fixed, batch, state.solution, number, int64(AGREED if on else EMPTY))
     for number in block:
-        state.notes[number].role = INSIDE if entering else OUTSIDE
-        mark(tracks, batch, state.solution, number, number if entering else int64(EMPTY))
+        state.status[number].in_block = on
+        mark(tracks, batch, state.solution, number, number if on else int64(EMPTY))
 
 
 @inlined
-def _aggrieved(state: MoveState, block: np.ndarray) -> int:
-    """A train to start a move from: most often one with no path, and seldom one that has all it could."""
-    for attempt in range(40):
-        number = block[between(state.tally, 0, len(block))]
+def _choose_root(state: MoveState, block: np.ndarray) -> int:
+    """A random train. It is most often one without a path, and seldom one that already has its best path."""
+    for attempt in range(_MAX_ROOT_DRAWS):
+        number = block[randrange(state.counters, 0, len(block))]
         gain = state.solution.gain[number]
-        is_out = gain == UNPLACED and not is_replaced(state.constraints, state, number)
-        if is_out or (attempt >= 3 and gain < state.notes[number].alone):
+        is_refused = gain == UNPLACED and not is_request_served(state.constraints, state, number)
+        if is_refused or (attempt >= 3 and gain < state.status[number].alone):
             break
     return number
 
 
+def _remove_along_route(
+    tracks: Tracks, fixed: Tracks, batch: Batch, near: Neighbours, state: MoveState, scratch: Scratch, root: int
+) -> None:
+    """Remove a few neighbours of the root at up to four places. An ejection chain cannot price overlaps at a layout."""
+    for _ in range(randrange(state.counters, 1, 1 + min(4, batch.trains[root].end - batch.trains[root].first))):
+        remove_string(tracks, batch, near, state, root, randrange(state.counters, 1, MAX_REMOVED // 2), int64(0))
+
+
+_force_in = by_layouts(eject, _remove_along_route)
+
+
 @macro
 def _move(
-    tracks: Tracks, floor: Tracks, batch: Batch, near: Neighbours, state: MoveState, scratch: Scratch, seed: int
+    tracks: Tracks, fixed: Tracks, batch: Batch, near: Neighbours, state: MoveState, scratch: Scratch, root: int
 ) -> None:
-    tally = state.tally
-    if uniform(tally) >= _SQUEEZES:
-        removed = 1 + int(MAX_REMOVED * uniform(tally) * uniform(tally))
-        lift_string(tracks, batch, near, state, seed, removed, int64(ALSO_TRIED))
-        recreate(tracks, batch, state, scratch, seed, true())
+    counters = state.counters
+    if uniform(counters) >= _EJECTION_SHARE:
+        length = 1 + int(MAX_REMOVED * uniform(counters) * uniform(counters))
+        remove_string(tracks, batch, near, state, root, length, int64(MARGIN))
+        recreate(tracks, batch, state, scratch, root, true())
         return
-    if uniform(tally) < 0.2:
-        lift_string(tracks, batch, near, state, seed, int64(1), int64(0))
-    _force_in(tracks, floor, batch, near, state, scratch, seed)
-    recreate(tracks, batch, state, scratch, seed, false())
-    for turn in range(tally[0].touched):
-        dropped = state.touched[turn]
-        if state.solution.gain[dropped] == UNPLACED and state.notes[dropped].before != UNPLACED:
-            known = tally[0].touched
-            lift_string(tracks, batch, near, state, dropped, int64(0), int64(2 * ALSO_TRIED))
-            for number in state.touched[known : tally[0].touched]:
-                if route(tracks, batch, state, scratch, number, int64(0), 0.0, false()):
-                    put(tracks, batch, state, number)
+    if uniform(counters) < 0.2:
+        remove_string(tracks, batch, near, state, root, int64(1), int64(0))
+    _force_in(tracks, fixed, batch, near, state, scratch, root)
+    recreate(tracks, batch, state, scratch, root, false())
+    # Where a train has lost its path, offer the room to its unplaced neighbours.
+    for index in range(counters[0].touched):
+        dropped = state.touched[index]
+        if state.solution.gain[dropped] == UNPLACED and state.status[dropped].before != UNPLACED:
+            known = counters[0].touched
+            remove_string(tracks, batch, near, state, dropped, int64(0), int64(2 * MARGIN))
+            for number in state.touched[known : counters[0].touched]:
+                if plan_path(tracks, batch, state, scratch, number, int64(0), 0.0, false()):
+                    insert(tracks, batch, state, number)
 
 
 @macro
-def _second_pass(tracks: Tracks, batch: Batch, state: MoveState, scratch: Scratch, need: float) -> None:
-    """Let each train of the move come back towards its wish, for as long as that could save the move."""
-    tally, gain = state.tally[0], state.solution.gain
-    touched, forgone = state.touched[: tally.touched], 0
+def _second_pass(tracks: Tracks, batch: Batch, state: MoveState, scratch: Scratch, threshold: float) -> None:
+    """Move each touched train back towards its wish, for as long as the move might still reach the threshold."""
+    counters, gain = state.counters[0], state.solution.gain
+    touched = state.touched[: counters.touched]
+    rebates = 0
     for number in touched:
-        forgone += 0 if gain[number] == UNPLACED else state.notes[number].alone - gain[number]
-    for turn in range(len(touched) - 1, -1, -1):
-        number = touched[turn]
-        if UNPLACED < gain[number] < state.notes[number].alone and tally.total + _HOPE * forgone >= need:
-            forgone -= state.notes[number].alone - gain[number]
-            lift(tracks, batch, state, number)
-            route(tracks, batch, state, scratch, number, int64(0), 0.0, false())
-            put(tracks, batch, state, number)
+        if gain[number] != UNPLACED:
+            rebates += state.status[number].alone - gain[number]
+    for index in range(len(touched) - 1, -1, -1):
+        number = touched[index]
+        alone = state.status[number].alone
+        if UNPLACED < gain[number] < alone and counters.utility + _EXPECTED_RECOVERY * rebates >= threshold:
+            rebates -= alone - gain[number]
+            remove(tracks, batch, state, number)
+            plan_path(tracks, batch, state, scratch, number, int64(0), 0.0, false())
+            insert(tracks, batch, state, number)
 
 
 @macro
-def _conclude(tracks: Tracks, batch: Batch, state: MoveState, need: float) -> bool:
-    """Keep the move or undo it, judging as `AllocationProblem.score` does: by the floors, then the ranks, then the utility.
+def _accept_or_undo(tracks: Tracks, batch: Batch, state: MoveState, threshold: float) -> bool:
+    """Judge the move as `AllocationProblem.score` does: by the floors, then by the ranks, then by utility.
 
-    Only utility is ever let fall. Returns whether the move is kept for one of the others.
+    Only utility may get worse, and only down to the threshold. Returns whether the floors or the ranks have improved.
     """
-    tally = state.tally[0]
-    touched, short = state.touched[: tally.touched], floor_gap(state.constraints, state)
-    gained = tally.short - short if tally.short != short else advance(state.constraints, state)
-    keep = gained > 0 or (gained == 0 and tally.total >= need)
-    for number in touched:
-        keep &= state.solution.gain[number] != UNPLACED or not state.notes[number].required
-        keep &= is_whole(state.constraints, state, number)
+    counters = state.counters[0]
+    shortfall = floor_shortfall(state.constraints, state)
+    gained = counters.shortfall - shortfall
+    if gained == 0:
+        gained = rank_gain(state.constraints, state)
+    keep = (gained > 0 or (gained == 0 and counters.utility >= threshold)) and is_feasible(state)
     close_move(tracks, batch, state, keep)
-    tally.short = short if keep else tally.short
+    if keep:
+        counters.shortfall = shortfall
     return keep and gained > 0

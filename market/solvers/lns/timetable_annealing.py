@@ -1,200 +1,217 @@
-"""Annealing towards a goal that does not add up train by train, so that each move is judged on the whole timetable.
+"""Simulated annealing for an objective that is not a sum over trains, such as the passengers' cost.
 
-A train's best path for the provider says nothing of such a goal. So a move takes out a train, or a string of
-neighbours, and asks the pathfinder for them near other times.
+The path that is best for the provider says nothing about such an objective. So a move removes one train, or a string of
+neighbours, and asks the pathfinder for paths near other times. The whole timetable is then evaluated, and the move is
+accepted by the Metropolis rule, as in `annealing`. The moves are our own design.
 
-Runs the search for a goal of the whole timetable, in chains that now and then all go on from the best.
+Several chains run side by side. After each epoch, they all restart from the best solution.
 """
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from market import compile_timer
-from market.jit import false, int64, kernel, macro
+from market.jit import false, inlined, int64, kernel, macro
 from market.solvers.conflict_graph import Neighbours
-from market.solvers.lns.move_state import (
-    INSIDE,
+from market.solvers.lns.annealing import temperature_at
+from market.solvers.lns.moves import (
     MoveState,
-    between,
+    acceptable_loss,
     close_move,
-    copy_path,
+    copy_trains,
+    drop_split_packages,
+    insert,
+    is_feasible,
     make_move_state,
-    put,
-    route,
+    plan_path,
+    randrange,
+    release_root,
+    running_change,
+    touch_alternatives,
     uniform,
 )
-from market.solvers.lns.package_moves import is_whole, mend, open_component, touch_alternatives
-from market.solvers.lns.ruin_recreate import ALSO_TRIED, lift_string
+from market.solvers.lns.ruin_recreate import MARGIN, remove_string
 from market.solvers.problem import AllocationProblem
-from market.solvers.timetable_objective import GRANTED, Objective, judge, make_objective
-from market.time_budget import TimeBudget
+from market.solvers.timetable_objective import GRANTED, TimetableObjective, evaluate, make_objective
 from market.timetable.arrays import EMPTY, UNPLACED, Batch, Scratch, Solution, Tracks
 from market.timetable.construction import mark
 from market.timetable.timetable import Timetable
 
-_LONE = 0.55  # the share of moves that take out one train
-_LONGEST = 6  # string
-_LEAPS = 0.15  # the share of trains sent anywhere in their flex
-_DROPS = 0.05  # and left out, where fewer may run
-_PULL = 4.0
+_MOVES = 600  # in a chain for each train, at an effort of 1
+_MAX_WORK = 4e9  # steps of the passenger router in a chain, at an effort of 1. They take a few seconds
+_MAX_CALL_WORK = 3e6  # steps of the router in one call of the kernel. The clock is read between calls
+_CHAINS = 2  # without a time limit
+_EPOCHS = 4
+_COOLING = {0.0: 0.02, 1.0: 0.0002}  # temperatures by progress, as shares of the objective's size for each train
+
+_SINGLE_SHARE = 0.55  # of the moves, which remove only one train
+_MAX_REMOVED = 6
+_JUMP_SHARE = 0.15  # of the trains, which aim anywhere in their flex
+_DROP_SHARE = 0.05  # of the trains, which are left out if the objective allows fewer trains
+_PULL = 4.0  # towards the new offset
+
+
+class _Chain(NamedTuple):
+    objective: TimetableObjective
+    state: MoveState
+    best: Solution
+
+
+class TimetableAnnealing:
+    """Minimises a weighted sum of indices.
+
+    Args:
+        weights: The weight of each index, by its name in `objectives.GAINS` or `objectives.COSTS`.
+        trains_first: Whether the number of trains that run matters more than the weighted sum.
+    """
+
+    def __init__(
+        self, problem: AllocationProblem, agreed: Timetable, weights: Mapping[str, float], trains_first: bool
+    ) -> None:
+        self._problem = problem
+        self._trains_first = trains_first
+        self._budget = budget = agreed.time_budget
+        chains = _CHAINS if budget.seconds is None else budget.threads
+        self._objectives = [make_objective(problem, agreed, weights) for _ in range(chains)]
+        riders = self._objectives[0].riders
+        self._work_per_move = (2 * len(riders.roots) + 20) * len(riders.visits) + 10 * len(riders.flows)
+
+    def run(self, start: Solution, effort: float, rng: np.random.Generator) -> Solution:
+        """The best solution found from `start` in the time left, or without a time limit, with this `effort`."""
+        if not self._problem.groups:
+            return start
+        trains = np.concatenate(self._problem.groups)
+        self._sort_key(start)  # fills in the measures
+        first = self._objectives[0]
+        scale = float(np.abs(first.weights * first.measures).sum()) / len(trains)
+        moves = math.ceil(effort * min(_MOVES * len(trains), _MAX_WORK / self._work_per_move) / _EPOCHS)
+        best = start
+        for epoch in range(_EPOCHS):
+            chains = [self._new_chain(objective, best, rng) for objective in self._objectives]
+            with self._budget.portion(1 / (_EPOCHS - epoch)):
+                self._budget.map(partial(self._run_epoch, trains, scale, moves, epoch), chains)
+            best = min((chain.best for chain in chains), key=self._sort_key)
+        return best
+
+    def _new_chain(self, objective: TimetableObjective, start: Solution, rng: np.random.Generator) -> _Chain:
+        state = make_move_state(self._problem, self._problem.constraints, start.copy())
+        state.counters["random"] = int(rng.integers(2**63))
+        return _Chain(objective, state, start.copy())
+
+    def _run_epoch(self, trains: np.ndarray, scale: float, moves: int, epoch: int, chain: _Chain) -> None:
+        problem, budget, workspace = self._problem, self._budget, self._problem.workspace
+        arrays = workspace.tracks, problem.batch, problem.near, chain.state, workspace.scratch, chain.objective
+        moves_per_call = max(4, min(int(_MAX_CALL_WORK / self._work_per_move), moves // 8))
+        began = compile_timer.clock()
+        seconds = budget.left()
+        made = 0
+        while not budget.is_over() and (seconds is not None or made < moves):
+            done = (compile_timer.clock() - began) / seconds if seconds else made / moves
+            temperature = scale * temperature_at((epoch + done) / _EPOCHS, _COOLING)
+            anneal_timetable(*arrays, trains, chain.best, self._trains_first, temperature, moves_per_call)
+            made += moves_per_call
+
+    def _sort_key(self, solution: Solution) -> tuple[float, float]:
+        """Less is better."""
+        objective = self._objectives[0]
+        cost = evaluate(objective, self._problem.batch, solution, self._problem.fixed_tracks.step)
+        return -objective.measures[GRANTED] if self._trains_first else 0, cost
 
 
 @kernel
-def refine(
+def anneal_timetable(
     tracks: Tracks,
     batch: Batch,
     near: Neighbours,
     state: MoveState,
     scratch: Scratch,
-    goal: Objective,
+    objective: TimetableObjective,
     trains: np.ndarray,
     best: Solution,
-    most_trains: bool,
+    trains_first: bool,
     temperature: float,
     moves: int,
 ) -> None:
-    """Make some moves, and copy into `best` any draft that is better. `most_trains` puts their number first."""
-    solution, tally = state.solution, state.tally[0]
-    record, score = judge(goal, batch, best, tracks.step), judge(goal, batch, solution, tracks.step)
-    lead = 0  # the trains by which the draft is ahead of the best
+    """Make moves on `state.solution` at one temperature, and copy it into `best` whenever it is better."""
+    solution = state.solution
+    record = evaluate(objective, batch, best, tracks.step)
+    cost = evaluate(objective, batch, solution, tracks.step)
+    lead = 0  # how many more trains run in the solution than in the best; counted only with `trains_first`
     for number in trains:
-        state.notes[number].role = INSIDE
+        state.status[number].in_block = True
         mark(tracks, batch, solution, number, number)
-        lead += most_trains * (int(solution.gain[number] != UNPLACED) - int(best.gain[number] != UNPLACED))
+        if trains_first:
+            lead += int(solution.gain[number] != UNPLACED) - int(best.gain[number] != UNPLACED)
     for _ in range(moves):
-        _move(tracks, batch, near, state, scratch, trains[between(state.tally, 0, len(trains))], most_trains)
-        gained, keep, trial = 0, True, score
-        for number in state.touched[: tally.touched]:
-            runs = solution.gain[number] != UNPLACED
-            gained += most_trains * (int(runs) - int(state.notes[number].before != UNPLACED))
-            keep &= (runs or not state.notes[number].required) and is_whole(state.constraints, state, number)
-        keep &= gained >= 0 and _has_changed(batch, state)
+        _move(tracks, batch, near, state, scratch, trains[randrange(state.counters, 0, len(trains))], trains_first)
+        gained = 0
+        if trains_first:
+            for number in state.touched[: state.counters[0].touched]:
+                gained += running_change(state, number)
+        keep = gained >= 0 and is_feasible(state) and _has_changed(batch, state)
         if keep:
-            trial = judge(goal, batch, solution, tracks.step)
-            keep = gained > 0 or trial <= score - temperature * math.log(1 - uniform(state.tally))
+            new_cost = evaluate(objective, batch, solution, tracks.step)
+            keep = gained > 0 or new_cost <= cost + acceptable_loss(state.counters, temperature)
+            if keep:
+                cost = new_cost
+                lead += gained
         close_move(tracks, batch, state, keep)
-        if keep:
-            score, lead = trial, lead + gained
-        if lead > 0 or (lead == 0 and score < record):
-            record, lead = score, 0
-            for number in trains:
-                best.gain[number] = solution.gain[number]
-                copy_path(batch, number, solution.plan, best.plan)
+        if lead > 0 or (lead == 0 and cost < record):
+            record = cost
+            lead = 0
+            copy_trains(batch, trains, solution, best)
     for number in trains:
         mark(tracks, batch, solution, number, int64(EMPTY))
 
 
 @macro
 def _move(
-    tracks: Tracks, batch: Batch, near: Neighbours, state: MoveState, scratch: Scratch, seed: int, most_trains: bool
+    tracks: Tracks, batch: Batch, near: Neighbours, state: MoveState, scratch: Scratch, root: int, trains_first: bool
 ) -> None:
-    tally = state.tally
-    open_component(state.constraints, tracks, batch, state, seed)
-    size = 1 if uniform(tally) < _LONE else between(tally, 2, _LONGEST + 1)
-    lift_string(tracks, batch, near, state, seed, int64(size), int64(ALSO_TRIED))
+    """Remove some trains, and insert them in random order. In half the moves, they all aim at the same displacement."""
+    counters = state.counters
+    release_root(state.constraints, tracks, batch, state, root)
+    length = 1 if uniform(counters) < _SINGLE_SHARE else randrange(counters, 2, _MAX_REMOVED + 1)
+    remove_string(tracks, batch, near, state, root, int64(length), int64(MARGIN))
     touch_alternatives(state.constraints, tracks, batch, state)
-    touched, together, nudge = (
-        state.touched[: tally[0].touched],
-        uniform(tally) < 0.5,
-        _nudge(batch.trains[seed], tally),
-    )
-    for turn in range(len(touched)):
-        other = between(tally, turn, len(touched))
+    touched = state.touched[: counters[0].touched]
+    together = uniform(counters) < 0.5
+    common = _random_displacement(batch.trains[root], counters)
+    for index in range(len(touched)):
+        other = randrange(counters, index, len(touched))
         number = touched[other]
-        touched[turn], touched[other] = number, touched[turn]
-        train, chance = batch.trains[number], uniform(tally)
-        aim = state.saved[train.first].arrive + (nudge if together else _nudge(train, tally))
-        if state.notes[number].before == UNPLACED or (chance < _LEAPS and not together):
-            aim = between(tally, train.earliest, train.latest + 1)
+        touched[index], touched[other] = number, touched[index]
+        train = batch.trains[number]
+        chance = uniform(counters)
+        aim = state.saved[train.first].arrive + (common if together else _random_displacement(train, counters))
+        if state.status[number].before == UNPLACED or (chance < _JUMP_SHARE and not together):
+            aim = randrange(counters, train.earliest, train.latest + 1)
         aim = int64(min(train.latest, max(train.earliest, aim)))
-        if (most_trains or chance < 1 - _DROPS) and route(tracks, batch, state, scratch, number, aim, _PULL, false()):
-            put(tracks, batch, state, number)
-    mend(state.constraints, tracks, batch, state, scratch)
+        is_wanted = trains_first or chance < 1 - _DROP_SHARE
+        if is_wanted and plan_path(tracks, batch, state, scratch, number, aim, _PULL, false()):
+            insert(tracks, batch, state, number)
+    drop_split_packages(state.constraints, tracks, batch, state, scratch)
 
 
 @macro
-def _nudge(train: np.record, tally: np.ndarray) -> int:
-    """Steps either way: mostly few, and up to half the width of its flex."""
-    size = 1 + int(uniform(tally) ** 4 * (train.latest - train.earliest) / 2)
-    return size if uniform(tally) < 0.5 else -size
+def _random_displacement(train: np.record, counters: np.ndarray) -> int:
+    """A number of steps, earlier or later. It is usually small, and at most half the width of the train's flex."""
+    size = 1 + int(uniform(counters) ** 4 * (train.latest - train.earliest) / 2)
+    return size if uniform(counters) < 0.5 else -size
 
 
-@macro
+@inlined
 def _has_changed(batch: Batch, state: MoveState) -> bool:
-    changed = False
-    for number in state.touched[: state.tally[0].touched]:
-        runs, train = state.solution.gain[number] != UNPLACED, batch.trains[number]
-        changed |= runs != (state.notes[number].before != UNPLACED)
-        for row in range(train.first, train.end if runs else 0):
-            now, before = state.solution.plan[row], state.saved[row]
-            changed |= now.arrive != before.arrive or now.depart != before.depart or now.line != before.line
-    return changed
-
-
-_MOVES = 600  # in a chain for each train, at an effort of 1
-_MAX_WORK = 4e9  # steps of the router in a chain, likewise: some seconds
-_CHAINS = 2  # when the effort is a count
-_LEGS = 4  # after each, the chains go on from the best
-_SLICE = 3e6  # steps of the router between looks at the clock
-_HOT, _COLD = 0.02, 0.0002  # temperatures, as shares of what a train counts for
-
-
-@dataclass
-class _Chain:
-    goal: Objective
-    state: MoveState
-    best: Solution
-
-
-class TimetableAnnealing:
-    def __init__(
-        self,
-        problem: AllocationProblem,
-        agreed: Timetable,
-        weights: Mapping[str, float],
-        most_trains: bool,
-        budget: TimeBudget,
-    ) -> None:
-        self._problem, self._most_trains, self._budget = problem, most_trains, budget
-        chains = _CHAINS if budget.seconds is None else budget.threads
-        self._goals = [make_objective(problem, agreed, weights) for _ in range(chains)]
-        riders = self._goals[0].riders
-        self._steps = (2 * len(riders.roots) + 20) * len(riders.visits) + 10 * len(riders.flows)  # for one move
-
-    def run(self, start: Solution, effort: float, rng: np.random.Generator) -> Solution:
-        problem, budget, best = self._problem, self._budget, start
-        if not problem.groups:
-            return start
-        self._trains, goal = np.concatenate(problem.groups), self._goals[0]
-        self._score(goal, start)
-        self._scale = float(np.abs(goal.weights * goal.measures).sum()) / len(self._trains)
-        moves = math.ceil(effort * min(_MOVES * len(self._trains), _MAX_WORK / self._steps) / _LEGS)
-        for leg in range(_LEGS):
-            chains = [self._chain(goal, best, int(rng.integers(2**63))) for goal in self._goals]
-            with budget.portion(1 / (_LEGS - leg)):
-                budget.map(lambda chain, leg=leg: self._run_leg(chain, leg, moves), chains)  # type: ignore[misc]
-            best = min((chain.best for chain in chains), key=lambda solution: self._score(goal, solution))
-        return best
-
-    def _chain(self, goal: Objective, start: Solution, seed: int) -> _Chain:
-        problem = self._problem
-        state = make_move_state(problem.batch, problem.constraints, start.copy(), problem.alone, problem.required)
-        state.tally["random"] = seed
-        return _Chain(goal, state, start.copy())
-
-    def _run_leg(self, chain: _Chain, leg: int, moves: int) -> None:
-        problem, budget, own = self._problem, self._budget, self._problem.workspace
-        size = max(4, min(int(_SLICE / self._steps), moves // 8))
-        began, seconds, made = compile_timer.clock(), budget.left(), 0
-        arrays = own.tracks, problem.batch, problem.near, chain.state, own.scratch, chain.goal, self._trains, chain.best
-        while not budget.is_over() and (seconds is not None or made < moves):
-            progress = (leg + ((compile_timer.clock() - began) / seconds if seconds else made / moves)) / _LEGS
-            refine(*arrays, self._most_trains, self._scale * _HOT * (_COLD / _HOT) ** progress, size)
-            made += size
-
-    def _score(self, goal: Objective, solution: Solution) -> tuple[float, float]:
-        value = judge(goal, self._problem.batch, solution, self._problem.fixed_tracks.step)
-        return -goal.measures[GRANTED] * self._most_trains, value
+    for number in state.touched[: state.counters[0].touched]:
+        if running_change(state, number):
+            return True
+        if state.solution.gain[number] != UNPLACED:
+            for row in range(batch.trains[number].first, batch.trains[number].end):
+                now, before = state.solution.plan[row], state.saved[row]
+                if now.arrive != before.arrive or now.depart != before.depart or now.line != before.line:
+                    return True
+    return False

@@ -1,32 +1,98 @@
-"""Particles that hold each train's start, dwells and runs, as in Ho et al. (2012).
+"""One particle swarm for each subset of the open bids. The subset with the most utility is granted.
 
-The method of Ho, Tsang, Ip and Kwan (2012): one swarm for each subset of the open bids.
+The method is that of Ho, Tsang, Ip and Kwan (2012), "Train service timetabling in railway open markets by particle
+swarm optimisation". A particle holds each train's start, dwells and runs. Its fitness is the provider's utility, or 0
+if any train conflicts or makes a loss. docs/policies.md lists our choices where the paper is silent.
 """
 
 from collections.abc import Sequence
-from itertools import combinations, islice
-from typing import TYPE_CHECKING
+from itertools import chain, combinations
 
 import numpy as np
+from numpy.random import Generator
 
-from market.economics.allocation import Allocation
-from market.economics.bids import Bid, Path, in_bundles
-from market.errors import InputError
+from market.economics.bids import Bid, Path
 from market.jit import inlined, kernel
-from market.solvers.swarm.pyswarms_adapter import fly
-from market.time_budget import TimeBudget
+from market.solvers.swarm.pyswarms_adapter import SwarmSettings, maximise
 from market.timetable.arrays import Batch, Solution, Tracks, empty_solution
 from market.timetable.construction import drop, mark
 from market.timetable.occupancy import choose_lines, utility
 from market.timetable.side_constraints import SideConstraints, admits
 from market.timetable.timetable import Timetable
 
-if TYPE_CHECKING:
-    from market.policies import metaheuristics as policies
+
+def best_subset(
+    bundles: Sequence[Sequence[Bid]], agreed: Timetable, settings: SwarmSettings, rng: Generator
+) -> list[Path]:
+    """The paths of the best subset of the bundles. With n bundles, this runs 2ⁿ − 1 swarms unless the time runs out."""
+    best: list[Path] = []
+    best_utility = 0.0
+    subsets = chain.from_iterable(combinations(bundles, size) for size in range(1, len(bundles) + 1))
+    with agreed.time_budget.interruptible():
+        for subset in subsets:
+            paths = _run_swarm([bid for bundle in subset for bid in bundle], agreed, settings, rng)
+            total = sum(map(agreed.terms.utility, paths))
+            if (total, len(paths)) > (best_utility, len(best)):
+                best, best_utility = paths, total
+            if agreed.time_budget.is_over():
+                break
+    return best
+
+
+def _run_swarm(bids: Sequence[Bid], agreed: Timetable, settings: SwarmSettings, rng: Generator) -> list[Path]:
+    """Paths for all these requests together, or for none.
+
+    A position has a coordinate for each event. After those it has one for each request with alternatives, such as other
+    rolling stock, which selects one of them.
+    """
+    batch = agreed.encoder.batch(bids)
+    constraints = agreed.constraints(bids)
+    solution = empty_solution(batch)
+    requests = constraints.sets[np.unique(constraints.trains["request"])]
+    choices = [constraints.members[first:end] for first, end in requests[["first", "end"]].tolist() if end - first > 1]
+
+    def chosen(positions: np.ndarray) -> np.ndarray:
+        """For each particle and each bid, whether it runs."""
+        runs = np.ones((len(positions), len(bids)), bool)
+        for alternatives, coordinates in zip(choices, positions[:, 2 * len(batch.calls) :].T, strict=True):
+            selected = np.minimum((coordinates * len(alternatives)).astype(int), len(alternatives) - 1)
+            runs[:, alternatives] = selected[:, np.newaxis] == np.arange(len(alternatives))
+        return runs
+
+    def decode(positions: np.ndarray) -> np.ndarray:
+        fitness = np.empty(len(positions))
+        decode_timings(agreed.tracks, batch, constraints, positions, chosen(positions), solution, fitness)
+        return fitness
+
+    positions, bounds = _initial_positions(batch, len(choices), settings.particles, rng)
+    fitness, position = maximise(decode, positions, bounds, settings, rng)
+    if fitness == 0:
+        return []
+    decode(position[np.newaxis])
+    return agreed.encoder.paths(bids, batch, solution.plan, np.flatnonzero(chosen(position[np.newaxis])).tolist())
+
+
+def _initial_positions(
+    batch: Batch, choices: int, particles: int, rng: Generator
+) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    """Random positions, and their bounds. A train gets a uniform shift, and a uniform extension split at random."""
+    events = 2 * len(batch.calls)
+    positions = rng.random((particles, events + choices))
+    low, high = np.zeros((2, events + choices))
+    high[events:] = 1
+    for train in batch.trains:
+        shift = 2 * train["first"]
+        low[shift], high[shift] = train["earliest"], train["latest"]
+        positions[:, shift] = low[shift] + positions[:, shift] * (high[shift] - low[shift])
+        additions = slice(shift + 1, 2 * train["end"])
+        high[additions] = train["extension"]
+        extensions = rng.uniform(0, train["extension"], (particles, 1))
+        positions[:, additions] *= extensions / positions[:, additions].sum(axis=1, keepdims=True)
+    return positions, (low, high)
 
 
 @kernel
-def score_timings(
+def decode_timings(
     tracks: Tracks,
     batch: Batch,
     constraints: SideConstraints,
@@ -35,22 +101,23 @@ def score_timings(
     solution: Solution,
     fitness: np.ndarray,
 ) -> None:
-    """A particle's fitness is one tick more than its utility, or 0 if a chosen train breaks a rule or makes a loss.
+    """Write each particle's fitness: 0 if a chosen train breaks a rule or makes a loss, and else 1 + utility in ticks.
 
-    The draft is left empty, with the last particle's paths in its plan.
+    The solution begins and ends empty. The last particle's paths stay in its plan.
     """
     for particle in range(len(positions)):
         total = 1
         for number, train in enumerate(batch.trains):
             if not chosen[particle, number]:
                 continue
-            _decode(train, positions[particle], solution.plan)
+            _decode_train(train, positions[particle], solution.plan)
             gain = utility(batch, solution.plan, number)
             is_barred = constraints.trains[number].bound and not admits(constraints, solution, number)
             if gain < 0 or is_barred or not choose_lines(tracks, batch.calls, solution.plan, train.first, train.end):
                 total = 0
                 break
-            solution.gain[number], total = gain, total + gain
+            solution.gain[number] = gain
+            total += gain
             mark(tracks, batch, solution, number, number)
         for number in range(len(batch.trains)):
             drop(tracks, batch, solution, number)
@@ -58,90 +125,21 @@ def score_timings(
 
 
 @inlined
-def _decode(train: np.record, position: np.ndarray, plan: np.ndarray) -> None:
-    """A position has a number for each event: the shift, then the steps added to each dwell and run in turn.
+def _decode_train(train: np.record, position: np.ndarray, plan: np.ndarray) -> None:
+    """A train's coordinates are its shift, and then the steps added to each dwell and run in turn.
 
-    Additions that come to more than the flex allows are scaled down together.
+    If the additions come to more than its flex allows, they are all scaled down by one factor.
     """
-    wanted = 0.0
+    extension = 0.0
     for event in range(2 * train.first + 1, 2 * train.end):
-        wanted += position[event]
-    share = train.extension / wanted if wanted > train.extension else 1.0
-    shift, added = round(position[2 * train.first]), 0.0
+        extension += position[event]
+    factor = train.extension / extension if extension > train.extension else 1.0
+    shift = round(position[2 * train.first])
+    added = 0.0
     for row in range(train.first, train.end):
         if row > train.first:
-            added += share * position[2 * row]
+            added += factor * position[2 * row]
         plan[row].arrive = shift + round(added)
-        added += share * position[2 * row + 1]
-        plan[row].depart, plan[row].line = shift + round(added), 0
-
-
-MAX_BIDS = 12
-
-
-class PaperSwarm:
-    def __init__(self, options: "policies.ParticleSwarm2012", budget: TimeBudget) -> None:
-        self._options, self._budget = options, budget
-
-    def allocate(self, bids: Sequence[Bid], agreed: Timetable, rng: np.random.Generator) -> Allocation:
-        if len(bundles := in_bundles(bids)) > MAX_BIDS:
-            raise InputError(
-                f"pso-2012 takes at most {MAX_BIDS} open bids, because it flies a swarm for every subset of them, "
-                f"and this market has {len(bundles):,}. Use the policy pso or search, which have no such limit."
-            )
-        best: list[Path] = []
-        most = 0.0
-        with self._budget.interruptible():
-            for subset in (subset for size in range(len(bundles)) for subset in combinations(bundles, size + 1)):
-                paths = self._optimise([bid for bundle in subset for bid in bundle], agreed, rng)
-                if (utility := sum(map(agreed.terms.utility, paths)), len(paths)) > (most, len(best)):
-                    best, most = paths, utility
-                if self._budget.is_over():
-                    break
-        return Allocation(best)
-
-    def _optimise(self, bids: Sequence[Bid], agreed: Timetable, rng: np.random.Generator) -> list[Path]:
-        """Paths for all these requests together, or for none.
-
-        After its timings, a position has a number for each request with alternatives, such as other stock, which picks
-        one of them.
-        """
-        options, batch, constraints = self._options, agreed.encoder.batch(bids), agreed.constraints(bids)
-        solution, requests = empty_solution(batch), constraints.sets[np.unique(constraints.trains["request"])]
-        choices = [
-            constraints.members[first:end] for first, end in requests[["first", "end"]].tolist() if end - first > 1
-        ]
-
-        def chosen(positions: np.ndarray) -> np.ndarray:
-            runs = np.ones((len(positions), len(bids)), bool)
-            for numbers, shares in zip(choices, positions[:, 2 * len(batch.calls) :].T, strict=True):
-                picks = np.minimum((shares * len(numbers)).astype(int), len(numbers) - 1)
-                runs[:, numbers] = picks[:, np.newaxis] == np.arange(len(numbers))
-            return runs
-
-        def fitness(positions: np.ndarray) -> np.ndarray:
-            scores = np.empty(len(positions))
-            score_timings(agreed.tracks, batch, constraints, positions, chosen(positions), solution, scores)
-            return scores
-
-        flight = fly(fitness, *self._scatter(batch, len(choices), rng), (options.w, options.c1, options.c2), rng)
-        best, position = next(islice(flight, options.iterations - 1, None))
-        if best == 0:
-            return []
-        fitness(position[np.newaxis])
-        return agreed.encoder.paths(bids, batch, solution.plan, np.flatnonzero(chosen(position[np.newaxis])).tolist())
-
-    def _scatter(
-        self, batch: Batch, choices: int, rng: np.random.Generator
-    ) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
-        """Random timings within flex, and their bounds: any shift, and any extension shared out at random."""
-        positions = rng.random((self._options.particles, 2 * len(batch.calls) + choices))
-        low, high = np.zeros((2, positions.shape[1]))
-        high[2 * len(batch.calls) :] = 1
-        for train in batch.trains:
-            start, added = 2 * train["first"], slice(2 * train["first"] + 1, 2 * train["end"])
-            low[start], high[start], high[added] = train["earliest"], train["latest"], train["extension"]
-            positions[:, start] = low[start] + positions[:, start] * (high[start] - low[start])
-            extensions = rng.uniform(0, train["extension"], (self._options.particles, 1))
-            positions[:, added] *= extensions / positions[:, added].sum(axis=1, keepdims=True)
-        return positions, (low, high)
+        added += factor * position[2 * row + 1]
+        plan[row].depart = shift + round(added)
+        plan[row].line = 0

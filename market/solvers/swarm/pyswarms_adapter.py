@@ -1,76 +1,104 @@
-"""The one place that touches pyswarms, which left alone would reach outside the run in four ways.
+"""Global-best particle swarm optimisation (Kennedy and Eberhart, 1995). Only this module uses pyswarms.
 
-It writes report.log into the working folder and reconfigures the root logger, on import and in every object that
-it makes; it draws from numpy's global random state; and it wraps particles round their bounds.
+In each iteration, with r1 and r2 drawn uniformly from [0, 1) for each coordinate of each particle:
+
+    velocity = w × velocity + c1 × r1 × (own best − position) + c2 × r2 × (swarm's best − position)
+    position = position + velocity, held within the bounds
+
+pyswarms uses global state in two ways. We avoid both without changing pyswarms itself:
+
+- When it is imported, and whenever it makes a topology or a handler, it reconfigures the root logger and opens
+  report.log. It loads the file named by the variable LOG_CFG instead, if there is one. So for that moment we name a
+  configuration that changes nothing.
+- It draws r1 and r2 from numpy's global generator, so swarms on several threads could not be repeated. Our topology
+  draws them from the swarm's own generator.
 """
 
-import logging.config
 import os
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from contextvars import ContextVar
-from typing import Any
-from unittest import mock
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+from numpy.random import Generator
 
-with ExitStack() as _undo:
-    _undo.enter_context(mock.patch.object(logging.config, "dictConfig"))
-    if "LOG_CFG" in os.environ:  # it would read that file as YAML
-        _undo.callback(os.environ.update, LOG_CFG=os.environ.pop("LOG_CFG"))
-    _undo.enter_context(warnings.catch_warnings())
-    warnings.filterwarnings("ignore", "invalid escape sequence")  # in its docstrings, where they are not yet compiled
-    from pyswarms.backend import Swarm, operators
-    from pyswarms.backend.handlers import BoundaryHandler, VelocityHandler
+
+@contextmanager
+def _logging_unchanged() -> Iterator[None]:
+    before = os.environ.get("LOG_CFG")
+    os.environ["LOG_CFG"] = str(Path(__file__).with_name("pyswarms_logging.yaml"))
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ["LOG_CFG"]
+        else:
+            os.environ["LOG_CFG"] = before
+
+
+with _logging_unchanged(), warnings.catch_warnings():
+    warnings.filterwarnings("ignore", "invalid escape sequence")  # in its docstrings, when Python first compiles them
+    from pyswarms.backend import Swarm, compute_pbest
+    from pyswarms.backend.handlers import BoundaryHandler
     from pyswarms.backend.topology import Star
-    from pyswarms.utils import Reporter
-
-    with mock.patch.object(Reporter, "_setup_logger"):
-        _TOPOLOGY, _BOUNDARY, _VELOCITY = Star(), BoundaryHandler("nearest"), VelocityHandler("unmodified")
-
-# Otherwise the first swarm would fill this with particles² numbers, which nothing reads. So threads share no state.
-_TOPOLOGY.neighbor_idx = np.empty(0)
-
-_generator: ContextVar[Any] = ContextVar("generator", default=np.random)
 
 
-class _Numpy:
-    """Numpy as pyswarms' operators see it: while one of our swarms moves, `random` is that swarm's generator."""
-
-    @property
-    def random(self) -> Any:
-        return _generator.get()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(np, name)
+@dataclass(frozen=True)
+class SwarmSettings:
+    particles: int
+    iterations: int  # times that the swarm is scored
+    w: float  # inertia
+    c1: float  # pull to a particle's own best
+    c2: float  # pull to the swarm's best
 
 
-operators.np = _Numpy()
+class _SeededStar(Star):
+    """The global-best topology with an explicit generator. It keeps no state, so all threads can share one."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.neighbor_idx = np.empty(0)  # `Star` would fill this with particles² numbers, and never read them
+
+    def compute_velocity(self, swarm: Swarm, rng: Generator) -> np.ndarray:
+        shape = swarm.position.shape
+        cognitive = swarm.options["c1"] * rng.uniform(0, 1, shape) * (swarm.pbest_pos - swarm.position)
+        social = swarm.options["c2"] * rng.uniform(0, 1, shape) * (swarm.best_pos - swarm.position)
+        with np.errstate(over="ignore"):  # with w above 1 speeds grow without limit, but the bounds hold the positions
+            return swarm.options["w"] * swarm.velocity + cognitive + social
 
 
-def fly(
+with _logging_unchanged():
+    _TOPOLOGY = _SeededStar()
+    _STOP_AT_BOUNDS = BoundaryHandler("nearest")  # by default a particle would wrap round to the opposite bound
+
+
+def maximise(
     fitness: Callable[[np.ndarray], np.ndarray],
     positions: np.ndarray,
     bounds: tuple[np.ndarray, np.ndarray],
-    pulls: tuple[float, float, float],
-    rng: np.random.Generator,
-) -> Iterator[tuple[float, np.ndarray]]:
-    """Yield the best fitness so far and its position, after each iteration of a global-best swarm, without end.
+    settings: SwarmSettings,
+    rng: Generator,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> tuple[float, np.ndarray]:
+    """Run one swarm, and return the highest fitness that it found and the position that has it.
 
-    `fitness` scores the whole swarm at once, and more is better. `pulls` are w, c1 and c2.
+    Args:
+        fitness: Takes the positions of the whole swarm, and returns a number for each.
+        positions: A row for each particle. Particles start at rest.
+        bounds: The lowest and the highest value of each coordinate.
+        should_stop: Asked after each iteration whether to end early.
     """
-    options = dict(zip(("w", "c1", "c2"), pulls, strict=True))
+    options = {"w": settings.w, "c1": settings.c1, "c2": settings.c2}
     swarm = Swarm(positions, np.zeros_like(positions), options=options, pbest_cost=np.full(len(positions), np.inf))
-    while True:
-        swarm.current_cost = -fitness(swarm.position)
-        swarm.pbest_pos, swarm.pbest_cost = operators.compute_pbest(swarm)
+    for iteration in range(settings.iterations):
+        if iteration > 0:
+            swarm.velocity = _TOPOLOGY.compute_velocity(swarm, rng)
+            swarm.position = _TOPOLOGY.compute_position(swarm, bounds, _STOP_AT_BOUNDS)
+        swarm.current_cost = -fitness(swarm.position)  # pyswarms minimises
+        swarm.pbest_pos, swarm.pbest_cost = compute_pbest(swarm)
         swarm.best_pos, swarm.best_cost = _TOPOLOGY.compute_gbest(swarm)
-        yield -swarm.best_cost, swarm.best_pos
-        token = _generator.set(rng)
-        try:
-            with np.errstate(over="ignore"):  # with w above 1 speeds grow without limit, and the bounds stop them
-                swarm.velocity = _TOPOLOGY.compute_velocity(swarm, None, _VELOCITY, bounds)
-        finally:
-            _generator.reset(token)
-        swarm.position = _TOPOLOGY.compute_position(swarm, bounds, _BOUNDARY)
+        if should_stop():
+            break
+    return -swarm.best_cost, swarm.best_pos
