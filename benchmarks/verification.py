@@ -6,20 +6,18 @@ from typing import Any
 
 from market.errors import RuleError
 from railmarket.checker.layouts import check_layouts
-from railmarket.checker.negotiation import Transcript
-from railmarket.checker.paths import check_flex
-from railmarket.checker.prices import check_prices
-from railmarket.checker.railway import Railway
+from railmarket.checker.negotiation import TranscriptReader
+from railmarket.checker.paths import check_flex, check_prices
+from railmarket.checker.records import NetworkRecord, read_services, read_trains
 from railmarket.checker.track import check_lines, check_marketing, check_platforms
-from railmarket.checker.trains import read_services, read_trains
 from scenarios.sampling.build_network import Drawn
 
 
 def verified_utility(drawn: Drawn, timetable: Sequence[dict[str, Any]], claimed: float) -> float:
     """The utility of paths for opening bids. Raises `RuleError` for a breach of rules 1 to 5, or a false claim."""
-    railway, market = Railway(drawn["network"]), drawn["market"]
-    services = read_services(drawn, railway)
-    trains, faults = read_trains(timetable, services, railway)
+    network, market = NetworkRecord(drawn["network"]), drawn["market"]
+    services = read_services(drawn, network)
+    trains, faults = read_trains(timetable, services, network)
     # The checker reads list prices from the winning bids, so each path gets the messages that would have won it.
     messages = []
     for train in trains:
@@ -32,13 +30,13 @@ def verified_utility(drawn: Drawn, timetable: Sequence[dict[str, Any]], claimed:
         ]
         if train.row["flex"] != bid["flex"]:
             faults.append(f"{train.id} has flex level {train.row['flex']}, but bid at level {bid['flex']}.")
-    talks = Transcript([{"number": 1, "messages": messages}], services, 1, False).talks
+    states = TranscriptReader([{"number": 1, "messages": messages}], services, 1, False).states
     faults += check_flex(trains, drawn["flex_levels"], market["step"], repaired=False)
-    faults += check_lines(trains, railway)
-    faults += check_platforms(trains, railway)
-    faults += check_layouts(trains, railway, drawn["stock"])
-    faults += check_marketing(trains, railway)
-    faults += check_prices(trains, talks, drawn)
+    faults += check_lines(trains, network)
+    faults += check_platforms(trains, network)
+    faults += check_layouts(trains, network, drawn["stock"])
+    faults += check_marketing(trains, network)
+    faults += check_prices(trains, states, drawn)
     utility = sum(train.utility(market["capacity_cost"]) for train in trains)
     if not isclose(utility, claimed):
         faults.append(f"its utility is {utility}, and not {claimed}.")

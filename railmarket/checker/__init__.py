@@ -1,40 +1,56 @@
-"""Checks a result against the rules of the market, with none of the code that made it."""
+"""Checks a written result against the rules of the market, which docs/model.md numbers.
+
+The checker shares no code with `market` or `agents`, so that one mistake cannot be in both. What it repeats from
+them is repeated on purpose. Each check yields *faults*: sentences that begin with the name of the broken rule.
+
+    records      reads the result into the checker's own objects
+    paths        flex, side constraints and charges
+    track        lines, pools of platforms and closures
+    layouts      berths and throats
+    negotiation  the messages, and whether the timetable agrees with them
+    indices      the reported figures. The check of a new index goes here
+"""
 
 from collections.abc import Mapping
 from typing import Any
 
 from railmarket.checker.indices import check_costs, check_delays, check_indices
 from railmarket.checker.layouts import check_layouts
-from railmarket.checker.negotiation import Transcript, check_outcomes
-from railmarket.checker.paths import check_flex, check_spacing, check_ties
-from railmarket.checker.prices import check_prices
-from railmarket.checker.railway import Railway
+from railmarket.checker.negotiation import TranscriptReader, check_outcomes
+from railmarket.checker.paths import check_flex, check_prices, check_side_constraints, check_spacing
+from railmarket.checker.records import NetworkRecord, read_services, read_trains
 from railmarket.checker.track import check_lines, check_marketing, check_platforms
-from railmarket.checker.trains import read_services, read_trains
 
 __all__ = ["check_result"]
 
 
 def check_result(result: Mapping[str, Any]) -> list[str]:
-    """One sentence for each broken rule. The result must have the right shape, but may say anything."""
+    """Check a result against every rule.
+
+    Args:
+        result: The content of a result file. It must fit the result's schema, but its values may be anything.
+
+    Returns:
+        One sentence for each fault. The list is empty if the result keeps all the rules.
+    """
     scenario = result["scenario"]
     market, levels = scenario["market"], scenario["flex_levels"]
-    railway = Railway(scenario["network"])
-    services = read_services(scenario, railway)
-    trains, faults = read_trains(result["timetable"], services, railway)
-    transcript = Transcript(result["rounds"], services, market["rounds"], market.get("retime", False))
+    network = NetworkRecord(scenario["network"])
+    services = read_services(scenario, network)
+    trains, faults = read_trains(result["timetable"], services, network)
+    transcript = TranscriptReader(result["rounds"], services, market["rounds"], market.get("retime", False))
     faults += check_flex(trains, levels, market["step"], result.get("repaired", False))
-    faults += check_lines(trains, railway)
-    faults += check_platforms(trains, railway)
-    faults += check_layouts(trains, railway, scenario["stock"])
-    faults += check_marketing(trains, railway)
-    faults += check_ties(result["timetable"], trains, services)
+    faults += check_lines(trains, network)
+    faults += check_platforms(trains, network)
+    faults += check_layouts(trains, network, scenario["stock"])
+    faults += check_marketing(trains, network)
+    faults += check_side_constraints(result["timetable"], trains, services)
     faults += check_spacing(trains, services)
-    faults += check_prices(trains, transcript.talks, scenario, result.get("payment"))
+    faults += check_prices(trains, transcript.states, scenario, result.get("payment"))
     faults += transcript.faults
-    faults += check_outcomes(result, trains, transcript.talks)
+    faults += check_outcomes(result, trains, transcript.states)
     faults += check_costs(result)
-    # A path that could not be read is already a fault, and would put every index in doubt.
+    # A path that could not be read is already a fault. Without it, every index would seem wrong too.
     if len(trains) == len(result["timetable"]):
         faults += check_indices(result["indices"], services, trains, scenario)
         faults += check_delays(result, trains)

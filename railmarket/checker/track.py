@@ -1,8 +1,6 @@
-"""Rule 2: trains keep their distance on a line, and keep off it while it is closed.
+"""The rules for lines (rule 2), marketing headways, pools of platforms (rule 3), and their closures.
 
-Trains of a kind with a marketing headway keep it on a section, whatever lines they take.
-
-Rule 3: a pool never holds more trains than it has open platforms, nor a platform more than one.
+Each check sorts the trains by time and goes through them once, so the work does not grow with the number of pairs.
 """
 
 import re
@@ -13,85 +11,93 @@ from heapq import heappop, heappush
 from itertools import accumulate, islice, pairwise
 from typing import NamedTuple
 
-from railmarket.checker.formatting import in_seconds, read_time, show_duration, show_time
-from railmarket.checker.railway import Pool, Railway, Way
-from railmarket.checker.trains import Train
+from railmarket.checker.records import (
+    LegRecord,
+    NetworkRecord,
+    PoolRecord,
+    TrainRecord,
+    in_seconds,
+    read_time,
+    show_duration,
+    show_time,
+)
 
-Line = tuple[str, str, int]  # from, to and number
+_Line = tuple[str, str, int]  # from, to and number
 
 
-class Run(NamedTuple):
+class RunRecord(NamedTuple):
     depart: int
     arrive: int
     train: str
-    way: Way
+    leg: LegRecord
 
 
-def check_lines(trains: Sequence[Train], railway: Railway) -> Iterator[str]:
-    traffic: dict[Line, list[Run]] = defaultdict(list)
+def check_lines(trains: Sequence[TrainRecord], network: NetworkRecord) -> Iterator[str]:
+    """Rule 2: trains on a line keep a headway apart, and keep off it while it is closed."""
+    traffic: dict[_Line, list[RunRecord]] = defaultdict(list)
     for train in trains:
         calls, asked, times = train.row["calls"], train.service.row["calls"], train.times
-        legs = zip(train.service.ways, calls, asked, times[1::2], times[2::2], strict=False)
-        for way, call, wish, depart, arrive in legs:
-            number, run = call.get("line", 0), Run(depart, arrive, train.id, way)
+        sections = zip(train.service.legs, calls, asked, times[1::2], times[2::2], strict=False)
+        for leg, call, wish, depart, arrive in sections:
+            number, run = call.get("line", 0), RunRecord(depart, arrive, train.id, leg)
             if "lines" in wish and number not in wish["lines"]:
                 held = " or ".join(map(str, wish["lines"]))
-                yield f"rule 2 (lines): {train.id} runs {_journey(run)} on line {number}, but is held to line {held}."
-            if 0 <= number < way.lines:
-                traffic[way.origin, way.end, number].append(run)
+                yield f"rule 2 (lines): {train.id} runs {_show_run(run)} on line {number}, but is held to line {held}."
+            if 0 <= number < leg.lines:
+                traffic[leg.origin, leg.end, number].append(run)
             else:
-                yield f"rule 2 (lines): {train.id} runs {_journey(run)} on line {number}, which does not exist."
+                yield f"rule 2 (lines): {train.id} runs {_show_run(run)} on line {number}, which does not exist."
     for (origin, end, number), runs in traffic.items():
         runs.sort()
         if len(runs) > 1:
             yield from _following_faults(runs, number)
-        if runs[0].way.single and runs[0].way.direction == "down" and (end, origin, number) in traffic:
+        if runs[0].leg.single and runs[0].leg.direction == "down" and (end, origin, number) in traffic:
             yield from _opposing_faults(sorted(runs + traffic[end, origin, number]))
-    if railway.closures:
-        yield from _closure_faults(traffic, railway)
+    if network.closures:
+        yield from _closure_faults(traffic, network)
 
 
-def _following_faults(runs: Sequence[Run], number: int) -> Iterator[str]:
-    """In order of entry, a train need only clear the last to enter and the last to arrive of those before it."""
+def _following_faults(runs: Sequence[RunRecord], number: int) -> Iterator[str]:
+    """The runs are in order of entry. Compare each with two earlier ones: the last to enter and the last to arrive."""
     entered = arrived = runs[0]
-    way = entered.way
+    leg = entered.leg
     for run in runs[1:]:
-        if run.depart - entered.depart < way.headway:
+        if run.depart - entered.depart < leg.headway:
             times = f"{show_time(entered.depart)} and {show_time(run.depart)}"
             yield (
-                f"rule 2 (lines): {entered.train} and {run.train} leave {way.origin} for {way.end} on line {number} "
-                f"at {times}, less than the headway of {show_duration(way.headway)} apart."
+                f"rule 2 (lines): {entered.train} and {run.train} leave {leg.origin} for {leg.end} on line {number} "
+                f"at {times}, less than the headway of {show_duration(leg.headway)} apart."
             )
         elif run.arrive < arrived.arrive:
-            yield f"rule 2 (lines): {run.train} overtakes {arrived.train} on line {number} {_journey(run)}."
-        elif run.arrive - arrived.arrive < way.headway:
+            yield f"rule 2 (lines): {run.train} overtakes {arrived.train} on line {number} {_show_run(run)}."
+        elif run.arrive - arrived.arrive < leg.headway:
             times = f"{show_time(arrived.arrive)} and {show_time(run.arrive)}"
             yield (
-                f"rule 2 (lines): {arrived.train} and {run.train} reach {way.end} from {way.origin} on line {number} "
-                f"at {times}, less than the headway of {show_duration(way.headway)} apart."
+                f"rule 2 (lines): {arrived.train} and {run.train} reach {leg.end} from {leg.origin} on line {number} "
+                f"at {times}, less than the headway of {show_duration(leg.headway)} apart."
             )
         entered = run
         if run.arrive > arrived.arrive:
             arrived = run
 
 
-def _opposing_faults(runs: Sequence[Run]) -> Iterator[str]:
-    last_to_reach: dict[str, Run] = {}
+def _opposing_faults(runs: Sequence[RunRecord]) -> Iterator[str]:
+    last_to_reach: dict[str, RunRecord] = {}
     for run in runs:
-        way = run.way
-        if (other := last_to_reach.get(way.origin)) and run.depart < other.arrive + way.headway:
+        leg = run.leg
+        if (other := last_to_reach.get(leg.origin)) and run.depart < other.arrive + leg.headway:
             yield (
-                f"rule 2 (lines): {run.train} enters the single track from {way.origin} to {way.end} at "
+                f"rule 2 (lines): {run.train} enters the single track from {leg.origin} to {leg.end} at "
                 f"{show_time(run.depart)}, but must wait for {other.train} to arrive at {show_time(other.arrive)} "
-                f"and for the headway of {show_duration(way.headway)}."
+                f"and for the headway of {show_duration(leg.headway)}."
             )
-        if run.arrive >= last_to_reach.get(way.end, run).arrive:
-            last_to_reach[way.end] = run
+        if run.arrive >= last_to_reach.get(leg.end, run).arrive:
+            last_to_reach[leg.end] = run
 
 
-def _closure_faults(traffic: Mapping[Line, Sequence[Run]], railway: Railway) -> Iterator[str]:
-    """Of the closures that begin before a run ends, only the one that ends last need be tried."""
-    for line, periods in _closed_periods(railway).items():
+def _closure_faults(traffic: Mapping[_Line, Sequence[RunRecord]], network: NetworkRecord) -> Iterator[str]:
+    """Among the closures that begin before a run ends, it is enough to test the one that ends last."""
+    for line, periods in _closed_periods(network).items():
         periods.sort()
         starts = [start for start, _ in periods]
         last_ending = list(accumulate([(end, start) for start, end in periods], max))
@@ -99,91 +105,93 @@ def _closure_faults(traffic: Mapping[Line, Sequence[Run]], railway: Railway) -> 
             begun = bisect_left(starts, run.arrive)
             if begun and run.depart < last_ending[begun - 1][0]:
                 end, start = map(show_time, last_ending[begun - 1])
-                yield f"closures: {run.train} runs {_journey(run)} on line {line[2]}, closed from {start} to {end}."
+                yield f"closures: {run.train} runs {_show_run(run)} on line {line[2]}, closed from {start} to {end}."
 
 
-def _closed_periods(railway: Railway) -> dict[Line, list[tuple[int, int]]]:
-    periods: dict[Line, list[tuple[int, int]]] = defaultdict(list)
-    for closure in railway.closures:
+def _closed_periods(network: NetworkRecord) -> dict[_Line, list[tuple[int, int]]]:
+    periods: dict[_Line, list[tuple[int, int]]] = defaultdict(list)
+    for closure in network.closures:
         if "section" not in closure:
             continue
         a, b = closure["section"]
         period = (read_time(closure["from"]), read_time(closure["to"]))
-        for way in (railway.ways.get((a, b)), railway.ways.get((b, a))):
-            if way and closure.get("direction", way.direction) == way.direction:
-                for number in [closure["line"]] if "line" in closure else range(way.lines):
-                    periods[way.origin, way.end, number].append(period)
+        for leg in (network.legs.get((a, b)), network.legs.get((b, a))):
+            if leg and closure.get("direction", leg.direction) == leg.direction:
+                for number in [closure["line"]] if "line" in closure else range(leg.lines):
+                    periods[leg.origin, leg.end, number].append(period)
     return periods
 
 
-def _journey(run: Run) -> str:
-    return f"from {run.way.origin} at {show_time(run.depart)} to {run.way.end} at {show_time(run.arrive)}"
+def _show_run(run: RunRecord) -> str:
+    return f"from {run.leg.origin} at {show_time(run.depart)} to {run.leg.end} at {show_time(run.arrive)}"
 
 
-def check_marketing(trains: Sequence[Train], railway: Railway) -> Iterator[str]:
-    if not railway.marketing:
+def check_marketing(trains: Sequence[TrainRecord], network: NetworkRecord) -> Iterator[str]:
+    """Trains of a kind with a marketing headway keep it on a section, whichever lines they take."""
+    if not network.marketing:
         return
     runs: dict[tuple[str, str, str], list[tuple[tuple[int, int], str]]] = defaultdict(list)
     for train in trains:
         kind = train.service.row["kind"]
-        for way, depart, arrive in zip(train.service.ways, train.times[1::2], train.times[2::2], strict=False):
-            if kind in railway.marketing.get((way.origin, way.end), ()):
-                runs[way.origin, way.end, kind].append(((depart, arrive), train.id))
-    for (origin, end, kind), made in runs.items():
-        least = in_seconds(railway.marketing[origin, end][kind])
-        for event, deed in enumerate((f"leave {origin} for {end}", f"reach {end} from {origin}")):
-            for (before, one), (after, other) in pairwise(sorted((times[event], name) for times, name in made)):
+        for leg, depart, arrive in zip(train.service.legs, train.times[1::2], train.times[2::2], strict=False):
+            if kind in network.marketing.get((leg.origin, leg.end), ()):
+                runs[leg.origin, leg.end, kind].append(((depart, arrive), train.id))
+    for (origin, end, kind), of_kind in runs.items():
+        least = in_seconds(network.marketing[origin, end][kind])
+        for event, verb in enumerate((f"leave {origin} for {end}", f"reach {end} from {origin}")):
+            for (before, one), (after, other) in pairwise(sorted((times[event], name) for times, name in of_kind)):
                 if after - before < least:
                     yield (
-                        f"marketing headways: {one} and {other} {deed} at {show_time(before)} and {show_time(after)}, "
+                        f"marketing headways: {one} and {other} {verb} at {show_time(before)} and {show_time(after)}, "
                         f"but {kind} trains keep {show_duration(least)} apart there."
                     )
 
 
-Stay = tuple[int, int, str]  # from, until, train
-Change = tuple[int, int]  # a time, and the platforms that close then; negative where they reopen
+_Stay = tuple[int, int, str]  # from, until, train
+_ClosureChange = tuple[int, int]  # a time, and how many platforms close then; negative if they reopen
 
 _NUMBER = re.compile(r"[1-9][0-9]{0,17}")
-_MAX_NAMED = 6  # naming every train of a crowd would make the faults grow as its square
+_MAX_NAMED = 6  # trains in one message; otherwise n trains in one place would give n² names
 
 
-def check_platforms(trains: Sequence[Train], railway: Railway) -> Iterator[str]:
-    in_pool: dict[Pool, list[Stay]] = defaultdict(list)
-    on_platform: dict[tuple[Pool, str], list[Stay]] = defaultdict(list)
+def check_platforms(trains: Sequence[TrainRecord], network: NetworkRecord) -> Iterator[str]:
+    """Rule 3: a pool never holds more trains than it has open platforms, and a platform holds one at a time."""
+    in_pool: dict[PoolRecord, list[_Stay]] = defaultdict(list)
+    on_platform: dict[tuple[PoolRecord, str], list[_Stay]] = defaultdict(list)
     for train in trains:
-        ways = train.service.ways
-        if not ways:
+        legs = train.service.legs
+        if not legs:
             continue
-        visits = zip(train.row["calls"], [ways[0], *ways], train.times[::2], train.times[1::2], strict=True)
-        for call, way, arrive, depart in visits:
-            pool = railway.pools.get((call["at"], way.direction))
+        visits = zip(train.row["calls"], [legs[0], *legs], train.times[::2], train.times[1::2], strict=True)
+        for call, leg, arrive, depart in visits:
+            pool = network.pools.get((call["at"], leg.direction))
             if pool is None:
-                if call["at"] not in railway.layouts:
+                if call["at"] not in network.layouts:
                     yield f"rule 3 (platforms): {train.id} calls at {call['at']}, which is not a station."
                 continue
-            stay = (arrive, depart + railway.clearance, train.id)
+            stay = (arrive, depart + network.clearance, train.id)
             if pool.size is not None:
                 in_pool[pool].append(stay)
             if "platform" in call:
                 on_platform[pool, call["platform"]].append(stay)
-    changes = _closure_changes(railway)
+    changes = _closure_changes(network)
     for pool, stays in in_pool.items():
-        yield from _crowding_faults(pool, stays, changes.get(pool, []))
+        yield from _pool_faults(pool, stays, changes.get(pool, []))
     for (pool, platform), stays in on_platform.items():
         yield from _platform_faults(pool, platform, stays)
 
 
-def _closure_changes(railway: Railway) -> dict[Pool, list[Change]]:
-    changes: dict[Pool, list[Change]] = defaultdict(list)
-    for closure in railway.closures:
-        if "station" in closure and (pool := railway.pools.get((closure["station"], closure.get("direction", "down")))):
+def _closure_changes(network: NetworkRecord) -> dict[PoolRecord, list[_ClosureChange]]:
+    changes: dict[PoolRecord, list[_ClosureChange]] = defaultdict(list)
+    for closure in network.closures:
+        if "station" in closure and (pool := network.pools.get((closure["station"], closure.get("direction", "down")))):
             count = closure.get("platforms", 1)
             changes[pool] += [(read_time(closure["from"]), count), (read_time(closure["to"]), -count)]
     return changes
 
 
-def _crowding_faults(pool: Pool, stays: Sequence[Stay], changes: Sequence[Change]) -> Iterator[str]:
-    """A pool can become too full only as a train arrives or a platform closes, so only those moments are tried."""
+def _pool_faults(pool: PoolRecord, stays: Sequence[_Stay], changes: Sequence[_ClosureChange]) -> Iterator[str]:
+    """A pool can become too full only when a train arrives or a platform closes, so only those times are tested."""
     size = pool.size or 0
     if len(stays) <= size and not changes:
         return
@@ -210,20 +218,20 @@ def _crowding_faults(pool: Pool, stays: Sequence[Stay], changes: Sequence[Change
             out = f", with {min(closed, size)} closed" if closed else ""
             yield (
                 f"{rule}: {', '.join(names)}{more} {'are' if len(present) > 1 else 'is'} at {pool.station} at "
-                f"{show_time(now)}, where {_name(pool)} has {size} platform{'' if size == 1 else 's'}{out}."
+                f"{show_time(now)}, where {_show_pool(pool)} has {size} platform{'' if size == 1 else 's'}{out}."
             )
 
 
-def _platform_faults(pool: Pool, platform: str, stays: list[Stay]) -> Iterator[str]:
+def _platform_faults(pool: PoolRecord, platform: str, stays: list[_Stay]) -> Iterator[str]:
     number = int(platform) if _NUMBER.fullmatch(platform) else 0
     if number < pool.first or (pool.size is not None and number >= pool.first + pool.size):
         for start, _, train in stays:
             yield (
                 f'rule 3 (platforms): {train} takes platform "{platform}" at {pool.station} at {show_time(start)}, '
-                f"which is not in {_name(pool)}."
+                f"which is not in {_show_pool(pool)}."
             )
         return
-    holder: Stay | None = None
+    holder: _Stay | None = None
     for stay in sorted(stays):
         start, until, train = stay
         if holder and start < min(until, holder[1]):
@@ -235,5 +243,5 @@ def _platform_faults(pool: Pool, platform: str, stays: list[Stay]) -> Iterator[s
             holder = stay
 
 
-def _name(pool: Pool) -> str:
+def _show_pool(pool: PoolRecord) -> str:
     return f"the {pool.direction} pool" if pool.direction else "the pool"

@@ -41,7 +41,7 @@ def test_surcharges_add_up_over_the_sections_that_the_wish_enters_in_time(result
     assert_verdict(result, "rule 4", f"its list price of {charges[0]} ")
 
 
-@pytest.mark.parametrize("payment", [None, "bid", "vcg", "clock"])
+@pytest.mark.parametrize("payment", [None, "bid", "vcg", "custom", "clock"])
 def test_a_surcharge_can_price_a_bid_out_under_any_payment(result, payment):
     put(result, "scenario.market.tariff.surcharges", [{"section": ["A", "B"], "per_km": 0.1}])
     result |= {"payment": payment} if payment else {}
@@ -60,6 +60,11 @@ def test_a_surcharge_can_price_a_bid_out_under_any_payment(result, payment):
         ("vcg", (56, 112, 116.01), "rule 4", "no more than it bid"),
         ("vcg", (56, 112, 83.99), "rule 5", "R-2 is granted at a loss"),
         ("vcg", (55, 112, 112), "rule 4", "F is charged 55"),
+        ("custom", (56, 78, 84), "", None),
+        ("custom", (56, 112, 116), "", None),
+        ("custom", (56, 112, 116.01), "rule 4", "no more than it bid"),
+        ("custom", (56, 112, 83.99), "rule 5", "R-2 is granted at a loss"),
+        ("custom", (55, 112, 112), "rule 4", "F is charged 55"),
         ("clock", (56, 112, 112), "", None),
         ("clock", (56, 112, 116), "", None),
         ("clock", (56, 112, 116.01), "rule 4", "no more than it bid"),
@@ -78,7 +83,7 @@ def test_without_a_tariff_the_clock_may_stop_at_the_capacity_cost(result):
     assert check_result(result) == []
 
 
-@pytest.mark.parametrize(("payment", "words"), [("vcg", None), ("clock", "only payment by vcg")])
-def test_only_a_vcg_charge_may_be_approximate(result, payment, words):
+@pytest.mark.parametrize(("payment", "words"), [("vcg", None), ("custom", None), ("clock", "only payment by vcg")])
+def test_only_a_vcg_or_custom_charge_may_be_approximate(result, payment, words):
     result["payment"], result["timetable"][1]["approximate"] = payment, True
     assert_verdict(result, "rule 4", words)

@@ -148,3 +148,16 @@ def test_checker_names_the_rule_that_is_broken(good, breach, rule):
         tried += 1
         assert any(fault.startswith(rule) for fault in check_result(result)), result["scenario"]["name"]
     assert tried
+
+
+def test_checker_knows_every_index_of_a_real_result(good):
+    """If this fails for a new index, add it to `_expected_indices` in railmarket/checker/indices.py."""
+    examples = {name: result for result in good for name in result["indices"]}
+    for name, result in examples.items():
+        figure = result["indices"][name]
+        wrong = {key: each + 1000 for key, each in figure.items()} if isinstance(figure, dict) else figure + 1000
+        assert check_result(result | {"indices": result["indices"] | {name: wrong}}), f"{name} is not checked"
+
+
+def test_an_unknown_index_is_ignored(good):
+    assert check_result(good[0] | {"indices": good[0]["indices"] | {"from_a_later_release": 1}}) == []
