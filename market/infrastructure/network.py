@@ -94,10 +94,15 @@ class Route:
 
 
 class Network:
-    """A graph of stations and sections.
+    """A graph of stations and sections. Times are whole seconds.
+
+    Args:
+        stations: Every station, with its platforms.
+        sections: Every section. At most one joins any two stations.
+        clearance: How long a platform stays occupied after a departure.
+        closures: The periods in which lines, or platforms of a pool, cannot be used. A `Layout` holds its own.
 
     Attributes:
-        clearance: How long a platform stays occupied after a departure.
         line_count: The number of lines in the whole network.
         layouts: The layouts of the stations that have one.
         closed_lines: By line, the start and end of each closure. They are sorted, and do not overlap.
