@@ -8,11 +8,11 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.reporting import hardware, progress, save, table
 from benchmarks.trial import Measurement, Trial, measure
-from scenarios.generators.config import Recipe
-from scenarios.generators.corridor import generate
+from scenarios.generators.config import CorridorConfig
+from scenarios.generators.corridor import generate_corridor
 from scenarios.io.yaml_writer import write_scenario
 
-RECIPE = Recipe(stations=12, congestion=1.5, seed=1)
+RECIPE = CorridorConfig(stations=12, congestion=1.5, seed=1)
 _COLUMNS = [
     *(">services", "policy", ">allocation s", ">ratio", ">whole run s", ">ratio"),
     *(">peak MB", ">granted", ">utility a service", ">gain over fcfs"),
@@ -27,7 +27,7 @@ def measure_size(services: int, effort: float, seed: int) -> dict[str, Measureme
     runs = {}
     with TemporaryDirectory() as folder:
         file = str(Path(folder, f"growth-{services}.json"))
-        write_scenario(generate(replace(RECIPE, services=services)), file)
+        write_scenario(generate_corridor(replace(RECIPE, services=services)), file)
         for trial in (Trial(file, "fcfs"), Trial(file, "search", seed, settings={"policy.effort": effort})):
             progress(f"{services:,} services: {trial.method}")
             runs[trial.method] = measure(trial)[0]

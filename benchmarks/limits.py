@@ -23,7 +23,7 @@ from railmarket.studies import pareto as frontier
 from railmarket.studies import repeated_market as periods
 from railmarket.studies.experiment import MAX_ARMS, MAX_TRIALS
 from scenarios.importers.gtfs import feed
-from scenarios.importers.lintim import folder as lintim
+from scenarios.importers.lintim import dataset as lintim
 from scenarios.io import files, syntax, tables, yaml_reader
 from scenarios.io.tables.cells import MAX_CELLS, MAX_ROWS
 from scenarios.io.tables.xlsx_reader import MAX_UNPACKED

@@ -11,17 +11,17 @@ from benchmarks.reporting import hardware, progress, save, table
 from benchmarks.trial import TEXTBOOK, Measurement, Trial, measure
 from market.policies import POLICIES
 from market.policies.base import Sequential
-from scenarios.generators.config import Recipe
-from scenarios.generators.corridor import generate
+from scenarios.generators.config import CorridorConfig
+from scenarios.generators.corridor import generate_corridor
 from scenarios.io.yaml_writer import write_scenario
 
 MARKETS = {
-    "one-way-10": Recipe(services=10, stations=8, one_way=True, congestion=2, seed=1),
-    "one-way-40": Recipe(services=40, one_way=True, congestion=1.5, seed=1),
-    "single-36": Recipe(services=36, stations=8, tracks="1", congestion=1.5, seed=1),
-    "mixed-90": Recipe(services=90, stations=12, tracks="mixed", congestion=1.5, seed=1),
-    "double-300": Recipe(services=300, stations=15, congestion=1.5, seed=1),
-    "mixed-1000": Recipe(services=1000, stations=25, tracks="mixed", congestion=1.5, seed=1),
+    "one-way-10": CorridorConfig(services=10, stations=8, one_way=True, congestion=2, seed=1),
+    "one-way-40": CorridorConfig(services=40, one_way=True, congestion=1.5, seed=1),
+    "single-36": CorridorConfig(services=36, stations=8, tracks="1", congestion=1.5, seed=1),
+    "mixed-90": CorridorConfig(services=90, stations=12, tracks="mixed", congestion=1.5, seed=1),
+    "double-300": CorridorConfig(services=300, stations=15, congestion=1.5, seed=1),
+    "mixed-1000": CorridorConfig(services=1000, stations=25, tracks="mixed", congestion=1.5, seed=1),
 }
 METHODS = [*(name for name, policy in POLICIES.items() if not policy.capabilities.repairs), TEXTBOOK]
 _MAX_BIDS = {"pso-2012": 12}
@@ -37,7 +37,7 @@ def measure_market(name: str, methods: Sequence[str], seeds: int, seconds: float
     recipe, runs = MARKETS[name], {}
     with TemporaryDirectory() as folder:
         file = str(Path(folder, f"{name}.json"))
-        write_scenario(generate(recipe), file)
+        write_scenario(generate_corridor(recipe), file)
         for method in methods:
             if recipe.services <= _MAX_BIDS.get(method, recipe.services):
                 is_queue = method in POLICIES and issubclass(POLICIES[method], Sequential)

@@ -18,12 +18,12 @@ import railmarket
 from benchmarks.reporting import hardware, progress, save, table
 from market.times import parse_time
 from railmarket.report.style import COLOURS, render
-from scenarios.generators.carey_crawford import generate_busy
-from scenarios.generators.config import BusyRecipe, show_trip_times
+from scenarios.generators.carey_crawford import generate_busy_corridor
+from scenarios.generators.config import BusyCorridorConfig, format_trip_times
 from scenarios.io.files import write_whole
 
 POLICIES = ("m0", "m1", "m1-star")
-USUAL = BusyRecipe.trip_times
+USUAL = BusyCorridorConfig.trip_times
 SWEEP = [(2 * step, 3 * step, 4 * step) for step in (*range(1, 11), 20)]
 _SEARCH_SECONDS = 60
 
@@ -46,14 +46,17 @@ class Repair:
 
 def repair(stations: int, policy: str, trips: tuple[int, ...], seed: int) -> Repair:
     """`run` gives no result in which the checker finds a fault."""
-    progress(f"{policy}, trips {show_trip_times(trips)}, seed {seed}")
-    draft, started = generate_busy(BusyRecipe(stations=stations, trip_times=trips, seed=seed)), perf_counter()
+    progress(f"{policy}, trips {format_trip_times(trips)}, seed {seed}")
+    draft, started = (
+        generate_busy_corridor(BusyCorridorConfig(stations=stations, trip_times=trips, seed=seed)),
+        perf_counter(),
+    )
     options: dict[str, Any] = {"settings": {"market.objective": "delay"}, "time_limit": _SEARCH_SECONDS}
     result = railmarket.run(draft, policy, **(options if policy == "search" else {}))
     whole_seconds, delays = perf_counter() - started, result.to_dict()["delays"]
     if result.refused:
         sys.exit(
-            f"{policy} left {len(result.refused)} trains out, with trips {show_trip_times(trips)} and seed {seed}."
+            f"{policy} left {len(result.refused)} trains out, with trips {format_trip_times(trips)} and seed {seed}."
         )
     by_station = [row["arrival"]["count"] for row in delays]
     return Repair(
@@ -118,7 +121,7 @@ def _sweep_table(repairs: Sequence[Repair]) -> str:
         ordered = sum(a.minutes_late > b.minutes_late > c.minutes_late for a, b, c in zip(*own, strict=True))
         rows.append(
             [
-                show_trip_times(trips),
+                format_trip_times(trips),
                 f"{late[0]:,.0f}",
                 *(f"{each / late[0] - 1:+.0%}" for each in late[1:]),
                 f"{ordered} of {len(own[0])}",
@@ -148,7 +151,7 @@ def _draw(repairs: Sequence[Repair], figure: Figure) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.repair", description=__doc__)
-    parser.add_argument("--stations", type=int, default=BusyRecipe.stations, help="how many (default: 25)")
+    parser.add_argument("--stations", type=int, default=BusyCorridorConfig.stations, help="how many (default: 25)")
     parser.add_argument("--seeds", type=int, default=3, help="how many drafts (default: 3)")
     parser.add_argument("--search", action="store_true", help=f"add `search`, for {_SEARCH_SECONDS} s on each draft")
     parser.add_argument("--sweep", action="store_true", help="vary the trip times too")

@@ -13,7 +13,7 @@ from railmarket.studies.workers import MAX_JOBS
 from railmarket.workbench import security_middleware as guard
 from railmarket.workbench.routes import run as running
 from scenarios.importers.gtfs import feed
-from scenarios.importers.lintim import folder as lintim
+from scenarios.importers.lintim import dataset as lintim
 from scenarios.io import files, syntax, tables, yaml_reader
 from scenarios.io.tables import cells as table
 from scenarios.io.tables import xlsx_reader as parts
@@ -61,8 +61,8 @@ LIMITS = {
     "Files in": files.MAX_MEMBERS,
     "A GTFS zip": feed.MAX_BYTES,
     "Unpacked size": feed.MAX_RATIO,
-    "A file in it": feed._LARGE,
-    "One line": feed._LONGEST_LINE,
+    "A file in it": feed.MAX_SMALL_BYTES,
+    "One line": feed.MAX_LINE_LENGTH,
     "Size of each": lintim.MAX_BYTES,
     **{f"Lines of `{name}`": most for name, most in lintim.MAX_LINES.items()},
     "Lines of a pool": lintim.MAX_POOL_LINES,

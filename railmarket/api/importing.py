@@ -5,8 +5,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from market.errors import InputError
-
 if TYPE_CHECKING:
     from scenarios.scenario import Scenario, Source
 
@@ -31,17 +29,54 @@ def import_gtfs(
     currency: str | None = None,
     encoding: str | None = None,
 ) -> dict[str, Any]:
-    """Write to `out` the scenario of the corridor between two stations on a date, and say what was found or guessed."""
-    from scenarios.importers.gtfs import importer as scenario
-    from scenarios.importers.gtfs.to_scenario import Known
+    """Write a scenario of the corridor between two stations on one date, from a GTFS feed.
+
+    The scenario has every train that calls at two or more of the corridor's stations, with its published times. What
+    GTFS does not say is guessed, and marked `GUESS` in a YAML file.
+
+    Args:
+        feed: A GTFS zip, or a folder with its files.
+        origin: The station at one end: a `stop_id`, a name, or words that only one station's name has.
+        destination: The station at the other end.
+        date: The service date with the year first, such as "2026-03-18".
+        out: The `.yaml`, `.yml` or `.json` file to write.
+        via: Stations on the way, in order. Trains that take another route are left out.
+        through_only: Keep only the trains that call at both ends.
+        tracks: The tracks on every section: 1, 2, 4 or 6. By default, the fewest that the timetable needs.
+        platforms: The platforms at every station. By default, the fewest that the timetable needs.
+        headway: The headway on every section, in minutes. By default, the longest that fits, up to 3.
+        charge_per_km: What each train bids for a km. By default, 10.
+        currency: A label for amounts, such as "EUR".
+        encoding: The encoding of a feed that is not in UTF-8, such as "cp1252".
+
+    Returns:
+        A summary, as `railmarket import gtfs --json` prints it:
+
+        - `name`: the scenario's name.
+        - `stations`, `km`: the corridor's station ids in order, and its length.
+        - `trains`, `down`, `up`: the number of trains in all, towards `destination`, and towards `origin`.
+        - `operators`, `kinds`: the number of trains of each.
+        - `series`: the number of series of evenly spaced trains.
+        - `left_out`: the number of unused trips, by reason.
+        - `guesses`: a sentence for each guess.
+        - `conflicting`: the number of trains that do not fit the tracks, headways and platforms.
+
+    Raises:
+        InputError: If an option is invalid, the feed cannot be read, a station is unknown or ambiguous, no train links
+            the stations on that date, the scenario would pass a limit, or `out` cannot be written.
+
+    Example:
+        summary = railmarket.import_gtfs("feed.zip", "San Francisco", "San Jose Diridon", "2017-07-26", out="line.yaml")
+    """
+    from scenarios.importers import gtfs
     from scenarios.io.yaml_writer import check_scenario_path, write_scenario
 
     check_scenario_path(out)
-    known = Known(tracks, platforms, headway, charge_per_km, currency)
+    known = gtfs.KnownValues(tracks, platforms, headway, charge_per_km, currency)
     waypoints = [origin, *([via] if isinstance(via, str) else via), destination]
-    draft, summary = scenario.import_gtfs(feed, scenario.Request(waypoints, str(date), through_only, encoding, known))
-    write_scenario(draft.document, out, draft.comments, _GTFS_HEADER)
-    return summary
+    scenario, summary = gtfs.import_gtfs(feed, gtfs.GtfsOptions(waypoints, str(date), through_only, encoding, known))
+    write_scenario(scenario.document, out, scenario.comments, _GTFS_HEADER)
+    return summary.to_dict()
 
 
 def import_bids(
@@ -55,22 +90,42 @@ def import_bids(
     decimal: str | None = None,
     number_times: str | None = None,
 ) -> dict[str, Any]:
-    """Write to `out` the scenario `network` with a spreadsheet's services added, and say what was added or assumed.
+    """Add the trains of a spreadsheet to a scenario, and write the result.
 
-    `defaults` stand in for columns that the table lacks, as in `{"operator": "nova", "charge": 950}`.
+    The table has either one row for each call (the long form), or stations down the side and trains across the top
+    (the wide form). The new services are submitted after those that the scenario has.
+
+    Args:
+        table: A CSV or xlsx file.
+        network: The scenario to add to: a `Scenario`, or anything that `load` accepts.
+        out: The `.yaml`, `.yml` or `.json` file to write. It may be the scenario's own file.
+        defaults: Values for what the table does not give, such as `{"operator": "nova", "charge": 950}`.
+        sheet: A workbook's sheet, by name or number. It is needed only if several sheets look like bids.
+        encoding: A CSV file's code page, such as "cp1250". By default it is detected.
+        decimal: The decimal mark, "point" or "comma", if a number such as 1.234 is ambiguous.
+        number_times: How to read a time such as 7.5: "clock" (7:50), "hours" (7:30) or "days".
+
+    Returns:
+        A summary, as `railmarket import bids --json` prints it:
+
+        - `out`: the file that was written.
+        - `form`: "long" or "wide".
+        - `sheet`: the sheet that was read. Only a workbook has this key.
+        - `services`: the ids of the new services.
+        - `operators`: for each operator in the table, its `id`, whether it is `new`, and its number of new `services`.
+        - `notes`: a sentence for each thing that was assumed or left out.
+
+    Raises:
+        InputError: If an option or the scenario is invalid, the table cannot be read, a cell is wrong or ambiguous, or
+            `out` cannot be written. The message names the cell, if there is one.
+
+    Example:
+        summary = railmarket.import_bids("nova.csv", "contested", out="market.yaml", defaults={"operator": "nova"})
     """
-    from scenarios.importers.bids import importer
-    from scenarios.importers.bids.importer import Options
-    from scenarios.io.tables.values import DECIMAL_MARKS, NUMBER_TIMES
+    from scenarios.importers import bids
 
-    for option, given, choices in (
-        ("--decimal", decimal, DECIMAL_MARKS),
-        ("--number-times", number_times, NUMBER_TIMES),
-    ):
-        if given is not None and given not in choices:
-            raise InputError(f"{option} {given}: choose from {', '.join(choices)}.")
-    options = Options(dict(defaults or {}), sheet, encoding, decimal, number_times)
-    return importer.import_bids(Path(table), network, Path(out), options)
+    options = bids.BidsOptions(dict(defaults or {}), sheet, encoding, decimal, number_times)
+    return bids.import_bids(Path(table), network, Path(out), options).to_dict()
 
 
 def import_lintim(
@@ -84,13 +139,41 @@ def import_lintim(
     trains: int | None = None,
     profile: Sequence[float] = (1, 2, 3, 3, 2, 1),
 ) -> dict[str, Any]:
-    """Write to `out` the scenario of a LinTim data set, with its demand, and say what was found or assumed."""
-    from scenarios.importers.lintim import importer as scenario
+    """Write a scenario with demand and evenly spaced trains, from a LinTim data set.
+
+    Args:
+        folder: The data set, its `basis` folder, or a folder with its files side by side.
+        out: The `.yaml`, `.yml` or `.json` file to write.
+        lines: The ids of the lines to run. By default, those that run in the line concept, or else a few lines that
+            cover all the links of the pool.
+        start: The earliest time at which passengers wish to arrive.
+        end: The latest such time.
+        every: The minutes between trains on every line. By default, each line's frequency decides, or else it is 10.
+        trains: The number of trains each way on each line. Give this or `every`, not both.
+        profile: The weights of the demand in equal parts of the period from `start` to `end`.
+
+    Returns:
+        A summary, as `railmarket import lintim --json` prints it:
+
+        - `name`: the scenario's name.
+        - `stations`, `sections`, `trains`, `flows`, `passengers`: the number of each.
+        - `lines`: for each line, its `id`, its ends `from` and `to`, its number of `stops`, its interval `every` in
+          minutes, and its number of `trains`.
+        - `assumptions`: a sentence for each assumption.
+
+    Raises:
+        InputError: If an option is invalid, a file is missing or wrong, the lines are not connected or carry nobody,
+            the scenario would pass a limit, or `out` cannot be written.
+
+    Example:
+        summary = railmarket.import_lintim("datasets/athens", out="athens.yaml", lines=[9, 44], trains=24)
+    """
+    from scenarios.importers import lintim
     from scenarios.io.yaml_writer import check_scenario_path, write_scenario
 
     check_scenario_path(out)
     names = [str(line).strip() for line in ([lines] if isinstance(lines, str | int) else lines)]
     weights = [int(weight) if float(weight).is_integer() else weight for weight in profile]
-    document, summary = scenario.import_lintim(folder, scenario.Request(names, start, end, every, trains, weights))
-    write_scenario(document, out, header="\n- ".join(["Assumed:", *summary["assumptions"]]))
-    return summary
+    document, summary = lintim.import_lintim(folder, lintim.LintimOptions(names, start, end, every, trains, weights))
+    write_scenario(document, out, header="\n- ".join(["Assumed:", *summary.assumptions]))
+    return summary.to_dict()

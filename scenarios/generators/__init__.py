@@ -1,1 +1,1 @@
-"""Corridor markets drawn to order, for experiments and benchmarks."""
+"""Generators make scenarios without outside data: random corridors, and bids from an ideal timetable."""

@@ -1,4 +1,7 @@
-"""What a generated market should be like. It loads nothing heavy, since the command's help shows its defaults."""
+"""The options of the generators.
+
+The command's help shows their defaults, so this module must not import anything that is slow to load.
+"""
 
 import math
 from collections.abc import Mapping
@@ -7,7 +10,7 @@ from dataclasses import dataclass, field
 from market.errors import InputError, suggest
 
 MIX = {"intercity": 3, "regional": 5, "freight": 2}
-TRACKS = {"1": "single", "2": "double", "4": "quadruple", "mixed": "mixed"}  # with their words in a market's name
+TRACKS = {"1": "single", "2": "double", "4": "quadruple", "mixed": "mixed"}  # the word for each in a scenario's name
 MAX_STATIONS = 1_000
 BUSY_MIX = {"intercity": 6, "regional": 3, "freight": 1}
 MAX_BUSY_STATIONS = 100
@@ -15,7 +18,7 @@ MAX_TRIP = 240  # minutes
 
 
 @dataclass(frozen=True)
-class Recipe:
+class CorridorConfig:
     """The options of `railmarket generate`."""
 
     services: int = 40
@@ -38,16 +41,17 @@ class Recipe:
         _check_mix(self.mix)
 
     def command(self) -> str:
-        """The command that draws this market again."""
+        """The command that generates the same scenario."""
+        one_way = " --one-way" if self.one_way else ""
         return (
-            f"railmarket generate --services {self.services} --stations {self.stations} --mix {show_mix(self.mix)} "
-            f"--tracks {self.tracks} --congestion {_number(self.congestion)}{' --one-way' if self.one_way else ''} "
+            f"railmarket generate --services {self.services} --stations {self.stations} --mix {format_mix(self.mix)} "
+            f"--tracks {self.tracks} --congestion {_format_number(self.congestion)}{one_way} "
             f"--rounds {self.rounds} --seed {self.seed}"
         )
 
 
 @dataclass(frozen=True)
-class BusyRecipe:
+class BusyCorridorConfig:
     """The options of `railmarket generate --busy`."""
 
     stations: int = 25
@@ -59,22 +63,22 @@ class BusyRecipe:
         _check_counts(self, stations=(2, MAX_BUSY_STATIONS))
         _check_mix(self.mix)
         if len(self.trip_times) != len(MIX) or not all(1 <= trip <= MAX_TRIP for trip in self.trip_times):
-            raise _bad_trip_times(show_trip_times(self.trip_times))
+            raise _bad_trip_times(format_trip_times(self.trip_times))
 
     def command(self) -> str:
-        """The command that draws this draft again."""
+        """The command that generates the same scenario."""
         return (
-            f"railmarket generate --busy --stations {self.stations} --mix {show_mix(self.mix)} "
-            f"--trip-times {show_trip_times(self.trip_times)} --seed {self.seed}"
+            f"railmarket generate --busy --stations {self.stations} --mix {format_mix(self.mix)} "
+            f"--trip-times {format_trip_times(self.trip_times)} --seed {self.seed}"
         )
 
 
-def _check_counts(recipe: Recipe | BusyRecipe, **ranges: tuple[int, int]) -> None:
+def _check_counts(config: CorridorConfig | BusyCorridorConfig, **ranges: tuple[int, int]) -> None:
     for name, (low, high) in ranges.items():
-        if not low <= (number := getattr(recipe, name)) <= high:
+        if not low <= (number := getattr(config, name)) <= high:
             raise InputError(f"--{name} is {number:,}, but it must be from {low} to {high:,}.")
-    if recipe.seed < 0:
-        raise InputError(f"--seed is {recipe.seed}, but it must be 0 or more.")
+    if config.seed < 0:
+        raise InputError(f"--seed is {config.seed}, but it must be 0 or more.")
 
 
 def _check_mix(mix: Mapping[str, float]) -> None:
@@ -88,14 +92,14 @@ def _check_mix(mix: Mapping[str, float]) -> None:
 
 
 def shares_of(mix: Mapping[str, float]) -> dict[str, float]:
-    """Each kind's share of the services, in one order however the mix was written."""
+    """Each kind's share of the services, in the order of `MIX`."""
     most = max(mix.values())  # the sum of huge weights would overflow
     weights = {kind: mix[kind] / most for kind in MIX if mix.get(kind)}
     return {kind: weight / sum(weights.values()) for kind, weight in weights.items()}
 
 
 def apportion(total: int, shares: Mapping[str, float]) -> dict[str, int]:
-    """Whole numbers in proportion, by largest remainder."""
+    """Divide `total` into whole numbers by the largest remainder method."""
     counts = {kind: int(total * share) for kind, share in shares.items()}
     for kind in sorted(shares, key=lambda kind: counts[kind] - total * shares[kind])[: total - sum(counts.values())]:
         counts[kind] += 1
@@ -109,14 +113,14 @@ def parse_trip_times(text: str) -> tuple[int, ...]:
         raise _bad_trip_times(text) from None
 
 
-def show_trip_times(trips: tuple[int, ...]) -> str:
+def format_trip_times(trips: tuple[int, ...]) -> str:
     return ",".join(map(str, trips))
 
 
 def _bad_trip_times(text: str) -> InputError:
     return InputError(
         f"--trip-times {text}: give whole minutes from 1 to {MAX_TRIP} for intercity, regional and freight trains, "
-        f'as in "--trip-times {show_trip_times(BusyRecipe.trip_times)}".'
+        f'as in "--trip-times {format_trip_times(BusyCorridorConfig.trip_times)}".'
     )
 
 
@@ -129,13 +133,13 @@ def parse_mix(text: str) -> dict[str, float]:
         try:
             mix[kind] = float(weight)
         except ValueError:
-            raise InputError(f'--mix {text}: write KIND=WEIGHT,..., as in "--mix {show_mix(MIX)}".') from None
+            raise InputError(f'--mix {text}: write KIND=WEIGHT,..., as in "--mix {format_mix(MIX)}".') from None
     return mix
 
 
-def show_mix(mix: Mapping[str, float]) -> str:
-    return ",".join(f"{kind}={_number(mix[kind])}" for kind in MIX if kind in mix)
+def format_mix(mix: Mapping[str, float]) -> str:
+    return ",".join(f"{kind}={_format_number(mix[kind])}" for kind in MIX if kind in mix)
 
 
-def _number(number: float) -> str:
+def _format_number(number: float) -> str:
     return str(number).removesuffix(".0")

@@ -3,8 +3,8 @@ import pytest
 from benchmarks.textbook import solve
 from benchmarks.verification import verified_utility
 from market.errors import RuleError
-from scenarios.generators.config import Recipe
-from scenarios.generators.corridor import generate
+from scenarios.generators.config import CorridorConfig
+from scenarios.generators.corridor import generate_corridor
 from scenarios.sampling.build_market import stage_market
 from scenarios.sampling.seeds import draw
 from scenarios.scenario import load_scenario
@@ -12,7 +12,7 @@ from tests.brute_force import most_utility
 
 
 def tiny_market(tracks):
-    document = generate(Recipe(4, 3, tracks=tracks, congestion=4, one_way=tracks != "1", seed=2))
+    document = generate_corridor(CorridorConfig(4, 3, tracks=tracks, congestion=4, one_way=tracks != "1", seed=2))
     # Enumeration needs narrow flex.
     document["flex_levels"] = [{"earlier": 1, "later": 1, "extension": 1}] * len(document["flex_levels"])
     return draw(load_scenario(document), 0)

@@ -1,11 +1,11 @@
 from collections import Counter
 
-from scenarios.generators.carey_crawford import generate_busy
-from scenarios.generators.config import BusyRecipe
+from scenarios.generators.carey_crawford import generate_busy_corridor
+from scenarios.generators.config import BusyCorridorConfig
 
 
 def services(**options):
-    document = generate_busy(BusyRecipe(**options))
+    document = generate_busy_corridor(BusyCorridorConfig(**options))
     return document, [service for operator in document["operators"] for service in operator["services"]]
 
 

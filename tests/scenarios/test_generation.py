@@ -3,13 +3,17 @@ from collections import Counter
 import pytest
 
 from market.times import parse_time
-from scenarios.generators.config import TRACKS, Recipe
-from scenarios.generators.corridor import generate
+from scenarios.generators.config import TRACKS, CorridorConfig
+from scenarios.generators.corridor import generate_corridor
 from scenarios.scenario import load_scenario
 
 
 def services(**options):
-    return [service for operator in generate(Recipe(**options))["operators"] for service in operator["services"]]
+    return [
+        service
+        for operator in generate_corridor(CorridorConfig(**options))["operators"]
+        for service in operator["services"]
+    ]
 
 
 def period(**options):
@@ -20,7 +24,7 @@ def period(**options):
 @pytest.mark.parametrize("track", TRACKS)
 @pytest.mark.parametrize("stations", [2, 3, 25])
 def test_every_track_and_length_gives_a_valid_scenario(track, stations):
-    document = generate(Recipe(12, stations, tracks=track, rounds=3))
+    document = generate_corridor(CorridorConfig(12, stations, tracks=track, rounds=3))
     load_scenario(document)
     tracks = {"1": {1}, "2": {2}, "mixed": {2, 4} if stations > 2 else {4}, "4": {4}}
     assert {section["tracks"] for section in document["network"]["sections"]} == tracks[track]
@@ -44,7 +48,10 @@ def test_like_trains_at_congestion_1_come_a_headway_apart_on_each_line():
 
 def test_ten_times_the_services_take_ten_times_the_period_on_the_same_line():
     assert period(services=3000) == pytest.approx(10 * period(services=300), rel=0.03)
-    assert generate(Recipe(services=5))["network"] == generate(Recipe(services=50))["network"]
+    assert (
+        generate_corridor(CorridorConfig(services=5))["network"]
+        == generate_corridor(CorridorConfig(services=50))["network"]
+    )
 
 
 def test_one_way_trains_all_run_down():

@@ -9,7 +9,7 @@ from openpyxl import Workbook
 from openpyxl.xml.constants import SHEET_MAIN_NS
 
 from market.errors import InputError
-from scenarios.importers.bids.importer import Options, import_bids
+from scenarios.importers.bids import BidsOptions, import_bids
 from scenarios.io import parse_document
 from scenarios.scenario import draw_with, load_scenario
 
@@ -59,11 +59,11 @@ def add(tmp_path):
     def run(table, network=NETWORK, out="out.yaml", **options):
         (tmp_path / "bids").write_bytes(table.encode() if isinstance(table, str) else table)
         (tmp_path / "line.yaml").write_text(network, encoding="utf-8")
-        run.summary = import_bids(tmp_path / "bids", tmp_path / "line.yaml", tmp_path / out, Options(**options))
-        run.notes, run.text = " ".join(run.summary["notes"]), (tmp_path / out).read_text(encoding="utf-8")
+        run.summary = import_bids(tmp_path / "bids", tmp_path / "line.yaml", tmp_path / out, BidsOptions(**options))
+        run.notes, run.text = " ".join(run.summary.notes), (tmp_path / out).read_text(encoding="utf-8")
         run.operators = {each["id"]: each for each in load_scenario(tmp_path / out).to_dict()["operators"]}
         services = (each for operator in run.operators.values() for each in operator.get("services", []))
-        return {each["id"]: each for each in services if each["id"] in run.summary["services"]}
+        return {each["id"]: each for each in services if each["id"] in run.summary.services}
 
     return run
 

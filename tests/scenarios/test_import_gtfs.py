@@ -4,10 +4,9 @@ import zipfile
 import pytest
 
 import railmarket
+from scenarios.importers.gtfs import GtfsOptions, import_gtfs
 from scenarios.importers.gtfs import feed as feeds
-from scenarios.importers.gtfs.importer import Request, import_gtfs
-from scenarios.importers.gtfs.to_scenario import Known
-from scenarios.importers.regular_intervals import find_series
+from scenarios.importers.gtfs.to_scenario import KnownValues, find_series
 from tests.feeds import CALENDAR, DATE, STOPS, tables, write_zip
 
 FREQUENCIES = "trip_id,start_time,end_time,headway_secs,exact_times\n"
@@ -19,19 +18,19 @@ OUT, BACK = "t1 A 7:00 B 7:10/7:11 C 7:20", "t2 C 8:00 B 8:10 A 8:20"
 def imported(tmp_path):
     def read(files, *waypoints, date=DATE, folder="", written_in="utf-8", **keys):
         path = write_zip(tmp_path / "feed.zip", files, folder, written_in)
-        return import_gtfs(path, Request(waypoints or "AC", date, **keys))
+        return import_gtfs(path, GtfsOptions(waypoints or "AC", date, **keys))
 
     return read
 
 
 def services(found):
-    return {row["id"]: row for operator in found.draft.document["operators"] for row in operator["services"]}
+    return {row["id"]: row for operator in found.scenario.document["operators"] for row in operator["services"]}
 
 
 def times(found):
     """Each train as fcfs runs it, in the notation of the feeds."""
-    codes = {station["id"]: station["code"] for station in found.draft.document["network"]["stations"]}
-    result = railmarket.run(found.draft.document, "fcfs")
+    codes = {station["id"]: station["code"] for station in found.scenario.document["network"]["stations"]}
+    result = railmarket.run(found.scenario.document, "fcfs")
 
     def written(call):
         events = dict.fromkeys(call[key].removesuffix(":00").lstrip("0") for key in ("arrive", "depart"))
@@ -41,7 +40,7 @@ def times(found):
 
 
 def order(found):
-    return "".join(station["code"] for station in found.draft.document["network"]["stations"])
+    return "".join(station["code"] for station in found.scenario.document["network"]["stations"])
 
 
 def test_trips_in_both_directions_are_cut_to_the_corridor_and_keep_their_times(imported):
@@ -49,17 +48,17 @@ def test_trips_in_both_directions_are_cut_to_the_corridor_and_keep_their_times(i
         tables("t1 A 7:00 B 7:10/7:11 C 7:20/7:22 D 7:30", "t2:fast D 8:00 C 8:10 B 8:15", "t3 C 9:00 D 9:10")
     )
     assert times(found) == {"t1": "A 7:00 B 7:10/7:11 C 7:20/7:22", "t2": "C 8:10 B 8:15"}
-    assert (found.summary["operators"], found.summary["kinds"]) == (
+    assert (found.summary.operators, found.summary.kinds) == (
         {"Entrant": 1, "North Rail": 1},
         {"Local": 1, "high-speed": 1},
     )
-    assert found.summary["left_out"] == {"at fewer than two of the corridor's stations": 1}
-    assert [section["km"] for section in found.draft.document["network"]["sections"]] == [11.12, 11.12]
+    assert found.summary.left_out == {"at fewer than two of the corridor's stations": 1}
+    assert [section["km"] for section in found.scenario.document["network"]["sections"]] == [11.12, 11.12]
 
 
 def test_through_only_takes_the_trains_that_call_at_both_ends(imported):
     found = imported(tables(OUT, "t2 B 9:00 C 9:10"), through_only=True)
-    assert (list(services(found)), found.summary["left_out"]) == (["t1"], {"not at both ends": 1})
+    assert (list(services(found)), found.summary.left_out) == (["t1"], {"not at both ends": 1})
 
 
 @pytest.mark.parametrize(
@@ -87,7 +86,7 @@ def test_frequencies_make_a_series_that_stops_short_of_the_end_time(imported):
         f"t1-{n + 1}": f"A 9:{2 * n}0 B 9:{2 * n + 1}0/9:{2 * n + 1}1 C {end}"
         for n, end in enumerate(["9:20", "9:40", "10:00"])
     }
-    assert railmarket.run(found.draft.document, "fcfs").indices["dfr"] == {"Local": 0}
+    assert railmarket.run(found.scenario.document, "fcfs").indices["dfr"] == {"Local": 0}
 
 
 @pytest.mark.parametrize(
@@ -102,7 +101,7 @@ def test_frequency_starts_at_its_start_time_and_its_pattern_never_runs(imported,
 @pytest.mark.parametrize(("exact", "is_guess"), [("1", False), ("0", True), ("", True)])
 def test_frequency_without_exact_times_is_called_a_guess(imported, exact, is_guess):
     found = imported(tables(OUT, frequencies=f"{FREQUENCIES}t1,9:00:00,10:00:00,1200,{exact}\n"))
-    assert any("only an interval (3)" in guess for guess in found.draft.guesses) == is_guess
+    assert any("only an interval (3)" in guess for guess in found.scenario.guesses) == is_guess
 
 
 def test_zone_of_flexible_service_is_no_call_and_a_stop_that_nobody_may_use_is_passed(imported):
@@ -114,12 +113,12 @@ def test_zone_of_flexible_service_is_no_call_and_a_stop_that_nobody_may_use_is_p
 def test_neighbours_that_the_feed_calls_two_stations_stay_two(imported):
     stops = STOPS + "B1,1,50.1,5,B\nX,Exchange,50.1,5.001,\nX1,1,50.1,5.001,X\nY,Yard,50.1,5.2,\n"
     found = imported(tables(OUT.replace("B", "B1"), "t2 Y 8:00 X1 8:10 C 8:20", stops=stops), "X", "C")
-    assert (found.summary["stations"], list(services(found))) == (["Exchange", "Cray"], ["t2"])
+    assert (found.summary.stations, list(services(found))) == (["Exchange", "Cray"], ["t2"])
 
 
 def test_quoted_value_may_hold_commas_quotes_and_a_line_break(imported):
     stops = STOPS.replace("Cray", '"Cray, ""Low""\nLevel"')
-    assert imported(tables(OUT, stops=stops)).summary["stations"][-1] == 'Cray, "Low" Level'
+    assert imported(tables(OUT, stops=stops)).summary.stations[-1] == 'Cray, "Low" Level'
 
 
 def shuffled(text):
@@ -146,13 +145,13 @@ def shuffled(text):
 )
 def test_feed_as_it_is_really_saved_gives_the_same_scenario(imported, change, keys):
     clean = tables(OUT, BACK)
-    assert imported({name: change(text) for name, text in clean.items()}, **keys).draft == imported(clean).draft
+    assert imported({name: change(text) for name, text in clean.items()}, **keys).scenario == imported(clean).scenario
 
 
 def test_folder_reads_as_its_zip_does(imported, tmp_path):
     zipped = imported(tables(OUT, BACK))
     zipfile.ZipFile(tmp_path / "feed.zip").extractall(tmp_path / "unpacked")
-    assert import_gtfs(tmp_path / "unpacked", Request("AC", DATE)).summary == zipped.summary
+    assert import_gtfs(tmp_path / "unpacked", GtfsOptions("AC", DATE)).summary == zipped.summary
 
 
 def test_ids_keep_their_leading_zeros(imported):
@@ -176,7 +175,7 @@ def test_times_may_pass_midnight_be_blank_or_be_equal(imported, trip, expected):
 
 def test_trip_whose_times_run_backwards_is_left_out_and_counted(imported):
     found = imported(tables(OUT, "t2 C 8:00 B 7:50 A 8:20"))
-    assert found.summary["left_out"] == {"with times that are missing or run backwards": 1}
+    assert found.summary.left_out == {"with times that are missing or run backwards": 1}
 
 
 @pytest.mark.parametrize(
@@ -190,13 +189,13 @@ def test_trip_whose_times_run_backwards_is_left_out_and_counted(imported):
 )
 def test_stops_for_each_platform_or_direction_are_one_station(imported, stops):
     found = imported(tables(OUT.replace("B", "B1"), BACK.replace("B", "B2"), stops=STOPS + stops))
-    assert found.summary["stations"] == ["Aston", "Bréda Nord", "Cray"]
+    assert found.summary.stations == ["Aston", "Bréda Nord", "Cray"]
     assert [len(row["calls"]) for row in services(found).values()] == [3, 3]
 
 
 def test_distant_stations_of_one_name_stay_apart(imported):
     files = tables("t1 A 7:00 B 7:10 C 7:20 D 7:30", stops=STOPS.replace("Dunmore", "Aston"))
-    assert imported(files, "A", "D").summary["stations"] == ["Aston (A)", "Bréda Nord", "Cray", "Aston (D)"]
+    assert imported(files, "A", "D").summary.stations == ["Aston (A)", "Bréda Nord", "Cray", "Aston (D)"]
     with pytest.raises(railmarket.InputError, match=r"could be any of: Aston \(A\), Aston \(D\)"):
         imported(files, "aston", "C")
 
@@ -208,7 +207,7 @@ def test_station_is_found_by_id_or_by_name_in_any_case_or_accents(imported, name
 
 def test_buses_and_metros_are_left_out_unless_only_a_metro_serves_the_stations(imported):
     files = tables(OUT, "b:bus A 9:00 C 9:40", "r:replacement A 10:00 C 10:40", "m:metro A 11:00 C 11:20 D 11:30")
-    assert imported(files).summary["left_out"] == {"not rail": 2, "metro or tram": 1}
+    assert imported(files).summary.left_out == {"not rail": 2, "metro or tram": 1}
     assert list(services(imported(files, "A", "D"))) == ["t1", "m"]
 
 
@@ -224,7 +223,7 @@ def test_buses_and_metros_are_left_out_unless_only_a_metro_serves_the_stations(i
 def test_one_train_under_several_trips_is_one_service(imported, trips):
     found = imported(tables(*trips), through_only=True)
     assert list(times(found).values()) == ["A 7:00 B 7:10/7:11 C 7:20"]
-    assert found.summary["left_out"] == {"the same train as another trip": 1}
+    assert found.summary.left_out == {"the same train as another trip": 1}
 
 
 def test_trains_that_only_leave_together_are_two_and_one_that_turns_round_is_two(imported):
@@ -255,7 +254,7 @@ def test_busier_route_is_taken_unless_via_says_otherwise(imported):
     files = tables(*trips, stops=STOPS + "X,West,50.1,4.8,\nY,Wold,50.2,4.8,\n")
     assert order(imported(files, "A", "D")) == "ABCD"
     west = imported(files, "A", "West", "D")
-    assert (order(west), list(services(west)), west.summary["left_out"]) == ("AXYD", ["w"], {"by another route": 2})
+    assert (order(west), list(services(west)), west.summary.left_out) == ("AXYD", ["w"], {"by another route": 2})
 
 
 def test_slow_line_beside_a_high_speed_one_is_not_woven_in(imported):
@@ -265,7 +264,7 @@ def test_slow_line_beside_a_high_speed_one_is_not_woven_in(imported):
 def test_shape_distances_give_the_km_in_any_unit(imported):
     times = "trip_id,arrival_time,departure_time,stop_id,stop_sequence,shape_dist_traveled\n"
     times += "t1,7:00:00,7:00:00,A,1,0\nt1,7:10:00,7:10:00,B,2,12500\nt1,7:20:00,7:20:00,C,3,24000\n"
-    sections = imported(tables(OUT, stop_times=times)).draft.document["network"]["sections"]
+    sections = imported(tables(OUT, stop_times=times)).scenario.document["network"]["sections"]
     assert [section["km"] for section in sections] == [12.5, 11.5]
 
 
@@ -281,20 +280,20 @@ def test_shape_distances_give_the_km_in_any_unit(imported):
 )
 def test_least_infrastructure_is_inferred_on_which_nothing_moves(imported, second, tracks, headway, platforms):
     found = imported(tables(OUT, second))
-    network = found.draft.document["network"]
+    network = found.scenario.document["network"]
     assert [section["tracks"] for section in network["sections"]] == tracks
     assert (network["headway"], network["stations"][1]["platforms"]) == (headway, platforms)
     assert times(found) == {"t1": OUT[3:], "t2": second[3:]}
 
 
 def test_what_the_user_gives_is_taken_and_not_called_a_guess(imported):
-    found = imported(tables(OUT, BACK), known=Known(tracks=4, platforms=3, headway=5, charge_per_km=2))
-    network = found.draft.document["network"]
+    found = imported(tables(OUT, BACK), known=KnownValues(tracks=4, platforms=3, headway=5, charge_per_km=2))
+    network = found.scenario.document["network"]
     assert (network["headway"], network["sections"][0]["tracks"], network["stations"][0]["platforms"]) == (5, 4, 3)
     assert services(found)["t1"]["charge"] == 44.48
     assert not [
         guess
-        for guess in found.draft.guesses
+        for guess in found.scenario.guesses
         if guess.startswith(("tracks", "platforms", "charges")) or "headway" in guess
     ]
 
@@ -343,7 +342,9 @@ def test_mistyped_station_lists_near_matches(imported):
         imported(tables(OUT), "A", "Bredda")
 
 
-@pytest.mark.parametrize(("limit", "message"), [("MAX_BYTES", "it unpacks to"), ("_LARGE", "times its packed size")])
+@pytest.mark.parametrize(
+    ("limit", "message"), [("MAX_BYTES", "it unpacks to"), ("MAX_SMALL_BYTES", "times its packed size")]
+)
 def test_zip_that_unpacks_past_a_limit_is_refused_unread(imported, monkeypatch, limit, message):
     monkeypatch.setattr(feeds, limit, 10**6)
     with pytest.raises(railmarket.InputError, match=message):
@@ -354,10 +355,12 @@ def test_zip_that_unpacks_past_a_limit_is_refused_unread(imported, monkeypatch, 
 @pytest.mark.parametrize("option", ["headway", "platforms", "charge_per_km"])
 def test_a_known_figure_out_of_range_is_refused(imported, option, value):
     with pytest.raises(railmarket.InputError, match=f"--{option.replace('_', '-')} {value}: it must be from"):
-        imported(tables(OUT), known=Known(**{option: value}))
+        imported(tables(OUT), known=KnownValues(**{option: value}))
 
 
 def test_trains_that_a_known_headway_leaves_no_room_for_are_counted(imported):
     feed = tables("t1 A 7:00 C 7:20", "t2 A 7:03 C 7:23", "t3 A 8:00 C 8:20")
-    counts = [imported(feed, known=Known(tracks=2, headway=minutes)).summary["conflicting"] for minutes in (3, 4, 60)]
+    counts = [
+        imported(feed, known=KnownValues(tracks=2, headway=minutes)).summary.conflicting for minutes in (3, 4, 60)
+    ]
     assert counts == [0, 1, 2]

@@ -1,4 +1,4 @@
-"""The command that draws a market."""
+"""The `generate` command, which writes a random scenario."""
 
 from dataclasses import fields
 from pathlib import Path
@@ -13,12 +13,12 @@ from scenarios.generators.config import (
     BUSY_MIX,
     MIX,
     TRACKS,
-    BusyRecipe,
-    Recipe,
+    BusyCorridorConfig,
+    CorridorConfig,
+    format_mix,
+    format_trip_times,
     parse_mix,
     parse_trip_times,
-    show_mix,
-    show_trip_times,
 )
 
 _HEADER = "Every figure in this file is invented. Durations are in minutes."
@@ -28,27 +28,33 @@ _BUSY_HEADER = (
 
 
 def _option(metavar: str, meaning: str, default: object) -> Any:
-    """Left out, it is None, so that each recipe supplies its own default and refuses what it has no use for."""
+    """An option whose real default is None. Each generator has its own default, and refuses options it does not use."""
     return typer.Option(metavar=metavar, help=meaning, show_default=str(default))
 
 
 def generate(
-    services: Annotated[int | None, _option("N", "How many trains are wished for.", Recipe.services)] = None,
+    services: Annotated[int | None, _option("N", "How many trains are wished for.", CorridorConfig.services)] = None,
     stations: Annotated[
-        int | None, _option("N", "How many stations the line has.", f"{Recipe.stations}; busy: {BusyRecipe.stations}")
+        int | None,
+        _option(
+            "N", "How many stations the line has.", f"{CorridorConfig.stations}; busy: {BusyCorridorConfig.stations}"
+        ),
     ] = None,
     mix: Annotated[
         str | None,
-        _option("KIND=WEIGHT,...", "The proportions of the kinds.", f"{show_mix(MIX)}; busy: {show_mix(BUSY_MIX)}"),
+        _option("KIND=WEIGHT,...", "The proportions of the kinds.", f"{format_mix(MIX)}; busy: {format_mix(BUSY_MIX)}"),
     ] = None,
-    tracks: Annotated[str | None, _option("|".join(TRACKS), "Mixed is four and two.", Recipe.tracks)] = None,
+    tracks: Annotated[str | None, _option("|".join(TRACKS), "Mixed is four and two.", CorridorConfig.tracks)] = None,
     congestion: Annotated[
         float | None,
-        _option("X", "Wished trains over what the busiest stretch can carry. 1 is about full.", Recipe.congestion),
+        _option(
+            "X", "Wished trains over what the busiest stretch can carry. 1 is about full.", CorridorConfig.congestion
+        ),
     ] = None,
     one_way: Annotated[bool | None, typer.Option("--one-way", help="Run every train in one direction.")] = None,
     rounds: Annotated[
-        int | None, _option("N", "With more than 1, operators get strategies and private limits.", Recipe.rounds)
+        int | None,
+        _option("N", "With more than 1, operators get strategies and private limits.", CorridorConfig.rounds),
     ] = None,
     busy: Annotated[
         bool, typer.Option("--busy", help="Draw busy stations with layouts, and a day's draft timetable to repair.")
@@ -58,18 +64,18 @@ def generate(
         _option(
             "I,R,F",
             "With --busy: minutes between stations for intercity, regional and freight trains.",
-            show_trip_times(BusyRecipe.trip_times),
+            format_trip_times(BusyCorridorConfig.trip_times),
         ),
     ] = None,
-    seed: SeedOption = Recipe.seed,
+    seed: SeedOption = CorridorConfig.seed,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a .yaml or .json file, and do not print the YAML.")
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Draw a corridor market, or a corridor of busy stations."""
-    from scenarios.generators.carey_crawford import generate_busy
-    from scenarios.generators.corridor import generate as draw
+    from scenarios.generators.carey_crawford import generate_busy_corridor
+    from scenarios.generators.corridor import generate_corridor
     from scenarios.io.yaml_writer import check_scenario_path, to_yaml, write_scenario
 
     if out is not None:
@@ -88,7 +94,10 @@ def generate(
     )
     header = _BUSY_HEADER if busy else _HEADER
     with console.working("Drawing"):
-        document = generate_busy(BusyRecipe(**options)) if busy else draw(Recipe(**options))
+        if busy:
+            document = generate_busy_corridor(BusyCorridorConfig(**options))
+        else:
+            document = generate_corridor(CorridorConfig(**options))
         if out is not None:
             write_scenario(document, out, header=header)
     if as_json:
@@ -101,8 +110,9 @@ def generate(
 
 
 def _given(busy: bool, **options: Any) -> dict[str, Any]:
+    """The options that the user gave. Those of the other generator are refused."""
     given = {name: value for name, value in options.items() if value is not None}
-    known = {field.name for field in fields(BusyRecipe if busy else Recipe)}
+    known = {field.name for field in fields(BusyCorridorConfig if busy else CorridorConfig)}
     if stray := next((name.replace("_", "-") for name in given if name not in known), None):
         raise InputError(
             f"--{stray} does not go with --busy, whose track and traffic are fixed. Remove one of them."

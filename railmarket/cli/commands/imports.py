@@ -1,9 +1,4 @@
-"""The command that makes a scenario from a GTFS feed.
-
-The command that adds a spreadsheet's services to a scenario.
-
-The command that makes a scenario from a LinTim data set.
-"""
+"""The `import` commands, which make a scenario from a GTFS feed, a spreadsheet or a LinTim data set."""
 
 import shlex
 from pathlib import Path
@@ -13,7 +8,6 @@ import typer
 
 import railmarket
 from market.errors import InputError
-from railmarket.cli import console
 from railmarket.cli.arguments import JsonOption, print_json
 from railmarket.cli.console import count, heading, say, some, table, working
 
@@ -56,10 +50,10 @@ def gtfs(
     if as_json:
         print_json(summary)
     else:
-        _tell(summary, out)
+        _print_gtfs_summary(summary, out)
 
 
-def _tell(summary: dict[str, Any], out: Path) -> None:
+def _print_gtfs_summary(summary: dict[str, Any], out: Path) -> None:
     stations = summary["stations"]
     say(
         f"{summary['name']}: {count(summary['trains'], 'train')}, {summary['down']:,} out and {summary['up']:,} back",
@@ -72,12 +66,12 @@ def _tell(summary: dict[str, Any], out: Path) -> None:
     if summary["left_out"]:
         heading("Trips left out")
         table([">", ""], [[f"{number:,}", reason] for reason, number in summary["left_out"].items()])
-    heading("Guessed" + ", and marked in the file" * (out.suffix.lower() != ".json"))
+    heading("Guessed" if out.suffix.lower() == ".json" else "Guessed, and marked in the file")
     table(["", ""], [["-", guess] for guess in summary["guesses"]])
     if summary["conflicting"]:
         heading(f"Published trains that do not fit these tracks, headways and platforms: {summary['conflicting']:,}")
         say(f"  To see where: railmarket check {shlex.quote(str(out))}")
-    say(f"\nWrote {out}. Next: railmarket run {shlex.quote(str(out))} --policy fcfs")
+    _print_next_step(out)
 
 
 def bids(
@@ -111,7 +105,7 @@ def bids(
         **{key: name.strip() for key, name in names.items() if name and name.strip()},
         **{key: number if number % 1 else int(number) for key, number in numbers.items() if number is not None},
     }
-    with console.working("Importing"):
+    with working("Importing"):
         summary = railmarket.import_bids(
             table,
             network,
@@ -126,12 +120,12 @@ def bids(
         print_json(summary)
         return
     source = f'sheet "{summary["sheet"]}"' if "sheet" in summary else table
-    added = console.count(len(summary["services"]), "service")
-    console.say(f"Wrote {out}: added {added} from {source}, in the {summary['form']} form.")
+    added = count(len(summary["services"]), "service")
+    say(f"Wrote {out}: added {added} from {source}, in the {summary['form']} form.")
     for each in summary["operators"]:
-        console.say(f"  {each['id']}{' (new)' if each['new'] else ''}: {console.count(each['services'], 'service')}")
+        say(f"  {each['id']}{' (new)' if each['new'] else ''}: {count(each['services'], 'service')}")
     for note in summary["notes"]:
-        console.say(note)
+        say(note)
 
 
 def lintim(
@@ -163,10 +157,10 @@ def lintim(
     if as_json:
         print_json(summary)
     else:
-        _tell_lintim(summary, out)
+        _print_lintim_summary(summary, out)
 
 
-def _tell_lintim(summary: dict[str, Any], out: Path) -> None:
+def _print_lintim_summary(summary: dict[str, Any], out: Path) -> None:
     sizes = f"{count(summary['stations'], 'station')}, {count(summary['trains'], 'train')}"
     say(
         f"{summary['name']}: {sizes}, {summary['passengers']:,.0f} passengers in {count(summary['flows'], 'flow')}",
@@ -179,4 +173,8 @@ def _tell_lintim(summary: dict[str, Any], out: Path) -> None:
     )
     heading("Assumed")
     table(["", ""], [["-", note] for note in summary["assumptions"]])
+    _print_next_step(out)
+
+
+def _print_next_step(out: Path) -> None:
     say(f"\nWrote {out}. Next: railmarket run {shlex.quote(str(out))} --policy fcfs")

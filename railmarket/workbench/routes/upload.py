@@ -18,7 +18,7 @@ from railmarket.workbench.forms import options_form
 from railmarket.workbench.job_runner import Outcome
 from railmarket.workbench.routes.dependencies import Entries, TheDesk
 from railmarket.workbench.security_middleware import UPLOAD_LIMITS
-from scenarios.importers.gtfs.trips import parse_date
+from scenarios.importers.gtfs.feed import parse_date
 from scenarios.plugins import find_policy, policy_names
 from scenarios.scenario import example_paths
 

@@ -1,8 +1,16 @@
-"""The stations between two others, in order, pieced together from every stopping pattern.
+"""Finds the stations of a corridor, in order, by merging the stopping patterns of all trains.
 
-The corridor starts as its two ends. Whenever a pattern calls at new stations between two that are on the corridor,
-they are woven in, unless the map or the clock says that it goes another way. The patterns of through trains go first,
-so where there is a choice of routes the one that most of them call along wins.
+GTFS lists each train's stops, but not the line that it runs on. The method is a greedy insertion, and is our own:
+
+1. Start with the through pattern whose stations most through trains call at. If no train calls at both ends, start
+   with the shortest path between them (Dijkstra's algorithm) over pairs of consecutive calls.
+2. Where a pattern calls at new stations between two stations of the corridor, insert them. Do not if the distances or
+   the running times show that the pattern takes another line.
+3. Where no pattern adds a station, look for a path of local trains between two neighbours on the corridor, and insert
+   its stations in the same way.
+4. Repeat steps 2 and 3 until nothing is added.
+
+Distances are great-circle distances between stations.
 """
 
 import heapq
@@ -12,57 +20,64 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from scenarios.importers.gtfs.stations import Stations, kilometres
-from scenarios.importers.gtfs.trips import NotOnThatDate
+from scenarios.importers.gtfs.feed import NotOnThatDate
+from scenarios.importers.gtfs.stations import FeedStations, great_circle_km
 
-_ZIGZAG = 0.15  # of the distance between stations: the most that weaving one in lengthens a line that it is on
-_DETOUR = 1.6  # a line is no more than this much longer than the way that is known between two of its stations
-_CHAIN_DETOUR = 1.25  # or this, on the weaker evidence of trains that each cover only a part
-_SLOWER = 2.5  # a stopping train takes at most this many times as long as the fastest
-_STOP_SECONDS = 90  # and this much more for each stop
-_HIGH_SPEED, _SLOWER_AT_HIGH_SPEED = 150, 1.6  # km/h; such lines are seldom shared with much slower trains
-_SLACK_KM = 1.0
+# New stations are on the same line only if all these limits hold.
+_MAX_DETOUR = 1.6  # the length by the new stations, over the length by the known ones
+_MAX_PATH_DETOUR = 1.25  # the same in step 3, where the evidence is weaker
+_MAX_ZIGZAG = 0.15  # the length that one inserted station adds, over the distance between stations
+_SLACK_KM = 1.0  # is added to each limit on length
+_MAX_TIME_RATIO = 2.5  # the running time of the pattern, over that of the fastest train
+_MAX_HIGH_SPEED_TIME_RATIO = 1.6  # a high-speed line is seldom shared with much slower trains
+_HIGH_SPEED = 150  # km/h
+_SECONDS_PER_STOP = 90  # is added to the limit on time for each new station
 
 
-class Pattern(NamedTuple):
+class StoppingPattern(NamedTuple):
     stations: tuple[int, ...]
-    times: tuple[int, ...]  # of one trip that follows it
+    times: tuple[int, ...]  # the departures of one trip with this pattern
     trips: int
 
 
-def find_corridor(stations: Stations, patterns: Sequence[Pattern], waypoints: Sequence[int]) -> list[int]:
-    """From the first waypoint to the last, by way of those between."""
+def find_corridor(stations: FeedStations, patterns: Sequence[StoppingPattern], waypoints: Sequence[int]) -> list[int]:
+    """The stations from the first waypoint to the last, by way of the other waypoints."""
     corridor = [waypoints[0]]
     for start, end in pairwise(waypoints):
-        corridor += _Weaver(stations, patterns, {*corridor, *waypoints}).between(start, end)[1:]
+        corridor += _CorridorBuilder(stations, patterns, {*corridor, *waypoints}).build(start, end)[1:]
     return corridor
 
 
-class _Weaver:
-    def __init__(self, stations: Stations, patterns: Sequence[Pattern], taken: set[int]) -> None:
+class _CorridorBuilder:
+    """Builds the part of a corridor between two waypoints. The stations in `taken` cannot be inserted."""
+
+    def __init__(self, stations: FeedStations, patterns: Sequence[StoppingPattern], taken: set[int]) -> None:
         self._stations, self._patterns, self._taken = stations, patterns, taken
-        self._calling: dict[int, set[int]] = defaultdict(set)
-        self._hops: dict[int, dict[int, int]] = defaultdict(dict)  # the quickest time between consecutive calls
+        self._patterns_at: dict[int, set[int]] = defaultdict(set)
+        self._hops: dict[int, dict[int, int]] = defaultdict(dict)  # the least seconds between consecutive calls
         for number, pattern in enumerate(patterns):
             for station in pattern.stations:
-                self._calling[station].add(number)
+                self._patterns_at[station].add(number)
             for (first, since), (second, until) in pairwise(zip(pattern.stations, pattern.times, strict=True)):
                 seconds = min(max(1, until - since), self._hops[first].get(second, math.inf))
                 self._hops[first][second] = self._hops[second][first] = int(seconds)
 
-    def between(self, start: int, end: int) -> list[int]:
-        self._line = [start, end]
-        through = self._through(start, end)
-        self._line[1:1] = through[0] if through else self._first_chain(start, end)
+    def build(self, start: int, end: int) -> list[int]:
+        if through := self._through_patterns(start, end):
+            middle = through[0]
+        elif not (middle := self._shortest_path(start, end, math.inf)):
+            ends = f"{self._stations[start].name} and {self._stations[end].name}"
+            raise NotOnThatDate(f"no trains link {ends} on that date. Check the stations and any --via.")
+        self._line = [start, *middle, end]
         self._taken.update(self._line)
         for middle in through[1:]:
-            self._weave_pattern([start, *middle, end], None)
-        while self._weave_patterns() or self._weave_chains():
+            self._insert_pattern([start, *middle, end], None)
+        while self._insert_patterns() or self._insert_paths():
             pass
         return self._line
 
-    def _through(self, start: int, end: int) -> list[list[int]]:
-        """The calls of through trains on the way, those with the most used stations first."""
+    def _through_patterns(self, start: int, end: int) -> list[list[int]]:
+        """The calls between the ends of each through pattern. Those with the most used stations come first."""
         found = [(middle, trips) for middle, _, trips in self._stretches(start, end) if self._is_new(middle)]
         calls: Counter[int] = Counter()
         for middle, trips in found:
@@ -70,100 +85,104 @@ class _Weaver:
         return sorted((middle for middle, _ in found), key=lambda middle: (-sum(calls[s] for s in middle), middle))
 
     def _stretches(self, start: int, end: int) -> Iterator[tuple[list[int], int, int]]:
-        """For each pattern that calls at both: its calls between, seen from `start`; its seconds; and its trips."""
-        for number in sorted(self._calling[start] & self._calling[end]):
+        """For each pattern that calls at both: its calls between them from `start`, its seconds and its trips."""
+        for number in sorted(self._patterns_at[start] & self._patterns_at[end]):
             calls, times, trips = self._patterns[number]
-            marks = [(i, station) for i, station in enumerate(calls) if station in (start, end)]
-            for (i, first), (j, second) in pairwise(marks):
+            ends = [(i, station) for i, station in enumerate(calls) if station in (start, end)]
+            for (i, first), (j, second) in pairwise(ends):
                 if first != second:
                     yield list(calls[i + 1 : j][:: 1 if first == start else -1]), times[j] - times[i], trips
 
     def _is_new(self, middle: Sequence[int]) -> bool:
         return self._taken.isdisjoint(middle) and len(set(middle)) == len(middle)
 
-    def _weave_patterns(self) -> bool:
+    def _insert_patterns(self) -> bool:
+        """Step 2, with the longest patterns first. Returns whether a station was added."""
         size = len(self._line)
-        meeting = Counter(number for station in self._line for number in self._calling[station])
-        for number in sorted(meeting, key=lambda number: (-len(self._patterns[number].stations), number)):
-            if meeting[number] > 1:
-                self._weave_pattern(*self._patterns[number][:2])
+        calls_on_line = Counter(number for station in self._line for number in self._patterns_at[station])
+        for number in sorted(calls_on_line, key=lambda number: (-len(self._patterns[number].stations), number)):
+            if calls_on_line[number] > 1:
+                self._insert_pattern(self._patterns[number].stations, self._patterns[number].times)
         return len(self._line) > size
 
-    def _weave_pattern(self, calls: Sequence[int], times: Sequence[int] | None) -> None:
+    def _insert_pattern(self, calls: Sequence[int], times: Sequence[int] | None) -> None:
         known = set(self._line)
         for i, j in pairwise(n for n, station in enumerate(calls) if station in known):
             if j > i + 1 and calls[i] != calls[j] and self._is_new(calls[i + 1 : j]):
-                self._weave(calls[i], list(calls[i + 1 : j]), calls[j], times[j] - times[i] if times else None, _DETOUR)
+                seconds = times[j] - times[i] if times else None
+                self._insert(calls[i], list(calls[i + 1 : j]), calls[j], seconds, _MAX_DETOUR)
 
-    def _weave_chains(self) -> bool:
-        """Locals that each serve part of a stretch which faster trains cover without a stop."""
+    def _insert_paths(self) -> bool:
+        """Step 3: local trains may each serve a part of a stretch that faster trains run without a stop."""
         size = len(self._line)
         for first, second in list(pairwise(self._line)):
             direct = self._length([first, second])
-            if direct and (chain := self._chain(first, second, direct * _CHAIN_DETOUR + _SLACK_KM)):
-                seconds = sum(self._hops[a][b] for a, b in pairwise([first, *chain, second]))
-                self._weave(first, chain, second, seconds, _CHAIN_DETOUR)
+            if direct and (path := self._shortest_path(first, second, direct * _MAX_PATH_DETOUR + _SLACK_KM)):
+                seconds = sum(self._hops[a][b] for a, b in pairwise([first, *path, second]))
+                self._insert(first, path, second, seconds, _MAX_PATH_DETOUR)
         return len(self._line) > size
 
-    def _weave(self, first: int, new: list[int], second: int, seconds: int | None, detour: float) -> None:
+    def _insert(self, first: int, new: list[int], second: int, seconds: int | None, max_detour: float) -> None:
+        """Put the new stations between `first` and `second`, unless they seem to be on another line."""
         i, j = self._line.index(first), self._line.index(second)
         if i > j:
             i, j, first, second, new = j, i, second, first, new[::-1]
         old = self._line[i + 1 : j]
-        known, proposed = self._length([first, *old, second]), self._length([first, *new, second])
+        old_km, new_km = self._length([first, *old, second]), self._length([first, *new, second])
         fastest = min((time for _, time, _ in self._stretches(first, second) if time > 0), default=math.inf)
-        slower = _SLOWER_AT_HIGH_SPEED if (known or 0) / fastest * 3600 > _HIGH_SPEED else _SLOWER
-        if seconds and seconds > slower * fastest + _STOP_SECONDS * len(new):
+        max_ratio = _MAX_HIGH_SPEED_TIME_RATIO if (old_km or 0) / fastest * 3600 > _HIGH_SPEED else _MAX_TIME_RATIO
+        if seconds and seconds > max_ratio * fastest + _SECONDS_PER_STOP * len(new):
             return
-        if known is not None and proposed is not None:
+        if old_km is not None and new_km is not None:
             fewer, more = sorted((len(old), len(new)))
-            longest = max(known, proposed) * (1 + _ZIGZAG * fewer / (more + 1)) + _SLACK_KM
-            length, new = self._interleave(first, old, new, second)
-            if proposed > detour * known + _SLACK_KM or length > longest:
+            max_km = max(old_km, new_km) * (1 + _MAX_ZIGZAG * fewer / (more + 1)) + _SLACK_KM
+            merged_km, new = self._interleave(first, old, new, second)
+            if new_km > max_detour * old_km + _SLACK_KM or merged_km > max_km:
                 return
         elif old:
-            return  # without a map, nothing says which of the two lists comes first
+            return  # without coordinates, the order of the old and the new stations is unknown
         self._line[i + 1 : j] = new
         self._taken.update(new)
 
     def _interleave(self, first: int, old: list[int], new: list[int], second: int) -> tuple[float, list[int]]:
-        """The shortest way through both lists that keeps the order of each."""
-        ways: dict[tuple[int, int, int], tuple[float, list[int]]] = {(0, 0, first): (0.0, [])}
+        """The length and the stations of the shortest merge of two lists that keeps the order of each.
+
+        It uses dynamic programming. State (i, j, s) has used i old and j new stations, and ends at station s:
+        length(i + 1, j, old[i]) = min over s of length(i, j, s) + km(s, old[i]), and likewise for new[j].
+        """
+        best: dict[tuple[int, int, int], tuple[float, list[int]]] = {(0, 0, first): (0.0, [])}
         for _ in range(len(old) + len(new)):
             following: dict[tuple[int, int, int], tuple[float, list[int]]] = {}
-            for (i, j, last), (length, way) in ways.items():
+            for (i, j, last), (km, path) in best.items():
                 for state in [(i + 1, j, s) for s in old[i : i + 1]] + [(i, j + 1, s) for s in new[j : j + 1]]:
-                    longer = length + (self._length([last, state[2]]) or 0)
+                    longer = km + (self._length([last, state[2]]) or 0)
                     if state not in following or longer < following[state][0]:
-                        following[state] = longer, [*way, state[2]]
-            ways = following
-        return min((length + (self._length([last, second]) or 0), way) for (_, _, last), (length, way) in ways.items())
+                        following[state] = longer, [*path, state[2]]
+            best = following
+        return min((km + (self._length([last, second]) or 0), path) for (_, _, last), (km, path) in best.items())
 
-    def _first_chain(self, start: int, end: int) -> list[int]:
-        if not (chain := self._chain(start, end, math.inf)):
-            names = self._stations[start].name, self._stations[end].name
-            raise NotOnThatDate(
-                f"no trains link {names[0]} and {names[1]} on that date. Check the stations and any --via."
-            )
-        return chain
+    def _shortest_path(self, start: int, end: int, max_km: float) -> list[int]:
+        """The stations between the ends of the shortest path that has any, or none. It avoids taken stations.
 
-    def _chain(self, start: int, end: int, most: float) -> list[int]:
-        """The stations of the shortest way that is not direct, over hops to stations that are not yet taken."""
+        A hop of unknown length counts 1 km a minute. This is not left to networkx, because it drops each partial path
+        that cannot reach `end` within `max_km`.
+        """
         queue: list[tuple[float, int, list[int]]] = [(0.0, start, [])]
         seen = set()
         while queue:
-            length, station, way = heapq.heappop(queue)
+            km, station, path = heapq.heappop(queue)
             if station == end:
-                return way[:-1]
+                return path[:-1]
             if station not in seen:
                 seen.add(station)
                 for other, seconds in self._hops[station].items():
-                    if other not in seen and (other not in self._taken or (other == end and way)):
-                        longer = length + (self._length([station, other]) or seconds / 60)
-                        if longer + (self._length([other, end]) or 0) <= most:
-                            heapq.heappush(queue, (longer, other, [*way, other]))
+                    if other not in seen and (other not in self._taken or (other == end and path)):
+                        longer = km + (self._length([station, other]) or seconds / 60)
+                        if longer + (self._length([other, end]) or 0) <= max_km:
+                            heapq.heappush(queue, (longer, other, [*path, other]))
         return []
 
-    def _length(self, way: Sequence[int]) -> float | None:
-        lengths = [kilometres(self._stations[a], self._stations[b]) for a, b in pairwise(way)]
+    def _length(self, path: Sequence[int]) -> float | None:
+        """In km, or None if a station has no coordinates."""
+        lengths = [great_circle_km(self._stations[a], self._stations[b]) for a, b in pairwise(path)]
         return None if None in lengths else sum(filter(None, lengths))

@@ -1,13 +1,15 @@
-"""The tables of a feed, from a zip or a folder, read row by row."""
+"""Reads the tables of a GTFS feed from a zip or a folder. Rows are streamed, and each error names its line."""
 
 import codecs
 import csv
 import io
 import json
+import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
+from datetime import date
+from functools import lru_cache, partial
 from itertools import chain, islice
 from operator import itemgetter
 from os import PathLike
@@ -19,13 +21,29 @@ from scenarios.io.files import DAMAGE, Archive
 from scenarios.io.tables.csv_format import commonest_delimiter, csv_reader, line_too_long, split_line
 
 MAX_BYTES = 4 * 2**30  # unpacked
-MAX_RATIO = 250  # of a large file's size to its packed size; padded timetables reach about 100
-_LARGE = 50 * 2**20
-_LONGEST_LINE = 100_000  # characters; under the csv module's limit for one field
-_TITLE_LINES = 10
+MAX_RATIO = 250  # of a file's size to its packed size; real timetables reach about 100
+MAX_SMALL_BYTES = 50 * 2**20  # MAX_RATIO applies only to larger files
+MAX_LINE_LENGTH = 100_000  # characters; under the csv module's limit for one field
+_MAX_TITLE_LINES = 10  # the header must be among these first lines
+_YEAR_FIRST = re.compile(r"(\d{4})(?:(\d\d)(\d\d)|[-/.](\d\d?)[-/.](\d\d?))")
+
+
+class NotOnThatDate(InputError):
+    """An error that another date might avoid. The importer adds the range of dates that the feed covers."""
+
+
+@lru_cache(maxsize=4096)
+def parse_date(text: str) -> date | None:
+    """None unless the year comes first, because 01/02/2026 could be in January or in February."""
+    if match := _YEAR_FIRST.fullmatch(text.strip().removesuffix(".0")):
+        with suppress(ValueError):
+            return date(*(int(part) for part in match.groups() if part))
+    return None
 
 
 class Feed:
+    """An open feed, which the caller must close. It reads one table at a time."""
+
     def __init__(self, path: str | PathLike[str], encoding: str | None = None) -> None:
         self.path, self._encoding = Path(path), encoding
         self._file: IO[bytes] | None = None
@@ -36,7 +54,7 @@ class Feed:
         except (LookupError, ValueError):
             raise InputError(f'there is no encoding "{encoding}". Try cp1252, cp1250 or utf-8.') from None
         try:
-            self._files = self._find_tables(self._names())
+            self._files = self._find_tables(self._file_names())
         except DAMAGE as error:
             self.close()
             if isinstance(error, InputError):
@@ -53,18 +71,19 @@ class Feed:
         return table in self._files
 
     def error(self, cause: str, line: int | None = None) -> InputError:
-        """About a line of the table being read, or else the row that was read last."""
+        """An error at a line of the current table. The default is the row that was read last."""
         line = line or self._reader.line_num + self._skipped
         return InputError(f"{self.path}/{self._files[self._table]}:{line}: {cause}")
 
     def rows(self, table: str, required: Sequence[str], optional: Sequence[str] = ()) -> Iterator[tuple[str, ...]]:
-        """The values of two or more columns, trimmed. An optional column that is absent is empty."""
+        """Each row's values in these columns (at least two), trimmed. A missing optional column gives ""."""
         if table not in self._files:
             raise InputError(f"{self.path}: there is no {table}.txt, which a GTFS feed must have.")
         self._table, self._reader, self._skipped = table, csv.reader([]), 0
         try:
-            with self._open(table) as text:
-                header = self._header(self._lines(text), required)
+            with self._open_text(table) as text:
+                header = self._read_header(self._lines(text), required)
+                # Each row is padded so that it ends in an empty value, which the missing columns read.
                 pick = itemgetter(*(header.index(name) if name in header else -1 for name in (*required, *optional)))
                 padding, reader, line = [""] * (len(header) + 1), self._reader, 0
                 for row in reader:
@@ -83,22 +102,26 @@ class Feed:
             raise _unreadable(f"{self.path}/{self._files[table]}", error) from None
 
     def _lines(self, text: IO[str]) -> Iterator[str]:
-        for number, line in enumerate(iter(partial(text.readline, _LONGEST_LINE + 1), ""), 1):
-            if len(line) > _LONGEST_LINE:
-                raise self.error(line_too_long(_LONGEST_LINE), number)
+        for number, line in enumerate(iter(partial(text.readline, MAX_LINE_LENGTH + 1), ""), 1):
+            if len(line) > MAX_LINE_LENGTH:
+                raise self.error(line_too_long(MAX_LINE_LENGTH), number)
             yield line
 
     def _check_quotes(self, row: list[str], width: int, line: int) -> None:
-        """GTFS forbids a line break in a value. Descriptions have them anyway, but a stray quote swallows rows."""
+        """Check a row that spans several lines.
+
+        GTFS forbids a line break in a value, but real descriptions have them. So the row is refused only if it looks
+        as if an unclosed quotation mark has joined several rows.
+        """
         rest = (part for value in row for part in value.splitlines()[1:])
         if len(row) != width or any(part.count(self._reader.dialect.delimiter) >= width - 1 for part in rest):
             cause = "a quotation mark opens a value, and is not closed on its line. Close it or remove it."
             raise self.error(cause, line + self._skipped)
 
-    def _header(self, lines: Iterator[str], required: Sequence[str]) -> list[str]:
-        """Find the header below any title, and start the reader on what follows with the separator that it uses."""
+    def _read_header(self, lines: Iterator[str], required: Sequence[str]) -> list[str]:
+        """Find the header, which may be below a title. Then start the reader after it, with the header's delimiter."""
         nearest: list[str] = []
-        for self._skipped, line in enumerate(islice(lines, _TITLE_LINES), 1):
+        for self._skipped, line in enumerate(islice(lines, _MAX_TITLE_LINES), 1):
             delimiter = commonest_delimiter(line)
             header = ["_".join(cell.strip("\ufeff\"' ").lower().split()) for cell in split_line(line, delimiter)]
             if set(required) <= set(header):
@@ -112,26 +135,28 @@ class Feed:
             f'there is no column "{missing}". {suggest(missing, nearest).replace("Choose from", "It has")}'
         )
 
-    def _bytes(self, table: str) -> IO[bytes]:
+    def _open_bytes(self, table: str) -> IO[bytes]:
         return self._zip.open(self._files[table]) if self._zip else (self.path / self._files[table]).open("rb")
 
-    def _open(self, table: str) -> io.TextIOWrapper:
-        with self._bytes(table) as file:
-            marked = json.detect_encoding(file.read(4))
-        encoding = self._encoding if marked == "utf-8" and self._encoding else marked
-        return io.TextIOWrapper(self._bytes(table), encoding, newline="")
+    def _open_text(self, table: str) -> io.TextIOWrapper:
+        with self._open_bytes(table) as file:
+            detected = json.detect_encoding(file.read(4))
+        encoding = self._encoding if detected == "utf-8" and self._encoding else detected
+        return io.TextIOWrapper(self._open_bytes(table), encoding, newline="")
 
     def _undecodable(self, table: str) -> InputError:
+        """Read the table again, to find the first line that is not UTF-8."""
         decoder, number = codecs.getincrementaldecoder("utf-8")(), 0
-        with suppress(*DAMAGE), self._bytes(table) as file:
-            for number, line in enumerate(iter(partial(file.readline, _LONGEST_LINE), b""), 1):  # noqa: B007
+        with suppress(*DAMAGE), self._open_bytes(table) as file:
+            for number, line in enumerate(iter(partial(file.readline, MAX_LINE_LENGTH), b""), 1):  # noqa: B007
                 decoder.decode(line)
         return InputError(
             f"{self.path}/{self._files[table]}:{number}: the text is not in {self._encoding or 'UTF-8'}. "
             "Name its encoding, as in --encoding cp1252 (Western Europe) or cp1250 (Central Europe)."
         )
 
-    def _names(self) -> list[str]:
+    def _file_names(self) -> list[str]:
+        """List the feed's files. A zip is opened here, and checked against the limits."""
         if self.path.is_dir():
             found = chain(self.path.glob("*"), self.path.glob("*/*"))
             return [file.relative_to(self.path).as_posix() for file in found if file.is_file()]
@@ -144,7 +169,7 @@ class Feed:
                 "If you trust it, unpack it and name the folder."
             )
         for member in members:
-            if member.file_size > max(_LARGE, MAX_RATIO * min(member.compress_size, packed)):
+            if member.file_size > max(MAX_SMALL_BYTES, MAX_RATIO * min(member.compress_size, packed)):
                 raise InputError(
                     f"{self.path}: {member.filename} unpacks to over {MAX_RATIO} times its packed size, which is the "
                     "limit. If you trust it, unpack it and name the folder."
@@ -152,12 +177,13 @@ class Feed:
         return [member.filename for member in members]
 
     def _find_tables(self, names: list[str]) -> dict[str, str]:
-        """By table, the file in the one folder that has stop_times.txt."""
+        """Each table's file name, in the folder that has stop_times.txt."""
         paths = {name: PurePosixPath(name.replace("\\", "/").lower()) for name in names}
         folders = {path.parent for path in paths.values() if path.name in ("stop_times.txt", "stop_times.csv")}
         if not folders:
-            inner = " It holds other zips: unpack it, and name one." * any(p.suffix == ".zip" for p in paths.values())
-            raise InputError(f"{self.path}: there is no stop_times.txt, so this is not a GTFS feed.{inner}")
+            has_zips = any(path.suffix == ".zip" for path in paths.values())
+            remedy = " It holds other zips: unpack it, and name one." if has_zips else ""
+            raise InputError(f"{self.path}: there is no stop_times.txt, so this is not a GTFS feed.{remedy}")
         if len(folders) > 1 and PurePosixPath() not in folders:
             raise InputError(f"{self.path}: it holds several feeds ({', '.join(sorted(map(str, folders)))}). Name one.")
         tables = [(path.suffix, path.stem, name) for name, path in paths.items() if path.parent == min(folders)]

@@ -1,4 +1,9 @@
-"""The least infrastructure on which a published timetable runs unmoved: it is evidence of what the line can do."""
+"""Infers the least infrastructure on which a published timetable can run unchanged.
+
+GTFS does not describe the infrastructure, but the timetable shows what the line can carry. The method is our own. For
+each section it tries the fewest tracks first and, with those, the longest headway first. Trains take the first free
+line in order of submission, as they do under `fcfs`.
+"""
 
 from bisect import bisect
 from collections import defaultdict
@@ -6,36 +11,50 @@ from collections.abc import Mapping, Sequence
 from itertools import accumulate, product
 from typing import NamedTuple
 
+from market.infrastructure.conflicts import place_requested_paths
+from market.infrastructure.network import Network
 from market.infrastructure.occupation import Run, runs, stays
 from market.infrastructure.service import Service
+from scenarios.sampling.build_market import stage_market
+from scenarios.sampling.seeds import draw
+from scenarios.scenario import Scenario
 
 TRACKS = (1, 2, 4, 6)
-HEADWAYS = (180, 150, 120, 90, 60, 30)  # seconds; sparse traffic would allow more, but is no evidence that it is needed
-_COMMON = 0.8  # of the sections run at the network's headway or longer
+HEADWAYS = (180, 150, 120, 90, 60, 30)  # seconds. Sparse traffic fits longer ones, but does not show that they apply
+_COMMON_SHARE = 0.8  # of the sections allow the headway that is chosen for the network
 
 
-class Track(NamedTuple):
+class SectionCapacity(NamedTuple):
     tracks: int
     headway: int
 
 
-def infer_track(
-    services: Sequence[Service], sections: Sequence[tuple[str, str]], tracks: int | None, headway: int | None
-) -> tuple[int, list[Track]]:
-    """The network's headway, and for each section the fewest tracks and then the longest headway that fit.
+def network_and_services(scenario: Scenario) -> tuple[Network, list[Service]]:
+    """The services are in order of submission. An imported scenario has nothing random, so any seed will do."""
+    network, _, bids = stage_market(draw(scenario, 0))
+    return network, sorted((bid.service for bid in bids.values()), key=lambda service: service.submitted)
 
-    Services come in the order of the queue, and each takes the first free line, as it will under `fcfs`.
-    """
+
+def count_conflicting(scenario: Scenario) -> int:
+    """How many trains conflict with an earlier one. Some do if the user gives too little capacity."""
+    _, conflicts = place_requested_paths(*network_and_services(scenario))
+    return len({conflict.service for conflict in conflicts})
+
+
+def infer_sections(
+    services: Sequence[Service], sections: Sequence[tuple[str, str]], tracks: int | None, headway: int | None
+) -> tuple[int, list[SectionCapacity]]:
+    """The network's headway, and each section's capacity. `tracks` and `headway` are used as they are, if given."""
     traffic: dict[tuple[str, str], list[Run]] = defaultdict(list)
     for service in services:
         for leg, run in runs(service, service.times):
             traffic[leg.section.ends].append(run)
-    choices = list(product([tracks] if tracks else TRACKS, [headway] if headway else HEADWAYS))
-    # Opposing trains half a minute apart are better explained by a second track.
-    choices = [choice for choice in choices if headway or choice != (1, HEADWAYS[-1])]
-    found = [_least(traffic[ends], choices) for ends in sections]
-    common = sorted((track.headway for track in found), reverse=True)[int(_COMMON * (len(found) - 1) + 0.5)]
-    return common, [track._replace(headway=min(track.headway, common)) for track in found]
+    pairs = product([tracks] if tracks else TRACKS, [headway] if headway else HEADWAYS)
+    # If opposing trains are only half a minute apart, a second track is more likely than so short a headway.
+    choices = [SectionCapacity(*pair) for pair in pairs if headway or pair != (1, HEADWAYS[-1])]
+    found = [_least_capacity(traffic[ends], choices) for ends in sections]
+    common = sorted((each.headway for each in found), reverse=True)[int(_COMMON_SHARE * (len(found) - 1) + 0.5)]
+    return common, [each._replace(headway=min(each.headway, common)) for each in found]
 
 
 def infer_platforms(services: Sequence[Service], clearance: int) -> Mapping[str, int]:
@@ -47,19 +66,20 @@ def infer_platforms(services: Sequence[Service], clearance: int) -> Mapping[str,
     return {station: max(1, *accumulate(step for _, step in sorted(steps))) for station, steps in changes.items()}
 
 
-def _least(trains: Sequence[Run], choices: Sequence[tuple[int, int]]) -> Track:
-    """The first choice that all trains fit, or else the one under which the fewest have to move."""
-    misfits = {}
-    for tracks, headway in choices:
-        misfits[track := Track(tracks, headway)] = _misfits(trains, tracks, headway)
-        if not misfits[track]:
+def _least_capacity(trains: Sequence[Run], choices: Sequence[SectionCapacity]) -> SectionCapacity:
+    """The first choice that fits all trains, or else the one that fits the most."""
+    unplaced = {}
+    for choice in choices:
+        unplaced[choice] = _count_unplaced(trains, *choice)
+        if not unplaced[choice]:
             break
-    return min(misfits, key=misfits.__getitem__)
+    return min(unplaced, key=unplaced.__getitem__)
 
 
-def _misfits(trains: Sequence[Run], tracks: int, headway: int) -> int:
+def _count_unplaced(trains: Sequence[Run], tracks: int, headway: int) -> int:
+    """Put each train on its first free line, and count those that find none."""
     lines: dict[tuple[bool, int], list[Run]] = defaultdict(list)
-    misfits = 0
+    unplaced = 0
     for run in trains:
         for number in range(max(1, tracks // 2)):
             line = lines[run.down and tracks > 1, number]
@@ -68,5 +88,5 @@ def _misfits(trains: Sequence[Run], tracks: int, headway: int) -> int:
                 line.insert(at, run)
                 break
         else:
-            misfits += 1
-    return misfits
+            unplaced += 1
+    return unplaced

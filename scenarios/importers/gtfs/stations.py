@@ -1,4 +1,7 @@
-"""A feed's stops, gathered into stations."""
+"""Groups a feed's stops into stations, and finds a station by its id or name.
+
+Stops with a common parent are one station. Many feeds give no parents, so stops are also merged by name and distance.
+"""
 
 import math
 import re
@@ -9,13 +12,13 @@ from difflib import get_close_matches
 from itertools import combinations, product
 
 from market.errors import InputError
-from scenarios.importers.gtfs.feed import Feed
-from scenarios.importers.gtfs.trips import NotOnThatDate
+from scenarios.importers.gtfs.feed import Feed, NotOnThatDate
 from scenarios.io.name_matching import fold
 
-_SAME_NAME_KM = 1.0  # stops of one name that are this close are one station
-_SAME_SPOT_KM = 0.12  # as are any that are this close, unless a train calls at both or both are parents
-_SIDE = re.compile(
+_MAX_SAME_NAME_KM = 1.0  # stops with the same name are one station if they are this close
+_MAX_SAME_SPOT_KM = 0.12  # any two stops are, unless a train calls at both or both are parents
+_CELLS_PER_DEGREE = 200  # of the grid that finds stops near each other
+_PLATFORM_SUFFIX = re.compile(
     r"[\s,(\[/–-]{1,9}(?:(?:north|south|east|west|in|out)[ -]?bound(?: platform)?|[NSEW]B"
     r"|(?:platform|plat|track|gleis|gl|spoor|spår|spor|voie|quai|binario"
     r"|v[ií]a|and[eé]n|peron|tor)\.? ?(?:\d\w{0,2}|[a-z]))[)\]]?$",
@@ -24,19 +27,19 @@ _SIDE = re.compile(
 
 
 @dataclass(frozen=True, slots=True)
-class Stop:
+class GtfsStop:
     id: str
     name: str
     parent: str
-    position: tuple[float, float] | None  # latitude and longitude
+    coordinates: tuple[float, float] | None  # latitude and longitude
 
 
-def read_stops(feed: Feed) -> list[Stop]:
+def read_stops(feed: Feed) -> list[GtfsStop]:
     stops = {}
     for key, name, parent, *degrees in feed.rows(
         "stops", ["stop_id"], ["stop_name", "parent_station", "stop_lat", "stop_lon"]
     ):
-        position = None
+        coordinates = None
         if all(degrees):
             try:
                 lat, lon = (float(value.replace(",", ".")) for value in degrees)
@@ -46,65 +49,73 @@ def read_stops(feed: Feed) -> list[Stop]:
                 raise feed.error(
                     f"stop {key} is at {degrees[0]}, {degrees[1]}, which are not degrees, such as 51.5, -0.12."
                 )
-            position = (lat, lon) if lat or lon else None  # 0, 0 is how feeds say that they do not know
-        stops[key] = Stop(key, " ".join(name.split()) or key, parent, position)
+            coordinates = (lat, lon) if lat or lon else None  # 0, 0 is how feeds say that they do not know
+        stops[key] = GtfsStop(key, " ".join(name.split()) or key, parent, coordinates)
     return list(stops.values())
 
 
-def kilometres(first: Stop, second: Stop) -> float | None:
-    """Along the great circle."""
-    if not (first.position and second.position):
+def great_circle_km(first: GtfsStop, second: GtfsStop) -> float | None:
+    """The distance by the haversine formula, or None if a stop has no coordinates."""
+    if not (first.coordinates and second.coordinates):
         return None
-    lat1, lon1, lat2, lon2 = map(math.radians, (*first.position, *second.position))
+    lat1, lon1, lat2, lon2 = map(math.radians, (*first.coordinates, *second.coordinates))
     chord = math.sin((lat2 - lat1) / 2) ** 2 + math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
     return 2 * 6371 * math.asin(min(1, math.sqrt(chord)))
 
 
-def _described(stop: Stop, platform: tuple[float, float] | None) -> Stop:
-    return replace(stop, name=_SIDE.sub("", stop.name) or stop.name, position=stop.position or platform)
+def _as_station(stop: GtfsStop, fallback: tuple[float, float] | None) -> GtfsStop:
+    """The stop without a platform or a direction in its name, and with `fallback` if it has no coordinates."""
+    return replace(
+        stop, name=_PLATFORM_SUFFIX.sub("", stop.name) or stop.name, coordinates=stop.coordinates or fallback
+    )
 
 
-class Stations:
-    """A station has the number of one of its stops. `patterns` are the sequences of stops that trains call at."""
+class FeedStations:
+    """The stations that trains call at. `patterns` are the trains' sequences of stops.
 
-    def __init__(self, stops: list[Stop], patterns: Iterable[Sequence[int]]) -> None:
-        self._stops, self.numbers = stops, {stop.id: number for number, stop in enumerate(stops)}
-        self.of_stop = [self._top(number) for number in range(len(stops))]
-        self._served: dict[int, set[int]] = defaultdict(set)  # by station, the patterns that call there
+    A stop's number is its position in `stops`, and a station has the number of one of its stops.
+    """
+
+    def __init__(self, stops: list[GtfsStop], patterns: Iterable[Sequence[int]]) -> None:
+        self._stops, self._numbers = stops, {stop.id: number for number, stop in enumerate(stops)}
+        self.station_of = [self._top_parent(number) for number in range(len(stops))]
+        self._patterns_at: dict[int, set[int]] = defaultdict(set)  # by station, the patterns that call there
         for number, pattern in enumerate(patterns):
             for stop in pattern:
-                self._served[self.of_stop[stop]].add(number)
+                self._patterns_at[self.station_of[stop]].add(number)
         self._parents = {stop.parent for stop in stops}
-        placed = {stop.parent: stop.position for stop in reversed(stops) if stop.position}
-        self._stations = {top: _described(stops[top], placed.get(stops[top].id)) for top in self._served}
-        self._merge()
+        child_coordinates = {stop.parent: stop.coordinates for stop in reversed(stops) if stop.coordinates}
+        self._stations = {
+            top: _as_station(stops[top], child_coordinates.get(stops[top].id)) for top in self._patterns_at
+        }
+        self._merge_duplicates()
 
-    def __getitem__(self, station: int) -> Stop:
+    def __getitem__(self, station: int) -> GtfsStop:
         return self._stations[station]
 
     def find(self, text: str) -> int:
-        """The served station with this id or name, or else the only one whose name starts with or has these words."""
-        if (stop := self.numbers.get(text.strip())) is not None and self.of_stop[stop] in self._stations:
-            return self.of_stop[stop]
+        """The station with this id or name, or else the only one whose name starts with or contains these words."""
+        if (stop := self._numbers.get(text.strip())) is not None and self.station_of[stop] in self._stations:
+            return self.station_of[stop]
         names: dict[str, set[int]] = defaultdict(set)
-        for each, station in zip(self._stops, self.of_stop, strict=True):
+        for each, station in zip(self._stops, self.station_of, strict=True):
             if station in self._stations:
                 for name in (each.name, self[station].name, each.id):
                     names[fold(name)].add(station)
         wanted = fold(text)
         found = names.get(wanted, set())
         if not found and (stop is not None or any(fold(each.name) == wanted for each in self._stops)):
-            idle = text if stop is None else self._stops[stop].name
-            raise NotOnThatDate(f"no train calls at {idle} on that date.{self._near(fold(idle), names)}")
+            unserved = text if stop is None else self._stops[stop].name
+            raise NotOnThatDate(f"no train calls at {unserved} on that date.{self._suggest(fold(unserved), names)}")
         found = found or {n for name, numbers in names.items() if name.startswith(f"{wanted} ") for n in numbers}
         found = found or {n for name, numbers in names.items() if f" {wanted} " in f" {name} " for n in numbers}
         if len(found) > 1:
             raise InputError(f'"{text}" could be any of: {self._listed(sorted(found))}. Give its id.')
         if not found:
-            raise InputError(f'the feed has no station "{text}".{self._near(wanted, names)}')
+            raise InputError(f'the feed has no station "{text}".{self._suggest(wanted, names)}')
         return min(found)
 
-    def _near(self, wanted: str, names: dict[str, set[int]]) -> str:
+    def _suggest(self, wanted: str, names: dict[str, set[int]]) -> str:
         starts = {name[: len(wanted) + 1]: name for name in names}
         near = [name for name in names if wanted in name or name.lstrip("0") == wanted][:5]
         near += get_close_matches(wanted[:100], names, 5) + [
@@ -114,14 +125,16 @@ class Stations:
         return f" Near matches: {self._listed(stations)}." if stations else " Give a stop_id or a name from stops.txt."
 
     def _listed(self, stations: Sequence[int]) -> str:
-        return ", ".join(f"{self[n].name} ({self[n].id})" for n in stations[:8]) + ", ..." * (len(stations) > 8)
+        listed = ", ".join(f"{self[n].name} ({self[n].id})" for n in stations[:8])
+        return f"{listed}, ..." if len(stations) > 8 else listed
 
-    def _top(self, number: int) -> int:
+    def _top_parent(self, number: int) -> int:
         for _ in range(2):  # a boarding area belongs to a platform, and that to a station
-            number = self.numbers.get(self._stops[number].parent, number)
+            number = self._numbers.get(self._stops[number].parent, number)
         return number
 
-    def _merge(self) -> None:
+    def _merge_duplicates(self) -> None:
+        """Union-find, in which the lowest number stands for each group."""
         into = {top: top for top in self._stations}
 
         def root(top: int) -> int:
@@ -129,30 +142,30 @@ class Stations:
                 top = into[top]
             return top
 
-        for pair in self._twins():
+        for pair in self._duplicates():
             kept, merged = sorted(map(root, pair))
             into[merged] = kept
-        self.of_stop = [root(top) if top in into else top for top in self.of_stop]
+        self.station_of = [root(top) if top in into else top for top in self.station_of]
         self._stations = {top: stop for top, stop in self._stations.items() if into[top] == top}
 
-    def _twins(self) -> Iterator[tuple[int, int]]:
-        """Stops with no parent in common that are still one station, such as one for each direction."""
+    def _duplicates(self) -> Iterator[tuple[int, int]]:
+        """Pairs of stops that are one station but have no common parent, such as one stop for each direction."""
         by_name: dict[str, list[int]] = defaultdict(list)
-        by_spot: dict[tuple[int, ...], list[int]] = defaultdict(list)
+        by_cell: dict[tuple[int, ...], list[int]] = defaultdict(list)
         for top, stop in self._stations.items():
             by_name[fold(stop.name)].append(top)
-            if stop.position:
-                by_spot[tuple(math.floor(degrees * 200) for degrees in stop.position)].append(top)
-        for namesakes in by_name.values():
-            for first, second in combinations(namesakes[:100], 2):
-                if (kilometres(self[first], self[second]) or 0) <= _SAME_NAME_KM:
+            if stop.coordinates:
+                by_cell[tuple(math.floor(degrees * _CELLS_PER_DEGREE) for degrees in stop.coordinates)].append(top)
+        for same_name in by_name.values():
+            for first, second in combinations(same_name[:100], 2):
+                if (great_circle_km(self[first], self[second]) or 0) <= _MAX_SAME_NAME_KM:
                     yield first, second
-        for (lat, lon), tops in by_spot.items():
+        for (lat, lon), tops in by_cell.items():
             around = [
-                top for i, j in product((-1, 0, 1), repeat=2) for top in by_spot.get((lat + i, lon + j), ())[:100]
+                top for i, j in product((-1, 0, 1), repeat=2) for top in by_cell.get((lat + i, lon + j), ())[:100]
             ]
             for first, second in product(tops[:100], around):
-                is_close = first < second and (kilometres(self[first], self[second]) or 0) <= _SAME_SPOT_KM
+                is_close = first < second and (great_circle_km(self[first], self[second]) or 0) <= _MAX_SAME_SPOT_KM
                 are_stations = {self[first].id, self[second].id} <= self._parents
-                if is_close and not are_stations and self._served[first].isdisjoint(self._served[second]):
+                if is_close and not are_stations and self._patterns_at[first].isdisjoint(self._patterns_at[second]):
                     yield first, second
