@@ -1,1 +1,1 @@
-"""Who acts: the provider, the operators, their messages and strategies. Internal."""
+"""The Mesa model: the provider, the operators, their messages, protocols and strategies. Internal."""

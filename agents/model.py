@@ -1,64 +1,131 @@
-"""The negotiation between one provider and the operators (rule 6), as a Mesa model."""
+"""The negotiation between one provider and the operators, as a Mesa model."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
 
 import mesa
 from numpy.random import Generator
 
-from agents.messages import Post
-from agents.operator import Company, Operator
+from agents.messages import Accept, BidMessage, Message, Offer, RefusalMessage, Retiming
+from agents.operator import Operator
+from agents.protocols import Protocol
+from agents.protocols.rounds import RoundsProtocol
 from agents.provider import Provider
-from market.demand.flows import Demand
-from market.economics.pricing import MarketTerms
+from agents.strategies.base import Strategy
 from market.errors import InputError
-from market.infrastructure.network import Network
-from market.policies.base import Policy
+from market.instance import MarketInstance
+from market.policies.base import Policy, capabilities_of, terms_under
 from market.time_budget import TimeBudget
 from market.timetable.timetable import Timetable
 
 
-class Negotiation(mesa.Model):
-    """In a step the operators reply to the answers in their mail, and the provider answers the bids that follow.
+@dataclass
+class _ModelVariables:
+    """One row of the data collector."""
 
-    Between steps the answers lie unread in the post, so a negotiation can be left there for as long as a
-    decision takes.
+    round: int = 0  # of this step's last message
+    bids: int = 0  # in this step
+    offers: int = 0
+    refusals: int = 0
+    granted: int = 0  # so far
+    ipu_total: float = 0.0
+    welfare: float = 0.0
+
+
+class NegotiationModel(mesa.Model):
+    """Each step advances the protocol, and adds a row to `datacollector`.
+
+    Args:
+        instance: The market.
+        policy_name: What messages call the policy.
+        policy: The provider's policy.
+        strategies: A strategy for each operator, by the operator's id.
+        time_budget: The time and the cores that the policy may use.
+        policy_rng: The policy's random numbers.
+        rng: The strategies' random numbers. Mesa takes the first one, in every release of Mesa 3.
+        keep_opening_bids: Open with the instance's bids, whatever the strategies say. This is for replays.
+
+    Raises:
+        InputError: The policy cannot serve this market.
     """
 
     def __init__(
         self,
-        network: Network,
-        terms: MarketTerms,
-        demand: Demand | None,
-        companies: Sequence[Company],
+        instance: MarketInstance,
+        policy_name: str,
         policy: Policy,
-        budget: TimeBudget,
+        strategies: Mapping[str, Strategy],
+        time_budget: TimeBudget,
         policy_rng: Generator,
         rng: Generator,
+        keep_opening_bids: bool = False,
     ) -> None:
-        super().__init__(rng=rng)  # which takes one number from it, in every Mesa 3
-        # Mesa puts its own `step` in front of ours. In 3.5 that does nothing, for ever, once a step has raised.
-        self.__dict__.pop("step", None)
-        self._is_midstep = False
-        mandates = [mandate for company in companies for mandate in company.mandates]
-        self.services = [mandate.opening.service for mandate in mandates]
-        self.valuations = {mandate.opening.service.id: mandate.valuation for mandate in mandates}  # for the record
-        self._post = Post()
-        timetable = Timetable(network, terms, self.services, demand, budget)
-        self.provider = Provider(self, timetable, policy, budget, policy_rng, self._post)
-        self._operators = {company.id: Operator(self, company, terms, self._post) for company in companies}
-        # Mesa 3.3 counts agents in a class-level table keyed by model, which would keep every model alive.
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
-        for operator in self._operators.values():
-            operator.open()
-        self.provider.open([service.id for service in self.services])
+        super().__init__(rng=rng)
+        terms = terms_under(policy_name, capabilities_of(policy), instance.terms, instance.services)
+        timetable = Timetable(instance.network, terms, instance.services, instance.demand, time_budget)
+        provider = Provider(self, timetable, policy_name, policy, policy_rng)
+        operators = {each.id: Operator(self, each, strategies[each.id], terms) for each in instance.operators}
+        _release_model_from_mesa(self)
+
+        opened = [profile for operator in operators.values() for profile in operator.open(keep_opening_bids)]
+        if terms is not instance.terms:
+            instance = replace(instance, terms=terms)
+        self.protocol: Protocol = RoundsProtocol(instance.with_profiles(opened), provider, operators)
+
+        self._is_mid_step = False
+        self._variables = _ModelVariables()
+        self._gains: dict[str, tuple[float, float]] = {}  # each granted path's utility and welfare
+        self.datacollector = mesa.DataCollector(
+            model_reporters={field.name: partial(_report, field.name) for field in fields(_ModelVariables)}
+        )
 
     def step(self) -> None:
-        if self._is_midstep:
+        self.check_intact()
+        # If the step raises, `running` stays false. Mesa 3.5 ignores later steps, so a loop on it would never end.
+        self._is_mid_step, self.running = True, False
+        start = len(self.protocol.transcript)
+        self.protocol.step()
+        self._update_variables(self.protocol.transcript[start:])
+        self.datacollector.collect(self)
+        self._is_mid_step, self.running = False, not self.protocol.is_closed
+
+    def check_intact(self) -> None:
+        """Raise an `InputError` if an earlier step ended with an exception."""
+        if self._is_mid_step:
             raise InputError(
                 "this negotiation was cut short in the middle of a round, and cannot go on. Start another."
             )
-        self._is_midstep = True
-        for name in self._post.operators_with_mail():
-            self._operators[name].step()
-        self.provider.step()
-        self.running, self._is_midstep = bool(self._post.operators_with_mail()), False
+
+    def _update_variables(self, messages: Sequence[Message]) -> None:
+        """Only the step's own messages are read, because a queue takes a step for each of thousands of bids."""
+        variables, instance = self._variables, self.protocol.instance
+        counts = Counter(map(type, messages))
+        variables.bids, variables.offers, variables.refusals = counts[BidMessage], counts[Offer], counts[RefusalMessage]
+        variables.granted = len(self.protocol.grants)
+        for message in messages:
+            variables.round = message.round
+            if isinstance(message, Accept | Retiming):
+                service = message.service.id
+                grant = self.protocol.grants[service]
+                utility = grant.charge - instance.terms.cost(grant.path)
+                welfare = utility + instance.profiles[service].valuation.surplus(grant.path, grant.charge)
+                old_utility, old_welfare = self._gains.get(service, (0.0, 0.0))
+                self._gains[service] = utility, welfare
+                variables.ipu_total += utility - old_utility
+                variables.welfare += welfare - old_welfare
+
+
+def _report(name: str, model: NegotiationModel) -> float:
+    value: float = getattr(model._variables, name)
+    return value
+
+
+def _release_model_from_mesa(model: mesa.Model) -> None:
+    """Our only use of Mesa's insides.
+
+    Mesa 3.3, the last release for Python 3.11, numbers agents through a class-level table keyed by model. That keeps
+    every model alive, so a study would run out of memory. We take our own entry out. Mesa 3.4.2 has no such table.
+    """
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)

@@ -12,12 +12,12 @@ from benchmarks.reporting import hardware, progress, table
 from market.demand.ideal_timetable.regular_interval import best_even
 from market.time_budget import TimeBudget
 from scenarios.generators.ideal_timetable import stage_problem
-from scenarios.sampling.seeds import draw
+from scenarios.scenario import draw_instance
 
 
 def even_alone(scenario: railmarket.Scenario, seconds: float, seed: int) -> float:
     """The least cost of an even timetable that a search for nothing else finds in the same time."""
-    problem, budget = stage_problem(draw(scenario, seed), None, None), TimeBudget(seconds)
+    problem, budget = stage_problem(draw_instance(scenario, seed), None, None), TimeBudget(seconds)
     budget.open_round(is_last=True)
     return best_even(problem, problem.pattern(problem.step), 10**9, budget, np.random.default_rng(seed)).cost
 

@@ -19,10 +19,7 @@ from market.economics.bids import Bid
 from market.errors import InputError
 from market.infrastructure.network import Leg
 from market.times import format_time
-from scenarios.sampling.build_market import stage_market
-from scenarios.sampling.build_network import Drawn
-from scenarios.sampling.seeds import draw
-from scenarios.scenario import load_scenario
+from scenarios.scenario import Scenario, draw_instance, load_scenario, write_instance
 
 
 @dataclass(frozen=True)
@@ -89,10 +86,11 @@ class _Passage(NamedTuple):
     leg: Leg
 
 
-def solve(drawn: Drawn, seconds: float, seed: int = 0, workers: int = 0) -> Solution:
+def solve(scenario: Scenario, seconds: float, seed: int = 0, workers: int = 0) -> Solution:
     """The best timetable found in the solver's time, which is empty if it found none. 0 workers means all cores."""
-    network, terms, opening = stage_market(drawn)
-    bids = opening.values()
+    instance = draw_instance(scenario, seed)
+    network, terms, bids = instance.network, instance.terms, instance.opening_bids
+    drawn = write_instance(scenario, instance)
     is_held = drawn["network"]["closures"] or any(bid.service.fixed for bid in bids)
     if is_held or terms.tariff or (terms.rounds, terms.step) != (1, 60):
         raise InputError("the textbook model needs one round, bid pricing, a step of 1, and nothing fixed or closed.")
@@ -178,7 +176,7 @@ def main() -> None:
     if not options.seconds > 0:
         parser.error("--seconds must be above 0")
     try:
-        solution = solve(draw(load_scenario(options.scenario), 0), options.seconds, options.seed)
+        solution = solve(load_scenario(options.scenario), options.seconds, options.seed)
     except InputError as error:
         parser.error(str(error))
     print(json.dumps(asdict(solution)))

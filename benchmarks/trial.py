@@ -71,10 +71,9 @@ def _run_policy(trial: Trial) -> dict[str, Any]:
 
 def _run_textbook(trial: Trial) -> dict[str, Any]:
     from benchmarks.textbook import solve
-    from scenarios.sampling.seeds import draw
     from scenarios.scenario import load_scenario
 
-    found = solve(draw(load_scenario(trial.scenario), trial.seed), trial.time_limit or float("inf"), trial.seed)
+    found = solve(load_scenario(trial.scenario), trial.time_limit or float("inf"), trial.seed)
     return {
         "utility": found.utility,
         "granted": len(found.timetable),

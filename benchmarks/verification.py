@@ -10,10 +10,9 @@ from railmarket.checker.negotiation import TranscriptReader
 from railmarket.checker.paths import check_flex, check_prices
 from railmarket.checker.records import NetworkRecord, read_services, read_trains
 from railmarket.checker.track import check_lines, check_marketing, check_platforms
-from scenarios.sampling.build_network import Drawn
 
 
-def verified_utility(drawn: Drawn, timetable: Sequence[dict[str, Any]], claimed: float) -> float:
+def verified_utility(drawn: dict[str, Any], timetable: Sequence[dict[str, Any]], claimed: float) -> float:
     """The utility of paths for opening bids. Raises `RuleError` for a breach of rules 1 to 5, or a false claim."""
     network, market = NetworkRecord(drawn["network"]), drawn["market"]
     services = read_services(drawn, network)

@@ -10,15 +10,27 @@ The names in `__all__` are the whole of the public Python API. Each is imported 
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from agents.strategies import Move, Strategy
+    from agents.strategies.base import Move, Strategy
     from market.economics.allocation import Allocation
     from market.economics.bids import Path
     from market.errors import InputError, RuleError
-    from market.policies.base import Policy, Sequential
-    from railmarket.api.functions import compare, design, load, load_result, load_study, pareto, periods, play, run
+    from market.policies.base import Capabilities, Policy, Sequential
+    from railmarket.api.functions import (
+        compare,
+        design,
+        load,
+        load_result,
+        load_study,
+        model,
+        pareto,
+        periods,
+        play,
+        run,
+    )
     from railmarket.api.game import Game
     from railmarket.api.ideal_timetable import Design
     from railmarket.api.importing import import_bids, import_gtfs, import_lintim
+    from railmarket.api.model import Model
     from railmarket.api.result import Result
     from railmarket.api.study import Study
     from railmarket.api.tabular import Frontier, History
@@ -27,11 +39,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Allocation",
+    "Capabilities",
     "Design",
     "Frontier",
     "Game",
     "History",
     "InputError",
+    "Model",
     "Move",
     "Path",
     "Policy",
@@ -49,6 +63,7 @@ __all__ = [
     "load",
     "load_result",
     "load_study",
+    "model",
     "pareto",
     "periods",
     "play",
@@ -57,9 +72,9 @@ __all__ = [
 ]
 
 _HOMES = {
-    "agents.strategies": ["Move", "Strategy"],
+    "agents.strategies.base": ["Move", "Strategy"],
     "market.errors": ["InputError", "RuleError"],
-    "market.policies.base": ["Policy", "Sequential"],
+    "market.policies.base": ["Capabilities", "Policy", "Sequential"],
     "market.economics.allocation": ["Allocation"],
     "market.economics.bids": ["Path"],
     "railmarket.api.functions": [
@@ -68,6 +83,7 @@ _HOMES = {
         "load",
         "load_result",
         "load_study",
+        "model",
         "pareto",
         "periods",
         "play",
@@ -77,6 +93,7 @@ _HOMES = {
     "railmarket.api.tabular": ["Frontier", "History"],
     "railmarket.api.importing": ["import_bids", "import_gtfs", "import_lintim"],
     "railmarket.api.ideal_timetable": ["Design"],
+    "railmarket.api.model": ["Model"],
     "railmarket.api.result": ["Result"],
     "railmarket.api.study": ["Study"],
     "scenarios.plugins": ["register"],

@@ -4,15 +4,16 @@ import hashlib
 import inspect
 import sys
 import traceback
-import types
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
-from importlib import metadata
+from importlib import metadata, util
+from importlib.machinery import SourceFileLoader
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
-from agents.strategies import STRATEGIES, Strategy
+from agents.strategies import STRATEGIES
+from agents.strategies.base import Strategy
 from market.errors import InputError, suggest
 from market.policies import POLICIES
 
@@ -24,9 +25,18 @@ files: dict[str, str] = {}  # each plug-in file's module, and its path as it was
 
 
 def register(name: str) -> Callable[[Class], Class]:
-    """Make a class of your own known under a name, as a policy or, if it derives from `Strategy`, as a strategy.
+    """Make a class of your own known under a name: as a strategy if it derives from `Strategy`, or else as a policy.
 
     Each run makes a new instance. A policy that is a dataclass takes its fields as options.
+
+    Args:
+        name: What scenarios, commands and functions will call it.
+
+    Returns:
+        A decorator for the class, as in `@railmarket.register("my-policy")`.
+
+    Raises:
+        InputError: The name is that of a built-in, or the class is neither a policy nor a strategy.
     """
     if not isinstance(name, str) or not name:
         raise InputError('register takes a name, as in @railmarket.register("my-policy").')
@@ -41,20 +51,30 @@ def register(name: str) -> Callable[[Class], Class]:
     return named
 
 
+class _UncachedLoader(SourceFileLoader):
+    """It writes no `__pycache__` into the user's folder. That cache can also miss an edit made within a second."""
+
+    def set_data(self, *args: Any, **kwargs: Any) -> None:
+        pass
+
+
 def load_file(path: str | PathLike[str]) -> None:
     """Run a Python file for what it registers."""
-    module = types.ModuleType(f"railmarket_plugin_{hashlib.sha256(bytes(Path(path).resolve())).hexdigest()[:8]}")
-    module.__file__ = str(Path(path).resolve())
+    file = Path(path).resolve()
+    name = f"railmarket_plugin_{hashlib.sha256(bytes(file)).hexdigest()[:8]}"
     try:
-        source = Path(path).read_bytes()
+        file.open("rb").close()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
-    sys.modules[module.__name__], files[module.__name__] = module, str(path)
+    loader = _UncachedLoader(name, str(file))
+    spec = util.spec_from_file_location(name, file, loader=loader)
+    assert spec is not None
+    sys.modules[name], files[name] = util.module_from_spec(spec), str(path)
     try:
-        exec(compile(source, module.__file__, "exec", dont_inherit=True), module.__dict__)
+        loader.exec_module(sys.modules[name])
     except Exception as error:
         raise InputError(f"{path}: the plug-in failed to load: {describe(error)}") from error
-    if not any(plugin.__module__ == module.__name__ for role in _registered.values() for plugin in role.values()):
+    if not any(plugin.__module__ == name for role in _registered.values() for plugin in role.values()):
         raise InputError(f'{path}: it registers nothing. Put @railmarket.register("NAME") above your class.')
 
 
@@ -79,7 +99,7 @@ def find_strategy(name: str) -> Callable[[], Strategy] | None:
 
 
 def is_plugin(maker: Callable[..., Any]) -> bool:
-    return isinstance(maker, type) and not maker.__module__.startswith(("market.", "agents."))
+    return maker not in (*POLICIES.values(), *STRATEGIES.values())
 
 
 def files_of(makers: Iterable[Callable[..., Any]]) -> set[str]:
@@ -88,7 +108,7 @@ def files_of(makers: Iterable[Callable[..., Any]]) -> set[str]:
 
 
 def fingerprint(plugin: type) -> str:
-    """Tells whether a plug-in's code has changed. A file counts whole, since a class may use anything in it."""
+    """A hash of a plug-in's code. For a plug-in file it covers the whole file, since a class may use any of it."""
     try:
         code = inspect.getsource(sys.modules[plugin.__module__] if plugin.__module__ in files else plugin)
     except (OSError, TypeError):  # typed at a prompt
@@ -98,7 +118,7 @@ def fingerprint(plugin: type) -> str:
 
 
 def describe(error: BaseException) -> str:
-    """An exception in one line, with the innermost place that is neither ours nor a library's."""
+    """An exception in one line, with the innermost file and line that belong to the user's code."""
     ours = tuple(
         str(Path(__file__).parent.parent / package) for package in ("market", "agents", "scenarios", "railmarket")
     )

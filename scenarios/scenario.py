@@ -1,7 +1,4 @@
-"""A validated scenario, which remembers where each of its values came from.
-
-Finds a scenario: in a file, in a mapping, or among the bundled examples.
-"""
+"""A validated scenario: loading it, changing its settings, and drawing markets from it."""
 
 from __future__ import annotations
 
@@ -11,19 +8,20 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from market.errors import InputError, suggest
+from market.instance import MarketInstance
 from scenarios.io import Document
 from scenarios.io.syntax import Place
 from scenarios.io.yaml_writer import write_scenario
 from scenarios.overrides import apply, check_settings
 from scenarios.resolve.root import plan
+from scenarios.sampling.build_market import InstanceBuilder
+from scenarios.sampling.seeds import Purpose, stream
+from scenarios.sampling.write_market import write_market
 from scenarios.schema.errors import Fault
 from scenarios.schema.size_precheck import read_within_limits
-
-if TYPE_CHECKING:
-    from numpy.random import Generator
 
 
 @dataclass(frozen=True)
@@ -31,14 +29,13 @@ class Origin:
     """The file that a scenario was read from, and the settings made since."""
 
     document: Document
-    inside: Place
+    inside: Place  # where the scenario is in the document
     default_name: str
-    folder: Path | None = None
-    """Where the files that it names may lie. Without one, it may name none."""
-    settings: tuple[tuple[str, list[Place]], ...] = ()
+    folder: Path | None = None  # where the files that it names may be. Without a folder, it may name none
+    settings: tuple[tuple[str, list[Place]], ...] = ()  # each key, with the places that it changed
 
     def error(self, place: Place, message: str, suspects: tuple[str, ...] = ()) -> InputError:
-        """Blames the last setting that touched the place, or else the suspects, or else the file."""
+        """An error that names the last setting that changed the place, or else `suspects`, or else the file."""
         for key, changed in reversed(self.settings):
             if any(place[: len(each)] == each[: len(place)] for each in changed):
                 return InputError(f"setting {key}: {message}")
@@ -53,7 +50,7 @@ class Scenario:
     Get one from `railmarket.load`. It never changes: `with_settings` makes a new one.
     """
 
-    __slots__ = ("_origin", "_plan", "_written")
+    __slots__ = ("_builder", "_origin", "_template", "_written")
 
     def __init__(self, data: Any, origin: Origin, suspects: tuple[str, ...] = ()) -> None:
         from scenarios.schema.root import validate  # a worker that only draws need not import pydantic
@@ -67,12 +64,13 @@ class Scenario:
                 table = read_flows(name, origin.folder, validate(_with_flows(setting, [])))
                 data = _with_flows(data, table.flows)
             self._written = validate(data)
-            self._plan = plan(self._written, origin.default_name)
+            self._template = plan(self._written, origin.default_name)
         except Fault as fault:
             if table and fault.place[:2] == ("demand", "flows") and fault.place[2:]:
                 raise table.error(fault.place[2:], str(fault)) from None
             raise origin.error(fault.place, str(fault), suspects) from None
         self._origin = origin
+        self._builder: InstanceBuilder | None = None  # made at the first draw
 
     @property
     def name(self) -> str:
@@ -84,13 +82,28 @@ class Scenario:
         return deepcopy(self._written)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it as .yaml or .json, whole or not at all. Comments are not kept."""
+        """Write the scenario, whole or not at all. Comments are not kept.
+
+        Args:
+            path: A file whose name ends in .yaml, .yml or .json.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         write_scenario({"name": self.name} | self._written, path)
 
     def with_settings(self, settings: Mapping[str, Any]) -> Scenario:
-        """A new scenario with values changed, such as `{"network.headway": 2, "operators.*.strategy": "firm"}`.
+        """Make a scenario with some values changed.
 
-        A list item is named by its id or its index, and `*` names them all. `None` removes a key.
+        Args:
+            settings: Values by dotted key, such as `{"network.headway": 2, "operators.*.strategy": "firm"}`.
+                A list item is named by its id or its index, and `*` names them all. `None` removes a key.
+
+        Returns:
+            The new scenario. This one stays as it is.
+
+        Raises:
+            InputError: A key does not exist, or a value makes the scenario invalid.
         """
         if not check_settings(settings):
             return self
@@ -103,8 +116,8 @@ class Scenario:
     def __repr__(self) -> str:
         counts = {
             "station": len(self._written["network"]["stations"]),
-            "operator": len(self._plan.operators),
-            "service": sum(len(service.ids) for _, services in self._plan.operators for service in services),
+            "operator": len(self._template.operators),
+            "service": sum(len(service.ids) for _, services in self._template.operators for service in services),
         }
         sizes = ", ".join(f"{count} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items())
         return f"<Scenario {self.name!r}: {sizes}>"
@@ -119,12 +132,19 @@ def _with_flows(data: Mapping[str, Any], flows: list[dict[str, Any]]) -> dict[st
     return {**data, "demand": {**data["demand"], "flows": flows}}
 
 
-def draw_with(scenario: Scenario, rng: Generator) -> dict[str, Any]:
-    """One outcome, itself a scenario: no distributions or repeat, every station named, defaults filled in.
+def draw_instance(scenario: Scenario, seed: int) -> MarketInstance:
+    """The market that a run with this seed meets."""
+    rng = stream(seed, Purpose.DRAW)
+    scenario._builder = scenario._builder or InstanceBuilder(scenario._template)
+    return scenario._builder.draw(rng)
 
-    All draws share the values outside `operators`, so copy those before changing them.
+
+def write_instance(scenario: Scenario, instance: MarketInstance) -> dict[str, Any]:
+    """A market of this scenario as a document: no distributions or `repeat`, every station named, defaults filled in.
+
+    All such documents share the values outside `operators`, so copy those before changing them.
     """
-    return scenario._plan.draw(rng)
+    return write_market(scenario._template, instance)
 
 
 def error_at(scenario: Scenario, place: Place, message: str) -> InputError:
@@ -134,11 +154,17 @@ def error_at(scenario: Scenario, place: Place, message: str) -> InputError:
 
 def written_strategies(scenario: Scenario) -> list[tuple[str, str]]:
     """Each operator's id and strategy."""
-    return [(operator["id"], operator["strategy"]) for operator, _ in scenario._plan.operators]
+    return [(operator["id"], operator["strategy"]) for operator, _ in scenario._template.operators]
+
+
+def has_idle_tariff(scenario: Scenario) -> bool:
+    """Whether it has a tariff that sets no price, because its pricing is `bid`."""
+    market = scenario._template.shared["market"]
+    return "tariff" in market and market["pricing"] == "bid"
 
 
 def source_of(scenario: Scenario) -> str | None:
-    """The file that it was read from, unless it has been changed since or was only a part of it."""
+    """The scenario's file. None if it has none, has been changed by settings, or was read from a result."""
     origin = scenario._origin
     return (
         None if origin.settings or origin.inside or not os.path.isfile(origin.document.name) else origin.document.name

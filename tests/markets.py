@@ -10,8 +10,7 @@ import railmarket
 from market.policies import POLICIES
 from market.times import format_time
 from market.timetable.timetable import Timetable
-from scenarios.sampling.build_market import demand_of, stage_market
-from scenarios.sampling.seeds import draw
+from scenarios.scenario import draw_instance, write_instance
 from scenarios.schema.limits import EVENT_PAIRS
 
 KINDS = ("regional", "intercity")
@@ -63,12 +62,16 @@ def granted(result):
     return frozenset(row["service"] for row in result.timetable)
 
 
+def draw(scenario, seed=0):
+    """One market of a scenario, as a result file holds it."""
+    scenario = railmarket.load(scenario)
+    return write_instance(scenario, draw_instance(scenario, seed))
+
+
 def stage(scenario):
     """An empty timetable for a scenario, and its opening bids."""
-    drawn = draw(railmarket.load(scenario), 0)
-    network, terms, opening = stage_market(drawn)
-    bids = list(opening.values())
-    return Timetable(network, terms, [bid.service for bid in bids], demand_of(drawn)), bids
+    instance = draw_instance(railmarket.load(scenario), 0)
+    return Timetable(instance.network, instance.terms, instance.services, instance.demand), instance.opening_bids
 
 
 def random_market(seed, trains=6, reach=3, span=25):
@@ -195,7 +198,7 @@ def layout_market(seed, trains=6, reach=3, span=25):
     for station in network["stations"]:
         if station["id"] == "B" or rng.random() < 0.5:
             station |= _layout(rng, station["id"], network["sections"])
-    stations = {station["id"]: station for station in draw(railmarket.load(scenario), 0)["network"]["stations"]}
+    stations = {station["id"]: station for station in draw(scenario)["network"]["stations"]}
     for at, station in stations.items():
         if "platforms" in station and rng.random() < 0.35:
             which = {"direction": "up"} if isinstance(station["platforms"], dict) else {}

@@ -19,7 +19,6 @@ import pytest
 from ortools.sat.python import cp_model
 
 import railmarket
-from agents.startup import defer_mesa
 from market.cpsat import new_solver, solve
 from market.policies.queues import FirstComeFirstServed
 from market.solvers.swarm import pyswarms_adapter
@@ -43,21 +42,6 @@ def forget():
     yield forget
     take()
     sys.modules.update(kept)
-
-
-def test_deferred_mesa_gives_agents_and_models_at_once_and_the_rest_when_asked(forget):
-    forget("mesa")
-    defer_mesa()
-    mesa = import_module("mesa")
-    model = mesa.Model(rng=1)
-    agent = mesa.Agent(model)
-    assert not hasattr(mesa, "__wrapped__")
-    assert ("mesa.datacollection" in sys.modules) == (sys.version_info >= (3, 12))
-    assert all(hasattr(mesa, name) for name in ("DataCollector", *mesa.__all__))
-    assert (type(model), type(agent)) == (mesa.Model, mesa.Agent)
-    assert not hasattr(mesa, "no_such_thing")
-    defer_mesa()
-    assert sys.modules["mesa"] is mesa
 
 
 def test_mesa_takes_one_number_from_our_generator_so_that_seeds_agree_between_its_releases():

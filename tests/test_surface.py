@@ -9,9 +9,9 @@ import typer
 
 import railmarket
 from agents.strategies import STRATEGIES
+from market.evaluation import INDICES
 from market.policies import POLICIES
 from railmarket.cli.app import build
-from railmarket.report.pages import MEANINGS
 from railmarket.results.schema import result_schema
 from railmarket.simulation.config import option_fields
 from railmarket.workbench.routes import edit as editing
@@ -25,7 +25,20 @@ from tests.markets import corridor, train
 HERE = Path(__file__).parent
 PINNED = (HERE / "surface.txt").read_text(encoding="utf-8").splitlines()
 MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in (HERE.parent / "docs").glob("*.md"))
-MADE_BY_USERS = ("Allocation", "Move", "Path")  # the other classes come from our functions, or are derived from
+MADE_BY_USERS = (
+    "Allocation",
+    "Capabilities",
+    "Move",
+    "Path",
+)  # the other classes come from our functions, or are derived from
+OF_THE_MODEL = (
+    "datacollector",
+    "messages",
+    "result",
+    "running",
+    "step",
+    "timetable",
+)  # the rest is Mesa's, or internal
 
 
 def commands(command, name="railmarket"):
@@ -69,7 +82,7 @@ def tables(instances):
         else:
             frames = {each: getattr(outcome, each) for each in ("summary", "differences", "services", "failures")}
         yield from (f"column {name} {table} {column}" for table, frame in frames.items() for column in frame)
-    yield from (f"index {name}" for name in MEANINGS)
+    yield from (f"index {name}" for name in INDICES)
 
 
 def python(instances):
@@ -77,7 +90,11 @@ def python(instances):
         thing = getattr(railmarket, name)
         yield from signature(name, thing) if inspect.isfunction(thing) or name in MADE_BY_USERS else [f"python {name}"]
         if inspect.isclass(thing) and not issubclass(thing, Exception):
-            for attribute in (each for each in dir(instances.get(name, thing)) if not each.startswith("_")):
+            attributes = OF_THE_MODEL if name == "Model" else dir(instances.get(name, thing))
+            for attribute in (each for each in attributes if not each.startswith("_")):
+                assert hasattr(instances.get(name, thing), attribute) or attribute in vars(
+                    railmarket.model("contested")
+                )
                 method, dotted = getattr(thing, attribute, None), f"{name}.{attribute}"
                 yield from signature(dotted, method) if inspect.isfunction(method) else [f"python {dotted}"]
 

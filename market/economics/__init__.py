@@ -1,1 +1,1 @@
-"""The commercial side: bids, paths, prices, refusals and indices."""
+"""The commercial side: bids, paths, prices, allocations and refusals."""

@@ -1,4 +1,4 @@
-"""What operators ask for, and what they are given."""
+"""Bids, which operators send, and paths, which they are given."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,7 +11,15 @@ MAX_FLEX_STEPS = 4_000  # earlier, later and extension together, which the pathf
 
 @dataclass(frozen=True, slots=True)
 class FlexLevel:
-    """How far a path may stray from the wish, in seconds."""
+    """How far a path may differ from the wished times.
+
+    Attributes:
+        number: Its place in the market's `flex_levels`, from 0.
+        earlier: How many seconds early the train may start.
+        later: How many seconds late it may start.
+        extension: How many seconds its journey may grow.
+        discount: The share of the tariff's price for capacity that a bid at this level saves.
+    """
 
     number: int = 0
     earlier: int = 0
@@ -37,7 +45,7 @@ class Bid:
 
 
 def in_bundles(bids: Iterable[Bid]) -> list[list[Bid]]:
-    """In order of each lot's first bid."""
+    """Group bids into bundles: a package, or a service with its alternatives. Each comes where its first bid does."""
     bundles: dict[tuple[bool, str], list[Bid]] = {}
     for bid in bids:
         bundles.setdefault(bid.service.bundle, []).append(bid)
@@ -46,12 +54,22 @@ def in_bundles(bids: Iterable[Bid]) -> list[list[Bid]]:
 
 @dataclass(frozen=True, slots=True)
 class Path:
-    """An answer to a bid: each event's offset from the wish in seconds, and the line taken on each section."""
+    """A train path: the times and the lines that a bid is offered.
+
+    Args:
+        bid: The bid that it answers.
+        offsets: For the arrival and then the departure at each station, the seconds after the wished time.
+        lines: The line on each section, from 0.
+        berths: At each station, the first part of a platform that it uses. Only a route with a layout has them.
+
+    Raises:
+        TypeError: An offset, a line or a berth is not a whole number.
+    """
 
     bid: Bid
     offsets: tuple[int, ...]
     lines: tuple[int, ...]
-    berths: tuple[int, ...] = ()  # by call: its first part of a layout, or NO_BERTH; none if it meets no layout
+    berths: tuple[int, ...] = ()  # NO_BERTH at a station without a layout
 
     def __post_init__(self) -> None:
         """A user's policy may give lists, or numpy's integers."""
@@ -65,14 +83,17 @@ class Path:
 
     @property
     def times(self) -> tuple[int, ...]:
+        """The arrival and then the departure at each station, in seconds after 0:00."""
         return tuple(map(add, self.bid.service.times, self.offsets))
 
     @property
     def shift(self) -> int:
+        """How many seconds after the wished time the train starts."""
         return self.offsets[0]
 
     @property
     def extension(self) -> int:
+        """How many seconds longer than wished the journey takes."""
         return self.offsets[-1] - self.offsets[0]
 
     @property
@@ -86,7 +107,7 @@ class Path:
 
 
 def wished_path(bid: Bid) -> Path:
-    """The wished times, on no lines or berths: a path to price, and not to offer."""
+    """The wished times, without lines or berths. It can be priced, but not offered."""
     return Path(bid, (0,) * len(bid.service.times), ())
 
 
@@ -103,7 +124,7 @@ def is_well_formed(path: Path) -> bool:
 
 
 def is_within_flex(path: Path, step: int) -> bool:
-    """Whether it keeps rule 1."""
+    """Whether the path is on the market's step, within its bid's flex, and nowhere faster than wished (rule 1)."""
     earliest, latest, extension = path.bid.window(step)
     return (
         earliest * step <= path.shift <= latest * step

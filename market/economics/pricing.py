@@ -1,12 +1,13 @@
-"""The terms of the market: what a path costs its operator (rule 4) and earns the provider (rule 5).
+"""The terms of the market: what a path costs its operator, and what it earns the provider (docs/model.md, rules 4, 5).
 
-What a path is worth to its operator. This is private: no bid carries it, so no policy sees it (rule 7).
+charge  = price - rebates for the shift, the extension and missed preferences
+utility = charge - capacity_cost x capacity-minutes
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _ROUNDING = 1e-12  # relative; a price that equals the bid on paper must not pri
 
 
 class Payment(StrEnum):
-    """How an auction prices a path. Under each, the provider weighs the bid itself, and a tariff is only a reserve."""
+    """How an auction prices a path. In every auction the provider weighs the bid, and a tariff is a reserve price."""
 
     BID = "bid"
     VCG = "vcg"
@@ -28,7 +29,7 @@ class Payment(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Surcharge:
-    """On each section that a wish enters in the period, or on just one."""
+    """An extra price on each section that the wished times enter in the period. It may be limited to one section."""
 
     share: float = 0.0
     per_km: float = 0.0
@@ -61,7 +62,7 @@ class Tariff:
 
 @dataclass(frozen=True, slots=True)
 class MarketTerms:
-    """What is common knowledge in one market."""
+    """The published rules and prices of one market. Times are in seconds."""
 
     flex_levels: tuple[FlexLevel, ...] = (FlexLevel(),)
     step: int = 60
@@ -75,10 +76,11 @@ class MarketTerms:
     repairs: bool = False  # every train is placed, past its flex if need be, and must take what it is offered
 
     def list_price(self, bid: Bid) -> float:
+        """The tariff's price for the bid's wished times. Where there is no tariff, it is the bid's charge."""
         return bid.charge if self.tariff is None else self.tariff.price(bid)
 
     def price(self, bid: Bid) -> float:
-        """Before rebates. An auction may then ask for less."""
+        """The price before rebates. In an auction it is the bid, and the policy may then ask for less."""
         return bid.charge if self.payment and not bid.service.fixed else self.list_price(bid)
 
     def is_priced_out(self, bid: Bid) -> bool:
@@ -89,20 +91,23 @@ class MarketTerms:
         return self.price(bid) - self.capacity_cost * bid.service.capacity_seconds / 60
 
     def charge(self, path: Path) -> float:
+        """What the operator pays for the path: the price, less rebates."""
         charge = self.price(path.bid) - sum(rebates(path))
         return max(0.0, charge) if self.repairs and not path.service.fixed else charge
 
     def utility(self, path: Path) -> float:
+        """What the path earns the provider: the charge, less the cost of the capacity that it uses."""
         return self.charge(path) - self.cost(path)
 
     def cost(self, path: Path) -> float:
         return self.capacity_cost * capacity_minutes(path)
 
     def is_loss(self, path: Path) -> bool:
+        """Whether the path costs the provider more than it earns. Such a path may not be offered."""
         return self.price(path.bid) - sum(rebates(path)) - self.cost(path) < -_ROUNDING * path.bid.charge
 
     def is_beyond_flex(self, path: Path) -> bool:
-        """Whether a repair has pushed it out of its flex, or into a loss."""
+        """Whether a repair has pushed the path out of its flex, or into a loss."""
         return self.repairs and not path.service.fixed and (not is_within_flex(path, self.step) or self.is_loss(path))
 
 
@@ -118,22 +123,7 @@ def rebates(path: Path) -> tuple[float, float, float]:
 
 
 def shift_rebate(rule: Rebate, minutes: Any) -> Any:
-    """For one shift or an array of them. Points are joined by straight lines, and the outermost hold beyond them."""
+    """The rebate for one shift, or for an array of shifts. A curve is linear between its points, and flat outside."""
     if isinstance(rule, tuple):
         return np.interp(minutes, [point[0] for point in rule], [point[1] for point in rule])
     return rule * abs(minutes)
-
-
-class Valuation(NamedTuple):
-    value: float  # of the wished times
-    shift_cost: Rebate = 0.0
-    extension_cost: float = 0.0
-
-    def surplus(self, path: Path, charge: float) -> float:
-        """What is left to the operator. A preference missed costs its rebate."""
-        return self.surplus_at(path.shift / 60, path.extension / 60, path.preference_rebate, charge)
-
-    def surplus_at(self, shift: float, extension: float, preference_rebate: float, charge: float) -> float:
-        """Shift and extension are in minutes."""
-        moving = float(shift_rebate(self.shift_cost, shift))
-        return self.value - moving - self.extension_cost * max(0, extension) - preference_rebate - charge

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 from market.economics.bids import Bid, in_bundles
 
-Class = tuple[str, str]  # such as ("kind", "freight") or ("cross-border", "")
-Criterion = str | tuple[Class, ...]  # a measure, or classes of which any will do
+TrainClass = tuple[str, str]  # such as ("kind", "freight") or ("cross-border", "")
+Criterion = str | tuple[TrainClass, ...]  # a measure, or classes of which a train must be in one
 
 GERMAN: tuple[Criterion, ...] = (
     (("regular-interval", ""), ("cross-border", ""), ("kind", "freight")),
@@ -19,7 +19,7 @@ _DIGITS = 12  # significant; prices that are equal on paper must tie
 def rank_bids(bids: Sequence[Bid], criteria: Sequence[Criterion], list_price: Callable[[Bid], float]) -> list[int]:
     """Each bid's rank, from 0, with ties in the order given.
 
-    A lot has one rank, that of its weakest bid, so that nothing rides in on another train's priority.
+    A bundle has the rank of its weakest bid, so that no train gains from another train's priority.
     """
     bundles = in_bundles(bids)
     bundles.sort(key=lambda bundle: max(_precedence(bid, criteria, list_price) for bid in bundle))
@@ -28,7 +28,7 @@ def rank_bids(bids: Sequence[Bid], criteria: Sequence[Criterion], list_price: Ca
 
 
 def _precedence(bid: Bid, criteria: Sequence[Criterion], list_price: Callable[[Bid], float]) -> tuple[float, ...]:
-    """The lowest goes first."""
+    """The key by which bids are sorted. The lowest goes first."""
     service = bid.service
     classes = {
         ("kind", service.kind): True,

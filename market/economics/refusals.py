@@ -5,6 +5,8 @@ from enum import StrEnum
 
 
 class Reason(StrEnum):
+    """Each reason equals its name in lower case, as in `reason == "conflict"`."""
+
     PRICE = "price"  # the list price is above the bid
     LOSS = "loss"  # the best free path costs the provider more than it earns
     CONFLICT = "conflict"  # paths agreed earlier, or closures, leave no room
@@ -17,13 +19,39 @@ class Reason(StrEnum):
 
     @property
     def is_price(self) -> bool:
-        """Whether more money could mend it. A bid that was outbid cannot buy back what has been offered since."""
+        """Whether a higher bid could win a path. That is not so for `outbid`: the room has been offered to others."""
         return self in (Reason.PRICE, Reason.LOSS)
+
+
+# How tables and pages put each reason.
+REASON_LABELS: dict[str, str] = {
+    Reason.PRICE: "bid below the list price",
+    Reason.LOSS: "a loss to the provider",
+    Reason.CONFLICT: "no room within its flex",
+    Reason.OUTBID: "the room went to others",
+    Reason.MISSED: "a free path was missed",
+    Reason.PACKAGE: "its package cannot run whole",
+    Reason.ALTERNATIVE: "an alternative had the offer",
+    Reason.QUOTA: "its operator is at its cap",
+    Reason.REJECTED: "it turned its offer down",
+}
 
 
 @dataclass(frozen=True, slots=True)
 class Refusal:
+    """The provider's answer to a bid that gets no path.
+
+    Attributes:
+        reason: The kind of obstacle.
+        detail: A sentence for people, which says where and when.
+        blocked_by: The services that conflict with the wished times.
+        shortfall: The money that was missing, where the reason is `price` or `loss`.
+    """
+
     reason: Reason
     detail: str
     blocked_by: tuple[str, ...] = ()
-    shortfall: float = 0.0  # the money that was missing, where that is the reason
+    shortfall: float = 0.0
+
+
+REJECTION = Refusal(Reason.REJECTED, "the operator rejected the path that it was offered")

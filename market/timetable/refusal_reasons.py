@@ -10,23 +10,23 @@ from market.infrastructure.conflicts import Traffic, describe
 from market.timetable.timetable import Timetable
 
 
-class Refuser:
-    """Words the refusals of one negotiation."""
+class RefusalFinder:
+    """Finds the reason for each refusal, and the trains that were in the way. It follows one timetable's changes."""
 
     def __init__(self, timetable: Timetable) -> None:
         self._timetable = timetable
         self._traffic = Traffic(timetable.network)
-        self._unfiled: dict[str, Path] = {}  # most markets refuse little, so paths are filed only when asked about
+        self._unindexed: dict[str, Path] = {}  # paths go into the index only when a refusal needs it
 
-    def note(self, offered: Iterable[Path]) -> None:
-        self._unfiled.update((path.service.id, path) for path in offered)
+    def add(self, offered: Iterable[Path]) -> None:
+        self._unindexed.update((path.service.id, path) for path in offered)
 
-    def forget(self, path: Path) -> None:
-        if self._unfiled.pop(path.service.id, None) is None:
+    def remove(self, path: Path) -> None:
+        if self._unindexed.pop(path.service.id, None) is None:
             self._traffic.remove(path.service, path.times, path.lines, path.berths)
 
-    def refuse(self, bids: Sequence[Bid], before: Timetable, allocation: Allocation) -> dict[str, Refusal]:
-        """Why each of a round's bids that has no path has none, given the timetable before the round's offers."""
+    def explain(self, bids: Sequence[Bid], before: Timetable, allocation: Allocation) -> dict[str, Refusal]:
+        """A refusal for each of the round's bids that has no path. `before` is the timetable without its offers."""
         now, refusals = self._timetable, {}
         for bundle in in_bundles(bids):
             offered = {bid.service.request: bid.service.id for bid in bundle if bid.service.id in now}
@@ -35,11 +35,11 @@ class Refuser:
                 if other := offered.get(bid.service.request):
                     refusals[bid.service.id] = Refusal(Reason.ALTERNATIVE, f"{other} was offered in its place")
                 else:
-                    own[bid.service.id] = self._alone(bid, before, allocation)
-            refusals |= self._in_package(bundle, own, before) if own and bundle[0].service.package else own
+                    own[bid.service.id] = self._for_single_bid(bid, before, allocation)
+            refusals |= self._for_package(bundle, own, before) if own and bundle[0].service.package else own
         return refusals
 
-    def _alone(self, bid: Bid, before: Timetable, allocation: Allocation) -> Refusal:
+    def _for_single_bid(self, bid: Bid, before: Timetable, allocation: Allocation) -> Refusal:
         terms = before.terms
         if terms.is_priced_out(bid):
             price = terms.list_price(bid)
@@ -53,7 +53,7 @@ class Refuser:
             return Refusal(Reason.LOSS, detail, shortfall=loss)
         best, (blockers, obstacles) = before.best_path(bid), self._obstacles(bid)
         if best is None:
-            spaced = " that keeps its series evenly spaced" * _is_spaced(bid)
+            spaced = " that keeps its series evenly spaced" if _is_spaced(bid) else ""
             return Refusal(
                 Reason.CONFLICT, _because(f"no path within flex level {bid.flex.number}{spaced}", obstacles), blockers
             )
@@ -68,8 +68,8 @@ class Refuser:
         detail = "another set of bids was worth more than any that the policy found with it, though a path is free"
         return Refusal(Reason.MISSED, detail)
 
-    def _in_package(self, bundle: Sequence[Bid], own: Mapping[str, Refusal], before: Timetable) -> dict[str, Refusal]:
-        """Members with no fault of their own are told what holds up their package, unless it was only outbid."""
+    def _for_package(self, bundle: Sequence[Bid], own: Mapping[str, Refusal], before: Timetable) -> dict[str, Refusal]:
+        """A member that could run alone is told why its package cannot run, unless the package was only outbid."""
         package = bundle[0].service.package
         for timetable, reasons in (
             (before, (Reason.MISSED, Reason.OUTBID, Reason.QUOTA)),
@@ -78,7 +78,8 @@ class Refuser:
             able = [bid for bid in bundle if bid.service.id in own and own[bid.service.id].reason in reasons]
             requests = {bid.service.request for bid in able}
             if lacking := [name for name in timetable.requests(package) if name not in requests]:
-                cause = f"{', '.join(lacking[:3])}{' and others' * (len(lacking) > 3)} of package {package} got none"
+                others = " and others" if len(lacking) > 3 else ""
+                cause = f"{', '.join(lacking[:3])}{others} of package {package} got none"
             elif not timetable.fit(able):
                 cause = f"no way was found to run the trains of package {package} together"
             else:
@@ -90,9 +91,9 @@ class Refuser:
         return dict(own)
 
     def _obstacles(self, bid: Bid) -> tuple[tuple[str, ...], str]:
-        for path in self._unfiled.values():
+        for path in self._unindexed.values():
             self._traffic.add(path.service, path.times, path.lines, path.berths)
-        self._unfiled.clear()
+        self._unindexed.clear()
         return describe(self._traffic.conflicts(bid.service))
 
 

@@ -1,12 +1,12 @@
-"""Files made from a result. To add a format, write a function from a record to its content, and list it here."""
+"""Files made from a result. To add a format, write a function from a `Run` to its content, and list it here."""
 
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
 
 from market.errors import InputError
+from railmarket.results.run import Run
 from scenarios.io.files import check_writable, unwritable, write_whole
 
 PAGES = (".html", ".svg", ".png", ".pdf")  # of a study as well as a run
@@ -14,7 +14,7 @@ DESIGN_FORMATS = (".yaml", ".yml", ".json", ".csv")
 TABLE_FORMATS = (".csv", ".json", ".svg", ".png", ".pdf")  # of repeated periods, and of a frontier
 
 _FORMATS = {
-    ".json": "scenarios.io.json_format:to_json",
+    ".json": "railmarket.results.run:to_result_file",
     ".csv": "railmarket.results.spreadsheets:to_csv",
     ".refusals.csv": "railmarket.results.spreadsheets:refusals_to_csv",
     ".indices.csv": "railmarket.results.spreadsheets:indices_to_csv",
@@ -38,14 +38,14 @@ def check_destination(
     check_writable(path, sources)
 
 
-def export(record: dict[str, Any], path: str | PathLike[str]) -> None:
+def export(run: Run, path: str | PathLike[str]) -> None:
     check_destination(path)
     endings = [ending for ending in _FORMATS if f".{Path(path).name.lower()}".endswith(ending)]
     try:
         if endings:
-            content = resolve_name(_FORMATS[max(endings, key=len)])(record)
+            content = resolve_name(_FORMATS[max(endings, key=len)])(run)
         else:
-            content = resolve_name(_FIGURE)(record, Path(path).suffix.lower()[1:])
+            content = resolve_name(_FIGURE)(run, Path(path).suffix.lower()[1:])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:  # openpyxl makes its sheets in temporary files

@@ -6,7 +6,6 @@ A progress bar with the time left, where somebody is there to see it.
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from copy import deepcopy
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,15 +16,17 @@ from railmarket.api.export import PAGES
 from railmarket.api.result import Result
 from railmarket.checker import check_result
 from railmarket.defaults import DEFAULT_FARE, DEFAULT_PERIODS, DEFAULT_POINTS
-from railmarket.results.schema import result_from
-from railmarket.simulation.config import choose, replay_name
-from scenarios.sampling.seeds import draw
-from scenarios.scenario import Scenario, Source, load_scenario
+from railmarket.results.run import Run, read_outcome
+from railmarket.results.schema import read_record
+from railmarket.simulation.config import configure, replay_name
+from scenarios.sampling.seeds import check_seed
+from scenarios.scenario import Scenario, Source, draw_instance, load_scenario
 from scenarios.schema.size_precheck import read_within_limits
 
 if TYPE_CHECKING:
     from railmarket.api.game import Game
     from railmarket.api.ideal_timetable import Design
+    from railmarket.api.model import Model
     from railmarket.api.study import Study
     from railmarket.api.tabular import Frontier, History
 
@@ -38,10 +39,10 @@ def load(source: Scenario | Source) -> Scenario:
 def load_result(path: str | PathLike[str]) -> Result:
     """Read a result file, which must pass the checker."""
     document = read_within_limits(path)
-    record = result_from(document)
+    scenario, instance, record = read_record(document)
     if faults := check_result(record):
         raise InputError(f"{document.name}: {faults[0]} To see every fault: railmarket check {document.name}")
-    return Result(record)
+    return Result(Run(scenario, read_outcome(instance, record), record))
 
 
 def run(
@@ -60,13 +61,49 @@ def run(
     `regret` adds the most that each operator could gain by misreporting, which takes up to 18 more runs for each.
     Ctrl-C during an optimising policy gives the best result so far, with `solver["interrupted"]` set.
     """
-    scenario, choice, strategies = choose(load(scenario), policy, settings or {}, time_limit)
-    drawn = draw(scenario, seed)
-    drawn = {key: part if key == "operators" else deepcopy(part) for key, part in drawn.items()}  # the result's own
+    config = configure(load(scenario), policy, settings or {}, time_limit)
+    check_seed(seed)
 
     from railmarket.simulation.run import simulate  # loads Mesa and numba, so bad input is refused first
 
-    return Result(simulate(drawn, choice, strategies, seed, regret=regret))
+    return Result(simulate(config, seed, regret=regret))
+
+
+def model(
+    scenario: Scenario | Source,
+    policy: str = DEFAULT_POLICY,
+    seed: int = 0,
+    *,
+    time_limit: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> "Model":
+    """Draw one market, and return its negotiation as a Mesa model that has not yet taken a step.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        policy: The name of the provider's policy.
+        seed: Fixes every random draw. With the same seed, the model ends with the result of `run`.
+        time_limit: Seconds that the policy may use in all steps together.
+        settings: Changes to the scenario or to the policy's options, by dotted key.
+
+    Returns:
+        The model. Call `step()` while it is `running`, or call `run_model()`.
+
+    Raises:
+        InputError: The scenario, the policy or a setting is wrong.
+        RuleError: A strategy's opening bid breaks a rule, or a plug-in failed.
+
+    Example:
+        >>> model = railmarket.model("contested", "search", 1)
+        >>> model.run_model()
+        >>> model.datacollector.get_model_vars_dataframe()
+    """
+    config = configure(load(scenario), policy, settings or {}, time_limit)
+    instance = draw_instance(config.scenario, seed)
+
+    from railmarket.api.model import Model
+
+    return Model(config, instance, seed)
 
 
 def compare(
@@ -142,16 +179,16 @@ def periods(
 
     Operators whose strategy is `learning` carry what they have learnt from each period to the next.
     """
-    scenario, choice, strategies = choose(load(scenario), policy, settings or {})
+    config = configure(load(scenario), policy, settings or {})
 
     from railmarket.studies.repeated_market import run_periods
 
     with progress_bar(progress) as show:
-        rows = run_periods(scenario, choice, strategies, periods, seed, show)
+        rows = run_periods(config, periods, seed, show)
 
     from railmarket.api.tabular import History
 
-    return History(scenario.name, policy, int(seed), rows)
+    return History(config.scenario.name, policy, int(seed), rows)
 
 
 def design(
@@ -171,14 +208,14 @@ def design(
     `fare` is what a passenger-km adds to a train's value. Without `time_limit`, in seconds, the design repeats exactly.
     """
     scenario = load(scenario).with_settings(settings or {})
-    drawn = draw(scenario, seed)
+    instance = draw_instance(scenario, seed)
 
     from railmarket.api.ideal_timetable import Design
     from scenarios.generators.ideal_bids import bidding_scenario, priced_out
     from scenarios.generators.ideal_timetable import design_record
 
-    told = design_record(drawn, cycle, (start, end), fare, seed, time_limit)
-    bidding = bidding_scenario(scenario.to_dict(), drawn, told)
+    told = design_record(instance, cycle, (start, end), fare, seed, time_limit)
+    bidding = bidding_scenario(scenario, instance, told)
     return Design(told | {"priced_out": priced_out(bidding)}, bidding)
 
 
@@ -216,10 +253,9 @@ def play(
 ) -> "Game":
     """Draw one market, and take the place of one operator in its negotiation."""
     from railmarket.api.game import Game
-    from railmarket.simulation.game import Seat
+    from railmarket.simulation.game import GameSession
 
-    scenario, choice, strategies = choose(load(scenario), policy, settings or {})
-    return Game(Seat(draw(scenario, seed), operator, choice, strategies, seed))
+    return Game(GameSession(configure(load(scenario), policy, settings or {}), operator, seed))
 
 
 @contextmanager

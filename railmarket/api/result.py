@@ -1,33 +1,37 @@
 """The outcome of one run."""
 
 import copy
+from dataclasses import replace
 from html import escape
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
 from railmarket.api.export import export
 from railmarket.api.frames import frame_of
-from railmarket.results import summaries as accounts
-from railmarket.results import tables as rows
-from railmarket.simulation.config import choose_policy, choose_strategies
-from scenarios.scenario import load_scenario
+from railmarket.results import tables
+from railmarket.results.run import Run
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _TABLES = {
-    "services": (rows.service_rows, rows.SERVICE_COLUMNS),
-    "calls": (rows.call_rows, rows.CALL_COLUMNS),
-    "operators": (accounts.operator_rows, accounts.OPERATOR_COLUMNS),
-    "messages": (rows.message_rows, rows.MESSAGE_COLUMNS),
+    "services": (tables.service_rows, tables.SERVICE_COLUMNS),
+    "calls": (tables.call_rows, tables.CALL_COLUMNS),
+    "operators": (tables.operator_rows, tables.OPERATOR_COLUMNS),
+    "messages": (tables.message_rows, tables.MESSAGE_COLUMNS),
 }
 
 
 class Result:
     """A checked result, as `run` and `load_result` give it. Its attributes are the keys of the result file."""
 
-    def __init__(self, record: dict[str, Any]) -> None:
-        self._record = record
+    def __init__(self, run: Run) -> None:
+        # Runs of one scenario share all but its operators. Users may change their result, so it gets its own copy.
+        parts = run.record["scenario"].items()
+        record: dict[str, Any] = run.record | {
+            "scenario": {key: part if key == "operators" else copy.deepcopy(part) for key, part in parts}
+        }
+        self._run = replace(run, record=record)
         self.policy: str = record["policy"]
         self.seed: int = record["seed"]
         self.scenario: dict[str, Any] = record["scenario"]
@@ -53,35 +57,39 @@ class Result:
         from railmarket.report.pages import embedded
 
         title = f"<p><b>{escape(repr(self)[1:-1])}</b></p>"
-        indices = ", ".join(f"{name} {round(value, 2):,}" for name, value in rows.flat_indices(self._record).items())
+        indices = ", ".join(f"{name} {round(value, 2):,}" for name, value in tables.flat_indices(self.indices).items())
         table = (
             self.to_frame().astype(object).fillna("").to_html(index=False, max_rows=30, float_format="{:,.2f}".format)
         )
-        picture = f'<img src="{embedded(diagram(self._record, "png", dpi=100), "png")}" alt="Time–distance diagram">'
+        picture = f'<img src="{embedded(diagram(self._run, "png", dpi=100), "png")}" alt="Time–distance diagram">'
         return f"{title}<p>{escape(indices)}</p>{picture}{table}"
 
     def to_html(self) -> str:
         """The report: one page, which works offline."""
         from railmarket.report.pages import run_page
 
-        return run_page(self._record)
+        return run_page(self._run)
 
     def to_frame(self, table: Literal["services", "calls", "operators", "messages"] = "services") -> "DataFrame":
         """A row for each service, each call of a granted train, each operator or each message."""
-        frame = frame_of(self._record, table, _TABLES)
+        frame = frame_of(self._run, table, _TABLES)
         return frame.astype({column: "Int64" for column in ("flex", "round", "line") if column in frame})
 
     def to_dict(self) -> dict[str, Any]:
         """A copy of all that the result file holds."""
-        return copy.deepcopy(self._record)
+        return copy.deepcopy(self._run.record)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a file, whole or not at all. The extension picks the format."""
-        export(self._record, path)
+        export(self._run, path)
 
     def explain(self, service: str) -> dict[str, Any]:
         """Why a service got its path or none. For one refused, `would_win` lists the least changes to its bid."""
         from railmarket.simulation.explanation import explain
 
-        policy = choose_policy(self.policy, self.options, self.time_limit)
-        return explain(self._record, service, policy, choose_strategies(load_scenario(self.scenario)))
+        return explain(self._run, service)
+
+
+def run_of(result: Result) -> Run:
+    """For the command line and the workbench, which show more than the public attributes hold."""
+    return result._run

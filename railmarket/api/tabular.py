@@ -16,7 +16,7 @@ import pandas as pd
 
 from railmarket.api.export import TABLE_FORMATS, check_destination
 from railmarket.api.frames import frame_as_csv, frame_of
-from railmarket.results.tables import Row
+from railmarket.results.run import Row
 from railmarket.studies.repeated_market import COLUMNS, SETTLED_COLUMNS, settled, settling_from
 from scenarios.io.files import write_whole
 from scenarios.io.json_format import to_json

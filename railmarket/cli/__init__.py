@@ -27,12 +27,10 @@ def _dispatch() -> None:
         warn(str(error))
         sys.exit(2)
 
-    from agents.startup import defer_mesa
     from market import compile_timer
     from market.errors import InputError, RuleError
     from railmarket.cli.app import build
 
-    defer_mesa()
     compile_timer.listeners.append(announce_compiling)
     try:
         build()(prog_name="railmarket")

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from railmarket.api.result import Result
+from railmarket.api.result import Result, run_of
 from railmarket.cli.console import count, heading, money, say, short_time, some, table
 from railmarket.cli.run_summary import tell_carriage
-from railmarket.results.summaries import carriage_of, drawn_services, heads, packages_of, payment_rule, ties_of
+from railmarket.results.summaries import drawn_services, heads, packages_of, payment_rule, ties_of, train_loads
 
 Row = dict[str, Any]
 
@@ -15,11 +15,11 @@ _MAX_MEETINGS = 8
 
 
 def tell_explanation(result: Result, explanation: Row) -> None:
-    record = result.to_dict()
-    ties = ties_of(record).get(explanation["service"], {})
+    run = run_of(result)
+    ties = ties_of(run).get(explanation["service"], {})
     outcome = "got a path" if explanation["granted"] else "was not needed" if "runs_as" in ties else "got no path"
     say(f"{explanation['service']} of {explanation['operator']} {outcome} under {result.policy}", "bold")
-    for sentence in _conditions(ties, packages_of(record)):
+    for sentence in _conditions(ties, packages_of(run)):
         say(f"  {sentence}", wrap=True)
     by_round = defaultdict(list)
     for message in explanation["messages"]:
@@ -30,16 +30,16 @@ def tell_explanation(result: Result, explanation: Row) -> None:
     if moves := sum(message["type"] == "retiming" for message in explanation["messages"]):
         say(f"  The provider later moved it within its flex, {count(moves, 'time')}, to fit other trains in.")
     if explanation["granted"]:
-        is_bid = "payment" in record and explanation["round"] > 0
-        has_preference = any("prefer" in call for call in drawn_services(record)[explanation["service"]]["calls"])
+        is_bid = result.payment is not None and explanation["round"] > 0
+        has_preference = any("prefer" in call for call in drawn_services(run)[explanation["service"]]["calls"])
         _tell_path(explanation, ties, is_bid, result.repaired, has_preference)
-        say(f"  {payment_rule(record)}", wrap=True)
-        if train := carriage_of(record).get(explanation["service"]):
+        say(f"  {payment_rule(run)}", wrap=True)
+        if train := train_loads(run).get(explanation["service"]):
             tell_carriage(train)
     else:
         _tell_remedies(result.scenario, explanation)
         if "package" in ties and not explanation["would_win"]:
-            others = [name for name in packages_of(record)[ties["package"]] if name != explanation["service"]]
+            others = [name for name in packages_of(run)[ties["package"]] if name != explanation["service"]]
             if others:
                 say(
                     f"  Only its own bid was changed. Ask about the rest of its package too: {some(others)}.", wrap=True

@@ -10,31 +10,32 @@ What a timetable costs its passengers, and what one train carries.
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
-from market.economics.indices import KINDS
-from railmarket.api.result import Result
+from market.economics.refusals import REASON_LABELS
+from market.evaluation import DELAY_KINDS
+from railmarket.api.result import Result, run_of
 from railmarket.cli.console import count, heading, money, say, short_time, some, table
+from railmarket.results.run import Row
 from railmarket.results.summaries import (
-    REASONS,
-    carriage_of,
     competition,
     has_demand,
     heads,
-    operator_rows,
     part_rows,
     payment_rule,
+    train_loads,
     travellers,
     unmet_requests,
 )
-from railmarket.results.tables import Row, last_offers
+from railmarket.results.tables import operator_rows, service_rows
 
 _MAX_TRAINS = 16  # a larger market is summed up by operator
 _MAX_ROWS = 8
 
 
 def tell_run(result: Result, written: Sequence[str]) -> None:
-    indices, record = result.indices, result.to_dict()
-    small, unmet = indices["requested"] <= _MAX_TRAINS, unmet_requests(record)
-    carriage = carriage_of(record)
+    run = run_of(result)
+    indices, record = result.indices, run.record
+    small, unmet = indices["requested"] <= _MAX_TRAINS, unmet_requests(run)
+    carriage = train_loads(run)
     granted = f"{indices['granted']:,} of {count(indices['requested'], 'service')} granted"
     say(f"{result.scenario['name']} under {result.policy}, seed {result.seed}: {granted}", "bold")
     if result.rounds:
@@ -46,12 +47,12 @@ def tell_run(result: Result, written: Sequence[str]) -> None:
         _each_reason(unmet)
     if record.get("repaired"):
         tell_delays(record)
-    if has_demand(record):
+    if has_demand(run):
         tell_costs(indices, carriage, _currency(result))
     _indices(result)
-    say(f"  {payment_rule(record)}", wrap=True)
+    say(f"  {payment_rule(run)}", wrap=True)
     _preferences(record)
-    tell_gains(result, operator_rows(record))
+    tell_gains(result, list(operator_rows(run)))
     say()
     if written:
         say(f"Wrote {', '.join(written)}.")
@@ -94,7 +95,7 @@ def _currency(result: Result) -> str:
 
 
 def _each_train(result: Result, unmet: Sequence[Row], carriage: Mapping[str, Row]) -> None:
-    offers, rows = last_offers(result.rounds), []
+    offers, rows = {row["service"]: row for row in service_rows(run_of(result))}, []
     layouts = {row["id"] for row in result.scenario["network"]["stations"] if isinstance(row.get("platforms"), list)}
     for path in sorted(result.timetable, key=lambda path: path["calls"][0]["depart"].zfill(12)):
         first, last, offer = path["calls"][0], path["calls"][-1], offers[path["service"]]
@@ -119,7 +120,7 @@ def _each_train(result: Result, unmet: Sequence[Row], carriage: Mapping[str, Row
 def _each_reason(unmet: Sequence[Row]) -> None:
     by_reason = defaultdict(list)
     for row in unmet:
-        by_reason[REASONS.get(row["reason"], row["reason"])].append(row["service"])
+        by_reason[REASON_LABELS.get(row["reason"], row["reason"])].append(row["service"])
     if by_reason:
         heading("Refused")
         table(["", ">", ""], [[reason, f"{len(names):,}", some(names)] for reason, names in by_reason.items()])
@@ -239,15 +240,15 @@ def tell_delays(record: Row) -> None:
     say(f"  Minutes late at the ends of runs: {round(record['indices']['minutes_late'], 1):,.10g} (minutes_late)")
     if beyond := [path["service"] for path in record["timetable"] if path.get("beyond_flex")]:
         say(f"  {count(len(beyond), 'path')} beyond flex, or at a loss: {some(beyond)}.", wrap=True)
-    delayed = [row for row in record["delays"] if any(row[kind]["count"] for kind in KINDS)]
+    delayed = [row for row in record["delays"] if any(row[kind]["count"] for kind in DELAY_KINDS)]
     worst = sorted(delayed, key=lambda row: -row["departure"]["count"])[:_MAX_STATIONS]
     if delayed:
         rows = [
-            [row["station"], f"{row['trains']:,}", *(_cell(row[kind]) for kind in KINDS)]
+            [row["station"], f"{row['trains']:,}", *(_cell(row[kind]) for kind in DELAY_KINDS)]
             for row in delayed
             if row in worst
         ]
-        table(["station", ">trains", *(f">{kind} delays (mean, min)" for kind in KINDS)], rows)
+        table(["station", ">trains", *(f">{kind} delays (mean, min)" for kind in DELAY_KINDS)], rows)
     if len(delayed) > len(worst):
         say(f"  These {len(worst)} of {len(delayed):,} have the most late departures. --out NAME.delays.csv has all.")
 

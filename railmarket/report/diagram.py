@@ -12,7 +12,7 @@ from matplotlib.ticker import MultipleLocator
 
 from railmarket.report.style import label, render
 from railmarket.report.view import view_of
-from railmarket.results.tables import Row
+from railmarket.results.run import Row, Run
 
 Point = tuple[float, float]
 
@@ -23,9 +23,9 @@ _MAX_LABELS = 40  # station names that fit down the side
 _TICKS = (60, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200, 86_400, 604_800, 6_048_000)
 
 
-def diagram(record: Row, suffix: str, dpi: int = 300) -> bytes:
+def diagram(run: Run, suffix: str, dpi: int = 300) -> bytes:
     """Along the busiest route."""
-    view = view_of(record)
+    record, view = run.record, view_of(run)
     view["trains"] = [train for train in view["trains"] if len(train["at"]) > 1]
     indices, scenario = record["indices"], record["scenario"]
     title = f"{label(scenario['name'], 60)} under {label(record['policy'])}: "

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from railmarket.results.tables import Row
+from railmarket.results.run import Row
 
 _BUSY = 0.7  # of the seats
 _SHADES = (

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from market.solvers.objectives import GAINS
 from railmarket.report.style import COLOURS, label, render
-from railmarket.results.tables import Row
+from railmarket.results.run import Row
 
 _MAX_NUMBERED = 30
 _NEAR = 0.05  # of a panel's side

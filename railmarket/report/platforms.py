@@ -5,21 +5,20 @@ from collections.abc import Iterator
 
 from market.economics.bids import Path
 from market.infrastructure.network import Network
-from railmarket.results.price_breakdown import Review
-from railmarket.results.tables import Row
+from railmarket.results.run import Row, Run
 
 _SPARE = 12  # a pool's platforms are all shown up to this many, and past it only as far as they are used
 
 Held = dict[tuple[str, int], list[tuple[int, int]]]  # the periods, by station and row
 
 
-def platform_charts(record: Row, review: Review) -> tuple[dict[str, Row], dict[str, list[list[int] | None]]]:
+def platform_charts(run: Run) -> tuple[dict[str, Row], dict[str, list[list[int] | None]]]:
     """By station, its `rows` and what is `closed`. By granted train, the first row and the rows held at each call."""
-    network = review.network
-    berths = {row["service"]: list(_berths(review.paths[row["service"]], row)) for row in record["timetable"]}
+    record, network, grants = run.record, run.outcome.instance.network, run.outcome.grants
+    berths = {row["service"]: list(_berths(grants[row["service"]].path, row)) for row in record["timetable"]}
     held: Held = defaultdict(list)
-    for name, path in review.paths.items():
-        times = path.times
+    for path in run.outcome.paths:
+        name, times = path.service.id, path.times
         for i, (station, berth) in enumerate(zip(path.service.route.stations, berths[name], strict=True)):
             if berth:
                 held[station, berth[0]].append((times[2 * i], times[2 * i + 1] + network.clearance))

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from railmarket.report.style import label, render
-from railmarket.results.tables import Row
+from railmarket.results.run import Row
 
 MAX_ROWS = 24  # of one chart
 MARKERS = "osD^vP"

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from market.economics.indices import KINDS
+from market.evaluation import DELAY_KINDS
 from railmarket.report.style import COLOURS, INK, label, render
-from railmarket.results.tables import Row
+from railmarket.results.run import Row
 
 _MEASURES = {"count": ("Number of delays", "Trains"), "mean": ("Mean size of a delay", "Minutes")}
 _MAX_LABELS = 13
@@ -27,14 +27,14 @@ def delay_charts(delays: Sequence[tuple[str, Row]]) -> list[tuple[str, bytes]]:
 
 def _draw(delays: Sequence[tuple[str, Row]], measure: str, figure: Figure) -> None:
     axes, (title, unit) = figure.subplots(), _MEASURES[measure]
-    for kind, colour, style in zip(KINDS, COLOURS, ("o-", "s-", "+--"), strict=False):
+    for kind, colour, style in zip(DELAY_KINDS, COLOURS, ("o-", "s-", "+--"), strict=False):
         figures = [row[kind].get(measure, float("nan")) for _, row in delays]
         axes.plot(figures, style, ms=4, lw=1.2, color=colour, label=kind, clip_on=False)
     axes.set(title=title, ylabel=unit, ylim=(0, max(1, 1.05 * axes.get_ylim()[1])))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=measure == "count"))
     _name_stations(axes, [name for name, _ in delays])
     axes.grid(axis="y")
-    figure.legend(loc="outside lower center", ncols=len(KINDS))
+    figure.legend(loc="outside lower center", ncols=len(DELAY_KINDS))
 
 
 def _name_stations(axes: Axes, names: Sequence[str]) -> None:

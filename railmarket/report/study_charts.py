@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from railmarket.report.policy_chart import MARKERS, MAX_ROWS, Chart, name_rows
 from railmarket.report.study_overview import BY_OPERATOR, Overview
 from railmarket.report.style import COLOURS, INK, label, render
-from railmarket.results.tables import Row
+from railmarket.results.run import Row
 from railmarket.studies.conclusion import label as setting_label
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from matplotlib.ticker import PercentFormatter
 
 from railmarket.report.policy_chart import MARKERS, MAX_ROWS, Chart, name_rows
 from railmarket.report.style import COLOURS, INK, label
-from railmarket.results.tables import Row
+from railmarket.results.run import Row
 
 BY_OPERATOR = ("surplus", "share", "served", "regret")
 

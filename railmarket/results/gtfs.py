@@ -8,7 +8,7 @@ import zoneinfo
 from collections.abc import Collection, Sequence
 
 from market.errors import InputError, suggest
-from railmarket.results.tables import Row
+from railmarket.results.run import Row, Run
 
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _ALWAYS = ("20000101", "20991231")  # for a scenario with no date
@@ -29,11 +29,11 @@ def _check_stations(scenario: Row) -> None:
                 )
 
 
-def to_gtfs(record: Row) -> bytes:
+def to_gtfs(run: Run) -> bytes:
     """An agency for each operator, and a route for each of its kinds. A passing time is a stop that nobody may use."""
-    scenario = record["scenario"]
+    scenario = run.record["scenario"]
     _check_stations(scenario)
-    paths = list(filter(_is_trip, record["timetable"]))
+    paths = list(filter(_is_trip, run.record["timetable"]))
     if not paths:
         raise InputError(
             "a GTFS feed needs a trip, and no train of two calls or more has a path. Write another format."

@@ -1,21 +1,24 @@
-"""The result file: its schema, and reading one back."""
+"""The result file: its schema, and reading one back. The names of the classes appear in the published JSON Schema."""
 
-from typing import Annotated, Any, Literal, NotRequired
+from typing import Annotated, Any, Literal, NamedTuple, NotRequired
 
-import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
 from typing_extensions import TypedDict
 
+from market.economics.pricing import Payment
+from market.economics.refusals import Reason
 from market.errors import InputError
+from market.instance import MarketInstance
 from scenarios.io import Document
-from scenarios.scenario import draw_with, scenario_from
+from scenarios.scenario import Scenario, draw_instance, scenario_from, write_instance
 
 FORMAT = 1
 
 Time = Annotated[str, Field(pattern=r"^\d{1,5}:[0-5]\d(:[0-5]\d)?$")]
 Amount = Annotated[float, Field(allow_inf_nan=False)]
 Count = Annotated[int, Field(ge=0)]
-Reason = Literal["price", "loss", "conflict", "outbid", "missed", "package", "alternative", "quota", "rejected"]
+ReasonName = Literal[tuple(reason.value for reason in Reason)]  # type: ignore[valid-type]
+PaymentName = Literal[tuple(payment.value for payment in Payment)]  # type: ignore[valid-type]
 
 _CAUSES = {
     "string_pattern_mismatch": "it should be a time such as 07:05:00",
@@ -55,7 +58,7 @@ class GrantedPath(TypedDict):
 class Refused(TypedDict):
     service: str
     operator: str
-    reason: Reason
+    reason: ReasonName  # type: ignore[valid-type]
     detail: str
     blocked_by: list[str]
 
@@ -183,7 +186,7 @@ class Result(TypedDict):
     policy: str
     options: NotRequired[dict[str, Any]]
     time_limit: NotRequired[Amount]
-    payment: NotRequired[Literal["bid", "vcg", "clock"]]
+    payment: NotRequired[PaymentName]  # type: ignore[valid-type]
     repaired: NotRequired[bool]
     seed: Count
     scenario: dict[str, Any]
@@ -205,7 +208,13 @@ def is_result(document: Document) -> bool:
     return isinstance(document.data, dict) and ("timetable" in document.data or "scenario" in document.data)
 
 
-def result_from(document: Document) -> dict[str, Any]:
+class StoredResult(NamedTuple):
+    scenario: Scenario
+    instance: MarketInstance
+    record: dict[str, Any]
+
+
+def read_record(document: Document) -> StoredResult:
     """The result in a document, with its shape confirmed. Whether it keeps the rules is the checker's question."""
     if not is_result(document):
         raise InputError(
@@ -228,7 +237,9 @@ def result_from(document: Document) -> dict[str, Any]:
         )
         raise InputError(f"{document.name}:{document.line(place) or 1}: {key} {cause}.") from None
     document.refuse_unwritable()
-    return {**data, "scenario": draw_with(scenario_from(document, ("scenario",)), np.random.default_rng(0))}
+    scenario = scenario_from(document, ("scenario",))
+    instance = draw_instance(scenario, 0)  # nothing in it is random, so the seed does not matter
+    return StoredResult(scenario, instance, {**data, "scenario": write_instance(scenario, instance)})
 
 
 def _place(data: Any, location: tuple[str | int, ...]) -> tuple[str | int, ...]:

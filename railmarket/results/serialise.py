@@ -1,184 +1,163 @@
-"""A finished negotiation, written down as the result file has it."""
+"""Writes an outcome, its figures and its transcript as the content of a result file. docs/result.md lists the keys."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from agents.messages import Accept, BidMessage, Message, Offer, RefusalMessage, Reject, Retiming, Withdrawal
-from agents.model import Negotiation
-from agents.operator import REJECTION
-from agents.provider import Effort, Provider
-from market.demand.assignment import appraise_timetable
+from agents.messages import BidMessage, Message, NegotiationLog, Offer, RefusalMessage, Retiming, SolveStats
 from market.economics.bids import Path
-from market.economics.indices import KINDS, Sale, delays_by_station, indices, minutes_late
 from market.economics.refusals import Refusal
+from market.evaluation import DELAY_KINDS, CallDelay, Evaluation
+from market.outcome import Outcome
 from market.times import format_time, to_minutes
 from market.timetable.platform_assignment import name_platforms
-from market.timetable.timetable import Timetable
+from railmarket.results.run import Row, rounded
 from railmarket.results.schema import FORMAT
-from railmarket.results.tables import DECIMALS
-from railmarket.simulation.config import PolicyChoice
-from scenarios.sampling.build_network import Drawn
+from scenarios.scenario import Scenario, write_instance
 
-Record = dict[str, Any]
-
-_TYPES = {
-    BidMessage: "bid",
-    Offer: "offer",
-    Retiming: "retiming",
-    RefusalMessage: "refusal",
-    Accept: "accept",
-    Reject: "reject",
-    Withdrawal: "withdrawal",
-}
+if TYPE_CHECKING:
+    from market.demand.assignment import Appraisal
 
 
-def record(negotiation: Negotiation, drawn: Drawn, policy: PolicyChoice, seed: int) -> Record:
-    provider, services = negotiation.provider, negotiation.services
-    agreed = provider.timetable
-    paths = [agreed[service.id] for service in services if service.id in agreed]
-    platforms = name_platforms(agreed.network, paths)
-    won: dict[str, int] = {}
-    moves: dict[str, int] = {}
-    lost: dict[str, Refusal] = {}
-    messages = defaultdict(list)
-    for message in provider.transcript:
-        messages[message.round].append(row := message_row(message))
-        if isinstance(message, Retiming):
-            row["move"] = moves[message.service.id] = moves.get(message.service.id, 0) + 1
-        if isinstance(message, Accept):
-            won[message.service.id] = message.round
-        elif isinstance(message, RefusalMessage | Reject):
-            lost[message.service.id] = message.refusal if isinstance(message, RefusalMessage) else REJECTION
-    rounds: list[Record] = [{"number": number, "messages": messages[number]} for number in sorted(messages)]
-    sales = [_sale(path, negotiation, won[path.service.id]) for path in paths]
-    result: Record = {
+class RunSettings(NamedTuple):
+    """What must be known, besides the market, to negotiate it again."""
+
+    policy: str
+    options: Mapping[str, Any]
+    time_limit: float | None
+    seed: int
+
+
+def write_result(
+    scenario: Scenario, settings: RunSettings, outcome: Outcome, evaluation: Evaluation, log: NegotiationLog
+) -> Row:
+    instance, terms = outcome.instance, outcome.instance.terms
+    optional = {
+        "options": dict(settings.options),
+        "time_limit": settings.time_limit,
+        "payment": terms.payment and terms.payment.value,
+        "repaired": terms.repairs,
+    }
+    record: Row = {
         "format": FORMAT,
-        "policy": policy.name,
-        **({"options": dict(policy.options)} if policy.options else {}),
-        **({"time_limit": policy.time_limit} if policy.time_limit else {}),
-        **({"payment": agreed.terms.payment.value} if agreed.terms.payment else {}),
-        **({"repaired": True} if agreed.terms.repairs else {}),
-        "seed": seed,
-        "scenario": drawn,
-        "timetable": [_path(path, provider, won[path.service.id], platforms) for path in paths],
+        "policy": settings.policy,
+        **{key: value for key, value in optional.items() if value},
+        "seed": settings.seed,
+        "scenario": write_instance(scenario, instance),
+        "timetable": write_timetable(outcome),
         "refused": [
-            {"service": service.id, "operator": service.operator, **_refusal(lost[service.id])}
-            for service in services
-            if service.id not in agreed
+            {"service": name, "operator": instance.profiles[name].service.operator, **_refusal(refusal)}
+            for name, refusal in outcome.refusals.items()
         ],
-        "rounds": rounds,
-        "indices": {name: _rounded(value) for name, value in indices(services, sales, agreed.terms).items()},
-        "solver": _solver(provider, rounds, paths),
+        "rounds": _rounds(log),
+        "indices": {
+            name: _rounded_values(index) if isinstance(index, dict) else rounded(index)
+            for name, index in evaluation.indices.items()
+        },
+        "solver": _solver(log.solver) | ({"interrupted": True} if log.interrupted else {}),
     }
-    if agreed.demand is not None:
-        _add_costs(result, agreed, paths)
-    if agreed.terms.repairs:
-        _add_delays(result, paths)
-    return result
+    if evaluation.passenger_costs is not None:
+        _add_passengers(record, evaluation.passenger_costs)
+    if evaluation.delays is not None:
+        stations = (station["id"] for station in record["scenario"]["network"]["stations"])
+        record["delays"] = [_delays(name, evaluation.delays[name]) for name in stations if name in evaluation.delays]
+    return record
 
 
-def _add_delays(result: Record, paths: Sequence[Path]) -> None:
-    def summary(minutes: Sequence[float]) -> Record:
-        late = [each for each in minutes if each]
-        return {"count": len(late)} | (_rounded({"mean": sum(late) / len(late), "max": max(late)}) if late else {})
-
-    beyond = sum("beyond_flex" in row for row in result["timetable"])
-    result["indices"] |= {"minutes_late": _rounded(minutes_late(paths)), "beyond_flex": beyond}
-    delays = delays_by_station(paths)
-    result["delays"] = [
-        {
-            "station": name,
-            "trains": len(delays[name]),
-            **dict(zip(KINDS, map(summary, zip(*delays[name], strict=True)), strict=True)),
-        }
-        for name in (station["id"] for station in result["scenario"]["network"]["stations"])
-        if name in delays
-    ]
+def write_timetable(outcome: Outcome) -> list[Row]:
+    platforms, terms = name_platforms(outcome.instance.network, outcome.paths), outcome.instance.terms
+    rows = []
+    for name, (path, charge, number, approximate) in outcome.grants.items():
+        row = {"service": name, "operator": path.service.operator, "flex": path.bid.flex.number}
+        row["charge"] = rounded(charge)
+        if approximate:
+            row["approximate"] = True
+        if terms.is_beyond_flex(path):
+            row["beyond_flex"] = True
+        if rebate := path.preference_rebate:
+            row["preference_rebate"] = rounded(rebate)
+        rows.append(row | {"round": number, "calls": _calls(path, platforms)})
+    return rows
 
 
-def _add_costs(result: Record, agreed: Timetable, paths: Sequence[Path]) -> None:
-    appraisal = appraise_timetable(agreed.passengers, paths)
-    result["indices"] |= {name: _rounded(value) for name, value in appraisal.indices.items()}
-    result["costs"] = [
-        {"type": kind, "period": period, **_rounded(costs)} for (kind, period), costs in appraisal.by_sort.items()
-    ]
-    for row in result["timetable"]:
-        loads, boardings, marginal_cost = appraisal.trains[row["service"]]
-        row["boardings"] = _rounded(boardings)
-        if marginal_cost is not None:
-            row["marginal_cost"] = _rounded(marginal_cost)
-        for call, load in zip(row["calls"], loads, strict=False):
-            call["load"] = _rounded(load)
-
-
-def _sale(path: Path, negotiation: Negotiation, number: int) -> Sale:
-    charge, valuation = negotiation.provider.charges[path.service.id], negotiation.valuations[path.service.id]
-    return Sale(path, charge, valuation.surplus(path, charge), number)
-
-
-def _path(path: Path, provider: Provider, number: int, platforms: dict[tuple[str, str], str]) -> Record:
-    service, times, calls = path.service, path.times, []
-    for i, station in enumerate(service.route.stations):
-        call: Record = {"at": station, "arrive": format_time(times[2 * i]), "depart": format_time(times[2 * i + 1])}
-        if i < len(path.lines):
-            call["line"] = path.lines[i]
-        call["platform"] = platforms[service.id, station]
-        calls.append(call)
-    return {
-        "service": service.id,
-        "operator": service.operator,
-        "flex": path.bid.flex.number,
-        "charge": _rounded(provider.charges[service.id]),
-        **({"approximate": True} if service.id in provider.approximate else {}),
-        **({"beyond_flex": True} if provider.timetable.terms.is_beyond_flex(path) else {}),
-        **({"preference_rebate": _rounded(path.preference_rebate)} if path.preference_rebate else {}),
-        "round": number,
-        "calls": calls,
-    }
-
-
-def message_row(message: Message) -> Record:
-    row: Record = {"type": _TYPES[type(message)], "service": message.service.id, "operator": message.service.operator}
+def write_message(message: Message) -> Row:
+    row: Row = {"type": message.type, "service": message.service.id, "operator": message.service.operator}
     if isinstance(message, BidMessage):
-        row.update(charge=_rounded(message.bid.charge), flex=message.bid.flex.number)
+        row.update(charge=rounded(message.bid.charge), flex=message.bid.flex.number)
     elif isinstance(message, Offer | Retiming):
         shift, extension = to_minutes(message.path.shift), to_minutes(message.path.extension)
-        row.update(charge=_rounded(message.charge), shift=shift, extension=extension)
+        row.update(charge=rounded(message.charge), shift=shift, extension=extension)
     elif isinstance(message, RefusalMessage):
         row.update(_refusal(message.refusal))
     return row
 
 
-def _refusal(refusal: Refusal) -> Record:
+def _calls(path: Path, platforms: Mapping[tuple[str, str], str]) -> list[Row]:
+    times, calls = path.times, []
+    for i, station in enumerate(path.service.route.stations):
+        call: Row = {"at": station, "arrive": format_time(times[2 * i]), "depart": format_time(times[2 * i + 1])}
+        if i < len(path.lines):
+            call["line"] = path.lines[i]
+        call["platform"] = platforms[path.service.id, station]
+        calls.append(call)
+    return calls
+
+
+def _refusal(refusal: Refusal) -> Row:
     return {"reason": refusal.reason.value, "detail": refusal.detail, "blocked_by": list(refusal.blocked_by)}
 
 
-def _solver(provider: Provider, rounds: list[Record], paths: Sequence[Path]) -> Record:
-    """A proof holds for the whole run only if there was one round. Otherwise this gives each round its own."""
-    efforts, terms = provider.efforts, provider.timetable.terms
-    whole = Effort(0, sum(effort.seconds for effort in efforts), None, False)
-    is_one_round = len(efforts) == 1 and not provider.is_sequential
-    if is_one_round and not any(isinstance(message, Reject) for message in provider.transcript):
-        fixed = sum(terms.utility(path) for path in paths if path.service.fixed)
-        whole = efforts[0] if efforts[0].bound is None else replace(efforts[0], bound=efforts[0].bound + fixed)
-    elif not provider.is_sequential:
-        for stage, effort in zip(reversed(rounds), reversed(efforts), strict=False):
-            stage["solver"] = _effort(effort)
-    return _effort(whole) | ({"interrupted": True} if provider.budget.interrupted.is_set() else {})
-
-
-def _effort(effort: Effort) -> Record:
-    bound = {} if effort.bound is None else {"bound": _rounded(effort.bound)}
-    solver = {"status": "optimal" if effort.optimal else "feasible", **bound, "seconds": _rounded(effort.seconds)}
-    progress = [
-        {"generation": n, **_rounded({"best": best, "mean": mean})} for n, (best, mean) in enumerate(effort.progress)
+def _rounds(log: NegotiationLog) -> list[Row]:
+    """A queue's messages are sorted into rounds, so a re-timing has a `move` that keeps its place in time."""
+    messages, moves = defaultdict(list), Counter[str]()
+    for message in log.transcript:
+        messages[message.round].append(row := write_message(message))
+        if isinstance(message, Retiming):
+            moves[message.service.id] += 1
+            row["move"] = moves[message.service.id]
+    return [
+        {"number": number, "messages": messages[number]}
+        | ({"solver": _solver(log.solver_by_round[number])} if number in log.solver_by_round else {})
+        for number in sorted(messages)
     ]
-    return solver | ({"progress": progress} if progress else {})
 
 
-def _rounded(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: round(item, DECIMALS) + 0 for key, item in value.items()}
-    return round(value, DECIMALS) + 0  # adding 0 turns -0.0 into 0.0
+def _solver(stats: SolveStats) -> Row:
+    row: Row = {"status": "optimal" if stats.optimal else "feasible"}
+    if stats.bound is not None:
+        row["bound"] = rounded(stats.bound)
+    row["seconds"] = rounded(stats.seconds)
+    if stats.progress:
+        generations = enumerate(stats.progress)
+        row["progress"] = [
+            {"generation": n, "best": rounded(best), "mean": rounded(mean)} for n, (best, mean) in generations
+        ]
+    return row
+
+
+def _add_passengers(record: Row, appraisal: "Appraisal") -> None:
+    record["costs"] = [
+        {"type": kind, "period": period, **_rounded_values(costs)}
+        for (kind, period), costs in appraisal.by_sort.items()
+    ]
+    for row in record["timetable"]:
+        loads, boardings, marginal_cost = appraisal.trains[row["service"]]
+        row["boardings"] = rounded(boardings)
+        if marginal_cost is not None:
+            row["marginal_cost"] = rounded(marginal_cost)
+        for call, load in zip(row["calls"], loads, strict=False):
+            call["load"] = rounded(load)
+
+
+def _delays(station: str, delays: Sequence[CallDelay]) -> Row:
+    row: Row = {"station": station, "trains": len(delays)}
+    for kind, minutes in zip(DELAY_KINDS, zip(*delays, strict=True), strict=True):
+        late = [each for each in minutes if each]
+        row[kind] = {"count": len(late)}
+        if late:
+            row[kind] |= {"mean": rounded(sum(late) / len(late)), "max": rounded(max(late))}
+    return row
+
+
+def _rounded_values(numbers: Mapping[str, float]) -> dict[str, float]:
+    return {key: rounded(number) for key, number in numbers.items()}

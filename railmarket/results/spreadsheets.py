@@ -8,19 +8,18 @@ from itertools import chain
 from string import ascii_uppercase
 from typing import Any
 
-from market.economics.indices import KINDS
 from market.errors import InputError
+from market.evaluation import DELAY_KINDS
 from market.times import parse_time
+from railmarket.results.run import Row, Run
 from railmarket.results.summaries import (
     COST_COLUMNS,
-    OPERATOR_COLUMNS,
     cost_rows,
     drawn_services,
     has_demand,
-    operator_rows,
-    stand_ins,
+    replacements,
 )
-from railmarket.results.tables import Row, call_rows, flat_indices, service_rows
+from railmarket.results.tables import OPERATOR_COLUMNS, call_rows, flat_indices, operator_rows, service_rows
 from scenarios.io.tables.csv_format import format_csv, inert
 
 _WHO = ("service", "operator", "kind")
@@ -28,95 +27,98 @@ _CALL = ("station", "arrive", "depart", "line", "platform", "flex", "charge", "r
 _WHY = ("reason", "detail")
 _TIES = ("package", "alternative_to")
 _MARKS = ("approximate", "beyond_flex")
-_CARRIAGE = ("load", "boardings", "marginal_cost")
+_LOADS = ("load", "boardings", "marginal_cost")
 _REFUSAL = (*_WHO, *_WHY, "blocked_by", *_TIES, "runs_as")
 _SIZES = ("count", "mean", "max")
-_DELAY = ("station", "trains", *(f"{kind}_{size}" for kind in KINDS for size in _SIZES))
+_DELAY = ("station", "trains", *(f"{kind}_{size}" for kind in DELAY_KINDS for size in _SIZES))
 _MAX_ROWS = 2**20 - 1  # of a sheet, below its header
 _LONGEST_TEXT = 32_767  # in a cell, counted in UTF-16 units
 # What XML cannot hold or would change, and the underscore of text that already looks like an escape.
 _ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
 
 
-def to_csv(record: Row) -> str:
+def to_csv(run: Run) -> str:
     """A row for each call of a granted train, then a row for each refused one."""
-    columns = (*_WHO, "granted", *_CALL, *_WHY, *_TIES, "approximate", "runs_as", *_extras(record))
-    return _csv(columns, chain(_calls(record), _refusals(record)))
+    columns = (*_WHO, "granted", *_CALL, *_WHY, *_TIES, "approximate", "runs_as", *_extras(run))
+    return _csv(columns, chain(_calls(run), _refusals(run)))
 
 
-def indices_to_csv(record: Row) -> str:
-    return _csv(("index", "value"), _indices(record))
+def indices_to_csv(run: Run) -> str:
+    return _csv(("index", "value"), _indices(run))
 
 
-def refusals_to_csv(record: Row) -> str:
-    return _csv(_REFUSAL, _refusals(record))
+def refusals_to_csv(run: Run) -> str:
+    return _csv(_REFUSAL, _refusals(run))
 
 
-def operators_to_csv(record: Row) -> str:
-    return _csv(OPERATOR_COLUMNS, operator_rows(record))
+def operators_to_csv(run: Run) -> str:
+    return _csv(OPERATOR_COLUMNS, operator_rows(run))
 
 
-def costs_to_csv(record: Row) -> str:
-    if not has_demand(record):
+def costs_to_csv(run: Run) -> str:
+    if not has_demand(run):
         raise InputError("this result has no passengers' costs. Add `demand` to the scenario, and run it again.")
-    return _csv(COST_COLUMNS, cost_rows(record))
+    return _csv(COST_COLUMNS, cost_rows(run))
 
 
-def delays_to_csv(record: Row) -> str:
-    if "delays" not in record:
+def delays_to_csv(run: Run) -> str:
+    if "delays" not in run.record:
         raise InputError("only a repaired timetable has delays. Run it under m0, m1 or m1-star.")
-    return _csv(_DELAY, _delays(record))
+    return _csv(_DELAY, _delays(run))
 
 
-def to_xlsx(record: Row) -> bytes:
+def to_xlsx(run: Run) -> bytes:
     """A sheet for each table. Times are durations, so that 25:10 stays 25:10."""
     from openpyxl import Workbook
 
-    if sum(len(path["calls"]) for path in record["timetable"]) > _MAX_ROWS:
+    if sum(len(path["calls"]) for path in run.record["timetable"]) > _MAX_ROWS:
         raise InputError(f"the timetable has more calls than the {_MAX_ROWS:,} rows of a sheet. Write a .csv file.")
     book = Workbook(write_only=True)
-    _sheet(book, "timetable", (*_WHO, *_CALL, *_TIES, "approximate", *_extras(record)), _calls(record))
-    _sheet(book, "refusals", _REFUSAL, _refusals(record))
-    _sheet(book, "indices", ("index", "value"), _indices(record))
-    _sheet(book, "operators", OPERATOR_COLUMNS, operator_rows(record))
-    if has_demand(record):
-        _sheet(book, "costs", COST_COLUMNS, cost_rows(record))
-    if "delays" in record:
-        _sheet(book, "delays", _DELAY, _delays(record))
+    _sheet(book, "timetable", (*_WHO, *_CALL, *_TIES, "approximate", *_extras(run)), _calls(run))
+    _sheet(book, "refusals", _REFUSAL, _refusals(run))
+    _sheet(book, "indices", ("index", "value"), _indices(run))
+    _sheet(book, "operators", OPERATOR_COLUMNS, operator_rows(run))
+    if has_demand(run):
+        _sheet(book, "costs", COST_COLUMNS, cost_rows(run))
+    if "delays" in run.record:
+        _sheet(book, "delays", _DELAY, _delays(run))
     book.save(content := io.BytesIO())
     return content.getvalue()
 
 
-def _extras(record: Row) -> tuple[str, ...]:
-    return _CARRIAGE * has_demand(record) + ("beyond_flex",) * record.get("repaired", False)
+def _extras(run: Run) -> tuple[str, ...]:
+    return (_LOADS if has_demand(run) else ()) + (("beyond_flex",) if run.outcome.instance.terms.repairs else ())
 
 
-def _calls(record: Row) -> Iterator[Row]:
-    ties = _ties(record)
-    marks = {path["service"]: {key: path.get(key) for key in _MARKS} for path in record["timetable"]}
-    return (row | ties[row["service"]] | marks[row["service"]] for row in call_rows(record))
+def _calls(run: Run) -> Iterator[Row]:
+    ties = _ties(run)
+    marks = {path["service"]: {key: path.get(key) for key in _MARKS} for path in run.record["timetable"]}
+    return (row | ties[row["service"]] | marks[row["service"]] for row in call_rows(run))
 
 
-def _delays(record: Row) -> Iterator[Row]:
-    for row in record["delays"]:
-        yield row | {f"{kind}_{size}": row[kind].get(size) for kind in KINDS for size in _SIZES}
+def _delays(run: Run) -> Iterator[Row]:
+    for row in run.record["delays"]:
+        yield row | {f"{kind}_{size}": row[kind].get(size) for kind in DELAY_KINDS for size in _SIZES}
 
 
-def _refusals(record: Row) -> Iterator[Row]:
-    services, ties, spare = {row["service"]: row for row in service_rows(record)}, _ties(record), stand_ins(record)
-    for row in record["refused"]:
+def _refusals(run: Run) -> Iterator[Row]:
+    services, ties, replaced = {row["service"]: row for row in service_rows(run)}, _ties(run), replacements(run)
+    for row in run.record["refused"]:
         name = row["service"]
         yield (
-            services[name] | row | ties[name] | {"blocked_by": ", ".join(row["blocked_by"]), "runs_as": spare.get(name)}
+            services[name]
+            | row
+            | ties[name]
+            | {"blocked_by": ", ".join(row["blocked_by"]), "runs_as": replaced.get(name)}
         )
 
 
-def _ties(record: Row) -> dict[str, Row]:
-    return {name: {key: row.get(key) for key in _TIES} for name, row in drawn_services(record).items()}
+def _ties(run: Run) -> dict[str, Row]:
+    return {name: {key: row.get(key) for key in _TIES} for name, row in drawn_services(run).items()}
 
 
-def _indices(record: Row) -> list[Row]:
-    return [{"index": index, "value": value} for index, value in flat_indices(record).items()]
+def _indices(run: Run) -> list[Row]:
+    return [{"index": index, "value": value} for index, value in flat_indices(run.record["indices"]).items()]
 
 
 def _csv(columns: Sequence[str], rows: Iterable[Row]) -> str:

@@ -1,73 +1,75 @@
-"""A result as flat rows, for tables."""
+"""A run as flat rows, for tables."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from market.times import to_seconds
-from scenarios.sampling.build_market import stage_valuation
+from market.times import to_minutes
+from railmarket.results.run import DECIMALS, Row, Run, rounded
 
-Row = dict[str, Any]
-
-DECIMALS = 6  # of money and of indices
 SERVICE_COLUMNS = (
     *("service", "operator", "kind", "granted", "bid", "value"),
     *("flex", "charge", "round", "shift", "extension", "reason", "surplus", "boardings", "marginal_cost"),
 )
 CALL_COLUMNS = ("service", "operator", "kind", "station", "arrive", "depart", "line", "platform", "load")
+OPERATOR_COLUMNS = ("operator", "requested", "granted", "unmoved", "served", "share", "charges", "surplus", "regret")
 MESSAGE_COLUMNS = ("round", "type", "service", "operator", "charge", "flex", "shift", "extension", "reason", "detail")
 
 
-def flat_indices(record: Row) -> dict[str, float]:
-    """An index by kind or by operator is named like `ejt.intercity`."""
+def flat_indices(indices: Mapping[str, Any]) -> dict[str, float]:
+    """An index by kind or by operator gets names such as `ejt.intercity`."""
     flat: dict[str, float] = {}
-    for name, value in record["indices"].items():
+    for name, value in indices.items():
         flat |= {f"{name}.{kind}": each for kind, each in value.items()} if isinstance(value, dict) else {name: value}
     return flat
 
 
-def last_offers(rounds: list[Row]) -> dict[str, Row]:
-    """The last word on each service's path: its latest offer or move."""
-    messages = [message for stage in rounds for message in stage["messages"] if "shift" in message]
-    return {message["service"]: message for message in sorted(messages, key=lambda message: message.get("move", 0))}
-
-
-def service_rows(record: Row) -> Iterator[Row]:
+def service_rows(run: Run) -> Iterator[Row]:
     """`bid` is the opening one. A refused service has a `reason`, 0 surplus, and nothing from `flex` to `extension`."""
-    offers = last_offers(record["rounds"])
-    rebates = {
-        path["service"]: path["preference_rebate"] for path in record["timetable"] if "preference_rebate" in path
-    }
-    outcomes = {row["service"]: {"granted": False, "reason": row["reason"]} for row in record["refused"]}
-    for path in record["timetable"]:
-        moves = {key: offers[path["service"]][key] for key in ("shift", "extension")}
-        outcomes[path["service"]] = {
-            "granted": True,
-            **{key: path[key] for key in ("flex", "charge", "round", "boardings", "marginal_cost") if key in path},
-            **moves,
-        }
-    for operator in record["scenario"]["operators"]:
-        for row in operator["services"]:
-            asked = {"service": row["id"], "operator": operator["id"], "kind": row["kind"]}
-            outcome, surplus = outcomes[row["id"]], 0.0
-            if outcome["granted"]:
-                valuation = stage_valuation(row, operator, record["scenario"]["market"])
-                shift, extension = to_seconds(outcome["shift"]) / 60, to_seconds(outcome["extension"]) / 60
-                surplus = valuation.surplus_at(shift, extension, rebates.get(row["id"], 0), outcome["charge"])
-            yield {
-                **asked,
-                "bid": row["charge"],
-                "value": row["value"],
-                **outcome,
-                "surplus": round(surplus, DECIMALS) + 0,
-            }
+    outcome, written = run.outcome, {row["service"]: row for row in run.record["timetable"]}
+    for name, (opening, valuation, _) in outcome.instance.profiles.items():
+        row: Row = {"service": name, "operator": opening.service.operator, "kind": opening.service.kind}
+        row |= {"bid": opening.charge, "value": valuation.value, "granted": name in outcome.grants}
+        if name not in outcome.grants:
+            yield row | {"reason": outcome.refusals[name].reason.value, "surplus": 0.0}
+            continue
+        path, charge = outcome.grants[name].path, run.charge(name)
+        row |= {"flex": path.bid.flex.number, "charge": charge, "round": outcome.grants[name].round}
+        row |= {key: written[name][key] for key in ("boardings", "marginal_cost") if key in written[name]}
+        row |= {"shift": to_minutes(path.shift), "extension": to_minutes(path.extension)}
+        yield row | {"surplus": rounded(valuation.surplus(path, charge))}
 
 
-def call_rows(record: Row) -> Iterator[Row]:
-    services = {row["service"]: row for row in service_rows(record)}
-    for path in record["timetable"]:
+def call_rows(run: Run) -> Iterator[Row]:
+    services = {row["service"]: row for row in service_rows(run)}
+    for path in run.record["timetable"]:
         for call in path["calls"]:
             yield services[path["service"]] | call | {"station": call["at"]}
 
 
-def message_rows(record: Row) -> Iterator[Row]:
-    return ({"round": stage["number"], **message} for stage in record["rounds"] for message in stage["messages"])
+def operator_rows(run: Run) -> Iterator[Row]:
+    """In the scenario's order. `regret` is there only if it was asked for."""
+    indices, granted = run.record["indices"], defaultdict(list)
+    for row in service_rows(run):
+        if row["granted"]:
+            granted[row["operator"]].append(row)
+    for operator in run.outcome.instance.operators:
+        if not operator.profiles:
+            continue
+        name, paths = operator.id, granted[operator.id]
+        requested = sum(profile.service.alternative_to is None for profile in operator.profiles)
+        yield {
+            "operator": name,
+            "requested": requested,
+            "granted": len(paths),
+            "unmoved": sum(not (path["shift"] or path["extension"]) for path in paths),
+            "served": rounded(len(paths) / requested),
+            "share": rounded(len(paths) / max(1, len(run.outcome.grants))),
+            "charges": round(sum(path["charge"] for path in paths), DECIMALS),
+            "surplus": round(sum(path["surplus"] for path in paths), DECIMALS),
+            **({"regret": indices["regret"][name]} if name in indices.get("regret", {}) else {}),
+        }
+
+
+def message_rows(run: Run) -> Iterator[Row]:
+    return ({"round": stage["number"], **message} for stage in run.record["rounds"] for message in stage["messages"])

@@ -1,1 +1,1 @@
-"""One run: a drawn scenario is staged, negotiated, written down and checked."""
+"""One run: a market is drawn, negotiated, evaluated, written down and checked. Replays and play build on that."""

@@ -11,12 +11,10 @@ from market.infrastructure.service import Service
 from market.solvers.fixed_trains import place_fixed_trains
 from market.times import format_time
 from railmarket.checker import check_result
-from railmarket.results.schema import is_result, result_from
-from railmarket.results.summaries import IDLE_TARIFF, has_idle_tariff
+from railmarket.results.schema import is_result, read_record
+from railmarket.results.summaries import IDLE_TARIFF
 from railmarket.simulation.config import choose_strategies
-from scenarios.sampling.build_market import stage_market
-from scenarios.sampling.seeds import draw
-from scenarios.scenario import load_scenario, scenario_from
+from scenarios.scenario import draw_instance, has_idle_tariff, load_scenario, scenario_from
 from scenarios.schema.size_precheck import read_within_limits
 
 
@@ -25,14 +23,12 @@ def inspect_file(source: str, seed: int, settings: Mapping[str, Any]) -> dict[st
     if document and is_result(document):
         if settings:
             raise InputError(f"{source}: this is a result, and --set changes only a scenario. Leave it out.")
-        return {"type": "result", "faults": check_result(result_from(document))}
+        return {"type": "result", "faults": check_result(read_record(document).record)}
     scenario = scenario_from(document, folder=Path(source).parent) if document else load_scenario(source)
     scenario = scenario.with_settings(settings)
-    drawn = draw(scenario, seed)
+    instance = draw_instance(scenario, seed)
     choose_strategies(scenario)
-    network, terms, opening = stage_market(drawn)
-    bids = opening.values()
-    services = [bid.service for bid in bids]
+    network, terms, bids, services = instance.network, instance.terms, instance.opening_bids, instance.services
     request: dict[str | None, str] = {service.id: service.request for service in services}
     conflicts = [c for c in place_requested_paths(network, services)[1] if request[c.service] != request.get(c.other)]
     return {
@@ -40,7 +36,7 @@ def inspect_file(source: str, seed: int, settings: Mapping[str, Any]) -> dict[st
         "seed": seed,
         "services": len(set(request.values())),
         "faults": place_fixed_trains(network, terms, [bid for bid in bids if bid.service.fixed])[1],
-        "notes": [IDLE_TARIFF] * has_idle_tariff(drawn),
+        "notes": [IDLE_TARIFF] if has_idle_tariff(scenario) else [],
         "conflicts": [*_pairs(conflicts), *_short_turnarounds(services)],
     }
 

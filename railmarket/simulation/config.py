@@ -1,7 +1,4 @@
-"""The policy and the strategies of a run, chosen by name.
-
-The command line that makes a run again.
-"""
+"""What a run is made of: a scenario, a policy and strategies, chosen by name. And the command that names them."""
 
 import dataclasses
 import json
@@ -13,7 +10,7 @@ from typing import Annotated, Any, get_type_hints
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from agents.strategies import Strategy
+from agents.strategies.base import Strategy
 from market.errors import InputError, suggest
 from market.policies.base import Policy
 from scenarios import plugins
@@ -39,13 +36,22 @@ class PolicyChoice:
         return policy
 
 
-def choose(
+@dataclasses.dataclass(frozen=True)
+class RunConfig:
+    """All that a run needs but its seed."""
+
+    scenario: Scenario
+    policy: PolicyChoice
+    strategies: Strategies  # by name, those that the scenario uses
+
+
+def configure(
     scenario: Scenario, policy: str, settings: Mapping[str, Any], time_limit: float | None = None
-) -> tuple[Scenario, PolicyChoice, Strategies]:
-    """All that a run needs but its seed. The settings go to the scenario and the policy."""
+) -> RunConfig:
+    """Apply the settings to the scenario and the policy, and find the policy and the strategies."""
     changes, options = split_settings(settings)
     choice, scenario = choose_policy(policy, options, time_limit), scenario.with_settings(changes)
-    return scenario, choice, choose_strategies(scenario)
+    return RunConfig(scenario, choice, choose_strategies(scenario))
 
 
 def split_settings(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -69,18 +75,18 @@ def choose_policy(name: str, options: Mapping[str, Any], time_limit: float | Non
     if time_limit is not None and not (isinstance(time_limit, int | float) and 0 < time_limit < math.inf):
         raise InputError(f"the time limit is {time_limit!r}, but it must be a number of seconds above 0.")
     known, checked = option_fields(name), {}
-    entry = plugins.find_policy(name)
+    policy_class = plugins.find_policy(name)
     for key, value in options.items():
         if key not in known:
             remedy = suggest(key, known) if known else "It has none."
             raise InputError(f'{OPTION}{key}: {name} has no option "{key}". {remedy}')
         try:
-            checked[key] = _adapter(entry, key, known[key]).validate_python(value)
+            checked[key] = _adapter(policy_class, key, known[key]).validate_python(value)
         except ValidationError as error:
             cause = error.errors()[0]["msg"].replace("Input should", "it should")
             cause = cause if error.errors()[0]["type"] == "literal_error" else cause.partition(",")[0]
             raise InputError(f"{OPTION}{key} is {value}, but {cause}.") from None
-    return PolicyChoice(name, entry, checked, time_limit)
+    return PolicyChoice(name, policy_class, checked, time_limit)
 
 
 def choose_strategies(scenario: Scenario) -> Strategies:
@@ -109,7 +115,7 @@ def replay_name(scenario: Scenario, kept: Path | None = None) -> str:
 
 
 def run_words(source: str, policy: str, settings: Mapping[str, Any], files: Iterable[str]) -> list[str]:
-    """The command for one run, but for its seed."""
+    """The command for one run, without its seed."""
     words = ["railmarket", "run", source, "--policy", policy]
     words += [word for key, value in settings.items() for word in ("--set", f"{key}={as_yaml(value)}")]
     return words + [word for file in sorted(files) for word in ("--plugin", file)]

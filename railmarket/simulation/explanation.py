@@ -1,134 +1,126 @@
-"""Why a service got its path or none, and what would have won one, found by replaying the market."""
+"""Why a service got its path or none. For a refused one, replays of the market find what would have won a path."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
+from market.economics.bids import Bid, FlexLevel
 from market.errors import InputError, suggest
-from market.times import to_minutes, to_seconds
-from railmarket.results.price_breakdown import Review
-from railmarket.results.serialise import Record
-from railmarket.results.tables import DECIMALS
-from railmarket.simulation.config import PolicyChoice, Strategies
-from railmarket.simulation.run import negotiate
-from scenarios.sampling.build_market import stage_market, stage_valuation
+from market.instance import BidProfile
+from railmarket.results.run import DECIMALS, Row, Run
+from railmarket.results.tables import message_rows
+from railmarket.simulation.config import RunConfig, choose_policy, choose_strategies
+from railmarket.simulation.game import PLAYER
+from railmarket.simulation.run import replay
+from scenarios.sampling.write_market import write_flex_level
 
 MAX_MINUTES = 120  # the furthest that flex is widened beyond the market's levels
-_MAX_STEPS = 300  # likewise, where the step is short
+_MAX_STEPS = 300  # the same limit in steps, for markets whose step is short
 
 
-def explain(result: Record, service: str, policy: PolicyChoice, strategies: Strategies) -> Record:
-    rows = {row["id"]: row for operator in result["scenario"]["operators"] for row in operator["services"]}
-    if service not in rows:
-        members = [name for name, row in rows.items() if row.get("series", {}).get("id") == service]
-        remedy = f"That is a series: choose from {members[0]} to {members[-1]}." if members else suggest(service, rows)
-        raise InputError(f'the result has no service "{service}". {remedy}')
-    messages = [
-        {"round": stage["number"], **message}
-        for stage in result["rounds"]
-        for message in stage["messages"]
-        if message["service"] == service
-    ]
-    _add_surplus(messages, result["scenario"], rows[service])
-    for refusal in result["refused"]:
-        if refusal["service"] == service:
-            remedies = _Replay(result, rows[service], policy, strategies).remedies()
-            return {**refusal, "granted": False, "messages": messages, "would_win": remedies}
-    path = next(row for row in result["timetable"] if row["service"] == service)
-    return path | Review(result).grant(service) | {"granted": True, "messages": messages}
+def explain(run: Run, service: str) -> Row:
+    instance = run.outcome.instance
+    if service not in instance.profiles:
+        members = [each.id for each in instance.services if each.series and each.series.id == service]
+        series = f"That is a series: choose from {members[0]} to {members[-1]}." if members else None
+        raise InputError(f'the result has no service "{service}". {series or suggest(service, instance.profiles)}')
+    profile = instance.profiles[service]
+    messages = [row for row in message_rows(run) if row["service"] == service]
+    _add_surplus(messages, profile, run)
+    if service in run.outcome.grants:
+        path = next(row for row in run.record["timetable"] if row["service"] == service)
+        return path | run.price_breakdown(service) | {"granted": True, "messages": messages}
+    refusal = next(row for row in run.record["refused"] if row["service"] == service)
+    return refusal | {"granted": False, "messages": messages, "would_win": _WinningBidSearch(run, profile).changes()}
 
 
-def _add_surplus(messages: list[Record], drawn: Record, row: Record) -> None:
-    """What each offer would leave its operator. An offer names no platform, so a preference leaves that unknown."""
-    if any("prefer" in call for call in row["calls"]):
+def _add_surplus(messages: list[Row], profile: BidProfile, run: Run) -> None:
+    """Add what each offer would leave its operator. An offer names no platform, so a preference hides that."""
+    operators = run.record["scenario"]["operators"]
+    written = next(row for operator in operators for row in operator["services"] if row["id"] == profile.service.id)
+    if any("prefer" in call for call in written["calls"]):
         return
-    operator = next(operator for operator in drawn["operators"] if operator["id"] == messages[0]["operator"])
-    valuation = stage_valuation(row, operator, drawn["market"])
     for offer in (message for message in messages if message["type"] == "offer"):
-        offer["surplus"] = round(valuation.surplus_at(offer["shift"], offer["extension"], 0, offer["charge"]), DECIMALS)
+        surplus = profile.valuation.surplus_at(offer["shift"], offer["extension"], 0, offer["charge"])
+        offer["surplus"] = round(surplus, DECIMALS)
 
 
-@dataclass
-class _Replay:
-    """Runs the same market, policy and seed again, with one opening bid changed."""
+class _Change(NamedTuple):
+    """A change to an opening bid. What is None stays as it was."""
 
-    result: Record
-    row: Record
-    policy: PolicyChoice
-    strategies: Strategies
-    drawn: Record = field(init=False)
+    flex: FlexLevel | None = None
+    charge: float | None = None
 
-    def __post_init__(self) -> None:
-        self.drawn = self.result["scenario"]
 
-    def remedies(self) -> list[Record]:
-        """The least further flex alone and the least further money alone; failing both, the least of each together."""
-        found = [change for change in (self._least_flex({}), self._least_money({})) if change]
-        if not found and (flex := self._least_flex({"charge": self._fortune()})):
-            del flex["charge"]
-            found = [self._least_money(flex) or flex | {"charge": self._fortune()}]
-        return found
+class _WinningBidSearch:
+    """Replays one market under the same policy and seed, with one opening bid changed."""
 
-    def _least_flex(self, base: Record) -> Record | None:
-        levels = self.drawn["flex_levels"]
-        for number in range(self.row["flex"] + 1, len(levels)):
-            if self._wins(base | {"flex": number}):
-                return base | {"flex": number}
-        step = to_seconds(self.drawn["market"]["step"])
+    def __init__(self, run: Run, profile: BidProfile) -> None:
+        record, self._instance, self._profile = run.record, run.outcome.instance, profile
+        if player := next((each.id for each in self._instance.operators if each.strategy == PLAYER), None):
+            raise InputError(f"a person played {player} in this result, so it cannot be replayed with another bid.")
+        policy = choose_policy(record["policy"], record.get("options", {}), record.get("time_limit"))
+        self._config, self._seed = RunConfig(run.scenario, policy, choose_strategies(run.scenario)), record["seed"]
+        self._levels = self._instance.terms.flex_levels
+        self._highest_charge = self._charge_that_outbids_all()
 
-        def wider(steps: int) -> Record:
-            widened = {
-                key: to_minutes(to_seconds(levels[-1][key]) + steps * step) for key in ("earlier", "later", "extension")
-            }
-            return base | {"level": levels[-1] | widened}
+    def changes(self) -> list[Row]:
+        """The least further flex alone, and the least further money alone. If neither wins, the least of both."""
+        found = [change for change in (self._least_flex(None), self._least_charge(None)) if change]
+        if not found and (with_money := self._least_flex(self._highest_charge)):
+            found = [self._least_charge(with_money.flex) or with_money]
+        return [self._write(change) for change in found]
 
-        steps = _least(lambda steps: self._wins(wider(steps)), min(_MAX_STEPS, max(1, MAX_MINUTES * 60 // step)))
-        return None if steps is None else wider(steps)
+    def _least_flex(self, charge: float | None) -> _Change | None:
+        for level in self._levels[self._profile.opening.flex.number + 1 :]:
+            if self._wins(_Change(level, charge)):
+                return _Change(level, charge)
+        last, step = self._levels[-1], self._instance.terms.step
 
-    def _least_money(self, base: Record) -> Record | None:
-        opening = math.floor(round(self.row["charge"] * 100, DECIMALS))
-        most = math.ceil(self._fortune() * 100) - opening
-        cents = _least(lambda cents: self._wins(base | {"charge": (opening + cents) / 100}), most)
-        return None if cents is None else base | {"charge": (opening + cents) / 100}
+        def widened(steps: int) -> _Change:
+            earlier, later, extension = (limit + steps * step for limit in (last.earlier, last.later, last.extension))
+            return _Change(FlexLevel(len(self._levels), earlier, later, extension, last.discount), charge)
 
-    def _fortune(self) -> float:
-        """A bid that outweighs all others together, and pays for any path."""
-        _, terms, bids = stage_market(self.drawn)
-        opening = bids[self.row["id"]]
-        service = opening.service
-        others = sum(row["value"] for operator in self.drawn["operators"] for row in operator["services"])
-        minutes = MAX_MINUTES + max(level.earlier + level.later + level.extension for level in terms.flex_levels) / 60
+        return self._least(widened, min(_MAX_STEPS, max(1, MAX_MINUTES * 60 // step)))
+
+    def _least_charge(self, flex: FlexLevel | None) -> _Change | None:
+        opening_cents = math.floor(round(self._profile.opening.charge * 100, DECIMALS))
+        most = math.ceil(self._highest_charge * 100) - opening_cents
+        return self._least(lambda cents: _Change(flex, (opening_cents + cents) / 100), most)
+
+    def _least(self, change: Callable[[int], _Change], most: int) -> _Change | None:
+        """The least of the changes 1 to `most` that wins. Bisection assumes that a larger one never does worse."""
+        if not self._wins(change(most)):
+            return None
+        smaller = range(most - 1, 0, -1)
+        return change(most - bisect_left(smaller, True, key=lambda size: not self._wins(change(size))))
+
+    def _wins(self, change: _Change) -> bool:
+        (opening, valuation, max_flex), instance = self._profile, self._instance
+        bid = Bid(opening.service, change.charge or opening.charge, change.flex or opening.flex)
+        if bid.flex.number == len(self._levels):
+            instance = replace(instance, terms=replace(instance.terms, flex_levels=(*self._levels, bid.flex)))
+        value = max(bid.charge, valuation.value)
+        changed = BidProfile(bid, valuation._replace(value=value), max(bid.flex.number, max_flex))
+        return opening.service.id in replay(self._config, self._seed, instance.with_profiles([changed])).outcome.grants
+
+    def _charge_that_outbids_all(self) -> float:
+        """It is more than all values together, and also pays for the most costly path."""
+        terms, service = self._instance.terms, self._profile.service
+        values = sum(profile.valuation.value for profile in self._instance.profiles.values())
+        minutes = MAX_MINUTES + max(level.earlier + level.later + level.extension for level in self._levels) / 60
         rule = service.shift_rebate
         shift = max(amount for _, amount in rule) if isinstance(rule, tuple) else rule * minutes
         cost = terms.capacity_cost * (service.capacity_seconds / 60 + minutes)
-        price = terms.list_price(opening)
-        return math.ceil(2 * (others + price + cost + shift + service.extension_rebate * minutes) + 1)
+        price = terms.list_price(self._profile.opening)
+        return math.ceil(2 * (values + price + cost + shift + service.extension_rebate * minutes) + 1)
 
-    def _wins(self, change: Record) -> bool:
-        levels: list[Any] = self.drawn["flex_levels"]
-        flex, charge = change.get("flex", self.row["flex"]), change.get("charge", self.row["charge"])
-        if "level" in change:
-            flex, levels = len(levels), [*levels, change["level"]]
-        limits = {"max_flex": max(flex, self.row["max_flex"]), "value": max(charge, self.row["value"])}
-        changed = self.row | {"flex": flex, "charge": charge} | limits
-        operators = [
-            operator | {"services": [changed if row is self.row else row for row in operator["services"]]}
-            for operator in self.drawn["operators"]
-        ]
-        drawn = self.drawn | {"flex_levels": levels, "operators": operators}
-        replayed = negotiate(drawn, self.policy, self.strategies, self.result["seed"])
-        if replayed["solver"].get("interrupted"):
-            raise KeyboardInterrupt
-        return any(path["service"] == self.row["id"] for path in replayed["timetable"])
-
-
-def _least(wins: Callable[[int], bool], most: int) -> int | None:
-    """The least of 1 to `most` that wins, by bisection, which takes it that more never does worse."""
-    if not wins(most):
-        return None
-    loses = 0
-    while most - loses > 1:
-        middle = (loses + most) // 2
-        loses, most = (loses, middle) if wins(middle) else (middle, most)
-    return most
+    def _write(self, change: _Change) -> Row:
+        row: Row = {}
+        if change.flex and change.flex.number < len(self._levels):
+            row["flex"] = change.flex.number
+        elif change.flex:
+            row["level"] = write_flex_level(change.flex)
+        return row if change.charge is None else row | {"charge": change.charge}

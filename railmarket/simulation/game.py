@@ -1,143 +1,104 @@
-"""Steps a negotiation, and waits between steps for the decisions of one operator."""
+"""Play: a negotiation that stops between steps, so that a person can decide for one operator."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
-from agents.messages import BidMessage, Message, Offer, RefusalMessage, Retiming
-from agents.model import Negotiation
-from agents.strategies import Move, Position, Strategy
-from market.economics.bids import Bid, Path
-from market.economics.refusals import Reason, Refusal
+from agents.messages import Answer, Message, Offer, Retiming
+from agents.strategies.base import opening_profiles
+from agents.strategies.human import HumanStrategy
+from market.economics.bids import Path
+from market.economics.refusals import Reason
 from market.errors import InputError, suggest
 from market.times import format_time
-from railmarket.results.serialise import Record, message_row, record
-from railmarket.results.tables import DECIMALS
-from railmarket.simulation.config import PolicyChoice, Strategies
-from railmarket.simulation.questions import (
-    NAMING_TERMS,
-    Decisions,
-    Question,
-    later_question,
-    objections,
-    opening_question,
-)
-from railmarket.simulation.run import blaming, checked, convene
-from railmarket.simulation.shading import shaded
-from scenarios.sampling.build_network import Drawn
+from railmarket.results.run import Row, Run, rounded
+from railmarket.results.serialise import write_message
+from railmarket.simulation.config import RunConfig
+from railmarket.simulation.questions import Decisions, objections, opening_question, read_decisions, reply_question
+from railmarket.simulation.run import Simulation, naming_plugins
+from scenarios.sampling.seeds import Purpose, stream
+from scenarios.scenario import draw_instance, write_instance
 
-PLAYER = "(player)"  # the strategy that the result names, since no agent would replay a person's decisions
+PLAYER = "(player)"  # the strategy that the result names, since no strategy would repeat a person's decisions
 _PUBLISHED = ("name", "currency", "network", "flex_levels", "market")
 
 
-class Obedient(Strategy):
-    """Carries out the latest decisions, or else what a deputy advises."""
+class GameSession:
+    """One person's game. `run` is None until the negotiation has ended."""
 
-    def __init__(self) -> None:
-        self.decisions: Decisions = {}
-        self.deputy: Strategy | None = None
+    def __init__(self, config: RunConfig, operator: str, seed: int) -> None:
+        instance = draw_instance(config.scenario, seed)
+        ids = [each.id for each in instance.operators]
+        if operator not in ids:
+            raise InputError(f'there is no operator "{operator}". {suggest(str(operator), ids)}')
+        place = ids.index(operator)
+        own = instance.operators[place]
+        with naming_plugins(config):  # the scenario's strategy suggests the opening bids, and takes over on request
+            deputy = config.strategies[own.strategy]()
+            suggested = opening_profiles(deputy, own, instance.terms, stream(seed, Purpose.STRATEGIES))
+        operators = list(instance.operators)
+        operators[place] = replace(own, strategy=PLAYER)
+        self._instance = replace(instance, operators=tuple(operators)).with_profiles(suggested)
+        self._config, self._seed, self._player = config, seed, HumanStrategy(deputy)
+        self._simulation: Simulation | None = None
 
-    def accepts(self, position: Position, path: Path, charge: float) -> bool:
-        if self.deputy:
-            return self.deputy.accepts(position, path, charge)
-        return bool(self.decisions[path.service.id]["action"] == "accept")
-
-    def revise(self, position: Position, refusal: Refusal) -> Move | None:
-        flex, charge = position.bid.flex.number, position.bid.charge
-        if self.deputy:
-            # The player may already have conceded more than the deputy would have.
-            move = self.deputy.revise(position, refusal)
-            return move and Move(max(move.flex, flex), max(move.charge, charge), move.final)
-        decision = self.decisions.get(position.bid.service.id, {"action": "hold"})
-        if decision["action"] in NAMING_TERMS:
-            return Move(int(decision.get("flex", flex)), decision.get("charge", charge))
-        return None if decision["action"] == "withdraw" else Move(flex, charge)
-
-
-class Seat:
-    """One operator's place at the table. `record` is None until the negotiation has ended."""
-
-    def __init__(self, drawn: Drawn, operator: str, policy: PolicyChoice, strategies: Strategies, seed: int) -> None:
-        drawn = shaded(drawn, strategies)
-        operators = {row["id"]: row for row in drawn["operators"]}
-        if operator not in operators:
-            raise InputError(f'there is no operator "{operator}". {suggest(str(operator), operators)}')
-        own, self._player = operators[operator], Obedient()
-        self.operator, self._drawn, self._policy, self._seed = operator, drawn, policy, seed
-        self._deputy = strategies[own["strategy"]]
-        self._strategies = {**strategies, PLAYER: lambda: self._player}
-        self._services = {service["id"]: service for service in own["services"]}
-        self._bids: dict[str, Bid] = {}
-        self._negotiation: Negotiation | None = None
-        self.briefing = {key: drawn[key] for key in _PUBLISHED if key in drawn} | {"services": own["services"]}
-        self.questions = [opening_question(service) for service in own["services"] if not service.get("fixed")]
-        self.messages: list[Record] = []
-        self.record: Record | None = None
+        written = write_instance(config.scenario, self._instance)
+        self.operator = operator
+        self.briefing = {key: written[key] for key in _PUBLISHED if key in written}
+        self.briefing["services"] = written["operators"][place]["services"]
+        profiles = self._instance.operators[place].profiles
+        self.questions = [opening_question(profile) for profile in profiles if not profile.service.fixed]
+        self.messages: list[Row] = []
+        self.run: Run | None = None
         if not self.questions:
             raise InputError(f'operator "{operator}" has no service to bid for. Choose another.')
 
     def decide(self, decisions: Decisions) -> None:
         for objection in objections(self.questions, decisions):
             raise InputError(f"service {objection.service}: {objection.message}")
-        self._player.decisions = decisions
-        self._go_on()
+        self._player.decisions = read_decisions(decisions)
+        self._step_until_question()
 
     def delegate(self) -> None:
-        self._player.deputy = self._deputy()
-        self._go_on()
+        self._player.is_delegated = True
+        self._step_until_question()
 
-    def _go_on(self) -> None:
-        if self.record is not None:
+    def _step_until_question(self) -> None:
+        if self.run is not None:
             raise InputError("the game is over. Start another.")
-        with blaming(self._policy, self._strategies):
-            negotiation = self._negotiation = self._negotiation or self._convene()
-            transcript, self.questions = negotiation.provider.transcript, []
-            while negotiation.running and not self.questions:
-                heard = len(transcript)
-                negotiation.step()
-                mine = [message for message in transcript[heard:] if message.service.operator == self.operator]
-                self.questions = [question for message in mine if (question := self._hear(message))]
-            if not self.questions:
-                self.record = checked(record(negotiation, self._drawn, self._policy, int(self._seed)), self._policy)
+        if self._simulation is None:
+            strategies = {self.operator: self._player}
+            self._simulation = Simulation(self._config, self._instance, self._seed, strategies=strategies)
+        simulation, self.questions = self._simulation, []
+        simulation.check_intact()
+        transcript = simulation.protocol.transcript
+        while not (self.questions or simulation.protocol.is_closed):
+            start = len(transcript)
+            simulation.step()
+            for message in transcript[start:]:
+                if message.service.operator == self.operator:
+                    self._show(message, simulation)
+        if not self.questions:
+            self.run = simulation.finish()
 
-    def _convene(self) -> Negotiation:
-        """The opening bids are part of the market as drawn, so they go into it before anything is staged."""
-        services = [_opened(row, self._player.decisions.get(name, {})) for name, row in self._services.items()]
-        operators = [
-            row | {"strategy": PLAYER, "services": services} if row["id"] == self.operator else row
-            for row in self._drawn["operators"]
-        ]
-        self._drawn = {**self._drawn, "operators": operators}
-        return convene(self._drawn, self._policy, self._strategies, self._seed, None)
-
-    def _hear(self, message: Message) -> Question | None:
-        assert self._negotiation
-        name, row = message.service.id, {"round": message.round, **message_row(message)}
-        self.messages.append(row)
-        if isinstance(message, BidMessage):
-            self._bids[name] = message.bid
+    def _show(self, message: Message, simulation: Simulation) -> None:
+        """Add the message to those that the player sees, and a question if the player must reply to it."""
+        row = {"round": message.round, **write_message(message)}
         if isinstance(message, Offer | Retiming):
-            path, valuation = message.path, self._negotiation.valuations[name]
-            surplus = valuation.surplus(path, message.charge)
-            row |= {"calls": _calls(path), "surplus": round(surplus, DECIMALS) + 0}
-        is_last = message.round == self._drawn["market"]["rounds"]
-        # An alternative to an offer needs no decision: it bids again just if that offer is rejected.
-        is_refused = isinstance(message, RefusalMessage) and message.refusal.reason is not Reason.ALTERNATIVE
-        is_binding = self._negotiation.provider.timetable.terms.repairs
-        is_open = (isinstance(message, Offer) and not is_binding) or (is_refused and not is_last)
-        if not is_open or message.service.fixed or self._player.deputy:
-            return None
-        bid, is_price = self._bids[name], isinstance(message, RefusalMessage) and message.refusal.reason.is_price
-        return later_question(self._services[name], row, bid.charge, bid.flex.number, is_price, is_last)
+            surplus = self._instance.profiles[message.service.id].valuation.surplus(message.path, message.charge)
+            row |= {"calls": _calls(message.path), "surplus": rounded(surplus)}
+        self.messages.append(row)
+        if not isinstance(message, Answer) or self._player.is_delegated:
+            return
+        rights = simulation.protocol.rights(message)
+        if isinstance(message, Offer):
+            must_decide = rights.may_reject
+        else:  # an alternative needs no decision: it bids again only if the offer for its request is rejected
+            must_decide = rights.may_bid_again and message.refusal.reason is not Reason.ALTERNATIVE
+        if must_decide:
+            limits = simulation.protocol.operators[self.operator].limits(message.service.id, rights)
+            self.questions.append(reply_question(message.service, row, rights.may_bid_again, limits))
 
 
-def _opened(service: Record, decision: Mapping[str, Any]) -> Record:
-    return service | {
-        "charge": decision.get("charge", service["charge"]),
-        "flex": int(decision.get("flex", service["flex"])),
-    }
-
-
-def _calls(path: Path) -> list[Record]:
+def _calls(path: Path) -> list[Row]:
     times = [format_time(time) for time in path.times]
     stations = path.service.route.stations
     return [{"at": at, "arrive": times[2 * n], "depart": times[2 * n + 1]} for n, at in enumerate(stations)]

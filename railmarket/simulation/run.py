@@ -1,93 +1,125 @@
-"""From a scenario and a seed to a checked result."""
+"""The whole flow of one run: Scenario -> MarketInstance -> Protocol -> Outcome -> evaluators -> a checked record.
 
-from collections.abc import Iterator
+Importing this loads Mesa and numba, which takes a second or more. So callers import it once their input is validated.
+"""
+
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 
-from agents.model import Negotiation
-from agents.operator import Company, Mandate
+from agents.model import NegotiationModel
+from agents.strategies.base import Strategy
 from market.errors import InputError, PolicyError, RuleError
-from market.policies.base import capabilities_of, terms_under
+from market.evaluation import evaluate
+from market.instance import MarketInstance
 from market.time_budget import TimeBudget
 from railmarket.checker import check_result
-from railmarket.results.serialise import Record, record
-from railmarket.simulation.config import PolicyChoice, Strategies
+from railmarket.results.run import Run
+from railmarket.results.serialise import RunSettings, write_result
+from railmarket.simulation.config import PolicyChoice, RunConfig
 from railmarket.simulation.regret import check_regret, with_regret
-from railmarket.simulation.shading import shaded
 from scenarios import plugins
-from scenarios.sampling.build_market import demand_of, stage_market, stage_valuation
-from scenarios.sampling.build_network import Drawn
 from scenarios.sampling.seeds import Purpose, stream
+from scenarios.scenario import draw_instance
 
 
-def simulate(
-    drawn: Drawn,
-    policy: PolicyChoice,
-    strategies: Strategies,
-    seed: int,
-    threads: int | None = None,
-    regret: bool = False,
-) -> Record:
-    """A run as users ask for it: strategies set their opening bids, the market is negotiated, and regret may follow."""
+def simulate(config: RunConfig, seed: int, threads: int | None = None, regret: bool = False) -> Run:
+    """Draw a market, negotiate it, and add each operator's regret if that is asked for."""
+    instance = draw_instance(config.scenario, seed)
     if regret:
-        check_regret(drawn["operators"])
-    run = partial(negotiate, policy=policy, strategies=strategies, seed=seed, threads=threads)
-    result = run(shaded(drawn, strategies))
-    return with_regret(result, run) if regret and not result["solver"].get("interrupted") else result
+        check_regret(instance.operators)
+    run = Simulation(config, instance, seed, threads=threads).finish()
+    if regret and not run.is_interrupted:
+        return with_regret(run, partial(replay, config, seed, threads=threads))
+    return run
 
 
-def negotiate(
-    drawn: Drawn, policy: PolicyChoice, strategies: Strategies, seed: int, threads: int | None = None
-) -> Record:
-    with blaming(policy, strategies):
-        negotiation = convene(drawn, policy, strategies, seed, threads)
-        while negotiation.running:
-            negotiation.step()
-        result = record(negotiation, drawn, policy, int(seed))
-    return checked(result, policy)
+def replay(config: RunConfig, seed: int, instance: MarketInstance, threads: int | None = None) -> Run:
+    """Negotiate a changed copy of a run's market, from exactly the opening bids that it has."""
+    run = Simulation(config, instance, seed, threads=threads, keep_opening_bids=True).finish()
+    run.raise_if_interrupted()
+    return run
+
+
+class Simulation(NegotiationModel):
+    """The Mesa model of one run. It makes the policy and the strategies, and reports a plug-in's failure by name.
+
+    Args:
+        config: The scenario, the policy and the strategies.
+        instance: A market of that scenario.
+        seed: For the random numbers of the policy and the strategies.
+        threads: How many cores the policy may use. None means all.
+        strategies: Strategies that already exist, by operator's id. The other operators get new ones.
+        keep_opening_bids: See `NegotiationModel`.
+    """
+
+    def __init__(
+        self,
+        config: RunConfig,
+        instance: MarketInstance,
+        seed: int,
+        *,
+        threads: int | None = None,
+        strategies: Mapping[str, Strategy] | None = None,
+        keep_opening_bids: bool = False,
+    ) -> None:
+        policy, existing = config.policy, strategies or {}
+        self._config = config
+        self._settings = RunSettings(policy.name, policy.options, policy.time_limit, int(seed))
+        with naming_plugins(config):
+            by_operator = {
+                each.id: existing[each.id] if each.id in existing else config.strategies[each.strategy]()
+                for each in instance.operators
+            }
+            super().__init__(
+                instance,
+                policy.name,
+                policy.make(),
+                by_operator,
+                TimeBudget(policy.time_limit, threads),
+                policy_rng=stream(seed, Purpose.POLICY),
+                rng=stream(seed, Purpose.STRATEGIES),
+                keep_opening_bids=keep_opening_bids,
+            )
+
+    def step(self) -> None:
+        with naming_plugins(self._config):
+            super().step()
+
+    def finish(self) -> Run:
+        """Take the remaining steps, and return the checked run.
+
+        Raises:
+            RuleError: The result breaks a rule, or a plug-in failed.
+        """
+        self.check_intact()
+        while not self.protocol.is_closed:
+            self.step()
+        with naming_plugins(self._config):
+            outcome, scenario = self.protocol.outcome(), self._config.scenario
+            record = write_result(scenario, self._settings, outcome, evaluate(outcome), self.protocol.log())
+        if faults := check_result(record):
+            raise _broken_rules(self._config.policy, faults)
+        return Run(scenario, outcome, record)
 
 
 @contextmanager
-def blaming(policy: PolicyChoice, strategies: Strategies) -> Iterator[None]:
-    """Names the policy or the plug-in behind a failure."""
+def naming_plugins(config: RunConfig) -> Iterator[None]:
+    """Turn an exception into a `RuleError` that names the policy, or the plug-ins that may have caused it."""
     try:
         yield
     except PolicyError as error:
-        raise RuleError(_blame(policy, [f"{error}."])) from None
+        raise _broken_rules(config.policy, [f"{error}."]) from None
     except (InputError, RuleError):
         raise
     except Exception as error:
-        guests = [f'policy "{policy.name}"'] * plugins.is_plugin(policy.policy_class)
-        guests += [f'strategy "{name}"' for name, strategy in strategies.items() if plugins.is_plugin(strategy)]
-        if not guests:
+        suspects = [f'policy "{config.policy.name}"'] if plugins.is_plugin(config.policy.policy_class) else []
+        suspects += [f'strategy "{name}"' for name, maker in config.strategies.items() if plugins.is_plugin(maker)]
+        if not suspects:
             raise
-        raise RuleError(f"{' or '.join(guests)} failed: {plugins.describe(error)}") from error
+        raise RuleError(f"{' or '.join(suspects)} failed: {plugins.describe(error)}") from error
 
 
-def checked(result: Record, policy: PolicyChoice) -> Record:
-    if faults := check_result(result):
-        raise RuleError(_blame(policy, faults))
-    return result
-
-
-def convene(drawn: Drawn, policy: PolicyChoice, strategies: Strategies, seed: int, threads: int | None) -> Negotiation:
-    """The negotiation before its first step."""
-    network, terms, bids = stage_market(drawn)
-    terms = terms_under(
-        policy.name, capabilities_of(policy.policy_class), terms, [bid.service for bid in bids.values()]
-    )
-    companies = []
-    for operator in drawn["operators"]:
-        mandates = tuple(
-            Mandate(bids[row["id"]], stage_valuation(row, operator, drawn["market"]), row["max_flex"])
-            for row in operator["services"]
-        )
-        companies.append(Company(operator["id"], operator["strategy"], strategies[operator["strategy"]](), mandates))
-    streams = stream(seed, Purpose.POLICY), stream(seed, Purpose.STRATEGIES)
-    budget = TimeBudget(policy.time_limit, threads)
-    return Negotiation(network, terms, demand_of(drawn), companies, policy.make(), budget, *streams)
-
-
-def _blame(policy: PolicyChoice, faults: list[str]) -> str:
+def _broken_rules(policy: PolicyChoice, faults: list[str]) -> RuleError:
     more = f" That is the first of {len(faults):,} faults." if len(faults) > 1 else ""
-    return f'policy "{policy.name}" gave a result that breaks the rules: {faults[0]}{more}'
+    return RuleError(f'policy "{policy.name}" gave a result that breaks the rules: {faults[0]}{more}')

@@ -12,7 +12,7 @@ from market.errors import InputError, check_count, suggest
 from railmarket.simulation.config import (
     OPTION,
     PolicyChoice,
-    Strategies,
+    RunConfig,
     as_yaml,
     choose_policy,
     choose_strategies,
@@ -37,10 +37,12 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Arm:
-    policy: PolicyChoice
+    config: RunConfig
     setting: dict[str, Any]  # the values that are varied
-    scenario: Scenario
-    strategies: Strategies
+
+    @property
+    def policy(self) -> PolicyChoice:
+        return self.config.policy
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Experiment:
 
     def plugins(self) -> dict[str, type]:
         used: dict[str, Any] = {f"policy {arm.policy.name}": arm.policy.policy_class for arm in self.arms}
-        used |= {f"strategy {name}": strategy for arm in self.arms for name, strategy in arm.strategies.items()}
+        used |= {f"strategy {name}": strategy for arm in self.arms for name, strategy in arm.config.strategies.items()}
         return {name: plugin for name, plugin in used.items() if plugins.is_plugin(plugin)}
 
     def identity(self) -> dict[str, Any]:
@@ -129,7 +131,7 @@ def plan_study(
             check_regret(changed.to_dict().get("operators", ()))
         for name in policies:
             policy = choose_policy(name, {key: value for key, value in options.items() if key in option_fields(name)})
-            arms.append(Arm(policy, setting, changed, choose_strategies(changed)))
+            arms.append(Arm(RunConfig(changed, policy, choose_strategies(changed)), setting))
     return Experiment(scenario, tuple(policies), settings, grid, int(seed), tuple(arms), bool(regret))
 
 

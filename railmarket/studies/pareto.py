@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 from market.errors import InputError, check_count
 from market.solvers.objectives import GAINS, check_objective
-from railmarket.results.tables import Row, flat_indices
-from railmarket.simulation.config import choose, choose_policy, replay_name, run_words
+from railmarket.results.run import Row
+from railmarket.results.tables import flat_indices
+from railmarket.simulation.config import choose_policy, configure, replay_name, run_words
 from scenarios import plugins
-from scenarios.sampling.seeds import draw
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, draw_instance
 
 MAX_POINTS = 1_000
 _SLIGHT = 1e-3  # the weight of the other objectives at an extreme, so that its ties fall their way
@@ -37,29 +37,29 @@ def find_frontier(
     progress: Callable[[int, int], None],
 ) -> Row:
     """The timetables on the frontier, each with the command that makes it, and that of `fcfs` to set them against."""
-    changed, choice, strategies = choose(scenario, "search", settings, time_limit)
-    drawn = draw(changed, seed)
-    default = ["revenue", "passenger_cost" if "demand" in drawn else "granted"]
+    config = configure(scenario, "search", settings, time_limit)
+    has_demand = draw_instance(config.scenario, seed).demand is not None
+    default = ["revenue", "passenger_cost" if has_demand else "granted"]
     names = default if objectives is None else [objectives] if isinstance(objectives, str) else list(objectives)
-    _check(names, points, "demand" in drawn)
+    _check(names, points, has_demand)
 
     from railmarket.simulation.run import simulate  # loads Mesa and numba, so bad input is refused first
 
     def search(weights: dict[str, float]) -> Row:
-        result = simulate(drawn, replace(choice, options={**choice.options, "weights": weights}), strategies, seed)
-        if result["solver"].get("interrupted"):
-            raise KeyboardInterrupt
-        return result
+        policy = replace(config.policy, options={**config.policy.options, "weights": weights})
+        run = simulate(replace(config, policy=policy), seed)
+        run.raise_if_interrupted()
+        return run.record
 
     def row(point: Point) -> Row:
         chosen = {**settings, "policy.weights": point.weights}
-        words = run_words(replay_name(scenario), "search", chosen, plugins.files_of(strategies.values()))
+        words = run_words(replay_name(scenario), "search", chosen, plugins.files_of(config.strategies.values()))
         replay = shlex.join([*words, *(["--time-limit", str(time_limit)] if time_limit else []), "--seed", str(seed)])
         return point.values | {"granted": point.granted, "weights": point.weights, "replay": replay}
 
-    baseline = _point(simulate(drawn, choose_policy("fcfs", {}), strategies, seed), names, {})
+    baseline = _point(simulate(replace(config, policy=choose_policy("fcfs", {})), seed).record, names, {})
     return {
-        "scenario": changed.name,
+        "scenario": config.scenario.name,
         "seed": int(seed),
         "objectives": names,
         "points": [row(point) for point in trace_frontier(baseline.values, points, search, progress)],
@@ -110,7 +110,7 @@ def trace_frontier(
 
 
 def _point(result: Row, objectives: Sequence[str], weights: dict[str, float]) -> Point:
-    indices = flat_indices(result)
+    indices = flat_indices(result["indices"])
     return Point(weights, {name: indices[name] for name in objectives}, result["indices"]["granted"])
 
 

@@ -1,77 +1,66 @@
-"""One timetable period after another. Each is a fresh draw, and only what learners have learnt carries over."""
+"""One timetable period after another. Each is a fresh draw, and only what strategies have learnt carries over."""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from statistics import fmean
-from typing import TYPE_CHECKING
 
-from agents.strategies import DEFAULT_SHADE, Learning
-from agents.strategies.learning import Learner
+from agents.strategies.base import Feedback, overrides
 from market.errors import InputError, check_count
-from railmarket.results.tables import DECIMALS, Row
-from railmarket.simulation.config import PolicyChoice, Strategies
-from scenarios.sampling.seeds import Purpose, draw, run_seed, stream
-from scenarios.scenario import Scenario
-
-if TYPE_CHECKING:
-    from railmarket.results.serialise import Record
+from market.instance import OperatorConfig
+from railmarket.results.run import DECIMALS, Row, Run
+from railmarket.simulation.config import RunConfig
+from scenarios.sampling.seeds import Purpose, run_seed, stream
+from scenarios.scenario import draw_instance
 
 MAX_PERIODS = 100_000
 COLUMNS = ("period", "seed", "operator", "strategy", "bid_share", "favoured", "served", "charges", "surplus")
 SETTLED_COLUMNS = ("operator", "strategy", "bid_share", "favoured", "low", "high", "served", "charges", "surplus")
 
 
-def run_periods(
-    scenario: Scenario,
-    policy: PolicyChoice,
-    strategies: Strategies,
-    periods: int,
-    seed: int,
-    progress: Callable[[int, int], None],
-) -> list[Row]:
+def run_periods(config: RunConfig, periods: int, seed: int, progress: Callable[[int, int], None]) -> list[Row]:
     """A row for each period and operator. Period k meets the market of run k of a study with the same seed."""
     check_count("periods", periods, 1, MAX_PERIODS)
     rng, rows = stream(seed, Purpose.STRATEGIES), []
-    bidders = [row for row in draw(scenario, seed)["operators"] if row["services"]]
+    bidders = [operator for operator in draw_instance(config.scenario, seed).operators if operator.profiles]
     if not bidders:
-        raise InputError(f"{scenario.name} has no services, so there are no bids to follow. Add some.")
-    learners = {
-        row["id"]: Learner(row.get("shade", DEFAULT_SHADE), rng)
-        for row in bidders
-        if strategies[row["strategy"]] is Learning
-    }
+        raise InputError(f"{config.scenario.name} has no services, so there are no bids to follow. Add some.")
 
-    from railmarket.simulation.run import simulate  # loads Mesa and numba, so bad input is refused first
+    from railmarket.simulation.run import Simulation, naming_plugins  # slow to import, so bad input is refused first
 
+    with naming_plugins(config):
+        strategies = {operator.id: config.strategies[operator.strategy]() for operator in bidders}
+    learners = {name: strategy for name, strategy in strategies.items() if overrides(strategy, "learn_from_period")}
     for period in range(1, periods + 1):
-        drawn = draw(scenario, own_seed := run_seed(seed, period))
-        operators = [
-            row | {"shade": learners[row["id"]].shade} if row["id"] in learners else row for row in drawn["operators"]
-        ]
-        result = simulate({**drawn, "operators": operators}, policy, strategies, own_seed)
-        if result["solver"].get("interrupted"):
-            raise KeyboardInterrupt
-        for name, learner in learners.items():
-            learner.learn(result["indices"]["surplus"][name])
-        rows += [{"period": period, "seed": own_seed, **row} for row in _operator_rows(result, learners)]
+        own_seed = run_seed(seed, period)
+        run = Simulation(config, draw_instance(config.scenario, own_seed), own_seed, strategies=learners).finish()
+        run.raise_if_interrupted()
+        for operator in (each for each in run.outcome.instance.operators if each.profiles):
+            row = {"period": period, "seed": own_seed, "operator": operator.id, "strategy": operator.strategy}
+            row |= _bid_share(operator)
+            served, charges, surplus = _gains(operator, run)
+            if operator.id in learners:
+                feedback = Feedback(period, surplus, served, charges, operator.shade, rng)
+                with naming_plugins(config):
+                    if (favoured := learners[operator.id].learn_from_period(feedback)) is not None:
+                        row["favoured"] = round(float(favoured), DECIMALS)
+            rows.append(row | {"served": served, "charges": charges, "surplus": surplus})
         progress(period, periods)
     return rows
 
 
-def _operator_rows(result: "Record", learners: Mapping[str, Learner]) -> Iterator[Row]:
-    charges: dict[str, float] = defaultdict(float)
-    for path in result["timetable"]:
-        charges[path["operator"]] += path["charge"]
-    for operator in (row for row in result["scenario"]["operators"] if row["services"]):
-        name, bidding = operator["id"], [row for row in operator["services"] if not row.get("fixed")]
-        row = {"operator": name, "strategy": operator["strategy"]}
-        if value := sum(service["value"] for service in bidding):
-            row["bid_share"] = round(sum(service["charge"] for service in bidding) / value, DECIMALS)
-        if name in learners:
-            row["favoured"] = round(1 - learners[name].favourite, DECIMALS)
-        served, surplus = (result["indices"][index][name] for index in ("served", "surplus"))
-        yield row | {"served": served, "charges": round(charges[name], DECIMALS), "surplus": surplus}
+def _bid_share(operator: OperatorConfig) -> Row:
+    """Its opening bids as a share of its values, if it has any."""
+    bidding = [profile for profile in operator.profiles if not profile.service.fixed]
+    value = sum(profile.valuation.value for profile in bidding)
+    return {"bid_share": round(sum(profile.opening.charge for profile in bidding) / value, DECIMALS)} if value else {}
+
+
+def _gains(operator: OperatorConfig, run: Run) -> tuple[float, float, float]:
+    """The share of its requests that were served, its charges, and its surplus."""
+    granted = (profile.service.id for profile in operator.profiles if profile.service.id in run.outcome.grants)
+    charges, indices = sum(map(run.charge, granted), 0.0), run.record["indices"]
+    return indices["served"][operator.id], round(charges, DECIMALS), indices["surplus"][operator.id]
 
 
 def settling_from(periods: int) -> int:

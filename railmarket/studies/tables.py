@@ -7,16 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from market.evaluation import INDICES
 from railmarket.results.tables import SERVICE_COLUMNS
 from railmarket.studies.experiment import Experiment
 from railmarket.studies.trials import SERVICE_TYPES, Outcome
 
-_ORDER = (
-    *("ipu_total", "ipu_average", "revenue", "welfare", "requested", "granted", "rounds_to_agreement"),
-    *("social_cost", "passenger_cost", "journey_cost", "journey_cost_wished", "competition_cost", "cost"),
-    *("passengers", "unserved_passengers"),
-    *("jain", "gini", "hhi", "success", "ejt", "dfr", "surplus", "served", "share", "regret"),
-)
+_ORDER = list(INDICES)
 
 
 def runs_table(experiment: Experiment, outcomes: Sequence[Outcome], source: str) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from market.errors import InputError, RuleError
 from railmarket.results.tables import SERVICE_COLUMNS, flat_indices, service_rows
 from railmarket.studies.experiment import Experiment, Trial
 from scenarios import plugins
-from scenarios.sampling.seeds import draw, run_seed
+from scenarios.sampling.seeds import run_seed
 
 _PATIENCE = 2.0  # seconds, after which a worker hands back what it has, so that little can be lost
 
@@ -74,15 +74,14 @@ def run_trials(packed: bytes, trials: Sequence[Trial], threads: int) -> list[Out
     for trial in trials:
         arm, seed, started = experiment.arms[trial.arm], run_seed(experiment.seed, trial.run), compile_timer.clock()
         try:
-            record = simulate(draw(arm.scenario, seed), arm.policy, arm.strategies, seed, threads, experiment.regret)
+            run = simulate(arm.config, seed, threads, experiment.regret)
         except (Exception, SystemExit) as error:
             cause = str(error) if isinstance(error, InputError | RuleError) else plugins.describe(error)
             outcomes.append(failure(experiment.seed, trial, cause))
         else:
-            if record["solver"].get("interrupted"):
-                raise KeyboardInterrupt
-            services = [[row.get(column) for column in SERVICE_COLUMNS] for row in service_rows(record)]
-            indices, seconds = json.dumps(flat_indices(record)), compile_timer.clock() - started
+            run.raise_if_interrupted()
+            services = [[row.get(column) for column in SERVICE_COLUMNS] for row in service_rows(run)]
+            indices, seconds = json.dumps(flat_indices(run.record["indices"])), compile_timer.clock() - started
             outcomes.append(Outcome(*trial, seed, seconds, indices, json.dumps(services), None))
         if perf_counter() - began > _PATIENCE:
             break

@@ -6,8 +6,6 @@ import sys
 import threading
 import time
 
-from agents.startup import defer_mesa
-
 # For its environment. loky takes growth of 300 MB for a leak, and restarts the process with a warning, but compiling or
 # a large market takes more.
 GROWING = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
@@ -21,7 +19,6 @@ def tether(parent: int) -> None:
             time.sleep(0.5)
         os._exit(1)
 
-    defer_mesa()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr
     if os.name == "posix":

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import railmarket
-from railmarket.results.summaries import REASONS, stand_ins
-from railmarket.results.tables import Row, flat_indices, service_rows
+from market.economics.refusals import REASON_LABELS
+from railmarket.results.run import Row
+from railmarket.results.summaries import replacements
+from railmarket.results.tables import flat_indices, service_rows
 from railmarket.simulation.config import OPTION
 from railmarket.simulation.questions import Decisions
 from railmarket.workbench.job_runner import Outcome, report_progress
@@ -114,13 +116,15 @@ def _opened(path: Path, notes: list[str]) -> Outcome:
 
 def _fates(result: "Result") -> list[Row]:
     """Each service's row, with its reason in words, or the alternative that runs in its place."""
-    spare = stand_ins(record := result.to_dict())
+    from railmarket.api.result import run_of
+
+    spare = replacements(run := run_of(result))
     return [
-        row | {"runs_as": spare.get(row["service"]), "why": REASONS.get(row.get("reason", ""))}
-        for row in service_rows(record)
+        row | {"runs_as": spare.get(row["service"]), "why": REASON_LABELS.get(row.get("reason", ""))}
+        for row in service_rows(run)
     ]
 
 
 def _kept(result: "Result", folder: Path, stem: str) -> Outcome:
     result.save(folder / f"{stem}.json")
-    return {"policy": result.policy, "stem": stem, "indices": flat_indices({"indices": result.indices})}
+    return {"policy": result.policy, "stem": stem, "indices": flat_indices(result.indices)}

@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from market.instance import MarketInstance
 from market.times import parse_time, short_time, to_minutes, to_seconds
-from scenarios.sampling.build_market import stage_market
-from scenarios.sampling.build_network import Drawn
-from scenarios.sampling.seeds import draw
-from scenarios.scenario import load_scenario
+from scenarios.scenario import Scenario, draw_instance, load_scenario, write_instance
 
 Row = dict[str, Any]
 
@@ -15,8 +13,9 @@ Row = dict[str, Any]
 _OUTDATED = ("repeat", "alternatives", "alternative_to", "turnaround")
 
 
-def bidding_scenario(written: Row, drawn: Drawn, design: Row) -> Row:
+def bidding_scenario(scenario: Scenario, instance: MarketInstance, design: Row) -> Row:
     """The file as written, but with a service for each train."""
+    written, drawn = scenario.to_dict(), write_instance(scenario, instance)
     trains = {train["service"]: train for train in design["services"] if "line" in train}
     originals = {row["id"]: row for operator in written["operators"] for row in operator.get("services", ())}
     departures = {line["line"]: list(map(parse_time, line["departures"])) for line in design["lines"]}
@@ -40,13 +39,15 @@ def priced_out(bidding: Row) -> list[str]:
     """The services whose value is below the tariff's list price for their opening bid."""
     if bidding.get("market", {}).get("pricing") != "tariff":
         return []
-    drawn = draw(load_scenario(bidding), 0)
-    _, terms, bids = stage_market(drawn)
-    rows = (row for operator in drawn["operators"] for row in operator["services"] if not row.get("fixed"))
-    return [row["id"] for row in rows if terms.list_price(bids[row["id"]]) > row["value"]]
+    instance = draw_instance(load_scenario(bidding), 0)
+    return [
+        name
+        for name, (bid, valuation, _) in instance.profiles.items()
+        if not bid.service.fixed and instance.terms.list_price(bid) > valuation.value
+    ]
 
 
-def _settled(written: Row, row: Drawn) -> Row:
+def _settled(written: Row, row: Row) -> Row:
     """The keys that were written, with the values that were drawn. Calls stay short unless they were random."""
     keys = [key for key in (*written, "charge", "value", "series") if key in row and key not in (*_OUTDATED, "calls")]
     random = any(isinstance(value, dict) for call in written["calls"] for value in call.values())
@@ -54,7 +55,7 @@ def _settled(written: Row, row: Drawn) -> Row:
     return service | {"start": short_time(parse_time(row["start"]))}
 
 
-def _bid(row: Drawn, train: Row) -> Row:
+def _bid(row: Row, train: Row) -> Row:
     """It opens with the same share of its value as before."""
     share = row["charge"] / row["value"] if row["value"] else 1
     start = parse_time(train["depart"]) - to_seconds(row["calls"][0].get("dwell", 0))

@@ -16,10 +16,9 @@ from market.demand.flows import Demand
 from market.demand.ideal_timetable.problem import Line, Problem, departure, gather, round_up
 from market.demand.ideal_timetable.solve import design
 from market.errors import InputError
+from market.instance import MarketInstance
 from market.time_budget import TimeBudget
 from market.times import format_time, parse_time, short_time, to_minutes, to_seconds
-from scenarios.sampling.build_market import demand_of, stage_market
-from scenarios.sampling.build_network import Drawn
 from scenarios.schema.limits import MAX_AMOUNT, MAX_HOURS
 
 _MAX_EFFORT = 2e8  # steps of the router for one timetable: about a second
@@ -30,12 +29,11 @@ def check_number(name: str, value: Any, most: float = MAX_AMOUNT) -> None:
         raise InputError(f"the {name} is {value!r}, but it must be a number above 0, and at most {most:,.0f}.")
 
 
-def stage_problem(drawn: Drawn, earliest: str | None, latest: str | None) -> Problem:
-    network, terms, opening = stage_market(drawn)
-    demand, name = demand_of(drawn), drawn["name"]
+def stage_problem(instance: MarketInstance, earliest: str | None, latest: str | None) -> Problem:
+    name, network, terms, demand = instance.name, instance.network, instance.terms, instance.demand
     if demand is None or not demand.flows:
         raise InputError(f'{name}: nobody travels, so no timetable is better than another. Add "demand" with flows.')
-    services = [bid.service for bid in opening.values() if not bid.service.alternative_to]
+    services = [service for service in instance.services if not service.alternative_to]
     cargoes = {flow.type == "goods" for flow in demand.flows}
     carriers = [each for each in services if each.route.legs and (each.kind in demand.goods_kinds) in cargoes]
     if not carriers:
@@ -109,7 +107,7 @@ _DIGITS = 6
 
 
 def design_record(
-    drawn: Drawn,
+    instance: MarketInstance,
     cycle: float | None,
     window: tuple[str | None, str | None],
     fare: float,
@@ -119,7 +117,7 @@ def design_record(
     check_number("fare", fare)
     if time_limit is not None:
         check_number("time limit", time_limit, MAX_HOURS * 3600)
-    problem = stage_problem(drawn, *window)
+    problem = stage_problem(instance, *window)
     seconds, budget = stage_cycle(problem, cycle), TimeBudget(time_limit)
     budget.open_round(is_last=True)
     ideal = design(problem, seconds, budget, seed)
@@ -138,8 +136,8 @@ def design_record(
         _line(line, trains) | {"even": [format_time(evenly[train]) for train in line.trains]} for line in problem.lines
     ]
     return {
-        "scenario": drawn["name"],
-        **({"currency": drawn["currency"]} if drawn.get("currency") else {}),
+        "scenario": instance.name,
+        **({"currency": instance.currency} if instance.currency else {}),
         "seed": int(seed),
         **({} if cycle is None else {"cycle": to_minutes(seconds)}),
         "from": format_time(problem.window[0]),

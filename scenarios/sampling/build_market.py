@@ -1,182 +1,201 @@
-"""The terms, the bids and the private values of a scenario as drawn.
+"""From a scenario's template and random numbers to a `MarketInstance`."""
 
-A scenario's demand as drawn, turned into flows and rates.
-"""
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-import threading
-from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import replace
-from operator import is_
-from typing import Any
+from numpy.random import Generator
 
 from market.demand.flows import PERIODS, TYPES, Demand, Flow, Rates, in_parts
 from market.economics.bids import Bid, FlexLevel
-from market.economics.pricing import MarketTerms, Surcharge, Tariff, Valuation
-from market.economics.priorities import GERMAN, MEASURES, Class, Criterion
-from market.infrastructure.network import Network
+from market.economics.pricing import MarketTerms, Surcharge, Tariff
+from market.economics.priorities import GERMAN, MEASURES, Criterion, TrainClass
+from market.infrastructure.network import Route
 from market.infrastructure.service import Rebate, Series, Service, Turnaround
+from market.infrastructure.station_layout import Access
+from market.instance import DEFAULT_SHADE, BidProfile, MarketInstance, OperatorConfig, Valuation
 from market.times import parse_time, to_seconds
-from scenarios.sampling.build_network import Drawn, stage_access, stage_network
+from scenarios.sampling.build_network import Keys, build_access, build_network
+from scenarios.sampling.templates import DrawnTrain, Plan, ServicePlan
+
+_RATES_IN_MINUTES = ("allowance", "transfer", "least_transfer")
 
 
-class _Staged(threading.local):
-    parts: tuple[Any, ...] = (None,) * 4
-    setting: tuple[Network, MarketTerms]
+class _Routing(NamedTuple):
+    route: Route
+    access: tuple[Access, ...]
+    stops: tuple[int, ...]
 
 
-_last = _Staged()
+class InstanceBuilder:
+    """Draws markets from one template. The network, the terms, the demand and the routes are built only once."""
 
+    def __init__(self, template: Plan) -> None:
+        self._template = template
+        self._shared = shared = template.shared
+        self._stock = {stock["id"]: stock for stock in shared["stock"]}
+        self._network = build_network(shared["network"])
+        self._terms = _terms(shared["market"], shared["flex_levels"])
+        self._demand = _demand(shared["demand"], shared["network"]["sections"]) if "demand" in shared else None
+        self._routings: dict[ServicePlan, _Routing] = {}
 
-def stage_market(drawn: Drawn) -> tuple[Network, MarketTerms, dict[str, Bid]]:
-    """The bids are the opening ones, by service, in the order of the file."""
-    network, terms = _setting(drawn)
-    return network, terms, _bids(drawn, network, terms)
-
-
-def _setting(drawn: Drawn) -> tuple[Network, MarketTerms]:
-    """The draws of one scenario share these parts as objects, so in a study they are seldom staged again."""
-    parts = drawn["network"], drawn["market"], drawn["flex_levels"], drawn.get("demand")
-    if not all(map(is_, parts, _last.parts)):
-        _last.setting, _last.parts = (stage_network(drawn), _terms(drawn)), parts
-    return _last.setting
-
-
-def demand_of(drawn: Drawn) -> Demand | None:
-    return stage_demand(drawn["demand"], drawn["network"]["sections"]) if "demand" in drawn else None
-
-
-def _terms(drawn: Drawn) -> MarketTerms:
-    market = drawn["market"]
-    levels = tuple(
-        FlexLevel(
-            n, to_seconds(row["earlier"]), to_seconds(row["later"]), to_seconds(row["extension"]), row["discount"]
+    def draw(self, rng: Generator) -> MarketInstance:
+        drawn = [
+            (keys, [train for service in services for train in service.draw(rng)])
+            for keys, services in self._template.operators
+        ]
+        trains = {train.id: train for _, own in drawn for train in own}
+        series = _series(trains)
+        operators = tuple(
+            OperatorConfig(
+                id=keys["id"],
+                strategy=keys["strategy"],
+                profiles=tuple(
+                    self._profile(train, trains[train.alternative_to or train.id], keys, series) for train in own
+                ),
+                shade=keys.get("shade", DEFAULT_SHADE),
+            )
+            for keys, own in drawn
         )
-        for n, row in enumerate(drawn["flex_levels"])
-    )
+        name, currency = self._shared["name"], self._shared.get("currency")
+        return MarketInstance(name, self._network, self._terms, operators, self._demand, currency)
+
+    def _profile(
+        self, train: DrawnTrain, first_choice: DrawnTrain, operator: Keys, series: Mapping[str, Series]
+    ) -> BidProfile:
+        """An alternative has its first choice's place in the queue, series and ties, unless it has its own."""
+        template, market = train.template, self._shared["market"]
+        settled = template.settled
+        amounts: Keys = train.amounts | template.points
+        stock, ties = self._stock.get(settled.get("stock"), {}), self._template.ties.get(first_choice.id, {})
+        routing, turnaround = self._routing(template, stock), ties.get("turnaround")
+        series_id = _series_id(train, first_choice)
+        service = Service(
+            id=train.id,
+            operator=operator["id"],
+            kind=settled["kind"],
+            route=routing.route,
+            access=routing.access,
+            times=train.times,
+            stops=routing.stops,
+            wear=stock.get("wear", 1.0),
+            seats=stock.get("seats", 0),
+            length=stock.get("length", 0.0),
+            shift_rebate=_rebate(amounts.get("shift_rebate", market["shift_rebate"])),
+            extension_rebate=amounts.get("extension_rebate", market["extension_rebate"]),
+            submitted=amounts.get("submitted", first_choice.amounts["submitted"]),
+            fixed=settled.get("fixed", False),
+            series=None if series_id is None else series[series_id],
+            cross_border=settled.get("cross_border", first_choice.template.settled.get("cross_border", False)),
+            package=ties.get("package"),
+            turnaround=turnaround and Turnaround(turnaround["after"], to_seconds(turnaround["least"])),
+            alternative_to=train.alternative_to,
+        )
+        # A private cost is the service's own, or else its operator's, or else the rebate.
+        valuation = Valuation(
+            amounts["value"],
+            _rebate(amounts.get("shift_cost", operator.get("shift_cost", service.shift_rebate))),
+            amounts.get("extension_cost", operator.get("extension_cost", service.extension_rebate)),
+        )
+        bid = Bid(service, amounts["charge"], self._terms.flex_levels[settled["flex"]])
+        return BidProfile(bid, valuation, settled["max_flex"])
+
+    def _routing(self, template: ServicePlan, stock: Keys) -> _Routing:
+        if template not in self._routings:
+            calls = template.calls
+            route = self._network.route(tuple(call.at for call in calls))
+            access = build_access(template.settled, [call.terms for call in calls], stock, route)
+            stops = tuple(i for i, call in enumerate(calls) if call.has_dwell or i in (0, len(calls) - 1))
+            self._routings[template] = _Routing(route, access, stops)
+        return self._routings[template]
+
+
+def _series_id(train: DrawnTrain, first_choice: DrawnTrain) -> str | None:
+    return train.template.series or first_choice.template.series
+
+
+def _series(trains: Mapping[str, DrawnTrain]) -> dict[str, Series]:
+    members: dict[str, DrawnTrain] = {}  # one train of each series, which gives its interval and its tolerance
+    starts: dict[str, int] = {}
+    for train in trains.values():
+        first_choice = trains[train.alternative_to or train.id]
+        if (name := _series_id(train, first_choice)) is not None:
+            members.setdefault(name, train if train.template.series else first_choice)
+            starts[name] = min(train.times[0], starts.get(name, train.times[0]))
+    return {
+        name: Series(name, member.every)
+        if member.template.tolerance is None
+        else Series(name, member.every, to_seconds(member.template.tolerance), starts[name])
+        for name, member in members.items()
+    }
+
+
+def _rebate(rule: Any) -> Rebate:
+    return tuple((minutes, amount) for minutes, amount in rule) if isinstance(rule, list) else rule
+
+
+def _terms(market: Keys, flex_levels: Sequence[Keys]) -> MarketTerms:
     tariff = None
     if market["pricing"] == "tariff":
         rates = market["tariff"]
         tariff = Tariff(rates["per_km"], rates["per_minute"], tuple(map(_surcharge, rates.get("surcharges", ()))))
     criteria = market.get("priority", "german")
-    priority = GERMAN if criteria == "german" else tuple(map(_criterion, criteria))
-    step = to_seconds(market["step"])
-    rules = market["rounds"], market["capacity_cost"], tariff, market["retime"], priority
-    return MarketTerms(levels, step, *rules, market.get("objective", "utility"))
+    return MarketTerms(
+        flex_levels=tuple(_flex_level(number, level) for number, level in enumerate(flex_levels)),
+        step=to_seconds(market["step"]),
+        rounds=market["rounds"],
+        capacity_cost=market["capacity_cost"],
+        tariff=tariff,
+        retime=market["retime"],
+        priority=GERMAN if criteria == "german" else tuple(map(_criterion, criteria)),
+        objective=market.get("objective", "utility"),
+    )
 
 
-def _bids(drawn: Drawn, network: Network, terms: MarketTerms) -> dict[str, Bid]:
-    market = drawn["market"]
-    fleet = {stock["id"]: stock for stock in drawn["stock"]}
-    series, bids = _series(drawn), {}
-    for operator in drawn["operators"]:
-        for row in operator["services"]:
-            calls, turnaround, stock = row["calls"], row.get("turnaround"), fleet.get(row.get("stock"), {})
-            route = network.route(tuple(call["at"] for call in calls))
-            service = Service(
-                id=row["id"],
-                operator=operator["id"],
-                kind=row["kind"],
-                route=route,
-                access=stage_access(row, stock, route),
-                times=_times(row),
-                stops=tuple(i for i, call in enumerate(calls) if "dwell" in call or i in (0, len(calls) - 1)),
-                wear=stock.get("wear", 1.0),
-                seats=stock.get("seats", 0),
-                length=stock.get("length", 0.0),
-                shift_rebate=_rebate(row.get("shift_rebate", market["shift_rebate"])),
-                extension_rebate=row.get("extension_rebate", market["extension_rebate"]),
-                submitted=row["submitted"],
-                fixed=row.get("fixed", False),
-                series=series[row["series"]["id"]] if "series" in row else None,
-                cross_border=row.get("cross_border", False),
-                package=row.get("package"),
-                turnaround=turnaround and Turnaround(turnaround["after"], to_seconds(turnaround["least"])),
-                alternative_to=row.get("alternative_to"),
-            )
-            bids[service.id] = Bid(service, row["charge"], terms.flex_levels[row["flex"]])
-    return bids
+def _flex_level(number: int, level: Keys) -> FlexLevel:
+    earlier, later, extension = (to_seconds(level[key]) for key in ("earlier", "later", "extension"))
+    return FlexLevel(number, earlier, later, extension, level["discount"])
 
 
-def stage_valuation(row: Drawn, operator: Drawn, market: Drawn) -> Valuation:
-    """A private cost is the service's own, or else its operator's, or else the rebate."""
-    shift = row.get("shift_cost", operator.get("shift_cost", row.get("shift_rebate", market["shift_rebate"])))
-    extension = operator.get("extension_cost", row.get("extension_rebate", market["extension_rebate"]))
-    return Valuation(row["value"], _rebate(shift), row.get("extension_cost", extension))
-
-
-def _series(drawn: Drawn) -> dict[str, Series]:
-    members = defaultdict(list)
-    for row in (row for operator in drawn["operators"] for row in operator["services"] if "series" in row):
-        members[row["series"]["id"]].append(row)
-    found = {}
-    for name, rows in members.items():
-        given = rows[0]["series"]
-        found[name] = Series(name, to_seconds(given["every"]))
-        if "tolerance" in given:
-            start = min(parse_time(row["start"]) for row in rows)
-            found[name] = replace(found[name], tolerance=to_seconds(given["tolerance"]), start=start)
-    return found
-
-
-def _surcharge(row: Drawn) -> Surcharge:
+def _surcharge(row: Keys) -> Surcharge:
     period = (parse_time(row["from"]), parse_time(row["to"])) if "from" in row else None
     section = frozenset(row["section"]) if "section" in row else None
     return Surcharge(row.get("share", 0), row.get("per_km", 0), period, section)
 
 
 def _criterion(given: Any) -> Criterion:
-    return given if given in MEASURES else tuple(map(_class, given if isinstance(given, list) else [given]))
+    return given if given in MEASURES else tuple(map(_train_class, given if isinstance(given, list) else [given]))
 
 
-def _class(given: str | Mapping[str, str]) -> Class:
+def _train_class(given: str | Mapping[str, str]) -> TrainClass:
     return (given, "") if isinstance(given, str) else next(iter(given.items()))
 
 
-def _times(service: Drawn) -> tuple[int, ...]:
-    now, times = parse_time(service["start"]), []
-    for call in service["calls"]:
-        arrive = now + to_seconds(call.get("run", 0))
-        now = arrive + to_seconds(call.get("dwell", 0))
-        times += [arrive, now]
-    return tuple(times)
-
-
-def _rebate(rule: float | list[list[float]]) -> Rebate:
-    return tuple((minutes, amount) for minutes, amount in rule) if isinstance(rule, list) else rule
-
-
-_MINUTES = ("allowance", "transfer", "least_transfer")
-
-
-def stage_demand(demand: Mapping[str, Any], sections: list[Mapping[str, Any]]) -> Demand:
+def _demand(demand: Keys, sections: Sequence[Keys]) -> Demand:
     peaks = [(parse_time(peak["from"]), parse_time(peak["to"])) for peak in demand["peaks"]]
-    flows = [
-        part
-        for row in demand["flows"]
-        for part in in_parts(
-            _flow(row, demand["scale"]), demand["profiles"][row["profile"]] if "profile" in row else [1], peaks
-        )
-    ]
+    flows: list[Flow] = []
+    for row in demand["flows"]:
+        profile = demand["profiles"][row["profile"]] if "profile" in row else [1]
+        flows += in_parts(_flow(row, demand["scale"]), profile, peaks)
     rates: dict[str, Any] = {
-        key: to_seconds(rate) if key in _MINUTES else rate for key, rate in demand["rates"].items()
+        key: to_seconds(rate) if key in _RATES_IN_MINUTES else rate for key, rate in demand["rates"].items()
     }
-    rates["value_of_time"] = _values(rates["value_of_time"])
+    rates["value_of_time"] = _values_of_time(rates["value_of_time"])
     blocks = sum(section["tracks"] * section.get("blocks", 1) for section in sections)
     return Demand(flows, Rates(**rates), frozenset(demand["goods_kinds"]), max(1, blocks))
 
 
-def _flow(row: Mapping[str, Any], scale: float) -> Flow:
+def _flow(row: Keys, scale: float) -> Flow:
     start, end = parse_time(row["start"]), parse_time(row.get("end", row["start"]))
-    heads = scale * (row["count"] if "count" in row else row["rate"] * (end - start) / 3600)
+    count = scale * (row["count"] if "count" in row else row["rate"] * (end - start) / 3600)
     down = row["direction"] == "down" if "direction" in row else None
     by_arrival = row.get("timing") == "arrival"
-    return Flow(row["from"], row.get("to"), start, end, heads, row.get("type", TYPES[0]), by_arrival, down)
+    return Flow(row["from"], row.get("to"), start, end, count, row.get("type", TYPES[0]), by_arrival, down)
 
 
-def _values(given: Any) -> dict[tuple[str, str], float]:
+def _values_of_time(given: Any) -> dict[tuple[str, str], float]:
+    """By type of passenger and period. The file may give one number for all types, or for all periods."""
     values: dict[tuple[str, str], float] = {}
     for kind, value in (given if isinstance(given, Mapping) else dict.fromkeys(TYPES, given)).items():
-        by_period: Mapping[str, Any] = value if isinstance(value, Mapping) else dict.fromkeys(PERIODS, value)
+        by_period: Keys = value if isinstance(value, Mapping) else dict.fromkeys(PERIODS, value)
         values |= {(kind, period): each for period, each in by_period.items()}
     return values

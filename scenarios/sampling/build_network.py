@@ -1,6 +1,6 @@
-"""A scenario's network as drawn, and what each call may use of it."""
+"""From the network in a scenario to a `Network`, and the lines and platforms that each call may use."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from market.infrastructure.network import LineClosure, Network, PlatformClosure, Route, Section, Station
@@ -16,13 +16,12 @@ from market.infrastructure.station_layout import (
 )
 from market.times import parse_time, to_seconds
 
-Drawn = Mapping[str, Any]
+Keys = Mapping[str, Any]  # a part of the validated file, with its defaults filled in
 
 _EVENTS = {"arrival": ARRIVAL, "departure": DEPARTURE}
 
 
-def stage_network(drawn: Drawn) -> Network:
-    network = drawn["network"]
+def build_network(network: Keys) -> Network:
     stations = [Station(station["id"], _platforms(station, network)) for station in network["stations"]]
     sections = [
         Section(
@@ -40,12 +39,11 @@ def stage_network(drawn: Drawn) -> Network:
     return Network(stations, sections, to_seconds(network["clearance"]), closures)
 
 
-def stage_access(row: Drawn, stock: Drawn, route: Route) -> tuple[Access, ...]:
-    """Nothing for a service that meets no layout, and may use any line."""
-    calls = row["calls"]
+def build_access(service: Keys, calls: Sequence[Keys], stock: Keys, route: Route) -> tuple[Access, ...]:
+    """What each call may use. It is empty for a service that meets no layout and may use any line."""
     if not route.has_layout and not any("lines" in call or "prefer" in call for call in calls):
         return ()
-    needs, found = frozenset((*row.get("needs", ()), *stock.get("needs", ()))), []
+    needs, found = frozenset((*service.get("needs", ()), *stock.get("needs", ()))), []
     for i, (call, pool) in enumerate(zip(calls, route.pools, strict=True)):
         prefer, numbers = call.get("prefer", {}), range(len(route.legs[i].lines) if i < len(route.legs) else 0)
         lines = tuple(number for number in numbers if number in call.get("lines", numbers))
@@ -53,7 +51,7 @@ def stage_access(row: Drawn, stock: Drawn, route: Route) -> tuple[Access, ...]:
         if (layout := pool.layout) is None:
             found.append(Access(lines, rebates))
             continue
-        ins, outs = _branch(layout, row.get("enters")), _branch(layout, row.get("leaves"))
+        ins, outs = _branch(layout, service.get("enters")), _branch(layout, service.get("leaves"))
         if i:
             ins = layout.section_lines(route.stations[i - 1], len(route.legs[i - 1].lines), ARRIVAL)
         if numbers:
@@ -68,14 +66,14 @@ def _branch(layout: Layout, line: str | None) -> tuple[int, ...]:
     return (layout.lines.index(line) if line in layout.lines else NO_LINE,)
 
 
-def _platforms(station: Drawn, network: Drawn) -> int | tuple[int, int] | Layout | None:
+def _platforms(station: Keys, network: Keys) -> int | tuple[int, int] | Layout | None:
     platforms = station.get("platforms")
     if isinstance(platforms, list):
         return _layout(station, network)
     return (platforms["down"], platforms["up"]) if isinstance(platforms, Mapping) else platforms
 
 
-def _layout(station: Drawn, network: Drawn) -> Layout:
+def _layout(station: Keys, network: Keys) -> Layout:
     platforms = [
         Platform(
             row["id"],
@@ -99,17 +97,17 @@ def _layout(station: Drawn, network: Drawn) -> Layout:
     return Layout(station["id"], platforms, ends, crossings, list(map(_rule, rules)), closures)
 
 
-def _rule(row: Drawn) -> HeadwayRule:
+def _rule(row: Keys) -> HeadwayRule:
     first, _, second = row.get("events", "").partition("-")
     events = (_EVENTS[first], _EVENTS[second]) if first else None
     return HeadwayRule(max(1, to_seconds(row["minutes"])), row.get("first"), row.get("second"), events)
 
 
-def _names(row: Drawn, key: str) -> frozenset[str] | None:
+def _names(row: Keys, key: str) -> frozenset[str] | None:
     return frozenset(row[key]) if key in row else None
 
 
-def _closure(row: Drawn) -> LineClosure | PlatformClosure:
+def _closure(row: Keys) -> LineClosure | PlatformClosure:
     start, end = parse_time(row["from"]), parse_time(row["to"])
     down = row["direction"] == "down" if "direction" in row else None
     if "station" in row:

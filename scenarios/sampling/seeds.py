@@ -1,6 +1,6 @@
-"""A run's seed gives each purpose a stream of its own.
+"""Random numbers. A run's seed gives a separate stream to the draw of the market, the policy and the strategies.
 
-So every policy meets the same market, and a market that is already drawn replays alike.
+So every policy meets the same market, and a stored market can be negotiated again with the same result.
 """
 
 from enum import IntEnum
@@ -8,8 +8,6 @@ from enum import IntEnum
 import numpy as np
 
 from market.errors import InputError
-from scenarios.sampling.build_network import Drawn
-from scenarios.scenario import Scenario, draw_with
 
 
 class Purpose(IntEnum):
@@ -29,9 +27,5 @@ def stream(seed: int, purpose: Purpose) -> np.random.Generator:
 
 
 def run_seed(seed: int, run: int) -> int:
-    """Spawned from the seed of a study. It has 48 bits, which a spreadsheet's 15 digits can hold."""
+    """The seed of one run of a study. It has 48 bits, which a spreadsheet's 15 digits can hold."""
     return int(np.random.SeedSequence(seed, spawn_key=(run,)).generate_state(1, np.uint64)[0]) >> 16
-
-
-def draw(scenario: Scenario, seed: int) -> Drawn:
-    return draw_with(scenario, stream(seed, Purpose.DRAW))

@@ -1,20 +1,11 @@
 import dataclasses
-import gc
-import weakref
 
-import numpy as np
 import pytest
 
 import railmarket
-from agents.model import Negotiation
-from agents.operator import Company, Mandate
-from agents.strategies import STRATEGIES, Move, Strategy
-from market.economics.pricing import Valuation
-from market.policies.queues import FirstComeFirstServed
-from market.time_budget import TimeBudget
-from railmarket.simulation.config import choose_policy
-from railmarket.simulation.run import negotiate
-from scenarios.sampling.seeds import draw
+from agents.strategies.base import Move, Strategy
+from railmarket.simulation.config import RunConfig, choose_policy
+from railmarket.simulation.run import simulate
 from tests.markets import corridor, stage, train
 
 WIDENING = [{"later": minutes} for minutes in (0, 0.2, 0.4, 0.6, 0.8, 1, 1.2, 1.4, 3)]
@@ -28,7 +19,8 @@ def said(result, service, kind, key="type"):
 
 
 def with_strategy(scenario, strategy):
-    return negotiate(draw(railmarket.load(scenario), 0), choose_policy("fcfs", {}), {"firm": lambda: strategy}, 0)
+    config = RunConfig(railmarket.load(scenario), choose_policy("fcfs", {}), {"firm": lambda: strategy})
+    return simulate(config, 0).record
 
 
 @pytest.mark.parametrize(
@@ -126,20 +118,3 @@ def test_bid_carries_neither_value_nor_max_flex():
     names = {field.name for thing in (bid, bid.service) for field in dataclasses.fields(thing)}
     assert not names & {"value", "max_flex"}
     assert "777" not in repr(bid)
-
-
-def test_negotiation_can_wait_between_steps_and_is_freed_afterwards():
-    timetable, bids = stage(corridor(train("P", "7:00")))
-    company = Company("op-P", "firm", STRATEGIES["firm"](), (Mandate(bids[0], Valuation(100), 0),))
-    rng = np.random.default_rng(0)
-    negotiation = Negotiation(
-        timetable.network, timetable.terms, [company], FirstComeFirstServed(), TimeBudget(), rng, rng
-    )
-    negotiation.step()
-    assert [type(message).__name__ for message in negotiation.provider.transcript] == ["BidMessage", "Offer"]
-    negotiation.step()
-    assert not negotiation.running
-    alive = weakref.ref(negotiation)
-    del negotiation
-    gc.collect()
-    assert alive() is None

@@ -4,7 +4,7 @@ import pytest
 
 import railmarket
 from market.economics.pricing import capacity_minutes
-from railmarket.results.price_breakdown import Review
+from railmarket.api.result import run_of
 from tests.market.test_side_constraints import owned, possible, reasons
 from tests.markets import corridor, granted, random_market, rich_market, seeds, train
 
@@ -22,12 +22,12 @@ def test_vcg_operator_pays_its_capacity_cost_and_what_the_others_would_gain_with
     result, sets = railmarket.run(rich_market(seed), "vcg"), possible(seed)
     assert granted(result) == granted(railmarket.run(rich_market(seed), "auction"))
     assert not any("approximate" in row for row in result.timetable)
-    review, paid, worth, cost = Review(result.to_dict()), Counter(), Counter(), Counter()
+    outcome, paid, worth, cost = run_of(result).outcome, Counter(), Counter(), Counter()
     for row in result.timetable:
-        path = review.paths[row["service"]]
+        path = outcome.grants[row["service"]].path
         paid[row["operator"]] += row["charge"]
-        worth[row["operator"]] += review.terms.utility(path)
-        cost[row["operator"]] += review.terms.capacity_cost * capacity_minutes(path)
+        worth[row["operator"]] += outcome.instance.terms.utility(path)
+        cost[row["operator"]] += outcome.instance.terms.capacity_cost * capacity_minutes(path)
     assert worth.total() == pytest.approx(max(sets.values()))
     for operator in paid:
         without = max(total for running, total in sets.items() if all(s.operator != operator for s in running))

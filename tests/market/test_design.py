@@ -14,7 +14,7 @@ from market.demand.ideal_timetable.moves import is_allowed
 from market.demand.ideal_timetable.regular_interval import best_even
 from market.time_budget import TimeBudget
 from scenarios.generators.ideal_timetable import stage_problem
-from scenarios.sampling.seeds import draw
+from scenarios.scenario import draw_instance
 from tests.ideal_by_hand import CLOSES, OPENS, STEP, clock, cost_of, crossing, least_cost
 
 CASES = [(seed, cycle) for seed in range(6) for cycle in (None, 15 if seed % 2 else 20)]
@@ -26,7 +26,7 @@ def truth(seed, cycle):
 
 
 def staged(scenario, window=(OPENS, CLOSES)):
-    return stage_problem(draw(railmarket.load(scenario), 0), *map(clock, window))
+    return stage_problem(draw_instance(railmarket.load(scenario), 0), *map(clock, window))
 
 
 def by_hand(seed, solution):

@@ -8,7 +8,6 @@ from zipfile import ZipFile
 import pytest
 
 import railmarket
-from railmarket.api.result import Result
 from railmarket.report.view import find_routes, view_of
 from tests.markets import corridor, random_market, train
 from tests.railmarket.test_costs import CROWDED
@@ -131,10 +130,10 @@ def test_run_opens_on_its_answer_and_the_slider_replays_the_rounds(show):
 
 
 def test_report_with_demand_shows_costs_loads_and_each_rounds_progress_on_a_phone(show, page):
-    record = railmarket.run(CROWDED, "fcfs").to_dict()
-    record["rounds"][0]["solver"] = {"progress": [{"generation": n, "best": 9 - n, "mean": 12} for n in range(3)]}
+    result = railmarket.run(CROWDED, "fcfs")
+    result.rounds[0]["solver"] = {"progress": [{"generation": n, "best": 9 - n, "mean": 12} for n in range(3)]}
     page.set_viewport_size({"width": 390, "height": 844})
-    show(Result(record))
+    show(result)
     assert page.inner_text("#parts tbody tr").split()[:4] == ["time", "on", "board", "2,000.00"]
     assert page.inner_text("#costs tbody tr").split()[:6] == ["commuter", "peak", "150", "0", "2,750.00", "18.33"]
     assert page.locator("#progress img[alt^='Round 1']").evaluate("image => image.naturalWidth") > 0

@@ -9,8 +9,7 @@ import pytest
 import railmarket
 from railmarket.results.tables import flat_indices
 from railmarket.studies.statistics import estimate
-from scenarios.sampling.seeds import draw
-from tests.markets import corridor, train
+from tests.markets import corridor, draw, train
 
 # P comes first and is worth 100. Q, worth 150, clashes with it in one market of two, and hwtp then prefers Q.
 COIN = corridor(train("P", "7:00"), train("Q", {"choice": ["7:00", "8:00"]}, charge=150, kind="freight"))

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
 from scenarios.io import parse_document
-from scenarios.scenario import draw_with, load_scenario
+from scenarios.scenario import load_scenario
+from tests.markets import draw
 
 YAML = """\
 name: small
@@ -51,5 +50,5 @@ def small(settings: dict[str, Any] | None = None):
 
 
 def services(scenario, seed=1):
-    drawn = draw_with(scenario, np.random.default_rng(seed))
+    drawn = draw(scenario, seed)
     return {service["id"]: service for operator in drawn["operators"] for service in operator["services"]}

@@ -3,14 +3,13 @@
 import json
 from collections import Counter
 
-import numpy as np
 import pytest
 
 import railmarket
 from market.errors import InputError
 from railmarket.simulation.check import inspect_file
 from railmarket.workbench import jobs
-from scenarios.scenario import draw_with
+from tests.markets import draw
 from tests.scenarios.small_market import YAML, small
 
 FLOW = {"from": "Aston", "to": "Crewe", "start": "8:00", "end": "9:00", "count": 10}
@@ -37,13 +36,13 @@ def beside(tmp_path):
 
 def test_a_draw_fills_the_rates_but_not_the_flows_and_draws_to_itself():
     scenario = small({"demand.flows": [FLOW], "demand.rates.waiting": 2, "demand.peaks.1.to": "20:00"})
-    drawn = draw_with(scenario, np.random.default_rng(0))
+    drawn = draw(scenario, 0)
     demand = drawn["demand"]
     assert demand["flows"] == [FLOW]
     assert (demand["rates"]["waiting"], demand["rates"]["value_of_time"]) == (2, 5.76)
     assert "unserved" not in demand["rates"]
     assert [peak["to"] for peak in demand["peaks"]] == ["10:00:00", "20:00:00"]
-    assert draw_with(railmarket.load(drawn), np.random.default_rng(1)) == drawn
+    assert draw(railmarket.load(drawn), 1) == drawn
 
 
 @pytest.mark.parametrize(
@@ -140,7 +139,7 @@ def test_a_mapping_a_result_or_an_upload_cannot_name_a_file(beside, monkeypatch)
 
 
 def test_brighton_has_22_trains_up_and_18_down_from_eight_to_ten_without_conflict():
-    drawn = draw_with(railmarket.load("brighton"), np.random.default_rng(0))
+    drawn = draw(railmarket.load("brighton"), 0)
     trains = [service for operator in drawn["operators"] for service in operator["services"]]
     assert Counter(train["calls"][0]["at"] for train in trains) == {"BTN": 22, "GTW": 18}
     assert all("08:00:00" <= train["start"] < "10:00:00" for train in trains)

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from market.times import parse_time
-from scenarios.scenario import draw_with, example_paths, load_scenario
+from scenarios.scenario import example_paths, load_scenario
+from tests.markets import draw
 from tests.scenarios.small_market import R, S, services, small
 
 RANDOM = {
@@ -26,16 +27,16 @@ RANDOM = {
 
 
 def sample(changes, pick, size=3000):
-    scenario, rng = small(changes), np.random.default_rng(1)
-    return [pick(draw_with(scenario, rng)["operators"][0]["services"][0]) for _ in range(size)]
+    scenario = small(changes)
+    return [pick(draw(scenario, seed)["operators"][0]["services"][0]) for seed in range(size)]
 
 
 @pytest.mark.parametrize("name", [None, *example_paths()])
 def test_a_draw_is_a_scenario_that_draws_to_itself(name):
     scenario = load_scenario(name) if name else small(RANDOM)
     for seed in range(10):
-        drawn = json.loads(json.dumps(draw_with(scenario, np.random.default_rng(seed))))
-        assert draw_with(load_scenario(drawn), np.random.default_rng(0)) == drawn
+        drawn = json.loads(json.dumps(draw(scenario, seed)))
+        assert draw(load_scenario(drawn), 0) == drawn
 
 
 def test_a_seed_fixes_the_draw_also_after_pickling():
@@ -128,8 +129,8 @@ def test_an_empty_market_is_valid():
 
 def test_a_worker_draws_without_pydantic_or_networkx():
     code = (
-        "import pickle, sys; from scenarios.scenario import draw_with;"
-        "draw_with(pickle.load(sys.stdin.buffer), None);"
+        "import pickle, sys; from scenarios.scenario import draw_instance;"
+        "draw_instance(pickle.load(sys.stdin.buffer), 0);"
         "assert not {'pydantic', 'networkx'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], input=pickle.dumps(small()), check=True)

@@ -4,14 +4,14 @@ import zipfile
 from datetime import datetime, time, timedelta
 
 import pytest
-from numpy.random import default_rng
 from openpyxl import Workbook
 from openpyxl.xml.constants import SHEET_MAIN_NS
 
 from market.errors import InputError
 from scenarios.importers.bids import BidsOptions, import_bids
 from scenarios.io import parse_document
-from scenarios.scenario import draw_with, load_scenario
+from scenarios.scenario import load_scenario
+from tests.markets import draw
 
 NETWORK = """\
 # The header.
@@ -232,7 +232,7 @@ def test_the_scenario_keeps_every_line_and_its_place_in_the_queue(add, tmp_path,
     lines = iter(add.text.splitlines())
     assert all(line in lines for line in NETWORK.splitlines())
     assert add.operators[operator.lower()]["services"][-1]["id"] == "X"
-    drawn = draw_with(load_scenario(tmp_path / "out.yaml"), default_rng(0))
+    drawn = draw(load_scenario(tmp_path / "out.yaml"), 0)
     queue = sorted((each["submitted"], each["id"]) for one in drawn["operators"] for each in one["services"])
     assert [name for _, name in queue] == ["R-1", "R-2", "S", "X"]
 

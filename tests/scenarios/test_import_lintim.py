@@ -1,10 +1,9 @@
 """A made-up data set in the shape of a Y: A - B - C, and B - D. Its times are half minutes and its lengths metres."""
 
-import numpy as np
 import pytest
 
 import railmarket
-from scenarios.scenario import draw_with
+from tests.markets import draw
 
 FILES = {
     "basis/Stop.giv": "# stop-id; short-name; long-name; x; y\n1; A; Alder; 0; 0\n2; B; Birch, low level; 1; 0\n"
@@ -95,7 +94,7 @@ def test_a_ring_is_cut_where_it_comes_to_a_stop_again(imported):
 
 def test_stops_that_share_a_short_name_get_their_numbers(imported):
     scenario, _ = imported({"basis/Stop.giv": FILES["basis/Stop.giv"].replace("; D;", "; A;")})
-    drawn = draw_with(railmarket.load(scenario), np.random.default_rng(0))
+    drawn = draw(railmarket.load(scenario), 0)
     assert [station["id"] for station in drawn["network"]["stations"]] == ["A-1", "B", "C", "A-4"]
 
 

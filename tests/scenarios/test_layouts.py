@@ -1,12 +1,11 @@
 """Station layouts in a scenario: how they are drawn, set and refused."""
 
-import numpy as np
 import pytest
 
 from market.errors import InputError
 from scenarios.io import parse_document
-from scenarios.scenario import draw_with, load_scenario, scenario_from
-from tests.markets import layout_market
+from scenarios.scenario import load_scenario, scenario_from
+from tests.markets import draw, layout_market
 from tests.scenarios.small_market import services
 
 YAML = """\
@@ -44,7 +43,7 @@ def scenario(settings=None):
 
 
 def station(settings=None, index=1):
-    return draw_with(scenario(settings), np.random.default_rng(0))["network"]["stations"][index]
+    return draw(scenario(settings), 0)["network"]["stations"][index]
 
 
 def test_a_layout_is_drawn_with_every_part_and_single_line():
@@ -104,8 +103,8 @@ def test_alternatives_inherit_lines_and_needs_where_they_still_apply():
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_drawn_layout_draws_to_itself(seed):
-    drawn = draw_with(load_scenario(layout_market(seed)), np.random.default_rng(0))
-    assert draw_with(load_scenario(drawn), np.random.default_rng(1)) == drawn
+    drawn = draw(load_scenario(layout_market(seed)), 0)
+    assert draw(load_scenario(drawn), 1) == drawn
 
 
 @pytest.mark.parametrize(

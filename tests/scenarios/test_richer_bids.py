@@ -2,11 +2,11 @@
 
 import json
 
-import numpy as np
 import pytest
 
 from market.errors import InputError
-from scenarios.scenario import draw_with, load_scenario
+from scenarios.scenario import load_scenario
+from tests.markets import draw
 from tests.scenarios.small_market import R, S, services, small
 from tests.scenarios.test_draw import RANDOM
 
@@ -30,7 +30,7 @@ def column(scenario, key):
     return {name: service.get(key) for name, service in services(scenario).items()}
 
 
-def test_a_draw_with_every_feature_draws_to_itself():
+def test_a_draw_every_feature_draws_to_itself():
     own_calls = [{"at": "Aston"}, {"at": "Crewe", "run": {"uniform": {"low": 30, "high": 50}}}]
     settings = {
         f"{R}.stock": "emu",
@@ -48,8 +48,8 @@ def test_a_draw_with_every_feature_draws_to_itself():
     }
     scenario = with_third(RANDOM | TURN | STOCK | settings | {f"{T}.alternative_to": "R-2"})
     for seed in range(10):
-        drawn = json.loads(json.dumps(draw_with(scenario, np.random.default_rng(seed))))
-        assert draw_with(load_scenario(drawn), np.random.default_rng(0)) == drawn
+        drawn = json.loads(json.dumps(draw(scenario, seed)))
+        assert draw(load_scenario(drawn), 0) == drawn
     assert drawn["market"]["priority"] == settings["market.priority"]
     assert drawn["market"]["tariff"]["surcharges"] == [
         {"from": "07:00:00", "to": "25:00:00", "section": ["Aston", "Brighton"], "share": 2, "per_km": 0}

@@ -3,11 +3,10 @@
 import re
 from pathlib import Path
 
-import numpy as np
-
 from scenarios.io import parse_document, yaml_reader
 from scenarios.overrides import parse_value
-from scenarios.scenario import draw_with, load_scenario, scenario_from, scenario_schema
+from scenarios.scenario import load_scenario, scenario_from, scenario_schema
+from tests.markets import draw
 
 PAGE = Path(__file__).parents[2] / "docs" / "scenario.md"
 TABLES = re.compile(r"(?<=<!-- keys -->\n).*(?=<!-- end of keys -->)", re.DOTALL)
@@ -48,18 +47,18 @@ def test_the_example_loads_and_takes_each_setting_shown():
     assert shown
     for key, value in shown:
         changed = scenario.with_settings({key: parse_value(value)})
-        assert draw_with(changed, np.random.default_rng(1)) != draw_with(scenario, np.random.default_rng(1))
+        assert draw(changed, 1) != draw(scenario, 1)
 
 
 def test_the_later_examples_draw_as_their_comments_say():
     first, demand, second, _ = examples()
-    drawn = draw_with(load_scenario(first | demand | second), np.random.default_rng(1))
+    drawn = draw(load_scenario(first | demand | second), 1)
     packages = {service["id"]: service["package"] for service in drawn["operators"][0]["services"]}
     assert packages["Out-2"] == packages["Back-2"] == packages["Back-2-alt1"] != packages["Out-1"]
 
 
 def test_the_layout_draws_as_its_comments_say():
-    mill = draw_with(load_scenario(examples()[-1]), np.random.default_rng(1))["network"]["stations"][1]
+    mill = draw(load_scenario(examples()[-1]), 1)["network"]["stations"][1]
     assert mill["platforms"][1]["parts"] == [{"id": f"2{letter}", "length": 100} for letter in "abc"]
     assert mill["ends"]["up"] == ["Goods", "from Quay", "to Quay"]
 

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from market.errors import InputError
 from scenarios.io import parse_document
-from scenarios.scenario import draw_with, error_at, example_paths, load_scenario, scenario_from
+from scenarios.scenario import error_at, example_paths, load_scenario, scenario_from
+from tests.markets import draw
 from tests.scenarios.small_market import YAML, R, S, services, small
 
 MISTAKES = [
@@ -164,6 +165,6 @@ def test_a_file_wins_over_an_example_and_lends_its_name(tmp_path, monkeypatch):
 def test_changing_what_went_in_or_came_out_does_not_change_a_scenario():
     source = small().to_dict()
     scenario = load_scenario(source)
-    for copy in (source, scenario.to_dict(), draw_with(scenario, None)):
+    for copy in (source, scenario.to_dict(), draw(scenario)):
         copy["network"]["stations"][1]["platforms"]["up"] = 9
     assert scenario.to_dict() == small().to_dict()

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from market.errors import InputError
-from scenarios.scenario import draw_with, load_scenario
+from scenarios.scenario import load_scenario
+from tests.markets import draw
 from tests.scenarios.small_market import R, S, services, small
 
 LIMIT = {"network.sections.0.speed": 80}  # 15 minutes
@@ -42,7 +43,7 @@ def test_a_drawn_run_is_raised_to_the_limit():
 def test_blocks_set_the_headway(settings, headway):
     """A block of 4 km, 300 m of sighting and 200 m of train are 4.5 km."""
     signals = {"network.sections.0.blocks": 5, "network.sections.0.sighting": 300, "stock.emu.length": 200}
-    drawn = draw_with(small(LIMIT | signals | settings), np.random.default_rng(0))
+    drawn = draw(small(LIMIT | signals | settings), 0)
     assert 0 <= drawn["network"]["sections"][0]["headway"] - headway < 1 / 60
 
 
@@ -57,5 +58,5 @@ def test_any_run_under_any_limits_adds_up_and_draws_to_itself():
         assert round((first + second) * 60) == round(run * 60)
         assert first > 40 / far * 60 - 1e-4
         assert second > 20 / near * 60 - 1e-4
-        drawn = draw_with(small(settings), rng)
-        assert draw_with(load_scenario(drawn), rng) == drawn
+        drawn = draw(small(settings))
+        assert draw(load_scenario(drawn), 1) == drawn

@@ -15,9 +15,7 @@ from market.infrastructure.conflicts import place_requested_paths
 from market.infrastructure.network import Network
 from market.infrastructure.occupation import Run, runs, stays
 from market.infrastructure.service import Service
-from scenarios.sampling.build_market import stage_market
-from scenarios.sampling.seeds import draw
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, draw_instance
 
 TRACKS = (1, 2, 4, 6)
 HEADWAYS = (180, 150, 120, 90, 60, 30)  # seconds. Sparse traffic fits longer ones, but does not show that they apply
@@ -31,8 +29,8 @@ class SectionCapacity(NamedTuple):
 
 def network_and_services(scenario: Scenario) -> tuple[Network, list[Service]]:
     """The services are in order of submission. An imported scenario has nothing random, so any seed will do."""
-    network, _, bids = stage_market(draw(scenario, 0))
-    return network, sorted((bid.service for bid in bids.values()), key=lambda service: service.submitted)
+    instance = draw_instance(scenario, 0)
+    return instance.network, sorted(instance.services, key=lambda service: service.submitted)
 
 
 def count_conflicting(scenario: Scenario) -> int:

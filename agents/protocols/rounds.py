@@ -1,0 +1,122 @@
+"""Negotiation in rounds, after Ho et al. (2012). This is rule 6 of docs/model.md.
+
+Fixed trains are placed first, in round 0. Then, in each round, the operators bid and the provider answers each bid with
+an offer or a refusal. An accepted path is never taken back. The other services concede and bid again, or withdraw.
+Under a sequential policy one bundle of bids goes through all its rounds before the next. Under any other policy all
+bids go through the rounds together.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from agents.messages import Answer, BidMessage, Message, NegotiationLog, RefusalMessage, Reject, SolveStats
+from agents.operator import Operator, ReplyRights
+from agents.protocols import Protocol
+from agents.provider import Provider
+from market.economics.bids import Bid
+from market.instance import MarketInstance
+from market.policies.base import Sequential
+
+
+class RoundsProtocol(Protocol):
+    def __init__(self, instance: MarketInstance, provider: Provider, operators: Mapping[str, Operator]) -> None:
+        super().__init__(instance, provider, operators)
+        bids = sorted(instance.opening_bids, key=lambda bid: bid.service.submitted)  # ties keep the scenario's order
+        self._submission_order = {bid.service.id: place for place, bid in enumerate(bids)}
+        self._queue = deque(self._opening_batches(bids))
+        self._unread: list[Message] = []  # what the provider said in the last step
+
+    @property
+    def is_closed(self) -> bool:
+        return not (self._unread or self._queue)
+
+    def step(self) -> None:
+        bids = self._collect_replies()
+        if not bids and self._queue:
+            bids = self._queue.popleft()
+        self._record(bids)
+        self._unread = self._ask_provider(bids) if bids else []
+        self._record(self._unread)
+
+    def rights(self, answer: Answer) -> ReplyRights:
+        terms, is_fixed = self.instance.terms, answer.service.fixed
+        is_refusal = isinstance(answer, RefusalMessage)
+        return ReplyRights(
+            may_reject=not (is_refusal or is_fixed or terms.repairs),
+            may_bid_again=not is_fixed and answer.round < terms.rounds,
+            may_raise_charge=isinstance(answer, RefusalMessage) and answer.refusal.reason.is_price,
+        )
+
+    def log(self) -> NegotiationLog:
+        """A proof covers the whole negotiation only if the policy was asked once, and no offer was rejected."""
+        solves = self.provider.solves
+        total, by_round = SolveStats(sum(stats.seconds for _, stats in solves)), {}
+        if not isinstance(self.provider.policy, Sequential):
+            if len(solves) == 1 and not any(isinstance(message, Reject) for message in self.transcript):
+                total = self._with_fixed_trains(solves[0][1])
+            else:
+                by_round = dict(solves)
+        interrupted = self.provider.timetable.time_budget.interrupted.is_set()
+        return NegotiationLog(self.transcript, total, by_round, interrupted)
+
+    def _opening_batches(self, bids: list[Bid]) -> Iterator[list[BidMessage]]:
+        """The groups of opening bids that go through their rounds together, in order."""
+        if fixed := [BidMessage(0, bid.service, bid) for bid in bids if bid.service.fixed]:
+            yield fixed
+        bids = [bid for bid in bids if not bid.service.fixed]
+        if not bids:
+            return
+        policy = self.provider.policy
+        if not isinstance(policy, Sequential):
+            yield [BidMessage(1, bid.service, bid) for bid in bids]
+            return
+        ranks = policy.ranks(list(bids))
+        by_rank = sorted(range(len(bids)), key=ranks.__getitem__)
+        bundles: dict[tuple[bool, str], list[BidMessage]] = {bids[place].service.bundle: [] for place in by_rank}
+        for bid in bids:
+            bundles[bid.service.bundle].append(BidMessage(1, bid.service, bid))
+        yield from bundles.values()
+
+    def _collect_replies(self) -> list[BidMessage]:
+        """Let the operators reply, and return the next round's bids. There are none if it would change nothing."""
+        bids, freed = [], set()
+        for reply in self._replies():
+            if isinstance(reply, BidMessage):
+                bids.append(reply)
+                continue
+            self._record([reply])
+            if isinstance(reply, Reject):
+                self.provider.release(reply.service.id)
+                freed.add(reply.service.id)
+        has_new_room = any(freed - {bid.service.id} for bid in bids)
+        if not has_new_room and all(bid.is_exhausted for bid in bids):
+            return []
+        return sorted(bids, key=lambda bid: self._submission_order[bid.service.id])
+
+    def _replies(self) -> list[Message]:
+        """Each operator gets the answers for one bundle at a time."""
+        inboxes: dict[str, dict[tuple[bool, str], list[Answer]]] = defaultdict(dict)
+        for message in self._unread:
+            inbox = inboxes[message.service.operator]
+            if isinstance(message, Answer):
+                inbox.setdefault(message.service.bundle, []).append(message)
+        return [
+            reply
+            for operator, inbox in inboxes.items()
+            for answers in inbox.values()
+            for reply in self.operators[operator].reply(answers, self.rights)
+        ]
+
+    def _ask_provider(self, messages: list[BidMessage]) -> list[Message]:
+        number, bids = messages[0].round, [message.bid for message in messages]
+        if number == 0:
+            return self.provider.place_fixed(bids)
+        return self.provider.answer(number, bids, is_last=number == self.instance.terms.rounds and not self._queue)
+
+    def _with_fixed_trains(self, stats: SolveStats) -> SolveStats:
+        """The policy's bound leaves out the fixed trains, which were placed before it was asked."""
+        if stats.bound is None:
+            return stats
+        fixed = (self.grants[service.id].path for service in self.instance.services if service.fixed)
+        return replace(stats, bound=stats.bound + sum(map(self.instance.terms.utility, fixed)))
