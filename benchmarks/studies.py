@@ -10,7 +10,7 @@ import psutil
 import railmarket
 from benchmarks.reporting import hardware, progress, table
 from railmarket.studies.experiment import plan_study
-from railmarket.studies.runner import Conductor
+from railmarket.studies.runner import StudyRunner
 
 
 def command_seconds(*words: str) -> float:
@@ -33,7 +33,7 @@ def watch_study(runs: int, jobs: int | None) -> tuple[float, list[float]]:
                 marks[mark] = done, perf_counter(), max(c.memory_info().rss for c in psutil.Process().children()) / 1e6
 
     design = plan_study(railmarket.load("ho2012"), ["fcfs"], {}, {}, 1)
-    Conductor(design, "ho2012", None, jobs, None, watch).conduct(runs, None)
+    StudyRunner(design, "ho2012", None, jobs, None, watch).run(runs, None)
     first, last = marks.values()
     return (last[0] - first[0]) / (last[1] - first[1]), [first[2], last[2]]
 

@@ -8,7 +8,7 @@ import pytest
 
 from railmarket.cli import main
 from railmarket.studies.trials import run_trials
-from railmarket.studies.workers import Processes
+from railmarket.studies.workers import LocalWorkers
 
 _SLOWEST = ("tests/test_docs.py", "tests/railmarket/", "tests/test_together.py")
 
@@ -47,17 +47,17 @@ def _one_worker_unless_asked():
     """The tests already fill both cores. Real workers come with several jobs, `real_workers`, or a new process."""
 
     def workers(packed, jobs, trials):
-        return InThisProcess(packed) if jobs == 1 else Processes(packed, jobs, trials)
+        return InThisProcess(packed) if jobs == 1 else LocalWorkers(packed, jobs, trials)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("railmarket.studies.runner.cores", lambda: 1)
-        patch.setattr("railmarket.studies.runner.Processes", workers)
+        patch.setattr("railmarket.studies.runner.LocalWorkers", workers)
         yield
 
 
 @pytest.fixture
 def real_workers(monkeypatch):
-    monkeypatch.setattr("railmarket.studies.runner.Processes", Processes)
+    monkeypatch.setattr("railmarket.studies.runner.LocalWorkers", LocalWorkers)
 
 
 @dataclass

@@ -1,13 +1,21 @@
-"""Files made from a result. To add a format, write a function from a `Run` to its content, and list it here."""
+"""Files and data frames made from results. To add a format, write a function of a `Run`, and list it here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import TYPE_CHECKING, TypeVar
 
-from market.errors import InputError
-from railmarket.results.run import Run
+from market.errors import InputError, suggest
+from railmarket.results.run import Row, Run
 from scenarios.io.files import check_writable, unwritable, write_whole
+from scenarios.io.tables.csv_format import format_csv
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Source = TypeVar("Source")
+Tables = Mapping[str, tuple[Callable[[Source], Iterable[Row]], Sequence[str]]]  # by name: its rows, and its columns
 
 PAGES = (".html", ".svg", ".png", ".pdf")  # of a study as well as a run
 DESIGN_FORMATS = (".yaml", ".yml", ".json", ".csv")
@@ -31,7 +39,7 @@ _FIGURE = "railmarket.report.diagram:diagram"
 def check_destination(
     path: str | PathLike[str], sources: Sequence[str | PathLike[str]] = (), known: Sequence[str] = ()
 ) -> None:
-    """Refuse a name that cannot do, before any work goes into it."""
+    """Refuse a file that has an unknown format or cannot be written, before any work is done."""
     path, known = Path(path), known or [*dict.fromkeys([*_FORMATS, *PAGES])]
     if path.suffix.lower() not in known:
         raise InputError(f"{path}: the extension picks the format, and must be one of {', '.join(known)}.")
@@ -51,3 +59,17 @@ def export(run: Run, path: str | PathLike[str]) -> None:
     except OSError as error:  # openpyxl makes its sheets in temporary files
         raise unwritable(path, error) from None
     write_whole(path, content)
+
+
+def frame_of(source: Source, table: str, tables: Tables[Source]) -> "DataFrame":
+    import pandas as pd
+
+    if table not in tables:
+        raise InputError(f'there is no table "{table}". {suggest(table, tables)}')
+    make_rows, columns = tables[table]
+    return pd.DataFrame(list(make_rows(source)), columns=columns)
+
+
+def frame_as_csv(frame: "DataFrame") -> str:
+    cells = frame.astype(object).where(frame.notna(), None)
+    return format_csv(frame.columns, cells.itertuples(index=False), line_ending="\n")

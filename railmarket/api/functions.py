@@ -1,7 +1,4 @@
-"""The functions of the public API.
-
-A progress bar with the time left, where somebody is there to see it.
-"""
+"""The public functions that load and run scenarios."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -24,20 +21,42 @@ from scenarios.scenario import Scenario, Source, draw_instance, load_scenario
 from scenarios.schema.size_precheck import read_within_limits
 
 if TYPE_CHECKING:
-    from railmarket.api.game import Game
     from railmarket.api.ideal_timetable import Design
-    from railmarket.api.model import Model
+    from railmarket.api.interactive import Game, Model
     from railmarket.api.study import Study
     from railmarket.api.tabular import Frontier, History
 
 
 def load(source: Scenario | Source) -> Scenario:
-    """Read and validate a scenario: a YAML or JSON file, the name of a bundled example, or a mapping."""
+    """Read and validate a scenario.
+
+    Args:
+        source: A YAML or JSON file, the name of a bundled example, or a mapping. A `Scenario` is returned as it is.
+
+    Returns:
+        The scenario.
+
+    Raises:
+        InputError: It cannot be read, or is not valid. The message names the file, the line and the cause.
+
+    Example:
+        >>> railmarket.load("ho2012").with_settings({"network.headway": 2})
+    """
     return load_scenario(source)
 
 
 def load_result(path: str | PathLike[str]) -> Result:
-    """Read a result file, which must pass the checker."""
+    """Read a result file.
+
+    Args:
+        path: A .json file that `Result.save` or `railmarket run --out` wrote, in this release or an earlier one.
+
+    Returns:
+        The result.
+
+    Raises:
+        InputError: The file cannot be read, is not a result, or does not pass the checker.
+    """
     document = read_within_limits(path)
     scenario, instance, record = read_record(document)
     if faults := check_result(record):
@@ -56,10 +75,24 @@ def run(
 ) -> Result:
     """Draw one market from the scenario, negotiate it under the policy, and check the result.
 
-    `settings` change values by dotted key, as in `{"network.headway": 4, "policy.particles": 50}`.
-    `time_limit` is in seconds, for all rounds together. Without it the result repeats exactly.
-    `regret` adds the most that each operator could gain by misreporting, which takes up to 18 more runs for each.
-    Ctrl-C during an optimising policy gives the best result so far, with `solver["interrupted"]` set.
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        policy: The name of the provider's policy.
+        seed: Fixes every random draw.
+        time_limit: Seconds that the policy may use in all rounds together. Without it the result repeats exactly.
+        settings: Changes to the scenario or to the policy's options, by dotted key.
+        regret: Add the most that each operator could gain by misreporting. That takes up to 18 more runs for each.
+
+    Returns:
+        The result. Ctrl-C during a search gives the best one so far, with `solver["interrupted"]` set.
+
+    Raises:
+        InputError: The scenario, the policy or a setting is wrong.
+        RuleError: A plug-in broke a rule, or failed.
+
+    Example:
+        >>> result = railmarket.run("contested", "search", seed=1, settings={"network.headway": 4})
+        >>> result.indices["welfare"]
     """
     config = configure(load(scenario), policy, settings or {}, time_limit)
     check_seed(seed)
@@ -101,7 +134,7 @@ def model(
     config = configure(load(scenario), policy, settings or {}, time_limit)
     instance = draw_instance(config.scenario, seed)
 
-    from railmarket.api.model import Model
+    from railmarket.api.interactive import Model
 
     return Model(config, instance, seed)
 
@@ -121,49 +154,75 @@ def compare(
     out: str | PathLike[str] | None = None,
     progress: bool | Callable[[int, int], None] = True,
 ) -> "Study":
-    """Draw `runs` markets (100 unless given), and negotiate each under every policy and setting.
+    """Run a Monte Carlo study: draw many markets, and negotiate each under every policy and setting.
 
-    `vary` maps dotted keys to the values to sweep, as a grid. `precision` runs until the intervals of an index are
-    within so much either way, as in `25`, `"1%"` or `"ejt.intercity=0.5"`, and `runs` is then the most (10,000).
-    `regret` adds that index, as in `run`.
-    `out` is a folder that keeps the study, so that the same call resumes it, and one with more runs extends it.
-    Work goes to `jobs` processes, one for each core unless given, or to the Dask cluster at `scheduler`.
-    `progress` may be a function, which is told how many negotiations are done, of how many.
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        policies: Their names. Differences are taken from the first.
+        runs: How many markets to draw; 100 if left out. With `precision` it is the most, and 10,000 if left out.
+        seed: The seed of each run is made from this.
+        settings: Changes to the scenario or to the policy's options, by dotted key.
+        vary: For each dotted key, the values to try. All combinations are run.
+        precision: Run until an index's intervals are this narrow each way, as in `25`, `"1%"` or `"ejt.intercity=0.5"`.
+        regret: Add that index, as in `run`.
+        jobs: The number of worker processes; one for each core if left out.
+        scheduler: The address of a Dask cluster to use instead.
+        out: A folder that keeps the study. The same call then resumes it, and one with more runs extends it.
+        progress: Whether to show a progress bar. Or a function, which is record how many runs are done, of how many.
+
+    Returns:
+        The study. A run that fails is listed in its `failures`, and raises nothing.
+
+    Raises:
+        InputError: An argument is wrong, the folder holds another study, or the cluster cannot be used.
+
+    Example:
+        >>> railmarket.compare("ho2012", ["fcfs", "search"], runs=50, vary={"network.headway": [2, 3]}).verdict
     """
     from railmarket.studies.experiment import plan_study
-    from railmarket.studies.runner import Conductor
+    from railmarket.studies.runner import StudyRunner
     from railmarket.studies.stopping_rule import parse_precision
-    from railmarket.studies.storage import Folder
+    from railmarket.studies.storage import StudyFolder
 
     if out is not None and Path(out).suffix.lower() in (*PAGES, ".json", ".csv", ".xlsx", ".parquet", ".zip"):
         raise InputError(
             f"{out}: a study's tables go in a folder, so leave off the extension. "
             f"Its report and figures are saved as {', '.join(PAGES)}; from Python, with study.save."
         )
-    scenario, folder = load(scenario), None if out is None else Folder(out)
+    scenario, folder = load(scenario), None if out is None else StudyFolder(out)
     wanted = None if precision is None else parse_precision(precision)
     runs = (10_000 if wanted else 100) if runs is None else runs
     names = [policies] if isinstance(policies, str) else list(policies)
     experiment = plan_study(scenario, names, settings or {}, vary or {}, seed, regret, runs)
     with progress_bar(progress) as show:
-        conductor = Conductor(
+        runner = StudyRunner(
             experiment, replay_name(scenario, folder.scenario if folder else None), folder, jobs, scheduler, show
         )
-        findings = conductor.conduct(runs, wanted)
+        data = runner.run(runs, wanted)
 
     from railmarket.api.study import Study
 
-    return Study(findings)
+    return Study(data)
 
 
 def load_study(folder: str | PathLike[str]) -> "Study":
-    """Read the study that `compare` kept in a folder."""
-    from railmarket.api.study import Study
-    from railmarket.studies.runner import Findings
-    from railmarket.studies.storage import Folder
+    """Read a stored study.
 
-    manifest, (runs, services) = Folder(folder).read()
-    return Study(Findings(manifest, runs, services, reused=manifest["runs"]))
+    Args:
+        folder: What `compare` was given as `out`.
+
+    Returns:
+        The study.
+
+    Raises:
+        InputError: The folder holds no study, or one that is unfinished or damaged.
+    """
+    from railmarket.api.study import Study
+    from railmarket.studies.runner import StudyData
+    from railmarket.studies.storage import StudyFolder
+
+    manifest, (runs, services) = StudyFolder(folder).read()
+    return Study(StudyData(manifest, runs, services, reused=manifest["runs"]))
 
 
 def periods(
@@ -175,9 +234,24 @@ def periods(
     settings: Mapping[str, Any] | None = None,
     progress: bool | Callable[[int, int], None] = True,
 ) -> "History":
-    """Negotiate one timetable period after another, each on a fresh draw, and see where bids settle.
+    """Negotiate one timetable period after another, each on a fresh draw, and see where the bids settle.
 
-    Operators whose strategy is `learning` carry what they have learnt from each period to the next.
+    A strategy that learns, such as `learning`, keeps what it has learnt from one period to the next.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        policy: The name of the provider's policy.
+        periods: How many to run.
+        seed: Fixes every random draw.
+        settings: Changes to the scenario or to the policy's options, by dotted key.
+        progress: Whether to show a progress bar. Or a function, which is record how many runs are done, of how many.
+
+    Returns:
+        Each operator's bids and gains in each period.
+
+    Raises:
+        InputError: The scenario, the policy or a setting is wrong.
+        RuleError: A plug-in broke a rule, or failed.
     """
     config = configure(load(scenario), policy, settings or {})
 
@@ -204,8 +278,21 @@ def design(
 ) -> "Design":
     """Find the departures that cost the scenario's passengers least. Each series is a line with that many trains.
 
-    `cycle` makes each line's gaps multiples of so many minutes. `start` and `end`, as "H:MM", bound departures.
-    `fare` is what a passenger-km adds to a train's value. Without `time_limit`, in seconds, the design repeats exactly.
+    Args:
+        scenario: A scenario with `demand`, or anything that `load` takes.
+        cycle: Make each line's gaps multiples of so many minutes.
+        start: The earliest departure, as "H:MM".
+        end: The latest departure.
+        fare: What a passenger-km adds to a train's value.
+        seed: Fixes every random draw.
+        time_limit: Seconds to search for. Without it the design repeats exactly.
+        settings: Changes to the scenario, by dotted key.
+
+    Returns:
+        The ideal timetable, and a scenario in which operators bid for it.
+
+    Raises:
+        InputError: The scenario has no demand or no train that may move, or the trains do not fit the period.
     """
     scenario = load(scenario).with_settings(settings or {})
     instance = draw_instance(scenario, seed)
@@ -214,9 +301,9 @@ def design(
     from scenarios.generators.ideal_bids import bidding_scenario, priced_out
     from scenarios.generators.ideal_timetable import design_record
 
-    told = design_record(instance, cycle, (start, end), fare, seed, time_limit)
-    bidding = bidding_scenario(scenario, instance, told)
-    return Design(told | {"priced_out": priced_out(bidding)}, bidding)
+    record = design_record(instance, cycle, (start, end), fare, seed, time_limit)
+    bidding = bidding_scenario(scenario, instance, record)
+    return Design(record | {"priced_out": priced_out(bidding)}, bidding)
 
 
 def pareto(
@@ -229,18 +316,32 @@ def pareto(
     settings: Mapping[str, Any] | None = None,
     progress: bool | Callable[[int, int], None] = True,
 ) -> "Frontier":
-    """The frontier between two or three indices, in one draw of the market, from at most `points` runs of `search`.
+    """Find the trade-off between two or three indices, in one draw of the market.
 
-    By default they are `revenue` and `passenger_cost`, or with no demand `granted`. `time_limit` is for each run.
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        objectives: The indices. By default they are `revenue` and `passenger_cost`, or without demand `granted`.
+        points: The most runs of `search` to make.
+        seed: Fixes every random draw.
+        time_limit: Seconds for each run.
+        settings: Changes to the scenario or to the policy's options, by dotted key.
+        progress: Whether to show a progress bar. Or a function, which is record how many runs are done, of how many.
+
+    Returns:
+        The timetables that no other one found beats in every objective.
+
+    Raises:
+        InputError: The scenario, an objective or a setting is wrong.
+        RuleError: A plug-in broke a rule, or failed.
     """
     from railmarket.studies.pareto import find_frontier
 
     with progress_bar(progress) as show:
-        told = find_frontier(load(scenario), objectives, points, seed, time_limit, settings or {}, show)
+        record = find_frontier(load(scenario), objectives, points, seed, time_limit, settings or {}, show)
 
     from railmarket.api.tabular import Frontier
 
-    return Frontier(told)
+    return Frontier(record)
 
 
 def play(
@@ -251,8 +352,22 @@ def play(
     seed: int = 0,
     settings: Mapping[str, Any] | None = None,
 ) -> "Game":
-    """Draw one market, and take the place of one operator in its negotiation."""
-    from railmarket.api.game import Game
+    """Draw one market, and take the place of one operator in its negotiation.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        operator: The id of the operator that you are.
+        policy: The name of the provider's policy.
+        seed: Fixes every random draw.
+        settings: Changes to the scenario or to the policy's options, by dotted key.
+
+    Returns:
+        The game, whose first `questions` ask for your opening bids.
+
+    Raises:
+        InputError: The scenario, the policy or a setting is wrong, or the operator has nothing to bid for.
+    """
+    from railmarket.api.interactive import Game
     from railmarket.simulation.game import GameSession
 
     return Game(GameSession(configure(load(scenario), policy, settings or {}), operator, seed))

@@ -1,4 +1,4 @@
-"""The outcome of one run."""
+"""What `run` and `load_result` return."""
 
 import copy
 from dataclasses import replace
@@ -6,8 +6,7 @@ from html import escape
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
-from railmarket.api.export import export
-from railmarket.api.frames import frame_of
+from railmarket.api.export import export, frame_of
 from railmarket.results import tables
 from railmarket.results.run import Run
 
@@ -71,7 +70,17 @@ class Result:
         return run_page(self._run)
 
     def to_frame(self, table: Literal["services", "calls", "operators", "messages"] = "services") -> "DataFrame":
-        """A row for each service, each call of a granted train, each operator or each message."""
+        """One of the result's tables.
+
+        Args:
+            table: What each row is: a service, a call of a granted train, an operator or a message.
+
+        Returns:
+            A new data frame.
+
+        Raises:
+            InputError: There is no such table.
+        """
         frame = frame_of(self._run, table, _TABLES)
         return frame.astype({column: "Int64" for column in ("flex", "round", "line") if column in frame})
 
@@ -80,11 +89,29 @@ class Result:
         return copy.deepcopy(self._run.record)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a file, whole or not at all. The extension picks the format."""
+        """Write a file, whole or not at all.
+
+        Args:
+            path: Its extension picks the format: .json, .html, .svg, .png, .pdf, .csv, .xlsx or .zip (GTFS).
+
+        Raises:
+            InputError: The extension is unknown, or the file cannot be written.
+        """
         export(self._run, path)
 
     def explain(self, service: str) -> dict[str, Any]:
-        """Why a service got its path or none. For one refused, `would_win` lists the least changes to its bid."""
+        """Say why a service got its path or none.
+
+        Args:
+            service: Its id.
+
+        Returns:
+            What `railmarket explain --json` prints. For a refused service, `would_win` lists the least changes to its
+            bid that win a path. Finding them replays the market up to forty times.
+
+        Raises:
+            InputError: There is no such service, or the run cannot be replayed.
+        """
         from railmarket.simulation.explanation import explain
 
         return explain(self._run, service)

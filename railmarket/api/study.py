@@ -1,4 +1,4 @@
-"""The outcome of a Monte Carlo study."""
+"""What `compare` and `load_study` return."""
 
 import copy
 from html import escape
@@ -11,7 +11,7 @@ from railmarket.api.export import PAGES
 from railmarket.results.summaries import IDLE_TARIFF
 from railmarket.studies.conclusion import figure, verdict
 from railmarket.studies.experiment import study_command
-from railmarket.studies.runner import Findings
+from railmarket.studies.runner import StudyData
 from railmarket.studies.statistics import as_frame, summarise
 from scenarios.io.files import write_whole
 
@@ -29,18 +29,18 @@ class Study:
     `summary`, `differences`, `runs`, `services` and `failures` are data frames, and `verdict` is a list of sentences.
     """
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
-        self._rows = summarise(findings.runs, findings.manifest)
-        self.manifest: dict[str, Any] = findings.manifest
-        self.runs, self.services = findings.runs, findings.services
+    def __init__(self, data: StudyData) -> None:
+        self._data = data
+        self._rows = summarise(data.runs, data.manifest)
+        self.manifest: dict[str, Any] = data.manifest
+        self.runs, self.services = data.runs, data.services
         self.summary, self.differences = (as_frame(rows, self.manifest) for rows in self._rows)
         self.failures = self.runs.loc[self.runs["error"].notna(), [*self._keys(), "error", "replay"]]
         objective = self.manifest["scenario"].get("market", {}).get("objective")
         self.verdict: list[str] = verdict(*self._rows, self.manifest["settings"].get("market.objective", objective))
         if _has_idle_tariff(self.manifest):
             self.verdict.append(IDLE_TARIFF)
-        if findings.is_precise is False:
+        if data.is_precise is False:
             self.verdict.append(f"The precision asked for was not reached in {self.manifest['runs']:,} runs.")
         if len(self.manifest.get("versions", ())) > 1:
             self.verdict.append("Its runs were made with different versions of the software: see manifest.json.")
@@ -71,7 +71,14 @@ class Study:
         return study_page(self)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the report as .html, or its main charts as .svg, .png or .pdf."""
+        """Write a file, whole or not at all.
+
+        Args:
+            path: The report as .html, or its main charts as .svg, .png or .pdf.
+
+        Raises:
+            InputError: The extension is unknown, or the file cannot be written.
+        """
         from railmarket.report.study_charts import Charts
 
         if (suffix := Path(path).suffix.lower()) not in PAGES:
@@ -90,7 +97,7 @@ class Study:
         ]
         return {
             "runs": self.manifest["runs"],
-            "reused": self._findings.reused,
+            "reused": self._data.reused,
             "failed": int(self.failures["run"].nunique()),
             "summary": copy.deepcopy(self._rows[0]),
             "differences": copy.deepcopy(self._rows[1]),

@@ -1,9 +1,4 @@
-"""What the outcomes that are one table and one picture have in common.
-
-The outcome of repeated timetable periods.
-
-The trade-off between objectives in one market.
-"""
+"""What `periods` and `pareto` return. Each is one table and one picture."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -14,17 +9,16 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from railmarket.api.export import TABLE_FORMATS, check_destination
-from railmarket.api.frames import frame_as_csv, frame_of
+from railmarket.api.export import TABLE_FORMATS, check_destination, frame_as_csv, frame_of
 from railmarket.results.run import Row
 from railmarket.studies.repeated_market import COLUMNS, SETTLED_COLUMNS, settled, settling_from
 from scenarios.io.files import write_whole
 from scenarios.io.json_format import to_json
 
 
-class Tabulation(ABC):
+class TabularResult(ABC):
     _title: str
-    _told: dict[str, Any]
+    _record: dict[str, Any]
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._title}>"
@@ -34,16 +28,23 @@ class Tabulation(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """What its command prints with `--json`."""
-        return copy.deepcopy(self._told)
+        return copy.deepcopy(self._record)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the table as .csv, all as .json, or a picture as .svg, .png or .pdf."""
+        """Write a file, whole or not at all.
+
+        Args:
+            path: The table as .csv, everything as .json, or a picture as .svg, .png or .pdf.
+
+        Raises:
+            InputError: The extension is unknown, or the file cannot be written.
+        """
         check_destination(path, known=TABLE_FORMATS)
         suffix = Path(path).suffix.lower()[1:]
         if suffix == "csv":
             write_whole(path, frame_as_csv(self.to_frame()))
         else:
-            write_whole(path, to_json(self._told) if suffix == "json" else self._picture(suffix, 300))
+            write_whole(path, to_json(self._record) if suffix == "json" else self._picture(suffix, 300))
 
     def _html(self, caption: str, table: pd.DataFrame) -> str:
         from railmarket.report.pages import embedded
@@ -58,18 +59,28 @@ class Tabulation(ABC):
 _TABLES = {"by_period": (itemgetter("by_period"), COLUMNS), "settled": (itemgetter("settled"), SETTLED_COLUMNS)}
 
 
-class History(Tabulation):
+class History(TabularResult):
     """What `periods` gives."""
 
     def __init__(self, scenario: str, policy: str, seed: int, rows: list[Row]) -> None:
         count = rows[-1]["period"]
-        self._title = f"{scenario} under {policy}: {count:,} period{'s' * (count > 1)} from seed {seed}"
-        self._told = {"scenario": scenario, "policy": policy, "seed": seed, "periods": count}
-        self._told |= {"settled_from": settling_from(count), "settled": settled(rows), "by_period": rows}
+        self._title = f"{scenario} under {policy}: {count:,} period{'s' if count > 1 else ''} from seed {seed}"
+        self._record = {"scenario": scenario, "policy": policy, "seed": seed, "periods": count}
+        self._record |= {"settled_from": settling_from(count), "settled": settled(rows), "by_period": rows}
 
     def to_frame(self, table: Literal["by_period", "settled"] = "by_period") -> pd.DataFrame:
-        """A row for each period and operator, or for each operator over the last quarter of the periods."""
-        return frame_of(self._told, table, _TABLES)
+        """One of the two tables.
+
+        Args:
+            table: A row for each period and operator, or for each operator over the last quarter of the periods.
+
+        Returns:
+            A new data frame.
+
+        Raises:
+            InputError: There is no such table.
+        """
+        return frame_of(self._record, table, _TABLES)
 
     def _repr_html_(self) -> str:
         return self._html("Bids and surplus by period", self.to_frame("settled"))
@@ -77,20 +88,20 @@ class History(Tabulation):
     def _picture(self, suffix: str, dpi: int) -> bytes:
         from railmarket.report.convergence import settling
 
-        return settling(self.to_frame(), self._title, self._told["settled_from"], suffix, dpi)
+        return settling(self.to_frame(), self._title, self._record["settled_from"], suffix, dpi)
 
 
-class Frontier(Tabulation):
+class Frontier(TabularResult):
     """What `pareto` gives."""
 
-    def __init__(self, told: Row) -> None:
-        count = len(told["points"])
-        self._told = told
-        self._title = f"{told['scenario']}, seed {told['seed']}: {count:,} timetable{'s' * (count > 1)}"
+    def __init__(self, record: Row) -> None:
+        count = len(record["points"])
+        self._record = record
+        self._title = f"{record['scenario']}, seed {record['seed']}: {count:,} timetable{'s' if count > 1 else ''}"
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each timetable: its objectives, and the command that makes it."""
-        return pd.DataFrame(self._told["points"]).drop(columns="weights")
+        return pd.DataFrame(self._record["points"]).drop(columns="weights")
 
     def _repr_html_(self) -> str:
         return self._html("The frontier", self.to_frame().drop(columns="replay"))
@@ -98,4 +109,4 @@ class Frontier(Tabulation):
     def _picture(self, suffix: str, dpi: int) -> bytes:
         from railmarket.report.pareto import tradeoff
 
-        return tradeoff(self._told, self._title, suffix, dpi)
+        return tradeoff(self._record, self._title, suffix, dpi)

@@ -19,10 +19,10 @@ def main() -> None:
 
 def _dispatch() -> None:
     from railmarket.cli.console import announce_compiling, warn
-    from railmarket.import_check import refuse_shadows
+    from railmarket.import_check import check_inner_packages
 
     try:
-        refuse_shadows()
+        check_inner_packages()
     except ImportError as error:
         warn(str(error))
         sys.exit(2)

@@ -1,6 +1,6 @@
-"""Outcomes, kept as they come in.
+"""The journal of a study: each trial's result is stored as it arrives, so that a study can resume.
 
-SQLite makes each lot count wholly or not at all, whatever kills the process or fills the disk, and its exclusive lock
+SQLite stores each batch whole or not at all, whatever kills the process or fills the disk, and its exclusive lock
 keeps a second writer out for exactly as long as the first one lives.
 """
 
@@ -16,7 +16,7 @@ from pydantic import BeforeValidator, Field, Json, StrictBool, StrictStr, TypeAd
 from market.errors import InputError
 from railmarket.results.tables import SERVICE_COLUMNS
 from railmarket.studies.experiment import Trial
-from railmarket.studies.trials import SERVICE_TYPES, Outcome
+from railmarket.studies.trials import SERVICE_TYPES, TrialResult
 
 _TABLE = """CREATE TABLE IF NOT EXISTS trials (
     run INTEGER, arm INTEGER, seed INTEGER, seconds REAL, indices TEXT, services TEXT, error TEXT,
@@ -25,9 +25,9 @@ _TABLE = """CREATE TABLE IF NOT EXISTS trials (
 
 _DAMAGED = "this file is damaged. Delete it, and the same command will do the runs again."
 
-LARGEST = 1e150  # of an index, whose square must still be a number
+MAX_INDEX = 1e150  # of an index, whose square must still be a number
 
-_Amount = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
+_Amount = Annotated[float, Field(strict=True, ge=-MAX_INDEX, le=MAX_INDEX)]
 _Count = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 _CELLS = {"bool": StrictBool, "Int64": _Count | None, "float64": _Amount | None, "string": StrictStr | None}
 
@@ -43,7 +43,7 @@ _Row = tuple[_Count, _Count, _Count, _Amount, Json[dict[str, _Amount]], _Service
 
 
 class Journal:
-    """Without a path it is temporary."""
+    """A SQLite file of trials' results. Without a path it is temporary."""
 
     def __init__(self, path: Path | None) -> None:
         self._name = path or "the temporary folder"
@@ -64,25 +64,23 @@ class Journal:
         with self._failures():
             if self._database.execute("PRAGMA integrity_check(1)").fetchone() != ("ok",):
                 raise InputError(f"{self._name}: {_DAMAGED}")
-            for row in self._database.execute(f"SELECT {', '.join(Outcome._fields)} FROM trials"):
+            for row in self._database.execute(f"SELECT {', '.join(TrialResult._fields)} FROM trials"):
                 if shape.validate_python(row)[1] >= arms or not row[0]:
                     raise InputError(f"{self._name}: {_DAMAGED}")
 
-    def add(self, outcomes: Sequence[Outcome]) -> None:
+    def add(self, results: Sequence[TrialResult]) -> None:
         with self._failures(), self._database:
-            self._database.executemany("INSERT OR IGNORE INTO trials VALUES (?, ?, ?, ?, ?, ?, ?)", outcomes)
+            self._database.executemany("INSERT OR IGNORE INTO trials VALUES (?, ?, ?, ?, ?, ?, ?)", results)
 
     def done(self, runs: int) -> set[Trial]:
         with self._failures():
             return set(map(Trial._make, self._database.execute("SELECT run, arm FROM trials WHERE run <= ?", [runs])))
 
-    def outcomes(self, runs: int, with_services: bool = True) -> list[Outcome]:
-        services = "services" if with_services else "'[]'"
-        query = (
-            f"SELECT run, arm, seed, seconds, indices, {services}, error FROM trials WHERE run <= ? ORDER BY run, arm"
-        )
+    def results(self, runs: int, with_services: bool = True) -> list[TrialResult]:
+        column = "services" if with_services else "'[]'"
+        query = f"SELECT run, arm, seed, seconds, indices, {column}, error FROM trials WHERE run <= ? ORDER BY run, arm"
         with self._failures():
-            return list(map(Outcome._make, self._database.execute(query, [runs])))
+            return list(map(TrialResult._make, self._database.execute(query, [runs])))
 
     def close(self) -> None:
         self._database.close()

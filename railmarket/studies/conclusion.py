@@ -7,10 +7,10 @@ from typing import Any
 
 from railmarket.studies.statistics import LEVEL, Row, half_width
 
-_FEW = 20  # runs; with fewer, an interval leans hard on the differences being normal
+_FEW_RUNS = 20  # runs; with fewer, an interval is right only if the differences are close to normal
 
 
-# For each index that a market can seek: its verb in the plain form, the present and the past, and whom it concerns.
+# For each objective: its verb in the plain form, the present and the past, and whom it concerns.
 _WORDS = {
     "ipu_total": ("earn", "earns", "earned", "the provider"),
     "social_cost": ("cost", "costs", "cost", "society"),
@@ -20,20 +20,20 @@ _WORDS = {
 def verdict(summary: Sequence[Row], differences: Sequence[Row], objective: str | None = None) -> list[str]:
     """A sentence on the market's objective for each policy after the first, under each setting."""
 
-    def is_sought(row: Row) -> bool:
+    def is_objective(row: Row) -> bool:
         is_social = row["setting"].get("market.objective", objective) == "social-cost"
         return bool(row["index"] == ("social_cost" if is_social else "ipu_total"))
 
-    sought = list(filter(is_sought, summary))
-    means = {(row["policy"], label(row["setting"])): row.get("mean") for row in sought}
-    rows = list(filter(is_sought, differences))
+    of_objective = list(filter(is_objective, summary))
+    means = {(row["policy"], label(row["setting"])): row.get("mean") for row in of_objective}
+    rows = list(filter(is_objective, differences))
     sentences = []
     for row in rows:
         sentence = _sentence(row, means[row["against"], label(row["setting"])], len(rows))
         if row["missing"] and row["n"]:
             sentence += f" This leaves out {row['missing']:,} of the runs, which failed and may not be typical."
         sentences.append(f"With {label(row['setting'])}: {sentence}" if row["setting"] else sentence)
-    return [*sentences, *_cheapest([row for row in sought if row["index"] == "social_cost" and row["n"]])]
+    return [*sentences, *_cheapest([row for row in of_objective if row["index"] == "social_cost" and row["n"]])]
 
 
 def _cheapest(rows: Sequence[Row]) -> Iterator[str]:
@@ -78,7 +78,7 @@ def _sentence(row: Row, base: float | None, comparisons: int) -> str:
     # Bonferroni: the more comparisons are made, the likelier that one stands out by chance.
     if abs(row["mean"]) <= half_width(row, 1 - (1 - LEVEL) / comparisons):
         doubt = f"among {comparisons} comparisons that could be chance"
-    elif n < _FEW:
+    elif n < _FEW_RUNS:
         doubt = f"{n} runs are few"
     else:
         return f"{policy} {present} {whom} {gap} than {against} on average ({interval}, {n:,} paired runs)."

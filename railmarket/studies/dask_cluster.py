@@ -15,14 +15,14 @@ from typing import Any
 
 from market.errors import InputError
 from railmarket.studies.experiment import Trial
-from railmarket.studies.trials import Outcome, run_trials
-from railmarket.studies.workers import translated
+from railmarket.studies.trials import TrialResult, run_trials
+from railmarket.studies.workers import as_plain_future
 
 _CONNECT_SECONDS = 10
 
 
-class Cluster:
-    """Dask itself moves a lot from a dead worker to another, and gives up only on one that kills several."""
+class DaskWorkers:
+    """Dask itself moves a batch from a dead worker to another, and gives up only on one that kills several."""
 
     def __init__(self, packed: bytes, address: str) -> None:
         try:
@@ -31,11 +31,11 @@ class Cluster:
             if error.name not in ("distributed", "dask"):
                 raise
             raise InputError('a scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
-        logging.getLogger("distributed.client").addFilter(_is_news)
+        logging.getLogger("distributed.client").addFilter(_is_not_cancellation)
         self._death = distributed.KilledWorker
-        self._packed = zlib.compress(packed)  # it goes with every lot, and Dask warns of a task above 10 MB
+        self._packed = zlib.compress(packed)  # it goes with every batch, and Dask warns of a task above 10 MB
         self._address, self._software = address, _software()
-        self._lots: dict[Future[list[Outcome]], Any] = {}
+        self._batches: dict[Future[list[TrialResult]], Any] = {}
         self._size, self._sized = 0, 0.0
         try:
             self._client = _within(
@@ -54,14 +54,16 @@ class Cluster:
             if self._client.status != "running":
                 raise self._lost()
             self._size, self._sized = sum(self._ask(self._client.nthreads).values()), time.monotonic()
-        self._lots = {lot: future for lot, future in self._lots.items() if not lot.done()}
-        return max(1, 2 * self._size) - len(self._lots)  # two for each thread, so that none waits on the network
+        self._batches = {batch: future for batch, future in self._batches.items() if not batch.done()}
+        return max(1, 2 * self._size) - len(self._batches)  # two for each thread, so that none waits on the network
 
-    def submit(self, trials: Sequence[Trial]) -> Future[list[Outcome]]:
-        future = self._ask(self._client.submit, _run_alike, self._software, self._packed, tuple(trials), pure=False)
-        lot = translated(future, self._death, self._lost)
-        self._lots[lot] = future
-        return lot
+    def submit(self, trials: Sequence[Trial]) -> Future[list[TrialResult]]:
+        future = self._ask(
+            self._client.submit, _run_with_same_software, self._software, self._packed, tuple(trials), pure=False
+        )
+        batch = as_plain_future(future, self._death, self._lost)
+        self._batches[batch] = future
+        return batch
 
     def close(self) -> None:
         with suppress(OSError):  # the scheduler may have gone, and the study is in the journal either way
@@ -76,15 +78,15 @@ class Cluster:
     def _lost(self, error: BaseException | None = None) -> InputError:
         if isinstance(error, InputError):
             return InputError(f"{self._address}: {error}")
-        is_telling = error and not isinstance(error, CancelledError)  # a lost scheduler cancels every lot
-        cause = f": {type(error).__name__}: {str(error).rstrip('.')}" if is_telling else ""
+        has_cause = error and not isinstance(error, CancelledError)  # a lost scheduler cancels every batch
+        cause = f": {type(error).__name__}: {str(error).rstrip('.')}" if has_cause else ""
         return InputError(
             f"{self._address}: the cluster failed{cause}. "
             "Check that it is running, and that its scheduler and workers have this version of railmarket."
         )
 
 
-def _is_news(record: logging.LogRecord) -> bool:
+def _is_not_cancellation(record: logging.LogRecord) -> bool:
     """A client that is closed while it looks for a lost scheduler logs the end of that search as a traceback."""
     return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
@@ -95,22 +97,22 @@ def _software() -> str:
     return f"railmarket {metadata.version('railmarket')} on Python {sys.version_info.major}.{sys.version_info.minor}"
 
 
-def _run_alike(software: str, packed: bytes, trials: Sequence[Trial]) -> list[Outcome]:
-    """Dask compares only its own libraries, and only among the workers that are there at the start."""
+def _run_with_same_software(software: str, packed: bytes, trials: Sequence[Trial]) -> list[TrialResult]:
+    """Dask compares only the versions of its own libraries, and only on the workers that are there at the start."""
     if software != _software():
         raise InputError(f"a worker has {_software()}, but this is {software}. Install the same on every machine.")
     return run_trials(zlib.decompress(packed), trials, 1)
 
 
 def _within(seconds: float, work: Callable[[], Any]) -> Any:
-    """Work that is late is left behind, on a thread that does not hold up the exit."""
-    outcome: Future[Any] = Future()
+    """Call `work`, and raise `TimeoutError` if it is late. It is then left on a thread that does not delay the exit."""
+    future: Future[Any] = Future()
 
     def attempt() -> None:
         try:
-            outcome.set_result(work())
+            future.set_result(work())
         except Exception as error:
-            outcome.set_exception(error)
+            future.set_exception(error)
 
     threading.Thread(target=attempt, daemon=True).start()
-    return outcome.result(seconds)
+    return future.result(seconds)

@@ -80,13 +80,17 @@ class Experiment:
         for arm in self.arms:
             changes, _ = split_settings(self.settings | arm.setting)
             changes |= {OPTION + key: value for key, value in arm.policy.options.items()}
-            words = [*run_words(source, arm.policy.name, changes, files), *["--regret"] * self.regret, "--seed"]
+            words = [
+                *run_words(source, arm.policy.name, changes, files),
+                *(["--regret"] if self.regret else []),
+                "--seed",
+            ]
             commands.append(shlex.join(words))
         return commands
 
 
 def study_command(manifest: Mapping[str, Any], replay: str) -> str:
-    """The command for a whole study. The scenario and the plug-in files go by the names in the replay of a run."""
+    """The command for a whole study. It names the scenario and the plug-in files as one run's `replay` does."""
     _, _, source, *given = shlex.split(replay)
     words = ["railmarket", "compare", source, *(word for name in manifest["policies"] for word in ("--policy", name))]
     for key, value in manifest["settings"].items():
@@ -94,7 +98,7 @@ def study_command(manifest: Mapping[str, Any], replay: str) -> str:
     for entry in manifest["vary"]:
         words += ["--vary", f"{entry['key']}={','.join(map(as_yaml, entry['values']))}"]
     words += [word for pair in pairwise(given) if pair[0] == "--plugin" for word in pair]
-    words += ["--regret"] * manifest.get("regret", False)
+    words += ["--regret"] if manifest.get("regret") else []
     return shlex.join([*words, "--runs", str(manifest["runs"]), "--seed", str(manifest["seed"])])
 
 

@@ -1,4 +1,4 @@
-"""The trade-off between two or three objectives, found by searching one market for several weighted sums of them."""
+"""The Pareto frontier of two or three objectives, by the weighted-sum method: one search for each set of weights."""
 
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -17,7 +17,7 @@ from scenarios import plugins
 from scenarios.scenario import Scenario, draw_instance
 
 MAX_POINTS = 1_000
-_SLIGHT = 1e-3  # the weight of the other objectives at an extreme, so that its ties fall their way
+_TIE_BREAK_WEIGHT = 1e-3  # the weight of the other objectives at an extreme, so that they break its ties
 _DIGITS = 3  # significant, in a weight
 
 
@@ -36,7 +36,7 @@ def find_frontier(
     settings: Mapping[str, Any],
     progress: Callable[[int, int], None],
 ) -> Row:
-    """The timetables on the frontier, each with the command that makes it, and that of `fcfs` to set them against."""
+    """The timetables on the frontier, each with the command that makes it, and that of `fcfs` for comparison."""
     config = configure(scenario, "search", settings, time_limit)
     has_demand = draw_instance(config.scenario, seed).demand is not None
     default = ["revenue", "passenger_cost" if has_demand else "granted"]
@@ -83,7 +83,7 @@ def trace_frontier(
     search: Callable[[dict[str, float]], Row],
     progress: Callable[[int, int], None],
 ) -> list[Point]:
-    """The timetables that no other found is at least as good as in every objective, best first by the first.
+    """The non-dominated timetables among those found, sorted by the first objective.
 
     The extremes come first, scaled by a baseline's objectives. Their ranges then scale an even grid of weights.
     """
@@ -92,7 +92,7 @@ def trace_frontier(
     found: list[Point] = []
 
     def visit(shares: Sequence[float], scales: Mapping[str, float]) -> None:
-        raw = [max(share, _SLIGHT) / scales[name] for name, share in zip(objectives, shares, strict=True)]
+        raw = [max(share, _TIE_BREAK_WEIGHT) / scales[name] for name, share in zip(objectives, shares, strict=True)]
         weights = {
             name: float(f"{weight / max(raw):.{_DIGITS}g}") for name, weight in zip(objectives, raw, strict=True)
         }

@@ -1,4 +1,4 @@
-"""Carries a study out: does the trials that its journal lacks, and makes the tables."""
+"""Runs a study: it does the trials that the journal lacks, and makes the tables."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from market.errors import check_count
 from market.time_budget import cores
 from railmarket.studies.checkpoint import Journal
-from railmarket.studies.dask_cluster import Cluster
+from railmarket.studies.dask_cluster import DaskWorkers
 from railmarket.studies.experiment import Experiment, Trial
 from railmarket.studies.stopping_rule import FIRST_LOOK, Precision, next_look
-from railmarket.studies.storage import Folder
+from railmarket.studies.storage import StudyFolder
 from railmarket.studies.trials import pack
-from railmarket.studies.workers import MAX_JOBS, Processes, Workers, dispatch
+from railmarket.studies.workers import MAX_JOBS, LocalWorkers, Workers, dispatch
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -21,54 +21,54 @@ if TYPE_CHECKING:
 Progress = Callable[[int, int], None]  # trials done, and trials wanted
 
 
-class Findings(NamedTuple):
+class StudyData(NamedTuple):
     manifest: dict[str, Any]
     runs: "DataFrame"
     services: "DataFrame"
-    reused: int
+    reused: int  # runs that were already in the journal
     is_precise: bool | None = None  # where a precision was asked for
 
 
 @dataclass
-class Conductor:
+class StudyRunner:
     experiment: Experiment
     source: str  # what a replay command calls the scenario
-    folder: Folder | None
+    folder: StudyFolder | None
     jobs: int | None
     scheduler: str | None
     progress: Progress
 
-    def conduct(self, runs: int, precision: Precision | None) -> Findings:
+    def run(self, runs: int, precision: Precision | None) -> StudyData:
         """With a precision, `runs` is the most that will be done."""
         if self.jobs is not None:
             check_count("jobs", self.jobs, 1, MAX_JOBS)
         runs, manifest = int(runs), self.experiment.identity() | {"runs": 0}
         with ExitStack() as self._exits:
             self._journal, manifest = (
-                self.folder.claim(self.experiment.identity()) if self.folder else (Journal(None), manifest)
+                self.folder.lock(self.experiment.identity()) if self.folder else (Journal(None), manifest)
             )
             self._exits.callback(self._journal.close)
             self._workers: Workers | None = None
-            self._worked: set[int] = set()
-            count, is_precise = self._until(precision, runs, manifest) if precision else (runs, None)
-            self._do(count)
+            self._new_runs: set[int] = set()
+            count, is_precise = self._run_until(precision, runs, manifest) if precision else (runs, None)
+            self._run_missing(count)
             return self._publish(manifest, count)._replace(is_precise=is_precise)
 
-    def _until(self, precision: Precision, most: int, manifest: dict[str, Any]) -> tuple[int, bool]:
-        """Where to look next depends only on the runs so far, so the study ends at the same run however it is done."""
+    def _run_until(self, precision: Precision, most: int, manifest: dict[str, Any]) -> tuple[int, bool]:
+        """The next check depends only on the runs so far, so the study ends at the same run with any workers."""
         from railmarket.studies.statistics import summarise
         from railmarket.studies.tables import runs_table
 
         count = min(FIRST_LOOK, most)
         while True:
-            self._do(count)
-            table = runs_table(self.experiment, self._journal.outcomes(count, with_services=False), self.source)
+            self._run_missing(count)
+            table = runs_table(self.experiment, self._journal.results(count, with_services=False), self.source)
             shortfall = precision.shortfall(*summarise(table, manifest))
             if shortfall <= 1 or count == most:
                 return count, shortfall <= 1
             count = min(most, next_look(count, shortfall))
 
-    def _do(self, runs: int) -> None:
+    def _run_missing(self, runs: int) -> None:
         arms, done = len(self.experiment.arms), self._journal.done(runs)
         wanted, finished = runs * arms, len(done)
         if finished == wanted:
@@ -78,27 +78,27 @@ class Conductor:
             packed = pack(self.experiment)
             jobs = self.jobs or cores()
             self._workers = (
-                Cluster(packed, self.scheduler) if self.scheduler else Processes(packed, jobs, wanted - finished)
+                DaskWorkers(packed, self.scheduler) if self.scheduler else LocalWorkers(packed, jobs, wanted - finished)
             )
             self._exits.callback(self._workers.close)
         trials = (trial for run in range(1, runs + 1) for arm in range(arms) if (trial := Trial(run, arm)) not in done)
-        for outcomes in dispatch(self._workers, trials, wanted - finished, self.experiment.seed):
-            self._journal.add(outcomes)
-            self._worked.update(outcome.run for outcome in outcomes)
-            finished += len(outcomes)
+        for results in dispatch(self._workers, trials, wanted - finished, self.experiment.seed):
+            self._journal.add(results)
+            self._new_runs.update(result.run for result in results)
+            finished += len(results)
             self.progress(finished, wanted)
 
-    def _publish(self, manifest: dict[str, Any], count: int) -> Findings:
+    def _publish(self, manifest: dict[str, Any], count: int) -> StudyData:
         """Asking a folder for fewer runs than it has leaves its tables as they are."""
         from railmarket.studies.statistics import as_frame, summarise
         from railmarket.studies.tables import runs_table, services_table
 
-        outcomes, published = self._journal.outcomes(count), manifest["runs"]
-        runs, services = runs_table(self.experiment, outcomes, self.source), services_table(self.experiment, outcomes)
+        results, published = self._journal.results(count), manifest["runs"]
+        runs, services = runs_table(self.experiment, results, self.source), services_table(self.experiment, results)
         manifest = manifest | {"runs": count}
         if self.folder and count >= published:
             summary, differences = (as_frame(rows, manifest) for rows in summarise(runs, manifest))
             self.folder.write(
                 manifest, {"runs": runs, "services": services, "summary": summary, "differences": differences}
             )
-        return Findings(manifest, runs, services, count - len(self._worked))
+        return StudyData(manifest, runs, services, count - len(self._new_runs))

@@ -13,7 +13,7 @@ from scipy import special
 Row = dict[str, Any]
 
 LEVEL = 0.95
-_NOISE = 1e-9  # relative; what is smaller in a difference is the rounding of its terms
+_NOISE = 1e-9  # relative; a smaller difference is only rounding error
 
 
 def estimate(values: np.ndarray) -> Row:

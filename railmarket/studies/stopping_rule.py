@@ -1,4 +1,4 @@
-"""Running until the intervals of an index are narrow enough."""
+"""A sequential stopping rule: run until the confidence intervals of an index are narrow enough."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ class Precision:
     is_share: bool  # of the first policy's mean
 
     def shortfall(self, summary: Sequence[dict[str, Any]], differences: Sequence[dict[str, Any]]) -> float:
-        """How many times too wide the widest interval is. Policies that never have the index are passed over."""
+        """How many times too wide the widest interval is. Policies that never have the index are left out."""
         rows = [row for row in (*summary, *differences) if row["index"] == self.index and row["n"]]
         if summary and not rows:
             known = dict.fromkeys(row["index"] for row in summary)
@@ -28,7 +28,8 @@ class Precision:
             base = next(other["mean"] for other in rows if other["setting"] == row["setting"]) if self.is_share else 1
             reach = row["high"] - row["mean"] if row["n"] > 1 else math.inf
             allowed = self.half_width * abs(base)
-            worst = max(worst, reach and (reach / allowed if allowed else math.inf))
+            if reach:
+                worst = max(worst, reach / allowed if allowed else math.inf)
         return worst
 
 

@@ -1,7 +1,4 @@
-"""A study's folder: its manifest, its journal and its tables.
-
-A study's manifest, read back.
-"""
+"""A study's folder: its manifest, its journal and its tables."""
 
 import io
 import json
@@ -19,7 +16,7 @@ from typing_extensions import TypedDict
 
 from market.errors import InputError
 from railmarket.results.tables import SERVICE_COLUMNS
-from railmarket.studies.checkpoint import LARGEST, Journal
+from railmarket.studies.checkpoint import MAX_INDEX, Journal
 from railmarket.studies.experiment import MAX_TRIALS
 from railmarket.studies.trials import SERVICE_TYPES
 from scenarios.io import read_document
@@ -31,20 +28,42 @@ from scenarios.scenario import scenario_from
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+FORMAT = 1
 TABLES = ("runs", "services")
 _MANIFEST, _JOURNAL = "manifest.json", "journal.sqlite"
 _RUN_SEEDS = "numpy SeedSequence(seed, spawn_key=(run,)), the top 48 bits of its first uint64; listed in runs.csv"
 _LIBRARIES = ("railmarket", "numpy", "numba", "mesa", "pyswarms", "ortools", "scipy", "pandas")
-_OURS = [_JOURNAL, "scenario.json", "summary.csv", "differences.csv"]
-_OURS += [f"{table}.{suffix}" for table in TABLES for suffix in ("csv", "parquet")]
+_OWN_FILES = [_JOURNAL, "scenario.json", "summary.csv", "differences.csv"]
+_OWN_FILES += [f"{table}.{suffix}" for table in TABLES for suffix in ("csv", "parquet")]
+
+_strict = with_config(ConfigDict(strict=True))
+_Name = Annotated[str, Field(min_length=1)]
 
 
-class Folder:
+@_strict
+class _Sweep(TypedDict):
+    key: _Name
+    values: Annotated[list[Any], Field(min_length=1)]
+
+
+@_strict
+class _Manifest(TypedDict):
+    scenario: dict[str, Any]
+    policies: Annotated[list[_Name], Field(min_length=1)]
+    settings: dict[str, Any]
+    vary: list[_Sweep]
+    seed: Annotated[int, Field(ge=0)]
+    plugins: dict[str, Any]
+    runs: Annotated[int, Field(ge=0, le=MAX_TRIALS)]
+    versions: list[dict[str, str]]
+
+
+class StudyFolder:
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path)
         self.scenario = self.path / "scenario.json"
 
-    def claim(self, identity: dict[str, Any]) -> tuple[Journal, dict[str, Any]]:
+    def lock(self, identity: dict[str, Any]) -> tuple[Journal, dict[str, Any]]:
         """Open the folder for this study alone, and give its manifest. `runs` there counts those in its tables."""
         try:
             self._manifest_of(identity)
@@ -56,7 +75,8 @@ class Folder:
             manifest = self._manifest_of(identity)  # again, now that nobody else can be writing it
             journal.verify(count_arms(manifest))
             versions = {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES}
-            manifest["versions"] += [versions] * (versions not in manifest["versions"])
+            if versions not in manifest["versions"]:
+                manifest["versions"].append(versions)
             write_whole(self.path / _MANIFEST, to_json(manifest))
             write_whole(self.scenario, to_json(identity["scenario"]))
         except BaseException:
@@ -98,8 +118,8 @@ class Folder:
     def _manifest_of(self, identity: dict[str, Any]) -> dict[str, Any]:
         if not (self.path / _MANIFEST).exists():
             journal = self.path / _JOURNAL
-            is_new = journal.exists() and journal.stat().st_size <= 3 * 4096  # it holds no outcome yet
-            if taken := [name for name in _OURS[is_new:] if (self.path / name).exists()]:
+            is_new = journal.exists() and journal.stat().st_size <= 3 * 4096  # it holds no result yet
+            if taken := [name for name in (_OWN_FILES[1:] if is_new else _OWN_FILES) if (self.path / name).exists()]:
                 raise InputError(f"{self.path}: it holds {taken[0]} but no study's manifest. Choose another folder.")
             return {"format": FORMAT, **identity, "runs": 0, "run_seeds": _RUN_SEEDS, "versions": []}
         manifest = read_manifest(self.path / _MANIFEST)
@@ -121,7 +141,7 @@ def _check_runs(runs: "DataFrame", manifest: Mapping[str, Any]) -> None:
         and runs["policy"].tolist() == manifest["policies"] * (len(runs) // len(manifest["policies"]))
         and runs["seed"].dtype == "int64"
         and all(kind == "float64" for kind in indices.dtypes)
-        and not (indices.abs() > LARGEST).any(axis=None)
+        and not (indices.abs() > MAX_INDEX).any(axis=None)
         and runs["error"].dtype == runs["replay"].dtype == "string"
         and not runs["replay"].hasnans
         and shlex.split(runs["replay"].iloc[0])[:4:3] == ["railmarket", "--policy"]
@@ -130,7 +150,7 @@ def _check_runs(runs: "DataFrame", manifest: Mapping[str, Any]) -> None:
 
 
 def _check_services(services: "DataFrame", manifest: Mapping[str, Any]) -> None:
-    """Likewise unless its columns are the usual ones, of which an older study lacks the last."""
+    """Raises ValueError unless it has the usual columns. An older study lacks the last ones."""
     keys = ["run", "policy", *(entry["key"] for entry in manifest["vary"])]
     names, rest = list(services), services.dtypes.iloc[len(keys) :]
     if (
@@ -139,30 +159,6 @@ def _check_services(services: "DataFrame", manifest: Mapping[str, Any]) -> None:
         or any(kind != SERVICE_TYPES[name] for name, kind in rest.items())
     ):
         raise ValueError
-
-
-FORMAT = 1
-
-_strict = with_config(ConfigDict(strict=True))
-_Name = Annotated[str, Field(min_length=1)]
-
-
-@_strict
-class _Sweep(TypedDict):
-    key: _Name
-    values: Annotated[list[Any], Field(min_length=1)]
-
-
-@_strict
-class _Manifest(TypedDict):
-    scenario: dict[str, Any]
-    policies: Annotated[list[_Name], Field(min_length=1)]
-    settings: dict[str, Any]
-    vary: list[_Sweep]
-    seed: Annotated[int, Field(ge=0)]
-    plugins: dict[str, Any]
-    runs: Annotated[int, Field(ge=0, le=MAX_TRIALS)]
-    versions: list[dict[str, str]]
 
 
 def read_manifest(path: Path) -> dict[str, Any]:

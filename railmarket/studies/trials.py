@@ -1,4 +1,4 @@
-"""What a worker does, and how the experiment reaches it."""
+"""What a worker does: it unpacks the experiment, and runs a batch of trials."""
 
 import gc
 import json
@@ -18,7 +18,7 @@ from railmarket.studies.experiment import Experiment, Trial
 from scenarios import plugins
 from scenarios.sampling.seeds import run_seed
 
-_PATIENCE = 2.0  # seconds, after which a worker hands back what it has, so that little can be lost
+_MAX_BATCH_SECONDS = 2.0  # after this a worker returns the results that it has, so that little can be lost
 
 SERVICE_TYPES = {"granted": "bool", "flex": "Int64", "round": "Int64"}
 SERVICE_TYPES |= dict.fromkeys(
@@ -27,7 +27,7 @@ SERVICE_TYPES |= dict.fromkeys(
 SERVICE_TYPES |= dict.fromkeys(("service", "operator", "kind", "reason"), "string")
 
 
-class Outcome(NamedTuple):
+class TrialResult(NamedTuple):
     run: int
     arm: int
     seed: int
@@ -37,12 +37,12 @@ class Outcome(NamedTuple):
     error: str | None
 
 
-def failure(seed: int, trial: Trial, error: str) -> Outcome:
-    return Outcome(*trial, run_seed(seed, trial.run), 0.0, "{}", "[]", error.encode(errors="replace").decode())
+def failure(seed: int, trial: Trial, error: str) -> TrialResult:
+    return TrialResult(*trial, run_seed(seed, trial.run), 0.0, "{}", "[]", error.encode(errors="replace").decode())
 
 
 def pack(experiment: Experiment) -> bytes:
-    """Plug-ins travel as code, unless installed, so workers on other machines need none of the user's files."""
+    """Pickle the experiment. It includes the code of plug-ins that are not installed, so a cluster needs no copy."""
     modules = [sys.modules.get(plugin.__module__) for plugin in experiment.plugins().values()]
     own = {module for module in modules if module and not str(getattr(module, "__file__", "")).startswith(sys.prefix)}
     for module in own:
@@ -66,23 +66,23 @@ def _unpack(packed: bytes) -> Experiment:
     return experiment
 
 
-def run_trials(packed: bytes, trials: Sequence[Trial], threads: int) -> list[Outcome]:
-    """The outcomes of the first trials, and usually of all."""
+def run_trials(packed: bytes, trials: Sequence[Trial], threads: int) -> list[TrialResult]:
+    """The results of the trials, in order. If they take long, only those of the first ones."""
     from railmarket.simulation.run import simulate  # the process that directs the study never needs Mesa or numba
 
-    experiment, outcomes, began = _unpack(packed), [], perf_counter()
+    experiment, results, began = _unpack(packed), [], perf_counter()
     for trial in trials:
         arm, seed, started = experiment.arms[trial.arm], run_seed(experiment.seed, trial.run), compile_timer.clock()
         try:
             run = simulate(arm.config, seed, threads, experiment.regret)
         except (Exception, SystemExit) as error:
             cause = str(error) if isinstance(error, InputError | RuleError) else plugins.describe(error)
-            outcomes.append(failure(experiment.seed, trial, cause))
+            results.append(failure(experiment.seed, trial, cause))
         else:
             run.raise_if_interrupted()
             services = [[row.get(column) for column in SERVICE_COLUMNS] for row in service_rows(run)]
             indices, seconds = json.dumps(flat_indices(run.record["indices"])), compile_timer.clock() - started
-            outcomes.append(Outcome(*trial, seed, seconds, indices, json.dumps(services), None))
-        if perf_counter() - began > _PATIENCE:
+            results.append(TrialResult(*trial, seed, seconds, indices, json.dumps(services), None))
+        if perf_counter() - began > _MAX_BATCH_SECONDS:
             break
-    return outcomes
+    return results

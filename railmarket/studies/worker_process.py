@@ -1,20 +1,52 @@
-"""How a process that works for another one behaves."""
+"""One worker process, for a study or for a job of the workbench. This is the only module that uses loky.
+
+loky starts a fresh interpreter on every system, and does not run the user's script again in it.
+"""
 
 import os
 import signal
 import sys
 import threading
 import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
+from typing import Any
 
-# For its environment. loky takes growth of 300 MB for a leak, and restarts the process with a warning, but compiling or
-# a large market takes more.
-GROWING = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
+import loky
+
+# loky takes growth of 300 MB for a leak, and restarts the process. Compiling, or a large market, needs more than that.
+_NO_LEAK_LIMIT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 
 
-def tether(parent: int) -> None:
-    """Leave Ctrl-C to the parent, keep off standard output, and end if the parent is killed."""
+class WorkerProcess:
+    """It starts with its first task, and starts again if it has died. It stays alive between tasks."""
 
-    def watch() -> None:
+    def __init__(self, set_up: Callable[[], None] | None = None, environment: Mapping[str, str] | None = None) -> None:
+        self._set_up, self._environment = set_up, {**_NO_LEAK_LIMIT, **(environment or {})}
+        self._executor: loky.ProcessPoolExecutor | None = None
+
+    def submit(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """The future fails with `BrokenExecutor` if the process dies during the task."""
+        if self._executor is not None:
+            with suppress(BrokenExecutor):
+                return self._executor.submit(task, *arguments)
+        self._executor = loky.ProcessPoolExecutor(
+            1, initializer=_initialise, initargs=(os.getpid(), self._set_up), env=self._environment
+        )
+        return self._executor.submit(task, *arguments)
+
+    def kill(self) -> None:
+        """It returns once the process, and any workers of its own, are dead."""
+        executor, self._executor = self._executor, None
+        if executor is not None:
+            executor.shutdown(kill_workers=True)
+
+
+def _initialise(parent: int, set_up: Callable[[], None] | None) -> None:
+    """Ignore Ctrl-C, keep off standard output, and exit if the parent is killed."""
+
+    def exit_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
@@ -22,4 +54,6 @@ def tether(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr
     if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+        threading.Thread(target=exit_with_parent, daemon=True).start()
+    if set_up is not None:
+        set_up()

@@ -1,25 +1,23 @@
-"""What every kind of worker offers: it takes a lot of trials, and may die with them.
-
-Hands trials to workers in lots, and finds the trial that kills a worker.
-
-Workers on this machine.
-"""
+"""Hands a study's trials to workers in batches, and finds a trial that kills its worker. Also the local workers."""
 
 import gc
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from functools import partial
 from itertools import islice
 from typing import Any, Protocol
-
-import loky
 
 from market import compile_timer
 from market.time_budget import cores
 from railmarket.studies.experiment import Trial
-from railmarket.studies.trials import Outcome, failure, run_trials
-from railmarket.studies.worker_process import GROWING, tether
+from railmarket.studies.trials import TrialResult, failure, run_trials
+from railmarket.studies.worker_process import WorkerProcess
+
+MAX_JOBS = 1024
+_BATCH_SECONDS = 0.4  # long enough that handing it out costs little, and short enough that little can be lost
+_MAX_DEATHS = 2  # a trial fails once it alone has killed this many workers, since one may be killed from outside
+_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYTHONFAULTHANDLER": ""}
 
 
 class WorkerDied(Exception):
@@ -28,100 +26,90 @@ class WorkerDied(Exception):
 
 class Workers(Protocol):
     def free(self) -> int:
-        """How many more lots can be taken now."""
+        """How many more batches can be taken now."""
 
-    def submit(self, trials: Sequence[Trial]) -> Future[list[Outcome]]:
+    def submit(self, trials: Sequence[Trial]) -> Future[list[TrialResult]]:
         """The future fails with `WorkerDied` if that is what happened."""
 
     def close(self) -> None: ...
 
 
-def translated(
+def as_plain_future(
     future: Any, death: type[BaseException], other: Callable[[BaseException], BaseException] = lambda error: error
-) -> Future[list[Outcome]]:
-    """A library's future as a plain one."""
-    lot: Future[list[Outcome]] = Future()
+) -> Future[list[TrialResult]]:
+    """A library's future as a standard one, in which the exception `death` becomes `WorkerDied`."""
+    batch: Future[list[TrialResult]] = Future()
 
     def finish(_: Any) -> None:
         try:
-            lot.set_result(future.result())
+            batch.set_result(future.result())
         except death:
-            lot.set_exception(WorkerDied())
+            batch.set_exception(WorkerDied())
         except BaseException as error:
-            lot.set_exception(other(error))
+            batch.set_exception(other(error))
 
     future.add_done_callback(finish)
-    return lot
+    return batch
 
 
-_LOT_SECONDS = 0.4  # long enough that handing it out costs little, and short enough that little can be lost
-_LIVES = 2  # workers that a lone trial may lose before it is blamed, since one may be killed from outside
-
-
-def dispatch(workers: Workers, trials: Iterable[Trial], count: int, seed: int) -> Iterator[list[Outcome]]:
-    """The outcomes of `count` trials as they come in, in no fixed order; an empty list now and then while waiting."""
+def dispatch(workers: Workers, trials: Iterable[Trial], count: int, seed: int) -> Iterator[list[TrialResult]]:
+    """Yield the results of `count` trials as they arrive, in no fixed order. While it waits, it yields empty lists."""
     fresh = iter(trials)
     again: deque[list[Trial]] = deque()
-    lots: dict[Future[list[Outcome]], list[Trial]] = {}
+    batches: dict[Future[list[TrialResult]], list[Trial]] = {}
     deaths: dict[Trial, int] = {}
     done, seconds = 0, 0.0
     while done < count:
-        outcomes: list[Outcome] = []
+        results: list[TrialResult] = []
         for _ in range(free := workers.free()):
-            fair = (count - done) // (2 * (free + len(lots)))  # lots shrink at the end, so workers finish together
-            size = max(1, min(int(_LOT_SECONDS * done / (seconds or 1)), 4 * done, fair))
-            if lot := again.popleft() if again else list(islice(fresh, size)):
-                lots[workers.submit(lot)] = lot
-        for future in wait(lots, timeout=0.25, return_when=FIRST_COMPLETED).done:
-            lot = lots.pop(future)
+            fair_share = (count - done) // (2 * (free + len(batches)))  # so that workers finish together
+            size = max(1, min(int(_BATCH_SECONDS * done / (seconds or 1)), 4 * done, fair_share))
+            if batch := again.popleft() if again else list(islice(fresh, size)):
+                batches[workers.submit(batch)] = batch
+        for future in wait(batches, timeout=0.25, return_when=FIRST_COMPLETED).done:
+            batch = batches.pop(future)
             try:
                 found = future.result()
             except WorkerDied:
-                deaths |= {trial: deaths.get(trial, 0) + (len(lot) == 1) for trial in lot}
-                found = [failure(seed, t, "it killed its worker") for t in lot if deaths[t] >= _LIVES]
-                again += [[trial] for trial in lot if deaths[trial] < _LIVES]
+                deaths |= {trial: deaths.get(trial, 0) + (len(batch) == 1) for trial in batch}
+                found = [failure(seed, t, "it killed its worker") for t in batch if deaths[t] >= _MAX_DEATHS]
+                again += [[trial] for trial in batch if deaths[trial] < _MAX_DEATHS]
             else:
-                again += [lot[len(found) :]] * (len(found) < len(lot))
-            outcomes += found
-        done, seconds = done + len(outcomes), seconds + sum(outcome.seconds for outcome in outcomes)
-        yield outcomes
+                if unfinished := batch[len(found) :]:
+                    again.append(unfinished)
+            results += found
+        done, seconds = done + len(results), seconds + sum(result.seconds for result in results)
+        yield results
 
 
-MAX_JOBS = 1024
-_ENVIRONMENT = {**GROWING, "OPENBLAS_NUM_THREADS": "1", "PYTHONFAULTHANDLER": ""}
-
-
-class Processes:
-    """Each lane is an executor with one process, so that a death takes only its own lot with it.
-
-    loky starts fresh interpreters on every system and does not run the user's script again in them.
-    """
+class LocalWorkers:
+    """Processes on this machine. Each has one batch at a time, so a death loses only that batch."""
 
     def __init__(self, packed: bytes, jobs: int, trials: int) -> None:
         self._packed, self._threads = packed, max(1, min(jobs, cores()) // trials)
-        self._lanes: list[Any] = [None] * min(jobs, trials)
-        self._lots: list[Future[list[Outcome]] | None] = [None] * len(self._lanes)
+        self._processes = [  # only the first one tells the user that it is compiling
+            WorkerProcess(partial(_set_up, compile_timer.listeners if number == 0 else []), _ENVIRONMENT)
+            for number in range(min(jobs, trials))
+        ]
+        self._batches: dict[WorkerProcess, Future[list[TrialResult]]] = {}
 
     def free(self) -> int:
-        return sum(lot is None or lot.done() for lot in self._lots)
+        return len(self._idle())
 
-    def submit(self, trials: Sequence[Trial]) -> Future[list[Outcome]]:
-        lane = next(n for n, lot in enumerate(self._lots) if lot is None or lot.done())
-        try:
-            future = self._lanes[lane].submit(run_trials, self._packed, trials, self._threads)
-        except (AttributeError, BrokenExecutor):  # not yet started, or dead
-            arguments = (os.getpid(), compile_timer.listeners if lane == 0 else [])
-            self._lanes[lane] = loky.ProcessPoolExecutor(1, initializer=_prepare, initargs=arguments, env=_ENVIRONMENT)
-            future = self._lanes[lane].submit(run_trials, self._packed, trials, self._threads)
-        self._lots[lane] = lot = translated(future, BrokenExecutor)
-        return lot
+    def submit(self, trials: Sequence[Trial]) -> Future[list[TrialResult]]:
+        process = self._idle()[0]
+        future = process.submit(run_trials, self._packed, trials, self._threads)
+        self._batches[process] = as_plain_future(future, BrokenExecutor)
+        return self._batches[process]
 
     def close(self) -> None:
-        for lane in filter(None, self._lanes):
-            lane.shutdown(kill_workers=True)
+        for process in self._processes:
+            process.kill()
+
+    def _idle(self) -> list[WorkerProcess]:
+        return [each for each in self._processes if each not in self._batches or self._batches[each].done()]
 
 
-def _prepare(parent: int, listeners: list[Callable[[], None]]) -> None:
-    tether(parent)
-    compile_timer.listeners += listeners
-    gc.set_threshold(5_000)  # a few runs between collections: their garbage is then still in the cache
+def _set_up(compile_listeners: list[Callable[[], None]]) -> None:
+    compile_timer.listeners += compile_listeners
+    gc.set_threshold(5_000)  # a few runs between collections, so that their garbage is still in the processor's cache

@@ -1,20 +1,17 @@
 """Runs one job at a time in a process of its own, so that the server stays free and a job can be killed."""
 
 import logging
-import os
 import shutil
 import tempfile
 import threading
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import loky
-
 from market.errors import InputError, RuleError
-from railmarket.studies.worker_process import GROWING, tether
+from railmarket.studies.worker_process import WorkerProcess
 
 Outcome = dict[str, Any]
 _PROGRESS = "progress"
@@ -28,7 +25,7 @@ class Lane:
 
     def __init__(self, root: Path) -> None:
         self._root, self._lock = root, threading.RLock()
-        self._executor: Any = None
+        self._process = WorkerProcess()
         self._working: Path | None = None
         self._status, self._error = "idle", ""
         self.outcome: Outcome | None = None
@@ -55,11 +52,7 @@ class Lane:
             if self.is_busy:
                 raise InputError("The last job is still running. Wait for it, or cancel it.")
             place = folder or self.new_folder()
-            try:
-                future = self._executor.submit(job, place, *arguments)
-            except (AttributeError, BrokenExecutor):  # not yet started, or dead
-                self._executor = loky.ProcessPoolExecutor(1, initializer=tether, initargs=(os.getpid(),), env=GROWING)
-                future = self._executor.submit(job, place, *arguments)
+            future = self._process.submit(job, place, *arguments)
             self._working, self._status, self._error = place, "running", ""
             future.add_done_callback(lambda done: self._finish(done, place, then))
 
@@ -70,10 +63,10 @@ class Lane:
     def close(self) -> None:
         """Returns once the process and its own workers are dead."""
         with self._lock:
-            executor, place, self._executor, self._working = self._executor, self._working, None, None
+            process, place = self._process, self._working
+            self._process, self._working = WorkerProcess(), None
             self._status = "cancelled" if place else self._status
-        if executor:
-            executor.shutdown(kill_workers=True)
+        process.kill()
         _discard(place)
 
     def clear(self) -> None:

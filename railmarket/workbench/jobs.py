@@ -18,7 +18,7 @@ from scenarios.scenario import Scenario, scenario_from
 from scenarios.schema.size_precheck import read_within_limits
 
 if TYPE_CHECKING:
-    from railmarket.api.game import Game
+    from railmarket.api.interactive import Game
     from railmarket.api.result import Result
 
 _MAX_ROWS = 200  # of the services that two policies treat differently

@@ -233,18 +233,18 @@ _GROUP = ("from", "to", "type", "timing", "start", "end", "passengers", "cost")
 _LEG = ("leg", "service", "board", "depart", "alight", "arrive")
 
 
-def _trains_tables(told: Row) -> Iterator[Row]:
-    yield from told["services"]
+def _trains_tables(record: Row) -> Iterator[Row]:
+    yield from record["services"]
 
 
-def _loads(told: Row) -> Iterator[Row]:
-    for train in told["services"]:
+def _loads(record: Row) -> Iterator[Row]:
+    for train in record["services"]:
         yield from (train | call | {"station": call["at"]} for call in train["calls"])
 
 
-def _itineraries_tables(told: Row) -> Iterator[Row]:
+def _itineraries_tables(record: Row) -> Iterator[Row]:
     """A group with no itinerary has one row, as leg 0."""
-    for number, group in enumerate(told["itineraries"], 1):
+    for number, group in enumerate(record["itineraries"], 1):
         legs = [leg | {"leg": n} for n, leg in enumerate(group["legs"], 1)]
         yield from (group | leg | {"group": number} for leg in legs or [{"leg": 0}])
 

@@ -1,0 +1,95 @@
+"""Negotiations that the user takes forward step by step: as an observer in `Model`, or as an operator in `Game`."""
+
+import copy
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+from market.outcome import Outcome
+from railmarket.api.result import Result
+from railmarket.results.serialise import write_message, write_timetable
+from railmarket.simulation.game import GameSession
+from railmarket.simulation.run import Simulation
+
+
+class Model(Simulation):
+    """What `railmarket.model` returns: a `mesa.Model`, whose agents are the provider and the operators.
+
+    In each `step()` the operators reply to their last answers and bid, and the provider answers those bids. That is a
+    round of all bids, or under a queue a round of one bid. `running` is false once the negotiation has closed.
+
+    Each step adds a row to `datacollector`. `round`, `bids`, `offers` and `refusals` are of that step. `granted`,
+    `ipu_total` and `welfare` are of all paths agreed so far, and at the end they equal the result's indices.
+    """
+
+    @property
+    def timetable(self) -> list[dict[str, Any]]:
+        """The paths agreed so far, as in a result. An offer appears here in the step after, if it is accepted."""
+        return write_timetable(Outcome(self.protocol.instance, self.protocol.grants, refusals={}, last_bids={}))
+
+    @property
+    def messages(self) -> list[dict[str, Any]]:
+        """All messages so far, in the order in which they were sent, each with its `round`."""
+        return [{"round": message.round, **write_message(message)} for message in self.protocol.transcript]
+
+    @property
+    def result(self) -> Result | None:
+        """The checked result, which equals that of `railmarket.run`. It is None until the negotiation has closed."""
+        self.check_intact()
+        return self._result if self.protocol.is_closed else None
+
+    @cached_property
+    def _result(self) -> Result:
+        return Result(self.finish())
+
+
+class Game:
+    """What `play` gives. Until there is a `result`, it shows only what the operator would know."""
+
+    def __init__(self, session: GameSession) -> None:
+        self._session = session
+
+    def __repr__(self) -> str:
+        return f"<Game as {self._session.operator}: {len(self._session.questions)} to decide>"
+
+    @property
+    def briefing(self) -> dict[str, Any]:
+        """The published terms of the market, and the operator's own services."""
+        return copy.deepcopy(self._session.briefing)
+
+    @property
+    def questions(self) -> list[dict[str, Any]]:
+        """What must be decided now: for each service, the answer it had, the `actions` open, and their limits."""
+        return copy.deepcopy(self._session.questions)
+
+    @property
+    def messages(self) -> list[dict[str, Any]]:
+        """All that the operator has sent and received, as a result file has it, with each one's `round`."""
+        return copy.deepcopy(self._session.messages)
+
+    @property
+    def result(self) -> Result | None:
+        """The checked result, once no question is left."""
+        return None if self._session.run is None else Result(self._session.run)
+
+    def decide(self, decisions: Mapping[str, Mapping[str, Any]]) -> None:
+        """Answer every question, and go on to the next ones.
+
+        Args:
+            decisions: By service id, an `action` that the question lists. `bid` and `relax` also take `flex` and
+                `charge`, as in `{"F": {"action": "relax", "flex": 1}}`.
+
+        Raises:
+            InputError: A decision is missing or outside its limits, or the game is over. Nothing has changed then.
+            RuleError: A plug-in broke a rule, or failed.
+        """
+        self._session.decide(decisions)
+
+    def delegate(self) -> None:
+        """Leave every remaining decision to the operator's strategy in the scenario.
+
+        Raises:
+            InputError: The game is over.
+            RuleError: A plug-in broke a rule, or failed.
+        """
+        self._session.delegate()
