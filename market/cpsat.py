@@ -1,4 +1,4 @@
-"""How CP-SAT is set up and run, for every model that uses it."""
+"""The adapter for OR-Tools' CP-SAT solver: how every model is run, and how its bound is read."""
 
 import threading
 import warnings
@@ -7,7 +7,11 @@ from ortools.sat.python import cp_model
 
 
 def new_solver(seconds: float | None, work: float, seed: int, threads: int) -> cp_model.CpSolver:
-    """It leaves Ctrl-C to Python and accepts no gap. Without `seconds` it counts work on one thread, to repeat."""
+    """A solver that accepts no optimality gap and leaves Ctrl-C to Python.
+
+    With `seconds`, it runs that long on `threads` threads. Without, it does `work` units of deterministic time on one
+    thread, so that its result is repeatable.
+    """
     solver = cp_model.CpSolver()
     parameters = solver.parameters
     parameters.random_seed, parameters.catch_sigint_signal, parameters.absolute_gap_limit = seed % 2**31, False, 0
@@ -19,13 +23,13 @@ def new_solver(seconds: float | None, work: float, seed: int, threads: int) -> c
 
 
 def solve(solver: cp_model.CpSolver, model: cp_model.CpModel, stop: threading.Event) -> cp_model.CpSolverStatus:
-    """OPTIMAL, FEASIBLE or UNKNOWN, for a model that is known to have a solution."""
+    """Solve a model that is known to be feasible, until `stop` is set. Returns OPTIMAL, FEASIBLE or UNKNOWN."""
     finished = threading.Event()
 
     def watch() -> None:
         while not finished.wait(0.02):
             if stop.is_set():
-                solver.stop_search()  # again and again, as a solver that has yet to start forgets it
+                solver.stop_search()  # repeated, because a solver ignores a stop that comes before it starts
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
@@ -35,8 +39,18 @@ def solve(solver: cp_model.CpSolver, model: cp_model.CpModel, stop: threading.Ev
         finished.set()
         watcher.join()
     if status in (cp_model.MODEL_INVALID, cp_model.INFEASIBLE):
-        # The fault is in our model, and must not pass for a lack of time. The incumbent is still good.
+        # This is a bug in our model, and must not look like a timeout. The caller's incumbent is still valid.
         cause = solver.solution_info().partition("\n")[0][:200]
         warnings.warn(f"CP-SAT answered {status.name}, so nothing is proved. {cause}", RuntimeWarning, stacklevel=2)
         return cp_model.UNKNOWN
     return status
+
+
+def integer_upper_bound(solver: cp_model.CpSolver) -> int:
+    """The exact upper bound on the objective just maximised, which must be an integer sum with no constant term.
+
+    The public `best_objective_bound` is a float, which rounds sums above 2**53. The integer bound is for CP-SAT's
+    internal form of the objective, which is negated and leaves out the constant. That form may change between
+    releases, so pyproject.toml limits the version of ortools, and tests/market/test_proofs.py checks it.
+    """
+    return -solver.response_proto.inner_objective_lower_bound

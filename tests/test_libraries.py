@@ -154,13 +154,6 @@ def test_model_that_cp_sat_rejects_does_not_pass_for_a_lack_of_time(high, status
         assert solve(new_solver(None, 1, 0, 1), model, threading.Event()) == cp_model.UNKNOWN
 
 
-def test_inner_bound_of_cp_sat_is_exact_negated_and_without_the_constant():
-    model, solver, price = cp_model.CpModel(), new_solver(None, 1, 0, 1), 2**55 + 1
-    model.maximize(price * model.new_int_var(0, 3, "") + 7)
-    assert solve(solver, model, threading.Event()) == cp_model.OPTIMAL
-    assert solver.response_proto.inner_objective_lower_bound == -3 * price
-
-
 @pytest.mark.parametrize(
     ("scheme", "listens", "message"),
     [("tcp", False, "no Dask scheduler"), ("tcp", True, "no Dask scheduler"), ("http", False, "Write it as in")],

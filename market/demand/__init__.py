@@ -1,1 +1,1 @@
-"""Who wants to travel, which trains they take, and what a timetable costs them."""
+"""Passenger demand: who wants to travel, which trains they take, and what a timetable costs them."""

@@ -1,65 +1,77 @@
-"""The arrays of the router. Times are seconds, and a journey's cost is in seconds on board.
+"""The router's arrays, and how they are built. Times are in seconds, and journey costs in seconds on board.
 
-Those who wish to arrive at a time are routed forward from their origin. Those who turn up are routed back from their
-destination, which is the same problem in a *mirror*: with times negated, and trains run from their last stops."""
+A *root* is a station from which one search starts. Passengers with a desired arrival time are routed forward from their
+origin. Those who come to the station at a given time are routed *backward* from their destination. That is the same
+search with all times negated and all trains reversed. A *segment* is a type of passenger in one period.
+"""
 
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-NOWHERE = -1  # as a row; or as a station, the last stop of any train
-STAYS, STARTS = -1, -2  # how one comes to leave a call, if not by changing from the arrival in some row
-EITHER = -1  # direction, or class of passenger
+from market.demand.flows import PERIODS, TYPES, Demand
+from market.infrastructure.service import Service
+
+NOWHERE = -1  # as a row: none. As a station: the last stop of any train
+STAYS, STARTS = -1, -2  # values of `Ledger.previous`: the passenger stays on board, or starts the journey here
+EITHER = -1  # any direction, or any segment
+SEGMENTS = [(kind, period) for kind in TYPES for period in PERIODS]
 
 PARTS = (
-    *("running", "waiting", "transfers", "schedule_delay", "unserved"),  # a journey's cost
-    *("punctuality", "crowding"),  # with these, the passengers'
-    *("unused_seats", "unused_track"),  # and with these, society's
+    *("running", "waiting", "transfers", "schedule_delay", "unserved"),  # the journey cost
+    *("punctuality", "crowding"),  # with these, the passenger cost
+    *("unused_seats", "unused_track"),  # and with these, the social cost
 )
 RUNNING, WAITING, TRANSFERS, SCHEDULE_DELAY, UNSERVED, PUNCTUALITY, CROWDING, UNUSED_SEATS, UNUSED_TRACK = range(9)
-HEADS, STRANDED = 9, 10  # counts, which follow the parts in `Ledger.totals`
+HEADS, STRANDED = 9, 10  # `Ledger.totals` ends with the numbers of all passengers, and of those unserved
+PIECES = 2  # the index in `Ledger.counts` of the number of pieces
 
-CARRIER = np.dtype([("first", "i4"), ("end", "i4"), ("goods", "i4"), ("seats", "i4")])  # 0 seats if unknown
-VISIT = np.dtype(
+TRAIN = np.dtype([("first", "i4"), ("end", "i4"), ("goods", "i4"), ("seats", "i4")])  # 0 seats if unknown
+VISIT = np.dtype(  # one for each call
     [
         ("train", "i4"),
         ("station", "i4"),
-        ("before", "i4"),  # the rows of the stops before and after; NOWHERE for both if it passes
+        ("before", "i4"),  # the rows of the previous and next stops; both NOWHERE if it does not stop
         ("after", "i4"),
-        ("wished", "i4"),  # departure
+        ("wished", "i4"),  # its requested departure
         ("down", "i4"),
-        ("share", "f8"),  # of the route's km, to the next stop
-        ("blocking", "f8"),  # seconds that the next section's blocks are occupied: so many for each second of the run,
-        ("blocked", "f8"),  # and so many more
+        ("share", "f8"),  # the distance to the next stop, as a share of the route
+        ("blocking", "f8"),  # the next section's blocks are occupied for `blocking` × running time + `blocked` seconds
+        ("blocked", "f8"),
     ]
 )
 FLOW = np.dtype(
     [
-        ("start", "f8"),  # negated in the mirror
+        ("start", "f8"),  # negated in a backward search
         ("end", "f8"),
         ("heads", "f8"),
-        ("value", "f8"),  # money for a second of one head's time
-        ("price", "f8"),  # for a head that is unserved
+        ("value", "f8"),  # money for one second of one passenger
+        ("price", "f8"),  # money for one unserved passenger
         ("number", "i4"),  # in `Demand.flows`
-        ("sort", "i4"),  # its type and period
+        ("segment", "i4"),  # in `SEGMENTS`
     ]
 )
-PAIR = np.dtype([("station", "i4"), ("down", "i4"), ("first", "i4"), ("end", "i4")])  # its flows, in order of start
-ROOT = np.dtype([("station", "i4"), ("mirror", "i4"), ("goods", "i4"), ("first", "i4"), ("end", "i4")])  # its pairs
+# An origin-destination pair: the station at the other end from the root, and its flows, sorted by start.
+PAIR = np.dtype([("station", "i4"), ("down", "i4"), ("first", "i4"), ("end", "i4")])
+ROOT = np.dtype([("station", "i4"), ("backward", "i4"), ("goods", "i4"), ("first", "i4"), ("end", "i4")])  # its pairs
 WEIGHTS = np.dtype(
     [
         (name, "f8")
         for name in (
             *("waiting", "punctuality", "early", "late", "crowding", "allowance", "transfer", "least_transfer"),
-            *("unused_seats", "unused_track", "block_seconds"),  # the last: all blocks, over the period studied
+            *("unused_seats", "unused_track", "block_seconds"),  # the last is all blocks × the period studied
         )
     ]
 )
-EVENT = np.dtype([("key", "i8"), ("row", "i4"), ("leaves", "i4")])  # a departure, or being ready to change
-STEP = np.dtype(  # an event of a train that runs, with all that a scan needs
+EVENT = np.dtype([("key", "i8"), ("row", "i4"), ("leaves", "i4")])  # a departure, or an arrival plus the time to change
+STEP = np.dtype(  # an event of a train that runs, with all that the scan needs
     [
         ("row", "i4"),
-        ("onward", "i4"),  # NOWHERE unless it is a departure
+        ("onward", "i4"),  # for a departure, the row of the next stop; otherwise NOWHERE
         ("station", "i4"),
         ("goods", "i4"),
         ("time", "f8"),
@@ -67,13 +79,14 @@ STEP = np.dtype(  # an event of a train that runs, with all that a scan needs
         ("ride", "f8"),
     ]
 )
-OPTION = np.dtype([("row", "i8"), ("time", "f8"), ("cost", "f8"), ("since", "f8")])  # an arrival, and who prefers it
+# An arrival, which is the best choice for desired times from `since` until the next option's `since`.
+OPTION = np.dtype([("row", "i8"), ("time", "f8"), ("cost", "f8"), ("since", "f8")])
 PIECE = np.dtype([("flow", "i4"), ("row", "i4"), ("start", "f8"), ("end", "f8"), ("heads", "f8"), ("cost", "f8")])
-CROWD = np.dtype([("heads", "f8"), ("value", "f8")])
+LOAD = np.dtype([("heads", "f8"), ("value", "f8")])  # passengers, and the sum of their values of a second
 
 
 class Riders(NamedTuple):
-    """What no timetable changes."""
+    """The demand and the trains' routes, which are the same for every timetable."""
 
     trains: np.ndarray
     visits: np.ndarray  # a row for each call
@@ -81,26 +94,110 @@ class Riders(NamedTuple):
     pairs: np.ndarray
     roots: np.ndarray
     weights: np.ndarray  # one row
-    stations: np.ndarray  # station s has the places `stations[s]` to `stations[s + 1]` of `Ledger.arrivals`
+    stations: np.ndarray  # station s has the entries `stations[s]` to `stations[s + 1]` of `Ledger.arrivals`
 
 
 class Ledger(NamedTuple):
-    """One thread's timetable, its tables, and what it last found. The first index of some is forward or mirror."""
+    """One thread's timetable, with the router's working arrays and its latest results."""
 
     times: np.ndarray  # by row: arrival and departure
-    runs: np.ndarray  # by train
-    events: np.ndarray  # in order of time, as of the last call
-    steps: np.ndarray
-    counts: np.ndarray  # of the steps forward and in the mirror, and of the pieces
-    arrivals: np.ndarray  # rows, by station and then by time
-    ends: np.ndarray  # by station: the end of its arrivals
+    runs: np.ndarray  # by train: whether it runs
+    events: np.ndarray  # by direction of search: in order of time, as last sorted
+    steps: np.ndarray  # by direction of search
+    counts: np.ndarray  # of the forward steps, the backward steps and the pieces
+    arrivals: np.ndarray  # by direction of search: rows, sorted by station and time
+    ends: np.ndarray  # by direction of search and station: the end of its arrivals
     labels: np.ndarray  # by row: the least cost of arriving on that train
-    came: np.ndarray  # by row
+    previous: np.ndarray  # by row of a departure: the row of the arrival to change from, or STAYS or STARTS
     changes: np.ndarray  # by station: the best arrival to change from, as an OPTION
     options: np.ndarray
-    crowds: np.ndarray  # by row: who arrives on that train, of those from one root
-    loads: np.ndarray  # by row of a stop: who is on board to the next
+    arriving: np.ndarray  # by row: the passengers of the current root who arrive on that train
+    loads: np.ndarray  # by row of a stop: the passengers on board until the next stop
     boardings: np.ndarray  # by row
-    strain: np.ndarray  # by row: the seconds that crowding adds for each on board
-    totals: np.ndarray
+    crowding_delay: np.ndarray  # by row: the seconds that crowding adds for each passenger
+    totals: np.ndarray  # by part of the cost, then HEADS and STRANDED
     pieces: np.ndarray  # the parts of flows that share an itinerary; only as many are written as fit
+
+
+def encode_routing(demand: Demand, services: Sequence[Service]) -> Riders:
+    known_stations, demand_arrays = _encode_demand(demand)
+    stations, trains = dict(known_stations), []
+    visits: list[tuple[float, ...]] = []
+    for number, service in enumerate(services):
+        first, route = len(visits), service.route
+        after = {stop: first + following for stop, following in pairwise(service.stops)}
+        before = {following: first + stop for stop, following in pairwise(service.stops)}
+        for i, station in enumerate(route.stations):
+            place = number, stations.setdefault(station, len(stations)), before.get(i, NOWHERE), after.get(i, NOWHERE)
+            if i == len(route.legs):
+                visits.append((*place, service.times[-1], False, 0, 0, 0))
+                break
+            leg = route.legs[i]
+            section, share = leg.section, sum(each.section.km for each in route.legs[i : after.get(i, first) - first])
+            # A block is occupied from when the driver sees its signal until the end of the train has left it.
+            overlap = (section.blocks or 0) * (section.sighting + service.length) / (1000 * section.km)
+            blocks = (1 + overlap, 0) if section.blocks else (0, section.headway)
+            visits.append((*place, service.times[2 * i + 1], leg.down, share / route.km, *blocks))
+        trains.append((first, len(visits), service.kind in demand.goods_kinds, service.seats))
+    rows = np.array(visits, VISIT)
+    starts = np.cumsum(np.bincount(rows["station"] + 1, minlength=len(stations) + 1))
+    return Riders(np.array(trains, TRAIN), rows, *demand_arrays, starts)
+
+
+def make_ledger(data: Riders, times: np.ndarray, runs: np.ndarray) -> Ledger:
+    """A ledger whose events are not yet sorted."""
+    visits, stations = data.visits, len(data.stations) - 1
+    leaving, arriving = (np.flatnonzero(visits[side] != NOWHERE) for side in ("after", "before"))
+    events = np.zeros((2, 2 * len(leaving)), EVENT)
+    events["row"] = np.concatenate([leaving, arriving]), np.concatenate([arriving, leaving])
+    events["leaves"][:, : len(leaving)] = True
+    return Ledger(
+        times,
+        runs,
+        events,
+        steps=np.zeros(events.shape, STEP),
+        counts=np.zeros(3, np.int64),
+        arrivals=np.zeros((2, len(visits)), np.int64),
+        ends=np.zeros((2, stations), np.int64),
+        labels=np.zeros(len(visits)),
+        previous=np.zeros(len(visits), np.int64),
+        changes=np.zeros(stations, OPTION),
+        options=np.zeros(np.diff(data.stations).max(initial=0) + 1, OPTION),
+        arriving=np.zeros(len(visits), LOAD),
+        loads=np.zeros(len(visits), LOAD),
+        boardings=np.zeros(len(visits)),
+        crowding_delay=np.zeros(len(visits)),
+        totals=np.zeros(STRANDED + 1),
+        pieces=np.zeros(0, PIECE),
+    )
+
+
+@lru_cache(maxsize=2)
+def _encode_demand(demand: Demand) -> tuple[dict[str, int], tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+    """The numbers of the stations, and the flows, pairs, roots and weights. Cached, as a study's runs share them."""
+    stations: dict[str, int] = {}
+    trees: dict[tuple[bool, int, bool], dict[tuple[int, int], list[tuple[float, ...]]]] = defaultdict(
+        lambda: defaultdict(list)
+    )
+    rates = demand.rates
+    for number, flow in enumerate(demand.flows):
+        origin = stations.setdefault(flow.origin, len(stations))
+        destination = NOWHERE if flow.destination is None else stations.setdefault(flow.destination, len(stations))
+        root, leaf, times = origin, destination, (flow.start, flow.end)
+        if not flow.by_arrival:
+            root, leaf, times = destination, origin, (-flow.end, -flow.start)
+        money = rates.hourly(flow) / 3600, rates.price_unserved(flow)
+        row = (*times, flow.heads, *money, number, SEGMENTS.index((flow.type, flow.period)))
+        down = EITHER if flow.down is None else flow.down
+        trees[not flow.by_arrival, root, flow.type == "goods"][leaf, down].append(row)
+    flows: list[tuple[float, ...]] = []
+    pairs: list[tuple[int, ...]] = []
+    roots = []
+    for (backward, root, goods), leaves in sorted(trees.items()):
+        roots.append((root, backward, goods, len(pairs), len(pairs) + len(leaves)))
+        for place, rows in leaves.items():
+            pairs.append((*place, len(flows), len(flows) + len(rows)))
+            flows += sorted(rows)
+    weights = (*(getattr(rates, name) for name in (WEIGHTS.names or ())[:-1]), demand.blocks * demand.seconds)
+    tables = np.array(flows, FLOW), np.array(pairs, PAIR), np.array(roots, ROOT)
+    return stations, (*tables, np.array([weights], WEIGHTS))

@@ -1,7 +1,4 @@
-"""The demand of one market, routed through any timetable of its services.
-
-What a finished timetable costs passengers and society.
-"""
+"""The interface to the router: the loads, itineraries and costs of a timetable."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from math import fsum
@@ -16,19 +13,23 @@ from market.demand.arrays import (
     NOWHERE,
     PARTS,
     PIECE,
+    PIECES,
     PUNCTUALITY,
+    SEGMENTS,
     STARTS,
     STAYS,
     STRANDED,
     UNUSED_SEATS,
     Ledger,
+    encode_routing,
+    make_ledger,
 )
-from market.demand.connection_scan import prepare
-from market.demand.encoding import SORTS, make_ledger, pack_riders
 from market.demand.flows import Demand, Flow
-from market.demand.router import appraise, assign, route
+from market.demand.router import appraise, assign, prepare, route, set_sort_keys
 from market.economics.bids import Path
 from market.infrastructure.service import Service
+
+_MAX_WORK = 2e10  # steps of the router allowed for marginal costs: about a minute
 
 
 class Ride(NamedTuple):
@@ -40,97 +41,104 @@ class Ride(NamedTuple):
 
 
 class Itinerary(NamedTuple):
-    """The part of a flow, from `start` to `end` of its own times, that takes the same trains."""
+    """The part of a flow, from `start` to `end`, whose passengers all take the same trains."""
 
     flow: Flow
     start: float
     end: float
     heads: float
-    legs: tuple[Ride, ...]  # none if it is unserved
-    cost: float  # money, as a mean over its heads
+    legs: tuple[Ride, ...]  # empty if it is unserved
+    cost: float  # money for one passenger, on average
 
 
 class PassengerAssignment:
+    """Routes the demand of one market through any timetable of its services."""
+
     def __init__(self, demand: Demand, services: Sequence[Service]) -> None:
         self.demand, self.services = demand, services
         self.numbers = {service.id: number for number, service in enumerate(services)}
-        self.riders = pack_riders(demand, services)
+        self.riders = encode_routing(demand, services)
 
     def ledger(self, paths: Iterable[Path] | None = None) -> Ledger:
-        """A workspace for one thread, in which these paths run, or else every request as wished."""
+        """A new ledger in which these paths run. Without paths, every request runs at its requested times."""
         times = np.array([time for service in self.services for time in service.times], np.int64).reshape(-1, 2)
         runs = np.array([paths is None and service.alternative_to is None for service in self.services], bool)
         for path in paths or ():
             runs[self.numbers[path.service.id]] = True
             times[self.rows(path.service)] = np.reshape(path.times, (-1, 2))
-        return make_ledger(self.riders, times, runs)
+        ledger = make_ledger(self.riders, times, runs)
+        for backward in (0, 1):  # the router's insertion sort would be slow on unsorted events
+            set_sort_keys(self.riders, ledger, backward)
+            ledger.events[backward] = ledger.events[backward, np.argsort(ledger.events["key"][backward])]
+        return ledger
 
     def rows(self, service: Service) -> slice:
+        """The rows of a service's calls in the ledger."""
         return slice(*self.riders.trains[["first", "end"]][self.numbers[service.id]].tolist())
 
     def journey_cost(self, ledger: Ledger) -> float:
         return assign(self.riders, ledger, EITHER, False)
 
     def loads(self, ledger: Ledger) -> np.ndarray:
-        """By row, the heads on board as the train leaves. This also fills in the ledger's totals and boardings."""
+        """By row, the passengers on board as the train leaves. This also fills in the ledger's totals and boardings."""
         appraise(self.riders, ledger)
         visits = self.riders.visits
         stops = (visits["before"] != NOWHERE) | (visits["after"] != NOWHERE)
         return ledger.loads["heads"][np.maximum.accumulate(np.where(stops, np.arange(len(stops)), 0))]
 
     def itineraries(self, ledger: Ledger) -> list[Itinerary]:
-        """In order of flow, and then of time."""
+        """The itineraries of all flows, sorted by flow and then by time."""
         found = []
-        for mirror in (0, 1):
-            prepare(self.riders, ledger, mirror)
-        for number, mirror in enumerate(self.riders.roots["mirror"].tolist()):
+        for backward in (0, 1):
+            prepare(self.riders, ledger, backward)
+        for number, backward in enumerate(self.riders.roots["backward"].tolist()):
             while True:
-                ledger.counts[2] = 0
+                ledger.counts[PIECES] = 0
                 route(self.riders, ledger, number, EITHER, True)
-                if ledger.counts[2] <= len(ledger.pieces):
+                if ledger.counts[PIECES] <= len(ledger.pieces):
                     break
-                ledger = ledger._replace(pieces=np.zeros(2 * ledger.counts[2], PIECE))
+                ledger = ledger._replace(pieces=np.zeros(2 * ledger.counts[PIECES], PIECE))
             legs: dict[int, tuple[Ride, ...]] = {}
-            for flow, row, start, end, heads, cost in ledger.pieces[: ledger.counts[2]].tolist():
+            for flow, row, start, end, heads, cost in ledger.pieces[: ledger.counts[PIECES]].tolist():
                 if row not in legs:
-                    legs[row] = tuple(self._rides(ledger, mirror, row))[:: 1 if mirror else -1]
-                times = (-end, -start) if mirror else (start, end)
+                    legs[row] = tuple(self._rides(ledger, backward, row))[:: 1 if backward else -1]
+                times = (-end, -start) if backward else (start, end)
                 if heads:
                     found.append((flow, Itinerary(self.demand.flows[flow], *times, heads, legs[row], cost)))
         return [itinerary for _, itinerary in sorted(found, key=lambda pair: (pair[0], pair[1].start))]
 
-    def _rides(self, ledger: Ledger, mirror: int, row: int) -> Iterator[Ride]:
-        """Back from an arrival to the root."""
-        behind = self.riders.visits["after" if mirror else "before"]
+    def _rides(self, ledger: Ledger, backward: int, row: int) -> Iterator[Ride]:
+        """The rides of an itinerary, from the arrival in this row back to the root."""
+        behind = self.riders.visits["after" if backward else "before"]
         while row not in (NOWHERE, STARTS):
             other = behind[row]
-            while ledger.came[other] == STAYS:
+            while ledger.previous[other] == STAYS:
                 other = behind[other]
             service = self.services[self.riders.visits["train"][row]]
             on, off = sorted((row, other))
             stations = (service.route.stations[each - self.rows(service).start] for each in (on, off))
             yield Ride(service.id, next(stations), next(stations), int(ledger.times[on, 1]), int(ledger.times[off, 0]))
-            row = ledger.came[other]
+            row = ledger.previous[other]
 
 
-_MAX_WORK = 2e10  # steps of the router, for marginal costs: about a minute
+class TrainUsage(NamedTuple):
+    """How passengers use one train."""
 
-
-class Carriage(NamedTuple):
-    """One train's part."""
-
-    loads: list[float]  # as it leaves each call but the last
+    loads: list[float]  # passengers on board as it leaves each call but the last
     boardings: float
-    marginal_cost: float | None  # the social cost with it, less that without it
+    marginal_cost: float | None  # the social cost with it minus that without it; None in a very large market
 
 
 class Appraisal(NamedTuple):
+    """What a timetable costs passengers and society."""
+
     indices: dict[str, float | dict[str, float]]
-    by_sort: dict[tuple[str, str], dict[str, float]]  # the passengers' costs, by type and period
-    trains: dict[str, Carriage]
+    by_sort: dict[tuple[str, str], dict[str, float]]  # the passenger cost by part, for each type and period
+    trains: dict[str, TrainUsage]  # by id of the service
 
 
 def appraise_timetable(passengers: PassengerAssignment, paths: Sequence[Path]) -> Appraisal:
+    """Assign the passengers to these paths, and work out all costs."""
     ledger = passengers.ledger(paths)
     loads, totals, boardings = passengers.loads(ledger), ledger.totals.tolist(), ledger.boardings.copy()
     journeys, social = fsum(totals[:PUNCTUALITY]), fsum(totals[: len(PARTS)])
@@ -146,28 +154,29 @@ def appraise_timetable(passengers: PassengerAssignment, paths: Sequence[Path]) -
         "cost": dict(zip(PARTS, totals, strict=False)),
     }
     by_sort = {
-        SORTS[sort]: _of_sort(passengers, ledger, sort) for sort in np.unique(passengers.riders.flows["sort"]).tolist()
+        SEGMENTS[segment]: _segment_costs(passengers, ledger, segment)
+        for segment in np.unique(passengers.riders.flows["segment"]).tolist()
     }
-    riders = passengers.riders
-    is_affordable = len(paths) * (len(riders.roots) * len(riders.visits) + 10 * len(riders.flows)) <= _MAX_WORK
+    data = passengers.riders
+    is_affordable = len(paths) * (len(data.roots) * len(data.visits) + 10 * len(data.flows)) <= _MAX_WORK
     trains = {}
     for path in paths:
         rows, number = passengers.rows(path.service), passengers.numbers[path.service.id]
-        marginal = social - _without(passengers, ledger, number) if is_affordable else None
-        trains[path.service.id] = Carriage(loads[rows][:-1].tolist(), float(boardings[rows].sum()), marginal)
+        marginal = social - _social_cost_without(passengers, ledger, number) if is_affordable else None
+        trains[path.service.id] = TrainUsage(loads[rows][:-1].tolist(), float(boardings[rows].sum()), marginal)
     return Appraisal(indices, by_sort, trains)
 
 
-def _of_sort(passengers: PassengerAssignment, ledger: Ledger, sort: int) -> dict[str, float]:
-    """The ledger's strain must be that of all sorts together."""
-    assign(passengers.riders, ledger, sort, True)
-    ledger.totals[CROWDING] = ledger.loads["value"] @ ledger.strain
+def _segment_costs(passengers: PassengerAssignment, ledger: Ledger, segment: int) -> dict[str, float]:
+    """The ledger's `crowding_delay` must already be filled in for all segments together."""
+    assign(passengers.riders, ledger, segment, True)
+    ledger.totals[CROWDING] = ledger.loads["value"] @ ledger.crowding_delay
     totals = ledger.totals.tolist()
     heads = {"passengers": totals[HEADS], "unserved_passengers": totals[STRANDED]}
     return heads | dict(zip(PARTS[:UNUSED_SEATS], totals, strict=False))
 
 
-def _without(passengers: PassengerAssignment, ledger: Ledger, number: int) -> float:
+def _social_cost_without(passengers: PassengerAssignment, ledger: Ledger, number: int) -> float:
     ledger.runs[number] = False
     appraise(passengers.riders, ledger)
     ledger.runs[number] = True

@@ -1,4 +1,4 @@
-"""Demand, and the rates that turn its minutes into money."""
+"""Passenger flows, and the rates that turn their time into money."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,43 +6,45 @@ from itertools import pairwise
 
 TYPES = ("commuter", "business", "leisure", "goods")
 PERIODS = ("peak", "off_peak")
-_UNSERVED_HOURS = 5
+_UNSERVED_HOURS = 5  # by default, an unserved passenger costs as much as this time on board
+_VALUE_OF_TIME = 5.76  # the default, in money for an hour on board
 
 
 @dataclass(frozen=True, slots=True)
 class Flow:
-    """People or goods, spread evenly from `start` to `end`, which may be one moment."""
+    """People or goods that travel together, spread evenly from `start` to `end`, which may be equal."""
 
     origin: str
-    destination: str | None  # without one they take the next train, to its last stop
+    destination: str | None  # with None, they take the next train to its last stop
     start: float
     end: float
-    heads: float
+    heads: float  # the number of passengers, or units of goods
     type: str = TYPES[0]
-    by_arrival: bool = False  # the times are when they wish to arrive, and not when they turn up
-    down: bool | None = None  # the one direction that will do, for those with no destination
+    by_arrival: bool = False  # True: the times are desired arrivals. False: they are when people reach the origin
+    down: bool | None = None  # for a flow with no destination: the direction that it needs, or None for either
     period: str = PERIODS[0]
 
 
 @dataclass(frozen=True, slots=True)
 class Rates:
-    """The defaults are those of Pavlides and Chow (2015) and of Robenek et al., but for the last three."""
+    """The defaults are from Pavlides and Chow (2015) and from Robenek et al., except the last three, which are ours."""
 
-    value_of_time: Mapping[tuple[str, str], float] = field(default_factory=dict)  # an hour, by type and period
-    waiting: float = 2.5  # multiples of time on board
+    value_of_time: Mapping[tuple[str, str], float] = field(default_factory=dict)  # money an hour, by type and period
+    waiting: float = 2.5  # this and the next three are weights, relative to time on board
     punctuality: float = 2.5
     early: float = 0.5
     late: float = 1.0
-    allowance: int = 180  # seconds
-    transfer: int = 600
-    unused_seats: float = 350.0  # money
-    unused_track: float = 350.0
-    crowding: float = 1.0
-    least_transfer: int = 180
-    unserved: float | None = None  # money a head
+    allowance: int = 180  # seconds of lateness that cost nothing
+    transfer: int = 600  # the penalty for a change of trains, in seconds on board
+    unused_seats: float = 350.0  # money for a train that runs empty
+    unused_track: float = 350.0  # money for a network that is not used at all
+    crowding: float = 1.0  # the added weight of time on board, for each 100% of load above the seats
+    least_transfer: int = 180  # seconds needed to change trains
+    unserved: float | None = None  # money for each passenger who has no train
 
     def hourly(self, flow: Flow) -> float:
-        return self.value_of_time.get((flow.type, flow.period), 5.76)
+        """The flow's value of time, in money for one passenger's hour on board."""
+        return self.value_of_time.get((flow.type, flow.period), _VALUE_OF_TIME)
 
     def price_unserved(self, flow: Flow) -> float:
         return _UNSERVED_HOURS * self.hourly(flow) if self.unserved is None else self.unserved
@@ -50,26 +52,26 @@ class Rates:
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    flows: Sequence[Flow]  # each within one period, and even
+    flows: Sequence[Flow]  # each lies within one period, and has a constant rate
     rates: Rates
-    goods_kinds: frozenset[str]
+    goods_kinds: frozenset[str]  # the kinds of train that carry goods, and no people
     blocks: int  # signal blocks on all the lines of the network
 
     @property
     def seconds(self) -> float:
-        """The period studied: that of the flows, and at least an hour."""
+        """The length of the period studied: from the first flow to the last, and at least an hour."""
         first, last = min((f.start for f in self.flows), default=0), max((f.end for f in self.flows), default=0)
         return max(3600, last - first)
 
 
 def in_parts(flow: Flow, profile: Sequence[float], peaks: Sequence[tuple[int, int]]) -> Iterator[Flow]:
-    """A flow cut where its profile changes, and where a peak begins or ends."""
+    """Split a flow wherever its profile changes, and wherever a peak begins or ends."""
     length, total = (flow.end - flow.start) / len(profile), sum(profile)
     for place, weight in enumerate(profile):
         start, end = flow.start + place * length, flow.start + (place + 1) * length
         cuts = sorted({time for peak in peaks for time in peak if start < time < end})
         for since, until in pairwise([start, *cuts, end]):
             heads = flow.heads * weight / total * ((until - since) / length if length else 1)
-            period = PERIODS[not any(first <= since < last for first, last in peaks)]
+            period = "peak" if any(first <= since < last for first, last in peaks) else "off_peak"
             if heads:
                 yield replace(flow, start=since, end=until, heads=heads, period=period)

@@ -1,6 +1,15 @@
-"""Everyone takes their cheapest itinerary. A flow spread over time is cut exactly where the best one changes.
+"""Passenger assignment by connection scan: everyone takes their cheapest itinerary, whatever the load.
 
-The social cost of a timetable, after Pavlides and Chow (2015), equations 8 to 18.
+One pass over the departures, in order of time, finds the least cost from a root to every arrival:
+
+    cost of leaving a call = the least of: 0 at the root; arriving on that train + its dwell; the best change there
+    cost of the next stop  = cost of leaving + the ride
+
+Every second of waiting costs the same, so the best change is a running minimum of cost - waiting weight × time.
+A flow over a period is split exactly at the times where its cheapest itinerary changes.
+
+The social cost follows Pavlides and Chow (2015), equations 8 to 18. Changes and schedule delay follow Robenek et al.,
+"The Ideal Train Timetabling Problem". docs/passengers.md gives the formulas, and says where ours differ.
 """
 
 import numpy as np
@@ -10,9 +19,11 @@ from market.demand.arrays import (
     EITHER,
     HEADS,
     NOWHERE,
+    PIECES,
     PUNCTUALITY,
     RUNNING,
     SCHEDULE_DELAY,
+    STARTS,
     STAYS,
     STRANDED,
     TRANSFERS,
@@ -23,74 +34,155 @@ from market.demand.arrays import (
     Ledger,
     Riders,
 )
-from market.demand.connection_scan import arrival, prepare, scan
 from market.jit import false, inlined, int64, kernel, subroutine, true
 
-_SLIGHT = 1e-9  # a weight of 0 still breaks ties towards the nearer train
+_ROW_BITS = 24  # the low bits of a sort key, which hold the row
+_EPSILON = 1e-9  # replaces a weight of 0, so that ties still go to the nearer train
+
+
+@inlined
+def _arrival(ledger: Ledger, backward: int, row: int) -> int:
+    return -ledger.times[row, 1] if backward else ledger.times[row, 0]
+
+
+@inlined
+def _departure(ledger: Ledger, backward: int, row: int) -> int:
+    return -ledger.times[row, 0] if backward else ledger.times[row, 1]
 
 
 @kernel
-def journey_cost(riders: Riders, ledger: Ledger) -> float:
-    """Time on board, changes, waiting and schedule delay in money, and the price of the unserved."""
-    return assign(riders, ledger, int64(EITHER), false())
+def set_sort_keys(data: Riders, ledger: Ledger, backward: int) -> None:
+    """Order events by time. In a tie, arrivals come before departures, and one train's events follow its route."""
+    least = int(data.weights[0].least_transfer)
+    for event in ledger.events[backward]:
+        visit, half = data.visits[event.row], 2 * _departure(ledger, backward, event.row) + 1
+        if not event.leaves:  # never before the departure that leads to it, even if the ride takes no time
+            left = _departure(ledger, backward, visit.after if backward else visit.before)
+            half = 2 * max(_arrival(ledger, backward, event.row) + least, left + 1)
+        event.key = (half << _ROW_BITS) + (-event.row if backward else event.row)
 
 
 @kernel
-def assign(riders: Riders, ledger: Ledger, sort: int, loading: bool) -> float:
-    """The journey cost of one sort of passenger, or of all. `loading` also finds the loads, and the totals by part."""
+def prepare(data: Riders, ledger: Ledger, backward: int) -> None:
+    """Sort the events, and list the steps and arrivals of the trains that run.
+
+    Insertion sort is fast here, because few events move between one timetable and the next.
+    """
+    set_sort_keys(data, ledger, backward)
+    events, count = ledger.events[backward], 0
+    for place in range(1, len(events)):
+        key, row, leaves = events[place].key, events[place].row, events[place].leaves
+        if events[place - 1].key > key:
+            while place and events[place - 1].key > key:
+                events[place] = events[place - 1]
+                place -= 1
+            events[place].key, events[place].row, events[place].leaves = key, row, leaves
+    for station in range(len(data.stations) - 1):
+        ledger.ends[backward, station] = data.stations[station]
+    for event in events:
+        visit = data.visits[event.row]
+        if not ledger.runs[visit.train]:
+            continue
+        step, count = ledger.steps[backward, count], count + 1
+        step.row, step.station, step.goods = event.row, visit.station, data.trains[visit.train].goods
+        behind, ahead = (visit.after, visit.before) if backward else (visit.before, visit.after)
+        arrives = _arrival(ledger, backward, event.row)
+        if event.leaves:
+            step.onward, step.time = ahead, _departure(ledger, backward, event.row)
+            step.dwell = np.inf if behind == NOWHERE else step.time - arrives
+            step.ride = _arrival(ledger, backward, ahead) - step.time
+        else:
+            step.onward, step.time = NOWHERE, arrives + data.weights[0].least_transfer
+            ledger.arrivals[backward, ledger.ends[backward, visit.station]] = event.row
+            ledger.ends[backward, visit.station] += 1
+    ledger.counts[backward] = count
+
+
+@subroutine
+def _connection_scan(data: Riders, ledger: Ledger, root: np.record) -> None:
+    """Fill in `labels` and `previous`, using only the trains that carry the root's kind of traffic."""
+    labels, weights, backward = ledger.labels, data.weights[0], root.backward
+    waiting, transfer = weights.waiting, np.inf if root.station == NOWHERE else weights.transfer
+    for change in ledger.changes:
+        change.cost = np.inf
+    for step in ledger.steps[backward, : ledger.counts[backward]]:
+        if step.goods != root.goods:
+            continue
+        change = ledger.changes[step.station]
+        if step.onward == NOWHERE:
+            if labels[step.row] + transfer - waiting * step.time < change.cost:
+                change.cost, change.row = labels[step.row] + transfer - waiting * step.time, step.row
+            continue
+        cost, previous = labels[step.row] + step.dwell, STAYS
+        if step.station == root.station or (root.station == NOWHERE and step.dwell == np.inf):
+            cost, previous = 0.0, STARTS
+        elif change.cost + waiting * step.time < cost:
+            cost, previous = change.cost + waiting * step.time, change.row
+        labels[step.onward], ledger.previous[step.row] = cost + step.ride, previous
+
+
+@kernel
+def journey_cost(data: Riders, ledger: Ledger) -> float:
+    """The cost in money of time on board, changes, waiting, schedule delay and unserved passengers."""
+    return assign(data, ledger, int64(EITHER), false())
+
+
+@kernel
+def assign(data: Riders, ledger: Ledger, segment: int, loading: bool) -> float:
+    """The journey cost of one segment, or of all. With `loading`, also fill in the loads and the totals by part."""
     for row in range(len(ledger.loads) if loading else 0):
         ledger.loads[row].heads = ledger.loads[row].value = ledger.boardings[row] = 0
     for place in range(len(ledger.totals)):
         ledger.totals[place] = 0
     total, prepared = 0.0, -1
-    for number, root in enumerate(riders.roots):  # those of the mirror come last
-        if root.mirror != prepared:
-            prepared = int64(root.mirror)
-            prepare(riders, ledger, prepared)
-        total += route(riders, ledger, number, sort, loading)
+    for number, root in enumerate(data.roots):  # the backward roots come last
+        if root.backward != prepared:
+            prepared = int64(root.backward)
+            prepare(data, ledger, prepared)
+        total += route(data, ledger, number, segment, loading)
     return total
 
 
 @kernel
-def route(riders: Riders, ledger: Ledger, number: int, sort: int, loading: bool) -> float:
-    """The journey cost of the flows of one root, in a prepared ledger."""
-    root, total = riders.roots[number], 0.0
-    scan(riders, ledger, root)
-    for pair in riders.pairs[root.first : root.end]:
-        count, first = _options(riders, ledger, root, pair), 0
+def route(data: Riders, ledger: Ledger, number: int, segment: int, loading: bool) -> float:
+    """The journey cost of the flows of one root. Call `prepare` first."""
+    root, total = data.roots[number], 0.0
+    _connection_scan(data, ledger, root)
+    for pair in data.pairs[root.first : root.end]:
+        count, first = _lower_envelope(data, ledger, root, pair), 0
         for place in range(pair.first, pair.end):
-            flow = riders.flows[place]
+            flow = data.flows[place]
             while first + 1 < count and ledger.options[first + 1].since <= flow.start:
                 first += 1
-            if sort == EITHER or flow.sort == sort:
-                total += _share(riders, ledger, root, flow, first, count, loading)
+            if segment == EITHER or flow.segment == segment:
+                total += _split_flow(data, ledger, root, flow, first, count, loading)
     if loading:
-        _load(riders, ledger, root)
+        _load_trains(data, ledger, root)
     return total
 
 
 @inlined
-def _options(riders: Riders, ledger: Ledger, root: np.record, pair: np.record) -> int:
-    """List the arrivals that are best for some wished time, each with the first such time, and return how many.
+def _lower_envelope(data: Riders, ledger: Ledger, root: np.record, pair: np.record) -> int:
+    """List in `options` the arrivals that are cheapest for some desired time. Returns their number.
 
-    In the mirror nobody can take an arrival later than their wish, which is a train that has already left.
+    In a backward search, a late arrival stands for a train that has already left, so nobody can take it.
     """
-    weights, options, mirror, count = riders.weights[0], ledger.options, root.mirror, 0
-    early, late = max(_SLIGHT, weights.waiting if mirror else weights.early), max(_SLIGHT, weights.late)
-    for row in ledger.arrivals[mirror, riders.stations[pair.station] : ledger.ends[mirror, pair.station]]:
-        visit, cost = riders.visits[row], ledger.labels[row]
-        if cost == np.inf or riders.trains[visit.train].goods != root.goods or pair.down == 1 - visit.down:
+    weights, options, backward, count = data.weights[0], ledger.options, root.backward, 0
+    early, late = max(_EPSILON, weights.waiting if backward else weights.early), max(_EPSILON, weights.late)
+    for row in ledger.arrivals[backward, data.stations[pair.station] : ledger.ends[backward, pair.station]]:
+        visit, cost = data.visits[row], ledger.labels[row]
+        if cost == np.inf or data.trains[visit.train].goods != root.goods or pair.down == 1 - visit.down:
             continue
-        time, cost = arrival(ledger, mirror, row), 0.0 if root.station == NOWHERE else cost
+        time, cost = _arrival(ledger, backward, row), 0.0 if root.station == NOWHERE else cost
         if count and options[count - 1].cost + early * (time - options[count - 1].time) <= cost:
             continue
         while count:
             last = options[count - 1]
-            if time > last.time and (mirror or cost + late * (time - last.time) > last.cost):
+            if time > last.time and (backward or cost + late * (time - last.time) > last.cost):
                 break
             count -= 1
-        since = time if mirror else -np.inf
-        if count and not mirror:
+        since = time if backward else -np.inf
+        if count and not backward:
             since = time + (cost - last.cost - early * (time - last.time)) / (early + late)
         options[count].row, options[count].time, options[count].cost, options[count].since = row, time, cost, since
         count += 1
@@ -98,11 +190,11 @@ def _options(riders: Riders, ledger: Ledger, root: np.record, pair: np.record) -
 
 
 @inlined
-def _share(
-    riders: Riders, ledger: Ledger, root: np.record, flow: np.record, first: int, count: int, loading: bool
+def _split_flow(
+    data: Riders, ledger: Ledger, root: np.record, flow: np.record, first: int, count: int, loading: bool
 ) -> float:
-    """Share a flow among the options from `first` on, and return its cost."""
-    weights, totals, length, total, left = riders.weights[0], ledger.totals, flow.end - flow.start, 0.0, flow.heads
+    """Split a flow among the options from `first` on, and return its cost."""
+    weights, totals, length, total, left = data.weights[0], ledger.totals, flow.end - flow.start, 0.0, flow.heads
     for place in range(first, count):
         option = ledger.options[place]
         start, end = max(flow.start, option.since), flow.end
@@ -111,27 +203,30 @@ def _share(
         if start > flow.end or (length and start == flow.end):
             break
         heads = flow.heads * (end - start) / length if length else flow.heads
-        delay = (weights.waiting if root.mirror else weights.early) * _mean_excess(
-            start - option.time, end - option.time
-        )
+        early = weights.waiting if root.backward else weights.early
+        delay = early * _mean_excess(start - option.time, end - option.time)
         delay += weights.late * _mean_excess(option.time - end, option.time - start)
         cost = flow.value * (ledger.labels[option.row] + delay)
         total, left = total + heads * cost, left - heads
         if loading:
-            ledger.crowds[option.row].heads += heads
-            ledger.crowds[option.row].value += heads * flow.value
-            totals[WAITING if root.mirror else SCHEDULE_DELAY] += heads * flow.value * delay
-            if root.mirror:
-                due = -riders.visits[option.row].wished  # only those who were there by then are kept waiting
-                kept = min(1.0, max(0.0, (end - due) / (end - start))) if end > start else 1.0 * (start >= due)
-                _board(riders, ledger, int64(option.row), heads, kept * heads * flow.value)
-            _note(ledger, flow, int64(option.row), start, end, heads, cost)
-    left = left if left > _SLIGHT * flow.heads else 0.0
+            ledger.arriving[option.row].heads += heads
+            ledger.arriving[option.row].value += heads * flow.value
+            totals[WAITING if root.backward else SCHEDULE_DELAY] += heads * flow.value * delay
+            if root.backward:
+                due = -data.visits[option.row].wished  # a delay counts only for those who came by then
+                if end > start:
+                    delayed = min(1.0, max(0.0, (end - due) / (end - start)))
+                else:
+                    delayed = 1.0 if start >= due else 0.0
+                _board(data, ledger, int64(option.row), heads, delayed * heads * flow.value)
+            _record_piece(ledger, flow, int64(option.row), start, end, heads, cost)
+    left = left if left > _EPSILON * flow.heads else 0.0
     totals[HEADS] += flow.heads
     totals[STRANDED] += left
     totals[UNSERVED] += left * flow.price
     if loading and left:
-        _note(ledger, flow, int64(NOWHERE), flow.start, flow.start + length * left / flow.heads, left, flow.price)
+        until = flow.start + length * left / flow.heads
+        _record_piece(ledger, flow, int64(NOWHERE), flow.start, until, left, flow.price)
     return total + left * flow.price
 
 
@@ -142,65 +237,64 @@ def _mean_excess(low: float, high: float) -> float:
 
 
 @subroutine
-def _note(ledger: Ledger, flow: np.record, row: int, start: float, end: float, heads: float, cost: float) -> None:
-    if ledger.counts[2] < len(ledger.pieces):
-        piece = ledger.pieces[ledger.counts[2]]
-        piece.flow, piece.row, piece.start, piece.end, piece.heads, piece.cost = (
-            flow.number,
-            row,
-            start,
-            end,
-            heads,
-            cost,
-        )
-    ledger.counts[2] += 1
+def _record_piece(
+    ledger: Ledger, flow: np.record, row: int, start: float, end: float, heads: float, cost: float
+) -> None:
+    if ledger.counts[PIECES] < len(ledger.pieces):
+        piece = ledger.pieces[ledger.counts[PIECES]]
+        piece.flow, piece.row, piece.start, piece.end = flow.number, row, start, end
+        piece.heads, piece.cost = heads, cost
+    ledger.counts[PIECES] += 1
 
 
 @inlined
-def _board(riders: Riders, ledger: Ledger, row: int, heads: float, value: float) -> None:
-    weights = riders.weights[0]
-    lateness = ledger.times[row, 1] - riders.visits[row].wished - weights.allowance
+def _board(data: Riders, ledger: Ledger, row: int, heads: float, value: float) -> None:
+    weights = data.weights[0]
+    lateness = ledger.times[row, 1] - data.visits[row].wished - weights.allowance
     ledger.boardings[row] += heads
     ledger.totals[PUNCTUALITY] += value * weights.punctuality * max(0.0, lateness)
 
 
 @subroutine
-def _load(riders: Riders, ledger: Ledger, root: np.record) -> None:
-    """Carry each crowd back along the way that it came, which leaves `crowds` empty."""
-    weights, totals, mirror = riders.weights[0], ledger.totals, root.mirror
-    for place in range(ledger.counts[mirror] - 1, -1, -1):
-        step = ledger.steps[mirror, place]
-        if step.onward == NOWHERE or not ledger.crowds[step.onward].heads:
+def _load_trains(data: Riders, ledger: Ledger, root: np.record) -> None:
+    """Follow the root's passengers back from their last train to their first, adding them to the loads.
+
+    This leaves `arriving` empty.
+    """
+    weights, totals, backward = data.weights[0], ledger.totals, root.backward
+    for place in range(ledger.counts[backward] - 1, -1, -1):
+        step = ledger.steps[backward, place]
+        if step.onward == NOWHERE or not ledger.arriving[step.onward].heads:
             continue
-        crowd, came = ledger.crowds[step.onward], int64(ledger.came[step.row])
-        heads, value, load = crowd.heads, crowd.value, ledger.loads[min(step.row, step.onward)]
-        crowd.heads = crowd.value = 0
+        group, previous = ledger.arriving[step.onward], int64(ledger.previous[step.row])
+        heads, value, load = group.heads, group.value, ledger.loads[min(step.row, step.onward)]
+        group.heads = group.value = 0
         load.heads, load.value = load.heads + heads, load.value + value
-        totals[RUNNING] += value * (step.ride + (step.dwell if came == STAYS else 0))
-        if came >= 0:
+        totals[RUNNING] += value * (step.ride + (step.dwell if previous == STAYS else 0))
+        if previous >= 0:
             totals[TRANSFERS] += value * weights.transfer
-            totals[WAITING] += (
-                value * weights.waiting * (step.time - arrival(ledger, mirror, came) - weights.least_transfer)
-            )
-        if came >= 0 or not (mirror or came == STAYS):
-            _board(riders, ledger, came if mirror else int64(step.row), heads, value)
-        if came >= STAYS:
-            source = ledger.crowds[step.row if came == STAYS else came]
+            waited = step.time - _arrival(ledger, backward, previous) - weights.least_transfer
+            totals[WAITING] += value * weights.waiting * waited
+        if previous >= 0 or not (backward or previous == STAYS):
+            _board(data, ledger, previous if backward else int64(step.row), heads, value)
+        if previous >= STAYS:
+            source = ledger.arriving[step.row if previous == STAYS else previous]
             source.heads, source.value = source.heads + heads, source.value + value
 
 
 @kernel
-def appraise(riders: Riders, ledger: Ledger) -> None:
-    """Route everyone, and fill in all of `totals`."""
-    assign(riders, ledger, int64(EITHER), true())
-    weights, totals, times, occupied = riders.weights[0], ledger.totals, ledger.times, 0.0
-    for number, train in enumerate(riders.trains):
+def appraise(data: Riders, ledger: Ledger) -> None:
+    """Assign all passengers, and fill in every part of `totals`."""
+    assign(data, ledger, int64(EITHER), true())
+    weights, totals, times, occupied = data.weights[0], ledger.totals, ledger.times, 0.0
+    for number, train in enumerate(data.trains):
         for row in range(train.first, train.end - 1 if ledger.runs[number] else 0):
-            visit, load = riders.visits[row], ledger.loads[row]
+            visit, load = data.visits[row], ledger.loads[row]
             occupied += visit.blocked + visit.blocking * (times[row + 1, 0] - times[row, 1])
             if train.seats and visit.after != NOWHERE:
                 excess = load.heads / train.seats - 1
-                ledger.strain[row] = weights.crowding * max(0.0, excess) * (times[visit.after, 0] - times[row, 1])
-                totals[CROWDING] += load.value * ledger.strain[row]
+                ride = times[visit.after, 0] - times[row, 1]
+                ledger.crowding_delay[row] = weights.crowding * max(0.0, excess) * ride
+                totals[CROWDING] += load.value * ledger.crowding_delay[row]
                 totals[UNUSED_SEATS] += weights.unused_seats * visit.share * max(0.0, -excess)
     totals[UNUSED_TRACK] = weights.unused_track * max(0.0, 1 - occupied / weights.block_seconds)

@@ -8,10 +8,10 @@ import pytest
 
 import railmarket
 from market.demand.ideal_timetable import solve as designer
+from market.demand.ideal_timetable.annealing import anneal
 from market.demand.ideal_timetable.cpsat_model import prove
-from market.demand.ideal_timetable.local_search import improve
-from market.demand.ideal_timetable.moves import is_allowed
-from market.demand.ideal_timetable.regular_interval import best_even
+from market.demand.ideal_timetable.problem import is_allowed
+from market.demand.ideal_timetable.solve import best_regular
 from market.time_budget import TimeBudget
 from scenarios.generators.ideal_timetable import stage_problem
 from scenarios.scenario import draw_instance
@@ -34,27 +34,27 @@ def by_hand(seed, solution):
     return cost_of(crossing(seed), {"X": times[:2], "Y": times[2:]})
 
 
-def crowded_start(problem, pattern):
-    low, gap = pattern.lines[["low", "gap"]][0].tolist()
+def crowded_start(problem, rules):
+    low, gap = rules.lines[["low", "gap"]][0].tolist()
     return problem.price(np.array([low, low + gap] * 2))
 
 
 @pytest.mark.parametrize(("seed", "cycle"), CASES)
 def test_proof_from_a_poor_start_matches_brute_force(seed, cycle):
     problem = staged(crossing(seed))
-    pattern = problem.pattern(60 * (cycle or STEP))
-    best, optimal = prove(problem, pattern, crowded_start(problem, pattern), TimeBudget(), 0)
+    rules = problem.departure_rules(60 * (cycle or STEP))
+    best, optimal = prove(problem, rules, crowded_start(problem, rules), TimeBudget(), 0)
     assert optimal
-    assert is_allowed(pattern, best.departures)
+    assert is_allowed(rules, best.departures)
     assert best.cost == pytest.approx(truth(seed, cycle)) == by_hand(seed, best)
 
 
 @pytest.mark.parametrize(("seed", "cycle"), CASES)
 def test_local_search_from_a_poor_start_matches_brute_force(seed, cycle):
     problem = staged(crossing(seed))
-    pattern = problem.pattern(60 * (cycle or STEP))
-    best = improve(problem, pattern, crowded_start(problem, pattern), 20_000, TimeBudget(), np.random.default_rng(0))
-    assert is_allowed(pattern, best.departures)
+    rules = problem.departure_rules(60 * (cycle or STEP))
+    best = anneal(problem, rules, crowded_start(problem, rules), 20_000, TimeBudget(), np.random.default_rng(0))
+    assert is_allowed(rules, best.departures)
     assert best.cost == pytest.approx(truth(seed, cycle)) == by_hand(seed, best)
 
 
@@ -70,8 +70,8 @@ def spread_out(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_free_design_is_no_dearer_than_a_clock_face_even_when_its_search_is_starved(seed, monkeypatch):
-    monkeypatch.setattr(designer, "_MOVES_A_TRAIN", 1)
-    monkeypatch.setattr(designer, "_FEWEST_MOVES", 20)
+    monkeypatch.setattr(designer, "_MAX_MOVES_PER_TRAIN", 1)
+    monkeypatch.setattr(designer, "_MIN_MOVES", 20)
     problem = spread_out(seed)
     free = designer.design(problem, None, TimeBudget(), seed)
     assert not free.optimal
@@ -82,17 +82,17 @@ def test_free_design_is_no_dearer_than_a_clock_face_even_when_its_search_is_star
 
 def test_search_does_not_depend_on_the_number_of_threads():
     problem, found = spread_out(0), []
-    pattern = problem.pattern(problem.step)
+    rules = problem.departure_rules(problem.step)
     for budget in (TimeBudget(threads=1), TimeBudget(threads=2)):
-        even = best_even(problem, pattern, 40, budget, rng := np.random.default_rng(1))
-        found.append(improve(problem, pattern, even, 100, budget, rng).departures.tolist())
+        even = best_regular(problem, rules, 40, budget, rng := np.random.default_rng(1))
+        found.append(anneal(problem, rules, even, 100, budget, rng).departures.tolist())
     assert found[0] == found[1]
 
 
 @pytest.mark.parametrize(("cycle", "play"), [(STEP, 1), (15, 0)])
 def test_even_timetable_has_gaps_equal_to_the_step_and_exactly_equal_on_a_cycle(cycle, play):
     problem = spread_out(1)
-    even = best_even(problem, problem.pattern(60 * cycle), 400, TimeBudget(), np.random.default_rng(0))
+    even = best_regular(problem, problem.departure_rules(60 * cycle), 400, TimeBudget(), np.random.default_rng(0))
     for line in even.departures.reshape(2, 4):
         gaps = [b - a for a, b in pairwise(line)]
         assert max(gaps) - min(gaps) <= play

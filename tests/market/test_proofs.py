@@ -2,28 +2,19 @@
 
 import signal
 import threading
-from typing import NamedTuple
 
 import numpy as np
 import pytest
+from ortools.sat.python import cp_model
 
+from market.cpsat import integer_upper_bound, new_solver, solve
 from market.economics.bids import is_within_flex
-from market.solvers.exact.cpsat_solver import prove
-from market.solvers.exact.integer_money import total_utility
+from market.solvers.exact.cpsat_model import prove
+from market.solvers.lagrangian.preprocessing import GroupProblem, total_utility
 from market.solvers.lagrangian.relaxation import upper_bound
-from market.timetable.arrays import TIMING, Batch, Tracks
-from market.timetable.side_constraints import SideConstraints
+from market.timetable.arrays import TIMING
 from tests.brute_force import free_lines, free_paths, has_platform, most_utility
 from tests.markets import corridor, random_market, stage, train
-
-
-class Group(NamedTuple):
-    tracks: Tracks
-    batch: Batch
-    constraints: SideConstraints
-    required: np.ndarray
-    plan: np.ndarray
-    placed: np.ndarray
 
 
 def group(timetable, bids, required=(), fitted=None):
@@ -34,7 +25,7 @@ def group(timetable, bids, required=(), fitted=None):
         for bid in bids
     ]
     musts, placed = (np.array([bid in some for bid in bids]) for some in (required, paths))
-    return Group(
+    return GroupProblem(
         timetable.tracks,
         timetable.encoder.batch(bids),
         timetable.constraints(bids),
@@ -78,14 +69,15 @@ def checked_utility(timetable, bids, batch, proof):
 
 
 def money(arrays, **budget):
-    return upper_bound(*arrays, **{"seconds": None, **budget}) / arrays.batch.ticks
+    return upper_bound(arrays, **{"seconds": None, **budget}) / arrays.batch.ticks
 
 
-@pytest.mark.parametrize("seed", [*range(24), 129])  # on the last, CP-SAT's cumulative proves a false optimum
+# With seed 129, a model that uses CP-SAT's cumulative constraint proves a false optimum.
+@pytest.mark.parametrize("seed", [*range(24), *(pytest.param(n, marks=pytest.mark.slow) for n in range(24, 36)), 129])
 def test_proof_meets_brute_force_and_the_bound_is_never_below_it(seed):
     timetable, bids, required, optimum = small_market(seed)
     arrays, before = group(timetable, bids, required), timetable.tracks.copy()
-    proof = prove(*arrays, seconds=None, seed=seed)
+    proof = prove(arrays, seconds=None, seed=seed)
     assert proof.optimal
     assert proof.placed[arrays.required].all()
     assert proof.bound / arrays.batch.ticks == pytest.approx(optimum)
@@ -100,7 +92,7 @@ def test_bound_closes_most_of_the_gap_from_the_sum_of_best_paths_to_the_optimum(
     for seed in range(12):
         timetable, bids = stage(random_market(seed, trains=10, reach=4, span=20))
         arrays = group(timetable, bids)
-        proof, bound = prove(*arrays, seconds=None, seed=0), money(arrays)
+        proof, bound = prove(arrays, seconds=None, seed=0), money(arrays)
         optimum = checked_utility(timetable, bids, arrays.batch, proof)
         alone = sum(timetable.terms.utility(path) for bid in bids for path in timetable.fit([bid]))
         assert proof.optimal
@@ -134,14 +126,14 @@ def test_required_train_keeps_out_a_dearer_one():
     timetable, bids = stage(corridor(train("P", "8:00"), train("Q", "8:00", charge=300)))
     arrays = group(timetable, bids, required=bids[:1])
     assert money(arrays) == pytest.approx(100)
-    assert prove(*arrays, seconds=None, seed=0).placed.tolist() == [True, False]
+    assert prove(arrays, seconds=None, seed=0).placed.tolist() == [True, False]
 
 
 def test_proof_tells_apart_charges_that_differ_in_the_ninth_place():
     charges = [1000 / 3, 1000 / 3 + 1e-7, 1000 / 3 - 1e-7]
     trains = [train(f"T{k}", "8:00", flex=1, charge=charge) for k, charge in enumerate(charges)]
     timetable, bids = stage(corridor(*trains, shift_rebate=2**0.5))
-    proof = prove(*group(timetable, bids, fitted=bids[::-1]), seconds=None, seed=0)
+    proof = prove(group(timetable, bids, fitted=bids[::-1]), seconds=None, seed=0)
     assert proof.optimal
     assert proof.placed.tolist() == [True, True, False]
 
@@ -149,7 +141,7 @@ def test_proof_tells_apart_charges_that_differ_in_the_ninth_place():
 def test_lone_train_is_bounded_by_its_best_path():
     arrays = group(*stage(corridor(train("P", "8:00", flex=2), capacity_cost=1)), fitted=[])
     assert money(arrays) == pytest.approx(87)
-    assert prove(*arrays, seconds=None, seed=0).bound / arrays.batch.ticks == pytest.approx(87)
+    assert prove(arrays, seconds=None, seed=0).bound / arrays.batch.ticks == pytest.approx(87)
 
 
 @pytest.fixture(scope="module")
@@ -158,7 +150,7 @@ def hard():
 
 
 def test_counted_work_repeats_and_an_unfinished_proof_is_not_called_optimal(hard):
-    one, two = (prove(*hard, seconds=None, effort=0.03, seed=3) for _ in range(2))
+    one, two = (prove(hard, seconds=None, effort=0.03, seed=3) for _ in range(2))
     assert not one.optimal
     assert total_utility(hard.batch, hard.plan, hard.placed) <= total_utility(hard.batch, *one[:2]) < one.bound
     assert (one.bound, one.plan.tolist(), one.placed.tolist()) == (two.bound, two.plan.tolist(), two.placed.tolist())
@@ -170,15 +162,22 @@ def test_no_time_or_a_stop_leaves_the_incumbent_and_a_bound_above_it(hard, secon
     stop = threading.Event()
     if seconds:
         stop.set()
-    proof = prove(*hard, seconds=seconds, seed=0, stop=stop)
+    proof = prove(hard, seconds=seconds, seed=0, stop=stop)
     assert proof.plan is hard.plan
     assert not proof.optimal
-    assert proof.bound >= upper_bound(*hard, seconds=seconds, stop=stop) > total_utility(hard.batch, *proof[:2])
+    assert proof.bound >= upper_bound(hard, seconds=seconds, stop=stop) > total_utility(hard.batch, *proof[:2])
 
 
 def test_stop_ends_a_running_solver_which_leaves_ctrl_c_alone(hard):
     stop, handler = threading.Event(), signal.getsignal(signal.SIGINT)
     threading.Timer(0.5, stop.set).start()
-    proof = prove(*hard, seconds=1e6, seed=0, stop=stop, threads=2)
+    proof = prove(hard, seconds=1e6, seed=0, stop=stop, threads=2)
     assert proof.bound >= total_utility(hard.batch, *proof[:2]) >= total_utility(hard.batch, hard.plan, hard.placed)
     assert signal.getsignal(signal.SIGINT) is handler
+
+
+def test_integer_bound_of_cp_sat_is_exact_where_a_float_rounds_and_leaves_out_the_constant():
+    model, solver, price = cp_model.CpModel(), new_solver(None, 1, 0, 1), 2**55 + 1
+    model.maximize(price * model.new_int_var(0, 3, "") + 7)
+    assert solve(solver, model, threading.Event()) == cp_model.OPTIMAL
+    assert integer_upper_bound(solver) == 3 * price

@@ -1,1 +1,1 @@
-"""Ideal timetables: the departures that cost passengers least, whatever the track allows."""
+"""Ideal timetables: the departures that cost passengers least, ignoring conflicts between lines. Start at `solve`."""

@@ -1,7 +1,7 @@
-"""The model of Robenek et al. in CP-SAT: departures, and for each group a path and a train on each of its legs.
+"""The integer model of Robenek et al. in CP-SAT: it chooses the departures, and an itinerary for each group.
 
-The paper lists each group's paths beforehand. Here a path is chosen as a chain of rides and changes, so none that the
-router could take is missing from the proof. Costs are exact fractions, scaled to whole numbers.
+The paper lists each group's paths beforehand. Here a path is built from rides and changes, so the proof covers every
+path that the router could take. Costs are exact fractions, scaled to integers.
 """
 
 from collections import defaultdict
@@ -15,18 +15,17 @@ from ortools.sat.python import cp_model
 
 from market.cpsat import new_solver, solve
 from market.demand.flows import Flow
-from market.demand.ideal_timetable.moves import Pattern
-from market.demand.ideal_timetable.problem import Problem, Solution, cheapest
+from market.demand.ideal_timetable.problem import DepartureRules, Problem, Schedule, cheapest
 from market.time_budget import TimeBudget
 
 _MAX_TRAINS = 12  # that can move
 _MAX_CHOICES = 4_000  # rides and changes, times groups
 _WORK = 2.0  # of CP-SAT's deterministic time
-_LARGEST = 2**60
+_MAX_OBJECTIVE = 2**60  # CP-SAT's sums must fit in 64 bits
 
 
-class Hop(NamedTuple):
-    """A train's run from one stop to its next. Times count from its departure if it can move, or else from 0:00."""
+class _Hop(NamedTuple):
+    """A train's run from one stop to the next. Times count from its departure if it can move, or else from 0:00."""
 
     train: str
     goods: bool
@@ -37,6 +36,7 @@ class Hop(NamedTuple):
 
 
 def is_provable(problem: Problem) -> bool:
+    """Whether the problem is small, and every flow has one time and a destination."""
     flows = problem.passengers.demand.flows
     if len(problem.trains) > _MAX_TRAINS or any(flow.end > flow.start or not flow.destination for flow in flows):
         return False
@@ -44,17 +44,19 @@ def is_provable(problem: Problem) -> bool:
     return len(flows) * len(hops) <= _MAX_CHOICES and len(flows) * (len(hops) + len(_links(hops))) <= _MAX_CHOICES
 
 
-def prove(problem: Problem, pattern: Pattern, start: Solution, budget: TimeBudget, seed: int) -> tuple[Solution, bool]:
-    """The start unless it is beaten, and whether nothing is cheaper."""
-    model = _Model(problem, pattern)
+def prove(
+    problem: Problem, rules: DepartureRules, start: Schedule, budget: TimeBudget, seed: int
+) -> tuple[Schedule, bool]:
+    """The start or a cheaper schedule, and whether it is proved optimal. The router must agree with its cost."""
+    model = _ItineraryModel(problem, rules)
     for flow in problem.passengers.demand.flows:
         model.add_group(flow)
     scale = lcm(*(price.denominator for price, _, _ in model.costs))
-    if sum(price * scale * most for price, _, most in model.costs) > _LARGEST:
+    if sum(price * scale * most for price, _, most in model.costs) > _MAX_OBJECTIVE:
         return start, False
     objective = sum(int(price * scale) * amount for price, amount, _ in model.costs)
     model.cp.minimize(objective)
-    model.cp.add(objective <= min(_LARGEST, int(start.cost * scale * (1 + 1e-9)) + 1))
+    model.cp.add(objective <= min(_MAX_OBJECTIVE, int(start.cost * scale * (1 + 1e-9)) + 1))
     for variable, value in zip(model.departures, start.departures.tolist(), strict=True):
         model.cp.add_hint(variable, value)
 
@@ -67,18 +69,18 @@ def prove(problem: Problem, pattern: Pattern, start: Solution, budget: TimeBudge
     return best, status == cp_model.OPTIMAL and agrees
 
 
-def _hops(problem: Problem) -> list[Hop]:
+def _hops(problem: Problem) -> list[_Hop]:
     passengers, hops = problem.passengers, []
     for service in passengers.services:
-        times, stations = problem.runs.times[passengers.rows(service)].tolist(), service.route.stations
+        times, stations = problem.relative_times.times[passengers.rows(service)].tolist(), service.route.stations
         goods = service.kind in passengers.demand.goods_kinds
         for a, b in pairwise(service.stops):
-            hops.append(Hop(service.id, goods, stations[a], stations[b], times[a][1], times[b][0]))
+            hops.append(_Hop(service.id, goods, stations[a], stations[b], times[a][1], times[b][0]))
     return hops
 
 
-def _links(hops: list[Hop]) -> list[tuple[Hop, Hop]]:
-    """Each hop with those that might be taken next."""
+def _links(hops: list[_Hop]) -> list[tuple[_Hop, _Hop]]:
+    """Every pair of a hop and a hop that a passenger might take next."""
     leaving = defaultdict(list)
     for hop in hops:
         leaving[hop.origin, hop.goods].append(hop)
@@ -86,101 +88,102 @@ def _links(hops: list[Hop]) -> list[tuple[Hop, Hop]]:
 
 
 def _exact(number: float) -> Fraction:
-    """The decimal that was written, without binary noise."""
+    """The number as the decimal that the user wrote, without the rounding error of a float."""
     return Fraction(f"{number:.12g}")
 
 
-class _Model:
-    def __init__(self, problem: Problem, pattern: Pattern) -> None:
+class _ItineraryModel:
+    def __init__(self, problem: Problem, rules: DepartureRules) -> None:
         self.cp, self.rates, self.hops = cp_model.CpModel(), problem.passengers.demand.rates, _hops(problem)
         self.costs: list[tuple[Fraction, Any, int]] = []  # a price, an amount, and the most that the amount can be
         self.departures: list[cp_model.IntVar] = []
-        for first, end, low, high, gap in pattern.lines.tolist():
+        for first, end, low, high, gap in rules.lines.tolist():
             count = end - first
             line = [self.cp.new_int_var(low + k * gap, high - (count - 1 - k) * gap, "") for k in range(count)]
             for before, after in pairwise(line):
-                cycles = self.cp.new_int_var(gap // pattern.cycle, (high - low) // pattern.cycle, "")
-                self.cp.add(after - before == pattern.cycle * cycles)
+                cycles = self.cp.new_int_var(gap // rules.cycle, (high - low) // rules.cycle, "")
+                self.cp.add(after - before == rules.cycle * cycles)
             self.departures += line
-        self.zero: dict[str, Any] = defaultdict(int)
-        self.zero |= {train.id: problem.step * d for train, d in zip(problem.trains, self.departures, strict=True)}
+        self.base_time: dict[str, Any] = defaultdict(int)  # by train: the time from which its hops count
+        self.base_time |= {train.id: problem.step * d for train, d in zip(problem.trains, self.departures, strict=True)}
         latest = max(flow.end for flow in problem.passengers.demand.flows)
         self.horizon = int(problem.window[1] + max(hop.arrive for hop in self.hops) + latest)
         self.links = _links(self.hops)
         self.waits = {link: self._wait(*link) for link in self.links}
-        self.connects = {link: self._whether(wait) for link, wait in self.waits.items()}
+        self.connects = {link: self._is_nonnegative(wait) for link, wait in self.waits.items()}
 
-    def _wait(self, hop: Hop, onward: Hop) -> Any:
-        """Beyond the least time for a change."""
-        ready = self.zero[hop.train] + hop.arrive + self.rates.least_transfer
-        return self.zero[onward.train] + onward.depart - ready
+    def _wait(self, hop: _Hop, onward: _Hop) -> Any:
+        """The waiting time at a change, beyond the least time that a change needs."""
+        ready = self.base_time[hop.train] + hop.arrive + self.rates.least_transfer
+        return self.base_time[onward.train] + onward.depart - ready
 
-    def _whether(self, slack: Any) -> cp_model.IntVar:
+    def _is_nonnegative(self, slack: Any) -> cp_model.IntVar:
         holds = self.cp.new_bool_var("")
         self.cp.add(slack >= 0).only_enforce_if(holds)
         self.cp.add(slack < 0).only_enforce_if(~holds)
         return holds
 
     def _pay(self, price: Fraction, seconds: list[tuple[cp_model.IntVar, Any]]) -> None:
-        """Pay for the seconds of whichever choice is made, if they are above 0. At most one is made."""
+        """Add the cost of the seconds, if positive, of the choice that is made. At most one choice is made."""
         paid = self.cp.new_int_var(0, self.horizon, "")
         for choice, amount in seconds:
             self.cp.add(paid >= amount).only_enforce_if(choice)
         self.costs.append((price, paid, self.horizon))
 
     def add_group(self, flow: Flow) -> None:
+        """Add the flow's choice of itinerary, as a path through hops, and its costs."""
         cp, rates, wish = self.cp, self.rates, int(flow.start)
-        second = _exact(flow.heads) * _exact(rates.hourly(flow)) / 3600
+        per_second = _exact(flow.heads) * _exact(rates.hourly(flow)) / 3600
         hops, links = self._useful(flow)
         boards = {hop: cp.new_bool_var("") for hop in hops if hop.origin == flow.origin}
         alights = {hop: cp.new_bool_var("") for hop in hops if hop.destination == flow.destination}
         entering = {hop: [boards[hop]] if hop in boards else [] for hop in hops}
         leaving = {hop: [alights[hop]] if hop in alights else [] for hop in hops}
-        waits: dict[Hop, list[tuple[cp_model.IntVar, Any]]] = defaultdict(list)
+        waits: dict[_Hop, list[tuple[cp_model.IntVar, Any]]] = defaultdict(list)
         for hop, onward in links:
             ways = [change := cp.new_bool_var("")]
             cp.add_implication(change, self.connects[hop, onward])
-            self.costs.append((second * rates.transfer, change, 1))
+            self.costs.append((per_second * rates.transfer, change, 1))
             waits[onward].append((change, self.waits[hop, onward]))
             if hop.train == onward.train:
                 ways.append(stay := cp.new_bool_var(""))
-                self.costs.append((second * (onward.depart - hop.arrive), stay, 1))
+                self.costs.append((per_second * (onward.depart - hop.arrive), stay, 1))
             leaving[hop] += ways
             entering[onward] += ways
         for hop in hops:
             rides = cp.new_bool_var("")
             cp.add_exactly_one([~rides, *entering[hop]])
             cp.add_exactly_one([~rides, *leaving[hop]])
-            self.costs.append((second * (hop.arrive - hop.depart), rides, 1))
+            self.costs.append((per_second * (hop.arrive - hop.depart), rides, 1))
         for changes in waits.values():
-            self._pay(second * _exact(rates.waiting), changes)
+            self._pay(per_second * _exact(rates.waiting), changes)
 
         in_time = dict.fromkeys(boards, cp.new_constant(1))
         if flow.by_arrival:
-            late = [(choice, self.zero[hop.train] + hop.arrive - wish) for hop, choice in alights.items()]
-            self._pay(second * _exact(rates.late), late)
-            self._pay(second * _exact(rates.early), [(choice, -seconds) for choice, seconds in late])
+            late = [(choice, self.base_time[hop.train] + hop.arrive - wish) for hop, choice in alights.items()]
+            self._pay(per_second * _exact(rates.late), late)
+            self._pay(per_second * _exact(rates.early), [(choice, -seconds) for choice, seconds in late])
         else:
-            ahead = {hop: self.zero[hop.train] + hop.depart - wish for hop in boards}
-            in_time = {hop: self._whether(seconds) for hop, seconds in ahead.items()}
+            ahead = {hop: self.base_time[hop.train] + hop.depart - wish for hop in boards}
+            in_time = {hop: self._is_nonnegative(seconds) for hop, seconds in ahead.items()}
             for hop, choice in boards.items():
                 cp.add_implication(choice, in_time[hop])
-            self._pay(second * _exact(rates.waiting), [(boards[hop], seconds) for hop, seconds in ahead.items()])
+            self._pay(per_second * _exact(rates.waiting), [(boards[hop], seconds) for hop, seconds in ahead.items()])
 
         unserved = cp.new_bool_var("")
         cp.add_exactly_one([unserved, *boards.values()])
         self.costs.append((_exact(flow.heads) * _exact(rates.price_unserved(flow)), unserved, 1))
-        self._cut_off(unserved, hops, links, in_time, list(alights))
+        self._add_reachability(unserved, hops, links, in_time, list(alights))
 
-    def _cut_off(
+    def _add_reachability(
         self,
         unserved: cp_model.IntVar,
-        hops: list[Hop],
-        links: list[tuple[Hop, Hop]],
-        firsts: dict[Hop, cp_model.IntVar],
-        lasts: list[Hop],
+        hops: list[_Hop],
+        links: list[tuple[_Hop, _Hop]],
+        firsts: dict[_Hop, cp_model.IntVar],
+        lasts: list[_Hop],
     ) -> None:
-        """Whoever has an itinerary takes it, even one that is dearer than going unserved."""
+        """A group may be unserved only if it cannot reach its destination, even if that would cost less."""
         reached = {hop: self.cp.new_bool_var("") for hop in hops}
         for hop in hops:
             self.cp.add_implication(reached[hop], unserved)
@@ -192,25 +195,29 @@ class _Model:
         for hop in lasts:
             self.cp.add(reached[hop] == 0)
 
-    def _useful(self, flow: Flow) -> tuple[list[Hop], list[tuple[Hop, Hop]]]:
-        """The hops and links on some way from its origin to its destination.
+    def _useful(self, flow: Flow) -> tuple[list[_Hop], list[tuple[_Hop, _Hop]]]:
+        """The hops and links that lie on some route from the flow's origin to its destination.
 
-        To ride on from one's destination and come back, or the like at the origin, pays only if it is a cheaper way
-        to pass the time than being early, or waiting.
+        A detour beyond the destination and back, or the same at the origin, is left out unless the rates can make it
+        cheaper than being early or waiting.
         """
         rates = self.rates
         idling = rates.early if flow.by_arrival else rates.waiting
-        roams = idling > min(1, rates.waiting) or idling * rates.least_transfer > rates.transfer
-        ends = {flow.origin if flow.by_arrival else flow.destination} if roams else {flow.origin, flow.destination}
+        detour_may_pay = idling > min(1, rates.waiting) or idling * rates.least_transfer > rates.transfer
+        ends = (
+            {flow.origin if flow.by_arrival else flow.destination}
+            if detour_may_pay
+            else {flow.origin, flow.destination}
+        )
         hops = [hop for hop in self.hops if hop.goods == (flow.type == "goods")]
         links = [link for link in self.links if link[0].destination not in ends]
-        ahead = _closure({hop for hop in hops if hop.origin == flow.origin}, links)
-        behind = _closure({hop for hop in hops if hop.destination == flow.destination}, [(b, a) for a, b in links])
+        ahead = _reachable({hop for hop in hops if hop.origin == flow.origin}, links)
+        behind = _reachable({hop for hop in hops if hop.destination == flow.destination}, [(b, a) for a, b in links])
         useful = ahead & behind
         return [hop for hop in hops if hop in useful], [link for link in links if useful.issuperset(link)]
 
 
-def _closure(found: set[Hop], links: list[tuple[Hop, Hop]]) -> set[Hop]:
+def _reachable(found: set[_Hop], links: list[tuple[_Hop, _Hop]]) -> set[_Hop]:
     while more := {onward for hop, onward in links if hop in found} - found:
         found |= more
     return found

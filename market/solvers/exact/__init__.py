@@ -1,1 +1,1 @@
-"""Upper bounds on the utility of a batch, and proofs that a plan is the best."""
+"""Proofs of optimality by CP-SAT, with the Lagrangian bound for groups that it cannot solve."""

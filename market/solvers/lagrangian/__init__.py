@@ -1,1 +1,1 @@
-"""The kernels of the Lagrangian bound."""
+"""An upper bound on utility by Lagrangian relaxation. Start reading at `relaxation`."""

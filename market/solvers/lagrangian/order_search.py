@@ -1,14 +1,12 @@
-"""The arrays of the search over trains' orders.
+"""Whether a few trains can all run: a depth-first search over their orders, with conflict-directed backjumping.
 
-Whether a few trains can all run, by a search over their orders that jumps back to the cause of each failure.
-
-Every rule is a *link*: one event's offset exceeds another's by a gap. So a set of orders has a timetable if its
-earliest one, the least solution of
+A choice of orders is a set of arcs. It is feasible if its earliest timetable, the least solution of
 
     offset[follower] >= offset[leader] + gap
 
-keeps within the windows. The search finds a conflict in that timetable, and tries each way to settle it. It leaves
-out agreed paths, multiple track and large stations, so a set that it refutes is surely impossible.
+stays within the time windows. The search finds a conflict in that timetable, and branches on the ways to resolve it.
+It ignores agreed paths, multiple track and stations of more than two platforms. That only removes constraints, so a
+subset that it calls infeasible is certainly infeasible.
 """
 
 from typing import NamedTuple
@@ -16,41 +14,43 @@ from typing import NamedTuple
 import numpy as np
 
 from market.jit import inlined, int64, subroutine
-from market.solvers.lagrangian.arrays import Layout
+from market.solvers.lagrangian.preprocessing import Candidates
 from market.timetable.arrays import Batch
 
-DEPTH = 62  # a set of choices is the bits of an integer
-WAYS = 6  # to settle a conflict: three trains at two platforms have the most
+MAX_DEPTH = 62  # a set of decisions is a bit mask in one integer
+MAX_BRANCHES = 6  # three trains at two platforms have six ways to resolve their conflict
+FEASIBLE, UNKNOWN = 0, -1
+_TRAIL_SIZE, _ACTIVE_SIZE, TRIES = range(3)  # indices of `SearchState.counts`
 
-# A link in force: the choice that made it, and the one before it with the same leader.
-CHOSEN = np.dtype([("bit", "i8"), ("leader", "i4"), ("follower", "i4"), ("gap", "i4"), ("next", "i4")])
-# Another train, the stretches shared with it, and how likely a conflict is at random shifts.
-RIVALRY = np.dtype([("train", "i4"), ("first", "i4"), ("end", "i4"), ("chance", "f4")])
+# An arc that a decision (`bit`) has added. `next` is the previous active arc with the same leader.
+ACTIVE_ARC = np.dtype([("bit", "i8"), ("leader", "i4"), ("follower", "i4"), ("gap", "i4"), ("next", "i4")])
+# Another train, the range of stretches shared with it, and the probability of a conflict at random shifts.
+NEIGHBOUR = np.dtype([("train", "i4"), ("first", "i4"), ("end", "i4"), ("chance", "f4")])
 EVENT = np.dtype(
     [
-        ("cause", "i8"),  # the choices that its offset follows from
-        ("route", "i8"),  # the choices between the newest link and it
+        ("reason", "i8"),  # the decisions that force its offset
+        ("path", "i8"),  # the decisions on the path of arcs from the newest arc to it
         ("offset", "i4"),
         ("latest", "i4"),
-        ("after", "i4"),  # the train's next event; after its last comes its first, less the extension
+        ("after", "i4"),  # the train's next event; the last leads to the first, with a gap of minus the extension
         ("gap", "i4"),
-        ("links", "i4"),  # the newest chosen link that it leads, or -1
-        ("member", "i4"),  # its train's place in the set
+        ("arcs", "i4"),  # the newest active arc of which it is the leader, or -1
+        ("member", "i4"),  # its train's position in the subset, or -1
     ]
 )
-UNDO = np.dtype([("cause", "i8"), ("event", "i4"), ("offset", "i4")])
-CHOICE = np.dtype(
+TRAIL = np.dtype([("reason", "i8"), ("event", "i4"), ("offset", "i4")])  # an event's old state, for backtracking
+DECISION = np.dtype(
     [
-        ("cause", "i8"),  # the earlier choices that its failed ways failed by
-        ("blamed", "i8"),  # and the members
-        ("members", "i8"),
+        ("reason", "i8"),  # the conflict set: the earlier decisions that made its branches fail
+        ("involved", "i8"),  # the members involved in those failures
+        ("members", "i8"),  # the members whose conflict it resolves
         ("pair", "i8"),
-        ("undo", "i8"),  # the lengths of the two stacks before it
-        ("chosen", "i8"),
+        ("trail", "i8"),  # the sizes of the trail and of the active arcs before it
+        ("active", "i8"),
         ("tried", "i8"),
-        ("ways", "i8"),
-        ("first", "i8", WAYS),  # each way's rows of `Orders.links`
-        ("end", "i8", WAYS),
+        ("branches", "i8"),
+        ("first", "i8", MAX_BRANCHES),  # each branch's rows of `Orders.arcs`
+        ("end", "i8", MAX_BRANCHES),
     ]
 )
 PAIR = np.dtype(
@@ -60,228 +60,237 @@ PAIR = np.dtype(
         ("two", "i4"),
         ("first", "i4"),  # their stretches
         ("end", "i4"),
-        ("worst", "i4"),  # the easier order on the stretch where they are furthest from either
-        ("shortfall", "i4"),  # and by how many steps
+        ("worst", "i4"),  # on the stretch with their worst conflict, the order that is less violated
+        ("violation", "i4"),  # the steps by which that order is violated
     ]
 )
 
 
 class Orders(NamedTuple):
-    """Stretch s of one line has the links `edges[2s]` to `edges[2s + 1]` in one order, then those of the other."""
+    """The arcs of each order, indexed as in `Stretches`, and the trains with which each train shares a stretch."""
 
-    links: np.ndarray  # and at the end, WAYS spare rows for each depth
+    arcs: np.ndarray  # with MAX_BRANCHES spare rows at the end for each depth, for platform conflicts
     edges: np.ndarray
-    starts: np.ndarray  # by train: its rows of `rivals`
-    rivals: np.ndarray
+    starts: np.ndarray  # train t has `neighbours[starts[t] : starts[t + 1]]`
+    neighbours: np.ndarray
 
 
-class Search(NamedTuple):
-    """Work space, which each search leaves as it found it. The last row of `choices` takes the verdict."""
+class SearchState(NamedTuple):
+    """Working arrays, which each search restores when it ends. The last row of `decisions` receives the result."""
 
     events: np.ndarray
-    undo: np.ndarray
-    chosen: np.ndarray  # links
-    choices: np.ndarray
+    trail: np.ndarray
+    active: np.ndarray
+    decisions: np.ndarray
     pairs: np.ndarray
     queue: np.ndarray
-    moved: np.ndarray  # by member: whether its pairs must be looked at again
-    counts: np.ndarray  # of undo, chosen, and the tries so far
-
-
-FITS, UNKNOWN = 0, -1
+    moved: np.ndarray  # by member: whether its pairs must be checked again
+    counts: np.ndarray
 
 
 @subroutine
-def refute(batch: Batch, layout: Layout, orders: Orders, members: np.ndarray, search: Search, tries: int) -> int:
-    """The members, as bits, that cannot all run; or `FITS`, or `UNKNOWN` when the tries run out."""
-    pairs = _begin(batch, orders, members, search)
-    depth, verdict = int64(0), int64(UNKNOWN)
-    last = search.counts[2] + tries
-    while search.counts[2] < last and depth < DEPTH:
-        choice = search.choices[depth]
-        if not (_line_conflict(orders, search, pairs, choice) or _crowd(batch, layout, orders, members, search, depth)):
-            verdict = FITS
+def prove_infeasible(
+    batch: Batch, candidates: Candidates, orders: Orders, members: np.ndarray, state: SearchState, tries: int
+) -> int:
+    """A bit mask of the members that cannot all run, or `FEASIBLE`, or `UNKNOWN` after `tries` branches."""
+    pairs = _begin(batch, orders, members, state)
+    depth, result = int64(0), int64(UNKNOWN)
+    last = state.counts[TRIES] + tries
+    while state.counts[TRIES] < last and depth < MAX_DEPTH:
+        decision = state.decisions[depth]
+        if not (
+            _line_conflict(orders, state, pairs, decision)
+            or _platform_conflict(batch, candidates, orders, members, state, depth)
+        ):
+            result = FEASIBLE
             break
-        choice.cause, choice.blamed, choice.tried = 0, choice.members, 0
-        choice.undo, choice.chosen = search.counts[0], search.counts[1]
-        depth = _advance(orders, search, depth)
+        decision.reason, decision.involved, decision.tried = 0, decision.members, 0
+        decision.trail, decision.active = state.counts[_TRAIL_SIZE], state.counts[_ACTIVE_SIZE]
+        depth = _next_branch(orders, state, depth)
         if depth < 0:
-            verdict = search.choices[DEPTH].blamed
+            result = state.decisions[MAX_DEPTH].involved
             break
-    _retract(search, int64(0), int64(0))
+    _backtrack(state, int64(0), int64(0))
     for number in members:
         for event in range(2 * batch.trains[number].first, 2 * batch.trains[number].end):
-            search.events[event].member = -1
-    return verdict
+            state.events[event].member = -1
+    return result
 
 
 @inlined
-def _begin(batch: Batch, orders: Orders, members: np.ndarray, search: Search) -> int:
-    """Mark the members' events, and list the pairs that share a line. Returns how many."""
+def _begin(batch: Batch, orders: Orders, members: np.ndarray, state: SearchState) -> int:
+    """Mark the members' events, and list the pairs of members that share a line. Returns the number of pairs."""
     pairs = 0
     for place, number in enumerate(members):
         for event in range(2 * batch.trains[number].first, 2 * batch.trains[number].end):
-            search.events[event].member = place
-        search.moved[place] = True
+            state.events[event].member = place
+        state.moved[place] = True
         for index in range(orders.starts[number], orders.starts[number + 1]):
-            rival = orders.rivals[index]
-            other = search.events[2 * batch.trains[rival.train].first].member
+            neighbour = orders.neighbours[index]
+            other = state.events[2 * batch.trains[neighbour.train].first].member
             if other >= 0:
-                pair = search.pairs[pairs]
-                pair.one, pair.two, pair.first, pair.end, pair.weight = place, other, rival.first, rival.end, 1.0
+                pair = state.pairs[pairs]
+                pair.one, pair.two, pair.weight = place, other, 1.0
+                pair.first, pair.end = neighbour.first, neighbour.end
                 pairs += 1
     return pairs
 
 
 @inlined
-def _shortfall(orders: Orders, events: np.ndarray, order: int) -> int:
+def _violation(orders: Orders, events: np.ndarray, order: int) -> int:
+    """The most steps by which the current offsets violate an arc of this order."""
     most = 0
     for index in range(orders.edges[order], orders.edges[order + 1]):
-        link = orders.links[index]
-        most = max(most, events[link.leader].offset + link.gap - events[link.follower].offset)
+        arc = orders.arcs[index]
+        most = max(most, events[arc.leader].offset + arc.gap - events[arc.follower].offset)
     return most
 
 
 @inlined
-def _line_conflict(orders: Orders, search: Search, pairs: int, choice: np.record) -> bool:
-    """Pick the conflict that is hardest to settle, favouring pairs that have failed often. The easier way leads."""
+def _line_conflict(orders: Orders, state: SearchState, pairs: int, decision: np.record) -> bool:
+    """Branch on the line conflict with the largest violation, weighted by how often its pair has failed.
+
+    The less violated order is the first branch. Returns False if there is no conflict.
+    """
     best, picked = 0.0, -1
     for index in range(pairs):
-        pair = search.pairs[index]
-        if search.moved[pair.one] or search.moved[pair.two]:
-            pair.shortfall, likely = 0, 0
+        pair = state.pairs[index]
+        if state.moved[pair.one] or state.moved[pair.two]:
+            pair.violation, likely = 0, 0
             for stretch in range(pair.first, pair.end):
-                one = _shortfall(orders, search.events, 2 * stretch + likely)
-                if one > pair.shortfall:
-                    two = _shortfall(orders, search.events, 2 * stretch + 1 - likely)
+                one = _violation(orders, state.events, 2 * stretch + likely)
+                if one > pair.violation:
+                    two = _violation(orders, state.events, 2 * stretch + 1 - likely)
                     if two < one:
                         likely = 1 - likely
-                    if min(one, two) > pair.shortfall:
-                        pair.shortfall, pair.worst = min(one, two), 2 * stretch + likely
-        if pair.shortfall * pair.weight > best:
-            best, picked = pair.shortfall * pair.weight, index
-    for place in range(len(search.moved)):
-        search.moved[place] = False
+                    if min(one, two) > pair.violation:
+                        pair.violation, pair.worst = min(one, two), 2 * stretch + likely
+        if pair.violation * pair.weight > best:
+            best, picked = pair.violation * pair.weight, index
+    for place in range(len(state.moved)):
+        state.moved[place] = False
     if picked < 0:
         return False
-    pair = search.pairs[picked]
-    choice.pair, choice.members, choice.ways = picked, 1 << pair.one | 1 << pair.two, 2
-    for way in range(2):
-        choice.first[way], choice.end[way] = orders.edges[pair.worst ^ way], orders.edges[(pair.worst ^ way) + 1]
+    pair = state.pairs[picked]
+    decision.pair, decision.members, decision.branches = picked, 1 << pair.one | 1 << pair.two, 2
+    for branch in range(2):
+        order = pair.worst ^ branch
+        decision.first[branch], decision.end[branch] = orders.edges[order], orders.edges[order + 1]
     return True
 
 
 @inlined
-def _crowd(batch: Batch, layout: Layout, orders: Orders, members: np.ndarray, search: Search, depth: int) -> bool:
-    """Find one train too many at a small station. One of them must leave before another arrives."""
-    calls, events, crowd = batch.calls, search.events, search.queue
+def _platform_conflict(
+    batch: Batch, candidates: Candidates, orders: Orders, members: np.ndarray, state: SearchState, depth: int
+) -> bool:
+    """Branch on a station of one or two platforms that has too many trains. Returns False if there is none."""
+    calls, events, staying = batch.calls, state.events, state.queue
     for number in members:
         for row in range(batch.trains[number].first, batch.trains[number].end):
-            visit, count = layout.visits[row], 0
-            if 0 < visit.platforms <= 2:
+            window, count = candidates.windows[row], 0
+            if 0 < window.platforms <= 2:
                 cell = calls[row].cell_in + events[2 * row].offset * calls[row].stride
-                for index in range(visit.in_pool, visit.in_pool_end):
-                    other = layout.by_pool[index]
-                    if events[2 * other].member >= 0 and 0 < layout.visits[other].platforms <= visit.platforms:
+                for index in range(window.in_pool, window.in_pool_end):
+                    other = candidates.by_pool[index]
+                    if events[2 * other].member >= 0 and 0 < candidates.windows[other].platforms <= window.platforms:
                         call = calls[other]
                         start = call.cell_in + events[2 * other].offset * call.stride
                         if start <= cell < call.cell_out + events[2 * other + 1].offset * call.stride:
-                            crowd[count] = other
+                            staying[count] = other
                             count += 1
-                if count > visit.platforms:
-                    _ways_out(calls, orders, search, int64(visit.platforms + 1), depth)
+                if count > window.platforms:
+                    _platform_branches(calls, orders, state, int64(window.platforms + 1), depth)
                     return True
     return False
 
 
 @inlined
-def _ways_out(calls: np.ndarray, orders: Orders, search: Search, count: int, depth: int) -> None:
-    choice, crowd = search.choices[depth], search.queue
-    choice.pair, choice.members, choice.ways = -1, 0, 0
+def _platform_branches(calls: np.ndarray, orders: Orders, state: SearchState, count: int, depth: int) -> None:
+    """One branch for each ordered pair of the staying trains: the first leaves before the second arrives."""
+    decision, staying = state.decisions[depth], state.queue
+    decision.pair, decision.members, decision.branches = -1, 0, 0
     for i in range(count):
-        choice.members |= 1 << search.events[2 * crowd[i]].member
+        decision.members |= 1 << state.events[2 * staying[i]].member
         for j in range(count):
             if i != j:
-                index = len(orders.links) - 1 - depth * WAYS - choice.ways
-                link, leaving = orders.links[index], calls[crowd[i]]
-                link.leader, link.follower = 2 * crowd[i] + 1, 2 * crowd[j]
-                link.gap = -((calls[crowd[j]].cell_in - leaving.cell_out) // leaving.stride)
-                choice.first[choice.ways], choice.end[choice.ways] = index, index + 1
-                choice.ways += 1
+                index = len(orders.arcs) - 1 - depth * MAX_BRANCHES - decision.branches
+                arc, leaving = orders.arcs[index], calls[staying[i]]
+                arc.leader, arc.follower = 2 * staying[i] + 1, 2 * staying[j]
+                arc.gap = -((calls[staying[j]].cell_in - leaving.cell_out) // leaving.stride)
+                decision.first[decision.branches], decision.end[decision.branches] = index, index + 1
+                decision.branches += 1
 
 
 @inlined
-def _advance(orders: Orders, search: Search, depth: int) -> int:
-    """Take the next way that holds, jumping back from choices that have none. Returns the new depth, or -1."""
+def _next_branch(orders: Orders, state: SearchState, depth: int) -> int:
+    """Take the next feasible branch, backjumping from decisions that have none. Returns the new depth, or -1."""
     while True:
-        choice = search.choices[depth]
-        if choice.tried < choice.ways:
-            _retract(search, choice.undo, choice.chosen)
-            cause = 0
-            for index in range(choice.first[choice.tried], choice.end[choice.tried]):
-                cause = cause or _impose(search, orders.links[index], 1 << depth)
-            choice.tried += 1
-            search.counts[2] += 1
-            if not cause:
+        decision = state.decisions[depth]
+        if decision.tried < decision.branches:
+            _backtrack(state, decision.trail, decision.active)
+            reason = 0
+            for index in range(decision.first[decision.tried], decision.end[decision.tried]):
+                reason = reason or _propagate(state, orders.arcs[index], 1 << depth)
+            decision.tried += 1
+            state.counts[TRIES] += 1
+            if not reason:
                 return depth + 1
-            choice.cause |= cause & ~(1 << depth)
+            decision.reason |= reason & ~(1 << depth)
             continue
-        if choice.pair >= 0:
-            search.pairs[choice.pair].weight += 1
-        if not choice.cause:
-            search.choices[DEPTH].blamed = choice.blamed
+        if decision.pair >= 0:
+            state.pairs[decision.pair].weight += 1
+        if not decision.reason:
+            state.decisions[MAX_DEPTH].involved = decision.involved
             return -1
-        while not choice.cause >> depth & 1:
+        while not decision.reason >> depth & 1:
             depth -= 1
-        search.choices[depth].cause |= choice.cause & ~(1 << depth)
-        search.choices[depth].blamed |= choice.blamed
+        state.decisions[depth].reason |= decision.reason & ~(1 << depth)
+        state.decisions[depth].involved |= decision.involved
 
 
 @inlined
-def _impose(search: Search, link: np.record, bit: int) -> int:
-    """Add a link and push offsets on. Returns 0, or the choices that leave no timetable."""
-    events, queue = search.events, search.queue
-    origin, new = events[link.leader], search.chosen[search.counts[1]]
-    new.leader, new.follower, new.gap, new.next, new.bit = link.leader, link.follower, link.gap, origin.links, bit
-    origin.links, origin.route = search.counts[1], 0
-    search.counts[1] += 1
-    queue[0], head, tail = link.leader, 0, 1
+def _propagate(state: SearchState, arc: np.record, bit: int) -> int:
+    """Add an arc, and raise offsets until all arcs hold. Returns 0, or the decisions that make this impossible."""
+    events, queue = state.events, state.queue
+    origin, new = events[arc.leader], state.active[state.counts[_ACTIVE_SIZE]]
+    new.leader, new.follower, new.gap, new.next, new.bit = arc.leader, arc.follower, arc.gap, origin.arcs, bit
+    origin.arcs, origin.path = state.counts[_ACTIVE_SIZE], 0
+    state.counts[_ACTIVE_SIZE] += 1
+    queue[0], head, tail = arc.leader, 0, 1
     while head < tail:
         event = events[queue[head]]
         head += 1
-        target, gap, through, index = event.after, event.gap, 0, event.links
+        target, gap, through, index = event.after, event.gap, 0, event.arcs
         while True:
             pushed = events[target]
             if event.offset + gap > pushed.offset:
-                if target == link.leader:  # round a circle, which would push for ever
-                    return event.route | through
+                if target == arc.leader:  # a cycle of positive length
+                    return event.path | through
                 if event.offset + gap > pushed.latest:
-                    return event.cause | through
-                undo = search.undo[search.counts[0]]
-                undo.event, undo.offset, undo.cause = target, pushed.offset, pushed.cause
-                search.counts[0] += 1
-                pushed.offset, pushed.cause, pushed.route = (
-                    event.offset + gap,
-                    event.cause | through,
-                    event.route | through,
-                )
-                search.moved[pushed.member] = True
+                    return event.reason | through
+                saved = state.trail[state.counts[_TRAIL_SIZE]]
+                saved.event, saved.offset, saved.reason = target, pushed.offset, pushed.reason
+                state.counts[_TRAIL_SIZE] += 1
+                pushed.offset = event.offset + gap
+                pushed.reason, pushed.path = event.reason | through, event.path | through
+                state.moved[pushed.member] = True
                 queue[tail] = target
                 tail += 1
             if index < 0:
                 break
-            old = search.chosen[index]
+            old = state.active[index]
             target, gap, through, index = old.follower, old.gap, old.bit, old.next
     return 0
 
 
 @inlined
-def _retract(search: Search, undo: int, chosen: int) -> None:
-    for index in range(search.counts[0] - 1, undo - 1, -1):
-        was = search.undo[index]
-        event = search.events[was.event]
-        event.offset, event.cause = was.offset, was.cause
-        search.moved[event.member] = True
-    for index in range(search.counts[1] - 1, chosen - 1, -1):
-        search.events[search.chosen[index].leader].links = search.chosen[index].next
-    search.counts[0], search.counts[1] = undo, chosen
+def _backtrack(state: SearchState, trail: int, active: int) -> None:
+    """Undo changes until the trail and the active arcs have these sizes."""
+    for index in range(state.counts[_TRAIL_SIZE] - 1, trail - 1, -1):
+        was = state.trail[index]
+        event = state.events[was.event]
+        event.offset, event.reason = was.offset, was.reason
+        state.moved[event.member] = True
+    for index in range(state.counts[_ACTIVE_SIZE] - 1, active - 1, -1):
+        state.events[state.active[index].leader].arcs = state.active[index].next
+    state.counts[_TRAIL_SIZE], state.counts[_ACTIVE_SIZE] = trail, active
