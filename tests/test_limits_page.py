@@ -55,7 +55,7 @@ LIMITS = {
     "A workbook": parts.MAX_UNPACKED,
     "Rows": table.MAX_ROWS,
     "Cells": table.MAX_CELLS,
-    "One cell": table.LONGEST_CELL,
+    "One cell": table.MAX_CELL_LENGTH,
     "Merged": parts.MAX_MERGES,
     "Styles": parts.MAX_SETTINGS,
     "Files in": files.MAX_MEMBERS,

@@ -20,7 +20,7 @@ from railmarket.results.summaries import (
     replacements,
 )
 from railmarket.results.tables import OPERATOR_COLUMNS, call_rows, flat_indices, operator_rows, service_rows
-from scenarios.io.tables.csv_format import format_csv, inert
+from scenarios.io.tables.csv_format import escape_formula, format_csv
 
 _WHO = ("service", "operator", "kind")
 _CALL = ("station", "arrive", "depart", "line", "platform", "flex", "charge", "round")
@@ -145,7 +145,7 @@ def _sheet(book: Any, title: str, columns: Sequence[str], rows: Iterable[Row]) -
         elif isinstance(value, str):
             made = WriteOnlyCell(sheet, _cell_text(value))
             made.data_type = "s"  # or =1+1 would be a formula, and #N/A an error
-            if inert(value) != value:
+            if escape_formula(value) != value:
                 made.quotePrefix = True  # so that it is still text after an edit
         else:
             return value

@@ -22,7 +22,7 @@ from railmarket.studies.trials import SERVICE_TYPES
 from scenarios.io import read_document
 from scenarios.io.files import write_whole
 from scenarios.io.json_format import to_json
-from scenarios.io.tables.csv_format import inert, marked
+from scenarios.io.tables.csv_format import escape_formula, with_bom
 from scenarios.scenario import scenario_from
 
 if TYPE_CHECKING:
@@ -87,8 +87,10 @@ class StudyFolder:
     def write(self, manifest: dict[str, Any], frames: Mapping[str, "DataFrame"]) -> None:
         for name, frame in frames.items():
             texts = frame.select_dtypes(exclude=["number", "bool"])
-            safe = frame.assign(**{column: texts[column].map(inert) for column in texts}).rename(columns=inert)
-            write_whole(self.path / f"{name}.csv", marked(safe.to_csv(index=False, lineterminator="\n")))
+            safe = frame.assign(**{column: texts[column].map(escape_formula) for column in texts}).rename(
+                columns=escape_formula
+            )
+            write_whole(self.path / f"{name}.csv", with_bom(safe.to_csv(index=False, lineterminator="\n")))
             if name in TABLES:
                 frame.to_parquet(content := io.BytesIO(), index=False)
                 write_whole(self.path / f"{name}.parquet", content.getvalue())

@@ -1,4 +1,4 @@
-"""A YAML or JSON file as plain data that can say which line a value came from."""
+"""File formats. This module reads a YAML or JSON file into a `Document`, which can find the line of any value."""
 
 import json
 import os
@@ -8,15 +8,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from market.errors import InputError
-from scenarios.io import json_format as json_reader
-from scenarios.io import yaml_reader
+from scenarios.io import json_format, yaml_reader
 from scenarios.io.files import read_text
 from scenarios.io.syntax import Malformed, Place
 
 
 @dataclass(frozen=True)
 class Document:
-    """Data and the text it was read from. Data that came from no text has no lines."""
+    """Data, and the text that it was read from. `text` is None if the data did not come from a file."""
 
     name: str
     data: Any = field(repr=False)
@@ -24,17 +23,17 @@ class Document:
     is_json: bool = False
 
     def line(self, place: Place) -> int | None:
-        """The line of a place, or of the nearest one above it. It reads the text again, so keep it for errors."""
+        """The line of a place, or of its nearest parent. This parses the text again, so use it only for errors."""
         if self.text is None:
             return None
-        return (json_reader if self.is_json else yaml_reader).line_of(self.text, place)
+        return (json_format if self.is_json else yaml_reader).line_of(self.text, place)
 
     def error(self, place: Place, message: str) -> InputError:
         """An error that starts with the file and the line of a place."""
         return _error(self.name, self.line(place), message)
 
     def refuse_unwritable(self) -> None:
-        """For data that is passed on as it is: NaN, infinity and half a character can be read, but not written."""
+        """Raise `InputError` for NaN, infinity or a lone surrogate. These can be read, but not written as JSON."""
         try:
             json.dumps(self.data, allow_nan=False, ensure_ascii=False).encode()
         except ValueError:
@@ -65,11 +64,11 @@ def parse_document(text: str, name: str) -> Document:
         raise InputError(f"{name}: the file starts with a Markdown code fence. Remove the ``` lines.")
     try:
         if name.lower().endswith(".json"):
-            return Document(name, json_reader.parse(text), text, is_json=True)
+            return Document(name, json_format.parse(text), text, is_json=True)
         if start[0].startswith("{"):
-            # JSON under another name is YAML too, but far quicker to read as JSON.
+            # JSON is also valid YAML, but the JSON reader is much faster.
             with suppress(Malformed):
-                return Document(name, json_reader.parse(text), text, is_json=True)
+                return Document(name, json_format.parse(text), text, is_json=True)
         return Document(name, yaml_reader.parse(text), text)
     except Malformed as error:
         raise _error(name, error.line, str(error)) from None

@@ -1,7 +1,4 @@
-"""Bytes to text. An encoding is taken from the file's own marks and never guessed.
-
-Files are written whole or not at all.
-"""
+"""Reads files and zip archives within size limits, and writes files atomically."""
 
 import errno
 import io
@@ -20,6 +17,11 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 from market.errors import InputError
 
 MAX_BYTES = 200 * 2**20
+MAX_MEMBERS = 10_000  # files in a zip
+_MAX_ZIP_READ = 4 * 2**20  # bytes in one read from a zip
+
+DAMAGE = (BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError)
+"""What zipfile raises for a damaged or encrypted file. Note that `InputError` is also a `ValueError`."""
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -27,39 +29,41 @@ def read_text(path: str | os.PathLike[str]) -> str:
     return decode(read_bytes(path), os.fspath(path))
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: str | os.PathLike[str], limit: int | None = None) -> bytes:
+    """The content of a file. Raises `InputError` if it is larger than `limit`, which is `MAX_BYTES` by default."""
+    limit = limit or MAX_BYTES
     try:
         with open(path, "rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > MAX_BYTES
+            too_large = os.fstat(file.fileno()).st_size > limit
             # A pipe reports no size, so the read is bounded too.
-            content = b"" if too_large else file.read(MAX_BYTES + 1)
+            content = b"" if too_large else file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}. Check the path.") from None
-    if too_large or len(content) > MAX_BYTES:
-        raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES // 2**20} MB. Split it.")
+    if too_large or len(content) > limit:
+        raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MB. Split it.")
     return content
 
 
 def decode(content: bytes, name: str) -> str:
-    """UTF-8, UTF-16 or UTF-32, without its byte-order mark and with every line ending in LF."""
+    """Decode UTF-8, UTF-16 or UTF-32, as the first bytes indicate. Drop the byte-order mark, and end lines in LF."""
     encoding = json.detect_encoding(content)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        line = _unify(error.object[: error.start].decode(encoding, "replace")).count("\n") + 1
+        line = _with_lf_endings(error.object[: error.start].decode(encoding, "replace")).count("\n") + 1
         raise InputError(
             f"{name}:{line}: byte 0x{error.object[error.start]:02X} is not {encoding.removesuffix('-sig').upper()}: "
             "the file is in another encoding, or is not text. Save it as UTF-8."
         ) from None
-    return _unify(text.lstrip("\ufeff"))
+    return _with_lf_endings(text.lstrip("\ufeff"))
 
 
-def _unify(text: str) -> str:
+def _with_lf_endings(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def write_whole(path: str | os.PathLike[str], data: str | bytes) -> None:
-    """Write a file, text as UTF-8, making its folder if need be. A failure leaves the old file as it was."""
+    """Write bytes, or text as UTF-8, and create the folder if needed. If writing fails, the old file is unchanged."""
     content = data.encode() if isinstance(data, str) else data
     target = Path(path)
     try:
@@ -73,7 +77,7 @@ def write_whole(path: str | os.PathLike[str], data: str | bytes) -> None:
 
 
 def check_writable(path: str | os.PathLike[str], sources: Iterable[str | os.PathLike[str]] = ()) -> None:
-    """Refuse a path that cannot do, before any work goes into it. `sources` are the files being read."""
+    """Raise `InputError` if the path cannot be written, or is one of the input files in `sources`."""
     target = Path(os.path.realpath(path))
     try:
         if target.is_dir():
@@ -95,49 +99,42 @@ def unwritable(path: str | os.PathLike[str], error: OSError) -> InputError:
 def _replace(target: Path, content: bytes) -> None:
     if not target.parent.exists():
         target.parent.mkdir(parents=True, exist_ok=True)
-    # Not tempfile, whose files only their owner may read.
-    draft = target.with_name(f".{secrets.token_hex(8)}.part")
+    # tempfile is not used, because only their owner may read its files.
+    temporary = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
-        with draft.open("xb") as file:
+        with temporary.open("xb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
         with suppress(FileNotFoundError):
-            shutil.copymode(target, draft)
-        draft.replace(target)
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
-MAX_MEMBERS = 10_000
-DAMAGE = (BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError)
-"""What zipfile raises for a damaged file, or one with a password. An `InputError` is a `ValueError` too."""
-
-_LONGEST_READ = 4 * 2**20
-
-
-class _TooMany(Exception):
+class _TooManyMembers(Exception):
     pass
 
 
-class _Metered(io.BufferedReader):
-    """zipfile reads the list of members in one piece, however long, and makes an object for each."""
+class _LimitedReader(io.BufferedReader):
+    """Refuses one very long read. zipfile reads its list of members in one call, before we can count them."""
 
     def read(self, size: int | None = -1) -> bytes:
-        if size is not None and size > _LONGEST_READ:
-            raise _TooMany
+        if size is not None and size > _MAX_ZIP_READ:
+            raise _TooManyMembers
         return super().read(size)
 
 
 class Archive(ZipFile):
-    """`file` is binary, and is the caller's to close."""
+    """A zip file that is checked against the limits when it is opened. The caller must close the binary `file`."""
 
     def __init__(self, file: Any, name: str) -> None:
         try:
-            super().__init__(_Metered(file))
+            super().__init__(_LimitedReader(file))
             if len(self.infolist()) > MAX_MEMBERS:
-                raise _TooMany
-        except _TooMany:
+                raise _TooManyMembers
+        except _TooManyMembers:
             raise InputError(
                 f"{name}: the zip lists more than the limit of {MAX_MEMBERS:,} files, or is damaged. "
                 "Save only what is needed in a new one."
@@ -152,6 +149,6 @@ class Archive(ZipFile):
         self.unpacked = sum(member.file_size for member in self.infolist())
 
     def read(self, name: str | ZipInfo, pwd: bytes | None = None) -> bytes:
-        """In pieces: asked for a whole member, zipfile unpacks a gigabyte before it cuts it to the declared size."""
+        """Read in pieces. In one call, zipfile may unpack a gigabyte before it cuts the data to the declared size."""
         with self.open(name, pwd=pwd) as member:
-            return b"".join(iter(partial(member.read, _LONGEST_READ // 4), b""))
+            return b"".join(iter(partial(member.read, _MAX_ZIP_READ // 4), b""))

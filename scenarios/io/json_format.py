@@ -1,19 +1,17 @@
-"""JSON through the standard library. Lines are looked for only when there is an error to report.
-
-JSON laid out for people to read.
-"""
+"""Reads and writes JSON with the standard library. Line numbers are worked out only when an error needs one."""
 
 import json
 import re
-from collections.abc import Iterator
-from itertools import count
+from collections.abc import Iterable, Iterator
+from itertools import chain, count
 from typing import Any
 
-from scenarios.io.prescan import first_bracket_past, line_at
-from scenarios.io.syntax import MAX_DEPTH, TOO_DEEP, Malformed, Place, repeated_key, spelled
+from scenarios.io.syntax import MAX_DEPTH, TOO_DEEP, Malformed, Place, line_at, repeated_key, spelled
 
 _TOKEN = re.compile(r'("(?:[^"\\]++|\\.)*+")(\s*:)?|[\[\]{}]|[^\s,\[\]{}"]+')
-_SOLID = re.compile(r"[^\s,:]")
+_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"|[\[\]{}]')
+_TOKEN_START = re.compile(r"[^\s,:]")
+_ENCODER = json.JSONEncoder(allow_nan=False)
 
 
 class _RepeatedKey(Exception):
@@ -21,21 +19,34 @@ class _RepeatedKey(Exception):
 
 
 def parse(text: str) -> Any:
-    if (offset := first_bracket_past(MAX_DEPTH, text, is_json=True)) is not None:
-        raise Malformed(line_at(text, offset), TOO_DEEP)
     try:
-        return json.loads(text, object_pairs_hook=_mapping, parse_float=lambda word: spelled(float(word), word))
+        data = json.loads(text, object_pairs_hook=_mapping, parse_float=lambda word: spelled(float(word), word))
+    except RecursionError:
+        raise _find_too_deep(text) from None
     except json.JSONDecodeError as error:
         raise Malformed(error.lineno, f"not valid JSON at column {error.colno}: {_cause(error)}") from None
     except _RepeatedKey:
         raise _find_repeated_key(text) from None
     except ValueError:
         raise Malformed(None, "a number has thousands of digits. Shorten it.") from None
+    if _depth(data) > MAX_DEPTH:
+        raise _find_too_deep(text)
+    return data
+
+
+def _depth(data: Any) -> int:
+    """How deeply the lists and mappings are nested."""
+    depth = 0
+    values: Iterable[Any] = [data]
+    while containers := [value for value in values if type(value) in (dict, list)]:
+        depth += 1
+        values = chain.from_iterable(each.values() if type(each) is dict else each for each in containers)
+    return depth
 
 
 def line_of(text: str, place: Place) -> int:
-    """The line of a place, or of the nearest one above it that the text has."""
-    found = start = _after(text, 0)
+    """The line of a place. If the text lacks that place, the line of its nearest parent."""
+    found = start = _next_token(text, 0)
     for step in place:
         if not (member := next((each for each in _members(text, start) if each[0] == step), None)):
             break
@@ -44,23 +55,23 @@ def line_of(text: str, place: Place) -> int:
 
 
 def _members(text: str, start: int) -> Iterator[tuple[str | int, int, int]]:
-    """Each key or index of the value at an offset, with its own offset and its value's."""
+    """For the list or mapping at `start`: each key or index, its offset, and the offset of its value."""
     decode, offset = json.JSONDecoder().raw_decode, start + 1
     for index in count() if text[start] in "[{" else ():
-        offset = value = _after(text, offset)
+        offset = value = _next_token(text, offset)
         if text[offset] in "]}":
             return
         key = index
         if text[start] == "{":
             key, end = decode(text, offset)
-            value = _after(text, end)
+            value = _next_token(text, end)
         yield key, offset, value
         offset = decode(text, value)[1]
 
 
-def _after(text: str, offset: int) -> int:
-    """Where the next value or closing bracket is."""
-    return found.start() if (found := _SOLID.search(text, offset)) else offset
+def _next_token(text: str, offset: int) -> int:
+    """The offset of the next value or closing bracket."""
+    return found.start() if (found := _TOKEN_START.search(text, offset)) else offset
 
 
 def _mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -101,6 +112,16 @@ def _places(text: str) -> Iterator[tuple[list[Any], int]]:
                 path.append(-1 if word == "[" else "")
 
 
+def _find_too_deep(text: str) -> Malformed:
+    depth = 0
+    for token in _STRING_OR_BRACKET.finditer(text):
+        if token[0] in ("]", "}"):
+            depth -= 1
+        elif token[0] in ("[", "{") and (depth := depth + 1) > MAX_DEPTH:
+            return Malformed(line_at(text, token.start()), TOO_DEEP)
+    return Malformed(None, TOO_DEEP)
+
+
 def _find_repeated_key(text: str) -> Malformed:
     seen: list[dict[str | int, int]] = []
     for path, offset in _places(text):
@@ -113,11 +134,8 @@ def _find_repeated_key(text: str) -> Malformed:
     raise AssertionError("the parser saw a repeated key that the scanner did not")
 
 
-_ENCODER = json.JSONEncoder(allow_nan=False)
-
-
 def to_json(document: Any) -> str:
-    """JSON for people to read too: what holds only plain values, such as a call or a message, takes one line."""
+    """Indented JSON. A list or mapping that holds no mapping, such as a call or a message, takes one line."""
     return _layout(document, "\n") + "\n"
 
 

@@ -1,4 +1,4 @@
-"""What the YAML and the JSON reader share: places, errors, and numbers that remember their spelling."""
+"""Types shared by the YAML and JSON readers: places, errors, and numbers that keep the text they were written as."""
 
 Place = tuple[str | int, ...]
 """The keys and list indices that lead from the top of a document to one value."""
@@ -8,31 +8,27 @@ TOO_DEEP = f"lists and mappings are nested more than {MAX_DEPTH} deep. Check the
 
 
 class Malformed(Exception):
-    """Text that cannot be read as data."""
+    """The text is not valid YAML or JSON, or is past a limit on nesting or aliases."""
 
     def __init__(self, line: int | None, message: str) -> None:
         super().__init__(message)
         self.line = line
 
 
-class PastLimit(Malformed):
-    """It holds of the whole text if it holds of a part."""
-
-
 class SpelledInt(int):
-    """A whole number such as 007, which would be another name if it were printed afresh."""
+    """An integer that keeps its text. If `007` is used as an id, it must not become `7`."""
 
     text: str
 
 
 class SpelledFloat(float):
-    """A number such as 1.10, which would be another name if it were printed afresh."""
+    """A float that keeps its text. If `1.10` is used as an id, it must not become `1.1`."""
 
     text: str
 
 
 def spelled(number: float, text: str) -> float:
-    """The number itself, carrying its text only where printing would not give that back."""
+    """The number, with its text attached if printing it would give a different text."""
     if repr(number) == text:
         return number
     kept = SpelledInt(number) if isinstance(number, int) else SpelledFloat(number)
@@ -41,8 +37,12 @@ def spelled(number: float, text: str) -> float:
 
 
 def spelling(number: float) -> str:
-    """A number as its file wrote it."""
+    """The number as it was written in its file."""
     return number.text if isinstance(number, SpelledInt | SpelledFloat) else str(number)
+
+
+def line_at(text: str, offset: int) -> int:
+    return text.count("\n", 0, offset) + 1
 
 
 def repeated_key(key: str, line: int, first: int) -> Malformed:

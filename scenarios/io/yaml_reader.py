@@ -1,19 +1,33 @@
-"""YAML 1.2, built from ruamel.yaml's events so that lines, spellings and limits are in our hands."""
+"""Reads YAML 1.2 (core schema). ruamel.yaml parses the text into events, and this module builds the values.
+
+Only the public `YAML.parse` is used. ruamel.yaml's own `compose` and `load` do not fit: they are about three times
+slower, they do not limit what aliases expand to, and very deep nesting crashes the process. `load` also loses the
+spelling of an id such as `007`.
+
+ruamel.yaml has two parsers. The C parser is fast, but it refuses some valid YAML 1.2. So it is tried first, and the
+Python parser has the last word on errors. This relies on the wording of one error message, which is why
+pyproject.toml gives ruamel.yaml an upper bound.
+"""
 
 import re
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
-from ruamel.yaml.main import CParser
 from ruamel.yaml.reader import ReaderError
 
-from scenarios.io.prescan import excerpt, first_bracket_past, line_at
-from scenarios.io.syntax import MAX_DEPTH, TOO_DEEP, Malformed, PastLimit, Place, repeated_key, spelled
+from scenarios.io.syntax import MAX_DEPTH, TOO_DEEP, Malformed, Place, line_at, repeated_key, spelled
 
-MAX_ALIASED = 5_000_000
+MAX_ALIASED = 5_000_000  # values that aliases and merges may expand to
 _VALUE_LENGTH = 40  # characters; a longer text counts as several values
+_EXCERPT_RADIUS = 4_000  # characters on each side of a syntax error that the Python parser reads again
+
+_LINE = re.compile(r"(?m)^(?P<indent> *+)(?=[^\s#])(?P<dash>-(?=\s))?.*")
+_NO_BREAK_SPACE = re.compile(r"^[ -]*\xa0|^[^#]*:\xa0")
+_TIME_COLON = re.compile(r":(?<=[0-9]:)(?=[0-9])")
+_PLACEHOLDER = "\uf8fe"  # a character from Unicode's private use area
+_PARSER_ERRORS = (YAMLError, AssertionError, ValueError, OverflowError)
 
 _WORDS: dict[str, bool | None] = {
     **dict.fromkeys(("", "~", "null", "Null", "NULL")),
@@ -33,7 +47,7 @@ _Lines = dict[str | int, tuple[int, "_Lines"]]
 """For each key or index, its line and the lines of what it holds."""
 
 _NO_LINES: _Lines = {}
-_MERGED = -1  # in a mapping's lines, the list of those that it merges
+_MERGED = -1  # the key, in a mapping's lines, of the mappings that it merges
 
 
 class _Node(NamedTuple):
@@ -42,16 +56,16 @@ class _Node(NamedTuple):
     size: int = 1
     """How many values it holds once every alias is written out."""
     height: int = 0
+    """How many levels of lists and mappings it has."""
 
 
 def parse(text: str) -> Any:
-    look_ahead(text, _build)
-    return read_events(text, _build)[1].value
+    return _read(text, keep_lines=False)[1].value
 
 
 def line_of(text: str, place: Place) -> int:
-    """The line of a place, or of the nearest one above it that the text has."""
-    line, top = read_events(text, _build)
+    """The line of a place. If the text lacks that place, the line of its nearest parent."""
+    line, top = _read(text, keep_lines=True)
     lines = top.lines
     for key in place:
         if not (holder := next((each for each in _with_merged(lines) if key in each), None)):
@@ -65,10 +79,6 @@ def _with_merged(lines: _Lines) -> Iterator[_Lines]:
     if _MERGED in lines:
         for _, source in lines[_MERGED][1].values():
             yield from _with_merged(source)
-
-
-def _build(stream: Iterator[Any]) -> tuple[int, _Node]:
-    return _Builder(stream).document()
 
 
 def _line(event: Any) -> int:
@@ -97,14 +107,16 @@ def _scalar(event: Any) -> Any:
 class _Builder:
     """Turns a stream of events into one document. An alias shares its anchor's value, and is never copied."""
 
-    def __init__(self, stream: Iterator[Any]) -> None:
+    def __init__(self, stream: Iterator[Any], keep_lines: bool) -> None:
         self.stream = stream
+        self.keep_lines = keep_lines  # they take much memory, and only an error message needs them
         self.anchors: dict[str, _Node] = {}
-        # A large file says the same few things many times over.
+        # A cache, because a large file repeats a few scalars many times.
         self.scalars: dict[tuple[Any, ...], _Node] = {}
         self.aliased = 0
 
     def document(self) -> tuple[int, _Node]:
+        """The line on which the document starts, and its top node."""
         line, top = 1, _Node(None)
         for event in self.stream:
             if isinstance(event, events.DocumentStartEvent):
@@ -128,7 +140,7 @@ class _Builder:
                 written, _Node(_scalar(event), size=_size(event))
             )
         elif depth >= MAX_DEPTH:
-            raise PastLimit(_line(event), TOO_DEEP)
+            raise Malformed(_line(event), TOO_DEEP)
         elif isinstance(event, events.SequenceStartEvent):
             node = self.sequence(depth + 1)
         else:
@@ -144,9 +156,9 @@ class _Builder:
         node = self.anchors[name]
         self.aliased += node.size
         if self.aliased > MAX_ALIASED:
-            raise PastLimit(_line(event), f"aliases expand to more than {MAX_ALIASED:,} values. Use fewer.")
+            raise Malformed(_line(event), f"aliases expand to more than {MAX_ALIASED:,} values. Use fewer.")
         if depth + node.height > MAX_DEPTH:
-            raise PastLimit(_line(event), TOO_DEEP)
+            raise Malformed(_line(event), TOO_DEEP)
         return node
 
     def sequence(self, depth: int) -> _Node:
@@ -158,7 +170,7 @@ class _Builder:
             lines[len(items)] = _line(event), item.lines
             items.append(item.value)
             size, height = size + item.size, max(height, item.height)
-        return _Node(items, lines, size + 1, height + 1)
+        return _Node(items, lines if self.keep_lines else _NO_LINES, size + 1, height + 1)
 
     def mapping(self, depth: int) -> _Node:
         values: dict[str, Any] = {}
@@ -180,7 +192,7 @@ class _Builder:
             size, height = size + item.size + len(key) // _VALUE_LENGTH, max(height, item.height)
         if merges:
             _merge(values, lines)
-        return _Node(values, lines, size + 1, height + 1)
+        return _Node(values, lines if self.keep_lines else _NO_LINES, size + 1, height + 1)
 
 
 def _merge(values: dict[str, Any], lines: _Lines) -> None:
@@ -193,91 +205,86 @@ def _merge(values: dict[str, Any], lines: _Lines) -> None:
         values |= source | values
 
 
-T = TypeVar("T")
-
-_REACH = 4_000  # characters either side of a suspect place, for the pure parser
-_LOOK = 100_000  # and for the C parser
-_ANCHOR = re.compile(r"&(?<![^\s\[,]&)\w")
-_NO_BREAK_SPACE = re.compile(r"^[ -]*\xa0|^[^#]*:\xa0")
-_FAR_INDENTED = re.compile(r"\n[ ?:-]{40}[ ?:-]*+[^\s#]")
-_MANY_BRACKETS = 20
-_IN_A_TIME = re.compile(r":(?<=[0-9]:)(?=[0-9])")
-_STAND_IN = "\uf8fe"  # a character for private use
-_FAILURES = (YAMLError, AssertionError, ValueError, OverflowError)
-
-
-def read_events(text: str, build: Callable[[Iterator[Any]], T]) -> T:
-    """What `build` makes of the events. It is called afresh for each parser that is tried."""
+def _read(text: str, keep_lines: bool) -> tuple[int, _Node]:
+    """Build the document with the C parser. If that fails, use the Python parser."""
     try:
-        if CParser is not None:
-            try:
-                return _quickly(text, build)
-            except MarkedYAMLError as error:
-                _confirm(error, text)
-            except (YAMLError, UnicodeError):
-                pass
-        return build(_pure(text))
+        try:
+            return _read_with_c_parser(text, keep_lines)
+        except MarkedYAMLError as error:
+            _raise_if_confirmed(error, text)
+        except (YAMLError, UnicodeError):
+            pass
+        return _Builder(_events(text, pure=True), keep_lines).document()
     except MarkedYAMLError as error:
         raise _explain(error, text) from None
     except ReaderError as error:
         cause = f"YAML does not allow the character U+{error.character:04X}. Remove it."
         raise Malformed(line_at(text, error.position), cause) from None
-    except _FAILURES as error:
-        # How ruamel.yaml reports an unknown %YAML version or an escape beyond Unicode.
+    except _PARSER_ERRORS as error:
+        # ruamel.yaml raises these for an unknown %YAML version, or an escape outside Unicode.
         raise Malformed(None, f"not valid YAML 1.2: {error}.") from None
 
 
-def _pure(text: str) -> Iterator[Any]:
-    return iter(YAML(typ="safe", pure=True).parse(text))
+def _events(text: str, pure: bool = False) -> Iterator[Any]:
+    """The events from the C parser. The Python parser is used if `pure` is set, or if the C parser is missing."""
+    return YAML(typ="safe", pure=pure).parse(text)
 
 
-def _quickly(text: str, build: Callable[[Iterator[Any]], T]) -> T:
+def _read_with_c_parser(text: str, keep_lines: bool) -> tuple[int, _Node]:
     try:
-        return build(iter(CParser(text).get_event, None))
+        return _Builder(_events(text), keep_lines).document()
     except MarkedYAMLError as error:
-        if error.problem != "found unexpected ':'" or re.search(f"(?i){_STAND_IN}|{ord(_STAND_IN):x}", text):
+        if error.problem != "found unexpected ':'" or re.search(f"(?i){_PLACEHOLDER}|{ord(_PLACEHOLDER):x}", text):
             raise
-    return build(_with_colons_hidden(text))
+    return _Builder(_events_with_times(text), keep_lines).document()
 
 
-def _with_colons_hidden(text: str) -> Iterator[Any]:
-    """The C parser refuses a bare time within brackets, as in {start: 7:00}, which people often write."""
-    for event in iter(CParser(_IN_A_TIME.sub(_STAND_IN, text)).get_event, None):
+def _events_with_times(text: str) -> Iterator[Any]:
+    """The C parser refuses an unquoted time in brackets, as in {start: 7:00}. So hide such colons while it parses."""
+    for event in _events(_TIME_COLON.sub(_PLACEHOLDER, text)):
         if isinstance(event, events.ScalarEvent):
-            event.value = event.value.replace(_STAND_IN, ":")
+            event.value = event.value.replace(_PLACEHOLDER, ":")
         yield event
 
 
-def _confirm(error: MarkedYAMLError, text: str) -> None:
-    """Raises the pure parser's error, if on the lines nearby it stops where the C parser did."""
+def _raise_if_confirmed(error: MarkedYAMLError, text: str) -> None:
+    """Give the Python parser the lines around the C parser's error. If it fails at the same place, raise its error.
+
+    This saves minutes in a large file, which the Python parser would otherwise read from the top.
+    """
     mark = error.problem_mark
-    if mark is None or mark.index < 2 * _REACH:
+    if mark is None or mark.index < 2 * _EXCERPT_RADIUS:
         return
     try:
-        for _ in _pure(excerpt(text, mark.index, _REACH)):
+        for _ in _events(_excerpt(text, mark.index), pure=True):
             pass
     except MarkedYAMLError as again:
         if again.problem_mark and (again.problem_mark.line, again.problem_mark.column) == (mark.line, mark.column):
             raise
-    except _FAILURES:
+    except _PARSER_ERRORS:
         pass
 
 
-def look_ahead(text: str, build: Callable[[Iterator[Any]], object]) -> None:
-    """Builds only round what looks deep, and the outermost anchors, so that a limit passed late is found at once."""
-    if len(text) < 4 * _LOOK or CParser is None:
-        return
-    indented = _FAR_INDENTED.search(text)
-    anchors = (anchor.start() for anchor in _ANCHOR.finditer(text))
-    deep = first_bracket_past(_MANY_BRACKETS, text, is_json=False)
-    for offset in (deep, indented and indented.start(), next(anchors, None), max(anchors, default=None)):
-        if offset is not None:
-            try:
-                _quickly(excerpt(text, offset, _LOOK), build)
-            except PastLimit:
-                raise
-            except (Malformed, *_FAILURES):
-                pass  # the fault may be the excerpt's
+def _excerpt(text: str, offset: int) -> str:
+    """The lines near an offset, and the lines that they are indented under. Each keeps its line number."""
+    start = text.rfind("\n", 0, max(0, offset - _EXCERPT_RADIUS)) + 1
+    parts = [text[start : offset + _EXCERPT_RADIUS]]
+    child = _LINE.search(parts[0])
+    while child and (parent := _parent_line(text, start, len(child["indent"]), bool(child["dash"]))):
+        parts += ["\n" * text.count("\n", parent.end(), start), parent[0]]
+        start, child = parent.start(), parent
+    return "\n" * text.count("\n", 0, start) + "".join(reversed(parts))
+
+
+def _parent_line(text: str, offset: int, indent: int, is_item: bool) -> re.Match[str] | None:
+    """The last line before an offset that has a smaller indent. A list item may have the same indent as its key."""
+    while offset > 0:
+        offset = text.rfind("\n", 0, offset - 1) + 1
+        if line := _LINE.match(text, offset):
+            own = len(line["indent"])
+            if own < indent or (own == indent and is_item and not line["dash"]):
+                return line
+    return None
 
 
 def _explain(error: MarkedYAMLError, text: str) -> Malformed:

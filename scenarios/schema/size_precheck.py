@@ -13,11 +13,11 @@ from market.errors import InputError
 from market.times import to_seconds
 from scenarios.io import Document, parse_document
 from scenarios.io.files import decode, read_bytes
-from scenarios.io.prescan import PIECE, section
 from scenarios.resolve.market import flex_levels_as_drawn
 from scenarios.schema.errors import Fault
 from scenarios.schema.limits import MAX_CALLS, MAX_FLOWS, MAX_SERVICES, filled
 
+PIECE = 2**18
 _COMMENT = re.compile(rb"#(?<!\S#).*")
 _JSON = re.compile(rb'(?:\xef\xbb\xbf)?\s*+\{\s*+"')
 _REPEAT = re.compile(rb'repeat"?:[\s{]++(?:"?(?:every|tolerance)"?: *[\d.]++[\s,]++)*+"?count"?: *(\d{1,20})[\s,}]')
@@ -90,6 +90,12 @@ def _pieces(content: bytes, start: int, end: int) -> Iterator[tuple[int, bytes]]
             stop = content.rfind(b"\n", start, stop) + 1 or content.rfind(b",", start, stop) + 1 or stop
         yield start, content[start:stop] if is_json else _COMMENT.sub(b"", content[start:stop])
         start = stop
+
+
+def section(text: str, key: str) -> str:
+    """The lines of a top-level key of YAML, each at its line number. Empty if no line starts with the key."""
+    found = re.search(rf"{key}:(?<![^\n]{key}:)(?=\s).*+(?:\n(?:[ #-].*+|(?=\n)))*+", text)
+    return "\n" * text.count("\n", 0, found.start()) + found[0] if found else ""
 
 
 def _check_flex(text: str, name: str) -> None:

@@ -9,7 +9,7 @@ from market.times import format_time, parse_time
 from railmarket.studies.stopping_rule import next_look, parse_precision
 from scenarios.io import read_document, yaml_reader
 from scenarios.scenario import example_paths, load_scenario
-from scenarios.schema import size_precheck as census
+from scenarios.schema import size_precheck
 from tests.fuzz.mutation import TIMES, TOKENS, mutate_bytes, mutate_text, places
 
 ANCHORS = "a: &a {x: 1, y: [7:00, 'it''s']}\nb: &b\n  <<: [*a]\n  t: |\n    text\n? c\n: - *b\n  - !!str 0x1F\n"
@@ -42,8 +42,8 @@ def large(rng, folder):
     text = rng.choice(list(example_paths().values())).read_text(encoding="utf-8")
     (path := folder / "a").write_text(mutate_text(rng, text, [*TOKENS, *["9999"] * 20]), encoding="utf-8")
     try:
-        with patch.object(census, "PIECE", 500), patch.multiple(yaml_reader, _LOOK=200, _REACH=200):
-            census.read_within_limits(path)
+        with patch.object(size_precheck, "PIECE", 500), patch.object(yaml_reader, "_EXCERPT_RADIUS", 200):
+            size_precheck.read_within_limits(path)
     except InputError as error:
         load_scenario(path)
         raise AssertionError(f"a sound file was refused: {error}") from None

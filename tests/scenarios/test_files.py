@@ -3,6 +3,7 @@ import os
 import stat
 
 import pytest
+import ruamel.yaml
 
 from market.errors import InputError
 from scenarios.io import files, parse_document, read_document, yaml_reader
@@ -12,7 +13,7 @@ from scenarios.io.files import write_whole
 @pytest.fixture(params=["C", "pure"])
 def parser(request, monkeypatch):
     if request.param == "pure":
-        monkeypatch.setattr(yaml_reader, "CParser", None)
+        monkeypatch.setattr("ruamel.yaml.main.CParser", None)  # as if the C parser were not installed
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
@@ -44,6 +45,14 @@ def test_scalars_follow_the_yaml_1_2_core_schema(parser):
     assert data == [["NO", "17:05", 10, 8, 16, 1000.0, "1_000", None, True, "1", "2", "2024-01-02"]]
 
 
+@pytest.mark.skipif(not ruamel.yaml.__with_libyaml__, reason="needs the C parser")
+def test_a_time_in_brackets_does_not_need_the_slow_python_parser(monkeypatch):
+    events, used_pure = yaml_reader._events, []
+    monkeypatch.setattr(yaml_reader, "_events", lambda text, pure=False: used_pure.append(pure) or events(text, pure))
+    assert yaml_reader.parse("a: {start: 7:00, note: 'at 8:15'}") == {"a": {"start": "7:00", "note": "at 8:15"}}
+    assert not any(used_pure)
+
+
 def test_own_keys_win_over_merged_ones_and_earlier_merges_over_later(parser):
     document = parse_document("a: &a {x: 1, y: 1}\nb: &b {y: 2, z: 2}\nc:\n  x: 3\n  <<: [*a, *b]\n", "a.yaml")
     assert document.data["c"] == {"x": 3, "y": 1, "z": 2}
@@ -66,6 +75,7 @@ DOUBLING = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" 
         ("a: {<<: 1}", "merges mappings only"),
         ("a: 1\nb: \x07", r":2: .*U\+0007"),
         ("[" * 60 + "]" * 60, "nested more than 50 deep"),
+        ("[" * 200_000, "nested more than 50 deep"),
         (DOUBLING, "aliases expand to more than"),
         ("a: 1\nb:\xa02\nc: 3", ":2: a no-break space"),
         ("```yaml\na: 1\n```", "Markdown code fence"),

@@ -34,7 +34,7 @@ def test_methods_that_cannot_be_unpacked_in_pieces_are_refused(method):
         Archive(zipped({"a": b"a"}, method), "a.zip")
 
 
-@pytest.mark.parametrize(("limit", "value"), [("MAX_MEMBERS", 9), ("_LONGEST_READ", 400)])
+@pytest.mark.parametrize(("limit", "value"), [("MAX_MEMBERS", 9), ("_MAX_ZIP_READ", 400)])
 def test_too_many_members_are_refused_by_their_count_or_the_length_of_their_list(monkeypatch, limit, value):
     monkeypatch.setattr(files, limit, value)
     with pytest.raises(InputError, match="the zip lists more than the limit"):

@@ -312,6 +312,27 @@ def test_a_workbook_s_escapes_are_read_once(add, stored, name, is_shared):
     assert list(add(content, defaults=GIVEN)) == [name]
 
 
+def test_features_that_openpyxl_cannot_load_do_not_stop_the_cells_from_being_read(add):
+    book = Workbook()
+    for row in (["train", "X"], *STOPS):
+        book.active.append(row)
+    book.create_chartsheet()
+    book.save(file := io.BytesIO())
+    content = rewritten(file.getvalue(), b'<sheetView workbookViewId="0">', b'<sheetView unknown="1">')
+    assert list(add(content, defaults=GIVEN)) == ["X"]
+
+
+def test_a_workbook_gives_padded_ids_booleans_and_iso_times_even_without_cell_references(add):
+    book = Workbook(iso_dates=True)
+    for row in (["train", 12], ["fixed", True], ["A", time(7)], ["B", time(7, 10)]):
+        book.active.append(row)
+    book.active["B1"].number_format = "0000"
+    book.save(file := io.BytesIO())
+    for content in (file.getvalue(), rewritten(file.getvalue(), rb' r="[A-Z]?\d"', b"")):
+        service = add(content, defaults=GIVEN)["0012"]
+        assert (service["fixed"], service["start"], service["calls"][1]["run"]) == (True, "7:00", 10)
+
+
 def test_hidden_cells_are_read_with_a_note_whatever_size_the_sheet_claims(add):
     content = rewritten(workbook(["train", "X"], *STOPS), b'ref="A1:B3"', b'ref="A1:A1"')
     content = rewritten(content, b"</sheetData>", b'<row r="1048576"><c r="XFD1048576"/></row></sheetData>')

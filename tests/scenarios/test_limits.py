@@ -5,13 +5,11 @@ import json
 import pytest
 
 from market.errors import InputError, suggest
-from scenarios.io import json_format as json_reader
-from scenarios.io import parse_document, yaml_reader
-from scenarios.io import prescan as skimming
+from scenarios.io import json_format, parse_document, yaml_reader
 from scenarios.io.syntax import Malformed
 from scenarios.resolve import services
 from scenarios.scenario import load_scenario
-from scenarios.schema import size_precheck as census
+from scenarios.schema import size_precheck
 from scenarios.schema.size_precheck import read_within_limits
 from tests.scenarios.small_market import YAML, R, S, small
 
@@ -21,7 +19,7 @@ FLOWS = "demand:\n  flows:\n" + "    - {from: Aston, to: Crewe, start: 7:00, cou
 @pytest.fixture(params=["yaml", "json", "utf-16"])
 def written(request, tmp_path, monkeypatch):
     """Writes a scenario, which counts as large."""
-    monkeypatch.setattr(census, "PIECE", 100)
+    monkeypatch.setattr(size_precheck, "PIECE", 100)
 
     def write(text):
         if request.param == "json":
@@ -44,36 +42,36 @@ def written(request, tmp_path, monkeypatch):
     ids=["services", "calls", "flows first", "flows last", "repeat"],
 )
 def test_keys_are_counted_up_to_the_limit_and_refused_past_it(written, monkeypatch, text, limit, count):
-    monkeypatch.setattr(census, limit, count)
+    monkeypatch.setattr(size_precheck, limit, count)
     assert read_within_limits(written(text)).data["name"] == "small"
-    monkeypatch.setattr(census, limit, count - 1)
+    monkeypatch.setattr(size_precheck, limit, count - 1)
     with pytest.raises(InputError, match=rf"a:\d+: here the file passes the limit of {count - 1} "):
         read_within_limits(written(text))
 
 
 @pytest.mark.parametrize("repeat", ["{every: 10, count: 100001}", "\n          count: 1000000000000"])
 def test_a_huge_repeat_is_refused_at_its_line_unparsed(tmp_path, monkeypatch, repeat):
-    monkeypatch.setattr(census, "PIECE", 1000)
+    monkeypatch.setattr(size_precheck, "PIECE", 1000)
     (path := tmp_path / "a").write_text(YAML.replace("flex: 1", f"repeat: {repeat}") + "#\n" * 500)
     with pytest.raises(InputError, match="a:22: here the file passes the limit of 100,000 services"):
         read_within_limits(path)
 
 
 def test_services_that_merge_their_calls_are_counted_by_their_ids(tmp_path, monkeypatch):
-    monkeypatch.setattr(census, "PIECE", 100)
+    monkeypatch.setattr(size_precheck, "PIECE", 100)
     copies = "".join(f"  - {{<<: *first, id: T{n}, series: {{id: T}}}}\n" for n in range(3))
     text = f"name: a\noperators:\n- id: a\n  services:\n  - &first {{id: F, calls: []}}\n{copies}stock: [{{id: e}}]\n"
     (path := tmp_path / "a").write_text(text)
-    monkeypatch.setattr(census, "MAX_SERVICES", 4)
+    monkeypatch.setattr(size_precheck, "MAX_SERVICES", 4)
     assert read_within_limits(path).data["name"] == "a"
-    monkeypatch.setattr(census, "MAX_SERVICES", 3)
+    monkeypatch.setattr(size_precheck, "MAX_SERVICES", 3)
     with pytest.raises(InputError, match="a:8: here the file passes the limit of 3 services"):
         read_within_limits(path)
 
 
 def test_a_result_may_list_each_of_the_most_trains_twice(tmp_path, monkeypatch):
-    monkeypatch.setattr(census, "PIECE", 30)
-    monkeypatch.setattr(census, "MAX_SERVICES", 1)
+    monkeypatch.setattr(size_precheck, "PIECE", 30)
+    monkeypatch.setattr(size_precheck, "MAX_SERVICES", 1)
     (path := tmp_path / "a").write_text('{"scenario": {"calls": []},\n"timetable": [{"calls": []}]}')
     assert read_within_limits(path).data["timetable"]
 
@@ -83,7 +81,7 @@ def test_a_result_may_list_each_of_the_most_trains_twice(tmp_path, monkeypatch):
     [("", True), ("market:\n  step: 1\n", True), ("market: {step: 2}\n", False), ("market: {step: *two}\n", False)],
 )
 def test_a_wide_flex_window_is_refused_from_its_own_lines_and_the_step(tmp_path, monkeypatch, market, is_refused):
-    monkeypatch.setattr(census, "PIECE", 100)
+    monkeypatch.setattr(size_precheck, "PIECE", 100)
     (path := tmp_path / "a").write_text(YAML.replace("later: 5", "later: 3986").replace("down:", "down: &two") + market)
     if is_refused:
         with pytest.raises(InputError, match="a:15: flex level 1 spans 4,001 steps"):
@@ -123,39 +121,41 @@ LAUGHS = "[&a0 [1], " + "".join(f"&a{n + 1} [{f'*a{n},' * 10}], " for n in range
     [("[" * 51, "nested more"), (f"\n{' ' * 10}{'- ' * 51}1", "nested more"), (LAUGHS, "aliases expand")],
     ids=["brackets", "indents", "aliases"],
 )
-def test_a_limit_passed_late_in_yaml_is_found_without_what_comes_before(monkeypatch, margin, place, offence, message):
-    monkeypatch.setattr(yaml_reader, "_LOOK", 400)
+def test_a_limit_passed_late_in_yaml_is_refused_at_its_line(margin, place, offence, message):
     items = f"\n{margin * 2}  - id: 1\n{margin * 2}    calls:\n{margin * 2}    - 1"
-    # Read from the top, the tag would be refused first.
-    text = f"a:\n{margin}- id: !tag\n{margin}- id: 1\n{margin}  list:{items * 100}{place.format(margin)}{offence}"
+    text = f"a:\n{margin}- id: 0\n{margin}- id: 1\n{margin}  list:{items * 100}{place.format(margin)}{offence}"
     with pytest.raises(Malformed, match=message) as refusal:
         yaml_reader.parse(text)
     assert refusal.value.line == text.count("\n") + 1
 
 
-def test_brackets_and_aliases_within_text_pass_no_limit(monkeypatch):
-    monkeypatch.setattr(yaml_reader, "_LOOK", 400)
+def test_brackets_and_aliases_within_text_pass_no_limit():
     for style in ("|", "'"):
         text = f"a: {style}\n" + "  - word\n" * 200 + f"  - {'[' * 60} {LAUGHS}'\nb: 1"
         assert yaml_reader.parse(text)["b"] == 1
 
 
 def test_a_syntax_error_late_in_yaml_is_confirmed_nearby(monkeypatch):
-    monkeypatch.setattr(yaml_reader, "_REACH", 50)
-    read, pure = [], yaml_reader._pure
-    monkeypatch.setattr(yaml_reader, "_pure", lambda text: read.append(text) or pure(text))
+    monkeypatch.setattr(yaml_reader, "_EXCERPT_RADIUS", 50)
+    read, events = [], yaml_reader._events
+
+    def record(text, pure=False):
+        if pure:
+            read.append(text)
+        return events(text, pure)
+
+    monkeypatch.setattr(yaml_reader, "_events", record)
     with pytest.raises(InputError, match="a:203: not valid YAML"):
         parse_document("a:\n- b:\n" + "  - {at: 7:00}\n" * 200 + "  - c: d: e\n", "a")
     assert max(text.count("at") for text in read) < 10
 
 
-@pytest.mark.parametrize("piece", range(1, 9))
-def test_json_nesting_is_counted_wherever_the_text_is_cut(monkeypatch, piece):
-    monkeypatch.setattr(skimming, "PIECE", piece)
+@pytest.mark.parametrize("excess", [1, 100_000])
+def test_json_nesting_ignores_brackets_in_strings(excess):
     texts = json.dumps(['[[\\"[{é', "\\", '"', "]]"])[1:-1]
-    assert json_reader.parse(f"[{texts}, {'[' * 49}{']' * 50}")[0] == '[[\\"[{é'
+    assert json_format.parse(f"[{texts}, {'[' * 49}{']' * 50}")[0] == '[[\\"[{é'
     with pytest.raises(Malformed, match="nested more") as refusal:
-        json_reader.parse(f"[{texts}, {'[' * 49}\n[\n{']' * 51}")
+        json_format.parse(f"[{texts}, {'[' * 49}\n{'[' * excess}\n{']' * (50 + excess)}")
     assert refusal.value.line == 2
 
 

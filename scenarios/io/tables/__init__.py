@@ -1,9 +1,10 @@
-"""From a file of either type to its tables."""
+"""Reads a CSV file or an xlsx workbook into tables of cells."""
 
 import os
 from collections.abc import Callable
 
 from market.errors import InputError
+from scenarios.io.files import read_bytes
 from scenarios.io.tables.cells import Table
 from scenarios.io.tables.csv_format import check_size, decode_table, read_delimited
 from scenarios.io.tables.values import Stations
@@ -23,8 +24,12 @@ def read_tables(
     encoding: str | None = None,
     has_flags: bool = True,
 ) -> list[Table]:
-    """One table, or a workbook's sheets. `has_flags` says whether a remedy may be one of `import bids`'s flags."""
-    name, content = os.fspath(path), _read(path)
+    """The one table of a CSV file, or one table for each sheet of a workbook.
+
+    `stations` and `heading` recognise names and column headings, which helps to find a CSV file's delimiter and
+    encoding. Assumptions are appended to `notes`. If `has_flags` is set, errors may suggest options of `import bids`.
+    """
+    name, content = os.fspath(path), read_bytes(path, MAX_BYTES)
     if content.startswith(_OLD_EXCEL):
         raise InputError(f"{name}: this is an old .xls workbook, or has a password. Save it as plain xlsx or CSV.")
     if content.startswith(_ZIP):
@@ -40,14 +45,3 @@ def read_tables(
     if not any(table.rows for table in tables):
         raise InputError(f"{name}: the table is empty. Check that it was saved.")
     return tables
-
-
-def _read(path: str | os.PathLike[str]) -> bytes:
-    try:
-        with open(path, "rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}. Check the path.") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES // 2**20} MB. Split it.")
-    return content

@@ -1,4 +1,4 @@
-"""A sheet as cells that know their place, whatever file it came from."""
+"""Tables and cells, the common form of CSV files and workbooks, and the limits on their size."""
 
 import re
 import unicodedata
@@ -9,18 +9,18 @@ from market.errors import InputError
 
 MAX_CELLS = 2_000_000
 MAX_ROWS = 200_000  # below the first
-LONGEST_CELL = 32_767  # characters, as in Excel
-TOO_LONG = f"the cell has more than the limit of {LONGEST_CELL:,} characters. Shorten it."
+MAX_CELL_LENGTH = 32_767  # characters, as in Excel
+TOO_LONG = f"the cell has more than the limit of {MAX_CELL_LENGTH:,} characters. Shorten it."
 TOO_MANY_CELLS = f"the table has more than the limit of {MAX_CELLS:,} cells. Split it, or delete what is not needed."
 UNSAVED = "#UNSAVED!"
-"""Stands for a formula whose value the workbook does not hold."""
+"""The text of a cell that has a formula but no saved value."""
 
 _CONTROLS = [code for code in (*range(32), 127) if not chr(code).isspace()]
 _INVISIBLE = dict.fromkeys([*_CONTROLS, *map(ord, "\ufeff\u200b\u200e\u200f\u2060\xad")])
-_GUARD = re.compile(r"^'(?=\s*[=+\-@])")
+_FORMULA_ESCAPE = re.compile(r"^'(?=\s*[=+\-@])")
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')
-# Spreadsheets keep adding errors, and CSV has them in the user's language: #CALC!, #WERT!, #¡VALOR!, Err:502.
-_FAILED = re.compile(r"#[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/0]{2,15}[!?]|#N/?[ADV]|#GETTING_DATA|Err:5\d\d")
+# A pattern, because new error values appear and CSV files translate them: #CALC!, #WERT!, #¡VALOR!, Err:502.
+_FORMULA_ERROR = re.compile(r"#[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/0]{2,15}[!?]|#N/?[ADV]|#GETTING_DATA|Err:5\d\d")
 
 
 class Cell(NamedTuple):
@@ -28,10 +28,11 @@ class Cell(NamedTuple):
     row: int
     column: int
     number: float | None = None
-    """Where a workbook holds a number, so that its notation is not in doubt."""
+    """The value, if a workbook stores the cell as a number. The text then need not be parsed."""
 
     @property
     def place(self) -> str:
+        """The reference of the cell, such as B7."""
         letters, rest = "", self.column
         while rest:
             rest, digit = divmod(rest - 1, 26)
@@ -44,11 +45,11 @@ class Cell(NamedTuple):
 
 
 Row = dict[int, Cell]
-"""The cells that hold something, by column from 1. No row is empty."""
+"""The non-empty cells of a row, by column number from 1. A table leaves out empty rows."""
 
 
 class CellError(Exception):
-    """A cause and a remedy. The table adds the file and the place."""
+    """An error in one cell. `Table.error` adds the file name and the cell's reference to the message."""
 
     def __init__(self, cell: Cell, message: str) -> None:
         super().__init__(message)
@@ -64,7 +65,7 @@ class Table:
     widths: dict[int, int] | None = None
     """For delimited text, how many fields each row has, empty ones included."""
     has_hidden: bool = False
-    """Some of the cells are in hidden rows or columns."""
+    """Whether some cells are in hidden rows or columns."""
 
     def error(self, cell: Cell, message: str) -> InputError:
         sheet = f'sheet "{self.sheet}", ' if self.sheet else ""
@@ -72,12 +73,15 @@ class Table:
 
 
 def tidy(text: str) -> str:
-    """Text as it looks in a spreadsheet, less what only keeps it from being taken for a formula or a number."""
+    """Normalise a cell's text. Remove invisible characters, extra spaces, and the escapes in '=1 and ="007".
+
+    Those escapes only stop a spreadsheet from reading text as a formula or a number.
+    """
     if text.isascii() and text.isalnum():
         return text
     text = " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
     formula = _TEXT_FORMULA.fullmatch(text)
-    return (formula[1] if formula else _GUARD.sub("", text)).strip()
+    return (formula[1] if formula else _FORMULA_ESCAPE.sub("", text)).strip()
 
 
 def check_rows(count: int, name: str) -> None:
@@ -88,8 +92,8 @@ def check_rows(count: int, name: str) -> None:
 
 
 def has_failed(cell: Cell) -> bool:
-    """Its formula gave an error, or has no saved value."""
-    return bool(_FAILED.fullmatch(cell.text))
+    """Whether the cell's formula gave an error, or has no saved value."""
+    return bool(_FORMULA_ERROR.fullmatch(cell.text))
 
 
 def check_computed(cell: Cell) -> None:

@@ -1,4 +1,9 @@
-"""CSV and its kin. The delimiter is the one that yields the most cells that make sense."""
+"""Reads and writes CSV and other delimited text.
+
+The delimiter and the encoding are detected from the content. The best delimiter gives the most cells that are times,
+headings or stations. The best code page gives the most station names. General detectors, such as `csv.Sniffer`, cannot
+use that evidence.
+"""
 
 import csv
 import io
@@ -12,7 +17,7 @@ from typing import Any
 from market.errors import InputError
 from scenarios.io.files import decode
 from scenarios.io.tables.cells import (
-    LONGEST_CELL,
+    MAX_CELL_LENGTH,
     MAX_CELLS,
     MAX_ROWS,
     TOO_LONG,
@@ -27,7 +32,7 @@ from scenarios.io.tables.values import Stations
 DELIMITERS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=([^\r\n" ])"?[,;\t ]*(?=[\r\n])', re.I)
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]+")
-_NOTHING = DELIMITERS.encode() + b" \0"  # UTF-16 has a zero beside each
+_BLANK_BYTES = DELIMITERS.encode() + b" \0"  # in UTF-16, each of these comes with a zero byte
 _TIME = re.compile(r"\d{1,2}[:.h]\d\d(:\d\d)?")
 
 
@@ -50,12 +55,12 @@ def line_too_long(limit: int) -> str:
 
 
 def check_size(content: bytes, name: str) -> None:
-    """Before it is decoded, which may take many tries."""
+    """Check the limits on cells and rows in the raw bytes, because detecting the encoding is slow."""
     lines = max(content.count(b"\n"), content.count(b"\r"))
     if max(map(content.count, DELIMITERS.encode())) + lines > MAX_CELLS:
         raise InputError(f"{name}: {TOO_MANY_CELLS}")
     if lines > MAX_ROWS:
-        check_rows(sum(bool(line.strip(_NOTHING)) for line in content.splitlines()), name)
+        check_rows(sum(bool(line.strip(_BLANK_BYTES)) for line in content.splitlines()), name)
 
 
 def read_delimited(text: str, name: str, stations: Stations, heading: Callable[[str], str | None]) -> Table:
@@ -64,7 +69,7 @@ def read_delimited(text: str, name: str, stations: Stations, heading: Callable[[
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
-        delimiter = max(DELIMITERS, key=lambda each: _sense(text[:100_000], each, stations, heading))
+        delimiter = max(DELIMITERS, key=lambda each: _count_known_cells(text[:100_000], each, stations, heading))
     if text.count(delimiter) > MAX_CELLS:
         raise InputError(f"{name}: {TOO_MANY_CELLS}")
     records = _records(text, delimiter, name)
@@ -76,7 +81,7 @@ def read_delimited(text: str, name: str, stations: Stations, heading: Callable[[
     return Table(name, [row for row in rows if row], delimiter=delimiter, widths=widths)
 
 
-def _sense(text: str, delimiter: str, stations: Stations, heading: Callable[[str], str | None]) -> int:
+def _count_known_cells(text: str, delimiter: str, stations: Stations, heading: Callable[[str], str | None]) -> int:
     score = 0
     with suppress(csv.Error):
         for record in islice(csv_reader(io.StringIO(text, None), delimiter), 200):
@@ -86,14 +91,14 @@ def _sense(text: str, delimiter: str, stations: Stations, heading: Callable[[str
 
 
 def _records(text: str, delimiter: str, name: str) -> list[list[str]]:
-    # A strict reader is the only one to notice a quote that never closes, but it refuses a space after one that does.
+    # Only a strict reader notices an unclosed quote. It also refuses spaces after a closing quote, so remove them.
     text = re.sub(f'" ++(?={re.escape(delimiter)}|[\r\n]|$)', '"', text)
     records: list[list[str]] = []
     try:
         lines = (line[0] for line in _LINE.finditer(text))
         for record in csv_reader(lines, delimiter, strict=True):
             records.append(record)
-            if max(map(len, record), default=0) > LONGEST_CELL:
+            if max(map(len, record), default=0) > MAX_CELL_LENGTH:
                 column = 1 + record.index(max(record, key=len))
                 raise Table(name, []).error(Cell("", len(records), column), TOO_LONG)
     except csv.Error:
@@ -124,38 +129,39 @@ _GARBLED = re.compile(
 def decode_table(
     content: bytes, name: str, encoding: str | None, stations: Stations, notes: list[str], has_flags: bool
 ) -> str:
+    """Decode with `encoding` if it is given, else as Unicode, else with the code page that fits the stations."""
     if encoding is not None:
-        return _as_told(content, name, encoding)
+        return _decode_as(content, name, encoding)
     try:
         return decode(content, name)
     except InputError:
         if json.detect_encoding(content) != "utf-8":
             raise
-    odd = _odd_lines(content)
+    lines = _non_ascii_lines(content)
     readings = {}
     for page in _CODE_PAGES:
         with suppress(UnicodeError):
-            readings[page] = b"\n".join(odd.values()).decode(page)
+            readings[page] = b"\n".join(lines.values()).decode(page)
     if not readings or b"\0" in content:
         raise InputError(f"{name}: this is not a table. Save it as CSV or xlsx.")
-    scores = {page: _score(text, stations) for page, text in readings.items()}
+    scores = {page: _count_station_names(text, stations) for page, text in readings.items()}
     top = max(scores.values())
     best = [page for page in readings if scores[page] == top]
     if top[0] and len({readings[page] for page in best}) == 1:
         notes.append(f"The file is not UTF-8. It was read as {best[0]}, in which its station names match.")
     elif best[0] == _WESTERN and not _GARBLED.search(readings[_WESTERN]):
-        sample = _odd_fields(readings[_WESTERN])[0][:40]
+        sample = _non_ascii_fields(readings[_WESTERN])[0][:40]
         notes.append(
             f'The file is not UTF-8. It was taken for Western European ({_WESTERN}), which gives "{sample}". '
             "If that is wrong, give --encoding."
         )
     else:
-        raise _ambiguous(name, {page: readings[page] for page in best}, list(odd), has_flags)
-    return _as_told(content, name, best[0])
+        raise _ambiguous_encoding(name, {page: readings[page] for page in best}, list(lines), has_flags)
+    return _decode_as(content, name, best[0])
 
 
-def _odd_lines(content: bytes) -> dict[int, bytes]:
-    """By number, the first lines that are more than ASCII. To try each code page on all could take gigabytes."""
+def _non_ascii_lines(content: bytes) -> dict[int, bytes]:
+    """The first lines that are not ASCII, by line number. Decoding all in every code page could take gigabytes."""
     found, room = {}, _SAMPLE
     for number, line in enumerate(content.splitlines(), 1):
         if not line.isascii():
@@ -165,7 +171,7 @@ def _odd_lines(content: bytes) -> dict[int, bytes]:
     return found
 
 
-def _as_told(content: bytes, name: str, encoding: str) -> str:
+def _decode_as(content: bytes, name: str, encoding: str) -> str:
     try:
         return content.decode(encoding).encode().decode().lstrip("\ufeff")
     except LookupError:
@@ -175,23 +181,23 @@ def _as_told(content: bytes, name: str, encoding: str) -> str:
         raise InputError(f"{name}:{line}: row {line} is not {encoding}. Give another --encoding.") from None
 
 
-def _odd_fields(text: str) -> list[str]:
+def _non_ascii_fields(text: str) -> list[str]:
     return [tidy(field) for field in dict.fromkeys(_FIELD.findall(text)) if not field.isascii()]
 
 
-def _score(text: str, stations: Stations) -> tuple[int, int]:
-    """How many of the fields in doubt name a station, and how many with its very accents."""
-    names = [stations.split(field)[0] for field in _odd_fields(text)[:500]]
-    # A sign in place of a letter is dropped by the match, and so proves nothing.
+def _count_station_names(text: str, stations: Stations) -> tuple[int, int]:
+    """How many non-ASCII fields name a station, and how many of them also have the right accents."""
+    names = [stations.split(field)[0] for field in _non_ascii_fields(text)[:500]]
+    # Matching ignores symbols, so a name in which a letter was decoded as a symbol is no evidence.
     names = [name for name in names if any(char.isalpha() and not char.isascii() for char in name)]
-    return sum(bool(stations.matches(name)) for name in names), sum(map(stations.is_spelt_alike, names))
+    return sum(bool(stations.matches(name)) for name in names), sum(map(stations.matches_with_accents, names))
 
 
-def _ambiguous(name: str, readings: dict[str, str], rows: list[int], has_flags: bool) -> InputError:
+def _ambiguous_encoding(name: str, readings: dict[str, str], rows: list[int], has_flags: bool) -> InputError:
     pages = list(readings)[:3]
-    odd = list(zip(rows, zip(*(readings[page].split("\n") for page in pages), strict=True), strict=True))
-    row, versions = next((each for each in odd if len(set(each[1])) > 1), odd[0])
-    fields = [_odd_fields(line) or [""] for line in versions]
+    lines = list(zip(rows, zip(*(readings[page].split("\n") for page in pages), strict=True), strict=True))
+    row, versions = next((each for each in lines if len(set(each[1])) > 1), lines[0])
+    fields = [_non_ascii_fields(line) or [""] for line in versions]
     shown = next((each for each in zip(*fields, strict=False) if len(set(each)) > 1), [each[0] for each in fields])
     choices = ", or ".join(f'"{text[:40]}" in {page}' for text, page in zip(shown, pages, strict=True))
     flag = f"Name the code page, as in --encoding {pages[min(1, len(pages) - 1)]}, or save"
@@ -205,15 +211,15 @@ def format_csv(columns: Iterable[str], rows: Iterable[Iterable[Any]], line_endin
     """CSV text that is safe to open in a spreadsheet. None is written as an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator=line_ending)
-    writer.writerows(map(inert, row) for row in chain([columns], rows))
-    return marked(text.getvalue())
+    writer.writerows(map(escape_formula, row) for row in chain([columns], rows))
+    return with_bom(text.getvalue())
 
 
-def inert(value: Any) -> Any:
+def escape_formula(value: Any) -> Any:
     """An apostrophe stops a spreadsheet from taking text for a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith((*"=+-@\t\r\n",)) else value
 
 
-def marked(csv: str) -> str:
+def with_bom(csv: str) -> str:
     """Without a byte-order mark, Excel reads UTF-8 in a local code page. Plain ASCII needs none."""
     return csv if csv.isascii() else "\ufeff" + csv

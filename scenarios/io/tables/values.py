@@ -1,4 +1,8 @@
-"""Numbers as people write them, with currency signs and either decimal mark."""
+"""Parses the numbers, times and station names that people type into tables.
+
+A cell can be ambiguous: 1.250 may be a thousand or about one, and 7.5 may be 7:30 or 7:50. So the parsers first look at
+all the cells of a table. If those do not decide it, they raise an error or add a note that states their assumption.
+"""
 
 import re
 import unicodedata
@@ -14,32 +18,32 @@ from scenarios.io.tables.cells import Cell, CellError, check_computed, tidy
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
-_LARGEST = 1e15  # past any limit of a scenario, and still exact
-_WORDS = "eur|euros?|gbp|usd|chf|sek|nok|dkk|pln|czk|s?fr|kr|zł|kč|ft|lei|руб|円|元"
-_CURRENCY = rf"(?:[A-Z]{{0,2}}[$€£¥₹₩₽₺₴₪￥]|[A-Z]{{3}}|(?i:{_WORDS}))\.?"
+_MAX_NUMBER = 1e15  # above every limit of a scenario, and still exact as a float
+_CURRENCY_NAMES = "eur|euros?|gbp|usd|chf|sek|nok|dkk|pln|czk|s?fr|kr|zł|kč|ft|lei|руб|円|元"
+_CURRENCY = rf"(?:[A-Z]{{0,2}}[$€£¥₹₩₽₺₴₪￥]|[A-Z]{{3}}|(?i:{_CURRENCY_NAMES}))\.?"
 _AMOUNT = re.compile(
     rf"(?P<before>{_CURRENCY})? ?(?P<sign>[-−+])? ?"
     r"(?P<digits>[.,]?\d(?:[\d.,'’ ]{0,40}\d)?)(?P<power>[eE][-+]?\d\d?)?"
     rf"(?:[.,][-–—]{{0,2}})? ?(?P<after>{_CURRENCY})?(?: ?min(?:s|utes)?)?"
 )
-_SHAPES = {
+_NUMBER_BY_DECIMAL_MARK = {
     mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group}'’ ]\d\d)*(?:[{group}'’ ]\d{{3}})+)(?:[{mark}]\d+)?")
     for mark, group in (".,", ",.")
 }
-_CODES = {"€": "EUR", "£": "GBP"}
+_CURRENCY_CODES = {"€": "EUR", "£": "GBP"}
 
 
 def _readings(digits: str) -> dict[str, str]:
-    """The plain number under each decimal mark that it allows."""
+    """For each decimal mark that fits the digits, the number in Python's notation."""
     return {
         mark: re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
-        for mark, shape in _SHAPES.items()
+        for mark, shape in _NUMBER_BY_DECIMAL_MARK.items()
         if shape.fullmatch(digits)
     }
 
 
 class Amounts:
-    """Reads one table's numbers. Those that allow only one decimal mark settle the rest."""
+    """Parses one table's numbers. Cells that fit only one decimal mark decide it for the other cells."""
 
     def __init__(
         self,
@@ -52,18 +56,18 @@ class Amounts:
         matches = map(_AMOUNT.fullmatch, {cell.text for cell in cells if cell.number is None})
         readings = [_readings(match["digits"]) for match in matches if match]
         marks = {next(iter(each)) for each in readings if len(each) == 1}
-        self._told = DECIMAL_MARKS[decimal] if decimal else None
-        self._mark = self._told or (marks.pop() if len(marks) == 1 else None)
+        self._given_mark = DECIMAL_MARKS[decimal] if decimal else None
+        self._mark = self._given_mark or (marks.pop() if len(marks) == 1 else None)
         self._delimiter = delimiter
         self._notes = notes
         self._remedy = "Give --decimal point or --decimal comma." if has_flags else "Write it like 1250 or 1.2500."
-        self._assumed = False
+        self._has_noted_assumption = False
         self.currencies: set[str] = set()
-        """The codes that cells gave, or that their signs can only mean."""
+        """The currency codes seen so far. A sign counts only if it means one currency, so $ does not."""
 
     def number(self, cell: Cell, key: str) -> float:
         value = cell.number if cell.number is not None else self._parse(cell, key)
-        if abs(value) > _LARGEST:
+        if abs(value) > _MAX_NUMBER:
             raise CellError(cell, f"{key} cannot be as large as {cell.quoted}. Correct it.")
         return int(value) if float(value).is_integer() else float(f"{value:.15g}")
 
@@ -72,29 +76,29 @@ class Amounts:
         readings = _readings(match["digits"]) if match else {}
         if not match or not readings:
             raise CellError(cell, f"{key} must be a number, not {cell.quoted}. Write it like 1250 or 2.5.")
-        if self._told and self._told not in readings:
+        if self._given_mark and self._given_mark not in readings:
             raise CellError(cell, f"{cell.quoted} has another decimal mark than --decimal says. Change one of them.")
         currency = match["before"] or match["after"] or ""
-        if re.fullmatch("[A-Z]{3}", code := _CODES.get(currency, currency)):
+        if re.fullmatch("[A-Z]{3}", code := _CURRENCY_CODES.get(currency, currency)):
             self.currencies.add(code)
         plain = next(iter(readings.values()))
         if len(set(readings.values())) > 1:
-            plain = readings[self._mark or self._settle(cell, match["digits"], bool(currency), readings)]
+            plain = readings[self._mark or self._assume_decimal_mark(cell, match["digits"], bool(currency), readings)]
         return float(plain + (match["power"] or "")) * (-1 if match["sign"] in ("-", "−") else 1)
 
-    def _settle(self, cell: Cell, digits: str, is_money: bool, readings: dict[str, str]) -> str:
+    def _assume_decimal_mark(self, cell: Cell, digits: str, is_money: bool, readings: dict[str, str]) -> str:
         if is_money:
             mark = "." if "," in digits else ","  # prices are not written to three decimals
         elif self._delimiter == "," and not ("." in digits and digits.endswith("0")):
-            mark = "."  # a spreadsheet parts cells by commas only where its decimal mark is the point
+            mark = "."  # a spreadsheet separates cells by commas only if its decimal mark is the point
         else:
             raise CellError(
                 cell,
                 f"{cell.quoted} is {float(readings['.']):g} with a decimal point and {float(readings[',']):g} with a "
                 f"decimal comma, and nothing in the table says which. {self._remedy}",
             )
-        if not self._assumed:
-            self._assumed = True
+        if not self._has_noted_assumption:
+            self._has_noted_assumption = True
             self._notes.append(
                 f"{cell.quoted} in cell {cell.place} was read as {readings[mark]}. If that is wrong, give --decimal."
             )
@@ -104,7 +108,9 @@ class Amounts:
 DAY = 86_400
 NUMBER_TIMES = ("clock", "hours", "days")
 
-_FLAG = ", or say what numbers mean: --number-times clock (7.5 is 7:50), hours (7.5 is 7:30) or days (0.5 is 12:00)"
+_NUMBER_TIMES_HINT = (
+    ", or say what numbers mean: --number-times clock (7.5 is 7:50), hours (7.5 is 7:30) or days (0.5 is 12:00)"
+)
 _NO_TIME = re.compile(r"[-–—−|¦│┃.…·:/\\~_<>↓↑⁞ ]*|n/?a|null|none|nan", re.I)
 _PASS = re.compile(r"pass(es|ing)?|\|", re.I)
 _PASSING_TIME = re.compile(r"\((.+)\)|(\d\d?/\d\d)")
@@ -118,11 +124,12 @@ _CLOCK = re.compile(
 
 
 def is_blank(cell: Cell) -> bool:
-    """Holds one of the marks that stand where there is no value."""
+    """Whether the cell holds only a placeholder for no value, such as a dash or n/a."""
     return bool(_NO_TIME.fullmatch(cell.text))
 
 
 def says_pass(cell: Cell) -> bool:
+    """Whether the cell says that the train does not stop, as in "pass", "|", "(7:05)" or "7/05"."""
     return bool(_PASS.fullmatch(cell.text) or _PASSING_TIME.fullmatch(cell.text))
 
 
@@ -131,12 +138,12 @@ def has_time(cell: Cell) -> bool:
 
 
 def looks_like_time(cell: Cell) -> bool:
-    text = _parts(cell)[1]
+    text = _date_and_time(cell)[1]
     return bool(_CLOCK.fullmatch(text) or _NUMBER.fullmatch(text))
 
 
-def _parts(cell: Cell) -> tuple[str, str]:
-    """The date, if there is one, and the time."""
+def _date_and_time(cell: Cell) -> tuple[str, str]:
+    """The cell's date, which may be empty, and its time."""
     text = unicodedata.normalize("NFKC", cell.text).lstrip("'")
     if passing := _PASSING_TIME.fullmatch(text):
         text = passing[1] or passing[2]
@@ -145,27 +152,28 @@ def _parts(cell: Cell) -> tuple[str, str]:
 
 
 class Clock:
-    """Reads one table's times. A spreadsheet turns 7.10 into 7.1 and 0008 into 8, which only the rest can explain."""
+    """Parses one table's times. A spreadsheet turns 7.10 into 7.1 and 0008 into 8, so the other cells are evidence."""
 
     def __init__(self, cells: Iterable[Cell], numbers: str | None, has_flags: bool = True) -> None:
-        parts = [_parts(cell) for cell in {cell.text: cell for cell in cells}.values()]
+        parts = [_date_and_time(cell) for cell in {cell.text: cell for cell in cells}.values()]
         found = [match.groups("") for _, text in parts if (match := _NUMBER.fullmatch(text))]
         self._dates = sorted({day for day, _ in parts if day})
         self._numbers, self._has_flags = numbers, has_flags
         if numbers is None and any(len(part) > 3 for _, part in found) and all(int(whole) < 3 for whole, _ in found):
             self._numbers = "days"
-        # Quarters are what decimal hours would have too.
+        # A time like 7.05 shows that the point separates hours from minutes. But 7.25 could also be decimal hours.
         self._dotted = any(len(part) == 2 and part not in ("25", "75") for _, part in found)
+        # A time like 705 shows that the table uses no separator.
         self._compact = any(len(whole) > 2 and not part for whole, part in found)
 
     def seconds(self, cell: Cell) -> int:
         check_computed(cell)
-        day, text = _parts(cell)
+        day, text = _date_and_time(cell)
         if number := _NUMBER.fullmatch(text):
             whole, part = number.groups("")
             if self._numbers in ("hours", "days"):
                 return round(float(f"{whole}.{part}") * (3600 if self._numbers == "hours" else DAY))
-            text = self._on_the_clock(cell, whole, part)
+            text = self._number_as_time(cell, whole, part)
         match = _CLOCK.fullmatch(text)
         hours = int(match["h"] or match["whole"]) if match else 0
         if not match or (match["half"] and hours > 12 and match["half"] in "aA"):
@@ -178,23 +186,23 @@ class Clock:
 
     def span(self, cell: Cell) -> int:
         """A duration written like a time."""
-        if _parts(cell)[0]:
+        if _date_and_time(cell)[0]:
             raise CellError(cell, f"{cell.quoted} is a date, not a duration. Write minutes, or H:MM.")
         return self.seconds(cell)
 
-    def _on_the_clock(self, cell: Cell, whole: str, part: str) -> str:
-        told = self._numbers == "clock"
+    def _number_as_time(self, cell: Cell, whole: str, part: str) -> str:
+        is_clock = self._numbers == "clock"
         if len(whole) > 2 and not part.strip("0"):
             return f"{whole[:-2]}:{whole[-2:]}" if len(whole) < 5 else f"{whole[:-4]}:{whole[-4:-2]}:{whole[-2:]}"
         if not part and self._compact and not self._dotted:
             return f"0:{whole:0>2}"
-        if len(whole) < 3 and part < "6" and (len(part) == 2 or (len(part) < 2 and (self._dotted or told))):
+        if len(whole) < 3 and part < "6" and (len(part) == 2 or (len(part) < 2 and (self._dotted or is_clock))):
             return f"{whole}:{part:0<2}"
-        remedy = f"Write it like 7:05{_FLAG if self._has_flags else ''}."
+        remedy = f"Write it like 7:05{_NUMBER_TIMES_HINT if self._has_flags else ''}."
         raise CellError(cell, f"{cell.quoted} is not clearly a time. {remedy}")
 
     def _days(self, cell: Cell, day: str) -> int:
-        """Counted from the table's first date."""
+        """The number of days from the table's first date to this one."""
         if not day or day == self._dates[0]:
             return 0
         with suppress(ValueError):
@@ -212,20 +220,22 @@ _BRACKETED = re.compile(r"(.+)\((.+)\)")
 
 
 def event(text: str) -> str | None:
-    """`arrive` or `depart`, for the marks that printed timetables put beside a station."""
+    """`arrive` or `depart` for a word such as "arr" or "ab" in a printed timetable. Otherwise None."""
     return _EVENTS.get(fold(text))
 
 
-def _bare(text: str) -> str:
+def _without_spaces(text: str) -> str:
     return fold(text).replace(" ", "")
 
 
 class Stations:
+    """Finds a scenario's stations by id, name or code, and tolerates differences in case, accents and spacing."""
+
     def __init__(self, stations: Sequence[dict[str, Any]]) -> None:
         self._labels = {each["id"]: each.get("name") for each in stations}
         self._indices: list[tuple[Callable[[str], str], dict[str, list[str]]]] = []
-        # The closer spelling wins, and then an id over a name or a code.
-        for spell in (tidy, lambda text: tidy(text).casefold(), _bare):
+        # In order of preference: the more exact spelling first, and then an id before a name or a code.
+        for spell in (tidy, lambda text: tidy(text).casefold(), _without_spaces):
             for keys in (("id",), ("name", "code")):
                 index = defaultdict(list)
                 for each in stations:
@@ -235,16 +245,18 @@ class Stations:
         self._matches: dict[str, list[str]] = {}
 
     def matches(self, text: str) -> list[str]:
+        """The ids of all stations that the text could mean."""
         if text not in self._matches:
-            self._matches[text] = self._look_up(text) or self._unpadded(text) or self._both_ways(text)
+            self._matches[text] = (
+                self._look_up(text) or self._look_up_without_zeros(text) or self._look_up_with_brackets(text)
+            )
         return self._matches[text]
 
-    def is_spelt_alike(self, text: str) -> bool:
-        """With the very same accents."""
+    def matches_with_accents(self, text: str) -> bool:
         return any(spell(text) in index for spell, index in self._indices[:4])
 
     def split(self, text: str) -> tuple[str, str | None]:
-        """A label such as "Aston dep." as its station and its event."""
+        """Split a label such as "Aston dep." into its station and its event."""
         if len(text) < 200 and not self.matches(text):
             if (last := _LAST_WORD.fullmatch(text)) and event(last[2]):
                 return last[1].rstrip(" (,."), event(last[2])
@@ -253,30 +265,31 @@ class Stations:
         return text, None
 
     def find(self, cell: Cell) -> str:
+        """The id of the station in a cell. Raises `CellError` unless exactly one matches."""
         check_computed(cell)
         found = self.matches(cell.text)
         if len(found) == 1:
             return found[0]
         if found:
             raise CellError(cell, f"{cell.quoted} could be {self._list(found, ' or ')}. Write the station's id.")
-        raise CellError(cell, f"{cell.quoted} is not a station of the scenario. {self._remedy(cell.text)}")
+        raise CellError(cell, f"{cell.quoted} is not a station of the scenario. {self._suggestion(cell.text)}")
 
     def _look_up(self, text: str) -> list[str]:
         return next((index[word] for spell, index in self._indices if (word := spell(text)) in index), [])
 
-    def _unpadded(self, text: str) -> list[str]:
+    def _look_up_without_zeros(self, text: str) -> list[str]:
         """Spreadsheets drop the leading zeros of an id."""
         if not text.isdecimal():
             return []
         return [each for each in self._labels if each.lstrip("0") == text.lstrip("0")]
 
-    def _both_ways(self, text: str) -> list[str]:
-        """As in "Aston (AST)"."""
+    def _look_up_with_brackets(self, text: str) -> list[str]:
+        """For a label such as "Aston (AST)", the stations that match both parts."""
         parts = _BRACKETED.fullmatch(text[:200])
         return [each for each in self._look_up(parts[1]) if each in self._look_up(parts[2])] if parts else []
 
-    def _remedy(self, text: str) -> str:
-        word, known = _bare(text[:100]), self._indices[-1][1] | self._indices[-2][1]
+    def _suggestion(self, text: str) -> str:
+        word, known = _without_spaces(text[:100]), self._indices[-1][1] | self._indices[-2][1]
         close = get_close_matches(word, known, n=3)
         close += [name for name in known if min(len(name), len(word)) > 3 and (word in name or name in word)]
         if near := list(dict.fromkeys(each for name in close for each in known[name])):

@@ -1,9 +1,13 @@
-"""The XML parts of a workbook. Each is measured before it is parsed, which takes a hundred times as long.
+"""Reads the sheets of an xlsx workbook, which is a zip of XML parts. This is the only module that reads with openpyxl.
 
-The sheets of an xlsx workbook.
+`openpyxl.load_workbook` does not fit. It fails on features that have nothing to do with the cells, such as an empty
+chart sheet, and must read a file twice to give both formulas and values. It is very slow on large merged ranges, and
+its read-only mode hides merged ranges and hidden rows.
 
-This takes the steps of openpyxl's `load_workbook` one by one. As a whole it parses everything before anything can be
-measured, and its sheets either hide merges and formulas or make an object for every cell of a merge.
+So openpyxl parses the list of sheets and the styles, and converts dates, and this module reads the cells. Those parsers
+are not private, but they are low-level, which is why pyproject.toml gives openpyxl an upper bound.
+
+The size of each part is checked in its raw bytes first, because parsing takes a hundred times as long as counting.
 """
 
 import io
@@ -13,26 +17,26 @@ import warnings
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import redirect_stdout
-from datetime import date, time, timedelta
+from datetime import timedelta
 from functools import cache
 from typing import Any
-from xml.etree.ElementTree import Element, XMLPullParser
+from xml.etree.ElementTree import Element, XMLPullParser, fromstring
 from zipfile import ZipInfo
 
-from openpyxl.reader.excel import ExcelReader
-from openpyxl.styles.numbers import BUILTIN_FORMATS_MAX_SIZE
-from openpyxl.styles.stylesheet import apply_stylesheet
-from openpyxl.utils.cell import range_boundaries
-from openpyxl.utils.datetime import from_excel, to_excel
+from openpyxl.packaging.manifest import Manifest
+from openpyxl.reader.workbook import WorkbookParser
+from openpyxl.styles.numbers import builtin_format_code, is_date_format
+from openpyxl.styles.stylesheet import Stylesheet
+from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
+from openpyxl.utils.datetime import from_excel, from_ISO8601, to_excel
 from openpyxl.utils.escape import unescape
-from openpyxl.worksheet._reader import COL_TAG, FORMULA_TAG, ROW_TAG, VALUE_TAG, WorkSheetParser
-from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
+from openpyxl.xml import constants
 
 from market.errors import InputError, suggest
 from market.times import format_time
 from scenarios.io.files import DAMAGE, Archive
 from scenarios.io.tables.cells import (
-    LONGEST_CELL,
+    MAX_CELL_LENGTH,
     MAX_CELLS,
     TOO_LONG,
     TOO_MANY_CELLS,
@@ -52,14 +56,24 @@ MAX_SETTINGS = 500_000  # elements of a part that holds no cells; Excel allows 6
 Bounds = tuple[int, int, int, int]
 """Left, top, right and bottom, from 1."""
 
-_PIECE = 4 * 2**20  # expat scans an unfinished tag anew with each piece
-_ELEMENTS_A_CELL = 4  # itself, and at most a formula and a value, or a string and its text; and a share of its row
+_CHUNK_BYTES = 4 * 2**20  # large, because expat scans an unfinished tag again with each chunk
+_ELEMENTS_PER_CELL = 4  # the cell, at most two elements inside it, and a share of its row
 _PROLOGUE = re.compile(rb"(?:[^<]++|<\?.*?\?>|<!--.*?-->)*+", re.S)
 _PREFIX = re.compile(rb"<(\w{1,20}:)")
 _MERGE = re.compile(rb"mergeCell ref=[\"']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})")
+_UNCALCULATED = re.compile(rb"fullCalcOnLoad=.(?:1|true)")
+_ROW, _COLUMN, _FORMULA, _VALUE, _INLINE_STRING, _SHARED_STRING = (
+    f"{{{constants.SHEET_MAIN_NS}}}{tag}" for tag in ("row", "col", "f", "v", "is", "si")
+)
+_WORKBOOK_TYPES = (constants.XLTM, constants.XLTX, constants.XLSM, constants.XLSX)
+_MAX_TIME_DAYS = 1_000  # a larger number of days is a date, not a time
+# openpyxl has no error class for a damaged file, and lets through whatever its parsers raise.
+_DAMAGE = (*DAMAGE, SyntaxError, LookupError, TypeError, AttributeError)
 
 
-class Parts(Archive):
+class _Package(Archive):
+    """The zip of a workbook. Each method that returns a part checks it against the limits first."""
+
     def __init__(self, content: bytes, name: str) -> None:
         super().__init__(io.BytesIO(content), name)
         self._name, self._cells, self._elements, self._merges = name, 0, 0, 0
@@ -67,7 +81,7 @@ class Parts(Archive):
             raise self._error(f"the workbook unpacks to more than the limit of {MAX_UNPACKED // 2**20} MB.")
 
     def read(self, name: str | ZipInfo, pwd: bytes | None = None) -> bytes:
-        """What openpyxl asks for: the list of sheets, their styles and the like."""
+        """A part that holds no cells, such as the list of sheets or the styles. openpyxl calls this too."""
         xml = self._xml(name)
         if _count_elements(xml) > MAX_SETTINGS:
             raise self._error(f"the workbook has more than the limit of {MAX_SETTINGS:,} styles, names or sheets.")
@@ -79,9 +93,9 @@ class Parts(Archive):
         return xml
 
     def sheet(self, path: str) -> tuple[bytes, list[Bounds]]:
-        """Its XML and its merged ranges. The sheets that are read share the limit on cells."""
+        """A sheet's XML and its merged ranges. The limit on cells applies to all the sheets read, together."""
         xml = self._xml(path)
-        prefix = root[1] if (root := _PREFIX.match(xml, _prologue(xml))) else b""
+        prefix = root[1] if (root := _PREFIX.match(xml, _prologue_length(xml))) else b""
         self._cells += xml.count(b"<%bc " % prefix) + xml.count(b"<%bc>" % prefix)
         self._elements += _count_elements(xml)
         self._check_cells(self._cells, self._elements)
@@ -99,26 +113,26 @@ class Parts(Archive):
 
     def _xml(self, name: str | ZipInfo) -> bytes:
         xml = super().read(name)
-        if xml.startswith((b"\xff\xfe", b"\xfe\xff")):  # the format allows UTF-16, in which nothing could be counted
+        if xml.startswith((b"\xff\xfe", b"\xfe\xff")):  # UTF-16 is allowed, but the counts need UTF-8
             xml = re.sub(r"^<\?xml[^>]*>", "", xml.decode("utf-16")).encode()
-        # The format forbids a document type, whose entities can make gigabytes of a few lines.
-        if b"\0" in xml[:4] or xml.startswith(b"<!", _prologue(xml)):
+        # The format forbids a DOCTYPE. Its entities could expand a few lines to gigabytes.
+        if b"\0" in xml[:4] or xml.startswith(b"<!", _prologue_length(xml)):
             raise self._error("the workbook declares XML entities or is damaged, and no spreadsheet wrote it so.")
         return xml
 
     def _check_cells(self, cells: int, elements: int) -> None:
-        if max(cells, elements // _ELEMENTS_A_CELL) > MAX_CELLS:
+        if max(cells, elements // _ELEMENTS_PER_CELL) > MAX_CELLS:
             raise InputError(f"{self._name}: {TOO_MANY_CELLS}")
 
     def _error(self, cause: str) -> InputError:
         return InputError(f"{self._name}: {cause} Save the table in a file of its own.")
 
 
-def elements(xml: bytes, *tags: str) -> Iterator[Element]:
-    """Those of these tags, each emptied once it has been looked at."""
+def _iter_elements(xml: bytes, *tags: str) -> Iterator[Element]:
+    """The elements that have one of these tags. Each is cleared after use, to save memory."""
     parser: Any = XMLPullParser()
-    for start in range(0, len(xml), _PIECE):
-        parser.feed(xml[start : start + _PIECE])
+    for start in range(0, len(xml), _CHUNK_BYTES):
+        parser.feed(xml[start : start + _CHUNK_BYTES])
         for _, element in parser.read_events():
             if element.tag in tags:
                 yield element
@@ -126,7 +140,7 @@ def elements(xml: bytes, *tags: str) -> Iterator[Element]:
     parser.close()
 
 
-def _prologue(xml: bytes) -> int:
+def _prologue_length(xml: bytes) -> int:
     """The length of the declaration and comments at the start."""
     found = _PROLOGUE.match(xml)
     return found.end() if found else 0
@@ -136,34 +150,35 @@ def _count_elements(xml: bytes) -> int:
     return xml.count(b"<") - xml.count(b"</")
 
 
-# openpyxl has no error of its own for a damaged file, and lets through whatever its parsers raise.
-_DAMAGE = (*DAMAGE, SyntaxError, LookupError, TypeError, AttributeError)
-_UNCALCULATED = re.compile(rb"fullCalcOnLoad=.(?:1|true)")
-_TRUE = ("1", "true")
-_LONGEST_TIME = 1_000  # days; more is a date
-
-
 def read_workbook(content: bytes, name: str, sheet: str | None) -> list[Table]:
-    """The sheet of that name or number, or else every visible one."""
+    """Read the sheet with this name or number. If `sheet` is None, read every visible sheet."""
     try:
-        with warnings.catch_warnings(), Parts(content, name) as parts:
-            warnings.simplefilter("ignore")  # about styles, which hold no values
-            reader = ExcelReader(io.BytesIO(content), keep_links=False)
-            reader.archive = parts
-            reader.read_manifest()
-            reader.read_workbook()
-            paths = _choose(list(reader.parser.find_sheets()), name, sheet)
-            sheets = {title: parts.sheet(path) for path, title in paths.items()}
-            book = _Book(reader, parts)
-            return [book.table(name, title, xml, merges) for title, (xml, merges) in sheets.items()]
+        with warnings.catch_warnings(), _Package(content, name) as package:
+            warnings.simplefilter("ignore")  # openpyxl warns about styles, which hold no values
+            manifest = Manifest.from_tree(fromstring(package.read(constants.ARC_CONTENT_TYPES)))
+            workbook = WorkbookParser(package, _workbook_path(manifest), keep_links=False)
+            workbook.parse()
+            titles = _choose_sheets(list(workbook.find_sheets()), name, sheet)
+            sheets = {title: package.sheet(path) for path, title in titles.items()}
+            reader = _SheetReader(package, manifest, workbook)
+            return [reader.table(name, title, xml, merges) for title, (xml, merges) in sheets.items()]
     except InputError:
         raise
     except _DAMAGE:
         raise InputError(f"{name}: this is not an xlsx workbook, or it is damaged. Save it as xlsx or CSV.") from None
 
 
-def _choose(listed: Sequence[tuple[Any, Any]], name: str, wanted: str | None) -> dict[str, str]:
-    """Titles by their parts' paths."""
+def _workbook_path(manifest: Manifest) -> str:
+    """The path of the part that lists the sheets."""
+    if part := next(filter(None, map(manifest.find, _WORKBOOK_TYPES)), None):
+        return part.PartName[1:]
+    if any(default.ContentType in _WORKBOOK_TYPES for default in manifest.Default):
+        return constants.ARC_WORKBOOK
+    raise LookupError("the zip holds no workbook")
+
+
+def _choose_sheets(listed: Sequence[tuple[Any, Any]], name: str, wanted: str | None) -> dict[str, str]:
+    """The title of each sheet to read, by the path of its part."""
     sheets = [(link.target, _text(each.name), each.state) for each, link in listed if "chartsheet" not in link.Type]
     if not sheets:
         raise InputError(f"{name}: the workbook has no sheet, or is in the strict format. Save it as plain xlsx.")
@@ -177,72 +192,111 @@ def _choose(listed: Sequence[tuple[Any, Any]], name: str, wanted: str | None) ->
 
 
 def _text(stored: str) -> str:
-    """A character outside the basic plane may be escaped as two halves."""
+    """Undo escapes such as _x000D_, and clean the text. One character may be escaped as a surrogate pair."""
     if "_x" in stored:
         stored = unescape(stored).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-    return tidy(stored[: 2 * LONGEST_CELL])
+    return tidy(stored[: 2 * MAX_CELL_LENGTH])
 
 
-class _Book:
-    """What the sheets share."""
+def _join_runs(string: Element) -> str:
+    """The text of a string element, which may be split into runs with different fonts."""
+    return "".join(run.text or "" for run in [*string.findall("{*}t"), *string.findall("{*}r/{*}t")])
 
-    def __init__(self, reader: Any, parts: Parts) -> None:
-        listed = reader.package.find(SHARED_STRINGS)
-        xml = parts.strings(listed.PartName[1:]) if listed else b"<sst/>"
-        with redirect_stdout(io.StringIO()):  # it prints the number of a style that is missing, and then raises
-            apply_stylesheet(parts, book := reader.wb)
+
+def _row_number(row: Element, previous: int) -> int:
+    """Some programs write it as 7.0, and some leave it out."""
+    if not (number := float(row.get("r", previous + 1))).is_integer():
+        raise ValueError(f"{number} is not a row number")
+    return int(number)
+
+
+def _number_formats(package: _Package) -> list[str]:
+    """The number format of each cell style."""
+    if constants.ARC_STYLE not in package.namelist():
+        return []
+    with redirect_stdout(io.StringIO()):  # openpyxl prints the number of a missing style before it raises
+        styles = Stylesheet.from_tree(fromstring(package.read(constants.ARC_STYLE)))
+    custom = styles.custom_formats
+    return [custom.get(style.numFmtId) or builtin_format_code(style.numFmtId) or "" for style in styles.cellXfs.xf]
+
+
+class _SheetReader:
+    """Turns the XML of a sheet into a table, with the workbook's shared strings, number formats and epoch."""
+
+    def __init__(self, package: _Package, manifest: Manifest, workbook: WorkbookParser) -> None:
         # openpyxl's own table of strings drops the escape of an underscore, and leaves every other escape in.
-        runs = ([*each.findall("{*}t"), *each.findall("{*}r/{*}t")] for each in elements(xml, f"{{{SHEET_MAIN_NS}}}si"))
-        self._strings = ["".join(run.text or "" for run in each) for each in runs]
-        self._text, self._epoch, self._dated = cache(_text), book.epoch, book._date_formats
-        formats = dict(enumerate(book._number_formats, BUILTIN_FORMATS_MAX_SIZE))
-        codes = (formats.get(style.numFmtId, "") for style in book._cell_styles)
-        self._digits = {style: min(len(code), 30) for style, code in enumerate(codes) if set(code) == {"0"}}
+        strings = manifest.find(constants.SHARED_STRINGS)
+        xml = package.strings(strings.PartName[1:]) if strings else b"<sst/>"
+        self._strings = [_join_runs(each) for each in _iter_elements(xml, _SHARED_STRING)]
+        self._text, self._epoch = cache(_text), workbook.wb.epoch
+        formats = list(enumerate(_number_formats(package)))
+        self._date_styles = {style for style, code in formats if is_date_format(code)}
+        # A format such as 000 shows the number 7 as the id 007.
+        self._padded_widths = {style: min(len(code), 30) for style, code in formats if set(code) == {"0"}}
         # Programs that cannot calculate, such as XlsxWriter, store 0 for a formula and ask for a calculation.
-        self._is_uncalculated = bool(_UNCALCULATED.search(parts.read(reader.parser.workbook_part_name)))
+        self._is_uncalculated = bool(_UNCALCULATED.search(package.read(workbook.workbook_part_name)))
 
     def table(self, name: str, title: str, xml: bytes, merges: list[Bounds]) -> Table:
-        parser = WorkSheetParser(None, self._strings, data_only=True)
         rows: dict[int, Row] = {}
-        hidden_columns, has_hidden = [], False
-        for element in elements(xml, ROW_TAG, COL_TAG):
-            is_hidden = element.get("hidden") in _TRUE
-            if element.tag == COL_TAG:
-                hidden_columns += [(int(element.attrib["min"]), int(element.attrib["max"]))] * is_hidden
+        hidden_columns, has_hidden, row = [], False, 0
+        for element in _iter_elements(xml, _ROW, _COLUMN):
+            is_hidden = element.get("hidden") in ("1", "true")
+            if element.tag == _COLUMN:
+                if is_hidden:
+                    hidden_columns.append((int(element.attrib["min"]), int(element.attrib["max"])))
                 continue
-            for source, parsed in zip(element, parser.parse_row(element)[1], strict=True):
-                if (cell := self._cell(source, parsed)).text:
-                    if len(cell.text) > LONGEST_CELL:
-                        raise Table(name, [], title).error(cell, TOO_LONG)
-                    rows.setdefault(cell.row, {})[cell.column] = cell
+            row, column = _row_number(element, row), 0
+            for child in element:
+                # A cell without a reference follows the one before it.
+                place = coordinate_to_tuple(reference) if (reference := child.get("r")) else (row, column + 1)
+                cell = self._cell(child, *place)
+                column = cell.column
+                if len(cell.text) > MAX_CELL_LENGTH:
+                    raise Table(name, [], title).error(cell, TOO_LONG)
+                if cell.text:
+                    rows.setdefault(cell.row, {})[column] = cell
                     has_hidden |= is_hidden
         used = sorted(set().union(*rows.values()))
         has_hidden |= any(bisect_left(used, first) < bisect_right(used, last) for first, last in hidden_columns)
         for bounds in merges:
-            _spread(rows, bounds)
+            _fill_merged_range(rows, bounds)
         return Table(name, [dict(sorted(rows[at].items())) for at in sorted(rows)], title, has_hidden=has_hidden)
 
-    def _cell(self, source: Element, parsed: dict[str, Any]) -> Cell:
-        value, style, place = parsed["value"], parsed["style_id"], (parsed["row"], parsed["column"])
-        if source.find(FORMULA_TAG) is not None:
-            saved = source.findtext(VALUE_TAG)
-            if saved is None or (not saved and source.get("t") != "str") or (self._is_uncalculated and saved == "0"):
-                return Cell(UNSAVED, *place)
-        if isinstance(value, str | None):
-            return Cell(self._text(value) if value else "", *place)
-        if isinstance(value, bool):
-            return Cell(str(value).lower(), *place)
-        if isinstance(value, date | time | timedelta):
-            return Cell(self._moment(to_excel(value, self._epoch)), *place)
-        if not abs(value) < math.inf:
-            return Cell("#NUM!", *place)
-        if style in self._dated:
-            return Cell(self._moment(value), *place)
-        return Cell(f"{value:.15g}".zfill(self._digits.get(style, 0)), *place, value)
+    def _cell(self, element: Element, row: int, column: int) -> Cell:
+        kind, saved = element.get("t", "n"), element.findtext(_VALUE)
+        if element.find(_FORMULA) is not None and self._is_unsaved(kind, saved):
+            return Cell(UNSAVED, row, column)
+        if kind == "inlineStr":
+            string = element.find(_INLINE_STRING)
+            text = "" if string is None else self._text(_join_runs(string))
+        elif not saved:
+            text = ""
+        elif kind == "n":
+            return self._number_cell(saved, int(element.get("s") or 0), row, column)
+        elif kind == "s":
+            text = self._text(self._strings[int(saved)])
+        elif kind == "b":
+            text = "true" if int(saved) else "false"
+        elif kind == "d":
+            text = self._format_days(to_excel(from_ISO8601(saved), self._epoch))
+        else:
+            text = self._text(saved)
+        return Cell(text, row, column)
 
-    def _moment(self, days: float) -> str:
-        """A time past 24:00 is stored as a date just after the workbook's epoch, whichever that is."""
-        if abs(days) <= _LONGEST_TIME:
+    def _is_unsaved(self, kind: str, saved: str | None) -> bool:
+        """Whether a formula lacks a saved value. Only a formula that gives text may have an empty one."""
+        return saved is None or (not saved and kind != "str") or (self._is_uncalculated and saved == "0")
+
+    def _number_cell(self, saved: str, style: int, row: int, column: int) -> Cell:
+        if not math.isfinite(number := float(saved)):
+            return Cell("#NUM!", row, column)
+        if style in self._date_styles:
+            return Cell(self._format_days(number), row, column)
+        return Cell(f"{number:.15g}".zfill(self._padded_widths.get(style, 0)), row, column, number)
+
+    def _format_days(self, days: float) -> str:
+        """A workbook stores times and dates as days since its epoch. A time past 24:00 is a date just after that."""
+        if abs(days) <= _MAX_TIME_DAYS:
             return format_time(round(days * DAY))
         try:
             return f"{from_excel(days, self._epoch) + timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"
@@ -250,8 +304,8 @@ class _Book:
             return "#NUM!"
 
 
-def _spread(rows: dict[int, Row], bounds: Bounds) -> None:
-    """A merged value holds for all its cells, unless it is alone in its row, and so a title."""
+def _fill_merged_range(rows: dict[int, Row], bounds: Bounds) -> None:
+    """Copy a merged value to all the cells of its range. A value that is alone in its row is a title, and stays."""
     left, top, right, bottom = bounds
     if left in rows.get(top, {}) and len(rows[top]) > 1:
         for number in filter(rows.__contains__, range(top, bottom + 1)):
