@@ -1,4 +1,4 @@
-"""The errors that a user is meant to read."""
+"""The errors that a user is meant to read, and two functions that help to word them."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -16,14 +16,14 @@ class RuleError(RuntimeError):
 
 
 class PolicyError(RuleError):
-    """A path that cannot even be offered. Whoever knows the policy's name reports it."""
+    """A policy returned a path that cannot be offered. The caller that knows the policy's name adds it."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the known word nearest to a mistyped one, or lists the first few."""
+    """A sentence that offers the known word nearest to a mistyped one, or else lists the first few known words."""
     words = {name.casefold(): name for name in known}
     word = word.casefold()[:100]
-    pairs = set(pairwise(word))  # difflib takes seconds over 100,000 names, so it sees only the likeliest
+    pairs = set(pairwise(word))  # difflib takes seconds over 100,000 names, so it gets only the most similar
     likeliest = nlargest(1000, words, key=lambda name: len(pairs.intersection(pairwise(name[:100]))))
     if near := get_close_matches(word, likeliest, n=1):
         return f'Did you mean "{words[near[0]]}"?'
@@ -34,5 +34,6 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def check_count(name: str, count: object, least: int, most: int) -> None:
+    """Raise an `InputError` unless `count` is a whole number from `least` to `most`."""
     if isinstance(count, bool) or not isinstance(count, Integral) or not least <= int(count) <= most:
         raise InputError(f"{name} is {count!r}, but it must be a whole number from {least:,} to {most:,}.")

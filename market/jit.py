@@ -64,7 +64,7 @@ def macro(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
-def by_layouts(without: Function, otherwise: Function) -> Function:
+def by_layouts(without: Function, otherwise: Function, inline: bool = False) -> Function:
     """Make one subroutine from two plain functions: for a market without station layouts, and for one with them.
 
     Their first argument is the `Tracks`. Only the function that a market needs is compiled.
@@ -74,7 +74,7 @@ def by_layouts(without: Function, otherwise: Function) -> Function:
     def either(tracks: Any, *arguments: Any) -> Any:
         return (without if tracks.layouts is None else otherwise)(tracks, *arguments)
 
-    @overload(either, jit_options=_OPTIONS, strict=False)
+    @overload(either, jit_options={**_OPTIONS, "forceinline": inline}, strict=False)
     def choose(tracks: Any, *_: Any) -> Function:
         return without if tracks[tracks.fields.index("layouts")] == numba.types.none else otherwise
 

@@ -1,1 +1,1 @@
-"""What the optimising policies share: a round as arrays, a budget, and the search."""
+"""The algorithms behind the policies. `problem` and `conflict_graph` are shared by those that optimise."""

@@ -25,8 +25,7 @@ from market.solvers.lns import NeighbourhoodSearch
 from market.solvers.problem import AllocationProblem
 from market.time_budget import TimeBudget
 from market.timetable.arrays import EMPTY, UNPLACED, Batch, Scratch, Solution, Tracks, empty_solution
-from market.timetable.congestion_prices import Tolls, no_tolls, toll
-from market.timetable.construction import drop, mark_all, serve
+from market.timetable.construction import Tolls, drop, mark_all, no_tolls, serve, toll
 from market.timetable.occupancy import clashes, is_free, nearby
 from market.timetable.side_constraints import SideConstraints, members
 

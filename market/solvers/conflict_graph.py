@@ -1,19 +1,23 @@
-"""Which trains of a batch can touch: those whose windows of flex overlap on a line or in a pool."""
+"""The conflict graph of a batch: which trains could conflict, because their flex overlaps on a line or in a pool.
 
-from collections.abc import Iterable
+Each run and each stay is an *entry*: the interval of time that it could use. Entries are sorted by place and wished
+time, so the neighbours of one lie in a short range around it, and the edges need not be listed.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
 from market.timetable.arrays import Batch, Tracks
+from market.timetable.side_constraints import NO_SET, linked_groups
 
-ENTRY = np.dtype(
+_ENTRY = np.dtype(
     [
         ("train", "i4"),
         ("row", "i4"),  # of `Batch.calls`
-        ("low", "i4"),  # every entry that this one can touch lies from `low` to just before `high`
+        ("low", "i4"),  # every entry that can overlap this one lies from `low` to just before `high`
         ("high", "i4"),
-        ("first", "i4"),  # its stretch, likewise: the entries on its line or pool that touching links it to
+        ("first", "i4"),  # its cluster: the range of entries that a chain of overlaps links it to
         ("end", "i4"),
     ]
 )
@@ -27,14 +31,15 @@ class Neighbours(NamedTuple):
     places: np.ndarray  # by row of calls, and ON_LINE or IN_POOL: its entry
 
 
-def find_neighbours(tracks: Tracks, batch: Batch, live: np.ndarray) -> Neighbours:
-    """Among the trains that `live` marks."""
+def build_conflict_graph(tracks: Tracks, batch: Batch, live: np.ndarray) -> Neighbours:
+    """The graph of the trains that the mask `live` marks."""
     trains, calls = batch.trains, batch.calls
     owner = np.repeat(np.arange(len(trains)), trains["end"] - trains["first"])
     early, late = trains["earliest"][owner], (trains["latest"] + trains["extension"])[owner]
 
     runs = np.flatnonzero((calls["lines"] > 0) & live[owner])
     line = calls["line"][runs]
+    # The line's number goes in the high bits, so that one sort orders by line and then by time.
     enter, leave = (line.astype(np.int64) << 32) + (calls["depart"][runs], calls["arrive"][runs + 1])
     clear = leave + late[runs] * tracks.step + tracks.lines["headway"][line]
     stays = np.flatnonzero((calls["stride"] > 0) & live[owner])
@@ -51,54 +56,40 @@ def find_neighbours(tracks: Tracks, batch: Batch, live: np.ndarray) -> Neighbour
 
 
 def _entries(rows: np.ndarray, wished: np.ndarray, starts: np.ndarray, ends: np.ndarray, offset: int) -> np.ndarray:
+    """The entries for some intervals, sorted by `wished`. `offset` is the number of entries before these."""
     order = np.argsort(wished, kind="stable")
     starts, ends, numbers = starts[order], ends[order], np.arange(len(rows))
     latest_so_far, earliest_to_come = np.maximum.accumulate(ends), np.minimum.accumulate(starts[::-1])[::-1]
-    stretch = np.concatenate([[0], np.cumsum(latest_so_far[:-1] <= earliest_to_come[1:])])[: len(rows)]
-    entries = np.zeros(len(rows), ENTRY)
+    cluster = np.concatenate([[0], np.cumsum(latest_so_far[:-1] <= earliest_to_come[1:])])[: len(rows)]
+    entries = np.zeros(len(rows), _ENTRY)
     entries["row"] = rows[order]
     entries["low"] = offset + np.minimum(numbers, np.searchsorted(latest_so_far, starts, "right"))
     entries["high"] = offset + np.maximum(numbers + 1, np.searchsorted(earliest_to_come, ends, "left"))
-    entries["first"] = offset + np.searchsorted(stretch, stretch, "left")
-    entries["end"] = offset + np.searchsorted(stretch, stretch, "right")
+    entries["first"] = offset + np.searchsorted(cluster, cluster, "left")
+    entries["end"] = offset + np.searchsorted(cluster, cluster, "right")
     return entries
 
 
-def find_groups(near: Neighbours, live: np.ndarray, components: np.ndarray) -> list[np.ndarray]:
-    """The live trains, in groups that cannot touch each other. Those with one number in `components`, but 0, share one."""
-    trains, count = near.entries["train"].astype(np.int64), len(live)
-    links = [divmod(link, count) for link in np.unique(trains * count + trains[near.entries["first"]]).tolist()]
-    firsts: dict[int, int] = {}
-    links += [
-        (firsts.setdefault(component, train), train) for train, component in enumerate(components.tolist()) if component
-    ]
-    groups = (np.array(group) for group in join(count, links))
+def find_groups(graph: Neighbours, live: np.ndarray, components: np.ndarray) -> list[np.ndarray]:
+    """Split the live trains into groups that can be solved separately, in order of their first train.
+
+    Trains share a group if they are in one cluster, or in one component of the side constraints.
+    """
+    linked = np.flatnonzero(components != NO_SET)
+    trains = np.r_[graph.entries["train"], linked]
+    links = np.r_[graph.entries["first"], len(graph.entries) + components[linked]]
+    groups = map(np.array, linked_groups(len(live), trains, links))
     return [group[live[group]] for group in groups if live[group].any()]
 
 
-def join(count: int, links: Iterable[tuple[int, int]]) -> list[list[int]]:
-    """The numbers below `count`, in the groups that links join."""
-    roots = list(range(count))
+def touch_earlier_blocks(graph: Neighbours, blocks: np.ndarray) -> np.ndarray:
+    """The trains that could conflict with a train in a block of a lower number.
 
-    def root(number: int) -> int:
-        while roots[number] != number:
-            roots[number] = roots[roots[number]]
-            number = roots[number]
-        return number
-
-    for first, second in links:
-        roots[root(first)] = root(second)
-    groups: dict[int, list[int]] = {}
-    for number in range(count):
-        groups.setdefault(root(number), []).append(number)
-    return list(groups.values())
-
-
-def touch_earlier_blocks(near: Neighbours, blocks: np.ndarray) -> np.ndarray:
-    """The trains that can touch one whose block has a lower number. Without them, blocks cannot touch."""
-    entries = near.entries
+    `blocks` gives each train's block. Without the trains returned, no two blocks can conflict.
+    """
+    entries = graph.entries
     own = blocks[entries["train"]]
-    # Each stretch is lifted above those before it, so that a running minimum stays within the stretch.
+    # Each cluster's numbers are raised above those before it, so that a running minimum stays within the cluster.
     lift = entries["first"].astype(np.int64) << 24
     lowest_from = np.minimum.accumulate((own + lift)[::-1])[::-1] - lift
     return np.unique(entries["train"][lowest_from[entries["low"]] < own])

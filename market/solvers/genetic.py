@@ -22,9 +22,8 @@ from market.solvers.problem import AllocationProblem
 from market.solvers.timetable_objective import GRANTED, TimetableObjective, evaluate, make_objective
 from market.timetable.arrays import UNPLACED, Batch, Scratch, Solution, Tracks, empty_solution
 from market.timetable.construction import drop, mark
-from market.timetable.labels import NO_PATH
 from market.timetable.occupancy import utility
-from market.timetable.pathfinder import sweep_towards
+from market.timetable.pathfinder import NO_PATH, sweep_towards
 from market.timetable.side_constraints import SideConstraints, bar, has_room, is_split
 from market.timetable.timetable import Timetable
 

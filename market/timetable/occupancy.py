@@ -1,18 +1,19 @@
-"""Put a path on the tracks, take it off, and test whether it fits. Each costs in proportion to the path alone.
+"""Put a path on the tracks, take it off, and test whether it fits.
 
-Put a call at a layout on the tracks, take it off, and find the routes that other trains' movements bar.
+The time that each takes depends on the path alone, and not on the size of the market. Rules are numbered as in
+docs/model.md.
 """
 
 import numpy as np
 
 from market.jit import inlined, kernel, macro, subroutine, unsigned
-from market.timetable.arrays import EMPTY, NOBODY, Batch, Layouts, Tracks
+from market.timetable.arrays import EMPTY, NO_PLATFORM, Batch, Layouts, Tracks
 
 
 @kernel
 def occupy(tracks: Tracks, calls: np.ndarray, plan: np.ndarray, first: int, end: int, train: int) -> None:
     """Mark the rows `first` to `end` of the plan as held by `train`, or with `EMPTY` as free again."""
-    occupy_berths(tracks.layouts, calls, plan, first, end, tracks.step, train == EMPTY)
+    _occupy_berths(tracks.layouts, calls, plan, first, end, tracks.step, train == EMPTY)
     change = 1 if train == EMPTY else -1
     for row in range(first, end):
         call, timing = calls[row], plan[row]
@@ -28,7 +29,7 @@ def occupy(tracks: Tracks, calls: np.ndarray, plan: np.ndarray, first: int, end:
 
 @kernel
 def utility(batch: Batch, plan: np.ndarray, number: int) -> int:
-    """Rule 5, in ticks."""
+    """The provider's utility from a train's planned path, in ticks (rule 5)."""
     train = batch.trains[number]
     total = train.worth - batch.shift_costs[train.unshifted + plan[train.first].arrive]
     for row in range(train.first, train.end):
@@ -42,7 +43,7 @@ def utility(batch: Batch, plan: np.ndarray, number: int) -> int:
 
 @inlined
 def choose_lines(tracks: Tracks, calls: np.ndarray, plan: np.ndarray, first: int, end: int) -> bool:
-    """Keep each planned line that is free, or take the next that is. False if a section or a station has no room."""
+    """Keep each planned line that is free, or else take the next free one. False if a section or a pool is full."""
     for row in range(first, end):
         call, timing = calls[row], plan[row]
         for cell in range(call.cell_in + timing.arrive * call.stride, call.cell_out + timing.depart * call.stride):
@@ -61,6 +62,7 @@ def choose_lines(tracks: Tracks, calls: np.ndarray, plan: np.ndarray, first: int
 
 @inlined
 def is_free(tracks: Tracks, line: np.record, enter: int, leave: int, down: int) -> bool:
+    """Whether a line is open for a run, and no train on it conflicts with the run."""
     for other in nearby(tracks, line, enter, leave):
         if other.train != EMPTY and clashes(other, enter, leave, down, line.headway):
             return False
@@ -72,13 +74,14 @@ def is_free(tracks: Tracks, line: np.record, enter: int, leave: int, down: int) 
 
 @macro
 def nearby(tracks: Tracks, line: np.record, enter: int, leave: int) -> np.ndarray:
-    """The slots of all the trains that a run could meet."""
+    """The slots of all the trains that could conflict with a run."""
     first = max(line.first, line.zero + (enter - line.longest - line.headway) // line.headway)
     return tracks.slots[first : min(line.last, line.zero + (leave + line.headway) // line.headway) + 1]
 
 
 @inlined
 def clashes(other: np.record, enter: int, leave: int, down: int, headway: int) -> bool:
+    """Whether a run conflicts with the train in a slot: it is neither fully behind it nor fully ahead."""
     enter_from, leave_from = behind(other, down, headway)
     enter_by, leave_by = ahead_of(other, down, headway)
     return not ((enter >= enter_from and leave >= leave_from) or (enter <= enter_by and leave <= leave_by))
@@ -97,10 +100,13 @@ def ahead_of(other: np.record, down: int, headway: int) -> tuple[int, int]:
 
 
 @inlined
-def occupy_berths(
-    layouts: Layouts | None, calls: np.ndarray, plan: np.ndarray, first: int, end: int, step: int, leaving: bool
+def _occupy_berths(
+    layouts: Layouts | None, calls: np.ndarray, plan: np.ndarray, first: int, end: int, step: int, removing: bool
 ) -> None:
-    """No two trains hold or pass a part in one cell, so taking a train off flips the same bits as putting it on."""
+    """Add or remove a train's parts of platforms and its movements, at stations with layouts.
+
+    No two trains hold or pass a part in the same cell, so adding and removing both flip the same bits.
+    """
     if layouts is None:
         return
     for row in range(first, end):
@@ -119,11 +125,15 @@ def occupy_berths(
             if line >= 0:
                 time = call.depart + timing.depart * step if event else call.arrive + timing.arrive * step
                 movement = layouts.movements[event, layouts.throats[line].zero + time // layouts.throats[line].shortest]
-                movement.time, movement.platform, movement.kind = time, NOBODY if leaving else berth.platform, call.kind
+                movement.time, movement.platform, movement.kind = (
+                    time,
+                    NO_PLATFORM if removing else berth.platform,
+                    call.kind,
+                )
 
 
 @subroutine
-def bar_routes(
+def find_blocked_platforms(
     layouts: Layouts,
     call: np.record,
     event: int,
@@ -132,11 +142,14 @@ def bar_routes(
     step: int,
     low: int,
     top: int,
-    barred: np.ndarray,
+    blocked: np.ndarray,
 ) -> None:
-    """For each column, the platforms that a movement by one line may not use then. Column 0 is at the time `zero`."""
+    """Write into `blocked`, for each column, the platforms that an arrival or a departure by one line may not use.
+
+    A platform is blocked within a headway of any movement on a conflicting route. Column 0 is at the time `zero`.
+    """
     for k in range(low, top + 1):
-        barred[unsigned(k)] = 0
+        blocked[unsigned(k)] = 0
     line, layout = layouts.ways[call.place, event, choice], layouts.places[call.place].layout
     if line < 0:
         return
@@ -149,10 +162,10 @@ def bar_routes(
                 max(throat.first_slot, throat.zero + since), min(throat.last_slot, throat.zero + until) + 1
             ):
                 movement = layouts.movements[its_event, unsigned(slot)]
-                if movement.platform == NOBODY:
+                if movement.platform == NO_PLATFORM:
                     continue
                 ahead = layouts.headways[layout, call.kind, event, movement.kind, its_event]
                 behind = layouts.headways[layout, movement.kind, its_event, call.kind, event]
                 first, last = (movement.time - ahead - zero) // step + 1, (movement.time + behind - 1 - zero) // step
                 for k in range(max(low, first), min(top, last) + 1):
-                    barred[unsigned(k)] |= crossed[movement.platform]
+                    blocked[unsigned(k)] |= crossed[movement.platform]

@@ -10,7 +10,7 @@ from market.economics.refusals import Refusal
 from market.evaluation import DELAY_KINDS, CallDelay, Evaluation
 from market.outcome import Outcome
 from market.times import format_time, to_minutes
-from market.timetable.platform_assignment import name_platforms
+from market.timetable.timetable import name_platforms
 from railmarket.results.run import Row, rounded
 from railmarket.results.schema import FORMAT
 from scenarios.scenario import Scenario, write_instance

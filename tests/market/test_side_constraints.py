@@ -3,10 +3,12 @@
 import json
 from functools import cache
 
+import numpy as np
 import pytest
 
 import railmarket
 from market.solvers import lns
+from market.timetable.side_constraints import linked_groups
 from railmarket.simulation.check import inspect_file
 from tests.brute_force import utility_by_set
 from tests.markets import WITHIN_FLEX, corridor, granted, rich_market, seeds, stage, timeless, train
@@ -142,3 +144,8 @@ def test_peak_and_congested_section_surcharges_add_up():
     tariff = {"per_km": 2, "per_minute": 1, "surcharges": surcharges}
     result = railmarket.run(corridor(train("X", "6:55", "ABC"), pricing="tariff", tariff=tariff), "fcfs")
     assert result.timetable[0]["charge"] == 33 + 33 + 16.5 + 10
+
+
+def test_linked_groups_come_in_order_of_their_first_train():
+    trains, links = np.array([5, 1, 4, 0, 2, 4]), np.array([0, 0, 7, 3, 7, 3])
+    assert list(linked_groups(7, trains, links)) == [[0, 2, 4], [1, 5], [3], [6]]

@@ -16,8 +16,7 @@ from market.jit import inlined, int64, kernel, subroutine, true
 from market.solvers.lagrangian.preprocessing import Candidates
 from market.solvers.lagrangian.separation import Cuts, node
 from market.timetable.arrays import Batch, Scratch, Tracks
-from market.timetable.labels import NO_PATH
-from market.timetable.pathfinder import best_path
+from market.timetable.pathfinder import NO_PATH, best_path
 
 MULTIPLIER = np.dtype(  # one for each cut
     [

@@ -22,9 +22,8 @@ from market.solvers.lns.moves import (
     uniform,
 )
 from market.timetable.arrays import UNPLACED, Batch, Scratch, Tracks
-from market.timetable.labels import MAX_PRICES
 from market.timetable.occupancy import choose_lines
-from market.timetable.pathfinder import stray_cost
+from market.timetable.pathfinder import MAX_PRICES, stray_cost
 
 # The phases of a train
 _IDLE = 0  # on the tracks, or unplaced

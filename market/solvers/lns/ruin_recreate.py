@@ -9,8 +9,7 @@ from market.jit import false, inlined, int64, subroutine
 from market.solvers.conflict_graph import IN_POOL, ON_LINE, Neighbours
 from market.solvers.lns.moves import MoveState, insert, plan_path, randrange, remove, touch_alternatives, uniform
 from market.timetable.arrays import UNPLACED, Batch, Scratch, Tracks
-from market.timetable.labels import MAX_PRICES
-from market.timetable.pathfinder import stray_cost
+from market.timetable.pathfinder import MAX_PRICES, stray_cost
 
 MAX_REMOVED = 14
 MARGIN = 4  # neighbours beyond a string, which join the move if they have no path
