@@ -3,17 +3,21 @@ VENV ?= .venv
 
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 PIP := -m pip --disable-pip-version-check
 INSTALLER ?= $(BIN)/python $(PIP)
 
-.PHONY: demo test lint benchmark install constraints
+.PHONY: demo test test-all lint benchmark install constraints
 
 demo: $(INSTALLED)
 	$(BIN)/railmarket run contested
 
 test: $(INSTALLED)
 	$(BIN)/python -m tests.warm_up
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not slow"
+
+test-all: test
+	$(PYTEST) -m slow
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
