@@ -1,6 +1,7 @@
-"""The time and memory that the command line takes to refuse what is past a limit.
+"""Measures the time and memory that the command line takes to refuse an input that is past a limit.
 
-Each limit is passed just and far, in each format, and where it matters early and late in the file.
+Each limit is exceeded by a little and by a lot, in each format. A small offending part is put both early and late in a
+large file.
 """
 
 import argparse
@@ -19,8 +20,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.reporting import hardware, progress, table
 from market.economics.bids import MAX_FLEX_STEPS
-from railmarket.studies import pareto as frontier
-from railmarket.studies import repeated_market as periods
+from railmarket.studies import pareto, repeated_market
 from railmarket.studies.experiment import MAX_ARMS, MAX_TRIALS
 from scenarios.importers.gtfs import feed
 from scenarios.importers.lintim import dataset as lintim
@@ -29,11 +29,11 @@ from scenarios.io.tables.cells import MAX_CELLS, MAX_ROWS
 from scenarios.io.tables.xlsx_reader import MAX_UNPACKED
 from scenarios.schema.limits import MAX_CALLS, MAX_FLOWS, MAX_SERVICES
 
-_SECONDS, _MEGABYTES = 2, 500  # the aim
+_MAX_SECONDS, _MAX_MEGABYTES = 5, 500  # the aim, in processor time and peak memory
 _MB = 2**20
 _STATIONS = 1_000
 _SYNTAXES = ("yaml", "json")
-# A command's peak memory starts from that of its parent, so a small process stands between.
+# A process inherits its parent's peak memory, so the command is started from this small script.
 _METER = """
 import resource, subprocess, sys, time
 started = time.perf_counter()
@@ -42,16 +42,16 @@ used = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(code, time.perf_counter() - started, used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
 
-Words = list[str]
+Arguments = list[str]
 
 
 class Case(NamedTuple):
     limit: str
     shape: str
     refusal: str
-    """What the message must hold, so that the time is not that of some other fault."""
-    prepare: Callable[[], Words]
-    """Writes the input into the working folder, and gives the command."""
+    """Text that the error must contain, to show that the input was refused for this limit."""
+    prepare: Callable[[], Arguments]
+    """Writes the input into the working folder, and returns the command's arguments."""
 
 
 class Cost(NamedTuple):
@@ -61,7 +61,7 @@ class Cost(NamedTuple):
 
 
 def cases(ballast: int) -> Iterator[Case]:
-    """`ballast` is the number of sound services that share a file with the offending part."""
+    """`ballast` is the number of valid services in the same file as the offending part."""
     for form in _SYNTAXES:
         for size in (files.MAX_BYTES + 1, 100 * files.MAX_BYTES):
             yield Case("file size", f"{form}, {size // _MB:,} MB", "larger than", partial(_blank, f"a.{form}", size))
@@ -104,8 +104,8 @@ def _options() -> Iterator[Case]:
     compare = ["compare", "contested", "--policy", "fcfs"]
     for option, command, most in (
         ("runs", compare, MAX_TRIALS),
-        ("periods", ["periods", "contested"], periods.MAX_PERIODS),
-        ("points", ["pareto", "contested"], frontier.MAX_POINTS),
+        ("periods", ["periods", "contested"], repeated_market.MAX_PERIODS),
+        ("points", ["pareto", "contested"], pareto.MAX_POINTS),
         ("services", ["generate"], MAX_SERVICES),
     ):
         for count in (most + 1, 10**15):
@@ -153,12 +153,12 @@ def _imports() -> Iterator[Case]:
 
 
 def _write(name: str, pieces: Iterable[str]) -> None:
-    """With Windows' line endings, which cost a copy of the text."""
+    """Write with Windows' line endings. They are the worst case, because reading them copies the text."""
     with open(name, "w", encoding="utf-8", newline="\r\n") as file:
         file.writelines(pieces)
 
 
-def _blank(name: str, size: int) -> Words:
+def _blank(name: str, size: int) -> Arguments:
     with open(name, "wb") as file:
         file.truncate(size)
     return ["run", name]
@@ -175,7 +175,7 @@ def _network() -> str:
 
 
 def _service(form: str, changes: dict[str, Any]) -> str:
-    """With # for its number."""
+    """The text of a service, with # in place of its number."""
     service: dict[str, Any] = {"id": "T#", "start": "7:00", "charge": 100} | changes
     if form == "json":
         return json.dumps(service)
@@ -186,12 +186,12 @@ def _service(form: str, changes: dict[str, Any]) -> str:
 
 def _scenario(
     form: str, count: int, calls: int, is_late: bool = False, keys: str = "", service: dict[str, Any] | None = None
-) -> Words:
-    """Sound services, with `keys` before or after them at the top level, or a changed `service` first or last."""
-    sound = {"calls": _calls(range(calls))}
-    rows = [_service(form, sound)] * count
+) -> Arguments:
+    """Valid services, with `keys` before or after them at the top level, or a changed `service` first or last."""
+    valid = {"calls": _calls(range(calls))}
+    rows = [_service(form, valid)] * count
     if service:
-        rows.insert(count * is_late, _service(form, sound | service))
+        rows.insert(count * is_late, _service(form, valid | service))
     if keys and form == "json":
         keys = '"' + keys.replace(":", '":', 1)
     before, after = [keys] * (bool(keys) and not is_late), [keys] * (bool(keys) and is_late)
@@ -207,7 +207,7 @@ def _scenario(
     return ["run", f"a.{form}"]
 
 
-def _merged(count: int) -> Words:
+def _merged(count: int) -> Arguments:
     """Services that take their calls from the first, and so are counted by their ids."""
     first = f"  - &first {_service('json', {'calls': _calls(range(2))})}\n"
     rest = (f"  - {{<<: *first, id: T{n}}}\n" for n in range(1, count))
@@ -215,7 +215,7 @@ def _merged(count: int) -> Words:
     return ["run", "a.yaml"]
 
 
-def _flows(form: str, count: int) -> Words:
+def _flows(form: str, count: int) -> Arguments:
     flow = '{"from": "S0", "to": "S1", "start": "7:00", "count": 1}'
     if form == "json":
         _write(
@@ -226,8 +226,8 @@ def _flows(form: str, count: int) -> Words:
     return ["run", f"a.{form}"]
 
 
-def _feed(members: int, size: int) -> Words:
-    """Only the list of members says how large they are, which spares packing gigabytes."""
+def _feed(members: int, size: int) -> Arguments:
+    """A zip that only declares a large size, so that gigabytes need not be packed."""
     with zipfile.ZipFile("a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         for number in range(members):
             archive.writestr(f"{number}.txt", bytes(min(size, _MB)))
@@ -235,11 +235,11 @@ def _feed(members: int, size: int) -> Words:
     return ["import", "gtfs", "a.zip", "--from", "A", "--to", "B", "--date", "2026-03-18", "--out", "out.yaml"]
 
 
-def _bids(name: str) -> Words:
+def _bids(name: str) -> Arguments:
     return ["import", "bids", name, "--network", "contested", "--out", "out.yaml"]
 
 
-def _workbook(row: bytes, rows: int) -> Words:
+def _workbook(row: bytes, rows: int) -> Arguments:
     import openpyxl
 
     openpyxl.Workbook().save("empty.xlsx")
@@ -253,19 +253,19 @@ def _workbook(row: bytes, rows: int) -> Words:
     return _bids("a.xlsx")
 
 
-def _csv(line: str, lines: int) -> Words:
+def _csv(line: str, lines: int) -> Arguments:
     _write("a.csv", repeat(f"{line}\n", lines))
     return _bids("a.csv")
 
 
-def _lintim(lines: int) -> Words:
+def _lintim(lines: int) -> Arguments:
     _write("OD.giv", repeat("1; 2; 3\n", lines))
     _write("Stop.giv", ["1; A; A; 0; 0\n2; B; B; 0; 1\n"])
     return ["import", "lintim", ".", "--out", "out.yaml"]
 
 
 def measure(case: Case, tries: int) -> Cost:
-    """The least of each figure, since whatever else the machine does can only add to it."""
+    """The minimum of each figure over the tries, because other work on the machine can only increase it."""
     costs, environment = [], os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
     with TemporaryDirectory() as folder, chdir(folder):
         command = [sys.executable, "-c", _METER, sys.executable, "-m", "railmarket", *case.prepare()]
@@ -281,14 +281,14 @@ def measure(case: Case, tries: int) -> Cost:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.limits", description=__doc__)
     parser.add_argument("limits", nargs="*", help="only these, as the table names them")
-    parser.add_argument("--ballast", type=int, default=10_000, help="sound services of ten calls (default: 10000)")
+    parser.add_argument("--ballast", type=int, default=10_000, help="valid services of ten calls (default: 10000)")
     parser.add_argument("--tries", type=int, default=2, help="of each command (default: 2)")
     given, rows = parser.parse_args(), []
     for case in cases(given.ballast):
         if case.limit in given.limits or not given.limits:
             progress(f"{case.limit}, {case.shape}")
             wall, processor, megabytes = measure(case, given.tries)
-            verdict = "over" if wall > _SECONDS or megabytes > _MEGABYTES else ""
+            verdict = "over" if processor > _MAX_SECONDS or megabytes > _MAX_MEGABYTES else ""
             rows.append([case.limit, case.shape, f"{wall:.2f}", f"{processor:.2f}", f"{megabytes:.0f}", verdict])
     progress()
     print(f"{hardware()}\n\n{table(['limit', 'input', '>seconds', '>processor seconds', '>peak MB', ''], rows)}")

@@ -5,19 +5,16 @@ from pathlib import Path
 
 from market.economics.bids import MAX_FLEX_STEPS
 from market.infrastructure import conflicts
-from railmarket.simulation import regret as deviations
-from railmarket.studies import experiment
-from railmarket.studies import pareto as frontier
-from railmarket.studies import repeated_market as periods
+from railmarket.simulation import regret
+from railmarket.studies import experiment, pareto, repeated_market
 from railmarket.studies.workers import MAX_JOBS
-from railmarket.workbench import security_middleware as guard
-from railmarket.workbench.routes import run as running
+from railmarket.workbench import security_middleware
+from railmarket.workbench.routes import run
 from scenarios.importers.gtfs import feed
 from scenarios.importers.lintim import dataset as lintim
 from scenarios.io import files, syntax, tables, yaml_reader
-from scenarios.io.tables import cells as table
-from scenarios.io.tables import xlsx_reader as parts
-from scenarios.schema import limits as constants
+from scenarios.io.tables import cells, xlsx_reader
+from scenarios.schema import limits
 from tests.fuzz.__main__ import TARGETS
 
 PAGE = (Path(__file__).parents[1] / "docs" / "limits.md").read_text(encoding="utf-8")
@@ -39,7 +36,7 @@ SCENARIO = {
 }
 # By how each row starts.
 LIMITS = {
-    **{start: getattr(constants, f"MAX_{name}") for start, name in SCENARIO.items()},
+    **{start: getattr(limits, f"MAX_{name}") for start, name in SCENARIO.items()},
     "Size of a file": files.MAX_BYTES,
     "Nesting": syntax.MAX_DEPTH,
     "What YAML": yaml_reader.MAX_ALIASED,
@@ -48,16 +45,16 @@ LIMITS = {
     "Pairs of": experiment.MAX_ARMS,
     "Negotiations": experiment.MAX_TRIALS,
     "`--jobs`": MAX_JOBS,
-    "`--periods`": periods.MAX_PERIODS,
-    "`--points`": frontier.MAX_POINTS,
-    "Operators": deviations.MAX_OPERATORS,
+    "`--periods`": repeated_market.MAX_PERIODS,
+    "`--points`": pareto.MAX_POINTS,
+    "Operators": regret.MAX_OPERATORS,
     "Size of a table": tables.MAX_BYTES,
-    "A workbook": parts.MAX_UNPACKED,
-    "Rows": table.MAX_ROWS,
-    "Cells": table.MAX_CELLS,
-    "One cell": table.MAX_CELL_LENGTH,
-    "Merged": parts.MAX_MERGES,
-    "Styles": parts.MAX_SETTINGS,
+    "A workbook": xlsx_reader.MAX_UNPACKED,
+    "Rows": cells.MAX_ROWS,
+    "Cells": cells.MAX_CELLS,
+    "One cell": cells.MAX_CELL_LENGTH,
+    "Merged": xlsx_reader.MAX_MERGES,
+    "Styles": xlsx_reader.MAX_SETTINGS,
     "Files in": files.MAX_MEMBERS,
     "A GTFS zip": feed.MAX_BYTES,
     "Unpacked size": feed.MAX_RATIO,
@@ -67,12 +64,12 @@ LIMITS = {
     **{f"Lines of `{name}`": most for name, most in lintim.MAX_LINES.items()},
     "Lines of a pool": lintim.MAX_POOL_LINES,
     "Lines of `Config": lintim.MAX_SETTINGS,
-    "An uploaded scenario": guard.UPLOAD_LIMITS["scenario"],
-    "An uploaded spreadsheet": guard.UPLOAD_LIMITS["bids"],
-    "An uploaded feed": guard.UPLOAD_LIMITS["gtfs"],
-    "Any other request": guard.OTHER_LIMIT,
-    "Runs of": running.MAX_RUNS,
-    "Values that": running.MAX_VALUES,
+    "An uploaded scenario": security_middleware.UPLOAD_LIMITS["scenario"],
+    "An uploaded spreadsheet": security_middleware.UPLOAD_LIMITS["bids"],
+    "An uploaded feed": security_middleware.UPLOAD_LIMITS["gtfs"],
+    "Any other request": security_middleware.OTHER_LIMIT,
+    "Runs of": run.MAX_RUNS,
+    "Values that": run.MAX_VALUES,
 }
 
 
@@ -85,5 +82,5 @@ def test_each_stated_limit_is_that_of_the_code():
 
 
 def test_no_limit_of_a_scenario_and_no_fuzzer_is_left_out():
-    assert {name.removeprefix("MAX_") for name in vars(constants) if "MAX_" in name} == set(SCENARIO.values())
+    assert {name.removeprefix("MAX_") for name in vars(limits) if "MAX_" in name} == set(SCENARIO.values())
     assert [name for name in TARGETS if f"`{name}`" not in PAGE] == []
