@@ -16,11 +16,10 @@ from scenarios.io import Document
 from scenarios.io.syntax import Place
 from scenarios.io.yaml_writer import write_scenario
 from scenarios.overrides import apply, check_settings
-from scenarios.resolve.root import plan
 from scenarios.sampling.build_market import InstanceBuilder
 from scenarios.sampling.seeds import Purpose, stream
 from scenarios.sampling.write_market import write_market
-from scenarios.schema.errors import Fault
+from scenarios.schema.errors import ScenarioError
 from scenarios.schema.size_precheck import read_within_limits
 
 
@@ -53,7 +52,9 @@ class Scenario:
     __slots__ = ("_builder", "_origin", "_template", "_written")
 
     def __init__(self, data: Any, origin: Origin, suspects: tuple[str, ...] = ()) -> None:
-        from scenarios.schema.root import validate  # a worker that only draws need not import pydantic
+        # A worker that only draws need not import pydantic.
+        from scenarios.resolve import resolve
+        from scenarios.schema.root import validate
 
         table = None
         try:
@@ -64,11 +65,11 @@ class Scenario:
                 table = read_flows(name, origin.folder, validate(_with_flows(setting, [])))
                 data = _with_flows(data, table.flows)
             self._written = validate(data)
-            self._template = plan(self._written, origin.default_name)
-        except Fault as fault:
-            if table and fault.place[:2] == ("demand", "flows") and fault.place[2:]:
-                raise table.error(fault.place[2:], str(fault)) from None
-            raise origin.error(fault.place, str(fault), suspects) from None
+            self._template = resolve(self._written, origin.default_name)
+        except ScenarioError as error:
+            if table and error.place[:2] == ("demand", "flows") and error.place[2:]:
+                raise table.error(error.place[2:], str(error)) from None
+            raise origin.error(error.place, str(error), suspects) from None
         self._origin = origin
         self._builder: InstanceBuilder | None = None  # made at the first draw
 

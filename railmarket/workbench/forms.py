@@ -8,7 +8,9 @@ from railmarket.workbench.editor import Draft
 from scenarios.io.syntax import Place
 from scenarios.io.yaml_writer import flow
 from scenarios.plugins import strategy_names
-from scenarios.schema.limits import DEFAULTS
+from scenarios.schema.field_types import defaults_of
+from scenarios.schema.market import Demand, FlexLevel, Market, Operator, Rates, Service, Tariff
+from scenarios.schema.network import Network, Section
 
 PAGE = 20
 Form = dict[str, Any]
@@ -57,8 +59,8 @@ _RATES = {
     "transfer": "A change, in minutes on board",
     "unserved": "Price of an unserved passenger",
 }
-_SHAPES = {"network": "Network", "market": "Market", "tariff": "Tariff", "demand": "Demand", "rates": "Rates"}
-_ITEM_SHAPES = {"flex_levels": "FlexLevel", "operators": "Operator", "services": "Service", "sections": "Section"}
+_SHAPES = {"network": Network, "market": Market, "tariff": Tariff, "demand": Demand, "rates": Rates}
+_ITEM_SHAPES = {"flex_levels": FlexLevel, "operators": Operator, "services": Service, "sections": Section}
 
 
 def bids_form(draft: Draft, search: str, page: int) -> Form:
@@ -187,7 +189,7 @@ def _service(draft: Draft, place: Place, operator: str, service: Form) -> Form:
 def _field(draft: Draft, place: Place, label: str, choices: Sequence[str] = ()) -> Form:
     text = draft.faulty[place].text if place in draft.faulty else _text(_at(draft.document, place))
     shape = _ITEM_SHAPES.get(str(place[-3])) if isinstance(place[-2], int) else _SHAPES.get(place[-2])
-    default = _text(DEFAULTS.get(shape or "", {}).get(str(place[-1])))
+    default = _text(defaults_of(shape).get(str(place[-1])) if shape else None)
     example = None if "per_km" in place else _EXAMPLES.get(str(place[-1]))
     return {"place": place, "label": label, "text": text, "default": default, "choices": choices, "example": example}
 

@@ -1,72 +1,78 @@
-"""Checks each written service and its alternatives, and plans their draw."""
+"""Checks each service and its alternatives, finds its route, and makes the template from which it is drawn."""
 
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 from market.errors import suggest
-from market.times import to_seconds
+from market.times import to_minutes, to_seconds
 from scenarios.io.syntax import Place
-from scenarios.resolve.network import Railway
-from scenarios.resolve.platform_access import Access
-from scenarios.resolve.routes import Router, scaled
-from scenarios.resolve.side_constraints import Entry
+from scenarios.resolve.layouts import PlatformChecker
+from scenarios.resolve.network import ResolvedNetwork, by_id
+from scenarios.resolve.side_constraints import ResolvedService
 from scenarios.sampling import distributions
-from scenarios.sampling.distributions import Quantity
-from scenarios.sampling.templates import ServicePlan
-from scenarios.schema.errors import Fault, MissingCharge, by_id
-from scenarios.schema.limits import MAX_ALTERNATIVES, MAX_CALLS, MAX_HOURS, MAX_REPEATED, MAX_SERVICES, filled
+from scenarios.sampling.distributions import Constant, Quantity, Scaled
+from scenarios.sampling.running_times import Limits
+from scenarios.sampling.templates import Leg, ServicePlan
+from scenarios.schema.errors import MissingChargeError, ScenarioError
+from scenarios.schema.field_types import with_defaults
+from scenarios.schema.limits import MAX_ALTERNATIVES, MAX_CALLS, MAX_HOURS, MAX_REPEATED, MAX_SERVICES
+from scenarios.schema.market import Service
 
-# Far finer than cents: ties in the queue go by file order, which would favour the first operator.
+# Decimals of a drawn `submitted`. With few, ties would be common, and ties favour the first operator in the file.
 _QUEUE_DIGITS = 9
-_SETTLED = ("kind", "stock", "fixed", "flex", "max_flex", "cross_border", "needs")
+_ACCESS_KEYS = ("platforms", "lines", "prefer")
+# Their values are the same in every draw.
+_CONSTANT_KEYS = ("kind", "stock", "fixed", "flex", "max_flex", "cross_border", "needs")
 # An alternative takes these from its original once that is drawn, or has no use for them.
-_OF_THE_REQUEST = ("submitted", "package", "turnaround", "series", "alternatives")
+_REQUEST_KEYS = ("submitted", "package", "turnaround", "series", "alternatives")
 
 
-class Planner:
-    """Takes the services in file order. Its faults have places within the service, until `add` completes them."""
+class ServiceResolver:
+    """Resolves the services one by one, in file order, and checks each against those before it."""
 
-    def __init__(self, railway: Railway, shared: dict[str, Any]) -> None:
+    def __init__(self, network: ResolvedNetwork, shared: dict[str, Any]) -> None:
         self.stock = by_id(shared["stock"], "stock", "stock")
         self.levels = len(shared["flex_levels"])
         self.market = shared["market"]
         self.step = to_seconds(self.market["step"])
-        self.router = Router(railway, self.step)
-        self.access = Access(railway)
-        self.entries: list[Entry] = []
+        self.leg_resolver = LegResolver(network, self.step)
+        self.platform_checker = PlatformChecker(network.layouts, network.neighbours)
+        self.resolved: list[ResolvedService] = []
         self.names: set[str] = set()
-        self.makers: dict[str, str | None] = {}
-        """Each drawn id, and in words what makes it unless it is written."""
+        self.made_by: dict[str, str | None] = {}
+        """For each train's id, what makes it, such as "the repeat of R". None for an id that the file writes."""
         self.series: dict[str, tuple[str, dict[str, Any]]] = {}
         self.queued = self.calls = 0
 
     def add(self, written: dict[str, Any], place: Place) -> ServicePlan:
-        service = filled(written, "Service")
+        """The template of the service at `place`. Errors from the methods below get their subject and place here."""
+        service = with_defaults(written, Service)
         service.setdefault("max_flex", service["flex"])
         try:
             _check_keys(service)
-            planned = self._plan(service, self._claim_ids(service))
-            self._check_size(planned)
-            self._check_series(service, planned)
+            template = self._template(service, self._register_ids(service))
+            self._check_size(template)
+            self._check_series(service, template)
             if items := service.get("alternatives"):
-                others = tuple(self._alternative(service, planned, index) for index in range(len(items)))
-                planned = replace(planned, alternatives=others)
-        except Fault as fault:
-            raise type(fault)(f"service {service['id']} {fault}", *place, *fault.place) from None
-        self.queued += len(planned.ids)
-        self.entries.append(Entry(service, planned, place))
-        return planned
+                others = tuple(self._alternative(service, template, index) for index in range(len(items)))
+                template = replace(template, alternatives=others)
+        except ScenarioError as error:
+            raise error.within(*place, subject=f"service {service['id']}") from None
+        self.queued += len(template.ids)
+        self.resolved.append(ResolvedService(service, template, place))
+        return template
 
-    def _plan(self, service: dict[str, Any], ids: tuple[str, ...]) -> ServicePlan:
-        self._check_terms(service)
+    def _template(self, service: dict[str, Any], ids: tuple[str, ...]) -> ServicePlan:
+        self._check_bid(service)
         series = service.get("series") or service.get("repeat") or {}
-        legs = self.router.legs(service["calls"], self._speed(service))
-        ends = self.access.ends(service, legs)
-        self.access.check(service | ends, legs, self.stock[service["stock"]] if "stock" in service else {})
+        legs = self.leg_resolver.legs(service["calls"], self._speed(service))
+        ends = self.platform_checker.ends(service, legs)
+        self.platform_checker.check(service | ends, legs, self.stock[service["stock"]] if "stock" in service else {})
         return ServicePlan(
             ids=ids,
             position=None if "alternative_to" in service else self.queued + 1,
-            settled={key: service[key] for key in (*_SETTLED, "alternative_to") if key in service} | ends,
+            settled={key: service[key] for key in (*_CONSTANT_KEYS, "alternative_to") if key in service} | ends,
             start=distributions.time(service["start"], self.step),
             amounts=_amounts(service),
             points={key: service[key] for key in ("shift_rebate", "shift_cost") if isinstance(service.get(key), list)},
@@ -79,7 +85,7 @@ class Planner:
 
     def _alternative(self, service: dict[str, Any], original: ServicePlan, index: int) -> ServicePlan:
         item = service["alternatives"][index]
-        other = {key: value for key, value in service.items() if key not in _OF_THE_REQUEST} | item
+        other = {key: value for key, value in service.items() if key not in _REQUEST_KEYS} | item
         if "max_flex" not in item:
             other["max_flex"] = max(other["max_flex"], other["flex"])
         for key, end in (("enters", 0), ("leaves", -1)):
@@ -90,84 +96,90 @@ class Planner:
             other.pop("value", None)
         try:
             if "id" in item:
-                ids = self._claim_ids(other)
+                ids = self._register_ids(other)
             else:
                 ids = tuple(f"{each}-alt{index + 1}" for each in original.ids)
-                self._claim(ids, f"an alternative of {service['id']}")
-            planned = replace(self._plan(other, ids), position=None, series=None, keeps_margin=keeps_margin)
+                self._register(ids, f"an alternative of {service['id']}")
+            template = replace(self._template(other, ids), position=None, series=None, keeps_margin=keeps_margin)
             old, new = self._speed(service), self._speed(other)
             if old and new and old != new and "calls" not in item:
-                planned = replace(planned, legs=scaled(planned.legs, other["calls"], old / new))
-            self._check_size(planned)
-        except Fault as fault:
-            raise Fault(f"has an alternative that {fault}", "alternatives", index, *fault.place) from None
-        return planned
+                template = replace(template, legs=_scale_runs(template.legs, other["calls"], old / new))
+            self._check_size(template)
+        except ScenarioError as error:
+            raise error.within("alternatives", index, subject="has an alternative that") from None
+        return template
 
     def _speed(self, service: dict[str, Any]) -> float | None:
         return self.stock[service["stock"]].get("speed") if "stock" in service else None
 
-    def _claim_ids(self, service: dict[str, Any]) -> tuple[str, ...]:
+    def _register_ids(self, service: dict[str, Any]) -> tuple[str, ...]:
         name = service["id"]
         if name in self.names:
-            raise Fault(f'has the duplicate id "{name}". Give each service its own.', "id")
+            raise ScenarioError(f'has the duplicate id "{name}". Give each service its own.', "id")
         self.names.add(name)
         if "repeat" not in service:
-            return self._claim((name,), None)
+            return self._register((name,), None)
         ids = tuple(f"{name}-{number + 1}" for number in range(service["repeat"]["count"]))
-        return self._claim(ids, f"the repeat of {name}")
+        return self._register(ids, f"the repeat of {name}")
 
-    def _claim(self, ids: tuple[str, ...], maker: str | None) -> tuple[str, ...]:
+    def _register(self, ids: tuple[str, ...], source: str | None) -> tuple[str, ...]:
         for each in ids:
-            if each in self.makers:
-                cause = f"which {maker or self.makers[each]} makes"
-                raise Fault(f'has the duplicate id "{each}", {cause}. Give each service its own.', "id")
-            self.makers[each] = maker
+            if each in self.made_by:
+                cause = f"which {source or self.made_by[each]} makes"
+                raise ScenarioError(f'has the duplicate id "{each}", {cause}. Give each service its own.', "id")
+            self.made_by[each] = source
         return ids
 
-    def _check_terms(self, service: dict[str, Any]) -> None:
+    def _check_bid(self, service: dict[str, Any]) -> None:
         if "stock" in service and service["stock"] not in self.stock:
             stock = service["stock"]
-            raise Fault(f'uses stock "{stock}", which is not under "stock". {suggest(stock, self.stock)}', "stock")
+            message = f'uses stock "{stock}", which is not under "stock". {suggest(stock, self.stock)}'
+            raise ScenarioError(message, "stock")
         for key in ("flex", "max_flex"):
             if service[key] >= self.levels:
                 known = f"The levels are 0 to {self.levels - 1}." if self.levels > 1 else "The only level is 0."
-                raise Fault(f"has {key} {service[key]}, which is not in flex_levels. {known}", key)
+                raise ScenarioError(f"has {key} {service[key]}, which is not in flex_levels. {known}", key)
         if service["max_flex"] < service["flex"]:
-            raise Fault(f"has max_flex {service['max_flex']} below its flex {service['flex']}. Raise it.", "max_flex")
+            message = f"has max_flex {service['max_flex']} below its flex {service['flex']}. Raise it."
+            raise ScenarioError(message, "max_flex")
         if "charge" not in service and (self.market["pricing"] == "tariff" or not service.get("fixed")):
-            raise MissingCharge('needs a value for "charge", its opening bid. Add one.')
+            raise MissingChargeError('needs a value for "charge", its opening bid. Add one.')
         charge, value = service.get("charge", 0), service.get("value")
         if isinstance(charge, int | float) and isinstance(value, int | float) and value < charge:
-            raise Fault(f"has value {value} below its charge {charge}. Value is the most it pays: raise it.", "value")
+            message = f"has value {value} below its charge {charge}. Value is the most it pays: raise it."
+            raise ScenarioError(message, "value")
         rates = self.market["tariff"]["per_km"] if self.market["pricing"] == "tariff" else None
         if isinstance(rates, dict) and service["kind"] not in rates:
             kind = service["kind"]
-            raise Fault(f'is of kind "{kind}", which has no rate in tariff.per_km. {suggest(kind, rates)}', "kind")
+            message = f'is of kind "{kind}", which has no rate in tariff.per_km. {suggest(kind, rates)}'
+            raise ScenarioError(message, "kind")
 
-    def _check_size(self, planned: ServicePlan) -> None:
-        self.calls += len(planned.ids) * sum(len(leg.passed) + 1 for leg in planned.legs)
+    def _check_size(self, template: ServicePlan) -> None:
+        self.calls += len(template.ids) * sum(len(leg.passed) + 1 for leg in template.legs)
         if self.calls > MAX_CALLS:
-            raise Fault(f"takes the scenario past the limit of {MAX_CALLS:,} calls. Use fewer services.", "calls")
-        end = planned.start.most + (len(planned.ids) - 1) * (planned.every.most or self.step)
-        end += sum(part.most for leg in planned.legs for part in (leg.run, leg.dwell) if part is not None)
-        end += sum(max(0, sum(leg.limits.least) - leg.run.most) for leg in planned.legs if leg.limits and leg.run)
+            message = f"takes the scenario past the limit of {MAX_CALLS:,} calls. Use fewer services."
+            raise ScenarioError(message, "calls")
+        end = template.start.most + (len(template.ids) - 1) * (template.every.most or self.step)
+        end += sum(part.most for leg in template.legs for part in (leg.run, leg.dwell) if part is not None)
+        end += sum(max(0, sum(leg.limits.least) - leg.run.most) for leg in template.legs if leg.limits and leg.run)
         if end > MAX_HOURS * 3600:
-            raise Fault(f"can run past the limit of {MAX_HOURS:,} hours. Check that its durations are in minutes.")
+            message = f"can run past the limit of {MAX_HOURS:,} hours. Check that its durations are in minutes."
+            raise ScenarioError(message)
 
-    def _check_series(self, service: dict[str, Any], planned: ServicePlan) -> None:
-        if planned.series is None:
+    def _check_series(self, service: dict[str, Any], template: ServicePlan) -> None:
+        if template.series is None:
             return
-        traits = {"every": planned.every, "tolerance": planned.tolerance, "kind": service["kind"]}
-        traits["stops"] = planned.stops()
-        first, expected = self.series.setdefault(planned.series, (service["id"], traits))
-        for trait, value in traits.items():
-            if value != expected[trait]:
-                message = f'differs in "{trait}" from {first}, which is also in series {planned.series}.'
-                raise Fault(f"{message} Make them alike, or use two series.", "series")
+        attributes = {"every": template.every, "tolerance": template.tolerance, "kind": service["kind"]}
+        attributes["stops"] = template.stops()
+        first, expected = self.series.setdefault(template.series, (service["id"], attributes))
+        for attribute, value in attributes.items():
+            if value != expected[attribute]:
+                message = f'differs in "{attribute}" from {first}, which is also in series {template.series}.'
+                raise ScenarioError(f"{message} Make them alike, or use two series.", "series")
 
 
-def check_count(operators: list[dict[str, Any]]) -> None:
-    """Comes before any service is planned, since planning too many would take long."""
+def check_service_count(operators: list[dict[str, Any]]) -> None:
+    """Check the limits on services before any is resolved, because resolving too many would take long."""
     services = characters = 0
     for i, operator in enumerate(operators):
         for j, service in enumerate(operator.get("services", ())):
@@ -183,23 +195,24 @@ def check_count(operators: list[dict[str, Any]]) -> None:
             else:
                 continue
             message = f"service {service['id'][:60]} takes the scenario past the limit of {limit}"
-            raise Fault(message, "operators", i, "services", j, "repeat")
+            raise ScenarioError(message, "operators", i, "services", j, "repeat")
 
 
 def _check_keys(service: dict[str, Any]) -> None:
     if "repeat" in service and "series" in service:
-        raise Fault('has both "repeat" and "series". Remove "series": repeat makes one.', "series")
+        raise ScenarioError('has both "repeat" and "series". Remove "series": repeat makes one.', "series")
     if service.get("fixed"):
         for key in ("package", "turnaround", "alternatives", "alternative_to"):
             if service.get(key):
-                raise Fault(f'is fixed, so it runs in any case. Remove "{key}" or "fixed".', key)
+                raise ScenarioError(f'is fixed, so it runs in any case. Remove "{key}" or "fixed".', key)
     if "alternative_to" in service:
         for key in ("repeat", "alternatives"):
             if service.get(key):
                 remedy = f'List it under "alternatives" of {service["alternative_to"]}, without either key.'
-                raise Fault(f'has both "alternative_to" and "{key}". {remedy}', key)
+                raise ScenarioError(f'has both "alternative_to" and "{key}". {remedy}', key)
     if len(service.get("alternatives", ())) > MAX_ALTERNATIVES:
-        raise Fault(f"is past the limit of {MAX_ALTERNATIVES} alternatives. Use fewer, with more flex.", "alternatives")
+        message = f"is past the limit of {MAX_ALTERNATIVES} alternatives. Use fewer, with more flex."
+        raise ScenarioError(message, "alternatives")
 
 
 def _amounts(service: dict[str, Any]) -> dict[str, Quantity]:
@@ -210,3 +223,76 @@ def _amounts(service: dict[str, Any]) -> dict[str, Quantity]:
     if "submitted" in service:
         amounts["submitted"] = distributions.amount(service["submitted"], _QUEUE_DIGITS)
     return amounts
+
+
+class LegResolver:
+    """Turns a service's calls into legs. A leg leads to one call, and includes the stations that the file skips."""
+
+    def __init__(self, network: ResolvedNetwork, step: int) -> None:
+        self.network, self.step = network, step
+        # A large file repeats a few legs many times, so those without distributions are resolved once.
+        self.known: dict[tuple[Any, ...], Leg] = {}
+
+    def legs(self, calls: list[dict[str, Any]], speed: float | None) -> tuple[Leg, ...]:
+        """One leg for each call. `speed` is that of the service's stock, if known."""
+        if len(calls) < 2 and not (calls and calls[0]["at"] in self.network.layouts):
+            remedy = "Add where it starts and where it ends."
+            message = f"needs at least two calls, or one at a station that lists its platforms. {remedy}"
+            raise ScenarioError(message, "calls")
+        legs, visited, previous = [], set(), None
+        for index, call in enumerate(calls):
+            run, dwell = call.get("run"), call.get("dwell")
+            if isinstance(run, dict) or isinstance(dwell, dict):
+                leg = self._leg(previous, call, speed, index)
+            elif (key := (previous, call["at"], run, dwell, speed)) in self.known:
+                leg = self.known[key]
+            else:
+                leg = self.known[key] = self._leg(previous, call, speed, index)
+            for station, _ in (*leg.passed, (leg.at, 1)):
+                if station in visited:
+                    way = f' on its way to "{leg.at}"' if station != leg.at else ""
+                    message = f'visits "{station}" twice{way}. Split it into two services.'
+                    raise ScenarioError(message, "calls", index, "at")
+                visited.add(station)
+            if not call.keys().isdisjoint(_ACCESS_KEYS):
+                leg = leg._replace(terms={key: call[key] for key in _ACCESS_KEYS if key in call})
+            legs.append(leg)
+            previous = leg.at
+        return tuple(legs)
+
+    def _leg(self, previous: str | None, call: dict[str, Any], speed: float | None, index: int) -> Leg:
+        at = call["at"]
+        self.network.require(at, "calls at", "calls", index, "at")
+        dwell = distributions.duration(call["dwell"], self.step) if "dwell" in call else None
+        if previous is None:
+            if "run" in call:
+                message = 'has a "run" on its first call. A run leads up to its call: move it to the next.'
+                raise ScenarioError(message, "calls", index, "run")
+            return Leg((), at, None, dwell)
+        route = self.network.route(previous, at)
+        if route is None:
+            message = f'goes from "{previous}" to "{at}", but no sections connect them. Add the missing section.'
+            raise ScenarioError(message, "calls", index, "at")
+        sections = self.network.along(route)
+        distances = [0, *accumulate(section["km"] for section in sections)]
+        limits = Limits.of(sections, speed)
+        if "run" in call:
+            run = distributions.duration(call["run"], self.step)
+            if limits and not isinstance(call["run"], dict) and run.most < sum(limits.least):
+                cause = f'runs from "{previous}" to "{at}" in {call["run"]} minutes, which beats the speed limit.'
+                raise ScenarioError(f"{cause} Give it at least {to_minutes(sum(limits.least))}.", "calls", index, "run")
+        elif speed:
+            run = Constant(round(sum(limits.weights) if limits else distances[-1] / speed * 3600))
+        else:
+            message = f'has no "run" to "{at}". Add one, or give the service stock with a speed.'
+            raise ScenarioError(message, "calls", index)
+        passed = tuple((route[i], distances[i] / distances[-1]) for i in range(1, len(route) - 1))
+        return Leg(passed, at, run, dwell, limits)
+
+
+def _scale_runs(legs: tuple[Leg, ...], calls: list[dict[str, Any]], factor: float) -> tuple[Leg, ...]:
+    """The legs with each written run multiplied. The other runs were already computed from the new speed."""
+    return tuple(
+        leg._replace(run=Scaled(leg.run, factor)) if leg.run is not None and "run" in call else leg
+        for leg, call in zip(legs, calls, strict=True)
+    )

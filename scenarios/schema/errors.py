@@ -1,10 +1,11 @@
-"""What is wrong with a scenario, and where."""
+"""The error that a scenario's checks raise, and the words for the values and places that it names."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from scenarios.io.syntax import Place, spelling
 
+# What one item of each list is called.
 _ITEMS = {
     "stations": "station",
     "sections": "section",
@@ -23,34 +24,35 @@ _ITEMS = {
     "crossings": "crossing",
     "headways": "headway",
 }
-# These are known only by what holds them.
+# A message about an item of these lists also names its owner, as in "service R, call at B".
 _NESTED = ("calls", "alternatives", "platforms", "parts", "crossings", "headways")
 
 
-class Fault(ValueError):
-    """A cause and a remedy, tied to a place. The scenario adds the file and the line, or the setting."""
+class ScenarioError(ValueError):
+    """A mistake in a scenario: a message with its cause and remedy, and the keys that lead to it.
+
+    `Scenario` turns it into an `InputError` that starts with the file and the line, or with the setting.
+    """
 
     def __init__(self, message: str, *place: str | int) -> None:
         super().__init__(message)
         self.place: Place = place
 
+    def within(self, *place: str | int, subject: str = "") -> "ScenarioError":
+        """The same error as seen from further out: `place` goes before its place, and `subject` before its message."""
+        return type(self)(f"{subject} {self}" if subject else str(self), *place, *self.place)
 
-class MissingCharge(Fault):
+
+class UnknownKeyError(ScenarioError):
+    """Its place is the unknown key, but its message is about the mapping that holds the key."""
+
+
+class MissingChargeError(ScenarioError):
     """A service has no opening bid. The spreadsheet importer adds its own remedy to this error."""
 
 
-def by_id(items: Sequence[dict[str, Any]], noun: str, *place: str) -> dict[str, dict[str, Any]]:
-    """The items of the list at a place, whose ids must differ."""
-    found: dict[str, dict[str, Any]] = {}
-    for index, item in enumerate(items):
-        if item["id"] in found:
-            raise Fault(f'duplicate {noun} id "{item["id"]}". Give each its own.', *place, index, "id")
-        found[item["id"]] = item
-    return found
-
-
 def show(value: Any) -> str:
-    """A value in the file's terms, kept short."""
+    """A value as a message quotes it: short, and in the words of YAML rather than Python."""
     if isinstance(value, Mapping):
         return "a mapping"
     if isinstance(value, list | tuple):
@@ -66,8 +68,8 @@ def show(value: Any) -> str:
     return f'"{text}"' if isinstance(value, str) else text
 
 
-def subject(data: Any, place: Place) -> str:
-    """A place in a user's words, such as `service R, call at B: run`."""
+def describe_place(data: Any, place: Place) -> str:
+    """A place in the document `data`, in a user's words, such as `service R, call at B: run`."""
     owners: list[str] = []
     keys: list[str] = []
     for key in place:
@@ -77,7 +79,8 @@ def subject(data: Any, place: Place) -> str:
             data = None
         if isinstance(key, int) and keys and keys[-1] in _ITEMS:
             label = _label(_ITEMS[keys[-1]], key, data)
-            owners, keys = [*owners, label] if keys[-1] in _NESTED else [label], []
+            owners = [*owners, label] if keys[-1] in _NESTED else [label]
+            keys = []
         else:
             keys.append(str(key))
     return ": ".join(part for part in (", ".join(owners), ".".join(keys)) if part) or "the scenario"

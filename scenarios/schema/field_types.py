@@ -1,172 +1,155 @@
-"""The kinds of single value that a scenario holds. Each checks a value and describes itself in JSON Schema.
+"""The pydantic types from which the keys of a scenario file are declared.
 
-A fault's message here is the rest of a sentence whose subject is the key.
-
-What a key carries beside its kind.
+Validation returns the document as it was written: 3 stays an int, a time stays text, and no default is filled in.
+Pydantic checks ranges, choices, lists and required keys. The validators here add only what it has no rule for. Their
+messages are the rest of a sentence whose subject is the key, which `scenarios.schema.root` puts in front.
 """
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
+from functools import cache
 from numbers import Integral, Real
-from typing import Any
+from typing import Annotated, Any, Generic, NotRequired, TypeVar, get_origin
 
-from pydantic import BeforeValidator, Field
-from pydantic_core import core_schema
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    GetCoreSchemaHandler,
+    PlainValidator,
+    Tag,
+    TypeAdapter,
+    ValidationError,
+    WithJsonSchema,
+    WrapValidator,
+)
+from pydantic.fields import FieldInfo
+from pydantic_core import CoreSchema, core_schema
+from typing_extensions import TypedDict
 
 from market.errors import suggest
 from market.times import parse_time
 from scenarios.io.syntax import spelling
-from scenarios.schema.errors import Fault, show
+from scenarios.schema.errors import ScenarioError, UnknownKeyError, show
 from scenarios.schema.limits import MAX_AMOUNT, MAX_HOURS
 
-
-@dataclass(frozen=True, eq=False)
-class Kind:
-    """Goes in `Annotated`, in place of pydantic's own checks, whose unions give one error for each branch."""
-
-    check: Callable[[Any], Any]
-    schema: dict[str, Any]
-
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
-        return core_schema.no_info_plain_validator_function(self.check)
-
-    def __get_pydantic_json_schema__(self, source: Any, handler: Any) -> dict[str, Any]:
-        return dict(self.schema)
-
-    def within(self, value: Any, key: str | int) -> Any:
-        """Check a value that lies under a key."""
-        try:
-            return self.check(value)
-        except Fault as fault:
-            raise type(fault)(str(fault), key, *fault.place) from None
+T = TypeVar("T")
+U = TypeVar("U")
 
 
-class UnknownKey(Fault):
-    """Its place is the key, and its subject the mapping that holds it."""
+# Descriptions and defaults
 
 
-def known_keys(value: Any, known: Collection[str]) -> dict[str, Any]:
-    """A mapping without its empty values, all of whose keys are known."""
-    if type(value) is not dict and not isinstance(value, Mapping):
-        raise Fault(f"must be a mapping with keys such as {', '.join(list(known)[:3])}, not {show(value)}.")
-    for key in value:
-        if key not in known:
-            raise UnknownKey(f"has an unknown key {show(key)}. {_remedy(str(key), known)}", str(key))
-    return {key: item for key, item in value.items() if item is not None}
+def about(description: str, default: Any = None) -> Any:
+    """The description of a key, and its default. Validation leaves the default out, and `with_defaults` adds it."""
+    return Field(description=description, json_schema_extra=None if default is None else {"default": default})
 
 
-def _remedy(key: str, known: Collection[str]) -> str:
-    if key.isdecimal():
-        return "If it is part of a number, write that with a decimal point and no comma."
-    if key.partition(":")[0] in known:
-        return "Put a space after the colon."
-    if "\xa0" in key:
-        return "It holds a no-break space: use plain spaces."
-    return suggest(key, known)
+@cache
+def defaults_of(shape: Any) -> dict[str, Any]:
+    """The defaults that the keys of a TypedDict declare with `about`."""
+    defaults = {}
+    for key, annotation in shape.__annotations__.items():
+        for item in getattr(annotation, "__metadata__", ()):
+            extra = item.json_schema_extra if isinstance(item, FieldInfo) else None
+            if isinstance(extra, dict) and "default" in extra:
+                defaults[key] = extra["default"]
+    return defaults
 
 
-def number(noun: str, low: float, high: float, *, whole: bool = False, least: str = "") -> Kind:
-    """A finite number from low to high. `least` puts the lower bound in words."""
-
-    def check(value: Any) -> float:
-        plain = value
-        if type(value) is not int and type(value) is not float:
-            if isinstance(value, bool) or not isinstance(value, Real):
-                raise Fault(f"must be {noun}, not {show(value)}.{_number_hint(value)}")
-            plain = int(value) if isinstance(value, Integral) else float(value)
-        if plain < low:
-            raise Fault(f"must be at least {least or f'{low:,}'}, not {show(value)}.")
-        if plain > high:
-            raise Fault(f"must be at most {high:,}, not {show(value)}.")
-        if plain != plain or (whole and plain % 1):
-            raise Fault(f"must be {noun}, not {show(value)}.")
-        return int(plain) if whole else plain
-
-    return Kind(check, {"type": "integer" if whole else "number", "minimum": low, "maximum": high})
+def with_defaults(written: dict[str, Any], shape: Any) -> dict[str, Any]:
+    """A copy of a mapping, followed by the defaults of the TypedDict `shape` for the keys that it leaves out."""
+    return written | {key: default for key, default in defaults_of(shape).items() if key not in written}
 
 
-def _number_hint(value: Any) -> str:
+def must_be(expected: str, test: Callable[[Any], bool]) -> BeforeValidator:
+    """Refuse a value that fails `test`, before pydantic can convert it or refuse it in other words."""
+
+    def validate(value: Any) -> Any:
+        if not test(value):
+            raise ScenarioError(f"must be {expected}, not {show(value)}.")
+        return value
+
+    return BeforeValidator(validate)
+
+
+# Numbers
+
+MIN_INTERVAL = 0.016  # minutes; just under 1/60, so that one second may be written with a few decimals
+_HUGE = 10**300  # pydantic cannot compare an int that is too large for a float, so it is given this instead
+
+
+@dataclass(frozen=True)
+class Range:
+    """Annotates `int` or `float`, like `Field(ge=low, le=high)`. Messages call a float `noun`.
+
+    Pydantic's own modes do not fit a file: the lax one takes "2" and true, the strict one refuses 2.0 as an int, and
+    both turn 3 into 3.0.
+    """
+
+    low: float
+    high: float
+    noun: str = "a number"
+
+    def __get_pydantic_core_schema__(self, number_type: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        whole = number_type is int
+        noun = "a whole number" if whole else self.noun
+
+        def validate(value: Any, check_range: Callable[[Any], float]) -> float:
+            plain = value if type(value) is int or type(value) is float else _plain_number(value, noun)
+            if plain != plain:
+                raise ScenarioError(f"must be {noun}, not {show(value)}.")
+            if type(plain) is int and abs(plain) > _HUGE:
+                value = _HUGE if plain > 0 else -_HUGE
+            check_range(value)
+            if whole and plain % 1:
+                raise ScenarioError(f"must be {noun}, not {show(value)}.")
+            return int(plain) if whole else plain
+
+        in_range = core_schema.float_schema(ge=self.low, le=self.high, metadata={"whole": whole})
+        return core_schema.no_info_wrap_validator_function(validate, in_range)
+
+
+def _plain_number(value: Any, noun: str) -> float:
+    """The built-in int or float for any real number, such as one of NumPy's."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return int(value) if isinstance(value, Integral) else float(value)
+    message = f"must be {noun}, not {show(value)}."
     if isinstance(value, str) and any(character.isdigit() for character in value):
-        return " Write it like 1250 or 2.5, without quotes, commas or a unit."
-    return ""
+        message += " Write it like 1250 or 2.5, without quotes, commas or a unit."
+    raise ScenarioError(message)
 
 
-def count(low: int, high: int) -> Kind:
-    return number("a whole number", low, high, whole=True)
+Minutes = Annotated[float, Range(0, MAX_HOURS * 60, "a number of minutes")]
+SignedMinutes = Annotated[float, Range(-MAX_HOURS * 60, MAX_HOURS * 60, "a number of minutes")]
+Interval = Annotated[float, Range(MIN_INTERVAL, MAX_HOURS * 60, "a number of minutes")]
+Amount = Annotated[float, Range(0, MAX_AMOUNT)]
+Measure = Annotated[float, Range(0.001, 1_000_000)]
+Share = Annotated[float, Range(0, 1, "a number from 0 to 1")]
 
 
-def one_of(*options: str | int) -> Kind:
-    def check(value: Any) -> str | int:
-        if isinstance(value, bool) or not isinstance(value, str | Real) or value not in options:
-            raise Fault(f"must be {', '.join(map(str, options[:-1]))} or {options[-1]}, not {show(value)}.")
-        return next(option for option in options if option == value)
-
-    return Kind(check, {"enum": list(options)})
-
-
-def list_of(item: Kind, *, may_be_empty: bool = False) -> Kind:
-    def check(value: Any) -> list[Any]:
-        if not isinstance(value, list | tuple) or not (value or may_be_empty):
-            values = "values in [ ]" if may_be_empty else "one or more values"
-            raise Fault(f"must be a list of {values}, not {show(value)}.")
-        return [item.within(entry, index) for index, entry in enumerate(value)]
-
-    return Kind(check, {"type": "array", "items": item.schema, "minItems": 0 if may_be_empty else 1})
-
-
-def pair(first: Kind, second: Kind, form: str) -> Kind:
-    def check(value: Any) -> list[Any]:
-        if not isinstance(value, list | tuple) or len(value) != 2:
-            raise Fault(f"must be a list of two values: {form}.")
-        return [first.within(value[0], 0), second.within(value[1], 1)]
-
-    return Kind(check, {"type": "array", "prefixItems": [first.schema, second.schema], "minItems": 2, "maxItems": 2})
-
-
-def record(fields: dict[str, tuple[Kind, str]], optional: Collection[str] = ()) -> Kind:
-    """A small mapping, given as the kind and the description of each key."""
-    required = [key for key in fields if key not in optional]
-
-    def check(value: Any) -> dict[str, Any]:
-        given = known_keys(value, fields)
-        for key in required:
-            if key not in given:
-                raise Fault(f'needs the key "{key}". Add it.')
-        return {key: fields[key][0].within(item, key) for key, item in given.items()}
-
-    properties = {key: kind.schema | {"description": about} for key, (kind, about) in fields.items()}
-    schema = {"type": "object", "properties": properties, "required": required, "additionalProperties": False}
-    return Kind(check, schema)
-
-
-def either(usual: Kind, shapes: type | tuple[type, ...], other: Kind) -> Kind:
-    """Two kinds, told apart by the value's shape, so that a fault speaks of only one."""
-
-    def check(value: Any) -> Any:
-        is_other = type(value) is not int and type(value) is not float and isinstance(value, shapes)
-        return other.check(value) if is_other else usual.check(value)
-
-    return Kind(check, {"anyOf": [*usual.schema.get("anyOf", [usual.schema]), other.schema]})
+# Text, times and dates
 
 
 def _text(value: Any) -> str:
+    """A number is accepted too, as the file spelt it, so that a station may be called 007."""
     if isinstance(value, str):
         try:
-            # YAML leaves the two halves of an escape such as \ud83d\ude82 apart.
+            # YAML does not join the two halves of an escape such as \ud83d\ude82.
             return str(value) if value.isascii() else value.encode("utf-16", "surrogatepass").decode("utf-16")
         except UnicodeError:
-            raise Fault("holds half of a Unicode character. Remove or complete the \\u escape.") from None
+            raise ScenarioError("holds half of a Unicode character. Remove or complete the \\u escape.") from None
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise Fault(f"must be text, not {show(value)}. If it is meant as text, put it in quotes.")
+        raise ScenarioError(f"must be text, not {show(value)}. If it is meant as text, put it in quotes.")
     return spelling(value)  # type: ignore[arg-type]
 
 
 def _name(value: Any) -> str:
-    text = _text(value)
+    text = value if type(value) is str and value.isascii() else _text(value)
     if not text.strip():
-        raise Fault("must not be blank.")
+        raise ScenarioError("must not be blank.")
     return text
 
 
@@ -174,9 +157,9 @@ def _time(value: Any) -> str:
     try:
         seconds = parse_time(value if isinstance(value, str) else "")
     except ValueError:
-        raise Fault(f'must be a time as H:MM or H:MM:SS, such as "17:05", not {show(value)}.') from None
+        raise ScenarioError(f'must be a time as H:MM or H:MM:SS, such as "17:05", not {show(value)}.') from None
     if seconds > MAX_HOURS * 3600:
-        raise Fault(f"must be at most {MAX_HOURS}:00, not {show(value)}.")
+        raise ScenarioError(f"must be at most {MAX_HOURS}:00, not {show(value)}.")
     return str(value)
 
 
@@ -184,84 +167,207 @@ def _date(value: Any) -> str:
     try:
         return date.fromisoformat(str(value)).isoformat()
     except ValueError:
-        raise Fault(f"must be a date such as 2026-03-18, not {show(value)}.") from None
+        raise ScenarioError(f"must be a date such as 2026-03-18, not {show(value)}.") from None
 
 
-def _flag(value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise Fault(f"must be true or false, not {show(value)}.")
-    return value
+def _printable(value: Any) -> Any:
+    """Pydantic would refuse half of a Unicode character without listing the choices."""
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value
 
 
-def _points(value: Any) -> list[list[float]]:
-    points = _POINT_LIST.check(value)
+WORD = BeforeValidator(_printable)
+"""Annotates a `Literal` of words."""
+
+_TIME_PATTERN = "^[0-9]+:[0-5][0-9](:[0-5][0-9])?$"
+
+Text = Annotated[str, PlainValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
+Name = Annotated[str, PlainValidator(_name), WithJsonSchema({"type": ["string", "number"], "minLength": 1})]
+Time = Annotated[str, PlainValidator(_time), WithJsonSchema({"type": "string", "pattern": _TIME_PATTERN})]
+Date = Annotated[str, PlainValidator(_date), WithJsonSchema({"type": "string", "format": "date"})]
+
+
+# Mappings
+
+
+class _KnownKeys:
+    """Annotates a TypedDict. It drops empty values, and refuses an unknown key before anything else is checked.
+
+    A misspelt key also makes a required key go missing, and the misspelling is the better one to report.
+    """
+
+    def __get_pydantic_core_schema__(self, shape: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        known = shape.__annotations__.keys()
+        return core_schema.no_info_before_validator_function(lambda value: _given(value, known), handler(shape))
+
+
+class _Inline:
+    """Like `_KnownKeys`, for a small mapping that is one value, such as `{down: 2, up: 1}`.
+
+    Its keys stay in the order written, where pydantic would put them in the order declared. The JSON Schema describes
+    it in place, without a name.
+    """
+
+    def __get_pydantic_core_schema__(self, shape: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        declared = get_origin(shape) or shape
+        known = declared.__annotations__.keys()
+        required = [key for key in known if key in declared.__required_keys__]
+
+        def validate(value: Any) -> dict[str, Any]:
+            given = _given(value, known)
+            for key in required:
+                if key not in given:
+                    raise ScenarioError(f'needs the key "{key}". Add it.')
+            try:
+                checked = inline_adapter(shape).validate_python(given)
+            except ValidationError as error:
+                first: Any = min(error.errors(), key=lambda each: list(given).index(each["loc"][0]))
+                raise ValidationError.from_exception_data(error.title, [first]) from None
+            return {key: checked[key] for key in given}
+
+        return core_schema.no_info_plain_validator_function(validate, metadata={"inline": shape})
+
+
+@cache
+def inline_adapter(shape: Any) -> TypeAdapter[Any]:
+    """Built when first used: a file uses few of the inline mappings, and building all would slow every start."""
+    return TypeAdapter(shape)
+
+
+def _given(value: Any, known: Collection[Any]) -> dict[Any, Any]:
+    """A mapping without its empty values. All of its keys must be known."""
+    if type(value) is not dict and not isinstance(value, Mapping):
+        raise ScenarioError(f"must be a mapping with keys such as {', '.join(list(known)[:3])}, not {show(value)}.")
+    given = {}
+    for key, item in value.items():
+        if key not in known:
+            raise UnknownKeyError(f"has an unknown key {show(key)}. {_remedy(str(key), known)}", str(key))
+        if item is not None:
+            given[key] = item
+    return given
+
+
+def _remedy(unknown: str, known: Collection[str]) -> str:
+    if unknown.isdecimal():
+        return "If it is part of a number, write that with a decimal point and no comma."
+    if unknown.partition(":")[0] in known:
+        return "Put a space after the colon."
+    if "\xa0" in unknown:
+        return "It holds a no-break space: use plain spaces."
+    return suggest(unknown, known)
+
+
+def named_values(value: Mapping[Any, Any]) -> dict[str, Any]:
+    """A mapping whose keys the user chooses, with each key as a name and without its empty values."""
+    return {_name(key): item for key, item in value.items() if item is not None}
+
+
+MappingOf = Annotated[T, _KnownKeys()]
+InlineMappingOf = Annotated[T, _Inline()]
+ByKind = Annotated[
+    dict[str, T],
+    BeforeValidator(named_values),
+    must_be("a mapping by kind, such as {intercity: 10}", lambda value: isinstance(value, Mapping)),
+]
+ONE_KEY = Field(json_schema_extra={"minProperties": 1, "maxProperties": 1})
+"""Says in the JSON Schema what a validator beside it checks."""
+
+
+# Lists. Only one error is reported, so each list stops at its first.
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, (list, tuple))
+
+
+def two_values(example: str) -> WrapValidator:
+    """Follows a `tuple` of two types, and returns a list."""
+
+    def validate(value: Any, check_items: Callable[[Any], Any]) -> list[Any]:
+        if not is_list(value) or len(value) != 2:
+            raise ScenarioError(f"must be a list of two values: {example}.")
+        return list(check_items(value))
+
+    return WrapValidator(validate)
+
+
+ListOf = Annotated[list[T], Field(fail_fast=True)]
+NonEmptyListOf = Annotated[
+    list[T],
+    Field(min_length=1, fail_fast=True),
+    must_be("a list of one or more values", lambda value: is_list(value) and len(value) > 0),
+]
+Names = Annotated[list[Name], Field(min_length=0, fail_fast=True), must_be("a list of values in [ ]", is_list)]
+
+
+# Unions. The form of the value picks the branch, so that an error speaks only of the form that the user wrote.
+
+UNION_TAGS = _SINGLE, _MAPPING, _LIST = "(single value)", "(mapping)", "(list)"
+"""Pydantic puts these into the location of an error, though they are not keys of the file."""
+
+
+def _single_or_mapping(value: Any) -> str:
+    # Most values are plain numbers, and a test against the abstract class is slow.
+    if type(value) is int or type(value) is float:
+        return _SINGLE
+    return _MAPPING if isinstance(value, Mapping) else _SINGLE
+
+
+def _single_or_list(value: Any) -> str:
+    return _LIST if is_list(value) else _SINGLE
+
+
+OrMapping = Annotated[Annotated[T, Tag(_SINGLE)] | Annotated[U, Tag(_MAPPING)], Discriminator(_single_or_mapping)]
+OrList = Annotated[Annotated[T, Tag(_SINGLE)] | Annotated[U, Tag(_LIST)], Discriminator(_single_or_list)]
+
+
+# Curves and distributions
+
+
+def _check_rising(points: list[list[float]]) -> list[list[float]]:
     for index in range(1, len(points)):
         if points[index][0] <= points[index - 1][0]:
-            raise Fault("must have more minutes than the point before it. Sort the points by minutes.", index)
+            raise ScenarioError("must have more minutes than the point before it. Sort the points by minutes.", index)
     return points
 
 
-def by_kind(item: Kind) -> Kind:
-    """A value for each of some kinds of service."""
-
-    def check(value: Any) -> dict[str, Any]:
-        if not isinstance(value, Mapping):
-            raise Fault(f"must be a mapping by kind, such as {{intercity: 10}}, not {show(value)}.")
-        return {NAME.check(kind): item.within(each, str(kind)) for kind, each in value.items() if each is not None}
-
-    return Kind(check, {"type": "object", "additionalProperties": item.schema})
+_Point = Annotated[tuple[SignedMinutes, Amount], two_values("[minutes, amount]")]
+Points = Annotated[NonEmptyListOf[_Point], AfterValidator(_check_rising)]
 
 
-TEXT = Kind(_text, {"type": ["string", "number"]})
-NAME = Kind(_name, {"type": ["string", "number"], "minLength": 1})
-TIME = Kind(_time, {"type": "string", "pattern": "^[0-9]+:[0-5][0-9](:[0-5][0-9])?$"})
-DATE = Kind(_date, {"type": "string", "format": "date"})
-FLAG = Kind(_flag, {"type": "boolean"})
-MINUTES = number("a number of minutes", 0, MAX_HOURS * 60)
-# Just under 1/60, so that a second may be written to a few decimals.
-INTERVAL = number("a number of minutes", 0.016, MAX_HOURS * 60, least="a second (0.0167 minutes)")
-AMOUNT = number("a number", 0, MAX_AMOUNT)
-MEASURE = number("a number", 0.001, 1_000_000)
-SHARE = number("a number from 0 to 1", 0, 1)
-_POINT_LIST = list_of(pair(number("a number of minutes", -MAX_HOURS * 60, MAX_HOURS * 60), AMOUNT, "[minutes, amount]"))
-POINTS = Kind(_points, _POINT_LIST.schema)
-RATES = by_kind(AMOUNT)
+class _Normal(TypedDict, Generic[T, U]):
+    mean: Annotated[T, about("The mean.")]
+    sd: Annotated[U, about("The standard deviation.")]
 
 
-def drawable(kind: Kind, spread: Kind) -> Kind:
-    """A value, or a distribution of such values. `spread` is the kind of a difference between two."""
-    families = {
-        "normal": (record({"mean": (kind, "The mean."), "sd": (spread, "The standard deviation.")}), "A bell curve."),
-        "uniform": (record({"low": (kind, "The least."), "high": (kind, "The most.")}), "Both ends are included."),
-        "poisson": (
-            record({"shift": (kind, "The least; 0 if left out."), "rate": (spread, "The mean excess.")}, ["shift"]),
-            "The shift plus a Poisson count.",
-        ),
-        "choice": (list_of(kind), "One of a list, each entry as likely."),
-    }
-    any_family = record(families, optional=families)
-    position = parse_time if kind is TIME else float
-
-    def check(value: Any) -> dict[str, Any]:
-        given = any_family.check(value)
-        if len(given) != 1:
-            raise Fault("must name exactly one distribution: normal, uniform, poisson or choice.")
-        if (ends := given.get("uniform")) and position(ends["low"]) > position(ends["high"]):
-            raise Fault(f"has low {ends['low']} above high {ends['high']}. Swap them.", "uniform")
-        return given
-
-    return either(kind, Mapping, Kind(check, any_family.schema | {"minProperties": 1, "maxProperties": 1}))
+class _Uniform(TypedDict, Generic[T]):
+    low: Annotated[T, about("The least.")]
+    high: Annotated[T, about("The most.")]
 
 
-def about(description: str) -> Any:
-    return Field(description=description)
+class _Poisson(TypedDict, Generic[T, U]):
+    shift: NotRequired[Annotated[T, about("The least; 0 if left out.")]]
+    rate: Annotated[U, about("The mean excess.")]
 
 
-def listing(description: str) -> Any:
-    # One error is reported, so a long list stops at its first.
-    return Field(description=description, fail_fast=True)
+class _Distribution(TypedDict, Generic[T, U], total=False):
+    normal: Annotated[InlineMappingOf[_Normal[T, U]], about("A bell curve.")]
+    uniform: Annotated[InlineMappingOf[_Uniform[T]], about("Both ends are included.")]
+    poisson: Annotated[InlineMappingOf[_Poisson[T, U]], about("The shift plus a Poisson count.")]
+    choice: Annotated[NonEmptyListOf[T], about("One of a list, each entry as likely.")]
 
 
-def keys_of(shape: Any) -> BeforeValidator:
-    """Looks for unknown keys first, since a misspelt key is the cause of the missing one."""
-    return BeforeValidator(partial(known_keys, known=dict.fromkeys(shape.__annotations__)))
+def _check_distribution(given: dict[str, Any]) -> dict[str, Any]:
+    if len(given) != 1:
+        raise ScenarioError("must name exactly one distribution: normal, uniform, poisson or choice.")
+    if "uniform" in given:
+        low, high = given["uniform"]["low"], given["uniform"]["high"]
+        is_reversed = parse_time(low) > parse_time(high) if isinstance(low, str) else low > high
+        if is_reversed:
+            raise ScenarioError(f"has low {low} above high {high}. Swap them.", "uniform")
+    return given
+
+
+OrDistribution = OrMapping[
+    T, Annotated[InlineMappingOf[_Distribution[T, U]], AfterValidator(_check_distribution), ONE_KEY]
+]
+"""A value of the first type, or a distribution of such values. The second type is that of a difference between two."""

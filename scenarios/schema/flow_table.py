@@ -1,4 +1,4 @@
-"""`demand.flows` as a table in the scenario's folder."""
+"""Reads `demand.flows` from a CSV or Excel file in the scenario's folder."""
 
 import os
 import re
@@ -13,7 +13,7 @@ from scenarios.io.syntax import Place
 from scenarios.io.tables import read_tables
 from scenarios.io.tables.cells import Cell, CellError, Row, Table, check_computed
 from scenarios.io.tables.values import Amounts, Clock, Stations, is_blank
-from scenarios.schema.errors import Fault, show
+from scenarios.schema.errors import ScenarioError, show
 from scenarios.schema.limits import FLOW_TYPES, TIMINGS
 
 _EXTENSIONS = (".csv", ".tsv", ".txt", ".xlsx")
@@ -42,24 +42,30 @@ _KEYS = {_bare(word): key for key, words in _SYNONYMS.items() for word in (key, 
 
 
 def _heading(text: str) -> str | None:
+    """The key of a flow that a column heading stands for, if any."""
     return _KEYS.get(_bare(_UNIT.sub("", text))) if len(text) < 60 else None
 
 
 @dataclass(frozen=True)
 class FlowTable:
+    """The flows in a table, with the cell that each value came from."""
+
     table: Table
     cells: list[dict[str, Cell]]
     flows: list[dict[str, Any]]
 
     def error(self, place: Place, message: str) -> InputError:
-        """For a place within the list of flows."""
+        """An error that names the cell behind a place in the list of flows."""
         cells = self.cells[int(place[0])]
         cell = cells.get(str(place[-1])) or next(iter(cells.values()))
         return self.table.error(cell, re.sub(r"^flow number \d+:?", "the flow", message))
 
 
 def read_flows(name: str, folder: Path | None, scenario: dict[str, Any]) -> FlowTable:
-    """Raises a `Fault` about the name, or an `InputError` about the table. Without a folder nothing is opened."""
+    """Read the file `name` in `folder`. The validated `scenario` supplies the stations and the profiles.
+
+    Raises `ScenarioError` for a bad name or if there is no folder, and `InputError` for a mistake in the table.
+    """
     path, stations = _locate(name, folder), Stations(scenario["network"]["stations"])
     table, start = _find_header(read_tables(path, stations, _heading, [], has_flags=False))
     try:
@@ -85,8 +91,8 @@ def read_flows(name: str, folder: Path | None, scenario: dict[str, Any]) -> Flow
 
 
 def _locate(name: str, folder: Path | None) -> Path:
-    def refuse(cause: str) -> Fault:
-        return Fault(f"demand.flows names the file {show(name)}, {cause}", "demand", "flows")
+    def refuse(cause: str) -> ScenarioError:
+        return ScenarioError(f"demand.flows names the file {show(name)}, {cause}", "demand", "flows")
 
     if folder is None:
         raise refuse("but only a scenario opened from its own folder may name a file. List the flows in its place.")
@@ -116,7 +122,7 @@ def _find_header(tables: list[Table]) -> tuple[Table, int]:
 
 
 def _columns(header: Row) -> dict[int, str]:
-    """A heading that is not known is refused, since to pass over a misspelt `to` would change every flow."""
+    """The key of each column. An unknown heading is an error: ignoring a misspelt `to` would change every flow."""
     columns: dict[int, str] = {}
     for column, cell in header.items():
         if (key := _heading(cell.text)) in columns.values():
@@ -149,7 +155,7 @@ def _rows(table: Table, start: int, stations: Stations) -> list[dict[str, Cell]]
 
 
 def _is_remark(row: Row, stations: Stations) -> bool:
-    """A line of text, a comment or a total."""
+    """Whether a row is a line of text, a comment or a total, and so not a flow."""
     text = next(iter(row.values())).text
     return not stations.matches(text) and (len(row) == 1 or text.startswith("# ") or bool(_TOTAL.match(fold(text))))
 

@@ -1,86 +1,95 @@
-"""The value of `market.priority`: a preset, or a list of criteria.
+"""The keys that describe the market: its rules, the operators with their bids, and the passengers' demand.
 
-The keys that set the terms of the market.
+Descriptions and class names go into the JSON Schema and docs/scenario.md. A class docstring would too.
 """
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, NotRequired, Required
 
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool
 from typing_extensions import TypedDict
 
-from scenarios.schema.errors import Fault, show
+from scenarios.schema.errors import ScenarioError
 from scenarios.schema.field_types import (
-    AMOUNT,
-    FLAG,
-    INTERVAL,
-    MINUTES,
-    NAME,
-    POINTS,
-    RATES,
-    SHARE,
-    TIME,
-    Kind,
+    ONE_KEY,
+    WORD,
+    Amount,
+    ByKind,
+    InlineMappingOf,
+    Interval,
+    ListOf,
+    MappingOf,
+    Minutes,
+    Name,
+    Names,
+    NonEmptyListOf,
+    OrDistribution,
+    OrList,
+    OrMapping,
+    Points,
+    Range,
+    Share,
+    Time,
     about,
-    count,
-    either,
-    keys_of,
-    list_of,
-    listing,
-    number,
-    one_of,
-    pair,
-    record,
+    is_list,
+    must_be,
+    named_values,
 )
-from scenarios.schema.limits import MAX_ROUNDS
+from scenarios.schema.limits import FLOW_TYPES, MAX_FLOWS, MAX_PROFILE_PARTS, MAX_ROUNDS, MAX_SERVICES, TIMINGS
+from scenarios.schema.network import Direction, Ids, LineNumbers, SectionEnds
 
-_CLASSES = ("regular-interval", "cross-border")
-_MEASURES = ("standard-charge", "bid", "distance", "submitted")
-_GROUPS = {"kind": (NAME, "The services of this kind."), "operator": (NAME, "The services of this operator.")}
-_ANY_GROUP = record(_GROUPS, optional=_GROUPS)
+# The value of `market.priority`: a preset, or a list of criteria
 
 
-def _word(words: tuple[str, ...], otherwise: str) -> Kind:
-    def check(value: Any) -> str:
-        if not isinstance(value, str) or value not in words:
-            raise Fault(f"must be {', '.join(words)}{otherwise}, not {show(value)}.")
-        return str(value)
-
-    return Kind(check, {"enum": list(words)})
+class _Group(TypedDict, total=False):
+    kind: Annotated[Name, about("The services of this kind.")]
+    operator: Annotated[Name, about("The services of this operator.")]
 
 
-def _group(value: Any) -> dict[str, str]:
-    given = _ANY_GROUP.check(value)
+def _check_group(given: dict[str, str]) -> dict[str, str]:
     if len(given) != 1:
-        raise Fault('must have either "kind" or "operator". For any of several classes, put them in a list.')
+        raise ScenarioError('must have either "kind" or "operator". For any of several classes, put them in a list.')
     return given
 
 
-_GROUP = Kind(_group, _ANY_GROUP.schema | {"minProperties": 1, "maxProperties": 1})
-_CLASS = either(_word(_CLASSES, ", {kind: NAME} or {operator: ID} in a list of classes"), Mapping, _GROUP)
-_SINGLE = either(_word(_MEASURES + _CLASSES, ", {kind: NAME} or {operator: ID}"), Mapping, _GROUP)
-_CRITERION = either(_SINGLE, (list, tuple), list_of(_CLASS))
-PRIORITY = either(
-    _word(("german",), " or a list of criteria, such as [cross-border, bid]"), (list, tuple), list_of(_CRITERION)
-)
+def _keyword(words: tuple[str, ...], other_forms: str) -> Any:
+    """One of some words. The message for any other value also names the other forms that are allowed in its place."""
+    expected = ", ".join(words) + other_forms
+    return Annotated[Literal[words], must_be(expected, lambda value: isinstance(value, str) and value in words)]
+
+
+_CLASSES = ("regular-interval", "cross-border")
+_MEASURES = ("standard-charge", "bid", "distance", "submitted")
+_ClassWord: Any = _keyword(_CLASSES, ", {kind: NAME} or {operator: ID} in a list of classes")
+_CriterionWord: Any = _keyword(_MEASURES + _CLASSES, ", {kind: NAME} or {operator: ID}")
+_Preset: Any = _keyword(("german",), " or a list of criteria, such as [cross-border, bid]")
+_OneGroup = Annotated[InlineMappingOf[_Group], AfterValidator(_check_group), ONE_KEY]
+_Criterion = OrList[OrMapping[_CriterionWord, _OneGroup], NonEmptyListOf[OrMapping[_ClassWord, _OneGroup]]]
+_Priority = OrList[_Preset, NonEmptyListOf[_Criterion]]
+
+
+# The market's rules
 
 
 class FlexLevel(TypedDict, total=False):
-    earlier: Annotated[float, MINUTES, about("Minutes that a path may start before the wish.")]
-    later: Annotated[float, MINUTES, about("Minutes that a path may start after the wish.")]
-    extension: Annotated[float, MINUTES, about("Minutes that may be added along the way.")]
-    discount: Annotated[float, SHARE, about("The share, 0 to 1, taken off the tariff's `per_minute` part.")]
+    earlier: Annotated[Minutes, about("Minutes that a path may start before the wish.", default=0)]
+    later: Annotated[Minutes, about("Minutes that a path may start after the wish.", default=0)]
+    extension: Annotated[Minutes, about("Minutes that may be added along the way.", default=0)]
+    discount: Annotated[Share, about("The share, 0 to 1, taken off the tariff's `per_minute` part.", default=0)]
 
 
 Surcharge = TypedDict(
     "Surcharge",
     {
-        "from": Annotated[str, TIME, about("With `to`: only sections that the wish enters at this time or later.")],
-        "to": Annotated[str, TIME, about("With `from`: only sections that the wish enters before this time.")],
-        "section": Annotated[Any, pair(NAME, NAME, "[A, B]"), about("Only this section, as `[A, B]`, both ways.")],
+        "from": Annotated[Time, about("With `to`: only sections that the wish enters at this time or later.")],
+        "to": Annotated[Time, about("With `from`: only sections that the wish enters before this time.")],
+        "section": Annotated[SectionEnds, about("Only this section, as `[A, B]`, both ways.")],
         "share": Annotated[
-            float, number("a number", 0, 100), about("Adds this share of the section's price: 0.5 adds half.")
+            float,
+            Range(0, 100),
+            about("Adds this share of the section's price: 0.5 adds half.", default=0),
         ],
-        "per_km": Annotated[float, AMOUNT, about("Adds this much for each km of the section.")],
+        "per_km": Annotated[Amount, about("Adds this much for each km of the section.", default=0)],
     },
     total=False,
 )
@@ -88,35 +97,290 @@ Surcharge = TypedDict(
 
 class Tariff(TypedDict, total=False):
     per_km: Annotated[
-        Any, either(AMOUNT, Mapping, RATES), about("The price of a km: one number, or one for each kind in use.")
+        OrMapping[Amount, ByKind[Amount]],
+        about("The price of a km: one number, or one for each kind in use.", default=0),
     ]
-    per_minute: Annotated[float, AMOUNT, about("The price of a wished capacity-minute.")]
-    surcharges: Annotated[
-        list[Annotated[Surcharge, keys_of(Surcharge)]], listing("Extra prices for peaks and congested sections.")
-    ]
+    per_minute: Annotated[Amount, about("The price of a wished capacity-minute.", default=0)]
+    surcharges: Annotated[ListOf[MappingOf[Surcharge]], about("Extra prices for peaks and congested sections.")]
 
 
 class Market(TypedDict, total=False):
-    step: Annotated[float, INTERVAL, about("Paths move by multiples of this many minutes.")]
-    pricing: Annotated[str, one_of("bid", "tariff"), about("What sets the list price: `bid` or `tariff`.")]
-    tariff: Annotated[Tariff, keys_of(Tariff), about("The rates, needed under `pricing: tariff`.")]
+    step: Annotated[Interval, about("Paths move by multiples of this many minutes.", default=1)]
+    pricing: Annotated[
+        Literal["bid", "tariff"], WORD, about("What sets the list price: `bid` or `tariff`.", default="bid")
+    ]
+    tariff: Annotated[MappingOf[Tariff], about("The rates, needed under `pricing: tariff`.")]
     objective: Annotated[
-        str,
-        one_of("utility", "social-cost", "delay"),
+        Literal["utility", "social-cost", "delay"],
+        WORD,
         about(
             "What `search` seeks: `utility` (if left out), the most trains and then the least `social-cost`, "
             "or every train with the least `delay`."
         ),
     ]
-    rounds: Annotated[int, count(1, MAX_ROUNDS), about("The most rounds of negotiation.")]
-    capacity_cost: Annotated[float, AMOUNT, about("The provider's cost for each capacity-minute.")]
+    rounds: Annotated[int, Range(1, MAX_ROUNDS), about("The most rounds of negotiation.", default=6)]
+    capacity_cost: Annotated[Amount, about("The provider's cost for each capacity-minute.", default=0)]
     shift_rebate: Annotated[
-        Any,
-        either(AMOUNT, (list, tuple), POINTS),
-        about("The rebate for a minute of shift, or points `[[minutes, amount], ...]` in rising order of minutes."),
+        OrList[Amount, Points],
+        about(
+            "The rebate for a minute of shift, or points `[[minutes, amount], ...]` in rising order of minutes.",
+            default=0,
+        ),
     ]
-    extension_rebate: Annotated[float, AMOUNT, about("The rebate for a minute of extension.")]
-    retime: Annotated[bool, FLAG, about("`true` lets a later round move agreed paths within their flex.")]
+    extension_rebate: Annotated[Amount, about("The rebate for a minute of extension.", default=0)]
+    retime: Annotated[
+        StrictBool, about("`true` lets a later round move agreed paths within their flex.", default=False)
+    ]
     priority: Annotated[
-        Any, PRIORITY, about("The criteria of the `priority` policy, weightiest first, or `german` (if left out).")
+        _Priority, about("The criteria of the `priority` policy, weightiest first, or `german` (if left out).")
     ]
+
+
+# Operators and their services
+
+_LevelNumber = Annotated[int, Range(0, 1_000_000)]
+_DrawnMinutes = OrDistribution[Minutes, Minutes]
+_DrawnAmount = OrDistribution[Amount, Amount]
+_DrawnTime = OrDistribution[Time, Minutes]
+_DrawnCurve = OrList[_DrawnAmount, Points]
+_Tolerance = Annotated[
+    Minutes, about("Demands even spacing: the most minutes by which two members may be out of step.")
+]
+
+
+class Preference(TypedDict, total=False):
+    platforms: Annotated[Ids, about("The platforms or parts that it would like here.")]
+    lines: Annotated[LineNumbers, about("The lines that it would like to leave by, numbered from 0.")]
+    rebate: Required[Annotated[Amount, about("What it gets back for another platform, and again for another line.")]]
+
+
+class Call(TypedDict, total=False):
+    at: Required[Annotated[Name, about("The station.")]]
+    run: Annotated[
+        _DrawnMinutes, about("Minutes from the call before; none on the first. By the stock's speed if left out.")
+    ]
+    dwell: Annotated[_DrawnMinutes, about("Minutes at the station. The train passes if left out.")]
+    platforms: Annotated[Ids, about("At a layout: the only platforms or parts that it may use.")]
+    lines: Annotated[LineNumbers, about("The only lines, numbered from 0, that it may take to the next call.")]
+    prefer: Annotated[MappingOf[Preference], about("Platforms and lines that it gives up for a rebate.")]
+
+
+class Repeat(TypedDict):
+    count: Annotated[int, Range(1, MAX_SERVICES), about("How many trains.")]
+    every: Annotated[OrDistribution[Interval, Minutes], about("Minutes from one start to the next.")]
+    tolerance: NotRequired[_Tolerance]
+
+
+class Series(TypedDict):
+    id: Annotated[Name, about("The name that its members share.")]
+    every: Annotated[Interval, about("The wished minutes between members.")]
+    tolerance: NotRequired[_Tolerance]
+
+
+class Turnaround(TypedDict):
+    after: Annotated[Name, about("The operator's service that ends where this one starts.")]
+    least: Annotated[Minutes, about("The least minutes from that one's arrival to this one's departure.")]
+
+
+class Alternative(TypedDict, total=False):
+    id: Annotated[Name, about("Its name. ID-alt1, ID-alt2, ... if left out.")]
+    stock: Annotated[Name, about("Other rolling stock. Inherited runs are scaled to its speed.")]
+    start: Annotated[_DrawnTime, about("Another start.")]
+    charge: Annotated[_DrawnAmount, about("Another opening bid.")]
+    value: Annotated[_DrawnAmount, about("If left out, as far above its `charge` as the service's own.")]
+    flex: Annotated[_LevelNumber, about("Another opening flex level.")]
+    max_flex: Annotated[_LevelNumber, about("If left out, the service's, and at least its own `flex`.")]
+    shift_rebate: Annotated[_DrawnCurve, about("In place of the service's.")]
+    extension_rebate: Annotated[_DrawnAmount, about("In place of the service's.")]
+    shift_cost: Annotated[_DrawnCurve, about("In place of the service's.")]
+    extension_cost: Annotated[_DrawnAmount, about("In place of the service's.")]
+    needs: Annotated[Names, about("In place of the service's.")]
+    enters: Annotated[Name, about("If left out, the service's, provided that both start at one station.")]
+    leaves: Annotated[Name, about("If left out, the service's, provided that both end at one station.")]
+    calls: Annotated[ListOf[MappingOf[Call]], about("Another route, or other runs and dwells.")]
+
+
+class Service(TypedDict, total=False):
+    id: Required[Annotated[Name, about("Its name, unique across all operators.")]]
+    kind: Annotated[Name, about("Groups services for the tariff and the indices.", default="train")]
+    stock: Annotated[Name, about("The id of its rolling stock.")]
+    start: Required[Annotated[_DrawnTime, about("The wished time of arrival at the first station.")]]
+    charge: Annotated[
+        _DrawnAmount, about("The opening bid. Only a `fixed` service under bid pricing may leave it out.")
+    ]
+    value: Annotated[_DrawnAmount, about("The most it would pay; private. `charge` if left out.")]
+    flex: Annotated[_LevelNumber, about("The opening flex level.", default=0)]
+    max_flex: Annotated[_LevelNumber, about("The highest level it would concede; private. `flex` if left out.")]
+    submitted: Annotated[
+        _DrawnAmount, about("Its place in the queue, lowest first. Its position in the file, from 1, if left out.")
+    ]
+    fixed: Annotated[StrictBool, about("`true` holds it to its wished times before anyone bids.")]
+    shift_rebate: Annotated[_DrawnCurve, about("In place of the market's.")]
+    extension_rebate: Annotated[_DrawnAmount, about("In place of the market's.")]
+    shift_cost: Annotated[
+        _DrawnCurve, about("What shift costs it, in the form of `shift_rebate`; private. Else the operator's.")
+    ]
+    extension_cost: Annotated[_DrawnAmount, about("What a minute of extension costs it; private. Else the operator's.")]
+    needs: Annotated[Names, about("The facilities that its platform must have at a layout, with its stock's.")]
+    enters: Annotated[Name, about("The line by which it comes into its first station, which has a layout.")]
+    leaves: Annotated[Name, about("The line by which it goes out of its last station, likewise.")]
+    cross_border: Annotated[StrictBool, about("`true` marks an international train, for `market.priority`.")]
+    package: Annotated[Name, about("Services of one operator that share this name are granted all or none.")]
+    turnaround: Annotated[MappingOf[Turnaround], about("Makes it the next working of another service, in one package.")]
+    alternative_to: Annotated[Name, about("The service that this one may be granted in place of.")]
+    repeat: Annotated[MappingOf[Repeat], about("Makes a series ID-1, ID-2, ... of this service.")]
+    series: Annotated[MappingOf[Series], about("Its series, whose members share `every`, kind and stops.")]
+    calls: Required[
+        Annotated[ListOf[MappingOf[Call]], about("In order, with no station twice. One is enough at a layout.")]
+    ]
+    alternatives: Annotated[
+        ListOf[MappingOf[Alternative]], about("What it would take instead. Each inherits the keys that it leaves out.")
+    ]
+
+
+class Operator(TypedDict, total=False):
+    id: Required[Annotated[Name, about("Its name.")]]
+    strategy: Annotated[
+        Name, about("How it concedes, such as `firm`, `linear`, `boulware` or `conceder`.", default="linear")
+    ]
+    shade: Annotated[
+        Share, about("The share of its value, 0 to 1, that a shading or learning strategy holds back at first.")
+    ]
+    shift_cost: Annotated[
+        OrList[Amount, Points],
+        about("What shift costs each of its services; private. The service's `shift_rebate` if left out."),
+    ]
+    extension_cost: Annotated[
+        Amount, about("Likewise for a minute of extension. The service's `extension_rebate` if left out.")
+    ]
+    services: Annotated[ListOf[MappingOf[Service]], about("The trains it bids for.")]
+
+
+# Demand
+
+
+def _check_flow_count(flows: Any) -> Any:
+    if is_list(flows) and len(flows) > MAX_FLOWS:
+        raise ScenarioError(f"has {len(flows):,} items, and the limit is {MAX_FLOWS:,}. Join some with a profile.")
+    return flows
+
+
+def _check_weight_count(weights: Any) -> Any:
+    if is_list(weights) and len(weights) > MAX_PROFILE_PARTS:
+        raise ScenarioError(f"has {len(weights):,} parts, and the limit is {MAX_PROFILE_PARTS:,}. Use fewer.")
+    return weights
+
+
+def _check_some_weight(weights: list[float]) -> list[float]:
+    if not any(weights):
+        raise ScenarioError("has only weights of 0. Give at least one part some weight.")
+    return weights
+
+
+def _named_profiles(profiles: Any) -> dict[str, Any]:
+    if not isinstance(profiles, Mapping):
+        raise ScenarioError("must give each profile a name, as in {peak: [1, 3, 2]}.")
+    return named_values(profiles)
+
+
+_Weights = Annotated[NonEmptyListOf[Amount], BeforeValidator(_check_weight_count), AfterValidator(_check_some_weight)]
+_Profiles = Annotated[dict[str, _Weights], BeforeValidator(_named_profiles)]
+_Multiplier = Annotated[float, Range(0, 1_000_000)]
+_FlowType: Any = Annotated[Literal[FLOW_TYPES], WORD]
+_Timing: Any = Annotated[Literal[TIMINGS], WORD]
+
+
+class _ByPeriod(TypedDict):
+    peak: Annotated[Amount, about("Within `peaks`.")]
+    off_peak: Annotated[Amount, about("At other times.")]
+
+
+_ValueOfTime = OrMapping[Amount, InlineMappingOf[_ByPeriod]]
+
+
+class _ByFlowType(TypedDict, total=False):
+    commuter: Annotated[_ValueOfTime, about("For flows of type commuter.")]
+    business: Annotated[_ValueOfTime, about("For flows of type business.")]
+    leisure: Annotated[_ValueOfTime, about("For flows of type leisure.")]
+    goods: Annotated[_ValueOfTime, about("For flows of type goods.")]
+
+
+Flow = TypedDict(
+    "Flow",
+    {
+        "from": Required[Annotated[Name, about("The station where they set out.")]],
+        "to": Annotated[Name, about("The station they go to. Without it, the flow is a plain arrival rate.")],
+        "direction": Annotated[Direction, about("Without `to`: they take only `down` or only `up` trains.")],
+        "type": Annotated[_FlowType, about("`commuter`, `business`, `leisure` or `goods`.", default="commuter")],
+        "timing": Annotated[
+            _Timing,
+            about(
+                "What the period is: when they `turn-up` at `from`, or their wished `arrival` at `to`.",
+                default="turn-up",
+            ),
+        ],
+        "start": Required[Annotated[Time, about("The start of their period.")]],
+        "end": Annotated[Time, about("Its end. Left out, the period is one moment.")],
+        "count": Annotated[Amount, about("How many in all. Give this or `rate`.")],
+        "rate": Annotated[Amount, about("How many an hour. Needs `end`.")],
+        "profile": Annotated[Name, about("One of `profiles`. Needs `end`. Left out, they are spread evenly.")],
+    },
+    total=False,
+)
+
+Peak = TypedDict(
+    "Peak",
+    {
+        "from": Annotated[Time, about("The time it starts.")],
+        "to": Annotated[Time, about("The time it ends. Times are literal: 7:00 to 10:00 does not cover 32:00.")],
+    },
+)
+
+
+class Rates(TypedDict, total=False):
+    value_of_time: Annotated[
+        OrMapping[Amount, InlineMappingOf[_ByFlowType]],
+        about(
+            "Money for an hour on board: one number, or by type as in `{leisure: 5, business: {peak: 30, off_peak: "
+            "25}}`. A type left out has the default.",
+            default=5.76,
+        ),
+    ]
+    waiting: Annotated[_Multiplier, about("A minute of waiting, in minutes on board.", default=2.5)]
+    punctuality: Annotated[
+        _Multiplier, about("A minute that a train is late beyond `allowance`, likewise.", default=2.5)
+    ]
+    early: Annotated[_Multiplier, about("A minute of arriving before the wished time, likewise.", default=0.5)]
+    late: Annotated[_Multiplier, about("A minute of arriving after the wished time, likewise.", default=1)]
+    crowding: Annotated[_Multiplier, about("The weight of crowding, likewise.", default=1)]
+    allowance: Annotated[Minutes, about("Minutes that a train may be late at no cost.", default=3)]
+    transfer: Annotated[Minutes, about("The minutes on board that a change of train is as bad as.", default=10)]
+    least_transfer: Annotated[Minutes, about("The least minutes that a change takes.", default=3)]
+    unused_seats: Annotated[Amount, about("Money for a wholly empty train.", default=350)]
+    unused_track: Annotated[Amount, about("Money for a wholly unused network.", default=350)]
+    unserved: Annotated[
+        Amount, about("Money for each who has no way to travel. Five hours of their value of time if left out.")
+    ]
+
+
+class Demand(TypedDict, total=False):
+    flows: Required[
+        Annotated[
+            ListOf[MappingOf[Flow]],
+            BeforeValidator(_check_flow_count),
+            # A file is read into a list before validation, so only the JSON Schema knows that a name is allowed.
+            Field(
+                description="Who travels: a list, or the name of a CSV file with these keys as columns.",
+                json_schema_extra={"type": ["array", "string"]},
+            ),
+        ]
+    ]
+    profiles: Annotated[
+        _Profiles, about("By name, the relative weights of equal parts of a flow's period, as in `{peak: [1, 3, 2]}`.")
+    ]
+    scale: Annotated[_Multiplier, about("Multiplies every count and rate.", default=1)]
+    peaks: Annotated[ListOf[MappingOf[Peak]], about("The peak periods. 7:00 to 10:00 and 16:00 to 19:00 if left out.")]
+    goods_kinds: Annotated[
+        ListOf[Name], about("The kinds of service that carry goods and no people. `[freight]` if left out.")
+    ]
+    rates: Annotated[MappingOf[Rates], about("What time, empty seats and idle track cost.")]

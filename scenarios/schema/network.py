@@ -1,77 +1,155 @@
-"""The keys that describe the railway and its rolling stock."""
+"""The keys that describe the railway: station layouts, stations, sections, closures and rolling stock.
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Required
+Descriptions and class names go into the JSON Schema and docs/scenario.md. A class docstring would too.
+"""
 
+from numbers import Real
+from typing import Annotated, Any, Literal, Required
+
+from pydantic import StrictBool
 from typing_extensions import TypedDict
 
 from scenarios.schema.field_types import (
-    AMOUNT,
-    INTERVAL,
-    MEASURE,
-    MINUTES,
-    NAME,
-    TEXT,
-    TIME,
+    WORD,
+    Amount,
+    ByKind,
+    InlineMappingOf,
+    Interval,
+    ListOf,
+    MappingOf,
+    Measure,
+    Minutes,
+    Name,
+    Names,
+    NonEmptyListOf,
+    OrList,
+    OrMapping,
+    Range,
+    Text,
+    Time,
     about,
-    by_kind,
-    count,
-    either,
-    keys_of,
-    listing,
-    number,
-    one_of,
-    pair,
-    record,
+    must_be,
+    two_values,
 )
-from scenarios.schema.layouts import NAMES, PLATFORM_LIST, Crossing, Ends, Headway
-from scenarios.schema.limits import MAX_PLATFORMS
+from scenarios.schema.limits import EVENT_PAIRS, MAX_PARTS, MAX_PLATFORMS
 
-_PLATFORMS = count(1, MAX_PLATFORMS)
-_POOLS = record({"down": (_PLATFORMS, "Platforms for down trains."), "up": (_PLATFORMS, "Platforms for up trains.")})
+Direction = Annotated[Literal["down", "up"], WORD]
+SectionEnds = Annotated[tuple[Name, Name], two_values("[A, B]")]
+Ids = NonEmptyListOf[Name]
+_LineNumber = Annotated[int, Range(0, 1_000)]
+LineNumbers = NonEmptyListOf[_LineNumber]
+_PlatformCount = Annotated[int, Range(1, MAX_PLATFORMS)]
+_PartCount = Annotated[int, Range(1, MAX_PARTS)]
+_EventPair: Any = Annotated[Literal[EVENT_PAIRS], WORD]
+_TRACKS = (1, 2, 4, 6)
+# A Literal alone would take true for 1.
+_Tracks = Annotated[
+    Literal[1, 2, 4, 6],
+    must_be("1, 2, 4 or 6", lambda value: isinstance(value, Real) and value is not True and value in _TRACKS),
+]
+
+
+# Station layouts
+
+
+class _Part(TypedDict, total=False):
+    id: Required[Annotated[Name, about("Its name.")]]
+    length: Annotated[Measure, about("In metres.")]
+
+
+class _Platform(TypedDict, total=False):
+    id: Required[Annotated[Name, about("Its name.")]]
+    length: Annotated[Measure, about("In metres, shared equally between its parts. Any train fits if left out.")]
+    parts: Annotated[
+        OrList[_PartCount, NonEmptyListOf[OrMapping[Name, InlineMappingOf[_Part]]]],
+        about("How many sub-platforms it has, or a list of `{id, length}` from the up end."),
+    ]
+    bay: Annotated[
+        Literal["up", "down"], WORD, about("The only end at which it is open: `up` or `down`. Both if left out.")
+    ]
+    lines: Annotated[Names, about("The lines that it connects to. All those at its open ends if left out.")]
+    facilities: Annotated[Names, about("What it offers to a service's `needs`, such as `electric`.")]
+
+
+_Platforms = NonEmptyListOf[OrMapping[Name, InlineMappingOf[_Platform]]]
+
+
+class _Routes(TypedDict, total=False):
+    lines: Annotated[Ids, about("Any line if left out.")]
+    platforms: Annotated[Ids, about("Main platforms. Any if left out.")]
+
+
+class Ends(TypedDict, total=False):
+    up: Annotated[Names, about("The lines at the up end, in order from the side of the first platform.")]
+    down: Annotated[Names, about("Likewise at the down end.")]
+
+
+class Crossing(TypedDict, total=False):
+    routes: Required[
+        Annotated[
+            tuple[InlineMappingOf[_Routes], InlineMappingOf[_Routes]],
+            two_values("[{lines: [A], platforms: [1]}, {lines: [B]}]"),
+            about("Two sets of routes, each as `{lines, platforms}`. A key left out means any."),
+        ]
+    ]
+    cross: Annotated[StrictBool, about("Whether a route of one set conflicts with a route of the other.", default=True)]
+
+
+class Headway(TypedDict, total=False):
+    first: Annotated[Name, about("The kind of the earlier train. Any if left out.")]
+    second: Annotated[Name, about("The kind of the later train. Any if left out.")]
+    events: Annotated[_EventPair, about("What the two do, in order, such as `departure-arrival`. Any if left out.")]
+    minutes: Required[Annotated[Minutes, about("The least time between their conflicting movements.")]]
+
+
+# The network
+
+
+class _Pools(TypedDict):
+    down: Annotated[_PlatformCount, about("Platforms for down trains.")]
+    up: Annotated[_PlatformCount, about("Platforms for up trains.")]
 
 
 class Station(TypedDict, total=False):
-    id: Required[Annotated[str, NAME, about("What sections and calls name it by.")]]
-    name: Annotated[str, TEXT, about("Its full name.")]
-    code: Annotated[str, NAME, about("Its id elsewhere, such as a GTFS `stop_id`.")]
-    lat: Annotated[float, number("a latitude in degrees", -90, 90), about("Its latitude, for exporting GTFS.")]
-    lon: Annotated[float, number("a longitude in degrees", -180, 180), about("Its longitude, likewise.")]
+    id: Required[Annotated[Name, about("What sections and calls name it by.")]]
+    name: Annotated[Text, about("Its full name.")]
+    code: Annotated[Name, about("Its id elsewhere, such as a GTFS `stop_id`.")]
+    lat: Annotated[float, Range(-90, 90, "a latitude in degrees"), about("Its latitude, for exporting GTFS.")]
+    lon: Annotated[float, Range(-180, 180, "a longitude in degrees"), about("Its longitude, likewise.")]
     platforms: Annotated[
-        Any,
-        either(either(_PLATFORMS, Mapping, _POOLS), (list, tuple), PLATFORM_LIST),
+        OrList[OrMapping[_PlatformCount, InlineMappingOf[_Pools]], _Platforms],
         about(
             "The size of one pool, `{down: 2, up: 1}` for a pool each, or a list for a layout. No limit if left out."
         ),
     ]
-    ends: Annotated[Ends, keys_of(Ends), about("Of a layout: its lines. By the sections' directions if left out.")]
+    ends: Annotated[MappingOf[Ends], about("Of a layout: its lines. By the sections' directions if left out.")]
     crossings: Annotated[
-        list[Annotated[Crossing, keys_of(Crossing)]],
-        listing("Of a layout: exceptions to which routes conflict. The last that matches wins."),
+        ListOf[MappingOf[Crossing]],
+        about("Of a layout: exceptions to which routes conflict. The last that matches wins."),
     ]
-    headways: Annotated[
-        list[Annotated[Headway, keys_of(Headway)]], listing("Of a layout: rules that come after the network's.")
-    ]
+    headways: Annotated[ListOf[MappingOf[Headway]], about("Of a layout: rules that come after the network's.")]
 
 
 # `from` is a keyword, which the class syntax cannot spell.
 Section = TypedDict(
     "Section",
     {
-        "from": Required[Annotated[str, NAME, about("The station where the down direction starts.")]],
-        "to": Required[Annotated[str, NAME, about("The station where the down direction ends.")]],
-        "km": Required[Annotated[float, MEASURE, about("Its length.")]],
-        "tracks": Annotated[int, one_of(1, 2, 4, 6), about("1 for single track; 2, 4 or 6 for half as many each way.")],
-        "headway": Annotated[float, INTERVAL, about("Minutes, in place of the network's headway.")],
+        "from": Required[Annotated[Name, about("The station where the down direction starts.")]],
+        "to": Required[Annotated[Name, about("The station where the down direction ends.")]],
+        "km": Required[Annotated[Measure, about("Its length.")]],
+        "tracks": Annotated[_Tracks, about("1 for single track; 2, 4 or 6 for half as many each way.", default=2)],
+        "headway": Annotated[Interval, about("Minutes, in place of the network's headway.")],
         "marketing_headways": Annotated[
-            Any, by_kind(MINUTES), about("By kind: the least minutes between two such trains going the same way.")
+            ByKind[Minutes], about("By kind: the least minutes between two such trains going the same way.")
         ],
-        "speed": Annotated[float, MEASURE, about("The speed limit, in km/h.")],
+        "speed": Annotated[Measure, about("The speed limit, in km/h.")],
         "blocks": Annotated[
-            int, count(1, 100_000), about("How many equal signal blocks it has. They set its headway.")
+            int, Range(1, 100_000), about("How many equal signal blocks it has. They set its headway.")
         ],
         "sighting": Annotated[
-            float, number("a number of metres", 0, 100_000), about("With `blocks`: the sighting distance, in metres.")
+            float,
+            Range(0, 100_000, "a number of metres"),
+            about("With `blocks`: the sighting distance, in metres."),
         ],
     },
     total=False,
@@ -80,41 +158,37 @@ Section = TypedDict(
 Closure = TypedDict(
     "Closure",
     {
-        "section": Annotated[Any, pair(NAME, NAME, "[A, B]"), about("The ends of the section to close, as `[A, B]`.")],
-        "station": Annotated[str, NAME, about("The station where platforms close. It must have `platforms`.")],
-        "from": Required[Annotated[str, TIME, about("The time it starts.")]],
-        "to": Required[Annotated[str, TIME, about("The time it ends.")]],
+        "section": Annotated[SectionEnds, about("The ends of the section to close, as `[A, B]`.")],
+        "station": Annotated[Name, about("The station where platforms close. It must have `platforms`.")],
+        "from": Required[Annotated[Time, about("The time it starts.")]],
+        "to": Required[Annotated[Time, about("The time it ends.")]],
         "direction": Annotated[
-            str,
-            one_of("down", "up"),
+            Direction,
             about("`down` or `up`: one way of a section (both if left out), or the pool at a station that has two."),
         ],
-        "line": Annotated[int, count(0, 1_000), about("One line of the section, from 0. All if left out.")],
-        "platforms": Annotated[int, _PLATFORMS, about("How many of the station's pool close. 1 if left out.")],
-        "platform": Annotated[str, NAME, about("At a layout: the platform, or the part, that closes.")],
+        "line": Annotated[_LineNumber, about("One line of the section, from 0. All if left out.")],
+        "platforms": Annotated[_PlatformCount, about("How many of the station's pool close. 1 if left out.")],
+        "platform": Annotated[Name, about("At a layout: the platform, or the part, that closes.")],
     },
     total=False,
 )
 
 
 class Network(TypedDict, total=False):
-    headway: Required[Annotated[float, INTERVAL, about("The least minutes between two trains on a line.")]]
+    headway: Required[Annotated[Interval, about("The least minutes between two trains on a line.")]]
     headways: Annotated[
-        list[Annotated[Headway, keys_of(Headway)]],
-        listing("Other headways in the throats of layouts. The last that matches wins."),
+        ListOf[MappingOf[Headway]], about("Other headways in the throats of layouts. The last that matches wins.")
     ]
-    clearance: Annotated[float, MINUTES, about("Minutes that a platform stays blocked after a departure.")]
-    stations: Required[Annotated[list[Annotated[Station, keys_of(Station)]], listing("Stations and junctions.")]]
-    sections: Required[
-        Annotated[list[Annotated[Section, keys_of(Section)]], listing("Track that joins all the stations into one.")]
-    ]
-    closures: Annotated[list[Annotated[Closure, keys_of(Closure)]], listing("Track or platforms out of use.")]
+    clearance: Annotated[Minutes, about("Minutes that a platform stays blocked after a departure.", default=1)]
+    stations: Required[Annotated[ListOf[MappingOf[Station]], about("Stations and junctions.")]]
+    sections: Required[Annotated[ListOf[MappingOf[Section]], about("Track that joins all the stations into one.")]]
+    closures: Annotated[ListOf[MappingOf[Closure]], about("Track or platforms out of use.")]
 
 
 class Stock(TypedDict, total=False):
-    id: Required[Annotated[str, NAME, about("What services name it by.")]]
-    speed: Annotated[float, MEASURE, about("In km/h. Gives the run time of a call without `run`.")]
-    wear: Annotated[float, AMOUNT, about("Multiplies the tariff's `per_km`.")]
-    seats: Annotated[int, count(0, 1_000_000), about("Seats in one train.")]
-    length: Annotated[float, MEASURE, about("In metres.")]
-    needs: Annotated[Any, NAMES, about("The facilities that its platform must have at a layout.")]
+    id: Required[Annotated[Name, about("What services name it by.")]]
+    speed: Annotated[Measure, about("In km/h. Gives the run time of a call without `run`.")]
+    wear: Annotated[Amount, about("Multiplies the tariff's `per_km`.", default=1)]
+    seats: Annotated[int, Range(0, 1_000_000), about("Seats in one train.")]
+    length: Annotated[Measure, about("In metres.")]
+    needs: Annotated[Names, about("The facilities that its platform must have at a layout.")]

@@ -13,9 +13,8 @@ from market.errors import InputError
 from market.times import to_seconds
 from scenarios.io import Document, parse_document
 from scenarios.io.files import decode, read_bytes
-from scenarios.resolve.market import flex_levels_as_drawn
-from scenarios.schema.errors import Fault
-from scenarios.schema.limits import MAX_CALLS, MAX_FLOWS, MAX_SERVICES, filled
+from scenarios.schema.errors import ScenarioError
+from scenarios.schema.limits import MAX_CALLS, MAX_FLOWS, MAX_SERVICES
 
 PIECE = 2**18
 _COMMENT = re.compile(rb"#(?<!\S#).*")
@@ -100,6 +99,9 @@ def section(text: str, key: str) -> str:
 
 def _check_flex(text: str, name: str) -> None:
     """Reads only the two keys of a YAML file that settle the width of a flex window."""
+    from scenarios.resolve import resolve_flex_levels
+    from scenarios.schema.field_types import with_defaults
+    from scenarios.schema.market import Market
     from scenarios.schema.root import validate
 
     parts = {}
@@ -112,8 +114,8 @@ def _check_flex(text: str, name: str) -> None:
         return
     try:
         written = validate({key: part.data[key] for key, part in parts.items()} | _NO_RAILWAY)
-        step = filled(written.get("market", {}), "Market")["step"]
-        flex_levels_as_drawn(written.get("flex_levels", []), to_seconds(step))
-    except Fault as fault:
+        step = with_defaults(written.get("market", {}), Market)["step"]
+        resolve_flex_levels(written.get("flex_levels", []), to_seconds(step))
+    except ScenarioError as fault:
         if fault.place[0] == "flex_levels":
             raise parts["flex_levels"].error(fault.place, str(fault)) from None

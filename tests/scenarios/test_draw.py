@@ -7,8 +7,10 @@ from statistics import mean, stdev
 
 import numpy as np
 import pytest
+from scipy.stats import poisson
 
 from market.times import parse_time
+from scenarios.sampling import distributions
 from scenarios.scenario import example_paths, load_scenario
 from tests.markets import draw
 from tests.scenarios.small_market import R, S, services, small
@@ -103,6 +105,12 @@ def test_a_shifted_poisson_run_equals_its_shift_with_chance_e_to_the_minus_rate(
     runs = sample({f"{R}.calls.1.run": {"poisson": {"shift": 15, "rate": 0.5}}}, lambda train: train["calls"][1]["run"])
     assert min(runs) == 15
     assert runs.count(15) / len(runs) == pytest.approx(0.6065, abs=0.03)
+
+
+@pytest.mark.parametrize("rate", [0, 0.001, 0.5, 4, 250, 100_000])
+def test_a_poisson_draw_is_the_quantile_that_scipy_gives(rate):
+    amount, probabilities = distributions.amount({"poisson": {"rate": rate}}), np.random.default_rng(1).random(500)
+    assert [amount.at(each) for each in probabilities] == poisson.ppf(probabilities, rate).tolist()
 
 
 @pytest.mark.parametrize(("centre", "sd", "digits"), [(800, 25, 2), (0.008, 0.001, 5)])

@@ -72,6 +72,9 @@ HOUR = {"from": "9:00", "to": "10:00"}
         ({"network.stations.Crewe.id": "Aston"}, 'duplicate station id "Aston"'),
         ({"network.stations.Crewe.platforms": {"down": 1}}, 'needs the key "up"'),
         ({"network.stations.Crewe.platforms": 1.5}, "a whole number"),
+        ({"market.rounds": 0.5}, "must be at least 1, not 0.5"),
+        ({"market.rounds": 10**400}, "must be at most 1,000, not a number that long"),
+        ({"network.sections.0.tracks": True}, "must be 1, 2, 4 or 6, not true"),
         ({"network.sections.0.tracks": 3}, "must be 1, 2, 4 or 6, not 3"),
         ({"network.sections.1.to": "Aston"}, "a second section joins"),
         ({"network.sections.1.to": "Brighton"}, "to itself"),
@@ -116,6 +119,11 @@ def test_a_scenario_that_cannot_be_run_is_refused_with_its_cause(changes, messag
         small(changes)
 
 
+def test_a_network_is_connected_in_whatever_order_its_stations_are_listed():
+    aston, brighton, crewe = small().to_dict()["network"]["stations"]
+    assert services(small({"network.stations": [aston, crewe, brighton]})) == services(small())
+
+
 def places(node, path=""):
     children = node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ()
     for key, child in children:
@@ -131,7 +139,7 @@ ANYTHING = st.recursive(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@settings(derandomize=True, deadline=None, max_examples=300, database=None)
 @given(key=st.sampled_from(list(places(small().to_dict()))), value=ANYTHING)
 def test_any_value_in_any_place_is_drawn_or_refused_but_never_crashes(key, value):
     try:

@@ -36,11 +36,13 @@ from scenarios.io.tables.cells import Cell, CellError, Table
 from scenarios.io.tables.values import DECIMAL_MARKS, NUMBER_TIMES, Amounts, Clock, Stations
 from scenarios.io.yaml_writer import append_items, check_scenario_path, write_scenario
 from scenarios.plugins import strategy_names
-from scenarios.resolve.root import plan
+from scenarios.resolve import resolve
 from scenarios.sampling import distributions
 from scenarios.scenario import Scenario, Source, load_scenario, source_of
-from scenarios.schema.errors import Fault, MissingCharge
-from scenarios.schema.limits import DEFAULTS, MAX_SERVICES
+from scenarios.schema.errors import MissingChargeError, ScenarioError
+from scenarios.schema.field_types import defaults_of
+from scenarios.schema.limits import MAX_SERVICES
+from scenarios.schema.market import Operator
 from scenarios.schema.root import validate
 
 
@@ -220,7 +222,7 @@ def _check_ids(scenario: Data, entries: list[ImportedService]) -> None:
 def _set_strategy(operator: Data, entry: ImportedService, exists: bool, notes: list[str]) -> None:
     if entry.strategy is None:
         return
-    cell, held = entry.cell(("strategy",)), operator.get("strategy", DEFAULTS["Operator"]["strategy"])
+    cell, held = entry.cell(("strategy",)), operator.get("strategy", defaults_of(Operator)["strategy"])
     if entry.strategy not in strategy_names():
         if near := get_close_matches(entry.strategy, strategy_names(), n=1):
             raise CellError(cell, f'there is no strategy "{entry.strategy}". Did you mean "{near[0]}"?')
@@ -235,8 +237,8 @@ def _set_strategy(operator: Data, entry: ImportedService, exists: bool, notes: l
 def _validate(merged: Data, entries: list[ImportedService]) -> None:
     """Validate the merged scenario, and trace any error back to a cell."""
     try:
-        plan(validate(merged), "scenario")
-    except Fault as fault:
+        resolve(validate(merged), "scenario")
+    except ScenarioError as fault:
         place, message = fault.place, str(fault)
         service = merged["operators"][place[1]]["services"][place[3]] if len(place) > 3 else None
         entry = next((each for each in entries if each.service is service), None)
@@ -244,7 +246,7 @@ def _validate(merged: Data, entries: list[ImportedService]) -> None:
             # The scenario was valid, so an error in an old service must be a clash with a new one.
             entry = next((each for each in entries if f" {each.service['id']}" in message), entries[-1])
             raise CellError(entry.train.id, message) from None
-        if isinstance(fault, MissingCharge):
+        if isinstance(fault, MissingChargeError):
             message = message.removesuffix(".") + ", or give --charge."
         elif place[4:] == ("kind",) and "kind" not in entry.service:
             message += " Add a kind to the table, or give --kind."
@@ -292,7 +294,7 @@ def _append_to_yaml(text: str, before: Data, after: Data) -> str | None:
         ("operators", index, "services"): operator.get("services", [])[len(old[index].get("services", [])) :]
         for index, operator in enumerate(after["operators"][: len(old)])
     }
-    with suppress(Malformed, Fault):
+    with suppress(Malformed, ScenarioError):
         extended = append_items(text, additions | {("operators",): after["operators"][len(old) :]})
         if validate(yaml_reader.parse(extended)) == after:
             return extended
