@@ -8,7 +8,7 @@ from typing import Any
 
 from market.errors import InputError, suggest
 from scenarios.io import yaml_reader
-from scenarios.io.syntax import Malformed, Place, spelling
+from scenarios.io.syntax import ParseError, Place, spelling
 from scenarios.schema.limits import GOODS_KINDS, PEAKS
 
 # The value that a setting starts from if the file leaves the list out.
@@ -32,7 +32,7 @@ def parse_value(text: str) -> Any:
     """The VALUE of `--set KEY=VALUE`, read as YAML."""
     try:
         return yaml_reader.parse(text)
-    except Malformed as error:
+    except ParseError as error:
         raise InputError(f'cannot read the value "{text}": {error}') from None
 
 

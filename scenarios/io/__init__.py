@@ -10,7 +10,7 @@ from typing import Any
 from market.errors import InputError
 from scenarios.io import json_format, yaml_reader
 from scenarios.io.files import read_text
-from scenarios.io.syntax import Malformed, Place
+from scenarios.io.syntax import ParseError, Place
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,10 @@ def parse_document(text: str, name: str) -> Document:
             return Document(name, json_format.parse(text), text, is_json=True)
         if start[0].startswith("{"):
             # JSON is also valid YAML, but the JSON reader is much faster.
-            with suppress(Malformed):
+            with suppress(ParseError):
                 return Document(name, json_format.parse(text), text, is_json=True)
         return Document(name, yaml_reader.parse(text), text)
-    except Malformed as error:
+    except ParseError as error:
         raise _error(name, error.line, str(error)) from None
 
 

@@ -20,7 +20,7 @@ MAX_BYTES = 200 * 2**20
 MAX_MEMBERS = 10_000  # files in a zip
 _MAX_ZIP_READ = 4 * 2**20  # bytes in one read from a zip
 
-DAMAGE = (BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError)
+ZIP_ERRORS = (BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError)
 """What zipfile raises for a damaged or encrypted file. Note that `InputError` is also a `ValueError`."""
 
 

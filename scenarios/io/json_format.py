@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, count
 from typing import Any
 
-from scenarios.io.syntax import MAX_DEPTH, TOO_DEEP, Malformed, Place, line_at, repeated_key, spelled
+from scenarios.io.syntax import MAX_DEPTH, TOO_DEEP, ParseError, Place, line_at, repeated_key, spelled
 
 _TOKEN = re.compile(r'("(?:[^"\\]++|\\.)*+")(\s*:)?|[\[\]{}]|[^\s,\[\]{}"]+')
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"|[\[\]{}]')
@@ -24,11 +24,11 @@ def parse(text: str) -> Any:
     except RecursionError:
         raise _find_too_deep(text) from None
     except json.JSONDecodeError as error:
-        raise Malformed(error.lineno, f"not valid JSON at column {error.colno}: {_cause(error)}") from None
+        raise ParseError(error.lineno, f"not valid JSON at column {error.colno}: {_cause(error)}") from None
     except _RepeatedKey:
         raise _find_repeated_key(text) from None
     except ValueError:
-        raise Malformed(None, "a number has thousands of digits. Shorten it.") from None
+        raise ParseError(None, "a number has thousands of digits. Shorten it.") from None
     if _depth(data) > MAX_DEPTH:
         raise _find_too_deep(text)
     return data
@@ -112,17 +112,17 @@ def _places(text: str) -> Iterator[tuple[list[Any], int]]:
                 path.append(-1 if word == "[" else "")
 
 
-def _find_too_deep(text: str) -> Malformed:
+def _find_too_deep(text: str) -> ParseError:
     depth = 0
     for token in _STRING_OR_BRACKET.finditer(text):
         if token[0] in ("]", "}"):
             depth -= 1
         elif token[0] in ("[", "{") and (depth := depth + 1) > MAX_DEPTH:
-            return Malformed(line_at(text, token.start()), TOO_DEEP)
-    return Malformed(None, TOO_DEEP)
+            return ParseError(line_at(text, token.start()), TOO_DEEP)
+    return ParseError(None, TOO_DEEP)
 
 
-def _find_repeated_key(text: str) -> Malformed:
+def _find_repeated_key(text: str) -> ParseError:
     seen: list[dict[str | int, int]] = []
     for path, offset in _places(text):
         if not path:

@@ -7,7 +7,7 @@ MAX_DEPTH = 50
 TOO_DEEP = f"lists and mappings are nested more than {MAX_DEPTH} deep. Check the brackets."
 
 
-class Malformed(Exception):
+class ParseError(Exception):
     """The text is not valid YAML or JSON, or is past a limit on nesting or aliases."""
 
     def __init__(self, line: int | None, message: str) -> None:
@@ -45,5 +45,5 @@ def line_at(text: str, offset: int) -> int:
     return text.count("\n", 0, offset) + 1
 
 
-def repeated_key(key: str, line: int, first: int) -> Malformed:
-    return Malformed(line, f'duplicate key "{key}", first given on line {first}. Remove one of them.')
+def repeated_key(key: str, line: int, first: int) -> ParseError:
+    return ParseError(line, f'duplicate key "{key}", first given on line {first}. Remove one of them.')

@@ -17,7 +17,7 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.reader import ReaderError
 
-from scenarios.io.syntax import MAX_DEPTH, TOO_DEEP, Malformed, Place, line_at, repeated_key, spelled
+from scenarios.io.syntax import MAX_DEPTH, TOO_DEEP, ParseError, Place, line_at, repeated_key, spelled
 
 MAX_ALIASED = 5_000_000  # values that aliases and merges may expand to
 _VALUE_LENGTH = 40  # characters; a longer text counts as several values
@@ -125,7 +125,7 @@ class _Builder:
                 if node.value is None:
                     continue
                 if top.value is not None:
-                    raise Malformed(_line(event), "a second YAML document starts here. Keep one to a file.")
+                    raise ParseError(_line(event), "a second YAML document starts here. Keep one to a file.")
                 line, top = _line(first), node
         return line, top
 
@@ -133,14 +133,14 @@ class _Builder:
         if isinstance(event, events.AliasEvent):
             return self.alias(event, depth)
         if event.tag and event.tag not in _TAGS:
-            raise Malformed(_line(event), f"the tag {event.tag} is not supported. Remove it, or quote the text.")
+            raise ParseError(_line(event), f"the tag {event.tag} is not supported. Remove it, or quote the text.")
         if isinstance(event, events.ScalarEvent):
             written = event.value, event.style, event.tag
             node = self.scalars.get(written) or self.scalars.setdefault(
                 written, _Node(_scalar(event), size=_size(event))
             )
         elif depth >= MAX_DEPTH:
-            raise Malformed(_line(event), TOO_DEEP)
+            raise ParseError(_line(event), TOO_DEEP)
         elif isinstance(event, events.SequenceStartEvent):
             node = self.sequence(depth + 1)
         else:
@@ -152,13 +152,13 @@ class _Builder:
     def alias(self, event: Any, depth: int) -> _Node:
         name = event.anchor
         if name not in self.anchors:
-            raise Malformed(_line(event), f"*{name} has no finished &{name} above it. Define it before its use.")
+            raise ParseError(_line(event), f"*{name} has no finished &{name} above it. Define it before its use.")
         node = self.anchors[name]
         self.aliased += node.size
         if self.aliased > MAX_ALIASED:
-            raise Malformed(_line(event), f"aliases expand to more than {MAX_ALIASED:,} values. Use fewer.")
+            raise ParseError(_line(event), f"aliases expand to more than {MAX_ALIASED:,} values. Use fewer.")
         if depth + node.height > MAX_DEPTH:
-            raise Malformed(_line(event), TOO_DEEP)
+            raise ParseError(_line(event), TOO_DEEP)
         return node
 
     def sequence(self, depth: int) -> _Node:
@@ -179,7 +179,7 @@ class _Builder:
         merges = False
         while not isinstance(event := next(self.stream), events.MappingEndEvent):
             if not isinstance(event, events.ScalarEvent):
-                raise Malformed(_line(event), "a key must be plain text. Check for doubled braces or a stray colon.")
+                raise ParseError(_line(event), "a key must be plain text. Check for doubled braces or a stray colon.")
             key = event.value
             if key == "<<":
                 merges = event.tag == "tag:yaml.org,2002:merge" or not (event.style or event.tag)
@@ -201,7 +201,7 @@ def _merge(values: dict[str, Any], lines: _Lines) -> None:
     lines[_MERGED] = line, inner if isinstance(merged, list) else {0: (line, inner)}
     for source in merged if isinstance(merged, list) else [merged]:
         if not isinstance(source, dict):
-            raise Malformed(line, "<< merges mappings only. Point it at one, as in <<: *name.")
+            raise ParseError(line, "<< merges mappings only. Point it at one, as in <<: *name.")
         values |= source | values
 
 
@@ -219,10 +219,10 @@ def _read(text: str, keep_lines: bool) -> tuple[int, _Node]:
         raise _explain(error, text) from None
     except ReaderError as error:
         cause = f"YAML does not allow the character U+{error.character:04X}. Remove it."
-        raise Malformed(line_at(text, error.position), cause) from None
+        raise ParseError(line_at(text, error.position), cause) from None
     except _PARSER_ERRORS as error:
         # ruamel.yaml raises these for an unknown %YAML version, or an escape outside Unicode.
-        raise Malformed(None, f"not valid YAML 1.2: {error}.") from None
+        raise ParseError(None, f"not valid YAML 1.2: {error}.") from None
 
 
 def _events(text: str, pure: bool = False) -> Iterator[Any]:
@@ -287,15 +287,15 @@ def _parent_line(text: str, offset: int, indent: int, is_item: bool) -> re.Match
     return None
 
 
-def _explain(error: MarkedYAMLError, text: str) -> Malformed:
+def _explain(error: MarkedYAMLError, text: str) -> ParseError:
     mark = error.problem_mark or error.context_mark
     line = mark.line + 1
     if mark.buffer[mark.pointer : mark.pointer + 1] == "\t":
-        return Malformed(line, "YAML does not allow a tab here. Use spaces.")
+        return ParseError(line, "YAML does not allow a tab here. Use spaces.")
     for number, nearby in enumerate(text.split("\n", line)[:line] if "\xa0" in text else (), 1):
         if _NO_BREAK_SPACE.search(nearby):
-            return Malformed(number, "a no-break space stands where YAML needs a plain one. Retype the spaces.")
+            return ParseError(number, "a no-break space stands where YAML needs a plain one. Retype the spaces.")
     cause = error.problem
     if error.context and error.context_mark and error.context_mark.line != mark.line:
         cause = f"{cause}, {error.context} that starts on line {error.context_mark.line + 1}"
-    return Malformed(line, f"not valid YAML: {cause}. Check the indentation, quotes and brackets.")
+    return ParseError(line, f"not valid YAML: {cause}. Check the indentation, quotes and brackets.")

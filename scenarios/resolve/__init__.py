@@ -8,7 +8,6 @@ from collections.abc import Collection, Iterator
 from copy import deepcopy
 from typing import Any
 
-from market.economics.bids import MAX_FLEX_STEPS
 from market.errors import suggest
 from market.times import parse_time, to_seconds
 from scenarios.io.name_matching import fold
@@ -20,7 +19,7 @@ from scenarios.sampling.templates import Plan
 from scenarios.schema.errors import ScenarioError, describe_place
 from scenarios.schema.field_types import with_defaults
 from scenarios.schema.limits import FORMAT, GOODS_KINDS, MAX_FLOW_PARTS, PEAKS
-from scenarios.schema.market import Demand, FlexLevel, Market, Operator, Rates, Surcharge, Tariff
+from scenarios.schema.market import Demand, Market, Operator, Rates, Surcharge, Tariff, checked_flex_levels
 from scenarios.schema.network import Stock
 
 _MIN_MISSPELT_LENGTH = 5  # letters; shorter words, such as IC and ICE, differ on purpose
@@ -41,7 +40,7 @@ def resolve(written: dict[str, Any], default_name: str) -> Plan:
     shared |= {
         "network": network.in_full(),
         "stock": [with_defaults(stock, Stock) for stock in given.get("stock", [])],
-        "flex_levels": resolve_flex_levels(given.get("flex_levels") or [{}], to_seconds(market["step"])),
+        "flex_levels": checked_flex_levels(given.get("flex_levels") or [{}], to_seconds(market["step"])),
         "market": market,
     }
     if "demand" in given:
@@ -75,17 +74,6 @@ def _resolve_market(written: dict[str, Any], network: ResolvedNetwork) -> dict[s
         message = "pricing is by tariff, but there is none. Add market.tariff with its rates."
         raise ScenarioError(message, "market", "pricing")
     return market
-
-
-def resolve_flex_levels(written: list[dict[str, Any]], step: int) -> list[dict[str, Any]]:
-    """The levels with their defaults. `step` is the market's, in seconds."""
-    levels = [with_defaults(level, FlexLevel) for level in written]
-    for index, level in enumerate(levels):
-        steps = sum(to_seconds(level[key]) // step for key in ("earlier", "later", "extension"))
-        if steps > MAX_FLEX_STEPS:
-            message = f"flex level {index} spans {steps:,} steps, and the limit is {MAX_FLEX_STEPS:,}."
-            raise ScenarioError(f"{message} Narrow it, or raise market.step.", "flex_levels", index)
-    return levels
 
 
 def _check_priority(priority: Any, operators: Collection[str], *place: int) -> None:

@@ -12,7 +12,7 @@ from scenarios.io.name_matching import fold
 from scenarios.io.syntax import Place
 from scenarios.io.tables import read_tables
 from scenarios.io.tables.cells import Cell, CellError, Row, Table, check_computed
-from scenarios.io.tables.values import Amounts, Clock, Stations, is_blank
+from scenarios.io.tables.values import NumberParser, StationMatcher, TimeParser, is_blank
 from scenarios.schema.errors import ScenarioError, show
 from scenarios.schema.limits import FLOW_TYPES, TIMINGS
 
@@ -66,14 +66,14 @@ def read_flows(name: str, folder: Path | None, scenario: dict[str, Any]) -> Flow
 
     Raises `ScenarioError` for a bad name or if there is no folder, and `InputError` for a mistake in the table.
     """
-    path, stations = _locate(name, folder), Stations(scenario["network"]["stations"])
+    path, stations = _locate(name, folder), StationMatcher(scenario["network"]["stations"])
     table, start = _find_header(read_tables(path, stations, _heading, [], has_flags=False))
     try:
         rows = _rows(table, start, stations)
         given = [item for row in rows for item in row.items()]
-        clock = Clock((cell for key, cell in given if key in ("start", "end")), None, has_flags=False)
+        clock = TimeParser((cell for key, cell in given if key in ("start", "end")), None, has_flags=False)
         numbers = (cell for key, cell in given if key in ("count", "rate"))
-        amounts = Amounts(numbers, None, table.delimiter, [], has_flags=False)
+        amounts = NumberParser(numbers, None, table.delimiter, [], has_flags=False)
         words = {"type": FLOW_TYPES, "timing": TIMINGS, "direction": ("down", "up")}
         words["profile"] = tuple(scenario["demand"].get("profiles", ()))
 
@@ -138,7 +138,7 @@ def _columns(header: Row) -> dict[int, str]:
     return columns
 
 
-def _rows(table: Table, start: int, stations: Stations) -> list[dict[str, Cell]]:
+def _rows(table: Table, start: int, stations: StationMatcher) -> list[dict[str, Cell]]:
     header = table.rows[start]
     columns, rows = _columns(header), []
     for row in table.rows[start + 1 :]:
@@ -154,7 +154,7 @@ def _rows(table: Table, start: int, stations: Stations) -> list[dict[str, Cell]]
     return rows
 
 
-def _is_remark(row: Row, stations: Stations) -> bool:
+def _is_remark(row: Row, stations: StationMatcher) -> bool:
     """Whether a row is a line of text, a comment or a total, and so not a flow."""
     text = next(iter(row.values())).text
     return not stations.matches(text) and (len(row) == 1 or text.startswith("# ") or bool(_TOTAL.match(fold(text))))

@@ -9,6 +9,8 @@ from typing import Annotated, Any, Literal, NotRequired, Required
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool
 from typing_extensions import TypedDict
 
+from market.economics.bids import MAX_FLEX_STEPS
+from market.times import to_seconds
 from scenarios.schema.errors import ScenarioError
 from scenarios.schema.field_types import (
     ONE_KEY,
@@ -34,6 +36,7 @@ from scenarios.schema.field_types import (
     is_list,
     must_be,
     named_values,
+    with_defaults,
 )
 from scenarios.schema.limits import FLOW_TYPES, MAX_FLOWS, MAX_PROFILE_PARTS, MAX_ROUNDS, MAX_SERVICES, TIMINGS
 from scenarios.schema.network import Direction, Ids, LineNumbers, SectionEnds
@@ -384,3 +387,14 @@ class Demand(TypedDict, total=False):
         ListOf[Name], about("The kinds of service that carry goods and no people. `[freight]` if left out.")
     ]
     rates: Annotated[MappingOf[Rates], about("What time, empty seats and idle track cost.")]
+
+
+def checked_flex_levels(written: list[dict[str, Any]], step: int) -> list[dict[str, Any]]:
+    """The flex levels with their defaults. Raises `ScenarioError` if one spans too many steps of `step` seconds."""
+    levels = [with_defaults(level, FlexLevel) for level in written]
+    for index, level in enumerate(levels):
+        steps = sum(to_seconds(level[key]) // step for key in ("earlier", "later", "extension"))
+        if steps > MAX_FLEX_STEPS:
+            message = f"flex level {index} spans {steps:,} steps, and the limit is {MAX_FLEX_STEPS:,}."
+            raise ScenarioError(f"{message} Narrow it, or raise market.step.", "flex_levels", index)
+    return levels

@@ -10,8 +10,8 @@ from datetime import datetime, time, timedelta
 from openpyxl import Workbook
 
 import railmarket
-from scenarios.io.tables.cells import Cell, CellError, tidy
-from scenarios.io.tables.values import NUMBER_TIMES, Amounts, Clock
+from scenarios.io.tables.cells import Cell, CellError, clean_text
+from scenarios.io.tables.values import NUMBER_TIMES, NumberParser, TimeParser
 from tests.feeds import DATE, STOPS, tables, write_zip
 from tests.fuzz.mutation import NUMBERS, TIMES, mutate_bytes, mutate_text
 from tests.scenarios.test_import_bids import GIVEN, NETWORK, SAVED
@@ -163,12 +163,12 @@ def cells(rng, folder):
     seeds = ["7:05", "0705", "7.5", "0.2951", "7:05:30,5 p.m. (+1)", "2027-03-01T07:05Z", "(7h05)"]
     seeds += ["CHF 1'250.–", "1,2E+03"]
     tokens = [*"0123456789:.,'/-+ eEhap()€٣²７", "9" * 400, "nan", "inf"]
-    found = [Cell(tidy(mutate_text(rng, seed, tokens)), 1, 1) for seed in rng.choices(seeds, k=3)]
+    found = [Cell(clean_text(mutate_text(rng, seed, tokens)), 1, 1) for seed in rng.choices(seeds, k=3)]
     try:
         if rng.random() < 0.5:
-            assert isinstance(Clock(found, rng.choice([None, *NUMBER_TIMES])).seconds(found[0]), int)
+            assert isinstance(TimeParser(found, rng.choice([None, *NUMBER_TIMES])).seconds(found[0]), int)
         else:
-            amounts = Amounts(found, rng.choice([None, "point", "comma"]), rng.choice(",;"), [])
+            amounts = NumberParser(found, rng.choice([None, "point", "comma"]), rng.choice(",;"), [])
             assert abs(amounts.number(found[0], "charge")) < float("inf")
     except CellError as error:
         raise railmarket.InputError(str(error)) from None

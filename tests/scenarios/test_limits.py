@@ -6,7 +6,7 @@ import pytest
 
 from market.errors import InputError, suggest
 from scenarios.io import json_format, parse_document, yaml_reader
-from scenarios.io.syntax import Malformed
+from scenarios.io.syntax import ParseError
 from scenarios.resolve import services
 from scenarios.scenario import load_scenario
 from scenarios.schema import size_precheck
@@ -19,7 +19,7 @@ FLOWS = "demand:\n  flows:\n" + "    - {from: Aston, to: Crewe, start: 7:00, cou
 @pytest.fixture(params=["yaml", "json", "utf-16"])
 def written(request, tmp_path, monkeypatch):
     """Writes a scenario, which counts as large."""
-    monkeypatch.setattr(size_precheck, "PIECE", 100)
+    monkeypatch.setattr(size_precheck, "_CHUNK_BYTES", 100)
 
     def write(text):
         if request.param == "json":
@@ -51,14 +51,14 @@ def test_keys_are_counted_up_to_the_limit_and_refused_past_it(written, monkeypat
 
 @pytest.mark.parametrize("repeat", ["{every: 10, count: 100001}", "\n          count: 1000000000000"])
 def test_a_huge_repeat_is_refused_at_its_line_unparsed(tmp_path, monkeypatch, repeat):
-    monkeypatch.setattr(size_precheck, "PIECE", 1000)
+    monkeypatch.setattr(size_precheck, "_CHUNK_BYTES", 1000)
     (path := tmp_path / "a").write_text(YAML.replace("flex: 1", f"repeat: {repeat}") + "#\n" * 500)
     with pytest.raises(InputError, match="a:22: here the file passes the limit of 100,000 services"):
         read_within_limits(path)
 
 
 def test_services_that_merge_their_calls_are_counted_by_their_ids(tmp_path, monkeypatch):
-    monkeypatch.setattr(size_precheck, "PIECE", 100)
+    monkeypatch.setattr(size_precheck, "_CHUNK_BYTES", 100)
     copies = "".join(f"  - {{<<: *first, id: T{n}, series: {{id: T}}}}\n" for n in range(3))
     text = f"name: a\noperators:\n- id: a\n  services:\n  - &first {{id: F, calls: []}}\n{copies}stock: [{{id: e}}]\n"
     (path := tmp_path / "a").write_text(text)
@@ -70,7 +70,7 @@ def test_services_that_merge_their_calls_are_counted_by_their_ids(tmp_path, monk
 
 
 def test_a_result_may_list_each_of_the_most_trains_twice(tmp_path, monkeypatch):
-    monkeypatch.setattr(size_precheck, "PIECE", 30)
+    monkeypatch.setattr(size_precheck, "_CHUNK_BYTES", 30)
     monkeypatch.setattr(size_precheck, "MAX_SERVICES", 1)
     (path := tmp_path / "a").write_text('{"scenario": {"calls": []},\n"timetable": [{"calls": []}]}')
     assert read_within_limits(path).data["timetable"]
@@ -81,7 +81,7 @@ def test_a_result_may_list_each_of_the_most_trains_twice(tmp_path, monkeypatch):
     [("", True), ("market:\n  step: 1\n", True), ("market: {step: 2}\n", False), ("market: {step: *two}\n", False)],
 )
 def test_a_wide_flex_window_is_refused_from_its_own_lines_and_the_step(tmp_path, monkeypatch, market, is_refused):
-    monkeypatch.setattr(size_precheck, "PIECE", 100)
+    monkeypatch.setattr(size_precheck, "_CHUNK_BYTES", 100)
     (path := tmp_path / "a").write_text(YAML.replace("later: 5", "later: 3986").replace("down:", "down: &two") + market)
     if is_refused:
         with pytest.raises(InputError, match="a:15: flex level 1 spans 4,001 steps"):
@@ -124,7 +124,7 @@ LAUGHS = "[&a0 [1], " + "".join(f"&a{n + 1} [{f'*a{n},' * 10}], " for n in range
 def test_a_limit_passed_late_in_yaml_is_refused_at_its_line(margin, place, offence, message):
     items = f"\n{margin * 2}  - id: 1\n{margin * 2}    calls:\n{margin * 2}    - 1"
     text = f"a:\n{margin}- id: 0\n{margin}- id: 1\n{margin}  list:{items * 100}{place.format(margin)}{offence}"
-    with pytest.raises(Malformed, match=message) as refusal:
+    with pytest.raises(ParseError, match=message) as refusal:
         yaml_reader.parse(text)
     assert refusal.value.line == text.count("\n") + 1
 
@@ -154,7 +154,7 @@ def test_a_syntax_error_late_in_yaml_is_confirmed_nearby(monkeypatch):
 def test_json_nesting_ignores_brackets_in_strings(excess):
     texts = json.dumps(['[[\\"[{é', "\\", '"', "]]"])[1:-1]
     assert json_format.parse(f"[{texts}, {'[' * 49}{']' * 50}")[0] == '[[\\"[{é'
-    with pytest.raises(Malformed, match="nested more") as refusal:
+    with pytest.raises(ParseError, match="nested more") as refusal:
         json_format.parse(f"[{texts}, {'[' * 49}\n{'[' * excess}\n{']' * (50 + excess)}")
     assert refusal.value.line == 2
 

@@ -30,10 +30,10 @@ from scenarios.importers.bids.services import ImportedService, ServiceBuilder, T
 from scenarios.importers.bids.wide_form import find_station_column, read_wide
 from scenarios.io import yaml_reader
 from scenarios.io.files import read_text, write_whole
-from scenarios.io.syntax import Malformed
+from scenarios.io.syntax import ParseError
 from scenarios.io.tables import read_tables
 from scenarios.io.tables.cells import Cell, CellError, Table
-from scenarios.io.tables.values import DECIMAL_MARKS, NUMBER_TIMES, Amounts, Clock, Stations
+from scenarios.io.tables.values import DECIMAL_MARKS, NUMBER_TIMES, NumberParser, StationMatcher, TimeParser
 from scenarios.io.yaml_writer import append_items, check_scenario_path, write_scenario
 from scenarios.plugins import strategy_names
 from scenarios.resolve import resolve
@@ -88,7 +88,7 @@ def import_bids(path: Path, network: Scenario | Source, out: Path, options: Bids
     check_scenario_path(out)
     scenario = load_scenario(network)
     before = scenario.to_dict()
-    stations = Stations(before["network"]["stations"])
+    stations = StationMatcher(before["network"]["stations"])
     notes: list[str] = []
     table = _read_table(path, options, stations, notes)
     try:
@@ -125,7 +125,9 @@ def _check_options(options: BidsOptions) -> None:
             raise InputError(f"{option} {given}: choose from {', '.join(choices)}.")
 
 
-def _read_table(path: str | os.PathLike[str], options: BidsOptions, stations: Stations, notes: list[str]) -> Table:
+def _read_table(
+    path: str | os.PathLike[str], options: BidsOptions, stations: StationMatcher, notes: list[str]
+) -> Table:
     """The one table or sheet in the file that holds bids."""
     name = os.fspath(path)
     tables = read_tables(path, stations, heading, notes, sheet=options.sheet, encoding=options.encoding)
@@ -146,14 +148,14 @@ def _read_table(path: str | os.PathLike[str], options: BidsOptions, stations: St
     return found[0]
 
 
-def _read_trains(table: Table, stations: Stations, notes: list[str]) -> tuple[str, list[SheetTrain]]:
+def _read_trains(table: Table, stations: StationMatcher, notes: list[str]) -> tuple[str, list[SheetTrain]]:
     """The name of the form, and the trains."""
     if (header := find_header(table)) is not None:
         return "long", read_long(table, header, notes)
     return "wide", read_wide(table, find_station_column(table, stations) or 1, stations, notes)
 
 
-def _has_trains(table: Table, stations: Stations) -> bool:
+def _has_trains(table: Table, stations: StationMatcher) -> bool:
     try:
         return bool(_read_trains(table, stations, [])[1])
     except CellError:
@@ -161,14 +163,19 @@ def _has_trains(table: Table, stations: Stations) -> bool:
 
 
 def _build_services(
-    table: Table, trains: list[SheetTrain], scenario: Data, stations: Stations, options: BidsOptions, notes: list[str]
+    table: Table,
+    trains: list[SheetTrain],
+    scenario: Data,
+    stations: StationMatcher,
+    options: BidsOptions,
+    notes: list[str],
 ) -> list[ImportedService]:
     # The notation of times and of amounts is worked out from all the cells together.
     cells = [item for train in trains for call in train.calls for item in call.cells.items()]
     cells += [(key, cell) for train in trains for key, given in train.terms.items() for cell in given]
     numeric = {*AMOUNTS, *COUNTS, *INTERVALS, "run", "dwell"}
-    clock = Clock((cell for key, cell in cells if key in ("arrive", "depart", "start")), options.number_times)
-    amounts = Amounts((cell for key, cell in cells if key in numeric), options.decimal, table.delimiter, notes)
+    clock = TimeParser((cell for key, cell in cells if key in ("arrive", "depart", "start")), options.number_times)
+    amounts = NumberParser((cell for key, cell in cells if key in numeric), options.decimal, table.delimiter, notes)
     times = TimeReader(clock, amounts, stations)
     builder = ServiceBuilder(scenario, options.defaults, clock, amounts, times)
     entries = [builder.build(train) for train in trains]
@@ -294,7 +301,7 @@ def _append_to_yaml(text: str, before: Data, after: Data) -> str | None:
         ("operators", index, "services"): operator.get("services", [])[len(old[index].get("services", [])) :]
         for index, operator in enumerate(after["operators"][: len(old)])
     }
-    with suppress(Malformed, ScenarioError):
+    with suppress(ParseError, ScenarioError):
         extended = append_items(text, additions | {("operators",): after["operators"][len(old) :]})
         if validate(yaml_reader.parse(extended)) == after:
             return extended

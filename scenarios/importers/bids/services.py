@@ -11,8 +11,8 @@ from scenarios.importers import Data
 from scenarios.importers.bids.headings import INTERVALS, NAMES, TERMS, SheetCall, SheetTrain
 from scenarios.io.name_matching import fold
 from scenarios.io.syntax import Place
-from scenarios.io.tables.cells import Cell, CellError, check_computed, tidy
-from scenarios.io.tables.values import DAY, Amounts, Clock, Stations
+from scenarios.io.tables.cells import Cell, CellError, check_computed, clean_text
+from scenarios.io.tables.values import DAY, NumberParser, StationMatcher, TimeParser
 from scenarios.overrides import parse_value
 from scenarios.plugins import strategy_names
 
@@ -26,7 +26,7 @@ _FLAGS = {
 class TimeReader:
     """Reads the times of a train's calls."""
 
-    def __init__(self, clock: Clock, amounts: Amounts, stations: Stations) -> None:
+    def __init__(self, clock: TimeParser, amounts: NumberParser, stations: StationMatcher) -> None:
         self._clock, self._amounts, self._stations = clock, amounts, stations
         self.overnight: dict[str, None] = {}
         """The ids of the services that were taken to run past midnight, in order."""
@@ -135,7 +135,12 @@ class ServiceBuilder:
     """Builds services. Names such as operators and kinds are matched to the scenario's, ignoring case."""
 
     def __init__(
-        self, scenario: Data, defaults: Mapping[str, Any], clock: Clock, amounts: Amounts, time_reader: TimeReader
+        self,
+        scenario: Data,
+        defaults: Mapping[str, Any],
+        clock: TimeParser,
+        amounts: NumberParser,
+        time_reader: TimeReader,
     ) -> None:
         self._defaults, self._clock, self._amounts, self._time_reader = defaults, clock, amounts, time_reader
         operators = scenario.get("operators", [])
@@ -149,7 +154,7 @@ class ServiceBuilder:
             "series.id": [],
         }
         self._exact = {key: set(names) for key, names in known.items()}
-        self._names = {key: {tidy(name).casefold(): name for name in names} for key, names in known.items()}
+        self._names = {key: {clean_text(name).casefold(): name for name in names} for key, names in known.items()}
 
     def build(self, train: SheetTrain) -> ImportedService:
         check_computed(train.id)

@@ -11,7 +11,7 @@ from market.errors import InputError
 from scenarios.importers.bids.headings import TERMS, SheetCall, SheetTrain, heading, refuse_misspelt
 from scenarios.io.name_matching import fold
 from scenarios.io.tables.cells import MAX_CELLS, TOO_MANY_CELLS, Cell, CellError, Row, Table, check_computed, has_failed
-from scenarios.io.tables.values import Stations, event, has_time, is_blank, looks_like_time, says_pass
+from scenarios.io.tables.values import StationMatcher, event, has_time, is_blank, looks_like_time, says_pass
 
 # Columns and rows with these names hold no trains and no stations.
 _INFO_COLUMNS = {"km", "distance", "distance km", "miles", "code", "platform", "note", "notes", "remarks", "comment"}
@@ -35,7 +35,7 @@ class _TimetableBlock:
     """Where a train has two columns, the first. Its departures are in the next column."""
 
 
-def find_station_column(table: Table, stations: Stations) -> int | None:
+def find_station_column(table: Table, stations: StationMatcher) -> int | None:
     """The column that names the most stations in rows with times."""
     named: dict[int, set[str]] = defaultdict(set)
     for row in table.rows[:300]:
@@ -48,13 +48,13 @@ def find_station_column(table: Table, stations: Stations) -> int | None:
     return max(filter(named.get, named), key=lambda column: (len(named[column]), -column), default=None)
 
 
-def read_wide(table: Table, column: int, stations: Stations, notes: list[str]) -> list[SheetTrain]:
+def read_wide(table: Table, column: int, stations: StationMatcher, notes: list[str]) -> list[SheetTrain]:
     reader = _WideFormReader(table, column, stations, notes)
     return [train for block in reader.blocks() for train in reader.trains(block)]
 
 
 class _WideFormReader:
-    def __init__(self, table: Table, column: int, stations: Stations, notes: list[str]) -> None:
+    def __init__(self, table: Table, column: int, stations: StationMatcher, notes: list[str]) -> None:
         self.table, self.column, self.stations, self.notes = table, column, stations, notes
         self.event_columns = self._find_event_columns()
 

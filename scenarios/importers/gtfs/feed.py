@@ -17,7 +17,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from market.errors import InputError, suggest
-from scenarios.io.files import DAMAGE, Archive
+from scenarios.io.files import ZIP_ERRORS, Archive
 from scenarios.io.tables.csv_format import commonest_delimiter, csv_reader, line_too_long, split_line
 
 MAX_BYTES = 4 * 2**30  # unpacked
@@ -55,7 +55,7 @@ class Feed:
             raise InputError(f'there is no encoding "{encoding}". Try cp1252, cp1250 or utf-8.') from None
         try:
             self._files = self._find_tables(self._file_names())
-        except DAMAGE as error:
+        except ZIP_ERRORS as error:
             self.close()
             if isinstance(error, InputError):
                 raise
@@ -98,7 +98,7 @@ class Feed:
             raise self._undecodable(table) from None
         except csv.Error as error:
             raise self.error(f"not valid CSV: {error}. Look for a quotation mark that is never closed.") from None
-        except DAMAGE as error:
+        except ZIP_ERRORS as error:
             raise _unreadable(f"{self.path}/{self._files[table]}", error) from None
 
     def _lines(self, text: IO[str]) -> Iterator[str]:
@@ -147,7 +147,7 @@ class Feed:
     def _undecodable(self, table: str) -> InputError:
         """Read the table again, to find the first line that is not UTF-8."""
         decoder, number = codecs.getincrementaldecoder("utf-8")(), 0
-        with suppress(*DAMAGE), self._open_bytes(table) as file:
+        with suppress(*ZIP_ERRORS), self._open_bytes(table) as file:
             for number, line in enumerate(iter(partial(file.readline, MAX_LINE_LENGTH), b""), 1):  # noqa: B007
                 decoder.decode(line)
         return InputError(

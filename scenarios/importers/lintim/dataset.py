@@ -18,7 +18,7 @@ from typing import NamedTuple
 from market.errors import InputError
 from scenarios.io.files import read_text
 from scenarios.io.name_matching import fold
-from scenarios.io.tables.cells import tidy
+from scenarios.io.tables.cells import clean_text
 from scenarios.io.tables.csv_format import commonest_delimiter, line_too_long, split_line
 
 CONCEPT, POOL = "Line-Concept.lin", "Pool.giv"
@@ -171,7 +171,7 @@ def _split_rows(path: Path, lines: list[str], width: int) -> Iterator[tuple[int,
     sample = list(islice(filter(None, bare), 200))
     delimiter = max(_DELIMITERS, key=lambda each: sum(line.count(each) >= width - 1 for line in sample))
     for number, line in enumerate(bare, 1):
-        if line and any(fields := list(map(tidy, split_line(line, delimiter)))):
+        if line and any(fields := list(map(clean_text, split_line(line, delimiter)))):
             yield number, fields
 
 

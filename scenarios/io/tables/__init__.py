@@ -7,7 +7,7 @@ from market.errors import InputError
 from scenarios.io.files import read_bytes
 from scenarios.io.tables.cells import Table
 from scenarios.io.tables.csv_format import check_size, decode_table, read_delimited
-from scenarios.io.tables.values import Stations
+from scenarios.io.tables.values import StationMatcher
 
 MAX_BYTES = 50 * 2**20
 
@@ -16,7 +16,7 @@ _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 def read_tables(
     path: str | os.PathLike[str],
-    stations: Stations,
+    stations: StationMatcher,
     heading: Callable[[str], str | None],
     notes: list[str],
     *,

@@ -72,7 +72,7 @@ class Table:
         return InputError(f"{self.file}:{cell.row}: {sheet}row {cell.row}, cell {cell.place}: {message}")
 
 
-def tidy(text: str) -> str:
+def clean_text(text: str) -> str:
     """Normalise a cell's text. Remove invisible characters, extra spaces, and the escapes in '=1 and ="007".
 
     Those escapes only stop a spreadsheet from reading text as a formula or a number.

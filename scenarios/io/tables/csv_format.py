@@ -25,9 +25,9 @@ from scenarios.io.tables.cells import (
     Cell,
     Table,
     check_rows,
-    tidy,
+    clean_text,
 )
-from scenarios.io.tables.values import Stations
+from scenarios.io.tables.values import StationMatcher
 
 DELIMITERS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=([^\r\n" ])"?[,;\t ]*(?=[\r\n])', re.I)
@@ -63,7 +63,7 @@ def check_size(content: bytes, name: str) -> None:
         check_rows(sum(bool(line.strip(_BLANK_BYTES)) for line in content.splitlines()), name)
 
 
-def read_delimited(text: str, name: str, stations: Stations, heading: Callable[[str], str | None]) -> Table:
+def read_delimited(text: str, name: str, stations: StationMatcher, heading: Callable[[str], str | None]) -> Table:
     if "\0" in text:
         raise InputError(f"{name}: this is not a table. Save it as CSV or xlsx.")
     if declared := _DECLARED.match(text):
@@ -74,18 +74,24 @@ def read_delimited(text: str, name: str, stations: Stations, heading: Callable[[
         raise InputError(f"{name}: {TOO_MANY_CELLS}")
     records = _records(text, delimiter, name)
     rows = [
-        {column: Cell(word, row, column) for column, field in enumerate(record, 1) if field and (word := tidy(field))}
+        {
+            column: Cell(word, row, column)
+            for column, field in enumerate(record, 1)
+            if field and (word := clean_text(field))
+        }
         for row, record in enumerate(records, 1)
     ]
     widths = {row: len(record) for row, record in enumerate(records, 1)}
     return Table(name, [row for row in rows if row], delimiter=delimiter, widths=widths)
 
 
-def _count_known_cells(text: str, delimiter: str, stations: Stations, heading: Callable[[str], str | None]) -> int:
+def _count_known_cells(
+    text: str, delimiter: str, stations: StationMatcher, heading: Callable[[str], str | None]
+) -> int:
     score = 0
     with suppress(csv.Error):
         for record in islice(csv_reader(io.StringIO(text, None), delimiter), 200):
-            words = [tidy(field) for field in record[:200]] if len(record) > 1 else []
+            words = [clean_text(field) for field in record[:200]] if len(record) > 1 else []
             score += sum(bool(_TIME.fullmatch(word) or heading(word) or stations.matches(word)) for word in words)
     return score
 
@@ -127,7 +133,7 @@ _GARBLED = re.compile(
 
 
 def decode_table(
-    content: bytes, name: str, encoding: str | None, stations: Stations, notes: list[str], has_flags: bool
+    content: bytes, name: str, encoding: str | None, stations: StationMatcher, notes: list[str], has_flags: bool
 ) -> str:
     """Decode with `encoding` if it is given, else as Unicode, else with the code page that fits the stations."""
     if encoding is not None:
@@ -182,10 +188,10 @@ def _decode_as(content: bytes, name: str, encoding: str) -> str:
 
 
 def _non_ascii_fields(text: str) -> list[str]:
-    return [tidy(field) for field in dict.fromkeys(_FIELD.findall(text)) if not field.isascii()]
+    return [clean_text(field) for field in dict.fromkeys(_FIELD.findall(text)) if not field.isascii()]
 
 
-def _count_station_names(text: str, stations: Stations) -> tuple[int, int]:
+def _count_station_names(text: str, stations: StationMatcher) -> tuple[int, int]:
     """How many non-ASCII fields name a station, and how many of them also have the right accents."""
     names = [stations.split(field)[0] for field in _non_ascii_fields(text)[:500]]
     # Matching ignores symbols, so a name in which a letter was decoded as a symbol is no evidence.

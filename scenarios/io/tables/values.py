@@ -14,7 +14,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from scenarios.io.name_matching import fold
-from scenarios.io.tables.cells import Cell, CellError, check_computed, tidy
+from scenarios.io.tables.cells import Cell, CellError, check_computed, clean_text
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
@@ -42,7 +42,7 @@ def _readings(digits: str) -> dict[str, str]:
     }
 
 
-class Amounts:
+class NumberParser:
     """Parses one table's numbers. Cells that fit only one decimal mark decide it for the other cells."""
 
     def __init__(
@@ -151,7 +151,7 @@ def _date_and_time(cell: Cell) -> tuple[str, str]:
     return (dated[1], dated[2]) if dated else ("", text)
 
 
-class Clock:
+class TimeParser:
     """Parses one table's times. A spreadsheet turns 7.10 into 7.1 and 0008 into 8, so the other cells are evidence."""
 
     def __init__(self, cells: Iterable[Cell], numbers: str | None, has_flags: bool = True) -> None:
@@ -228,14 +228,14 @@ def _without_spaces(text: str) -> str:
     return fold(text).replace(" ", "")
 
 
-class Stations:
+class StationMatcher:
     """Finds a scenario's stations by id, name or code, and tolerates differences in case, accents and spacing."""
 
     def __init__(self, stations: Sequence[dict[str, Any]]) -> None:
         self._labels = {each["id"]: each.get("name") for each in stations}
         self._indices: list[tuple[Callable[[str], str], dict[str, list[str]]]] = []
         # In order of preference: the more exact spelling first, and then an id before a name or a code.
-        for spell in (tidy, lambda text: tidy(text).casefold(), _without_spaces):
+        for spell in (clean_text, lambda text: clean_text(text).casefold(), _without_spaces):
             for keys in (("id",), ("name", "code")):
                 index = defaultdict(list)
                 for each in stations:

@@ -34,7 +34,7 @@ from openpyxl.xml import constants
 
 from market.errors import InputError, suggest
 from market.times import format_time
-from scenarios.io.files import DAMAGE, Archive
+from scenarios.io.files import ZIP_ERRORS, Archive
 from scenarios.io.tables.cells import (
     MAX_CELL_LENGTH,
     MAX_CELLS,
@@ -45,7 +45,7 @@ from scenarios.io.tables.cells import (
     Row,
     Table,
     check_rows,
-    tidy,
+    clean_text,
 )
 from scenarios.io.tables.values import DAY
 
@@ -68,7 +68,7 @@ _ROW, _COLUMN, _FORMULA, _VALUE, _INLINE_STRING, _SHARED_STRING = (
 _WORKBOOK_TYPES = (constants.XLTM, constants.XLTX, constants.XLSM, constants.XLSX)
 _MAX_TIME_DAYS = 1_000  # a larger number of days is a date, not a time
 # openpyxl has no error class for a damaged file, and lets through whatever its parsers raise.
-_DAMAGE = (*DAMAGE, SyntaxError, LookupError, TypeError, AttributeError)
+_READ_ERRORS = (*ZIP_ERRORS, SyntaxError, LookupError, TypeError, AttributeError)
 
 
 class _Package(Archive):
@@ -164,7 +164,7 @@ def read_workbook(content: bytes, name: str, sheet: str | None) -> list[Table]:
             return [reader.table(name, title, xml, merges) for title, (xml, merges) in sheets.items()]
     except InputError:
         raise
-    except _DAMAGE:
+    except _READ_ERRORS:
         raise InputError(f"{name}: this is not an xlsx workbook, or it is damaged. Save it as xlsx or CSV.") from None
 
 
@@ -186,7 +186,7 @@ def _choose_sheets(listed: Sequence[tuple[Any, Any]], name: str, wanted: str | N
         return {path: title for path, title, state in sheets if state == "visible"}
     numbered = {str(number): each for number, each in enumerate(sheets, 1)}
     known = numbered | {each[1].casefold(): each for each in sheets}
-    if (found := known.get(tidy(wanted).casefold())) is None:
+    if (found := known.get(clean_text(wanted).casefold())) is None:
         raise InputError(f'{name}: there is no sheet "{wanted}". {suggest(wanted, (each[1] for each in sheets))}')
     return {found[0]: found[1]}
 
@@ -195,7 +195,7 @@ def _text(stored: str) -> str:
     """Undo escapes such as _x000D_, and clean the text. One character may be escaped as a surrogate pair."""
     if "_x" in stored:
         stored = unescape(stored).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-    return tidy(stored[: 2 * MAX_CELL_LENGTH])
+    return clean_text(stored[: 2 * MAX_CELL_LENGTH])
 
 
 def _join_runs(string: Element) -> str:
