@@ -22,7 +22,11 @@ from scenarios.io.syntax import MAX_DEPTH, TOO_DEEP, ParseError, Place, line_at,
 MAX_ALIASED = 5_000_000  # values that aliases and merges may expand to
 _VALUE_LENGTH = 40  # characters; a longer text counts as several values
 _EXCERPT_RADIUS = 4_000  # characters on each side of a syntax error that the Python parser reads again
+_PRECHECK_RADIUS = 100_000  # characters on each side of a suspect place that are checked before the whole text
 
+_ANCHOR = re.compile(r"&(?<![^\s\[,]&)\w")
+_DEEP_BRACKETS = re.compile(r"[\[{](?:[^\[\]{}]*+[\[{]){20}")
+_DEEP_INDENT = re.compile(r"\n[ ?:-]{40}[ ?:-]*+[^\s#]")
 _LINE = re.compile(r"(?m)^(?P<indent> *+)(?=[^\s#])(?P<dash>-(?=\s))?.*")
 _NO_BREAK_SPACE = re.compile(r"^[ -]*\xa0|^[^#]*:\xa0")
 _TIME_COLON = re.compile(r":(?<=[0-9]:)(?=[0-9])")
@@ -50,6 +54,10 @@ _NO_LINES: _Lines = {}
 _MERGED = -1  # the key, in a mapping's lines, of the mappings that it merges
 
 
+class _LimitError(ParseError):
+    """Nesting or aliases are past their limit. If this holds for an excerpt, it holds for the whole text."""
+
+
 class _Node(NamedTuple):
     value: Any
     lines: _Lines = _NO_LINES
@@ -60,6 +68,8 @@ class _Node(NamedTuple):
 
 
 def parse(text: str) -> Any:
+    if len(text) > 4 * _PRECHECK_RADIUS:
+        _precheck_limits(text)
     return _read(text, keep_lines=False)[1].value
 
 
@@ -140,7 +150,7 @@ class _Builder:
                 written, _Node(_scalar(event), size=_size(event))
             )
         elif depth >= MAX_DEPTH:
-            raise ParseError(_line(event), TOO_DEEP)
+            raise _LimitError(_line(event), TOO_DEEP)
         elif isinstance(event, events.SequenceStartEvent):
             node = self.sequence(depth + 1)
         else:
@@ -156,9 +166,9 @@ class _Builder:
         node = self.anchors[name]
         self.aliased += node.size
         if self.aliased > MAX_ALIASED:
-            raise ParseError(_line(event), f"aliases expand to more than {MAX_ALIASED:,} values. Use fewer.")
+            raise _LimitError(_line(event), f"aliases expand to more than {MAX_ALIASED:,} values. Use fewer.")
         if depth + node.height > MAX_DEPTH:
-            raise ParseError(_line(event), TOO_DEEP)
+            raise _LimitError(_line(event), TOO_DEEP)
         return node
 
     def sequence(self, depth: int) -> _Node:
@@ -225,6 +235,22 @@ def _read(text: str, keep_lines: bool) -> tuple[int, _Node]:
         raise ParseError(None, f"not valid YAML 1.2: {error}.") from None
 
 
+def _precheck_limits(text: str) -> None:
+    """Parse only the lines around deep nesting and around the first and last anchor.
+
+    A limit that is passed late in a large file is then found without parsing all that comes before.
+    """
+    anchors = _ANCHOR.finditer(text)
+    first, last = next(anchors, None), max(anchors, key=re.Match.start, default=None)
+    for suspect in filter(None, (_DEEP_BRACKETS.search(text), _DEEP_INDENT.search(text), first, last)):
+        try:
+            _read_with_c_parser(_excerpt(text, suspect.end(), _PRECHECK_RADIUS), keep_lines=False)
+        except _LimitError:
+            raise
+        except (ParseError, *_PARSER_ERRORS):
+            pass  # cutting out the excerpt may have caused it
+
+
 def _events(text: str, pure: bool = False) -> Iterator[Any]:
     """The events from the C parser. The Python parser is used if `pure` is set, or if the C parser is missing."""
     return YAML(typ="safe", pure=pure).parse(text)
@@ -256,7 +282,7 @@ def _raise_if_confirmed(error: MarkedYAMLError, text: str) -> None:
     if mark is None or mark.index < 2 * _EXCERPT_RADIUS:
         return
     try:
-        for _ in _events(_excerpt(text, mark.index), pure=True):
+        for _ in _events(_excerpt(text, mark.index, _EXCERPT_RADIUS), pure=True):
             pass
     except MarkedYAMLError as again:
         if again.problem_mark and (again.problem_mark.line, again.problem_mark.column) == (mark.line, mark.column):
@@ -265,10 +291,10 @@ def _raise_if_confirmed(error: MarkedYAMLError, text: str) -> None:
         pass
 
 
-def _excerpt(text: str, offset: int) -> str:
+def _excerpt(text: str, offset: int, radius: int) -> str:
     """The lines near an offset, and the lines that they are indented under. Each keeps its line number."""
-    start = text.rfind("\n", 0, max(0, offset - _EXCERPT_RADIUS)) + 1
-    parts = [text[start : offset + _EXCERPT_RADIUS]]
+    start = text.rfind("\n", 0, max(0, offset - radius)) + 1
+    parts = [text[start : offset + radius]]
     child = _LINE.search(parts[0])
     while child and (parent := _parent_line(text, start, len(child["indent"]), bool(child["dash"]))):
         parts += ["\n" * text.count("\n", parent.end(), start), parent[0]]
@@ -278,7 +304,7 @@ def _excerpt(text: str, offset: int) -> str:
 
 def _parent_line(text: str, offset: int, indent: int, is_item: bool) -> re.Match[str] | None:
     """The last line before an offset that has a smaller indent. A list item may have the same indent as its key."""
-    while offset > 0:
+    while offset > 0 and (indent or is_item):
         offset = text.rfind("\n", 0, offset - 1) + 1
         if line := _LINE.match(text, offset):
             own = len(line["indent"])

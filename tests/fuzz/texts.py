@@ -42,7 +42,10 @@ def large(rng, folder):
     text = rng.choice(list(example_paths().values())).read_text(encoding="utf-8")
     (path := folder / "a").write_text(mutate_text(rng, text, [*TOKENS, *["9999"] * 20]), encoding="utf-8")
     try:
-        with patch.object(size_precheck, "_CHUNK_BYTES", 500), patch.object(yaml_reader, "_EXCERPT_RADIUS", 200):
+        with (
+            patch.object(size_precheck, "_CHUNK_BYTES", 500),
+            patch.multiple(yaml_reader, _PRECHECK_RADIUS=200, _EXCERPT_RADIUS=200),
+        ):
             size_precheck.read_within_limits(path)
     except InputError as error:
         load_scenario(path)

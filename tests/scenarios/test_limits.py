@@ -121,15 +121,18 @@ LAUGHS = "[&a0 [1], " + "".join(f"&a{n + 1} [{f'*a{n},' * 10}], " for n in range
     [("[" * 51, "nested more"), (f"\n{' ' * 10}{'- ' * 51}1", "nested more"), (LAUGHS, "aliases expand")],
     ids=["brackets", "indents", "aliases"],
 )
-def test_a_limit_passed_late_in_yaml_is_refused_at_its_line(margin, place, offence, message):
+def test_a_limit_passed_late_in_yaml_is_found_without_what_comes_before(monkeypatch, margin, place, offence, message):
+    monkeypatch.setattr(yaml_reader, "_PRECHECK_RADIUS", 400)
     items = f"\n{margin * 2}  - id: 1\n{margin * 2}    calls:\n{margin * 2}    - 1"
-    text = f"a:\n{margin}- id: 0\n{margin}- id: 1\n{margin}  list:{items * 100}{place.format(margin)}{offence}"
+    # Read from the top, the tag would be refused first.
+    text = f"a:\n{margin}- id: !tag\n{margin}- id: 1\n{margin}  list:{items * 100}{place.format(margin)}{offence}"
     with pytest.raises(ParseError, match=message) as refusal:
         yaml_reader.parse(text)
     assert refusal.value.line == text.count("\n") + 1
 
 
-def test_brackets_and_aliases_within_text_pass_no_limit():
+def test_brackets_and_aliases_within_text_pass_no_limit(monkeypatch):
+    monkeypatch.setattr(yaml_reader, "_PRECHECK_RADIUS", 400)
     for style in ("|", "'"):
         text = f"a: {style}\n" + "  - word\n" * 200 + f"  - {'[' * 60} {LAUGHS}'\nb: 1"
         assert yaml_reader.parse(text)["b"] == 1
