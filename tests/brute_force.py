@@ -102,9 +102,15 @@ def fits(network, path, agreed):
 def most_utility(network, terms, bids, agreed=()):
     """The optimum over every subset of the bids and every path for each, skipping branches that cannot win."""
 
+    def clashes(paths, choices, agreed):
+        """The number of other trains whose best path does not fit beside the best of these paths."""
+        return sum(not fits(network, other[0][1], (*agreed, paths[0][1])) for other in choices if other is not paths)
+
     def best_of(choices, agreed, best):
         if not choices:
             return max(best, 0)
+        # Any order gives the same answer. Branching first on the trains that clash lowers the ceiling soonest.
+        choices = sorted(choices, key=lambda paths: (not clashes(paths, choices, agreed), len(paths)))
         ceiling = sum(paths[0][0] for paths in choices[1:])
         for gain, path in choices[0]:
             if gain + ceiling > best + 1e-9:
@@ -115,7 +121,7 @@ def most_utility(network, terms, bids, agreed=()):
 
     every = ([(terms.utility(path), path) for path in free_paths(network, terms, bid, agreed)] for bid in bids)
     choices = [sorted((pair for pair in paths if pair[0] >= 0), key=lambda pair: -pair[0]) for paths in every]
-    return best_of(sorted(filter(None, choices), key=len), tuple(agreed), 0)
+    return best_of(list(filter(None, choices)), tuple(agreed), 0)
 
 
 def keeps_ties(one, other):
