@@ -6,7 +6,7 @@ Descriptions and class names go into the JSON Schema and docs/scenario.md. A cla
 from numbers import Real
 from typing import Annotated, Any, Literal, Required
 
-from pydantic import StrictBool
+from pydantic import BeforeValidator, StrictBool
 from typing_extensions import TypedDict
 
 from scenarios.schema.field_types import (
@@ -41,11 +41,11 @@ LineNumbers = NonEmptyListOf[_LineNumber]
 _PlatformCount = Annotated[int, Range(1, MAX_PLATFORMS)]
 _PartCount = Annotated[int, Range(1, MAX_PARTS)]
 _EventPair: Any = Annotated[Literal[EVENT_PAIRS], WORD]
-_TRACKS = (1, 2, 4, 6)
-# A Literal alone would take true for 1.
+# Alone, the Literal would take true for 1, and in pydantic 2.9 refuse 2.0. The validators run from last to first.
 _Tracks = Annotated[
     Literal[1, 2, 4, 6],
-    must_be("1, 2, 4 or 6", lambda value: isinstance(value, Real) and value is not True and value in _TRACKS),
+    BeforeValidator(int),
+    must_be("1, 2, 4 or 6", lambda value: isinstance(value, Real) and value is not True and value in (1, 2, 4, 6)),
 ]
 
 
