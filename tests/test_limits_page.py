@@ -8,8 +8,7 @@ from market.infrastructure import conflicts
 from railmarket.simulation import regret
 from railmarket.studies import experiment, pareto, repeated_market
 from railmarket.studies.workers import MAX_JOBS
-from railmarket.workbench import security_middleware
-from railmarket.workbench.routes import run
+from railmarket.workbench import routes, security_middleware
 from scenarios.importers.gtfs import feed
 from scenarios.importers.lintim import dataset as lintim
 from scenarios.io import files, syntax, tables, yaml_reader
@@ -64,12 +63,12 @@ LIMITS = {
     **{f"Lines of `{name}`": most for name, most in lintim.MAX_LINES.items()},
     "Lines of a pool": lintim.MAX_POOL_LINES,
     "Lines of `Config": lintim.MAX_SETTINGS,
-    "An uploaded scenario": security_middleware.UPLOAD_LIMITS["scenario"],
-    "An uploaded spreadsheet": security_middleware.UPLOAD_LIMITS["bids"],
-    "An uploaded feed": security_middleware.UPLOAD_LIMITS["gtfs"],
-    "Any other request": security_middleware.OTHER_LIMIT,
-    "Runs of": run.MAX_RUNS,
-    "Values that": run.MAX_VALUES,
+    "An uploaded scenario": security_middleware.MAX_UPLOAD_BYTES["scenario"],
+    "An uploaded spreadsheet": security_middleware.MAX_UPLOAD_BYTES["bids"],
+    "An uploaded feed": security_middleware.MAX_UPLOAD_BYTES["gtfs"],
+    "Any other request": security_middleware.MAX_REQUEST_BYTES,
+    "Runs of": routes.MAX_RUNS,
+    "Values that": routes.MAX_SWEEP_VALUES,
 }
 
 

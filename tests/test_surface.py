@@ -14,11 +14,7 @@ from market.policies import POLICIES
 from railmarket.cli.app import build
 from railmarket.results.schema import result_schema
 from railmarket.simulation.config import option_fields
-from railmarket.workbench.routes import edit as editing
-from railmarket.workbench.routes import files
-from railmarket.workbench.routes import game as playing
-from railmarket.workbench.routes import run as running
-from railmarket.workbench.routes import upload as opening
+from railmarket.workbench.routes import router
 from scenarios.scenario import example_paths, scenario_schema
 from tests.markets import corridor, train
 
@@ -122,7 +118,7 @@ def surface():
     for policy in POLICIES:
         found += [f"policy {policy}", *(f"policy {policy} {k} = {f.default}" for k, f in option_fields(policy).items())]
     found += [f"strategy {name}" for name in STRATEGIES] + [f"example {name}" for name in example_paths()]
-    for route in (route for part in (files, opening, editing, running, playing) for route in part.router.routes):
+    for route in router.routes:
         found += [f"route {method} {route.path}" for method in sorted(route.methods)]
     return list(dict.fromkeys(found))
 

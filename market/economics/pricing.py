@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
-import numpy as np
-
 from market.economics.bids import Bid, FlexLevel, Path, is_within_flex
 from market.economics.priorities import GERMAN, Criterion
 from market.infrastructure.service import Rebate
@@ -125,5 +123,7 @@ def rebates(path: Path) -> tuple[float, float, float]:
 def shift_rebate(rule: Rebate, minutes: Any) -> Any:
     """The rebate for one shift, or for an array of shifts. A curve is linear between its points, and flat outside."""
     if isinstance(rule, tuple):
+        import numpy as np  # here, because `railmarket --help` imports this module
+
         return np.interp(minutes, [point[0] for point in rule], [point[1] for point in rule])
     return rule * abs(minutes)

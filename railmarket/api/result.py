@@ -53,14 +53,14 @@ class Result:
 
     def _repr_html_(self) -> str:
         from railmarket.report.diagram import diagram
-        from railmarket.report.pages import embedded
+        from railmarket.report.pages import data_url
 
         title = f"<p><b>{escape(repr(self)[1:-1])}</b></p>"
         indices = ", ".join(f"{name} {round(value, 2):,}" for name, value in tables.flat_indices(self.indices).items())
         table = (
             self.to_frame().astype(object).fillna("").to_html(index=False, max_rows=30, float_format="{:,.2f}".format)
         )
-        picture = f'<img src="{embedded(diagram(self._run, "png", dpi=100), "png")}" alt="Time–distance diagram">'
+        picture = f'<img src="{data_url(diagram(self._run, "png", dpi=100), "png")}" alt="Time–distance diagram">'
         return f"{title}<p>{escape(indices)}</p>{picture}{table}"
 
     def to_html(self) -> str:

@@ -49,13 +49,15 @@ class Study:
         return "\n".join([f"<{self._title()}>", *self.verdict])
 
     def _repr_html_(self) -> str:
-        from railmarket.report.pages import embedded
-        from railmarket.report.study_charts import Charts
+        from railmarket.report.pages import data_url
+        from railmarket.report.study_charts import StudyCharts
 
         parts = [f"<p><b>{escape(self._title())}</b></p>", *(f"<p>{escape(line)}</p>" for line in self.verdict)]
         if len(self.failures):
             parts.append(f"<p>{self.failures['run'].nunique():,} runs failed: see <code>failures</code>.</p>")
-        parts.append(f'<img src="{embedded(Charts(self).figure("png", dpi=90), "png")}" alt="Charts of the study">')
+        parts.append(
+            f'<img src="{data_url(StudyCharts(self).figure("png", dpi=90), "png")}" alt="Charts of the study">'
+        )
         table = self.summary.set_index([*self._keys()[3:], "index", "policy"]).drop(columns="missing").sort_index()
         return "".join(parts) + table.to_html(float_format=figure, na_rep="", max_rows=80)
 
@@ -79,13 +81,13 @@ class Study:
         Raises:
             InputError: The extension is unknown, or the file cannot be written.
         """
-        from railmarket.report.study_charts import Charts
+        from railmarket.report.study_charts import StudyCharts
 
         if (suffix := Path(path).suffix.lower()) not in PAGES:
             raise InputError(
                 f"{path}: a study is saved as one of {', '.join(PAGES)}. For its tables, give compare a folder as out."
             )
-        write_whole(path, self.to_html() if suffix == ".html" else Charts(self).figure(suffix[1:]))
+        write_whole(path, self.to_html() if suffix == ".html" else StudyCharts(self).figure(suffix[1:]))
 
     def to_dict(self) -> dict[str, Any]:
         """What `railmarket compare --json` prints."""

@@ -47,9 +47,9 @@ class TabularResult(ABC):
             write_whole(path, to_json(self._record) if suffix == "json" else self._picture(suffix, 300))
 
     def _html(self, caption: str, table: pd.DataFrame) -> str:
-        from railmarket.report.pages import embedded
+        from railmarket.report.pages import data_url
 
-        picture = f'<img src="{embedded(self._picture("png", 90), "png")}" alt="{caption}">'
+        picture = f'<img src="{data_url(self._picture("png", 90), "png")}" alt="{caption}">'
         return picture + table.to_html(index=False, na_rep="", float_format="{:,.2f}".format)
 
     @abstractmethod
@@ -86,9 +86,9 @@ class History(TabularResult):
         return self._html("Bids and surplus by period", self.to_frame("settled"))
 
     def _picture(self, suffix: str, dpi: int) -> bytes:
-        from railmarket.report.convergence import settling
+        from railmarket.report.charts import periods_chart
 
-        return settling(self.to_frame(), self._title, self._record["settled_from"], suffix, dpi)
+        return periods_chart(self.to_frame(), self._title, self._record["settled_from"], suffix, dpi)
 
 
 class Frontier(TabularResult):
@@ -107,6 +107,6 @@ class Frontier(TabularResult):
         return self._html("The frontier", self.to_frame().drop(columns="replay"))
 
     def _picture(self, suffix: str, dpi: int) -> bytes:
-        from railmarket.report.pareto import tradeoff
+        from railmarket.report.charts import frontier_chart
 
-        return tradeoff(self._record, self._title, suffix, dpi)
+        return frontier_chart(self._record, self._title, suffix, dpi)

@@ -1,9 +1,9 @@
-"""The command line."""
+"""The command line. `main` is the entry point, and turns errors into messages and exit codes."""
 
 import gc
 import sys
 
-from railmarket.cli.streams import guarded_streams
+from railmarket.cli.console import guarded_streams, warn
 
 
 def main() -> None:
@@ -14,11 +14,11 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     finally:
-        gc.freeze()  # spares the last collection
+        gc.freeze()  # skips the garbage collection at exit
 
 
 def _dispatch() -> None:
-    from railmarket.cli.console import announce_compiling, warn
+    from railmarket.cli.console import announce_compiling
     from railmarket.import_check import check_inner_packages
 
     try:
@@ -27,6 +27,7 @@ def _dispatch() -> None:
         warn(str(error))
         sys.exit(2)
 
+    # Only now is it certain that `market` is our package, and not a user's file of that name.
     from market import compile_timer
     from market.errors import InputError, RuleError
     from railmarket.cli.app import build

@@ -1,8 +1,12 @@
-"""The commands, gathered. Each imports what it needs when it runs, so that help comes at once."""
+"""The table of commands, with `--version` and `serve`. To add a command, list its function in `build`."""
+
+from typing import Annotated
 
 import typer
 
-from railmarket.cli.commands import compare, design, generate, imports, listing, pareto, periods, runs, serve
+import railmarket
+from railmarket.cli import console
+from railmarket.cli.commands import design, generate, imports, listing, runs, studies
 
 
 def build() -> typer.Typer:
@@ -15,18 +19,18 @@ def build() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    app.callback()(listing.version)
+    app.callback()(_global_options)
     for command in (
         runs.run,
-        compare.compare,
-        periods.periods,
+        studies.compare,
+        studies.periods,
         design.design,
-        pareto.pareto,
+        studies.pareto,
         runs.check,
         runs.explain,
         runs.export,
         generate.generate,
-        serve.serve,
+        serve,
         listing.examples,
         listing.policies,
         listing.schema,
@@ -38,3 +42,36 @@ def build() -> typer.Typer:
     importing.command()(imports.lintim)
     app.add_typer(importing, name="import")
     return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"railmarket {railmarket.__version__}")
+        raise typer.Exit
+
+
+def _global_options(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")] = False,
+) -> None:
+    pass
+
+
+def serve(
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")] = 8642,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Print the address, and open nothing.")] = False,
+) -> None:
+    """Edit, compare and play in a browser: the workbench."""
+    import threading
+    import webbrowser
+
+    from railmarket.workbench.server import Server
+
+    server = Server(host, port)
+    if not server.is_loopback:
+        console.warn(f"There is no login: anyone who can reach {host} can use the workbench and see its scenario.")
+    print(f"The workbench is at {server.url}\nCtrl-C stops it. Download what you want to keep first.", flush=True)
+    if not no_browser:
+        # A text-mode browser would not return until it was closed.
+        threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+    server.run()

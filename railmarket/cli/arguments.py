@@ -1,7 +1,7 @@
-"""Arguments and options that several commands share."""
+"""What several commands share: their options, the parsing of them, and the steps of writing a result."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +10,7 @@ import typer
 
 from market.errors import InputError
 from market.policies import DEFAULT_POLICY
+from railmarket.cli.console import warn
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A YAML or JSON file, or the name of a bundled example.")
@@ -26,6 +27,9 @@ SetOption = Annotated[
 RegretOption = Annotated[
     bool, typer.Option("--regret", help="Find the most that each operator gains by misreporting. Many more runs.")
 ]
+TimeLimitOption = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Optimise for this long, and not for a count of work.")
+]
 TableOption = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="The table as .csv or .json, or .svg, .png or .pdf.")
 ]
@@ -36,7 +40,7 @@ PluginOption = Annotated[
 
 
 def one_policy(names: Sequence[str] | None) -> str:
-    """Elsewhere the last of a repeated option wins, but in `compare` this one means them all."""
+    """The one policy that was asked for. Several are refused, since the user probably wants `compare`."""
     if names and len(set(names)) > 1:
         raise InputError(f"--policy is given as {' and '.join(names)}. Choose one, or use: railmarket compare")
     return names[0] if names else DEFAULT_POLICY
@@ -74,16 +78,34 @@ def parse_settings(texts: Sequence[str] | None) -> dict[str, Any]:
     return settings
 
 
+def check_destinations(paths: Sequence[Path] | None, sources: Sequence[str | Path], known: Sequence[str] = ()) -> None:
+    """Refuse, before any work is done, a path that cannot be written or whose format is not known."""
+    from railmarket.api.export import check_destination
+
+    for path in paths or ():
+        check_destination(path, sources, known)
+
+
 def save_all(save: Callable[[Path], None], paths: Sequence[Path] | None) -> None:
-    """One file that cannot be written does not cost the others."""
-    faults = []
+    """Save to every path that can be written, and then raise one InputError for those that cannot."""
+    errors = []
     for path in paths or ():
         try:
             save(path)
         except InputError as error:
-            faults.append(str(error))
-    if faults:
-        raise InputError("\n".join(faults))
+            errors.append(str(error))
+    if errors:
+        raise InputError("\n".join(errors))
+
+
+def saved_message(paths: Sequence[Path | str]) -> str:
+    return f"Wrote {', '.join(map(str, paths))}."
+
+
+def exit_if_interrupted(solver: Mapping[str, Any]) -> None:
+    if solver.get("interrupted"):
+        warn("Interrupted: this is the best timetable that had been found.")
+        raise typer.Exit(130)
 
 
 def print_json(document: Any) -> None:

@@ -1,12 +1,13 @@
-"""Writing to the terminal. Users' text is never markup, and its control characters are never obeyed."""
+"""Writing to the terminal. A user's text is never read as markup, and its control characters are replaced."""
 
+import os
 import re
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TextIO, cast
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
-def plain(text: str) -> str:
+def _printable(text: str) -> str:
     return _CONTROL.sub("?", text)
 
 
@@ -28,11 +29,11 @@ def _console(stderr: bool = False) -> "Console":
 
 
 def say(text: str = "", style: str | None = None, wrap: bool = False) -> None:
-    """Lines are left for the terminal to fold, so that a command can be copied whole, unless `wrap` is set."""
+    """Print a line. Unless `wrap` is set it gets no line breaks, so that a command in it can be copied whole."""
     console = _console()
     if wrap:
         text = textwrap.fill(text, console.width, subsequent_indent=" " * (len(text) - len(text.lstrip())))
-    console.print(plain(text), style=style, soft_wrap=True)
+    console.print(_printable(text), style=style, soft_wrap=True)
 
 
 def heading(text: str) -> None:
@@ -41,19 +42,21 @@ def heading(text: str) -> None:
 
 
 def warn(text: str) -> None:
-    print(plain(text), file=sys.stderr, flush=True)
+    print(_printable(text), file=sys.stderr, flush=True)
 
 
 def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """A column whose name starts with ">" is set to the right. Nameless columns have no header."""
+    """Print a table. A column whose name starts with ">" is right-aligned. If no name is given there is no header."""
     from rich.padding import Padding
     from rich.table import Table
 
     grid = Table(box=None, pad_edge=False, header_style="dim", show_header=any(name.strip(">") for name in columns))
     for name in columns:
-        grid.add_column(plain(name.removeprefix(">")), justify="right" if name[:1] == ">" else "left", overflow="fold")
+        grid.add_column(
+            _printable(name.removeprefix(">")), justify="right" if name[:1] == ">" else "left", overflow="fold"
+        )
     for row in rows:
-        grid.add_row(*(plain(str(cell)) for cell in row))
+        grid.add_row(*(_printable(str(cell)) for cell in row))
     console = _console()
     with console.capture() as drawn:
         console.print(Padding(grid, (0, 0, 0, 2), expand=False))
@@ -62,7 +65,7 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 @contextmanager
 def working(message: str) -> Iterator[None]:
-    """A spinner on standard error, where that is a terminal. What a plug-in prints meanwhile goes there too."""
+    """Show a spinner if standard error is a terminal. What a plug-in prints meanwhile goes to standard error."""
     with _console(stderr=True).status(message) if sys.stderr.isatty() else redirect_stdout(sys.stderr):
         yield
 
@@ -70,15 +73,15 @@ def working(message: str) -> Iterator[None]:
 @cache
 def announce_compiling() -> None:
     with suppress(OSError):  # a worker's streams are not guarded, and a run must not fail for this
-        warn("Compiling for this machine. This happens once, and takes some seconds.")
+        warn("Compiling for this machine. This happens once, and takes first_few seconds.")
 
 
 def money(amount: float) -> str:
     return f"{amount:z,.2f}"
 
 
-def short_time(time: str) -> str:
-    """07:05:00 as 7:05."""
+def trim_time(time: str) -> str:
+    """Shorten a written time: 07:05:00 becomes 7:05."""
     return (time.removesuffix(":00") if time.count(":") == 2 else time).removeprefix("0")
 
 
@@ -86,5 +89,58 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def some(names: Sequence[str], most: int = 6) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+def first_few(names: Sequence[str], limit: int = 6) -> str:
+    """List the first few names, and say how many more there are."""
+    return ", ".join(names[:limit]) + (f" and {len(names) - limit:,} more" if len(names) > limit else "")
+
+
+class _GuardedStream:
+    """A stream whose writes never raise. After a write fails, it keeps the error and discards all later output."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self.failure: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        with self._catch_failure():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._catch_failure():
+            self._stream.flush()
+
+    @contextmanager
+    def _catch_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure = error
+            with open(os.devnull, "wb") as null_device:  # otherwise Python retries the buffered output at exit
+                os.dup2(null_device.fileno(), self._stream.fileno())
+
+
+@contextmanager
+def guarded_streams() -> Iterator[None]:
+    """Let a command finish its work even if standard output or error is closed, full or no longer read.
+
+    A reader that stops early, such as `head`, is not an error. Any other loss of output exits with 2.
+    """
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:
+            # Take the closed descriptor. Otherwise a file opened later, such as a study's checkpoint, would get it.
+            setattr(sys, name, null_device := open(os.devnull, "r" if name == "stdin" else "w"))  # noqa: SIM115
+            os.set_inheritable(null_device.fileno(), True)
+    out, err = _GuardedStream(sys.stdout), _GuardedStream(sys.stderr)
+    try:
+        with redirect_stdout(cast(TextIO, out)), redirect_stderr(cast(TextIO, err)):
+            yield
+    finally:
+        out.flush()
+        if out.failure and not isinstance(out.failure, BrokenPipeError):
+            cause = f"cannot be written: {out.failure.strerror}. Make room, or send it elsewhere."
+            print(f"standard output: {cause}", file=err, flush=True)
+            sys.exit(2)

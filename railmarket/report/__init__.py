@@ -1,1 +1,1 @@
-"""Pictures and pages of a run, a study, repeated periods or a frontier, and the accounts that they share."""
+"""Charts and HTML reports of a run, a study, repeated periods or a Pareto frontier."""

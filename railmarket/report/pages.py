@@ -1,6 +1,7 @@
-"""The report of a run or a study: one file, which works offline."""
+"""The HTML report of a run or a study. It is one file that works offline, made from the templates in `page/`."""
 
 import base64
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING
 import jinja2
 
 from market.evaluation import DELAY_KINDS, INDICES
+from railmarket.report.charts import delay_charts, progress_chart
 from railmarket.report.view import view_of
 from railmarket.results.run import Row, Run
 from railmarket.results.summaries import (
@@ -15,8 +17,8 @@ from railmarket.results.summaries import (
     PASSENGER_PARTS,
     competition,
     cost_rows,
+    format_passengers,
     has_demand,
-    heads,
     part_rows,
     payment_rule,
     travellers,
@@ -26,22 +28,25 @@ from railmarket.results.tables import operator_rows
 if TYPE_CHECKING:
     from railmarket.api.study import Study
 
-_MAX_CHARTED = 10  # indices
-_MAX_ROUNDS = 6  # whose progress is charted
+_MAX_CHARTED_INDICES = 10
+_MAX_CHARTED_ROUNDS = 6
 
 
 def run_page(run: Run) -> str:
-    record = run.record
-    accounts = {"operators": list(operator_rows(run)), "payment": payment_rule(run)}
-    sections = {"passengers": _passengers(run) if has_demand(run) else None, "progress": _progress(record)}
-    view = view_of(run)
-    delays = _delays(record, view) if record.get("delays") else None
-    return _templates().get_template("run.html").render(record=record, view=view, delays=delays, **accounts, **sections)
+    record, view = run.record, view_of(run)
+    return _render(
+        "run.html",
+        record=record,
+        view=view,
+        operators=list(operator_rows(run)),
+        payment=payment_rule(run),
+        passengers=_passengers(run) if has_demand(run) else None,
+        progress=_progress(run),
+        delays=_delays(record, view) if record.get("delays") else None,
+    )
 
 
 def _delays(record: Row, view: Row) -> Row:
-    from railmarket.report.run_charts import delay_charts
-
     names = {row["id"]: row.get("name", row["id"]) for row in record["scenario"]["network"]["stations"]}
     ids, rows = list(names), {row["station"]: row for row in record["delays"]}
     along = [ids[place] for route in view["routes"][:1] for place, _ in route if ids[place] in rows] or rows
@@ -49,7 +54,7 @@ def _delays(record: Row, view: Row) -> Row:
     return {
         "names": names,
         "kinds": DELAY_KINDS,
-        "charts": [(title, embedded(svg, "svg+xml")) for title, svg in charts],
+        "charts": [(title, data_url(svg, "svg+xml")) for title, svg in charts],
     }
 
 
@@ -63,43 +68,40 @@ def _passengers(run: Run) -> Row:
     }
 
 
-def _progress(record: Row) -> list[tuple[str, str]]:
-    """A chart for the whole run, or for each of its first rounds, where the policy kept a record of its progress."""
-    solvers = [("The whole run", record["solver"])]
-    solvers += [(f"Round {stage['number']}", stage.get("solver", {})) for stage in record["rounds"]]
-    kept = [(title, solver["progress"]) for title, solver in solvers if solver.get("progress")][:_MAX_ROUNDS]
-    if not kept:
-        return []
-    from railmarket.report.run_charts import progress_chart
-
-    is_social = record["scenario"]["market"].get("objective") == "social-cost"
-    return [(title, embedded(progress_chart(title, rows, is_social), "svg+xml")) for title, rows in kept]
+def _progress(run: Run) -> list[tuple[str, str]]:
+    """A chart for the whole run, or for each of its first rounds, if the policy recorded its progress."""
+    solvers = [("The whole run", run.record["solver"])]
+    solvers += [(f"Round {stage['number']}", stage.get("solver", {})) for stage in run.record["rounds"]]
+    recorded = [(title, solver["progress"]) for title, solver in solvers if solver.get("progress")][
+        :_MAX_CHARTED_ROUNDS
+    ]
+    is_social_cost = run.outcome.instance.terms.objective == "social-cost"
+    return [(title, data_url(progress_chart(title, rows, is_social_cost), "svg+xml")) for title, rows in recorded]
 
 
 def study_page(study: "Study") -> str:
-    from railmarket.report.study_charts import Charts
+    from railmarket.report.study_charts import Chart, StudyCharts
     from railmarket.studies.conclusion import figure, label
 
-    charts = Charts(study)
+    def embedded(charts: Iterable[Chart]) -> list[tuple[str, str]]:
+        return [(chart.title, data_url(chart.svg(), "svg+xml")) for chart in charts]
+
+    charts = StudyCharts(study)
     sections = [
-        (
-            index,
-            INDICES.get(index.partition(".")[0], ""),
-            [(c.title, embedded(c.svg(), "svg+xml")) for c in charts.of(index)],
-        )
-        for index in charts.indices()[:_MAX_CHARTED]
+        (index, INDICES.get(index.partition(".")[0], ""), embedded(charts.for_index(index)))
+        for index in charts.indices()[:_MAX_CHARTED_INDICES]
     ]
-    if overview := [(c.title, embedded(c.svg(), "svg+xml")) for c in charts.overview.charts()]:
+    if overview := embedded(charts.overview.charts()):
         sections.insert(0, ("At a glance", "means, with 95% intervals", overview))
-    return (
-        _templates()
-        .get_template("study.html")
-        .render(study=study, told=study.to_dict(), sections=sections, figure=figure, label=label)
-    )
+    return _render("study.html", study=study, results=study.to_dict(), sections=sections, figure=figure, label=label)
 
 
-def embedded(picture: bytes, kind: str) -> str:
-    return f"data:image/{kind};base64,{base64.b64encode(picture).decode()}"
+def data_url(image: bytes, media_subtype: str) -> str:
+    return f"data:image/{media_subtype};base64,{base64.b64encode(image).decode()}"
+
+
+def _render(template: str, **variables: object) -> str:
+    return _templates().get_template(template).render(**variables)
 
 
 @cache
@@ -108,7 +110,7 @@ def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     templates.filters["money"] = "{:,.2f}".format
-    templates.filters["heads"] = heads
+    templates.filters["passengers"] = format_passengers
     templates.filters["percent"] = "{:.0%}".format
     templates.filters["thousands"] = "{:,}".format
     return templates

@@ -1,159 +1,208 @@
-"""All that the pictures of a run show, as plain data. Stations, operators and trains go by their place in a list.
+"""The data that the pictures of a run are drawn from, both by `diagram.py` and by the scripts of the HTML report.
 
-The lines of stations that a diagram can be drawn along.
+It is plain JSON, and is embedded in the report. Stations and operators are referred to by their place in a list.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate, cycle, pairwise
 
+from market.economics.bids import Path
 from market.economics.refusals import REASON_LABELS
 from market.evaluation import minutes_late
 from market.infrastructure.conflicts import Conflict, place_requested_paths
+from market.infrastructure.network import Network
 from market.infrastructure.service import Service
 from market.instance import MarketInstance
 from market.operations.capacity_utilisation import occupation
 from market.times import parse_time
-from railmarket.report.loads import shade_key, shaded
-from railmarket.report.platforms import platform_charts
 from railmarket.report.style import COLOURS
 from railmarket.results.run import Row, Run
 from railmarket.results.summaries import packages_of, ties_of, train_loads
 
+_MAX_ROUTES = 60
+_MAX_UNUSED_ROWS = 12  # a larger pool shows its platforms only up to the last one that is used
+_BUSY = 0.7  # a share of the seats
+_SHADES = (
+    {"name": f"up to {_BUSY:.0%} of seats", "colour": "#a9cdea"},
+    {"name": "up to 100%", "colour": "#f3d257"},
+    {"name": "over the seats", "colour": "#ee8578"},
+    {"name": "seats not given", "colour": "#b9c1cb"},
+)
+
+Occupied = dict[tuple[str, int], list[tuple[int, int]]]  # the periods, by station and row of its platform chart
+
 
 def view_of(run: Run) -> Row:
-    record, instance, carriage = run.record, run.outcome.instance, train_loads(run)
-    scenario, network, services = record["scenario"], record["scenario"]["network"], instance.services
-    at = {station["id"]: number for number, station in enumerate(network["stations"])}
+    """Everything that the diagram, the platform chart and the table of trains show."""
+    instance, loads = run.outcome.instance, train_loads(run)
+    services, layouts = instance.services, {layout.station for layout in instance.network.layouts}
+    network = run.record["scenario"]["network"]  # as written, which has the names and the separate closures
+    station_number = {station["id"]: number for number, station in enumerate(network["stations"])}
     stops = Counter(service.route.stations[stop] for service in services for stop in service.stops)
     routes = find_routes(network["sections"], (service.route.stations for service in services if service.route.legs))
-    charts, berths = platform_charts(run)
+    charts, platforms = _platform_charts(run)
     return {
         "stations": [
             {"name": row.get("name", row["id"]), "stops": stops[row["id"]], **charts[row["id"]]}
-            | {"has_layout": isinstance(row.get("platforms"), list)}
+            | {"has_layout": row["id"] in layouts}
             for row in network["stations"]
         ],
         "clearance": instance.network.clearance,
-        "routes": [[[at[station], km] for station, km in route] for route in routes],
+        "routes": [[[station_number[station], km] for station, km in route] for route in routes],
         "operators": [
-            {"name": row["id"], "colour": colour} for row, colour in zip(scenario["operators"], cycle(COLOURS))
+            {"name": operator.id, "colour": colour} for operator, colour in zip(instance.operators, cycle(COLOURS))
         ],
-        "trains": [train | {"berths": berths.get(train["id"])} for train in _trains(run, at, carriage)],
+        "trains": [train | {"berths": platforms.get(train["id"])} for train in _trains(run, station_number, loads)],
         "has_locals": any(not service.route.legs for service in services),
         "is_repaired": instance.terms.repairs,
-        "shades": shade_key(carriage),
+        "shades": _load_legend(loads),
         "packages": list(packages_of(run).items()),
         "reasons": REASON_LABELS,
-        "is_auction": "payment" in record,
-        "conflicts": list(_conflicts(instance, at)),
+        "is_auction": instance.terms.payment is not None,
+        "conflicts": list(_conflicts(instance, station_number)),
         "closures": [
-            {"at": [at[station] for station in row.get("section") or [row["station"]] * 2]}
+            {"at": [station_number[station] for station in row.get("section") or [row["station"]] * 2]}
             | {"from": parse_time(row["from"]), "to": parse_time(row["to"])}
             for row in network["closures"]
         ],
         "occupation": [
             {
-                "at": [at[station] for station in section.ends],
+                "at": [station_number[station] for station in section.ends],
                 "hours": {h: round(share, 3) for h, share in hours.items()},
             }
             for section, hours in occupation(run.outcome.paths).items()
         ],
-        "rounds": max((stage["number"] for stage in record["rounds"]), default=0),
+        "rounds": max((stage["number"] for stage in run.record["rounds"]), default=0),
     }
 
 
-def _trains(run: Run, at: dict[str, int], carriage: dict[str, Row]) -> Iterator[Row]:
-    record, terms, grants = run.record, run.outcome.instance.terms, run.outcome.grants
-    operators = {row["id"]: number for number, row in enumerate(record["scenario"]["operators"])}
-    outcomes = {row["service"]: row for row in (*record["timetable"], *record["refused"])}
+def _trains(run: Run, station_number: Mapping[str, int], loads: Mapping[str, Row]) -> Iterator[Row]:
+    outcome, terms = run.outcome, run.outcome.instance.terms
+    operator_number = {operator.id: number for number, operator in enumerate(outcome.instance.operators)}
     messages, ties = defaultdict(list), ties_of(run)
-    for stage in record["rounds"]:
+    for stage in run.record["rounds"]:
         for message in stage["messages"]:
-            said = {key: value for key, value in message.items() if key not in ("service", "operator", "blocked_by")}
-            messages[message["service"]].append(said | {"round": stage["number"]})
-    for name, bid in run.outcome.last_bids.items():
-        service, outcome = bid.service, outcomes[name]
-        train = {"id": name, "operator": operators[service.operator], "kind": service.kind, "wish": service.times}
-        train |= {"at": [at[station] for station in service.route.stations], "messages": messages[name]}
-        train |= {
+            shown = {key: value for key, value in message.items() if key not in ("service", "operator", "blocked_by")}
+            messages[message["service"]].append(shown | {"round": stage["number"]})
+    for name, bid in outcome.last_bids.items():
+        service = bid.service
+        train: Row = {
+            "id": name,
+            "operator": operator_number[service.operator],
+            "kind": service.kind,
+            "wish": service.times,
+            "at": [station_number[station] for station in service.route.stations],
+            "messages": messages[name],
             "flex": [steps * terms.step for steps in bid.window(terms.step)],
             "level": bid.flex.number,
+            **ties.get(name, {}),
         }
-        train |= ties.get(name, {}) | (shaded(carriage[name]) if name in carriage else {})
-        if name in grants:
-            train |= run.price_breakdown(name) | {
-                key: outcome[key] for key in ("round", "charge", "approximate", "beyond_flex") if key in outcome
-            }
-            if terms.repairs:
-                train["late"] = minutes_late([grants[name].path])
-            yield train | {"times": grants[name].path.times}
+        if name in loads:
+            train |= loads[name] | {"shades": [_load_shade(load, service.seats) for load in loads[name]["loads"]]}
+        if name in outcome.grants:
+            yield train | _granted(run, name)
         else:
-            yield train | {key: outcome[key] for key in ("reason", "detail", "blocked_by")}
+            refusal = outcome.refusals[name]
+            yield train | {
+                "reason": refusal.reason.value,
+                "detail": refusal.detail,
+                "blocked_by": [*refusal.blocked_by],
+            }
 
 
-def _conflicts(instance: MarketInstance, at: dict[str, int]) -> Iterator[Row]:
-    """Where each two wishes first conflict: a time, and a share of the way from one station to the next."""
+def _granted(run: Run, service: str) -> Row:
+    grant, terms = run.outcome.grants[service], run.outcome.instance.terms
+    row = run.price_breakdown(service) | {"round": grant.round, "charge": run.charge(service)}
+    if grant.approximate:
+        row["approximate"] = True
+    if terms.is_beyond_flex(grant.path):
+        row["beyond_flex"] = True
+    if terms.repairs:
+        row["late"] = minutes_late([grant.path])
+    return row | {"times": grant.path.times}
+
+
+def _load_legend(loads: Mapping[str, Row]) -> list[Row]:
+    """The shades that the loads need. There are none if no train carries anyone."""
+    if not any(train["peak"] for train in loads.values()):
+        return []
+    return list(_SHADES[:-1] if all("seats" in train for train in loads.values()) else _SHADES)
+
+
+def _load_shade(load: float, seats: int) -> int:
+    """A place in `_SHADES`."""
+    if not seats:
+        return 3
+    return 2 if load > seats else 1 if load > _BUSY * seats else 0
+
+
+def _conflicts(instance: MarketInstance, station_number: Mapping[str, int]) -> Iterator[Row]:
+    """The first conflict of each pair of wishes: its time, and its share of the way from one station to the next."""
     first: dict[tuple[str, str | None], Conflict] = {}
     services = instance.services
     requests: dict[str | None, str] = {service.id: service.request for service in services}
-    drawn = {service.id for service in services if service.route.legs}  # one of a single call has no line to mark
+    drawn = {service.id for service in services if service.route.legs}  # the diagram omits trains of one call
     for conflict in place_requested_paths(instance.network, services)[1]:
         if requests[conflict.service] != requests.get(conflict.other) and drawn & {conflict.service, conflict.other}:
             first.setdefault((conflict.service, conflict.other), conflict)
     for conflict in first.values():
         ends, share, time = (conflict.stations[0], conflict.stations[-1]), 0.0, float(conflict.time)
         if len(conflict.stations) == 2:
-            own = _passing(instance.profiles[conflict.service].service, ends)
-            share = (
-                0.5
-                if conflict.other is None
-                else _closest(own, _passing(instance.profiles[conflict.other].service, ends))
-            )
+            own = _section_times(instance.profiles[conflict.service].service, ends)
+            if conflict.other is None:  # a closure
+                share = 0.5
+            else:
+                share = _crossing_point(own, _section_times(instance.profiles[conflict.other].service, ends))
             time = own[0] + share * (own[1] - own[0])
-        yield {"at": [at[station] for station in ends], "share": round(share, 3), "time": round(time)}
+        yield {"at": [station_number[station] for station in ends], "share": round(share, 3), "time": round(time)}
 
 
-def _passing(service: Service, ends: tuple[str, str]) -> tuple[int, int]:
-    """When a wish is at each end of a section, as it enters or leaves it."""
+def _section_times(service: Service, ends: tuple[str, str]) -> tuple[int, int]:
+    """The wished time at each end of a section: the departure where the train enters, and the arrival at the other."""
     i, j = map(service.route.stations.index, ends)
-    return service.times[2 * i + (i < j)], service.times[2 * j + (j < i)]
+    if i < j:
+        return service.times[2 * i + 1], service.times[2 * j]
+    return service.times[2 * i], service.times[2 * j + 1]
 
 
-def _closest(own: tuple[int, int], other: tuple[int, int]) -> float:
+def _crossing_point(own: tuple[int, int], other: tuple[int, int]) -> float:
+    """The share of a section at which two trains are closest in time. It is kept clear of the stations."""
     first, last = own[0] - other[0], own[1] - other[1]
     return 0.5 if first == last else min(0.9, max(0.1, first / (first - last)))
 
 
-_MAX_ROUTES = 60
-
-
 def find_routes(sections: Sequence[Row], journeys: Iterable[tuple[str, ...]]) -> list[list[tuple[str, float]]]:
-    """Each route's stations with their km, the busiest first: every journey, carried on as far as the line goes."""
+    """The routes that a diagram can be drawn along, the busiest first. A route is a list of stations with their km.
+
+    Each journey or section that no route covers yet starts a new route, the longest first. The route is then
+    extended at both ends, along the busiest sections, as far as the track goes.
+    """
     trains = Counter(journeys)
     km = {frozenset((row["from"], row["to"])): row["km"] for row in sections}
     down = {(row["from"], row["to"]) for row in sections}
-    load: Counter[frozenset[str]] = Counter()
+    traffic: Counter[frozenset[str]] = Counter()
     for journey, count in trains.items():
-        load.update(dict.fromkeys(map(frozenset, pairwise(journey)), count))
-    onward = defaultdict(list)
+        traffic.update(dict.fromkeys(map(frozenset, pairwise(journey)), count))
+    neighbours = defaultdict(list)
     for row in sections:
-        onward[row["from"]].append(row["to"])
-        onward[row["to"]].append(row["from"])
+        neighbours[row["from"]].append(row["to"])
+        neighbours[row["to"]].append(row["from"])
 
     routes: list[tuple[list[str], set[frozenset[str]]]] = []
     for journey in [*sorted(trains, key=lambda journey: (-len(journey), -trains[journey])), *sorted(down)]:
         if len(routes) < _MAX_ROUTES and not any(covered.issuperset(_links(journey)) for _, covered in routes):
             route, seen = list(journey), set(journey)
             for _ in range(2):
-                while choices := [station for station in onward[route[-1]] if station not in seen]:
-                    route.append(max(choices, key=lambda station: load[frozenset((route[-1], station))]))
+                while choices := [station for station in neighbours[route[-1]] if station not in seen]:
+                    route.append(max(choices, key=lambda station: traffic[frozenset((route[-1], station))]))
                     seen.add(route[-1])
                 route.reverse()
+            # Run the route in the direction that is "down" on most of its sections.
             if 2 * sum(pair in down for pair in pairwise(route)) < len(route) - 1:
                 route.reverse()
             routes.append((route, set(_links(route))))
-    routes.sort(key=lambda route: -sum(load[link] for link in route[1]))
+    routes.sort(key=lambda route: -sum(traffic[link] for link in route[1]))
     return [
         list(zip(route, accumulate(map(km.__getitem__, _links(route)), initial=0), strict=True)) for route, _ in routes
     ]
@@ -161,3 +210,71 @@ def find_routes(sections: Sequence[Row], journeys: Iterable[tuple[str, ...]]) ->
 
 def _links(stations: Sequence[str]) -> list[frozenset[str]]:
     return [frozenset(pair) for pair in pairwise(stations)]
+
+
+def _platform_charts(run: Run) -> tuple[dict[str, Row], dict[str, list[list[int] | None]]]:
+    """The platform occupation charts, which have a row for each platform or part of a platform.
+
+    Returns:
+        For each station, its `rows` and when they are `closed`. For each granted train at each call, the first row
+        that it occupies and the number of rows.
+    """
+    record, network, grants = run.record, run.outcome.instance.network, run.outcome.grants
+    rows_of = {row["service"]: list(_occupied_rows(grants[row["service"]].path, row)) for row in record["timetable"]}
+    occupied: Occupied = defaultdict(list)
+    for path in run.outcome.paths:
+        name, times = path.service.id, path.times
+        for i, (station, rows) in enumerate(zip(path.service.route.stations, rows_of[name], strict=True)):
+            if rows:
+                occupied[station, rows[0]].append((times[2 * i], times[2 * i + 1] + network.clearance))
+    closed = defaultdict(list)
+    for station, row, start, end in _closed_rows(network, occupied):
+        closed[station].append([row, start, end])
+    used: dict[str, int] = defaultdict(int)
+    for station, row in occupied:
+        used[station] = max(used[station], row + 1)
+    stations = record["scenario"]["network"]["stations"]
+    charts = {
+        each["id"]: {"rows": _station_rows(each, used[each["id"]]), "closed": closed[each["id"]]} for each in stations
+    }
+    return charts, rows_of
+
+
+def _occupied_rows(path: Path, row: Row) -> Iterator[list[int] | None]:
+    for i, (pool, call) in enumerate(zip(path.service.route.pools, row["calls"], strict=True)):
+        if pool.layout:
+            berth = path.service.access[i].berth(path.berths[i])
+            yield [path.berths[i], berth.held.bit_count() if berth else 1]
+        else:
+            yield [int(call["platform"]) - 1, 1] if "platform" in call else None
+
+
+def _closed_rows(network: Network, occupied: Occupied) -> Iterator[tuple[str, int, int, int]]:
+    """The station, row, start and end of each closure. In a pool, a closure is drawn on the lowest free row."""
+    for layout in network.layouts:
+        for parts, start, end in layout.closed:
+            yield from ((layout.station, row, start, end) for row in range(len(layout.parts)) if parts >> row & 1)
+    for pool, periods in network.closed_pools.items():
+        for start, end in sorted(periods):
+            row = pool.first - 1
+            while any(max(start, since) < min(end, until) for since, until in occupied[pool.station, row]):
+                row += 1
+            occupied[pool.station, row].append((start, end))
+            yield pool.station, row, start, end
+
+
+def _station_rows(station: Row, used: int) -> list[Row]:
+    """The rows of a station's chart. Rows with the same `group` are parts of one platform."""
+    platforms = station.get("platforms", 0)
+    if isinstance(platforms, list):
+        return [
+            {"name": part["id"], "group": group, "note": f"{platform['bay']} bay" if "bay" in platform else ""}
+            for group, platform in enumerate(platforms)
+            for part in platform["parts"]
+        ]
+    down = platforms["down"] if isinstance(platforms, dict) else None
+    size = platforms if down is None else down + platforms["up"]
+    return [
+        {"name": str(row + 1), "group": row, "note": "" if down is None else "down" if row < down else "up"}
+        for row in range(max(used, min(size, _MAX_UNUSED_ROWS)))
+    ]

@@ -92,7 +92,7 @@ def has_demand(run: Run) -> bool:
     return "social_cost" in run.record["indices"]
 
 
-def heads(number: float) -> str:
+def format_passengers(number: float) -> str:
     """Flows are continuous, so a count may be a fraction. One that is not 0 never shows as 0."""
     return f"{number:.1g}" if 0 < number < 1 else f"{number:,.0f}"
 
@@ -109,8 +109,8 @@ def cost_rows(run: Run) -> list[Row]:
 
 
 def travellers(indices: Row) -> str:
-    unserved = heads(indices["unserved_passengers"]) if indices["unserved_passengers"] else "none"
-    return f"{heads(indices['passengers'])} in all, {unserved} of them unserved."
+    unserved = format_passengers(indices["unserved_passengers"]) if indices["unserved_passengers"] else "none"
+    return f"{format_passengers(indices['passengers'])} in all, {unserved} of them unserved."
 
 
 def competition(indices: Row) -> str:

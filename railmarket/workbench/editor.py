@@ -1,4 +1,4 @@
-"""The scenario being edited, and the entries that it could not take."""
+"""Applies the edits from the forms to a scenario, and keeps those that are not valid yet."""
 
 import uuid
 from collections.abc import Mapping, Sequence
@@ -13,57 +13,80 @@ from scenarios.io.syntax import Place
 from scenarios.overrides import parse_value
 from scenarios.scenario import Scenario
 
-# Their text is never read as YAML.
-_NAMES = {"id", "name", "currency", "kind", "stock", "strategy", "pricing", "at", "package", "after", "alternative_to"}
-_NAMES |= {"enters", "leaves"}
-_GROUPS = {"repeat", "turnaround"}  # a mapping that goes when all its fields are emptied
-_STALE = "The scenario has changed since this form was drawn. Reload the page."
+# Keys whose text is a name, and so is never parsed as YAML.
+_NAME_KEYS = {
+    "id",
+    "name",
+    "currency",
+    "kind",
+    "stock",
+    "strategy",
+    "pricing",
+    "at",
+    "package",
+    "after",
+    "alternative_to",
+}
+_NAME_KEYS |= {"enters", "leaves"}
+_OPTIONAL_GROUPS = {"repeat", "turnaround"}  # mappings that are removed when all their fields are emptied
+_OUTDATED_FORM = "The scenario has changed since this form was drawn. Reload the page."
 
 
-class Entry(NamedTuple):
+class InvalidEdit(NamedTuple):
     text: str
     fault: str
 
 
-class Draft:
-    """`scenario` is always valid. An entry that would break it waits in `faulty`, since a later one may mend it."""
+class ScenarioEditor:
+    """The scenario that is being edited.
+
+    Attributes:
+        scenario: Always valid.
+        document: The same scenario, as its file would hold it.
+        faulty: The edits that would make it invalid. They are tried again, since a later edit may make them valid.
+        revision: A token that changes whenever the scenario does.
+        numbering: A token that changes when a list grows or shrinks. A form with an older token has outdated places.
+        notes: What an importer guessed or left out.
+    """
 
     def __init__(self, scenario: Scenario, notes: Sequence[str] = (), is_edited: bool = False) -> None:
-        self.notes, self.numbering = list(notes), uuid.uuid4().hex  # a place means the same while `numbering` does
-        self.faulty: dict[Place, Entry] = {}
-        self._adopt(scenario)
-        self._opened = None if is_edited else self.revision
+        self.notes, self.numbering = list(notes), uuid.uuid4().hex
+        self.faulty: dict[Place, InvalidEdit] = {}
+        self._set_scenario(scenario)
+        self._opened_revision = None if is_edited else self.revision
 
     def edit(self, numbering: str, place: Place, text: str) -> None:
-        self._check(numbering, place)
-        entries = {at: entry.text for at, entry in self.faulty.items() if at != place} | {place: text}
+        """Set one value. Empty text removes it."""
+        self._check_place(numbering, place)
+        edits = {at: edit.text for at, edit in self.faulty.items() if at != place} | {place: text}
         self.faulty = {}
-        if len(entries) > 1 and self._try(entries) is None:
+        if len(edits) > 1 and self._try_edits(edits) is None:
             return
-        # The newest goes first, since it may be the one that mends the others.
-        faults = {at: self._try({at: entries[at]}) for at in reversed(entries)}
-        self.faulty = {at: Entry(entries[at], fault) for at, fault in faults.items() if fault}
+        # They do not work together. Try each alone, the newest first, since it may make the others valid.
+        faults = {at: self._try_edits({at: edits[at]}) for at in reversed(edits)}
+        self.faulty = {at: InvalidEdit(edits[at], fault) for at, fault in faults.items() if fault}
 
     def reshape(self, numbering: str, place: Place, action: str) -> None:
         """Copy or remove an item of a list."""
-        self._check(numbering, place)
-        self.refuse_faults()
+        self._check_place(numbering, place)
+        self.raise_if_faulty()
         document, index = dict(self.document), place[-1]
-        items = _holder(document, place)
+        items = _parent(document, place)
         if not isinstance(items, list) or not isinstance(index, int):
-            raise InputError(_STALE)
+            raise InputError(_OUTDATED_FORM)
         if action == "remove":
             del items[index]
         else:
             items.insert(index + 1, self._copied(items[index]))
-        self._adopt(_validated(document))
+        self._set_scenario(_validated(document))
         self.numbering = uuid.uuid4().hex
 
-    def refuse_faults(self) -> None:
-        for entry in self.faulty.values():
-            raise InputError(f"Mend the marked fields under Bids and Rules first: {entry.fault}")
+    def raise_if_faulty(self) -> None:
+        for edit in self.faulty.values():
+            raise InputError(f"Mend the marked fields under Bids and Rules first: {edit.fault}")
 
     def outline(self) -> dict[str, Any]:
+        """The summary of the scenario that the page gets with every state."""
         operators = self.document.get("operators", [])
         return {
             "name": self.scenario.name,
@@ -74,32 +97,33 @@ class Draft:
             "notes": self.notes,
             "numbering": self.numbering,
             "revision": self.revision,
-            "edited": self.revision != self._opened,
-            "faulty": [{"place": place, **entry._asdict()} for place, entry in self.faulty.items()],
+            "edited": self.revision != self._opened_revision,
+            "faulty": [{"place": place, **edit._asdict()} for place, edit in self.faulty.items()],
         }
 
-    def _adopt(self, scenario: Scenario) -> None:
+    def _set_scenario(self, scenario: Scenario) -> None:
         self.scenario, self.revision = scenario, uuid.uuid4().hex
         self.document: dict[str, Any] = {"name": scenario.name} | scenario.to_dict()
 
-    def _check(self, numbering: str, place: Place) -> None:
+    def _check_place(self, numbering: str, place: Place) -> None:
         if numbering != self.numbering:
-            raise InputError(_STALE)
-        _holder(dict(self.document), place)
+            raise InputError(_OUTDATED_FORM)
+        _parent(dict(self.document), place)
 
-    def _try(self, entries: Mapping[Place, str]) -> str | None:
+    def _try_edits(self, edits: Mapping[Place, str]) -> str | None:
+        """Apply all these edits, or else none and return the error."""
         document = dict(self.document)
         try:
-            for place, text in entries.items():
-                holder = _holder(document, place)
-                holder[place[-1]] = _value(place, text)
-                if _GROUPS.intersection(place[-2:-1]) and all(value is None for value in holder.values()):
-                    del _holder(document, place[:-1])[place[-2]]
+            for place, text in edits.items():
+                parent = _parent(document, place)
+                parent[place[-1]] = _parse(place, text)
+                if _OPTIONAL_GROUPS.intersection(place[-2:-1]) and all(value is None for value in parent.values()):
+                    del _parent(document, place[:-1])[place[-2]]
             scenario = _validated(document)
         except InputError as error:
             return str(error)
         if document != self.document:
-            self._adopt(scenario)
+            self._set_scenario(scenario)
         return None
 
     def _services(self) -> list[dict[str, Any]]:
@@ -129,14 +153,18 @@ def _validated(document: dict[str, Any]) -> Scenario:
     return scenario
 
 
-def _value(place: Place, text: str) -> Any:
+def _parse(place: Place, text: str) -> Any:
     if not text.strip():
         return None
-    return text if place[-1] in _NAMES and "per_km" not in place else parse_value(text)
+    return text if place[-1] in _NAME_KEYS and "per_km" not in place else parse_value(text)
 
 
-def _holder(document: dict[str, Any], place: Place) -> Any:
-    """The mapping or list that holds a place. All on the way is copied, or made where the file left it out."""
+def _parent(document: dict[str, Any], place: Place) -> Any:
+    """The mapping or list that holds a place.
+
+    Each container on the way is replaced by a copy, so changing it leaves the original document alone. A container
+    that the file left out is created.
+    """
     node: Any = document
     for depth, key in enumerate(place, 1):
         in_list = isinstance(node, list) and isinstance(key, int) and 0 <= key < len(node)
@@ -147,4 +175,4 @@ def _holder(document: dict[str, Any], place: Place) -> Any:
         is_absent = isinstance(node, dict) and not node.get(key)
         node[key] = ([{}] if key == "flex_levels" else {}) if is_absent else copy(node[key])
         node = node[key]
-    raise InputError(_STALE)
+    raise InputError(_OUTDATED_FORM)

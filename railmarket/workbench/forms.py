@@ -1,10 +1,15 @@
-"""The fields through which a draft is edited. Each holds one value as the scenario file would write it."""
+"""The page's forms: the fields that edit a scenario, and the reading of a form that was sent.
 
-from collections.abc import Sequence
+A field holds one value, written as it would be in the scenario file.
+"""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+from market.errors import InputError
 from railmarket.simulation.config import option_fields
-from railmarket.workbench.editor import Draft
+from railmarket.workbench.editor import ScenarioEditor
 from scenarios.io.syntax import Place
 from scenarios.io.yaml_writer import flow
 from scenarios.plugins import strategy_names
@@ -12,10 +17,12 @@ from scenarios.schema.field_types import defaults_of
 from scenarios.schema.market import Demand, FlexLevel, Market, Operator, Rates, Service, Tariff
 from scenarios.schema.network import Network, Section
 
-PAGE = 20
+_PAGE_SIZE = 20  # services
 Form = dict[str, Any]
 
-_FLAG = ("false", "true")
+_BOOLEAN = ("false", "true")
+
+# The labels of fields, by their key in the scenario.
 _BID = {
     "start": "Start (first arrival)",
     "charge": "Opening bid",
@@ -32,7 +39,7 @@ _MORE = {
     "extension_rebate": "Extension rebate",
 }
 _COSTS = {"shift_cost": "Private cost of shift", "extension_cost": "Private cost of extension"}
-_TIES = {
+_SIDE_CONSTRAINTS = {
     ("package",): "Package (all or none)",
     ("turnaround", "after"): "Turns round after",
     ("turnaround", "least"): "Least turnaround, minutes",
@@ -50,7 +57,7 @@ _EXAMPLES = {  # of the fields that take a list
 }
 _CALL = {"at": "Station", "run": "Run, minutes", "dwell": "Dwell, minutes"}
 _LAYOUT = {"enters": "Enters by line", "leaves": "Leaves by line", "needs": "Needs"}
-_BERTH = {"platforms": "Held to platforms", "prefer": "Prefers"}
+_PLATFORM = {"platforms": "Held to platforms", "prefer": "Prefers"}
 _LEVEL = {"earlier": "Earlier", "later": "Later", "extension": "Extension", "discount": "Discount"}
 _RATES = {
     "value_of_time": "Value of an hour on board",
@@ -59,61 +66,62 @@ _RATES = {
     "transfer": "A change, in minutes on board",
     "unserved": "Price of an unserved passenger",
 }
-_SHAPES = {"network": Network, "market": Market, "tariff": Tariff, "demand": Demand, "rates": Rates}
-_ITEM_SHAPES = {"flex_levels": FlexLevel, "operators": Operator, "services": Service, "sections": Section}
+# The schema that has the defaults of a mapping, by its own key or by the key of the list that it is in.
+_SCHEMAS = {"network": Network, "market": Market, "tariff": Tariff, "demand": Demand, "rates": Rates}
+_ITEM_SCHEMAS = {"flex_levels": FlexLevel, "operators": Operator, "services": Service, "sections": Section}
 
 
-def bids_form(draft: Draft, search: str, page: int) -> Form:
-    """One page of the services whose name, operator, kind or stations hold every word of the search."""
+def bids_form(editor: ScenarioEditor, search: str, page: int) -> Form:
+    """One page of the services whose name, operator, kind or stations contain every word of the search."""
     words = search.casefold().split()
     found = [
         (("operators", i, "services", j), operator["id"], service)
-        for i, operator in enumerate(draft.document.get("operators", []))
+        for i, operator in enumerate(editor.document.get("operators", []))
         for j, service in enumerate(operator.get("services", []))
         if not words or _matches(words, operator["id"], service)
     ]
-    pages = max(1, -(-len(found) // PAGE))
+    pages = max(1, -(-len(found) // _PAGE_SIZE))
     page = min(max(page, 0), pages - 1)
-    rows = [_service(draft, *each) for each in found[page * PAGE : (page + 1) * PAGE]]
-    return {"numbering": draft.numbering, "found": len(found), "page": page, "pages": pages, "services": rows}
+    rows = [_service_form(editor, *each) for each in found[page * _PAGE_SIZE : (page + 1) * _PAGE_SIZE]]
+    return {"numbering": editor.numbering, "found": len(found), "page": page, "pages": pages, "services": rows}
 
 
-def rules_form(draft: Draft) -> Form:
-    document = draft.document
-    rates = _at(document, ("market", "tariff", "per_km"))
-    objectives = ["utility", *["social-cost"] * ("demand" in document), "delay"]
+def rules_form(editor: ScenarioEditor) -> Form:
+    document = editor.document
+    rates = _value_at(document, ("market", "tariff", "per_km"))
+    objectives = ["utility", "social-cost", "delay"] if "demand" in document else ["utility", "delay"]
     per_km = ("market", "tariff", "per_km")
     return {
-        "numbering": draft.numbering,
+        "numbering": editor.numbering,
         "railway": [
-            _field(draft, ("network", "headway"), "Headway, minutes"),
-            _field(draft, ("network", "clearance"), "Platform clearance, minutes"),
-            _field(draft, ("market", "step"), "Time step, minutes"),
-            _field(draft, ("market", "rounds"), "Rounds"),
-            _field(draft, ("market", "retime"), "Agreed paths may be re-timed", _FLAG),
-            _field(draft, ("market", "objective"), "The provider seeks", objectives),
-            _field(draft, ("market", "priority"), "Order for the priority policy") | {"default": "german"},
+            _field(editor, ("network", "headway"), "Headway, minutes"),
+            _field(editor, ("network", "clearance"), "Platform clearance, minutes"),
+            _field(editor, ("market", "step"), "Time step, minutes"),
+            _field(editor, ("market", "rounds"), "Rounds"),
+            _field(editor, ("market", "retime"), "Agreed paths may be re-timed", _BOOLEAN),
+            _field(editor, ("market", "objective"), "The provider seeks", objectives),
+            _field(editor, ("market", "priority"), "Order for the priority policy") | {"default": "german"},
         ],
         "prices": [
-            _field(draft, ("market", "pricing"), "Pricing", ("bid", "tariff")),
-            _field(draft, ("market", "capacity_cost"), "Cost of a capacity-minute"),
-            _field(draft, ("market", "shift_rebate"), "Shift rebate, a minute"),
-            _field(draft, ("market", "extension_rebate"), "Extension rebate, a minute"),
-            _field(draft, ("market", "tariff", "per_minute"), "Tariff for a capacity-minute"),
+            _field(editor, ("market", "pricing"), "Pricing", ("bid", "tariff")),
+            _field(editor, ("market", "capacity_cost"), "Cost of a capacity-minute"),
+            _field(editor, ("market", "shift_rebate"), "Shift rebate, a minute"),
+            _field(editor, ("market", "extension_rebate"), "Extension rebate, a minute"),
+            _field(editor, ("market", "tariff", "per_minute"), "Tariff for a capacity-minute"),
             *(
-                [_field(draft, (*per_km, kind), f"Tariff for a km: {kind}") for kind in rates]
+                [_field(editor, (*per_km, kind), f"Tariff for a km: {kind}") for kind in rates]
                 if isinstance(rates, dict) and rates
-                else [_field(draft, per_km, "Tariff for a km")]
+                else [_field(editor, per_km, "Tariff for a km")]
             ),
-            _field(draft, ("market", "tariff", "surcharges"), "Surcharges on the tariff"),
+            _field(editor, ("market", "tariff", "surcharges"), "Surcharges on the tariff"),
         ],
-        "demand": _demand(draft) if "demand" in document else [],
+        "demand": _demand_fields(editor) if "demand" in document else [],
         "levels": [
-            [_field(draft, ("flex_levels", number, key), label) for key, label in _LEVEL.items()]
+            [_field(editor, ("flex_levels", number, key), label) for key, label in _LEVEL.items()]
             for number in range(len(document.get("flex_levels") or [{}]))
         ],
         "operators": [
-            {"id": operator["id"], "fields": _operator(draft, ("operators", number))}
+            {"id": operator["id"], "fields": _operator_fields(editor, ("operators", number))}
             for number, operator in enumerate(document.get("operators", []))
         ],
     }
@@ -130,15 +138,15 @@ def options_form(policy: str) -> list[Form]:
     ]
 
 
-def _demand(draft: Draft) -> list[Form]:
-    rates = [_field(draft, ("demand", "rates", key), label) for key, label in _RATES.items()]
-    return [_field(draft, ("demand", "scale"), "Scale of all flows"), *rates]
+def _demand_fields(editor: ScenarioEditor) -> list[Form]:
+    rates = [_field(editor, ("demand", "rates", key), label) for key, label in _RATES.items()]
+    return [_field(editor, ("demand", "scale"), "Scale of all flows"), *rates]
 
 
-def _operator(draft: Draft, place: Place) -> list[Form]:
+def _operator_fields(editor: ScenarioEditor, place: Place) -> list[Form]:
     return [
-        _field(draft, (*place, "strategy"), "Strategy", strategy_names()),
-        *(_field(draft, (*place, key), label) for key, label in ({"shade": "Shade, 0 to 1"} | _COSTS).items()),
+        _field(editor, (*place, "strategy"), "Strategy", strategy_names()),
+        *(_field(editor, (*place, key), label) for key, label in ({"shade": "Shade, 0 to 1"} | _COSTS).items()),
     ]
 
 
@@ -148,37 +156,37 @@ def _matches(words: list[str], operator: str, service: Form) -> bool:
     return all(word in text for word in words)
 
 
-def _service(draft: Draft, place: Place, operator: str, service: Form) -> Form:
+def _service_form(editor: ScenarioEditor, place: Place, operator: str, service: Form) -> Form:
     calls = service["calls"]
-    layouts = {row["id"] for row in draft.document["network"]["stations"] if isinstance(row.get("platforms"), list)}
+    layouts = {row["id"] for row in editor.document["network"]["stations"] if isinstance(row.get("platforms"), list)}
     return {
         "place": place,
         "id": service["id"],
         "operator": operator,
         "route": [call["at"] for call in (calls[0], *calls[1:][-1:])],
         "trains": service.get("repeat", {}).get("count", 1),
-        "bid": [_field(draft, (*place, key), label) for key, label in _BID.items()],
+        "bid": [_field(editor, (*place, key), label) for key, label in _BID.items()],
         "more": [
-            *(_field(draft, (*place, key), label) for key, label in (_MORE | _COSTS).items()),
-            *(_field(draft, (*place, key), label) for key, label in _LAYOUT.items() if layouts),
-            _field(draft, (*place, "fixed"), "Fixed to its wished times", _FLAG),
-            _field(draft, (*place, "cross_border"), "Crosses a border", _FLAG),
-            *(_field(draft, (*place, *keys), label) for keys, label in _TIES.items()),
+            *(_field(editor, (*place, key), label) for key, label in (_MORE | _COSTS).items()),
+            *(_field(editor, (*place, key), label) for key, label in _LAYOUT.items() if layouts),
+            _field(editor, (*place, "fixed"), "Fixed to its wished times", _BOOLEAN),
+            _field(editor, (*place, "cross_border"), "Crosses a border", _BOOLEAN),
+            *(_field(editor, (*place, *keys), label) for keys, label in _SIDE_CONSTRAINTS.items()),
             _field(
-                draft,
+                editor,
                 (*place, "series" if "series" in service else "repeat", "tolerance"),
                 "Even spacing, within minutes",
             ),
-            _field(draft, (*place, "alternatives"), "Alternatives"),
+            _field(editor, (*place, "alternatives"), "Alternatives"),
         ],
         "calls": [
-            [_field(draft, (*place, "calls", number, key), label) for key, label in _CALL.items()]
+            [_field(editor, (*place, "calls", number, key), label) for key, label in _CALL.items()]
             for number in range(len(calls))
         ],
         "berths": [
             [
-                _field(draft, (*place, "calls", number, key), label)
-                for key, label in _BERTH.items()
+                _field(editor, (*place, "calls", number, key), label)
+                for key, label in _PLATFORM.items()
                 if call["at"] in layouts
             ]
             for number, call in enumerate(calls)
@@ -186,15 +194,15 @@ def _service(draft: Draft, place: Place, operator: str, service: Form) -> Form:
     }
 
 
-def _field(draft: Draft, place: Place, label: str, choices: Sequence[str] = ()) -> Form:
-    text = draft.faulty[place].text if place in draft.faulty else _text(_at(draft.document, place))
-    shape = _ITEM_SHAPES.get(str(place[-3])) if isinstance(place[-2], int) else _SHAPES.get(place[-2])
-    default = _text(defaults_of(shape).get(str(place[-1])) if shape else None)
+def _field(editor: ScenarioEditor, place: Place, label: str, choices: Sequence[str] = ()) -> Form:
+    text = editor.faulty[place].text if place in editor.faulty else _text(_value_at(editor.document, place))
+    schema = _ITEM_SCHEMAS.get(str(place[-3])) if isinstance(place[-2], int) else _SCHEMAS.get(place[-2])
+    default = _text(defaults_of(schema).get(str(place[-1])) if schema else None)
     example = None if "per_km" in place else _EXAMPLES.get(str(place[-1]))
     return {"place": place, "label": label, "text": text, "default": default, "choices": choices, "example": example}
 
 
-def _at(node: Any, place: Place) -> Any:
+def _value_at(node: Any, place: Place) -> Any:
     try:
         for key in place:
             node = node[key]
@@ -205,3 +213,57 @@ def _at(node: Any, place: Place) -> Any:
 
 def _text(value: Any) -> str:
     return "" if value is None else value if isinstance(value, str) else flow(value)
+
+
+class FormError(InputError):
+    """An error with a message for each invalid field, by its name."""
+
+    def __init__(self, faults: Mapping[str, str]) -> None:
+        super().__init__(" ".join(faults.values()))
+        self.faults = dict(faults)
+
+
+class FormReader:
+    """Reads the fields of a form that was sent. It collects their faults, and `check` raises them all at once."""
+
+    def __init__(self, given: Mapping[str, object]) -> None:
+        self._given = given
+        self.faults: dict[str, str] = {}
+
+    def text(self, name: str, *, required: bool = False) -> str:
+        given = self._given.get(name)
+        text = "" if given is None else str(given).strip()
+        if required and not text:
+            self.faults[name] = "Fill this in."
+        return text
+
+    def choice(self, name: str, choices: Collection[str]) -> str:
+        if (text := str(self._given.get(name))) not in choices:
+            self.faults[name] = "Choose one from the list."
+        return text
+
+    def integer(self, name: str, least: int, most: int) -> int:
+        text = self.text(name)
+        if text.isdecimal() and len(text) < 30 and least <= int(text) <= most:
+            return int(text)
+        self.faults[name] = f"Give a whole number from {least:,} to {most:,}."
+        return least
+
+    def seed(self) -> int:
+        return self.integer("seed", 0, 2**64 - 1)
+
+    def positive(self, name: str) -> float | None:
+        """A number above 0, or None if the field is empty."""
+        if not (text := self.text(name)):
+            return None
+        try:
+            number = float(text)
+        except ValueError:
+            number = math.nan
+        if not 0 < number < math.inf:
+            self.faults[name] = "Give a number above 0, such as 2.5, or leave it empty."
+        return int(number) if number.is_integer() else number
+
+    def check(self) -> None:
+        if self.faults:
+            raise FormError(self.faults)

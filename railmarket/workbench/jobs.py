@@ -1,4 +1,7 @@
-"""The long work, as it runs in a lane's process. All of it goes through the public API."""
+"""The workbench's long work. Each job runs in a job runner's process.
+
+A job takes a new folder for its files, and returns what the page should show.
+"""
 
 import json
 from functools import partial
@@ -21,11 +24,11 @@ if TYPE_CHECKING:
     from railmarket.api.interactive import Game
     from railmarket.api.result import Result
 
-_MAX_ROWS = 200  # of the services that two policies treat differently
+_MAX_DIFFERING = 200  # of the services that two policies treat differently
 
 
-class Sitting(NamedTuple):
-    """Enough to replay a game. A turn of None leaves the rest to the operator's strategy."""
+class GameReplay(NamedTuple):
+    """All that is needed to replay a game. A turn of None leaves the rest to the operator's strategy."""
 
     scenario: Scenario
     operator: str
@@ -36,7 +39,7 @@ class Sitting(NamedTuple):
 
 
 def read_scenario(folder: Path, name: str) -> Outcome:
-    return _opened(folder / name, [])
+    return _read_upload(folder / name, [])
 
 
 def read_feed(folder: Path, name: str, options: dict[str, Any]) -> Outcome:
@@ -45,7 +48,7 @@ def read_feed(folder: Path, name: str, options: dict[str, Any]) -> Outcome:
     left_out = [f"Trips left out, {reason}: {number:,}" for reason, number in summary["left_out"].items()]
     if summary["conflicting"]:
         left_out.append(f"Published trains that do not fit the guessed line: {summary['conflicting']:,}")
-    return _opened(out, [*(f"Guessed: {guess}" for guess in summary["guesses"]), *left_out])
+    return _read_upload(out, [*(f"Guessed: {guess}" for guess in summary["guesses"]), *left_out])
 
 
 def read_bids(folder: Path, name: str, document: dict[str, Any], options: dict[str, Any]) -> Outcome:
@@ -53,25 +56,25 @@ def read_bids(folder: Path, name: str, document: dict[str, Any], options: dict[s
     write_scenario(document, out)
     summary = railmarket.import_bids(folder / name, out, out=out, **options)
     added = [f"Services added for {each['id']}: {each['services']:,}" for each in summary["operators"]]
-    return _opened(out, [*added, *summary["notes"]])
+    return _read_upload(out, [*added, *summary["notes"]])
 
 
 def run_pair(
     folder: Path, scenario: Scenario, revision: str, policies: list[tuple[str, dict[str, Any]]], options: dict[str, Any]
 ) -> Outcome:
-    """Each policy comes with the settings of its own options."""
+    """Run two policies on the same drawn market. Each comes with the settings of its own options."""
     sides, rows = [], []
     for number, (policy, settings) in enumerate(policies):
         report_progress(folder, number, len(policies))
         result = railmarket.run(scenario, policy, settings=settings, **options)
         chosen = [f"{key.removeprefix(OPTION)} {flow(value)}" for key, value in settings.items()]
-        sides.append(_kept(result, folder, f"result-{number + 1}") | {"name": ", ".join([policy, *chosen])})
-        rows.append(_fates(result))
+        sides.append(_save_result(result, folder, f"result-{number + 1}") | {"name": ", ".join([policy, *chosen])})
+        rows.append(_service_outcomes(result))
     keys = ("granted", "shift", "extension", "charge")
     differing = [pair for pair in zip(*rows, strict=True) if any(pair[0].get(key) != pair[1].get(key) for key in keys)]
     differing.sort(key=lambda pair: pair[0]["granted"] == pair[1]["granted"])
     about = {"name": scenario.name, "revision": revision, "seed": options["seed"]}
-    return about | {"sides": sides, "differing": differing[:_MAX_ROWS], "differences": len(differing)}
+    return about | {"sides": sides, "differing": differing[:_MAX_DIFFERING], "differences": len(differing)}
 
 
 def run_study(folder: Path, scenario: Scenario, revision: str, policies: list[str], options: dict[str, Any]) -> Outcome:
@@ -84,47 +87,47 @@ def run_study(folder: Path, scenario: Scenario, revision: str, policies: list[st
     return {"name": scenario.name, "revision": revision, **{key: found[key] for key in ("runs", "failed", "verdict")}}
 
 
-_waiting: dict[tuple[str, int], "Game"] = {}  # the game in hand, by its id and the turns taken
+_open_games: dict[tuple[str, int], "Game"] = {}  # at most one, by its id and the number of turns played
 
 
-def take_turn(folder: Path, sitting: Sitting) -> Outcome:
-    """Plays the last turn. After a cancel the process is new, and replays the earlier ones, which fall out alike."""
-    turns = sitting.turns
-    game = _waiting.get((sitting.id, len(turns) - 1))
-    _waiting.clear()
+def take_turn(folder: Path, replay: GameReplay) -> Outcome:
+    """Play the last turn. After a cancel the process is new, so it first replays the earlier turns from the seed."""
+    turns = replay.turns
+    game = _open_games.get((replay.id, len(turns) - 1))
+    _open_games.clear()
     remaining = turns[-1:] if game else turns
-    game = game or railmarket.play(sitting.scenario, sitting.operator, sitting.policy, seed=sitting.seed)
+    game = game or railmarket.play(replay.scenario, replay.operator, replay.policy, seed=replay.seed)
     for decisions in remaining:
         if decisions is None:
             game.delegate()
         else:
             game.decide(decisions)
-    _waiting[sitting.id, len(turns)] = game
-    view = {"game": sitting.id, "turn": len(turns), "operator": sitting.operator, "policy": sitting.policy}
+    _open_games[replay.id, len(turns)] = game
+    view = {"game": replay.id, "turn": len(turns), "operator": replay.operator, "policy": replay.policy}
     view |= {"briefing": game.briefing, "questions": game.questions, "messages": game.messages}
     if result := game.result:
-        own = [row for row in _fates(result) if row["operator"] == sitting.operator]
-        view |= {"result": _kept(result, folder, "result"), "services": own}
+        own = [row for row in _service_outcomes(result) if row["operator"] == replay.operator]
+        view |= {"result": _save_result(result, folder, "result"), "services": own}
     return view
 
 
-def _opened(path: Path, notes: list[str]) -> Outcome:
-    """Loaded afresh from its content, so that no later error or report names the server's file."""
-    scenario = scenario_from(read_within_limits(path))  # with no folder, an upload can name no other file
+def _read_upload(path: Path, notes: list[str]) -> Outcome:
+    """Read an uploaded scenario. It is loaded again from its content, so no later message names the server's file."""
+    scenario = scenario_from(read_within_limits(path))  # given no folder, it cannot refer to other files
     return {"scenario": railmarket.load({"name": scenario.name} | scenario.to_dict()), "notes": notes}
 
 
-def _fates(result: "Result") -> list[Row]:
+def _service_outcomes(result: "Result") -> list[Row]:
     """Each service's row, with its reason in words, or the alternative that runs in its place."""
     from railmarket.api.result import run_of
 
-    spare = replacements(run := run_of(result))
+    replaced_by = replacements(run := run_of(result))
     return [
-        row | {"runs_as": spare.get(row["service"]), "why": REASON_LABELS.get(row.get("reason", ""))}
+        row | {"runs_as": replaced_by.get(row["service"]), "why": REASON_LABELS.get(row.get("reason", ""))}
         for row in service_rows(run)
     ]
 
 
-def _kept(result: "Result", folder: Path, stem: str) -> Outcome:
+def _save_result(result: "Result", folder: Path, stem: str) -> Outcome:
     result.save(folder / f"{stem}.json")
     return {"policy": result.policy, "stem": stem, "indices": flat_indices(result.indices)}

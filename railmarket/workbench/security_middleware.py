@@ -1,4 +1,4 @@
-"""What every request must pass, and the headers on every response."""
+"""Checks the host, origin and size of every request, and adds security headers to every response."""
 
 import ipaddress
 import re
@@ -9,8 +9,8 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 MB = 2**20
-UPLOAD_LIMITS = {"scenario": 50 * MB, "bids": 50 * MB, "gtfs": 500 * MB}
-OTHER_LIMIT = 2 * MB
+MAX_UPLOAD_BYTES = {"scenario": 50 * MB, "bids": 50 * MB, "gtfs": 500 * MB}
+MAX_REQUEST_BYTES = 2 * MB
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -23,8 +23,11 @@ _HEADERS = {
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::\d+)?")
 
 
-class Guard:
-    """Host stops another site's name from being pointed at this machine, and Origin stops its pages from posting."""
+class SecurityMiddleware:
+    """The check of `Host` prevents DNS rebinding, and the check of `Origin` prevents cross-site request forgery.
+
+    With `any_address`, for a server that listens on all interfaces, every IP address is accepted as a host.
+    """
 
     def __init__(self, application: ASGIApp, host: str, any_address: bool) -> None:
         self._application, self._any_address = application, any_address
@@ -42,13 +45,13 @@ class Guard:
                     headers.setdefault(name, value)
             await send(message)
 
-        limit = UPLOAD_LIMITS.get(scope["path"].removeprefix("/api/upload/"), OTHER_LIMIT)
+        limit = MAX_UPLOAD_BYTES.get(scope["path"].removeprefix("/api/upload/"), MAX_REQUEST_BYTES)
         answer = self._refusal(Headers(scope=scope), limit) or self._application
-        await answer(scope, _limited(receive, limit), send_with_headers)
+        await answer(scope, _limit_size(receive, limit), send_with_headers)
 
     def _refusal(self, headers: Headers, limit: int) -> ASGIApp | None:
         host, length = headers.get("host", "").lower(), headers.get("content-length", "")
-        if not self._is_ours(host):
+        if not self._is_allowed_host(host):
             return PlainTextResponse("Open the workbench at the address that railmarket serve printed.", 403)
         if headers.get("origin", f"http://{host}") != f"http://{host}":
             return PlainTextResponse("Only the workbench's own page may use it.", 403)
@@ -56,7 +59,7 @@ class Guard:
             return PlainTextResponse(_too_large(limit), 413)
         return None
 
-    def _is_ours(self, host: str) -> bool:
+    def _is_allowed_host(self, host: str) -> bool:
         if not (found := _HOST.fullmatch(host)):
             return False
         name = found[1] or found[2]
@@ -67,7 +70,7 @@ class Guard:
         return self._any_address or name in self._names
 
 
-def _limited(receive: Receive, limit: int) -> Receive:
+def _limit_size(receive: Receive, limit: int) -> Receive:
     """A body sent in chunks declares no length, so it is counted as it comes."""
     received = 0
 

@@ -1,4 +1,4 @@
-"""Listens on a port, and serves one desk until it is stopped."""
+"""The web server. It listens on a port, and serves one session until it is stopped."""
 
 import ipaddress
 import json
@@ -14,14 +14,10 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
 from market.errors import InputError
-from railmarket.workbench.routes import edit as editing
-from railmarket.workbench.routes import files
-from railmarket.workbench.routes import game as playing
-from railmarket.workbench.routes import run as running
-from railmarket.workbench.routes import upload as opening
-from railmarket.workbench.routes.dependencies import FormError
-from railmarket.workbench.security_middleware import Guard
-from railmarket.workbench.session import Desk
+from railmarket.workbench.forms import FormError
+from railmarket.workbench.routes import router
+from railmarket.workbench.security_middleware import SecurityMiddleware
+from railmarket.workbench.session import Session
 
 
 class Server:
@@ -35,47 +31,46 @@ class Server:
         address = ipaddress.ip_address(bound)
         shown = "localhost" if address.is_unspecified else f"[{host}]" if ":" in host else host
         self.url, self.is_loopback = f"http://{shown}:{port}/", address.is_loopback
-        guarded = Guard(_application(), host, any_address=address.is_unspecified)
+        secured = SecurityMiddleware(_application(), host, any_address=address.is_unspecified)
         options = uvicorn.Config(
-            guarded, log_level="warning", ws="none", proxy_headers=False, timeout_graceful_shutdown=2
+            secured, log_level="warning", ws="none", proxy_headers=False, timeout_graceful_shutdown=2
         )
         self._uvicorn = uvicorn.Server(options)
 
     def run(self) -> None:
-        # A killed job leaves its locks to a tracker process, which frees them and would warn that it had.
+        # loky's resource tracker frees the locks of a cancelled job. That is expected, so silence its warning.
         os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker:UserWarning")
         self._uvicorn.run([self._socket])
 
 
-class _Answer(JSONResponse):
+class _AsciiResponse(JSONResponse):
     def render(self, content: Any) -> bytes:
-        """In ASCII, since an answer may repeat half of a character that was typed, which UTF-8 cannot hold."""
+        """Escape all but ASCII. A response may repeat a lone surrogate from the user, which UTF-8 cannot encode."""
         return json.dumps(content, allow_nan=False, separators=(",", ":")).encode()
 
 
 def _application() -> FastAPI:
-    application = FastAPI(openapi_url=None, lifespan=_lifespan, default_response_class=_Answer)
-    for routes in (files, opening, editing, running, playing):
-        application.include_router(routes.router)
-    application.add_exception_handler(InputError, _faults)
-    application.add_exception_handler(RequestValidationError, _malformed)
+    application = FastAPI(openapi_url=None, lifespan=_lifespan, default_response_class=_AsciiResponse)
+    application.include_router(router)
+    application.add_exception_handler(InputError, _handle_input_error)
+    application.add_exception_handler(RequestValidationError, _handle_malformed_request)
     return application
 
 
 @asynccontextmanager
 async def _lifespan(application: FastAPI) -> AsyncIterator[None]:
-    application.state.desk = desk = Desk()
+    application.state.session = session = Session()
     try:
         yield
     finally:
-        desk.close()
+        session.close()
 
 
-def _faults(request: Request, error: Exception) -> JSONResponse:
-    """A user's slip is an ordinary answer. Browsers log any 4xx as an error of the page."""
-    faults = error.faults if isinstance(error, FormError) else {"": request.app.state.desk.scrub(str(error))}
-    return _Answer({"faults": faults})
+def _handle_input_error(request: Request, error: Exception) -> JSONResponse:
+    """Answer bad input with status 200, because browsers log any 4xx status as an error of the page."""
+    faults = error.faults if isinstance(error, FormError) else {"": request.app.state.session.hide_paths(str(error))}
+    return _AsciiResponse({"faults": faults})
 
 
-def _malformed(request: Request, error: Exception) -> JSONResponse:
+def _handle_malformed_request(request: Request, error: Exception) -> JSONResponse:
     return JSONResponse({"faults": {"": "The request is not of the form that this route takes."}}, 422)

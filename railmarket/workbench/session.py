@@ -1,4 +1,4 @@
-"""All of the user's work. It lives in the server, so a reload of the page loses none of it."""
+"""The state of the workbench. The server keeps it, so reloading the page loses nothing."""
 
 import os
 import tempfile
@@ -7,61 +7,68 @@ from pathlib import Path
 from typing import Any
 
 from market.errors import InputError
-from railmarket.workbench.editor import Draft
+from railmarket.workbench.editor import ScenarioEditor
 from railmarket.workbench.job_runner import Lane
-from railmarket.workbench.jobs import Sitting
+from railmarket.workbench.jobs import GameReplay
 
 
-class Desk:
+class Session:
+    """The open scenario, the game, and a job runner for each kind of work. Hold `lock` to change any of them.
+
+    During a game everything else is hidden, since it would show the other operators' bids.
+    """
+
     def __init__(self) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="railmarket-", ignore_cleanup_errors=True)
         self.lock = threading.RLock()
-        self.lanes = {name: Lane(Path(self._folder.name)) for name in ("upload", "runs", "study", "game")}
-        self.draft: Draft | None = None
-        self.sitting: Sitting | None = None
+        self.runners = {name: Lane(Path(self._folder.name)) for name in ("upload", "runs", "study", "game")}
+        self.editor: ScenarioEditor | None = None
+        self.replay: GameReplay | None = None
 
     @property
     def is_playing(self) -> bool:
-        return _is_on(self.lanes["game"].state())
+        return _is_in_progress(self.runners["game"].state())
 
-    def refuse_while_playing(self) -> None:
+    def raise_if_playing(self) -> None:
         if self.is_playing:
             raise InputError("A game is on, and the other operators' bids are hidden. Finish or leave it first.")
 
-    def readable(self) -> Draft:
-        self.refuse_while_playing()
-        if self.draft is None:
+    def readable(self) -> ScenarioEditor:
+        """The editor. This and the next two methods raise InputError if it cannot be used in that way now."""
+        self.raise_if_playing()
+        if self.editor is None:
             raise InputError("Open a scenario first.")
-        return self.draft
+        return self.editor
 
-    def editable(self) -> Draft:
-        if self.lanes["upload"].is_busy:
+    def editable(self) -> ScenarioEditor:
+        if self.runners["upload"].is_busy:
             raise InputError("A file is still being read. Wait for it, or cancel it.")
         return self.readable()
 
-    def runnable(self) -> Draft:
-        draft = self.editable()
-        draft.refuse_faults()
-        return draft
+    def runnable(self) -> ScenarioEditor:
+        editor = self.editable()
+        editor.raise_if_faulty()
+        return editor
 
     def state(self) -> dict[str, Any]:
-        lanes = {name: lane.state() for name, lane in self.lanes.items()}
-        for lane in lanes.values():
-            lane["error"] = self.scrub(lane["error"])
-        if _is_on(lanes["game"]):  # by this snapshot, since the game may end at any moment
-            return {"playing": True, "lanes": {"game": lanes["game"]}}
-        return {"playing": False, "lanes": lanes, "scenario": self.draft and self.draft.outline()}
+        """What the page polls for."""
+        states = {name: runner.state() for name, runner in self.runners.items()}
+        for state in states.values():
+            state["error"] = self.hide_paths(state["error"])
+        if _is_in_progress(states["game"]):  # not `is_playing`: the game may have ended since these states were read
+            return {"playing": True, "lanes": {"game": states["game"]}}
+        return {"playing": False, "lanes": states, "scenario": self.editor and self.editor.outline()}
 
-    def scrub(self, message: str) -> str:
-        """An error names an uploaded file, but not where the server put it."""
+    def hide_paths(self, message: str) -> str:
+        """Remove the server's folders from a message, so that it gives only the name of an uploaded file."""
         first, *rest = message.split(self._folder.name + os.sep)
         return first + "".join(part.partition(os.sep)[2] for part in rest)
 
     def close(self) -> None:
-        for lane in self.lanes.values():
-            lane.close()
+        for runner in self.runners.values():
+            runner.close()
         self._folder.cleanup()
 
 
-def _is_on(game: dict[str, Any]) -> bool:
+def _is_in_progress(game: dict[str, Any]) -> bool:
     return bool(game["status"] == "running" if game["outcome"] is None else game["outcome"]["questions"])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import railmarket
 from railmarket.cli.arguments import parse_settings, parse_sweeps
-from railmarket.cli.run_summary import tell_findings, tell_run
+from railmarket.cli.run_summary import print_findings, print_run
 from railmarket.simulation.check import inspect_file
 from railmarket.studies.experiment import plan_study
 from scenarios.io import read_document
@@ -42,7 +42,7 @@ def _written(folder, document):
 
 def _use(rng, result, folder):
     with redirect_stdout(io.StringIO()):
-        tell_run(result, [])
+        print_run(result, [])
     with suppress(railmarket.InputError):
         result.save(folder / f"out{rng.choice(SLOW_ENDINGS if rng.random() < 0.1 else ENDINGS)}")
 
@@ -83,7 +83,7 @@ def result(rng, folder):
     changing = {key: part for key, part in document.items() if key not in kept}
     path = _written(folder, mutate_document(rng, changing, rng.choice(_results())) | kept)
     with redirect_stdout(io.StringIO()):
-        tell_findings(str(path), inspect_file(str(path), 0, {}))
+        print_findings(str(path), inspect_file(str(path), 0, {}))
     loaded = railmarket.load_result(path)
     _use(rng, loaded, folder)
     if (rows := loaded.timetable + loaded.refused) and loaded.policy == "fcfs" and rng.random() < 0.3:

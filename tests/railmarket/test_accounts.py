@@ -3,8 +3,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import railmarket
+from railmarket.api.result import run_of
 from railmarket.report.view import view_of
-from railmarket.workbench.editor import Draft
+from railmarket.workbench.editor import ScenarioEditor
 from tests.markets import corridor, train
 from tests.railmarket.test_cli import write
 
@@ -32,7 +33,7 @@ def test_a_request_that_runs_as_its_alternative_is_not_told_as_refused(cli):
 
 def test_alternatives_do_not_conflict_with_each_other():
     lone = corridor(train("Q", "7:00", alternatives=[{"start": "7:01"}]))
-    assert view_of(railmarket.run(lone, "fcfs").to_dict())["conflicts"] == []
+    assert view_of(run_of(railmarket.run(lone, "fcfs")))["conflicts"] == []
 
 
 def test_check_lists_no_conflict_between_alternatives(cli):
@@ -78,8 +79,8 @@ def test_figure_of_many_operators_names_six_and_pools_the_rest(tmp_path):
 def test_turnaround_is_entered_and_removed_a_field_at_a_time():
     market = corridor(train("Out", "7:00"))
     market["operators"][0]["services"] += corridor(train("Back", "8:00", "BA"))["operators"][0]["services"]
-    draft, place = Draft(railmarket.load(market)), ("operators", 0, "services", 1, "turnaround")
+    editor, place = ScenarioEditor(railmarket.load(market)), ("operators", 0, "services", 1, "turnaround")
     for texts, expected in ((("Out", "9"), {"after": "Out", "least": 9}), (("", ""), None)):
         for key, text in zip(("after", "least"), texts, strict=True):
-            draft.edit(draft.numbering, (*place, key), text)
-        assert (draft.faulty, draft.document["operators"][0]["services"][1].get("turnaround")) == ({}, expected)
+            editor.edit(editor.numbering, (*place, key), text)
+        assert (editor.faulty, editor.document["operators"][0]["services"][1].get("turnaround")) == ({}, expected)

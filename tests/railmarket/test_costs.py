@@ -3,6 +3,7 @@
 import openpyxl
 
 import railmarket
+from railmarket.api.result import run_of
 from railmarket.report.view import view_of
 from tests.market.test_passengers import flow, market
 from tests.markets import corridor, train
@@ -40,7 +41,7 @@ def test_story_explanation_and_exports_tell_the_costs_and_loads_worked_on_paper(
 
 
 def test_a_load_is_shaded_by_its_share_of_the_seats():
-    view = view_of(railmarket.run(CROWDED, "fcfs").to_dict())
+    view = view_of(run_of(railmarket.run(CROWDED, "fcfs")))
     assert [view["shades"][n]["name"] for n in view["trains"][0]["shades"]] == ["over the seats", "up to 70% of seats"]
 
 

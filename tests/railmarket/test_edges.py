@@ -10,6 +10,7 @@ import pytest
 import railmarket
 from market.policies import POLICIES
 from railmarket.simulation.config import option_fields
+from scenarios.importers.lintim import MAX_PROFILE_PARTS
 from tests.markets import corridor, train
 from tests.railmarket.test_cli import write
 
@@ -43,9 +44,14 @@ EMPTY = {
 )
 def test_an_option_must_be_finite(cli, command, value):
     write(ONE | DEMAND, "a.json")
-    told = cli(*command.format(value).split())
-    assert (told.code, told.err.count("\n")) == (2, 1)
-    assert value in told.err or "--profile" in told.err
+    outcome = cli(*command.format(value).split())
+    assert (outcome.code, outcome.err.count("\n")) == (2, 1)
+    if "--profile" in command:  # its message does not repeat the list, which may be long
+        assert (
+            outcome.err == f"--profile: give 1 to {MAX_PROFILE_PARTS:,} weights, none negative or all 0, as in 1,3,2.\n"
+        )
+    else:
+        assert value in outcome.err
 
 
 @pytest.mark.parametrize("value", [math.nan, math.inf, -math.inf])
@@ -59,11 +65,11 @@ def test_no_option_of_a_policy_and_no_amount_in_a_file_may_be_infinite(cli, valu
 
 
 @pytest.mark.parametrize("name", EMPTY)
-def test_a_market_that_grants_nothing_is_told_checked_and_exported(cli, name):
+def test_a_market_that_grants_nothing_is_printed_checked_and_exported(cli, name):
     assert cli("check", write(EMPTY[name])).code == 0
     outs = [f"--out=r.{ending}" for ending in ("json", "csv", "refusals.csv", "operators.csv", "xlsx", "html")]
-    told = cli("run", "market.json", "--policy", "fcfs", "--regret", *outs)
-    assert (told.code, cli("check", "r.json").code) == (0, 0)
+    outcome = cli("run", "market.json", "--policy", "fcfs", "--regret", *outs)
+    assert (outcome.code, cli("check", "r.json").code) == (0, 0)
     assert railmarket.load_result("r.json").indices["granted"] == 0
     assert cli("export", "r.json", "--out", "r.zip").code == 2
     for command in ("explain r.json P", "periods market.json --policy=fcfs --periods=2"):
@@ -82,17 +88,20 @@ def test_a_market_that_grants_nothing_is_told_checked_and_exported(cli, name):
     ],
 )
 def test_a_path_that_cannot_even_be_looked_at_is_bad_input(cli, command):
-    told = cli(*command.format("a" * 300 + ".json").split())
-    assert told.code == 2
-    assert told.err.startswith("aaa")
+    outcome = cli(*command.format("a" * 300 + ".json").split())
+    assert outcome.code == 2
+    assert outcome.err.startswith("aaa")
 
 
 @pytest.mark.parametrize("command", ["run", "periods", "pareto", "design", "compare --policy=fcfs"])
 def test_a_read_only_folder_is_refused_before_any_work(cli, monkeypatch, command):
     monkeypatch.setattr(os, "access", lambda path, mode: mode != os.W_OK)  # root may write anywhere
     name = "new/a.html" if "compare" in command else "new/a.json"
-    told = cli(*command.split(), "not even read", "--out", name)
-    assert (told.code, told.err) == (2, f"{name}: cannot be written: its folder is read-only. Choose another path.\n")
+    outcome = cli(*command.split(), "not even read", "--out", name)
+    assert (outcome.code, outcome.err) == (
+        2,
+        f"{name}: cannot be written: its folder is read-only. Choose another path.\n",
+    )
 
 
 def test_a_workbook_that_finds_no_room_for_its_temporary_files_costs_no_other_file(cli, monkeypatch):
@@ -100,8 +109,8 @@ def test_a_workbook_that_finds_no_room_for_its_temporary_files_costs_no_other_fi
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr("openpyxl.worksheet._writer.create_temporary_file", full)
-    told = cli("run", write(ONE), "--policy", "fcfs", "--out", "r.xlsx", "--out", "r.json")
-    assert told.err.startswith("r.xlsx: cannot be written: No space left on device. Make room")
+    outcome = cli("run", write(ONE), "--policy", "fcfs", "--out", "r.xlsx", "--out", "r.json")
+    assert outcome.err.startswith("r.xlsx: cannot be written: No space left on device. Make room")
     assert sorted(path.name for path in Path().iterdir()) == ["market.json", "r.json"]
 
 

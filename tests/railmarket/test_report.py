@@ -8,6 +8,7 @@ from zipfile import ZipFile
 import pytest
 
 import railmarket
+from railmarket.api.result import run_of
 from railmarket.report.view import find_routes, view_of
 from tests.markets import corridor, random_market, train
 from tests.railmarket.test_costs import CROWDED
@@ -28,7 +29,7 @@ def show(page, tmp_path):
 @pytest.fixture(scope="module")
 def sweep():
     return railmarket.compare(
-        "ho2012", ["fcfs", "hwtp"], runs=6, vary={"network.headway": [3, 6]}, settings={"market.rounds": 4}, jobs=1
+        "ho2012", ["fcfs", "hwtp"], runs=6, vary={"network.headway": [3, 6]}, settings={"market.rounds": 4}
     )
 
 
@@ -43,7 +44,7 @@ def busy_station():
 
 
 def view(scenario):
-    return view_of(railmarket.run(scenario, "fcfs").to_dict())
+    return view_of(run_of(railmarket.run(scenario, "fcfs")))
 
 
 def listed(page):
@@ -76,15 +77,15 @@ def test_a_closure_of_a_pool_is_charted_on_a_platform_that_no_train_holds():
     assert shown["stations"][1]["closed"] == [[1, 7 * 3600 + 720, 7 * 3600 + 1800]]
 
 
-def test_a_repair_is_told_in_the_story_the_explanation_and_the_exports(cli):
+def test_a_repair_shows_in_the_summary_the_explanation_and_the_exports(cli):
     places = {f"network.stations.{name}.{key}": n for n, name in enumerate("ABC") for key in ("lat", "lon")}
     Path("b.json").write_text(json.dumps(railmarket.load(busy_station()).with_settings(places).to_dict()))
     files = [word for end in ("json", "csv", "delays.csv", "xlsx", "svg", "zip") for word in ("--out", f"r.{end}")]
     # L leaves for C at 7:14, so Q may come in over its route a headway later: 5 minutes late.
-    story = " ".join(cli("run", "b.json", "--policy", "m0", *files).out.split())
-    assert "Q op-Q B 7:17 B 7:22 B 1a +5 beyond 93.00" in story
-    assert "ends of runs: 5 " in story
-    assert "not preferred come to 7.00: Q." in story
+    summary = " ".join(cli("run", "b.json", "--policy", "m0", *files).out.split())
+    assert "Q op-Q B 7:17 B 7:22 B 1a +5 beyond 93.00" in summary
+    assert "ends of runs: 5 " in summary
+    assert "not preferred come to 7.00: Q." in summary
     why = " ".join(cli("explain", "r.json", "Q").out.split())
     assert all(words in why for words in ("5 minutes late", "beyond its flex", "platforms and lines 7.00"))
     assert Path("r.delays.csv").read_text().splitlines()[2].startswith("B,2,1,5.0,5.0,0,,,1,5.0")
@@ -165,7 +166,7 @@ def test_platform_chart_shows_a_long_train_over_its_parts_and_a_repair_its_delay
     assert page.evaluate("document.documentElement.scrollWidth") == 390
 
 
-def test_picking_a_train_in_the_table_zooms_to_it_and_tells_its_story(show):
+def test_picking_a_train_in_the_table_zooms_to_it_and_shows_its_negotiation(show):
     page = show(railmarket.run("single-track", "fcfs"))
     before = window(page)
     page.locator("#trains").get_by_role("button", name="Up-3").press("Enter")
@@ -249,16 +250,14 @@ def test_names_are_only_text_and_the_page_fits_a_phone(show, page, scenario):
     assert (page.locator("img").count(), page.evaluate("document.documentElement.scrollWidth")) == (0, 390)
 
 
-def test_study_report_has_its_charts_and_the_command_that_reproduces_it(show, sweep, cli, monkeypatch):
-    monkeypatch.setattr("railmarket.report.pages._MAX_CHARTED", 2)  # slow to draw; test_docs makes a whole report
+@pytest.mark.slow
+def test_study_report_has_its_charts_and_the_command_that_reproduces_it(show, sweep, cli):
     page = show(sweep)
     charts = page.locator("img[alt^='ipu_total']")
     assert charts.count() == 3
     assert charts.evaluate_all("images => images.every(image => image.naturalWidth > 0)")
-    again = cli(*shlex.split(page.inner_text("pre"))[1:], "--json", "--jobs", 1, "--out", "s", "--out", "s.pdf")
+    again = cli(*shlex.split(page.inner_text("pre"))[1:], "--json", "--out", "s", "--out", "s.pdf")
     assert again.json == sweep.to_dict()
     assert cli("export", "s", "--out", "s.html").code == 0
-    assert (Path("s.pdf").read_bytes()[:4], Path("s.html").read_text().count("<img")) == (
-        b"%PDF",
-        page.locator("img").count(),
-    )
+    assert Path("s.pdf").read_bytes()[:4] == b"%PDF"
+    assert Path("s.html").read_text(encoding="utf-8") == sweep.to_html()

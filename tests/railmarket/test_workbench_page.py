@@ -18,7 +18,7 @@ def server():
 
 
 @pytest.fixture
-def bench(page, server):
+def workbench(page, server):
     page.allowed.append(server.url)
     return server.reset()
 
@@ -38,8 +38,8 @@ def download(page, link, folder):
     return path
 
 
-def test_edits_that_are_still_waiting_to_be_sent_outlast_a_reload(page, bench):
-    page.goto(bench.url)
+def test_edits_that_are_still_waiting_to_be_sent_outlast_a_reload(page, workbench):
+    page.goto(workbench.url)
     go(page, "Rules")
     page.get_by_label("Headway").wait_for()
     page.evaluate("() => { window.fetch = () => new Promise(() => {}) }")  # no answer ever comes
@@ -47,12 +47,12 @@ def test_edits_that_are_still_waiting_to_be_sent_outlast_a_reload(page, bench):
     page.get_by_label("Headway").fill("7")
     page.reload()
     expect(page.get_by_label("Headway")).to_have_value("7")
-    network = bench.get("/files/scenario.json")["network"]
+    network = workbench.get("/files/scenario.json")["network"]
     assert (network.get("clearance"), network["headway"]) == (2, 7)
 
 
-def test_edits_and_faults_outlast_a_reload_and_reach_the_downloaded_file(page, bench, tmp_path):
-    page.goto(bench.url)
+def test_edits_and_faults_outlast_a_reload_and_reach_the_downloaded_file(page, workbench, tmp_path):
+    page.goto(workbench.url)
     press(page, "Open ho2012")
     expect(page.get_by_role("heading", name="ho2012", level=2)).to_be_focused()
     go(page, "Bids")
@@ -89,9 +89,9 @@ def test_edits_and_faults_outlast_a_reload_and_reach_the_downloaded_file(page, b
     assert saved == changed.to_dict()
 
 
-def test_a_spreadsheet_adds_bids_and_a_feed_makes_a_scenario(page, bench, tmp_path):
+def test_a_spreadsheet_adds_bids_and_a_feed_makes_a_scenario(page, workbench, tmp_path):
     (tmp_path / "bids.csv").write_text(TABLE)
-    page.goto(bench.url)
+    page.goto(workbench.url)
     form = page.locator("#upload-bids")
     form.get_by_label("spreadsheet").set_input_files(tmp_path / "bids.csv")
     press(page, "Add the bids")
@@ -114,11 +114,11 @@ def test_a_spreadsheet_adds_bids_and_a_feed_makes_a_scenario(page, bench, tmp_pa
     expect(page.get_by_role("heading", name=f"Aston to Cray, {feeds.DATE}")).to_be_visible(**LONG)
 
 
-def test_a_large_market_is_paged_and_searched(page, bench):
+def test_a_large_market_is_paged_and_searched(page, workbench):
     market = duel()
     market["operators"][1]["services"] = [market["operators"][1]["services"][0] | {"id": f"M{n}"} for n in range(999)]
-    bench.open(market)
-    page.goto(f"{bench.url}#bids")
+    workbench.open(market)
+    page.goto(f"{workbench.url}#bids")
     press(page, "Next")
     expect(page.get_by_text("1,000 services, page 2 of 50")).to_be_visible()
     page.get_by_role("searchbox").fill("m998")
@@ -128,9 +128,9 @@ def test_a_large_market_is_paged_and_searched(page, bench):
     expect(page.get_by_role("heading", name="M998 (2)")).to_be_visible()
 
 
-def test_two_policies_run_side_by_side_and_markup_in_a_name_stays_text(page, bench, tmp_path):
+def test_two_policies_run_side_by_side_and_markup_in_a_name_stays_text(page, workbench, tmp_path):
     (tmp_path / "odd.json").write_text(json.dumps(duel(MARKUP, MARKUP) | {"name": MARKUP}))
-    page.goto(bench.url)
+    page.goto(workbench.url)
     page.get_by_label("YAML or JSON file").set_input_files(tmp_path / "odd.json")
     press(page, "Open the scenario")
     expect(page.get_by_role("heading", name=MARKUP)).to_be_visible(**LONG)
@@ -161,8 +161,8 @@ def test_two_policies_run_side_by_side_and_markup_in_a_name_stays_text(page, ben
     assert page.locator("img, body script").count() == 0
 
 
-def test_a_study_shows_progress_can_be_cancelled_and_ends_in_a_report(page, bench, tmp_path):
-    page.goto(f"{bench.url}#study")
+def test_a_study_shows_progress_can_be_cancelled_and_ends_in_a_report(page, workbench, tmp_path):
+    page.goto(f"{workbench.url}#study")
     page.get_by_role("checkbox", name="search").first.uncheck()
     page.get_by_role("checkbox", name="hwtp").check()
     runs = page.get_by_role("textbox", name="Runs")
@@ -185,10 +185,10 @@ def test_a_study_shows_progress_can_be_cancelled_and_ends_in_a_report(page, benc
     assert download(page, page.get_by_role("link", name="runs.csv"), tmp_path).read_text().count("\n") == 1 + 3 * 2
 
 
-def test_a_game_is_played_on_a_phone_through_a_reload_to_its_result(page, bench):
-    bench.open(duel(MARKUP))
+def test_a_game_is_played_on_a_phone_through_a_reload_to_its_result(page, workbench):
+    workbench.open(duel(MARKUP))
     page.set_viewport_size({"width": 390, "height": 844})
-    page.goto(f"{bench.url}#play")
+    page.goto(f"{workbench.url}#play")
     page.get_by_label("Play as").select_option("me")
     page.get_by_label("provider’s policy").select_option("fcfs")
     press(page, "Start the game")

@@ -7,24 +7,15 @@ from typing import Annotated, Any
 import typer
 
 import railmarket
-from railmarket.cli import console
-from railmarket.cli.arguments import (
-    JsonOption,
-    ScenarioArgument,
-    SeedOption,
-    SetOption,
-    parse_settings,
-    print_json,
-    save_all,
-)
+from railmarket.cli import arguments, console
 from railmarket.defaults import DEFAULT_FARE
 
 _FORMATS = "A scenario that bids for the trains (.yaml, .json), or a table (.csv, .loads.csv, .itineraries.csv)."
-_SHOWN = 12  # departures of a line
+_MAX_DEPARTURES = 12  # shown for one line
 
 
 def design(
-    scenario: ScenarioArgument,
+    scenario: arguments.ScenarioArgument,
     cycle: Annotated[
         float | None, typer.Option(metavar="MINUTES", help="Make each line's gaps multiples of this.")
     ] = None,
@@ -33,19 +24,16 @@ def design(
     fare: Annotated[
         float, typer.Option(metavar="AMOUNT", help="What a passenger-km adds to a train's value.")
     ] = DEFAULT_FARE,
-    seed: SeedOption = 0,
-    time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Optimise for this long, and not for a count of work.")
-    ] = None,
-    settings: SetOption = None,
+    seed: arguments.SeedOption = 0,
+    time_limit: arguments.TimeLimitOption = None,
+    settings: arguments.SetOption = None,
     out: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=_FORMATS)] = None,
-    as_json: JsonOption = False,
+    as_json: arguments.JsonOption = False,
 ) -> None:
     """Find the departures that cost passengers least."""
-    from railmarket.api.export import DESIGN_FORMATS, check_destination
+    from railmarket.api.export import DESIGN_FORMATS
 
-    for path in out or ():
-        check_destination(path, sources=[scenario], known=DESIGN_FORMATS)
+    arguments.check_destinations(out, [scenario], DESIGN_FORMATS)
     with console.working("Designing"):
         ideal = railmarket.design(
             scenario,
@@ -55,25 +43,25 @@ def design(
             fare=fare,
             seed=seed,
             time_limit=time_limit,
-            settings=parse_settings(settings),
+            settings=arguments.parse_settings(settings),
         )
-    save_all(ideal.save, out)
+    arguments.save_all(ideal.save, out)
     if as_json:
-        print_json(ideal.to_dict())
+        arguments.print_json(ideal.to_dict())
     else:
-        _tell(ideal.to_dict(), out or [])
-    if ideal.solver.get("interrupted"):
-        console.warn("Interrupted: this is the best timetable that had been found.")
-        raise typer.Exit(130)
+        _print_design(ideal.to_dict(), out or [])
+    arguments.exit_if_interrupted(ideal.solver)
 
 
-def _tell(told: dict[str, Any], out: list[Path]) -> None:
-    from railmarket.results.summaries import heads
+def _print_design(design: dict[str, Any], out: list[Path]) -> None:
+    from railmarket.results.summaries import format_passengers
 
-    form = f"on a cycle of {told['cycle']:g} minutes" if "cycle" in told else "with no cycle"
-    window = f"from {console.short_time(told['from'])} to {console.short_time(told['to'])}"
-    status = "proved optimal" if told["solver"]["status"] == "optimal" else "the best found"
-    console.say(f"{told['scenario']}, {form}, leaving {window}: {status}, in {told['solver']['seconds']:.1f} s", "bold")
+    cycle = f"on a cycle of {design['cycle']:g} minutes" if "cycle" in design else "with no cycle"
+    window = f"from {console.trim_time(design['from'])} to {console.trim_time(design['to'])}"
+    status = "proved optimal" if design["solver"]["status"] == "optimal" else "the best found"
+    console.say(
+        f"{design['scenario']}, {cycle}, leaving {window}: {status}, in {design['solver']['seconds']:.1f} s", "bold"
+    )
     console.heading("Departures")
     console.table(
         ["line", "operator", "from", "to", ">boardings", "leaves at"],
@@ -81,29 +69,29 @@ def _tell(told: dict[str, Any], out: list[Path]) -> None:
             [
                 *(line[key] for key in ("line", "operator", "from", "to")),
                 f"{line['boardings']:,.0f}",
-                console.some([console.short_time(time) for time in line["departures"]], _SHOWN),
+                console.first_few([console.trim_time(time) for time in line["departures"]], _MAX_DEPARTURES),
             ]
-            for line in told["lines"]
+            for line in design["lines"]
         ),
     )
-    costs = told["costs"]
-    currency = f" ({told['currency']})" if told.get("currency") else ""
-    console.heading(f"Journey cost of {heads(told['passengers'])} passengers{currency}")
+    costs = design["costs"]
+    currency = f" ({design['currency']})" if design.get("currency") else ""
+    console.heading(f"Journey cost of {format_passengers(design['passengers'])} passengers{currency}")
     rows = [
         [part.replace("_", " "), *(console.money(cost[part]) for cost in costs.values())] for part in costs["ideal"]
     ]
     ideal = costs["ideal"]["journey_cost"]
-    above = (f"{cost['journey_cost'] / ideal - 1:+.1%}" if ideal else "" for cost in list(costs.values())[1:])
-    console.table(["", ">ideal", ">evenly spaced", ">as wished"], [*rows, ["against the ideal", "", *above]])
+    excess = (f"{cost['journey_cost'] / ideal - 1:+.1%}" if ideal else "" for cost in list(costs.values())[1:])
+    console.table(["", ">ideal", ">evenly spaced", ">as wished"], [*rows, ["against the ideal", "", *excess]])
     console.say()
-    if told["unserved_passengers"]:
-        console.say(f"Passengers with no itinerary: {heads(told['unserved'])}.")
-    if told["priced_out"]:
+    if design["unserved_passengers"]:
+        console.say(f"Passengers with no itinerary: {format_passengers(design['unserved'])}.")
+    if design["priced_out"]:
         console.say(
-            f"Worth less than the tariff's list price: {console.some(told['priced_out'])}. Try a higher --fare."
+            f"Worth less than the tariff's list price: {console.first_few(design['priced_out'])}. Try a higher --fare."
         )
     if out:
-        console.say(f"Wrote {', '.join(map(str, out))}.")
+        console.say(arguments.saved_message(out))
     if bids := [path for path in out if path.suffix.lower() != ".csv"]:
         console.say(f"To see what the track allows: railmarket run {shlex.quote(str(bids[0]))}")
     else:

@@ -9,7 +9,7 @@ import typer
 import railmarket
 from market.errors import InputError
 from railmarket.cli.arguments import JsonOption, print_json
-from railmarket.cli.console import count, heading, say, some, table, working
+from railmarket.cli.console import count, first_few, heading, say, table, working
 
 
 def gtfs(
@@ -61,7 +61,9 @@ def _print_gtfs_summary(summary: dict[str, Any], out: Path) -> None:
     )
     shown = stations if len(stations) <= 40 else [*stations[:: len(stations) // 20][:20], "...", stations[-1]]
     rows = [[f"{len(stations):,} stations", f"{summary['km']:,g} km: {', '.join(shown)}"]]
-    rows += [[key, some([f"{name} ({n:,})" for name, n in summary[key].items()], 8)] for key in ("operators", "kinds")]
+    rows += [
+        [key, first_few([f"{name} ({n:,})" for name, n in summary[key].items()], 8)] for key in ("operators", "kinds")
+    ]
     table(["", ""], [*rows, ["series", f"{summary['series']:,} of evenly spaced trains"]])
     if summary["left_out"]:
         heading("Trips left out")

@@ -1,4 +1,4 @@
-"""The commands that list what there is."""
+"""The commands that list the examples, the policies and the file formats."""
 
 import json
 from enum import StrEnum
@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-import railmarket
 from market.errors import InputError, suggest
 from market.policies import DEFAULT_POLICY
 from railmarket.cli import console
@@ -16,18 +15,6 @@ from railmarket.cli.arguments import JsonOption, PluginOption, load_plugins, pri
 class Format(StrEnum):
     SCENARIO = "scenario"
     RESULT = "result"
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"railmarket {railmarket.__version__}")
-        raise typer.Exit
-
-
-def version(
-    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")] = False,
-) -> None:
-    pass
 
 
 def examples(

@@ -1,9 +1,9 @@
-/** The time–distance diagram. Only the trains in the window of time are drawn, so panning costs what is in sight. */
+/** The time–distance diagram. Only the trains in the window of time are drawn, so that panning stays fast. */
 class Diagram extends Timeline {
   constructor(canvas, view, state, onPick) {
     super(canvas, view, state, onPick);
     this.running = view.trains.filter((train) => train.at.length > 1);
-    this.mostLoad = view.trains.reduce((most, train) => Math.max(most, train.peak ?? 0), 0);
+    this.maxLoad = view.trains.reduce((most, train) => Math.max(most, train.peak ?? 0), 0);
     this.setRoute(0);
     this.showBusiest(this.running.map((train) => train.wish[0]).sort((a, b) => a - b));
   }
@@ -20,7 +20,7 @@ class Diagram extends Timeline {
   onRoute(first, second) { return Math.abs(this.place.get(first) - this.place.get(second)) <= 1; }
 
   /** The stretches of a train that lie on the route, as lists of [x, y]. */
-  strokes(train, times, moved = 0) {
+  polylines(train, times, moved = 0) {
     const found = [], point = (event) => [this.x(times[event] + moved), this.y(this.km.get(train.at[event >> 1]))];
     if (train.at.length === 1 && this.km.has(train.at[0])) found.push([point(0), point(1)]);
     for (let i = 0, open = false; i + 1 < train.at.length; i++) {
@@ -32,47 +32,47 @@ class Diagram extends Timeline {
     return found;
   }
 
-  /** How a train stands after the round that the slider shows. */
-  standing(train) {
+  /** A train's status after the round that the slider shows. */
+  status(train) {
     const { round } = this.state;
     if (train.times && train.round <= round) return "granted";
-    if (train.standIn?.round <= round) return "spare";
-    return round > 0 && train.setback <= round ? "refused" : "open";
+    if (train.replacement?.round <= round) return "replaced";
+    return round > 0 && train.firstRefusedIn <= round ? "refused" : "open";
   }
 
   draw() {
-    const { canvas, pen, state } = this, [width, height] = this.resize();
+    const { canvas, context, state } = this, [width, height] = this.resize();
     this.drawFrame(width, height);
-    pen.beginPath();
-    pen.rect(this.left, 0, this.right - this.left, height - 20);
-    pen.clip();
+    context.beginPath();
+    context.rect(this.left, 0, this.right - this.left, height - 20);
+    context.clip();
     this.drawClosures();
-    const isShown = (train) => !state.hidden.has(train.operator) && (state.refused || this.standing(train) !== "refused");
+    const isShown = (train) => !state.hidden.has(train.operator) && (state.refused || this.status(train) !== "refused");
     this.inSight = this.running.filter((train) => train.until >= this.from && train.from <= this.until && isShown(train));
-    // In a crowd, dashes and rings would hide the timetable, and are slow to draw.
+    // With many trains, dashes and rings would hide the timetable, and are slow to draw.
     const isCrowded = this.inSight.length > Math.max(60, width / 9), picked = state.picked;
     const weight = this.inSight.length > 120 ? 1 : this.inSight.length > 40 ? 1.4 : 2;
     const involved = picked ? [...picked.blockers, picked] : [];
-    pen.globalAlpha = picked ? 0.25 : 1;
-    const isBehind = (train) => this.standing(train) !== "granted";
-    const layered = [...this.inSight.filter(isBehind), ...this.inSight.filter((train) => !isBehind(train))];
-    const loaded = state.loads ? this.inSight.filter((train) => train.loads && !isBehind(train)) : [];
+    context.globalAlpha = picked ? 0.25 : 1;
+    const isInBackground = (train) => this.status(train) !== "granted";
+    const layered = [...this.inSight.filter(isInBackground), ...this.inSight.filter((train) => !isInBackground(train))];
+    const loaded = state.loads ? this.inSight.filter((train) => train.loads && !isInBackground(train)) : [];
     const widest = Math.max(4, Math.min(18, (0.45 * width) / loaded.length));
     for (const train of loaded) if (train !== picked) this.drawLoad(train, widest);
     for (const train of layered) if (!involved.includes(train)) this.drawTrain(train, weight, isCrowded);
     if (state.conflicts && !isCrowded) this.drawConflicts(weight);
     if (picked) this.drawWindow(picked);
-    pen.globalAlpha = 1;
+    context.globalAlpha = 1;
     if (loaded.includes(picked)) this.drawLoad(picked, 18);
     for (const train of involved) this.drawTrain(train, train === picked ? 3 : 2, false);
     this.drawNames(picked ? involved.reverse() : this.inSight.length <= width / 20 ? this.inSight : []);
     byId("crowded").hidden = !isCrowded;
     canvas.dataset.loaded = loaded.length;
-    canvas.dataset.granted = this.inSight.filter((train) => this.standing(train) === "granted").length;
+    canvas.dataset.granted = this.inSight.filter((train) => this.status(train) === "granted").length;
   }
 
   drawFrame(width, height) {
-    const { pen, view } = this, room = width < 600 ? 84 : 170, widthOf = (text) => pen.measureText(text).width;
+    const { context, view } = this, room = width < 600 ? 84 : 170, widthOf = (text) => context.measureText(text).width;
     const shortened = (name) => {
       let length = Math.min(name.length, 60);
       while (length > 1 && widthOf(name.slice(0, length)) > room - 16) length--;
@@ -81,97 +81,97 @@ class Diagram extends Timeline {
     const stations = [...this.km].map(([station, km]) => ({ ...view.stations[station], km, text: shortened(view.stations[station].name) }));
     this.left = 8 + stations.reduce((most, station) => Math.max(most, widthOf(station.text)), 12);
     [this.right, this.top, this.bottom] = [width - (width < 600 ? 4 : 50), 20, height - 40];
-    pen.strokeStyle = "#e1e5ea";
-    pen.beginPath();
+    context.strokeStyle = "#e1e5ea";
+    context.beginPath();
     const named = [], rank = (station) => (station.km === 0 || station.km === this.length ? 1e9 : station.stops);
     for (const station of stations.sort((a, b) => rank(b) - rank(a))) {
       const y = Math.round(this.y(station.km)) + 0.5;
-      pen.moveTo(this.left, y);
-      pen.lineTo(this.right, y);
+      context.moveTo(this.left, y);
+      context.lineTo(this.right, y);
       if (named.some((other) => Math.abs(other - y) < 13)) continue;
       named.push(y);
       this.write(station.text, this.left - 6, y + 4, "right", "#1c2530");
       if (width >= 600) this.write(`${Math.round(station.km)} km`, width - 1, y + 4, "right", "#5a6572");
     }
     this.traceTicks(width, height);
-    pen.stroke();
+    context.stroke();
   }
 
   drawClosures() {
-    this.pen.fillStyle = "rgba(90, 101, 114, 0.22)";
+    this.context.fillStyle = "rgba(90, 101, 114, 0.22)";
     for (const { at, from, to } of this.view.closures.filter(({ at }) => this.onRoute(...at))) {
       const [low, high] = at.map((station) => this.y(this.km.get(station))).sort((a, b) => a - b), margin = low === high ? 5 : 0;
-      this.pen.fillRect(this.x(from), low - margin, this.x(to) - this.x(from), high - low + 2 * margin);
+      this.context.fillRect(this.x(from), low - margin, this.x(to) - this.x(from), high - low + 2 * margin);
     }
   }
 
   drawTrain(train, weight, isCrowded) {
-    const { colour } = this.view.operators[train.operator], standing = this.standing(train);
+    const { colour } = this.view.operators[train.operator], status = this.status(train);
     const line = (times, strokeStyle, lineWidth, dashes) => {
-      Object.assign(this.pen, { strokeStyle, lineWidth }).setLineDash(isCrowded ? [] : dashes);
-      this.pen.beginPath();
-      for (const stroke of this.strokes(train, times)) stroke.forEach(([x, y], i) => (i ? this.pen.lineTo(x, y) : this.pen.moveTo(x, y)));
-      this.pen.stroke();
+      Object.assign(this.context, { strokeStyle, lineWidth }).setLineDash(isCrowded ? [] : dashes);
+      this.context.beginPath();
+      for (const points of this.polylines(train, times)) points.forEach(([x, y], i) => (i ? this.context.lineTo(x, y) : this.context.moveTo(x, y)));
+      this.context.stroke();
     };
-    if (standing === "refused") return line(train.wish, isCrowded ? "#d9dce1" : "#444", weight * 0.9, [weight, weight * 2]);
-    if (standing === "open" || ((train.isMoved || standing === "spare") && this.state.wishes && !isCrowded)) line(train.wish, colour, Math.max(0.8, weight / 2), [6, 4]);
-    if (standing === "granted") line(train.times, colour, weight, []);
+    if (status === "refused") return line(train.wish, isCrowded ? "#d9dce1" : "#444", weight * 0.9, [weight, weight * 2]);
+    if (status === "open" || ((train.isMoved || status === "replaced") && this.state.wishes && !isCrowded)) line(train.wish, colour, Math.max(0.8, weight / 2), [6, 4]);
+    if (status === "granted") line(train.times, colour, weight, []);
   }
 
-  /** A band under the path: its width is the load, and its colour the load against the seats. */
+  /** A band under the path. Its width shows the load, and its colour the share of seats taken. */
   drawLoad(train, widest) {
-    const { pen } = this;
-    pen.setLineDash([]);
+    const { context } = this;
+    context.setLineDash([]);
     train.loads.forEach((load, i) => {
       if (!load || !this.onRoute(train.at[i], train.at[i + 1])) return;
-      Object.assign(pen, { strokeStyle: this.view.shades[train.shades[i]].colour, lineWidth: 3 + (widest * load) / this.mostLoad });
-      pen.beginPath();
-      pen.moveTo(this.x(train.times[2 * i + 1]), this.y(this.km.get(train.at[i])));
-      pen.lineTo(this.x(train.times[2 * i + 2]), this.y(this.km.get(train.at[i + 1])));
-      pen.stroke();
+      Object.assign(context, { strokeStyle: this.view.shades[train.shades[i]].colour, lineWidth: 3 + (widest * load) / this.maxLoad });
+      context.beginPath();
+      context.moveTo(this.x(train.times[2 * i + 1]), this.y(this.km.get(train.at[i])));
+      context.lineTo(this.x(train.times[2 * i + 2]), this.y(this.km.get(train.at[i + 1])));
+      context.stroke();
     });
   }
 
   drawConflicts(weight) {
-    const { pen } = this;
-    Object.assign(pen, { strokeStyle: "#000", lineWidth: 1 }).setLineDash([]);
+    const { context } = this;
+    Object.assign(context, { strokeStyle: "#000", lineWidth: 1 }).setLineDash([]);
     for (const { at, share, time } of this.view.conflicts) {
       if (time < this.from || time > this.until || !this.onRoute(...at)) continue;
       const [first, second] = at.map((station) => this.km.get(station));
-      pen.beginPath();
-      pen.arc(this.x(time), this.y(first + share * (second - first)), 2.5 * weight, 0, 2 * Math.PI);
-      pen.stroke();
+      context.beginPath();
+      context.arc(this.x(time), this.y(first + share * (second - first)), 2.5 * weight, 0, 2 * Math.PI);
+      context.stroke();
     }
   }
 
-  /** Where the train's last bid let it be: from its earliest shift to its latest, and paler as far as it may be extended. */
+  /** The flex of the train's last bid: a band from its earliest shift to its latest, and a paler one for the extension. */
   drawWindow(train) {
-    const { pen } = this, [earliest, latest, extension] = train.flex, early = this.strokes(train, train.wish, earliest);
-    pen.fillStyle = this.view.operators[train.operator].colour;
-    pen.globalAlpha = 0.11;
+    const { context } = this, [earliest, latest, extension] = train.flex, early = this.polylines(train, train.wish, earliest);
+    context.fillStyle = this.view.operators[train.operator].colour;
+    context.globalAlpha = 0.11;
     for (const reach of [latest, latest + extension]) {
-      this.strokes(train, train.wish, reach).forEach((late, i) => {
-        pen.beginPath();
-        for (const [x, y] of [...early[i], ...late.reverse()]) pen.lineTo(x, y);
-        pen.fill();
+      this.polylines(train, train.wish, reach).forEach((late, i) => {
+        context.beginPath();
+        for (const [x, y] of [...early[i], ...late.reverse()]) context.lineTo(x, y);
+        context.fill();
       });
     }
   }
 
-  /** At a train's start, or else at its end, wherever the name has room. */
+  /** Writes each train's name at its start or else at its end, if there is room. */
   drawNames(trains) {
     const taken = [];
     for (const train of trains) {
-      const [stroke] = this.strokes(train, this.standing(train) === "granted" ? train.times : train.wish);
-      if (!stroke) continue;
-      const text = train.id.length > 16 ? `${train.id.slice(0, 15)}…` : train.id, half = this.pen.measureText(text).width / 2 + 3;
-      for (const [[x, end], [, other]] of [[stroke[1], stroke.at(-1)], [stroke.at(-2), stroke[0]]]) {
+      const [points] = this.polylines(train, this.status(train) === "granted" ? train.times : train.wish);
+      if (!points) continue;
+      const text = train.id.length > 16 ? `${train.id.slice(0, 15)}…` : train.id, half = this.context.measureText(text).width / 2 + 3;
+      for (const [[x, end], [, other]] of [[points[1], points.at(-1)], [points.at(-2), points[0]]]) {
         const y = end + (end < other ? -6 : 15);
         if (x - half < this.left || x + half > this.right) continue;
-        if (taken.some(([atX, atY, its]) => Math.abs(atY - y) < 13 && Math.abs(atX - x) < half + its)) continue;
+        if (taken.some(([atX, atY, atHalf]) => Math.abs(atY - y) < 13 && Math.abs(atX - x) < half + atHalf)) continue;
         taken.push([x, y, half]);
-        Object.assign(this.pen, { textAlign: "center", strokeStyle: "#fff", lineWidth: 3 }).setLineDash([]);
-        this.pen.strokeText(text, x, y);
+        Object.assign(this.context, { textAlign: "center", strokeStyle: "#fff", lineWidth: 3 }).setLineDash([]);
+        this.context.strokeText(text, x, y);
         this.write(text, x, y, "center", "#1c2530");
         break;
       }
@@ -181,9 +181,9 @@ class Diagram extends Timeline {
   trainAt(x, y, reach) {
     let nearest = null;
     for (const train of this.inSight ?? []) {
-      for (const stroke of this.strokes(train, this.standing(train) === "granted" ? train.times : train.wish)) {
-        for (let i = 1; i < stroke.length; i++) {
-          const [[x0, y0], [x1, y1]] = [stroke[i - 1], stroke[i]], [dx, dy] = [x1 - x0, y1 - y0];
+      for (const points of this.polylines(train, this.status(train) === "granted" ? train.times : train.wish)) {
+        for (let i = 1; i < points.length; i++) {
+          const [[x0, y0], [x1, y1]] = [points[i - 1], points[i]], [dx, dy] = [x1 - x0, y1 - y0];
           const along = Math.min(1, Math.max(0, ((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1)));
           const distance = Math.hypot(x0 + along * dx - x, y0 + along * dy - y);
           if (distance < reach) [nearest, reach] = [train, distance];
@@ -193,5 +193,5 @@ class Diagram extends Timeline {
     return nearest;
   }
 
-  queue() { return this.view.trains.map((train) => [train.wish[0], train]).sort((a, b) => a[0] - b[0]); }
+  trainsByTime() { return this.view.trains.map((train) => [train.wish[0], train]).sort((a, b) => a[0] - b[0]); }
 }

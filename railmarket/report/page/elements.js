@@ -15,6 +15,7 @@ function clock(seconds) {
 const amounts = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const money = (amount) => amounts.format(amount);
 const minutes = (number) => String(Math.round(number * 100) / 100);
+const passengerCount = (number) => (number > 0 && number < 1 ? number.toPrecision(1) : Math.round(number).toLocaleString("en"));
 const signed = (number) => (number ? (number > 0 ? "+" : "−") + minutes(Math.abs(number)) : "");
 
 function swatch(colour) {

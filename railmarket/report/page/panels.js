@@ -1,6 +1,6 @@
 const trainLink = (train, pick) => make("button", { className: "link", onclick: () => pick(train) }, train.id);
 
-function inWords(message) {
+function describeMessage(message) {
   const moves = message.shift || message.extension ? `: shift ${signed(message.shift) || 0}, ${signed(message.extension) || "+0"} min` : " as wished";
   return {
     bid: () => `Bid ${money(message.charge)} at flex level ${message.flex}`,
@@ -13,15 +13,15 @@ function inWords(message) {
   }[message.type]();
 }
 
-/** A long run's wish may meet dozens of trains, which the panel lists anyway. */
-function inBrief(detail, most = 5) {
-  const meetings = detail.split("; "), text = meetings.slice(0, most).join("; ");
-  return `${text[0].toUpperCase()}${text.slice(1)}${meetings.length > most ? `; and ${meetings.length - most} more` : ""}.`;
+/** Keeps the first few conflicts. A long journey may have dozens, and the panel links to those trains anyway. */
+function summariseConflicts(detail, limit = 5) {
+  const conflicts = detail.split("; "), text = conflicts.slice(0, limit).join("; ");
+  return `${text[0].toUpperCase()}${text.slice(1)}${conflicts.length > limit ? `; and ${conflicts.length - limit} more` : ""}.`;
 }
 
-/** A sentence for each thing that binds a train to others. */
-function ties(train, pick) {
-  const links = (ids) => [...ids.slice(0, 12).flatMap((id, i) => [i ? ", " : "", trainLink(named.get(id), pick)]), ids.length > 12 ? ` and ${ids.length - 12} more` : ""];
+/** A sentence for each side constraint, such as a package or a turnaround. */
+function sideConstraints(train, pick) {
+  const links = (ids) => [...ids.slice(0, 12).flatMap((id, i) => [i ? ", " : "", trainLink(trainsById.get(id), pick)]), ids.length > 12 ? ` and ${ids.length - 12} more` : ""];
   const { turnaround, series } = train;
   return [
     train.alternative_to && ["An alternative to ", links([train.alternative_to]), ". At most one runs."],
@@ -34,11 +34,34 @@ function ties(train, pick) {
   ].filter(Boolean).map((parts) => make("p", {}, ...parts));
 }
 
+/** A row for each stretch over which the load stays the same. */
+function loadProfile(view, train) {
+  const starts = train.loads.flatMap((load, i) => (i && load === train.loads[i - 1] ? [] : [i]));
+  const most = Math.max(train.peak, train.seats ?? 0) || 1;
+  return make("table", { id: "profile" }, starts.map((i) => {
+    const load = train.loads[i], bar = make("i", {}), seats = train.seats ? make("b", { title: "seats" }) : null;
+    Object.assign(bar.style, { width: `${(100 * load) / most}%`, background: view.shades[train.shades[i]]?.colour });
+    if (seats) seats.style.left = `${(100 * train.seats) / most}%`;
+    return make("tr", {}, make("td", {}, `from ${view.stations[train.at[i]].name}`), make("td", { className: "number" }, passengerCount(load)), make("td", { className: "gauge" }, make("div", {}, bar, seats)));
+  }));
+}
+
+function passengerPanel(view, train) {
+  const cost = train.marginal_cost, seats = train.seats ? `, for ${passengerCount(train.seats)} seats (${Math.round((100 * train.peak) / train.seats)}%)` : "";
+  const change = Math.abs(cost) < 0.005 ? "the same" : `${money(Math.abs(cost))} ${cost < 0 ? "higher" : "lower"}`;
+  return [
+    make("h3", {}, "Passengers"),
+    make("p", {}, `${passengerCount(train.boardings)} board. Its peak load is ${passengerCount(train.peak)}${seats}.`),
+    loadProfile(view, train),
+    ...(cost === undefined ? [] : [make("p", {}, `Its marginal cost is ${money(cost)}: without it, the social cost would be ${change}.`)]),
+  ];
+}
+
 /** One train: its outcome, its flex, who was in its way, its negotiation and its price. */
 function trainPanel(view, train, pick, openPlatforms) {
   const operator = view.operators[train.operator], [earliest, latest, extension] = train.flex.map((seconds) => minutes(Math.abs(seconds) / 60));
   const rounds = [...new Set(train.messages.map((message) => message.round))];
-  const bonds = ties(train, pick);
+  const constraints = sideConstraints(train, pick);
   const price = [
     [view.is_auction && train.round ? "Bid" : "List price", train.list_price], ["less rebate for shift", train.shift_rebate], ["less rebate for extension", train.extension_rebate],
     ...(train.preference_rebate ? [["less rebate for platforms and lines", train.preference_rebate]] : []),
@@ -48,22 +71,22 @@ function trainPanel(view, train, pick, openPlatforms) {
   return [
     make("h2", {}, swatch(operator.colour), train.id, make("button", { onclick: () => pick(null) }, "Close")),
     make("p", {}, `${operator.name}, ${train.kind}: `, make("b", {}, train.times ? `granted, ${train.outcome}` : train.outcome),
-      ...(train.standIn ? [", since ", trainLink(train.standIn, pick), " runs"] : [])),
+      ...(train.replacement ? [", since ", trainLink(train.replacement, pick), " runs"] : [])),
     ...(train.late ? [make("p", {}, `It ends its run ${minutes(train.late)} min late.`)] : []),
     ...(train.beyond_flex ? [make("p", {}, "The repair pushed it ", make("b", {}, "beyond its flex"), ", or into a loss. Rebates cannot take its charge below 0.")] : []),
-    ...(train.loads ? carriagePanel(view, train) : []),
-    ...(bonds.length ? [make("h3", {}, "Conditions"), ...bonds] : []),
+    ...(train.loads ? passengerPanel(view, train) : []),
+    ...(constraints.length ? [make("h3", {}, "Conditions"), ...constraints] : []),
     make("h3", {}, `Flex level ${train.level}`),
     make("p", {}, train.flex.some(Boolean) ? `Up to ${earliest} minutes earlier, ${latest} later and ${extension} longer: the shaded band.` : view.is_repaired ? "None." : "None: it runs as wished or not at all."),
     ...(train.detail ? [
-      make("h3", {}, train.times ? "Why it moved" : train.standIn ? "Why not this one" : "Why not"),
-      make("p", {}, inBrief(train.detail)),
+      make("h3", {}, train.times ? "Why it moved" : train.replacement ? "Why not this one" : "Why not"),
+      make("p", {}, summariseConflicts(train.detail)),
       make("p", { hidden: !train.blockers.length }, "In its way: ", train.blockers.flatMap((other, i) => [i ? ", " : "", trainLink(other, pick)])),
     ] : []),
     make("h3", {}, "Bids and answers"),
     make("table", {}, rounds.map((round) => make("tr", {},
       make("td", {}, round ? String(round) : "fixed"),
-      make("td", {}, train.messages.filter((message) => message.round === round).map((message) => make("div", {}, inWords(message)))),
+      make("td", {}, train.messages.filter((message) => message.round === round).map((message) => make("div", {}, describeMessage(message)))),
     ))),
     ...(train.times ? [
       make("h3", {}, "Price"),
@@ -112,7 +135,7 @@ class TrainTable {
       { name: "outcome", value: (train) => (train.outcome === "refused" ? `refused: ${view.reasons[train.reason] ?? train.reason}` : train.beyond_flex ? "beyond flex" : train.outcome) },
       number("shift", "shift", signed), number("longer", "extension", signed), ...(view.is_repaired ? [number("late", "late", signed)] : []), number("round", "round", String), number("charge", "charge", (amount, train) => `${train.approximate ? "≈ " : ""}${money(amount)}`),
       ...(view.trains.some((train) => train.loads) ? [
-        number("peak load", "peak", (load, train) => heads(load) + (train.seats ? ` of ${heads(train.seats)}` : "")),
+        number("peak load", "peak", (load, train) => passengerCount(load) + (train.seats ? ` of ${passengerCount(train.seats)}` : "")),
         number("marginal cost", "marginal_cost", (amount) => (amount === undefined ? "" : money(amount))),
       ] : []),
     ];

@@ -1,5 +1,5 @@
 /** The platform, or the first and last part, that a train holds at one of its calls. */
-function berthName(view, train, call) {
+function platformName(view, train, call) {
   const [row, count] = train.berths[call], { rows } = view.stations[train.at[call]];
   return rows[row].name + (count > 1 ? `–${rows[row + count - 1].name}` : "");
 }
@@ -12,8 +12,8 @@ class PlatformChart extends Timeline {
     super(canvas, view, state, onPick);
     this.byStation = view.stations.map(() => []);
     for (const train of view.trains) {
-      train.berths?.forEach((berth, call) => berth && this.byStation[train.at[call]].push(
-        { train, call, row: berth[0], count: berth[1], arrive: train.times[2 * call], depart: train.times[2 * call + 1] }));
+      train.berths?.forEach((rows, call) => rows && this.byStation[train.at[call]].push(
+        { train, call, row: rows[0], count: rows[1], arrive: train.times[2 * call], depart: train.times[2 * call + 1] }));
     }
     const weight = (station) => [view.stations[station].has_layout, this.byStation[station].length > 0, view.stations[station].stops];
     const isBusier = (a, b) => weight(a).map((each, i) => each - weight(b)[i]).find(Boolean) > 0;
@@ -24,8 +24,8 @@ class PlatformChart extends Timeline {
   setStation(station) {
     const { rows, closed } = this.view.stations[station];
     Object.assign(this, { station, rows, closed, stays: this.byStation[station].sort((a, b) => a.arrive - b.arrive) });
-    this.pitch = Math.max(2, Math.min(28, Math.max(15, 480 / rows.length), 1600 / rows.length));
-    this.canvas.style.height = `${Math.max(1, rows.length) * this.pitch + 30}px`;
+    this.rowHeight = Math.max(2, Math.min(28, Math.max(15, 480 / rows.length), 1600 / rows.length));
+    this.canvas.style.height = `${Math.max(1, rows.length) * this.rowHeight + 30}px`;
     byId("station").selectedIndex = station;
     if (this.from !== undefined && !this.stays.some((stay) => this.isInSight(stay))) this.showAll();
     this.redraw();
@@ -36,7 +36,7 @@ class PlatformChart extends Timeline {
     this.show(this.stays[0].arrive - 120, this.stays.reduce((time, stay) => Math.max(time, stay.depart), 0) + this.view.clearance + 120, 0.03);
   }
 
-  /** Bring a train into sight: at the station asked for, or this one if it calls here, or else its first with a layout. */
+  /** Shows a train at the given station, or else here if it calls here, or else at its first station with a layout. */
   follow(train, station) {
     if (!train?.times) return this.redraw();
     this.setStation(station ?? (train.at.includes(this.station) ? this.station : train.at.find((at) => this.view.stations[at].has_layout) ?? train.at[0]));
@@ -45,67 +45,67 @@ class PlatformChart extends Timeline {
   }
 
   isInSight(stay) { return stay.depart + this.view.clearance >= this.from && stay.arrive <= this.until; }
-  y(row) { return 4 + row * this.pitch; }
-  queue() { return this.stays.map((stay) => [stay.arrive, stay.train]); }
+  y(row) { return 4 + row * this.rowHeight; }
+  trainsByTime() { return this.stays.map((stay) => [stay.arrive, stay.train]); }
 
   draw() {
-    const { canvas, pen, state, pitch } = this, [width, height] = this.resize();
+    const { canvas, context, state, rowHeight } = this, [width, height] = this.resize();
     this.drawFrame(width, height);
-    pen.beginPath();
-    pen.rect(this.left, 0, this.right - this.left, this.bottom);
-    pen.clip();
+    context.beginPath();
+    context.rect(this.left, 0, this.right - this.left, this.bottom);
+    context.clip();
     for (const [row, from, to] of this.closed) {
-      pen.fillStyle = "rgba(90, 101, 114, 0.3)";
-      pen.fillRect(this.x(from), this.y(row), this.x(to) - this.x(from), pitch);
+      context.fillStyle = "rgba(90, 101, 114, 0.3)";
+      context.fillRect(this.x(from), this.y(row), this.x(to) - this.x(from), rowHeight);
     }
     this.inSight = this.stays.filter((stay) => this.isInSight(stay) && stay.train.round <= state.round && !state.hidden.has(stay.train.operator));
     const involved = state.picked?.at.includes(this.station) ? [state.picked, ...state.picked.blockers] : null;
     for (const stay of this.inSight) this.drawStay(stay, !involved || involved.includes(stay.train) ? 1 : 0.35);
     this.drawNames(involved);
     canvas.dataset.stays = this.inSight.length;
-    this.tell();
+    this.updateCaption();
   }
 
   drawFrame(width, height) {
-    const { pen, rows, pitch } = this, isWide = width >= 600, names = rows.map(({ name }) => (name.length > 10 ? `${name.slice(0, 9)}…` : name));
-    this.left = 10 + names.reduce((most, name) => Math.max(most, pen.measureText(name).width), 12);
+    const { context, rows, rowHeight } = this, isWide = width >= 600, names = rows.map(({ name }) => (name.length > 10 ? `${name.slice(0, 9)}…` : name));
+    this.left = 10 + names.reduce((most, name) => Math.max(most, context.measureText(name).width), 12);
     [this.right, this.top, this.bottom] = [width - (isWide && rows.some((row) => row.note) ? 70 : 4), this.y(0), this.y(rows.length)];
     rows.forEach(({ group, note }, row) => {
-      pen.fillStyle = group % 2 ? "#fff" : "#eff2f6";
-      pen.fillRect(0, this.y(row), width, pitch);
+      context.fillStyle = group % 2 ? "#fff" : "#eff2f6";
+      context.fillRect(0, this.y(row), width, rowHeight);
       const middle = this.y(row + 0.5) + 4;
-      if (row % Math.ceil(13 / pitch)) return;
+      if (row % Math.ceil(13 / rowHeight)) return;
       this.write(names[row], this.left - 6, middle, "right", "#1c2530");
       if (isWide && rows[row - 1]?.group !== group) this.write(note, width - 3, middle, "right", "#5a6572");
     });
-    pen.strokeStyle = "#d9dee5";
-    pen.beginPath();
+    context.strokeStyle = "#d9dee5";
+    context.beginPath();
     this.traceTicks(width, height);
-    pen.stroke();
+    context.stroke();
   }
 
-  /** Solid while it stands there, and pale until the platform is clear. */
-  drawStay(stay, strength) {
-    const { pen } = this, [x, y, wide, tall] = this.box(stay);
-    pen.fillStyle = this.view.operators[stay.train.operator].colour;
-    pen.globalAlpha = 0.3 * strength;
-    pen.fillRect(x, y, this.x(stay.depart + this.view.clearance) - x, tall);
-    pen.globalAlpha = strength;
-    pen.fillRect(x, y, wide, tall);
-    pen.globalAlpha = 1;
-    if (stay.train === this.state.picked) Object.assign(pen, { strokeStyle: "#000", lineWidth: 1.5 }).strokeRect(x - 1, y - 1, wide + 2, tall + 2);
+  /** A bar that is solid while the train stands there, and pale until the platform is clear. */
+  drawStay(stay, opacity) {
+    const { context } = this, [x, y, barWidth, barHeight] = this.box(stay);
+    context.fillStyle = this.view.operators[stay.train.operator].colour;
+    context.globalAlpha = 0.3 * opacity;
+    context.fillRect(x, y, this.x(stay.depart + this.view.clearance) - x, barHeight);
+    context.globalAlpha = opacity;
+    context.fillRect(x, y, barWidth, barHeight);
+    context.globalAlpha = 1;
+    if (stay.train === this.state.picked) Object.assign(context, { strokeStyle: "#000", lineWidth: 1.5 }).strokeRect(x - 1, y - 1, barWidth + 2, barHeight + 2);
   }
 
-  /** Within a bar that is long enough, or else after it, if no other train is there. */
+  /** Writes a name inside its bar if it fits, or else after the bar if no other train is there. */
   drawNames(involved) {
-    const { pen } = this, boxes = this.inSight.map((stay) => this.box(stay));
-    if (this.pitch < 13 || boxes.length > 400) return;
-    pen.font = "11px system-ui, sans-serif";
+    const { context } = this, boxes = this.inSight.map((stay) => this.box(stay));
+    if (this.rowHeight < 13 || boxes.length > 400) return;
+    context.font = "11px system-ui, sans-serif";
     this.inSight.forEach(({ train }, i) => {
-      const text = train.id.length > 16 ? `${train.id.slice(0, 15)}…` : train.id, room = pen.measureText(text).width + 4;
-      const [x, y, wide, tall] = boxes[i], middle = y + tall / 2, start = Math.max(x, this.left), fits = x + wide - start >= room;
-      const left = fits ? start : x + wide;
-      const isTaken = ([atX, atY, its, high], j) => j !== i && atX < left + room && atX + its > left && atY < middle + 5 && atY + high > middle - 5;
+      const text = train.id.length > 16 ? `${train.id.slice(0, 15)}…` : train.id, room = context.measureText(text).width + 4;
+      const [x, y, barWidth, barHeight] = boxes[i], middle = y + barHeight / 2, start = Math.max(x, this.left), fits = x + barWidth - start >= room;
+      const left = fits ? start : x + barWidth;
+      const isTaken = ([atX, atY, atWidth, atHeight], j) => j !== i && atX < left + room && atX + atWidth > left && atY < middle + 5 && atY + atHeight > middle - 5;
       if (left + room > this.right || left < this.left || boxes.some(isTaken)) return;
       const isDark = !involved || involved.includes(train);
       this.write(text, left + 2, middle + 4, "left", fits && isDark && !["#e69f00", "#56b4e9", "#cc79a7"].includes(this.view.operators[train.operator].colour) ? "#fff" : "#1c2530");
@@ -113,27 +113,27 @@ class PlatformChart extends Timeline {
   }
 
   box({ row, count, arrive, depart }) {
-    const gap = Math.min(2, this.pitch / 8);
-    return [this.x(arrive), this.y(row) + gap, Math.max(1.5, this.x(depart) - this.x(arrive)), count * this.pitch - 2 * gap];
+    const gap = Math.min(2, this.rowHeight / 8);
+    return [this.x(arrive), this.y(row) + gap, Math.max(1.5, this.x(depart) - this.x(arrive)), count * this.rowHeight - 2 * gap];
   }
 
   /** The line under the chart. It changes only with the train or the station, since a screen reader speaks it. */
-  tell() {
+  updateCaption() {
     const stay = this.stays.find(({ train }) => train === this.state.picked);
-    if (this.told === (this.told = stay ?? this.stays)) return;
+    if (this.captioned === (this.captioned = stay ?? this.stays)) return;
     if (!stay) return byId("stay").replaceChildren(`${this.stays.length.toLocaleString("en")} train${this.stays.length === 1 ? " uses" : "s use"} this station.`);
     const { train, call } = stay, late = ["arrives", "leaves"].flatMap((verb, event) => {
       const offset = (train.times[2 * call + event] - train.wish[2 * call + event]) / 60;
       return offset ? [`${verb} ${minutes(Math.abs(offset))} min ${offset > 0 ? "late" : "early"}`] : [];
     });
-    byId("stay").replaceChildren(trainLink(train, this.onPick), ` holds ${berthName(this.view, train, call)}, ${stayTimes(train, call)}.${late.length ? ` It ${late.join(" and ")}.` : ""}`);
+    byId("stay").replaceChildren(trainLink(train, this.onPick), ` holds ${platformName(this.view, train, call)}, ${stayTimes(train, call)}.${late.length ? ` It ${late.join(" and ")}.` : ""}`);
   }
 
   trainAt(x, y, reach) {
     let nearest = null;
     for (const stay of this.inSight ?? []) {
-      const [left, top, wide, tall] = this.box(stay);
-      const distance = Math.hypot(Math.max(0, left - x, x - left - wide), Math.max(0, top - y, y - top - tall));
+      const [left, top, barWidth, barHeight] = this.box(stay);
+      const distance = Math.hypot(Math.max(0, left - x, x - left - barWidth), Math.max(0, top - y, y - top - barHeight));
       if (distance < reach) [nearest, reach] = [stay.train, distance];
     }
     return nearest;
@@ -148,6 +148,6 @@ function platformPanel(view, train, open) {
     make("h3", {}, "Platforms"),
     make("table", { id: "berths" }, calls.map((call) => make("tr", {},
       make("td", {}, make("button", { className: "link", onclick: () => open(train, train.at[call]) }, view.stations[train.at[call]].name)),
-      make("td", {}, stayTimes(train, call)), make("td", { className: "number" }, berthName(view, train, call))))),
+      make("td", {}, stayTimes(train, call)), make("td", { className: "number" }, platformName(view, train, call))))),
   ];
 }

@@ -1,13 +1,13 @@
 const view = JSON.parse(byId("view").textContent);
 const state = { round: view.rounds, picked: null, hidden: new Set(), wishes: true, refused: true, conflicts: true, loads: true };
-const named = new Map(view.trains.map((train) => [train.id, train]));
+const trainsById = new Map(view.trains.map((train) => [train.id, train]));
 const packages = new Map(view.packages);
 for (const train of view.trains) {
   train.isMoved = Boolean(train.times?.some((time, event) => time !== train.wish[event]));
   train.outcome = train.runs_as !== undefined ? "not needed" : !train.times ? "refused" : train.isMoved ? "moved" : "as wished";
-  train.standIn = named.get(train.runs_as);
-  train.blockers = train.blocked_by.map((id) => named.get(id));
-  train.setback = train.messages.find(({ type }) => type === "refusal" || type === "reject")?.round ?? Infinity;
+  train.replacement = trainsById.get(train.runs_as);
+  train.blockers = train.blocked_by.map((id) => trainsById.get(id));
+  train.firstRefusedIn = train.messages.find(({ type }) => type === "refusal" || type === "reject")?.round ?? Infinity;
   train.from = Math.min(train.wish[0], train.times?.[0] ?? Infinity);
   train.until = Math.max(train.wish.at(-1), train.times?.at(-1) ?? 0);
 }
@@ -53,8 +53,8 @@ function setRoute(number) {
 
 function setRound(round) {
   state.round = round;
-  const counts = (train, standing) => diagram.standing(train) === standing && (standing === "granted" || train.alternative_to === undefined);
-  const count = (standing) => view.trains.filter((train) => counts(train, standing)).length;
+  const counts = (train, status) => diagram.status(train) === status && (status === "granted" || train.alternative_to === undefined);
+  const count = (status) => view.trains.filter((train) => counts(train, status)).length;
   const text = round ? `After round ${round} of ${view.rounds}: ${count("granted")} granted, ${count("refused")} refused`
     : `The wishes, before round 1${count("granted") ? `: ${count("granted")} fixed` : ""}`;
   byId("stage").textContent = text;
@@ -65,8 +65,8 @@ function setRound(round) {
 
 function routeName(route) {
   const [first, last] = [route[0], route.at(-1)].map(([station]) => view.stations[station].name);
-  const rivals = view.routes.filter((other) => other !== route && other[0][0] === route[0][0] && other.at(-1)[0] === route.at(-1)[0]);
-  const via = rivals.length && route.find(([station]) => !rivals.some((other) => other.some(([its]) => its === station)));
+  const parallel = view.routes.filter((other) => other !== route && other[0][0] === route[0][0] && other.at(-1)[0] === route.at(-1)[0]);
+  const via = parallel.length && route.find(([station]) => !parallel.some((other) => other.some(([each]) => each === station)));
   return `${first} – ${last}${via ? ` via ${view.stations[via[0]].name}` : ""}`;
 }
 

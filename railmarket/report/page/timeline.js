@@ -1,16 +1,16 @@
-/** A canvas with time across it, which pans, zooms and picks a train. A subclass gives `draw`, `trainAt` and `queue`. */
+/** A canvas with time across it, which pans, zooms and picks a train. A subclass gives `draw`, `trainAt` and `trainsByTime`. */
 class Timeline {
   static TICKS = [60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200, 86400, 604800, 6048000];
 
   constructor(canvas, view, state, onPick) {
-    Object.assign(this, { canvas, view, state, onPick, pen: canvas.getContext("2d") });
+    Object.assign(this, { canvas, view, state, onPick, context: canvas.getContext("2d") });
     this.first = view.trains.reduce((time, train) => Math.min(time, train.from), view.trains.length ? Infinity : 0);
     this.last = view.trains.reduce((time, train) => Math.max(time, train.until), this.first + 600);
     this.listen();
     new ResizeObserver(() => this.redraw()).observe(canvas);
   }
 
-  /** Everything if that is legible, and otherwise the stretch of time with the most of these sorted starts. */
+  /** Shows everything if there are few trains, and otherwise the busiest period. `starts` must be sorted. */
   showBusiest(starts) {
     const few = this.canvas.clientWidth < 600 ? 25 : 70;
     if (starts.length <= few * 1.5) return this.showAll();
@@ -51,27 +51,27 @@ class Timeline {
 
   /** Clears the canvas, and fits it to its place on the page. */
   resize() {
-    const { canvas, pen } = this, scale = window.devicePixelRatio || 1;
+    const { canvas, context } = this, scale = window.devicePixelRatio || 1;
     const [width, height] = [canvas.clientWidth, canvas.clientHeight];
     [canvas.width, canvas.height] = [Math.round(width * scale), Math.round(height * scale)];
-    pen.scale(scale, scale);
-    pen.font = "12px system-ui, sans-serif";
+    context.scale(scale, scale);
+    context.font = "12px system-ui, sans-serif";
     return [width, height];
   }
 
   traceTicks(width, height) {
-    const { pen } = this;
+    const { context } = this;
     const tick = Timeline.TICKS.find((seconds) => seconds / this.perPixel() >= 56) ?? Timeline.TICKS.at(-1);
     for (let time = Math.max(0, Math.ceil(this.from / tick) * tick); time <= this.until; time += tick) {
       const x = Math.round(this.x(time)) + 0.5;
-      pen.moveTo(x, this.top);
-      pen.lineTo(x, this.bottom);
+      context.moveTo(x, this.top);
+      context.lineTo(x, this.bottom);
       if (x < width - 16) this.write(clock(time), x, height - 5, "center", "#5a6572");
     }
   }
 
   write(text, x, y, textAlign, fillStyle) {
-    Object.assign(this.pen, { textAlign, fillStyle }).fillText(text, x, y);
+    Object.assign(this.context, { textAlign, fillStyle }).fillText(text, x, y);
   }
 
   listen() {
@@ -103,8 +103,8 @@ class Timeline {
       event.preventDefault();
     }, { passive: false });
     canvas.onkeydown = (event) => {
-      const span = this.until - this.from, queue = this.queue(), place = queue.findIndex(([, train]) => train === this.state.picked);
-      const next = (step) => this.onPick(queue[place >= 0 ? place + step : queue.findIndex(([time]) => time >= this.from)]?.[1] ?? null);
+      const span = this.until - this.from, ordered = this.trainsByTime(), place = ordered.findIndex(([, train]) => train === this.state.picked);
+      const next = (step) => this.onPick(ordered[place >= 0 ? place + step : ordered.findIndex(([time]) => time >= this.from)]?.[1] ?? null);
       const action = {
         ArrowLeft: () => this.pan(-span / 8), ArrowRight: () => this.pan(span / 8), ArrowDown: () => next(1), ArrowUp: () => next(-1),
         "+": () => this.zoom(0.7), "=": () => this.zoom(0.7), "-": () => this.zoom(1 / 0.7), 0: () => this.showAll(), Escape: () => this.onPick(null),

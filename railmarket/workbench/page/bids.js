@@ -1,13 +1,13 @@
 // The services, a page at a time.
 
-import { byId, el, fill, quiet } from "./dom.js";
+import { byId, el, fill, secondaryButton } from "./dom.js";
 import { field, markFields } from "./fields.js";
-import { keep, recall, remember } from "./forms.js";
+import { store, loadStored, remember } from "./forms.js";
 import { act, get, state } from "./server.js";
 import { count, figure } from "./wording.js";
 
 const search = byId("bid-search");
-let page = recall("page") ?? 0;
+let page = loadStored("page") ?? 0;
 
 export function setUpBids() {
   remember(search);
@@ -20,7 +20,7 @@ export function setUpBids() {
 export async function drawBids(wanted = page) {
   const form = await get(`/api/bids?${new URLSearchParams({ search: search.elements.search.value, page: wanted })}`);
   if (form.faults) return;
-  keep("page", (page = form.page));
+  store("page", (page = form.page));
   const pages = form.pages > 1 ? `, page ${page + 1} of ${figure(form.pages)}` : "";
   byId("found").textContent = count(form.found, "service") + pages;
   byId("previous").hidden = byId("next").hidden = form.pages === 1;
@@ -57,11 +57,11 @@ function more(row, numbering) {
   };
   const call = (fields, n) =>
     el("div", { class: "row", role: "group", "aria-label": `Call ${n + 1}` }, fields.map((each) => field(each, numbering)));
-  const berth = (fields, n) =>
+  const platform = (fields, n) =>
     el("div", { class: "row", role: "group", "aria-label": `Platform at call ${n + 1}` }, fields.map((each) => field({ ...each, isNarrow: true }, numbering)));
   return [
-    ...row.calls.flatMap((fields, n) => [call(fields, n), ...(row.berths[n].length ? [berth(row.berths[n], n)] : [])]),
+    ...row.calls.flatMap((fields, n) => [call(fields, n), ...(row.berths[n].length ? [platform(row.berths[n], n)] : [])]),
     el("div", { class: "fields" }, row.more.map((each) => field(each, numbering))),
-    el("div", { class: "bar" }, quiet("Copy", () => reshape("copy")), quiet("Remove", () => reshape("remove"))),
+    el("div", { class: "bar" }, secondaryButton("Copy", () => reshape("copy")), secondaryButton("Remove", () => reshape("remove"))),
   ];
 }

@@ -25,7 +25,7 @@ export function redraw(node, key, draw) {
 }
 
 export const card = (title, ...children) => el("div", { class: "card" }, el("h3", {}, title), children);
-export const quiet = (label, onclick, more) => el("button", { type: "button", class: "quiet", onclick, ...more }, label);
+export const secondaryButton = (label, onclick, more) => el("button", { type: "button", class: "quiet", onclick, ...more }, label);
 export const option = (value, label = value) => el("option", { value }, label);
 
 export function table(name, headings, rows, style) {

@@ -1,7 +1,7 @@
 // A field that edits one value of the scenario.
 
 import { el, option } from "./dom.js";
-import { keep, mark, recall } from "./forms.js";
+import { store, mark, loadStored } from "./forms.js";
 import { act, state } from "./server.js";
 
 const FLAGS = new Map([["true", "yes"], ["false", "no"]]);
@@ -10,8 +10,8 @@ export function field({ place, label, text, choices, example, isNarrow, default:
   const entry = () => ({ numbering, place, text: control.value });
   const attributes = {
     "data-place": JSON.stringify(place),
-    oninput: () => hold(entry()),
-    onchange: () => submit(hold(entry())),
+    oninput: () => addUnsent(entry()),
+    onchange: () => submit(addUnsent(entry())),
   };
   const shown = choices.length ? text || fallback || choices[0] : text;
   const control = choices.length
@@ -21,27 +21,27 @@ export function field({ place, label, text, choices, example, isNarrow, default:
   return el("label", { class: Boolean(example) && !isNarrow && "wide" }, label, control, example && el("small", {}, `As in ${example}`));
 }
 
-// Edits wait their turn to be sent, so a reload may find several that the server has not confirmed.
-const unsent = () => recall("unsent") ?? [];
+// Edits are sent one at a time, so a reload may find several that the server has not confirmed.
+const unsent = () => loadStored("unsent") ?? [];
 const isSame = (one, other) => JSON.stringify(one) === JSON.stringify(other);
 
-function hold(entry) {
-  keep("unsent", [...unsent().filter(({ place }) => !isSame(place, entry.place)), entry]);
+function addUnsent(entry) {
+  store("unsent", [...unsent().filter(({ place }) => !isSame(place, entry.place)), entry]);
   return entry;
 }
 
-const release = (entry) => keep("unsent", unsent().filter((other) => !isSame(other, entry)));
+const removeUnsent = (entry) => store("unsent", unsent().filter((other) => !isSame(other, entry)));
 
 async function submit(entry) {
   await act("/api/edit", entry);
-  release(entry);
+  removeUnsent(entry);
 }
 
 /** Sends what was being typed, or was still waiting, when the page was reloaded. */
 export async function resumeTyping() {
   for (const entry of unsent()) {
     if (entry.numbering === state?.scenario?.numbering) await submit(entry);
-    else release(entry);
+    else removeUnsent(entry);
   }
 }
 

@@ -1,10 +1,10 @@
-// Faults beside their fields, and a memory of what was typed that outlasts a reload.
+// Shows errors beside their fields, and restores what was typed after a reload.
 
 import { el } from "./dom.js";
 
 let messages = 0;
 
-/** The message is a description of the control, and stays out of its name. */
+/** Shows or clears a field's error. Screen readers get it as the control's description, not as part of its name. */
 export function mark(control, message) {
   const id = control.getAttribute("aria-describedby");
   const holder = control.closest("label") ?? control;
@@ -41,27 +41,27 @@ export function onSubmit(form, send) {
   });
 }
 
-export const recall = (key) => JSON.parse(sessionStorage.getItem(key));
-export const keep = (key, value) => sessionStorage.setItem(key, JSON.stringify(value));
+export const loadStored = (key) => JSON.parse(sessionStorage.getItem(key));
+export const store = (key, value) => sessionStorage.setItem(key, JSON.stringify(value));
 
 export function remember(form, key = form.id) {
   restore(form, key);
   form.addEventListener("input", ({ target }) => {
     if (target.type === "file") return;
     const value = target.type === "checkbox" ? target.checked : target.value;
-    keep(key, { ...recall(key), [slot(target)]: value });
+    store(key, { ...loadStored(key), [storageKey(target)]: value });
   });
 }
 
 export function restore(form, key = form.id) {
-  const saved = recall(key) ?? {};
+  const saved = loadStored(key) ?? {};
   for (const control of form.querySelectorAll("input, select")) {
-    if (!Object.hasOwn(saved, slot(control))) continue;
-    const value = saved[slot(control)];
+    if (!Object.hasOwn(saved, storageKey(control))) continue;
+    const value = saved[storageKey(control)];
     if (control.type === "checkbox") control.checked = value;
     else if (control.type === "radio") control.checked = control.value === value;
     else if (!control.options || [...control.options].some((each) => each.value === value)) control.value = value;
   }
 }
 
-const slot = (control) => (control.type === "checkbox" ? `${control.name}=${control.value}` : control.name);
+const storageKey = (control) => (control.type === "checkbox" ? `${control.name}=${control.value}` : control.name);

@@ -1,16 +1,16 @@
-// A job's progress, and the reports and files that it leaves.
+// A job's progress, and its reports and files. `lane` names a job runner: upload, runs, study or game.
 
-import { byId, el, quiet } from "./dom.js";
+import { byId, el, secondaryButton } from "./dom.js";
 import { act, state, watch } from "./server.js";
 import { figure } from "./wording.js";
 
-/** The parts stay in place while it polls, so that Cancel keeps the focus. */
-export function followJob(name, doing, unit, reword = String) {
+/** Shows a job's progress. Its elements are updated in place, so that Cancel keeps the focus. */
+export function showJobProgress(name, doing, unit, reword = String) {
   const bar = el("progress", { "aria-label": doing });
-  const [words, tally] = [el("span", { role: "status", tabindex: -1 }), el("span")];
-  const cancel = quiet("Cancel", () => act(`/api/cancel/${name}`));
+  const [words, counter] = [el("span", { role: "status", tabindex: -1 }), el("span")];
+  const cancel = secondaryButton("Cancel", () => act(`/api/cancel/${name}`));
   const box = byId(`job-${name}`);
-  box.append(bar, words, tally, cancel);
+  box.append(bar, words, counter, cancel);
   watch(({ lanes }) => {
     const { status, error, done, total } = lanes[name] ?? {};
     const stage = total && done === total ? "Drawing the report" : doing;
@@ -20,7 +20,7 @@ export function followJob(name, doing, unit, reword = String) {
     box.className = text ? "job shown" : "job";
     if (status !== "running" && document.activeElement === cancel) words.focus();
     bar.hidden = cancel.hidden = status !== "running";
-    tally.textContent = total ? `${figure(done)} of ${figure(total)} ${unit}` : "";
+    counter.textContent = total ? `${figure(done)} of ${figure(total)} ${unit}` : "";
     if (done) bar.value = done / total;
     else bar.removeAttribute("value");
   });

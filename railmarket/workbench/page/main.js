@@ -33,7 +33,7 @@ function showView() {
 }
 
 function showScenario({ scenario, playing }) {
-  byId("in-hand").textContent = playing ? "A game is on" : scenario?.name ?? "No scenario yet";
+  byId("open-scenario").textContent = playing ? "A game is on" : scenario?.name ?? "No scenario yet";
   const faulty = scenario?.faulty ?? [];
   byId("faulty").textContent = faulty.length ? `${count(faulty.length, "field")} to mend: ${faulty[0].fault}` : "";
   markFields();

@@ -1,15 +1,15 @@
-// Examples, uploads, and the outline of the scenario in hand.
+// Examples, uploads, and the outline of the open scenario.
 
 import { byId, card, el, fill, redraw } from "./dom.js";
 import { onSubmit, remember } from "./forms.js";
-import { followJob } from "./jobs.js";
+import { showJobProgress } from "./jobs.js";
 import { act, post, state, watch } from "./server.js";
 import { count } from "./wording.js";
 
 export function setUpOpen({ examples, limits }) {
   fill(byId("examples"), Object.entries(examples).map(example));
   for (const [kind, limit] of Object.entries(limits)) uploader(kind, limit);
-  followJob("upload", "Reading the file", "", namingFields);
+  showJobProgress("upload", "Reading the file", "", replaceFlagsWithFields);
   watch(({ scenario }) => {
     const wasDrawn = "drawn" in byId("outline").dataset;
     const isNew = redraw(byId("outline"), scenario?.revision, () => scenario && outline(scenario));
@@ -23,8 +23,8 @@ const FIELDS = new Map(Object.entries({
   "--through-only": "Only trains that call at both ends",
 }));
 
-/** The importers word their remedies for the command line. Here those options are fields, which may be folded away. */
-function namingFields(error) {
+/** An importer's error names options of the command line. This names their fields instead, and shows hidden ones. */
+function replaceFlagsWithFields(error) {
   return error.replace(/--[a-z-]+/g, (flag) => {
     if (!FIELDS.has(flag)) return `${flag} on the command line`;
     byId("job-upload").closest("form")?.querySelector("details")?.setAttribute("open", "");

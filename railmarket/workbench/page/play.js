@@ -1,13 +1,13 @@
 // A game, from choosing an operator to the checked result.
 
-import { byId, card, el, option, quiet, redraw, table } from "./dom.js";
+import { byId, card, el, option, secondaryButton, redraw, table } from "./dom.js";
 import { onSubmit, remember, restore } from "./forms.js";
-import { followJob, report, resultFiles } from "./jobs.js";
+import { showJobProgress, report, resultFiles } from "./jobs.js";
 import { turnForm } from "./questions.js";
 import { act, post, watch } from "./server.js";
-import { count, fate, figure, money, timing } from "./wording.js";
+import { count, describeOutcome, figure, money, timing } from "./wording.js";
 
-const TOLD = {
+const MESSAGE_TEXTS = {
   bid: (message) => `You bid ${money(message.charge)} at flex level ${message.flex}`,
   offer: (message) => `Offered for ${money(message.charge)}: ${timing(message)}`,
   retiming: (message) => `Re-timed, now for ${money(message.charge)}: ${timing(message)}`,
@@ -28,13 +28,13 @@ export function setUpPlay({ default_policy }) {
   form.elements.policy.value = default_policy;
   remember(form);
   onSubmit(form, (data) => post("/api/game", Object.fromEntries(data)));
-  followJob("game", "Waiting for the provider");
+  showJobProgress("game", "Waiting for the provider");
   watch(({ playing, scenario, lanes: { game } }) => {
     byId("play-start").hidden = playing;
     const operators = () => scenario.operators.map((name) => option(name));
     if (scenario && redraw(form.elements.operator, scenario.revision, operators)) restore(form);
     const box = byId("outcome-game");
-    const isNew = redraw(box, game.id, () => game.outcome && (playing ? turn(game.outcome) : ending(game.outcome)));
+    const isNew = redraw(box, game.id, () => game.outcome && (playing ? turn(game.outcome) : finalResult(game.outcome)));
     if (isNew) box.querySelector("h2")?.focus();
     for (const button of box.querySelectorAll("button")) button.disabled = game.status === "running";
   });
@@ -43,17 +43,17 @@ export function setUpPlay({ default_policy }) {
 function turn(view) {
   const { round } = view.questions[0];
   const stage = round ? `round ${round} of ${view.briefing.market.rounds}` : "opening bids";
-  const delegate = quiet("Let an agent finish", () => act("/api/game/turn", { turn: view.turn, decisions: null }));
-  const leave = quiet("Leave the game", () => confirm("Leave this game, with no result?") && act("/api/game/leave"));
+  const delegate = secondaryButton("Let an agent finish", () => act("/api/game/turn", { turn: view.turn, decisions: null }));
+  const leave = secondaryButton("Leave the game", () => confirm("Leave this game, with no result?") && act("/api/game/leave"));
   return [
     el("h2", { tabindex: -1 }, `You are ${view.operator}: ${stage}`),
-    el("p", { class: "hint" }, published(view)),
+    el("p", { class: "hint" }, describeRules(view)),
     turnForm(view, delegate, leave),
     history(view.messages),
   ];
 }
 
-function published({ policy, briefing: { name, market, services } }) {
+function describeRules({ policy, briefing: { name, market, services } }) {
   const rebate = (rule) => (Array.isArray(rule) ? "by a scale" : `${figure(rule)} a minute`);
   const listed = market.pricing === "tariff" && `the tariff (${tariff(market.tariff, services)})`;
   const usual = listed ? `You pay ${listed} if your bid reaches it` : "You pay your bid";
@@ -69,16 +69,16 @@ function tariff({ per_km, per_minute, surcharges }, services) {
 }
 
 function history(messages) {
-  const rows = messages.map((message) => [`${message.round}`, message.service, TOLD[message.type](message)]).reverse();
+  const rows = messages.map((message) => [`${message.round}`, message.service, MESSAGE_TEXTS[message.type](message)]).reverse();
   const log = card("Your messages, latest first", table("Your messages", ["Round", "Train", "Message"], rows));
   return rows.length > 0 && el("div", { class: "stack" }, log);
 }
 
-function ending({ operator, policy, briefing, services, messages, result }) {
+function finalResult({ operator, policy, briefing, services, messages, result }) {
   const gain = (row) => row.surplus;
   const won = services.filter((row) => row.granted).length;
   const total = money(services.reduce((sum, row) => sum + gain(row), 0));
-  const rows = services.map((row) => [row.service, fate(row), money(row.value), money(gain(row))]);
+  const rows = services.map((row) => [row.service, describeOutcome(row), money(row.value), money(gain(row))]);
   const whole = card(`The whole market under ${policy}, checked against the rules`, resultFiles("game", result.stem),
     report("game", result.stem, "Report of the game"));
   return [

@@ -1,6 +1,6 @@
 // The rules of the market.
 
-import { byId, card, el, fill, quiet } from "./dom.js";
+import { byId, card, el, fill, secondaryButton } from "./dom.js";
 import { field, markFields } from "./fields.js";
 import { act, get } from "./server.js";
 
@@ -18,8 +18,8 @@ export async function drawRules() {
     byId("add-level").focus();
   };
   const buttons = [
-    quiet("Add a level", () => reshape("copy"), { id: "add-level" }),
-    levels.length > 1 && quiet("Remove the last", () => reshape("remove")),
+    secondaryButton("Add a level", () => reshape("copy"), { id: "add-level" }),
+    levels.length > 1 && secondaryButton("Remove the last", () => reshape("remove")),
   ];
   fill(
     byId("rule-forms"),

@@ -2,10 +2,10 @@
 
 import { byId, card, el, redraw, table } from "./dom.js";
 import { onSubmit, remember } from "./forms.js";
-import { followJob, markStale, report, resultFiles, staleNote } from "./jobs.js";
+import { showJobProgress, markStale, report, resultFiles, staleNote } from "./jobs.js";
 import { drawOptions } from "./options.js";
 import { post, watch } from "./server.js";
-import { count, fate, figure, indexName } from "./wording.js";
+import { count, describeOutcome, figure, indexName } from "./wording.js";
 
 const HEADLINES = ["requested", "granted", "minutes_late", "beyond_flex", "social_cost", "competition_cost", "unserved_passengers"];
 
@@ -23,7 +23,7 @@ export function setUpRuns({ policies, options, default_policy }) {
   describe();
   form.addEventListener("input", describe);
   onSubmit(form, (data) => post("/api/runs", Object.fromEntries(data)));
-  followJob("runs", "Negotiating", "policies");
+  showJobProgress("runs", "Negotiating", "policies");
   watch(({ lanes: { runs } }) => {
     redraw(byId("outcome-runs"), runs?.id, () => runs?.outcome && comparison(runs.outcome));
     markStale(byId("outcome-runs"), runs?.outcome);
@@ -40,7 +40,7 @@ function comparison({ name, seed, sides, differing, differences }) {
     const change = second - first;
     return [indexName(key), figure(first), figure(second), change ? (change > 0 ? "+" : "") + figure(change) : ""];
   });
-  const services = differing.map((pair) => [pair[0].service, ...pair.map(fate)]);
+  const services = differing.map((pair) => [pair[0].service, ...pair.map(describeOutcome)]);
   const side = ({ name: policy, stem }) => card(policy, resultFiles("runs", stem), report("runs", stem, `Report of ${policy}`));
   return [
     staleNote(),

@@ -1,4 +1,4 @@
-// Requests go one at a time, so that an edit always lands before the run that follows it.
+// Requests go one at a time, so that an edit always arrives before the run that follows it.
 
 import { byId } from "./dom.js";
 

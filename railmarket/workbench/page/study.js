@@ -2,7 +2,7 @@
 
 import { byId, card, el, redraw } from "./dom.js";
 import { onSubmit, remember } from "./forms.js";
-import { downloads, followJob, markStale, report, staleNote } from "./jobs.js";
+import { downloads, showJobProgress, markStale, report, staleNote } from "./jobs.js";
 import { drawOptions } from "./options.js";
 import { post, watch } from "./server.js";
 import { count } from "./wording.js";
@@ -21,7 +21,7 @@ export function setUpStudy({ policies, options }) {
   showOptions();
   form.addEventListener("input", showOptions);
   onSubmit(form, (data) => post("/api/study", { ...Object.fromEntries(data), policies: data.getAll("policies") }));
-  followJob("study", "Studying", "negotiations");
+  showJobProgress("study", "Studying", "negotiations");
   watch(({ lanes: { study } }) => {
     redraw(byId("outcome-study"), study?.id, () => study?.outcome && findings(study.outcome));
     markStale(byId("outcome-study"), study?.outcome);

@@ -11,7 +11,7 @@ export function timing({ shift, extension }) {
   return extension ? `${moved}, ${figure(Math.abs(extension))} min ${extension < 0 ? "shorter" : "longer"}` : moved;
 }
 
-export function fate(row) {
+export function describeOutcome(row) {
   if (row.granted) return `${timing(row)}, pays ${money(row.charge)}`;
   return row.runs_as ? `not needed: ${row.runs_as} runs` : `refused: ${row.why}`;
 }

@@ -1,0 +1,304 @@
+"""The commands that make many runs: `compare`, `periods` and `pareto`."""
+
+import math
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import railmarket
+from market.errors import InputError
+from railmarket.cli import arguments
+from railmarket.cli.console import count, heading, money, say, table, warn
+from railmarket.defaults import DEFAULT_PERIODS, DEFAULT_POINTS
+
+Row = dict[str, Any]
+
+_MAX_FAILURES = 3
+_MAX_COMPARED_OPERATORS = 6  # with more, `compare` leaves out the indices by operator
+_MAX_PERIOD_OPERATORS = 8
+_MAX_PERIOD_ROWS = 8
+
+# Which indices `compare` prints. A sweep shows only a few, and `served` too if there are few operators.
+_SWEPT = ("ipu_total", "welfare", "granted")
+_SWEPT_WITH_DEMAND = ("social_cost", "unserved_passengers", "ipu_total", "granted")
+_LISTED_FIRST = ("social_cost", "passenger_cost", "competition_cost", "unserved_passengers")
+_HIDDEN = ("requested", "passengers", "journey_cost", "journey_cost_wished", "cost")
+_BY_OPERATOR = ("surplus", "served", "share")
+
+
+def compare(
+    scenario: arguments.ScenarioArgument,
+    policy: Annotated[
+        list[str], typer.Option(metavar="P", help="Once for each, or as P,Q. The others are set against the first.")
+    ],
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    runs: Annotated[
+        int | None, typer.Option(metavar="N", help="Markets to draw: 100, or with --precision at most 10,000.")
+    ] = None,
+    seed: arguments.SeedOption = 0,
+    settings: arguments.SetOption = None,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=V1,V2", help="Sweep a value or an option. Several make a grid.")
+    ] = None,
+    precision: Annotated[
+        str | None,
+        typer.Option(metavar="[INDEX=]X", help="Run until the intervals of ipu_total, or INDEX, are within X or X%."),
+    ] = None,
+    regret: arguments.RegretOption = False,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Worker processes; one for each core if left out.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    out: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="DIR|FILE",
+            help="Keep the study in a folder, or carry on with it; or write .html, .svg, .png or .pdf.",
+        ),
+    ] = None,
+    plugin: arguments.PluginOption = None,
+    as_json: arguments.JsonOption = False,
+) -> None:
+    """Compare policies over many drawn markets."""
+    from railmarket.api.export import PAGES
+
+    pages = [path for path in out or () if path.suffix.lower() in PAGES]
+    folders = [path for path in out or () if path not in pages]
+    folder = folders[0] if folders else None
+    if len(folders) > 1:
+        raise InputError(f"--out takes one folder, which gets the tables, and any files ending in {', '.join(PAGES)}.")
+    arguments.check_destinations(pages, [])
+    arguments.load_plugins(plugin)
+    policies = [name.strip() for names in (*policy, *(more or ())) for name in names.split(",")]
+    sweeps, changes = arguments.parse_sweeps(vary), arguments.parse_settings(settings)
+    try:
+        study = railmarket.compare(
+            scenario,
+            policies,
+            runs=runs,
+            seed=seed,
+            settings=changes,
+            vary=sweeps,
+            precision=precision,
+            regret=regret,
+            jobs=jobs,
+            scheduler=scheduler,
+            out=folder,
+        )
+    except KeyboardInterrupt:
+        warn(
+            "Interrupted. The same command carries on from here."
+            if folder
+            else "Interrupted. --out DIR would keep the runs."
+        )
+        raise
+    arguments.save_all(study.save, pages)
+    if as_json:
+        arguments.print_json(study.to_dict())
+    else:
+        _print_study(study, folder)
+        for path in pages:
+            say(f"Wrote {path}.", "dim")
+    if len(study.failures) == len(study.runs):
+        raise InputError(f"Every run failed. The first: {study.failures['error'].iloc[0]}")
+
+
+def _print_study(study: "railmarket.Study", out: Path | None) -> None:
+    results, manifest = study.to_dict(), study.manifest
+    reused = f", {results['reused']:,} of them found in {out}" if results["reused"] else ""
+    say(f"{manifest['scenario']['name']}: {count(results['runs'], 'run')} from seed {manifest['seed']}{reused}", "bold")
+    shown = {row["index"] for row in results["summary"] if _is_shown(row["index"], manifest)}
+    if results["summary"]:
+        heading("Means, with 95% intervals")
+        _print_estimates([row for row in results["summary"] if row["index"] in shown], manifest, signed=False)
+    if results["differences"]:
+        heading(f"Differences from {manifest['policies'][0]}, run by run; * where the interval leaves out 0")
+        _print_estimates([row for row in results["differences"] if row["index"] in shown], manifest, signed=True)
+    if results["failed"]:
+        heading(f"{count(results['failed'], 'run')} failed for some policy, which leaves them out")
+        for failure in results["failures"][:_MAX_FAILURES]:
+            say(f"  Run {failure['run']} of {failure['policy']}: {failure['error']}\n    {failure['replay']}")
+    if study.verdict:
+        heading("Verdict")
+        for sentence in study.verdict:
+            say(f"  {sentence}", wrap=True)
+    say(f"\nTo replay run 1 alone: {study.runs['replay'].iloc[0]}", "dim")
+    if out:
+        say(f"The study is in {out}. Its runs.csv has such a command for every run.", "dim")
+    else:
+        say("--out DIR keeps every run and every index, and lets the study be resumed or extended.", "dim")
+
+
+def _is_shown(index: str, manifest: Row) -> bool:
+    family = index.partition(".")[0]
+    if family == "regret":
+        return True
+    if manifest["vary"] and family != "served":
+        return index in (_SWEPT_WITH_DEMAND if "demand" in manifest["scenario"] else _SWEPT)
+    if family in _BY_OPERATOR:
+        return len(manifest["scenario"].get("operators", ())) <= _MAX_COMPARED_OPERATORS
+    return family not in _HIDDEN
+
+
+def _short_keys(keys: list[str]) -> dict[str, str]:
+    """Shorten each key to its last three parts, such as Express.repeat.count, unless two would then be equal."""
+    ends = [".".join(key.split(".")[-3:]) for key in keys]
+    return dict(zip(keys, ends if len(set(ends)) == len(keys) else keys, strict=True))
+
+
+def _print_estimates(rows: list[Row], manifest: Row, signed: bool) -> None:
+    """One line for each index and setting, and one column for each policy. `signed` rows are differences."""
+    from railmarket.studies.conclusion import figure, label
+
+    lines: dict[tuple[str, str], list[str]] = {}
+    names = _short_keys([entry["key"] for entry in manifest["vary"]])
+    for row in rows:
+        setting = label({names[key]: value for key, value in row["setting"].items()})
+        cell = figure(row["mean"]) if row["n"] else ""
+        if cell and signed and row["mean"] > 0:
+            cell = f"+{cell}"
+        if "high" in row:
+            cell += f" ± {figure(row['high'] - row['mean'])}"
+        if row["missing"]:
+            cell += f" (n={row['n']:,})"
+        if signed:
+            cell += " *" if row.get("low", 0) > 0 or row.get("high", 0) < 0 else "  "
+        lines.setdefault((row["index"], setting), []).append(cell)
+    order = sorted(dict.fromkeys(index for index, _ in lines), key=lambda index: index not in _LISTED_FIRST)
+    keys = 2 if manifest["vary"] else 1
+    body = [[*key[:keys], *cells] for key, cells in sorted(lines.items(), key=lambda line: order.index(line[0][0]))]
+    policies = manifest["policies"][1:] if signed else manifest["policies"]
+    table([*["index", "setting"][:keys], *(f">{name}" for name in policies)], body)
+
+
+def periods(
+    scenario: arguments.ScenarioArgument,
+    policy: arguments.PolicyOption = None,
+    periods: Annotated[int, typer.Option(metavar="N", help="Each is a fresh draw of the market.")] = DEFAULT_PERIODS,
+    seed: arguments.SeedOption = 0,
+    settings: arguments.SetOption = None,
+    out: arguments.TableOption = None,
+    plugin: arguments.PluginOption = None,
+    as_json: arguments.JsonOption = False,
+) -> None:
+    """Repeat a market, and see where learners' bids settle."""
+    from railmarket.api.export import TABLE_FORMATS
+
+    arguments.load_plugins(plugin)
+    arguments.check_destinations(out, [scenario], TABLE_FORMATS)
+    with redirect_stdout(sys.stderr):  # for anything that a plug-in prints
+        changes = arguments.parse_settings(settings)
+        history = railmarket.periods(
+            scenario, arguments.one_policy(policy), periods=periods, seed=seed, settings=changes
+        )
+    arguments.save_all(history.save, out)
+    if as_json:
+        arguments.print_json(history.to_dict())
+        return
+    _print_history(history)
+    hint = "--out bids.csv has every period, and --out bids.png a picture."
+    say(arguments.saved_message(out) if out else hint, "dim")
+
+
+def _print_history(history: "railmarket.History") -> None:
+    results = history.to_dict()
+    last, settled = results["periods"], sorted(results["settled"], key=lambda row: "favoured" not in row)
+    say(f"{results['scenario']} under {results['policy']}: {count(last, 'period')} from seed {results['seed']}", "bold")
+    shown, length = settled[:_MAX_PERIOD_OPERATORS], math.ceil(last / _MAX_PERIOD_ROWS)
+    names = [row["operator"] for row in shown]
+    rows = history.to_frame()
+    block = (rows["period"] - 1) // length
+    means = rows.groupby([block, "operator"])["bid_share"].mean()
+    heading("Opening bids as a share of value, experiments included")
+    table(
+        [">periods", *(f">{name}" for name in names)],
+        [
+            [_period_range(n * length + 1, min(last, (n + 1) * length)), *(_percent(means[n, name]) for name in names)]
+            for n in block.unique()
+        ],
+    )
+    note = f", for {len(shown)} of {len(settled):,} operators" if len(shown) < len(settled) else ""
+    heading(f"Where they settle: means of periods {_period_range(results['settled_from'], last)}{note}")
+    table(
+        ["operator", "strategy", ">favoured bid", ">its range", ">served", ">charges", ">surplus"],
+        map(_settled_row, shown),
+    )
+    say()
+    if "favoured" not in settled[0]:
+        say("No operator learns here. To make them all, add: --set 'operators.*.strategy=learning'")
+
+
+def _settled_row(row: Row) -> list[str]:
+    bid = _percent(row["favoured"] if "favoured" in row else row.get("bid_share", math.nan))
+    bid_range = f"{row['low']:.0%} to {row['high']:.0%}" if "low" in row else ""
+    return [
+        row["operator"],
+        row["strategy"],
+        bid,
+        bid_range,
+        _percent(row["served"]),
+        money(row["charges"]),
+        money(row["surplus"]),
+    ]
+
+
+def _period_range(first: int, last: int) -> str:
+    return f"{first:,} to {last:,}" if first < last else f"{first:,}"
+
+
+def _percent(share: float) -> str:
+    return "" if math.isnan(share) else f"{share:.0%}"
+
+
+def pareto(
+    scenario: arguments.ScenarioArgument,
+    objective: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="INDEX",
+            help="Two or three of revenue, ipu_total, granted, passenger_cost, social_cost, journey_cost, cost.PART. "
+            "By default revenue, and passenger_cost or with no demand granted.",
+        ),
+    ] = None,
+    points: Annotated[int, typer.Option(metavar="N", help="The most searches to make.")] = DEFAULT_POINTS,
+    seed: arguments.SeedOption = 0,
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each search.")] = None,
+    settings: arguments.SetOption = None,
+    out: arguments.TableOption = None,
+    plugin: arguments.PluginOption = None,
+    as_json: arguments.JsonOption = False,
+) -> None:
+    """Show what one objective costs in another."""
+    from railmarket.api.export import TABLE_FORMATS
+
+    arguments.load_plugins(plugin)
+    arguments.check_destinations(out, [scenario], TABLE_FORMATS)
+    names = [name.strip() for names in objective for name in names.split(",")] if objective else None
+    changes = arguments.parse_settings(settings)
+    with redirect_stdout(sys.stderr):  # for anything that a plug-in prints
+        frontier = railmarket.pareto(scenario, names, points=points, seed=seed, time_limit=time_limit, settings=changes)
+    arguments.save_all(frontier.save, out)
+    if as_json:
+        arguments.print_json(frontier.to_dict())
+    else:
+        _print_frontier(frontier, out or [])
+
+
+def _print_frontier(frontier: "railmarket.Frontier", written: list[Path]) -> None:
+    results = frontier.to_dict()
+    points, columns = results["points"], list(dict.fromkeys([*results["objectives"], "granted"]))
+    say(f"{results['scenario']}, seed {results['seed']}: {count(len(points), 'timetable')} on the frontier", "bold")
+    rows = [*((str(number), point) for number, point in enumerate(points, 1)), ("fcfs", results["fcfs"])]
+    table(
+        ["", *(f">{name}" for name in columns)],
+        [[name, *(f"{row[key]:,}" if key == "granted" else money(row[key]) for key in columns)] for name, row in rows],
+    )
+    if len(points) == 1:
+        say("One timetable is best in every objective, so there is nothing to trade.")
+    middle = len(points) // 2
+    say(f"\nRow {middle + 1} in full: {points[middle]['replay']}", "dim")
+    hint = "--out frontier.csv has each row's command, and --out frontier.png a picture."
+    say(arguments.saved_message(written) if written else hint, "dim")

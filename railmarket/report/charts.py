@@ -1,0 +1,150 @@
+"""Small charts: delays along a route, the genetic algorithm's progress, repeated periods and a Pareto frontier."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+
+from market.evaluation import DELAY_KINDS
+from market.solvers.objectives import GAINS
+from railmarket.report.style import COLOURS, NEUTRAL, render, shorten
+from railmarket.results.run import Row
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_DELAY_MEASURES = {"count": ("Number of delays", "Trains"), "mean": ("Mean size of a delay", "Minutes")}
+_MAX_STATION_LABELS = 13
+_MAX_DOTS = 1000  # for each operator, in the chart of periods
+_MAX_NUMBERED_POINTS = 30  # of a frontier
+_SHARED_LABEL_DISTANCE = 0.05  # as a share of a panel's side
+
+
+def delay_charts(delays: Sequence[tuple[str, Row]]) -> list[tuple[str, bytes]]:
+    """The title and the SVG of each chart. `delays` has each station's name and row, in order along the route.
+
+    Arrival, dwell and departure delays overlap, so they are never stacked or summed.
+    """
+    return [
+        (title, render(partial(_draw_delays, delays, measure), "svg", (4.8, 3)))
+        for measure, (title, _) in _DELAY_MEASURES.items()
+    ]
+
+
+def _draw_delays(delays: Sequence[tuple[str, Row]], measure: str, figure: Figure) -> None:
+    axes, (title, unit) = figure.subplots(), _DELAY_MEASURES[measure]
+    for kind, colour, style in zip(DELAY_KINDS, COLOURS, ("o-", "s-", "+--"), strict=False):
+        values = [row[kind].get(measure, float("nan")) for _, row in delays]
+        axes.plot(values, style, ms=4, lw=1.2, color=colour, label=kind, clip_on=False)
+    axes.set(title=title, ylabel=unit, ylim=(0, max(1, 1.05 * axes.get_ylim()[1])))
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=measure == "count"))
+    _label_stations(axes, [name for name, _ in delays])
+    axes.grid(axis="y")
+    figure.legend(loc="outside lower center", ncols=len(DELAY_KINDS))
+
+
+def _label_stations(axes: Axes, names: Sequence[str]) -> None:
+    places = range(0, len(names), max(1, -(-len(names) // _MAX_STATION_LABELS)))
+    texts = [shorten(names[place], 14) for place in places]
+    rotation: Row = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if sum(map(len, texts)) > 42 else {}
+    axes.set_xticks(places, texts, **rotation)
+    axes.set_xlim(-0.5, len(names) - 0.5)
+
+
+def progress_chart(title: str, progress: Sequence[Row], is_social_cost: bool) -> bytes:
+    """An SVG of the genetic algorithm's mean and best objective in each generation."""
+
+    def draw(figure: Figure) -> None:
+        axes, generations = figure.subplots(), [row["generation"] for row in progress]
+        marker = "." if len(progress) <= 60 else ""
+        axes.plot(
+            generations, [row["mean"] for row in progress], "--", marker=marker, color=NEUTRAL, lw=1, label="mean"
+        )
+        axes.plot(generations, [row["best"] for row in progress], marker=marker, color=COLOURS[0], label="best so far")
+        axes.set(title=title, xlabel="Generation", ylabel="Social cost" if is_social_cost else "Provider's utility")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.yaxis.set_major_locator(MaxNLocator(5))
+        axes.yaxis.set_major_formatter("{x:,.10g}")
+        axes.grid(axis="y")
+        axes.legend()
+
+    return render(draw, "svg", (4.4, 2.8))
+
+
+def periods_chart(table: "DataFrame", title: str, settled_from: int, suffix: str, dpi: int) -> bytes:
+    """Opening bids and surplus over repeated periods. It shows one operator for each colour, learners first."""
+    operators = sorted(table.groupby("operator", sort=False), key=lambda group: group[1]["favoured"].isna().all())
+    periods = int(table["period"].max())
+    window = max(1, periods // 10)
+
+    def draw(figure: Figure) -> None:
+        bids, surplus = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+        lines, names = [], []
+        for (name, rows), colour in zip(operators, COLOURS, strict=False):
+            dots = rows.iloc[:: 1 + periods // _MAX_DOTS]
+            bids.plot(dots["period"], dots["bid_share"], ".", color=colour, alpha=0.3, ms=4, mew=0)
+            lines += bids.plot(rows["period"], rows["favoured"].fillna(rows["bid_share"]), color=colour, lw=1.4)
+            surplus.plot(rows["period"], rows["surplus"].rolling(window).mean(), color=colour, lw=1.4)
+            names.append(f"{shorten(str(name))} ({shorten(rows['strategy'].iloc[0], 14)})")
+        for axes in (bids, surplus):
+            axes.axvspan(settled_from - 0.5, periods + 0.5, color="#f1f1f1", lw=0, zorder=0)
+            axes.grid(axis="y")
+        bids.set(title="Opening bids as a share of value: tried (dots) and favoured (line)", ylim=(0, 1.04))
+        bids.yaxis.set_major_formatter(PercentFormatter(1))
+        surplus.set(title=f"Surplus, as a running mean of {window:,}", xlim=(0.5, periods + 0.5))
+        surplus.set_xlabel("Period (the last quarter is shaded)")
+        surplus.xaxis.set_major_locator(MaxNLocator(integer=True))
+        note = f"{len(lines)} of {len(operators):,} operators" if len(lines) < len(operators) else None
+        figure.legend(lines, names, loc="outside lower center", ncols=3, title=note)
+        figure.suptitle(shorten(title, 80), x=0.01, ha="left", fontweight="bold")
+
+    return render(draw, suffix, (8, 5.6), dpi)
+
+
+def frontier_chart(frontier: Row, title: str, suffix: str, dpi: int) -> bytes:
+    """A Pareto frontier, with one panel for each pair of objectives."""
+    pairs = list(combinations(frontier["objectives"], 2))
+
+    def draw(figure: Figure) -> None:
+        figure.suptitle(shorten(title, 70), x=0.01, ha="left", fontweight="bold")
+        panels = figure.subplots(1, len(pairs), squeeze=False)[0]
+        for axes, pair in zip(panels, pairs, strict=True):
+            _draw_frontier(axes, frontier, pair, joined=len(pairs) == 1)
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+
+    return render(draw, suffix, (6.0 if len(pairs) == 1 else 11.5, 4.2), dpi)
+
+
+def _draw_frontier(axes: Axes, frontier: Row, pair: tuple[str, str], joined: bool) -> None:
+    xs, ys = ([point[name] for point in frontier["points"]] for name in pair)
+    axes.plot(xs, ys, "o-" if joined else "o", color=COLOURS[0], ms=5, lw=1, label="the frontier, by row of its table")
+    ring: Row = {"color": COLOURS[1], "mfc": "none", "ms": 10, "mew": 1.5}  # hollow, so that a point under it shows
+    axes.plot(*(frontier["fcfs"][name] for name in pair), "D", label="first come, first served", **ring)
+    axes.margins(0.1)
+    _number_points(axes, list(zip(xs, ys, strict=True))[:_MAX_NUMBERED_POINTS])
+    for axis, name in zip((axes.xaxis, axes.yaxis), pair, strict=True):
+        axis.set_label_text(f"{name} ({'more' if name in GAINS else 'less'} is better)")
+        axis.set_major_locator(MaxNLocator(5, integer=name == "granted"))
+        axis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    axes.grid()
+    axes.set_axisbelow(True)
+
+
+def _number_points(axes: Axes, points: list[tuple[float, float]]) -> None:
+    """Label each point with its row number. Points that nearly coincide share a label."""
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    labels: dict[tuple[float, float], list[str]] = {}
+    for number, (x, y) in enumerate(points, 1):
+        near = (
+            at
+            for at in labels
+            if math.hypot((at[0] - x) / (right - left), (at[1] - y) / (top - bottom)) < _SHARED_LABEL_DISTANCE
+        )
+        labels.setdefault(next(near, (x, y)), []).append(str(number))
+    for point, numbers in labels.items():
+        axes.annotate(",".join(numbers), point, (-5, 6), textcoords="offset points", ha="right")
