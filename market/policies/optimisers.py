@@ -99,8 +99,8 @@ class Search(SearchingPolicy):
         budget = agreed.time_budget
         trains_first = self.weights is None
         problem = AllocationProblem(bids, agreed, agreed.movable(), ranks=[0] * len(bids) if trains_first else None)
-        solution = problem.queues()
-        if not problem.has_all(solution):
+        solution = problem.greedy_solution()
+        if not problem.serves_all_requests(solution):
             with budget.portion(_SHARE_BEFORE_ANNEALING):
                 solution = NeighbourhoodSearch(problem, budget, rng, solution).run(self.effort, budget.left())
         annealing = TimetableAnnealing(problem, agreed, self.weights or {"social_cost": 1}, trains_first)

@@ -25,7 +25,7 @@ from market.solvers.lns import NeighbourhoodSearch
 from market.solvers.problem import AllocationProblem
 from market.time_budget import TimeBudget
 from market.timetable.arrays import EMPTY, UNPLACED, Batch, Scratch, Solution, Tracks, empty_solution
-from market.timetable.construction import Tolls, drop, mark_all, no_tolls, serve, toll
+from market.timetable.construction import Tolls, drop, mark_all, no_tolls, place_bundle, toll
 from market.timetable.occupancy import clashes, is_free, nearby
 from market.timetable.side_constraints import SideConstraints, members
 
@@ -102,7 +102,7 @@ def vcg_auction(
     work_left = sum(
         len(group) * len(payers)
         for group, payers in zip(problem.groups, payers_by_group, strict=True)
-        if not problem.is_perfect(solution, group)
+        if not problem.meets_bound(solution, group)
     )
 
     def harm_of(operator: int, group: np.ndarray, search_factor: float, is_proven: bool) -> tuple[int, bool]:
@@ -119,7 +119,7 @@ def vcg_auction(
     charges: dict[str, float] = {}
     approximate: set[str] = set()
     for group, payers, is_proven in zip(problem.groups, payers_by_group, winners.proven(), strict=True):
-        is_contested = not problem.is_perfect(solution, group)
+        is_contested = not problem.meets_bound(solution, group)
         for operator in payers:
             harm, is_exact = 0, is_proven
             if is_contested:
@@ -233,7 +233,7 @@ def clock_step(
         if exit_steps[index] == _ACTIVE:
             for number in members(constraints, int64(constraints.trains[leader].bundle)):
                 drop(tracks, batch, held, number)
-            serve(tracks, batch, constraints, held, scratch, leader, tolls)
+            place_bundle(tracks, batch, constraints, held, scratch, leader, tolls)
     has_risen = False
     for index, leader in enumerate(leaders):
         bundle = members(constraints, int64(constraints.trains[leader].bundle))
@@ -242,7 +242,7 @@ def clock_step(
             has_path |= held.gain[number] != UNPLACED
         if exit_steps[index] != _ACTIVE or has_path:
             continue
-        serve(fixed, batch, constraints, wanted, scratch, leader, tolls)
+        place_bundle(fixed, batch, constraints, wanted, scratch, leader, tolls)
         conflicts = 0
         for _ in range(2):  # the first pass counts the conflicts, and the second shares the increment among them
             rise = increment // conflicts + 1 if conflicts else 0
@@ -287,14 +287,14 @@ def _raise_tolls(tracks: Tracks, batch: Batch, plan: np.ndarray, tolls: Tolls, n
             has_free_line |= is_free(tracks, tracks.lines[call.line + choice], enter, leave, call.down)
         if has_free_line:
             continue
-        lane = tolls.lanes[call.line]
+        section = tolls.sections[call.line]
         for choice in range(call.lines):
             line = tracks.lines[call.line + choice]
             for other in nearby(tracks, line, enter, leave):
                 if other.train != EMPTY and clashes(other, enter, leave, call.down, line.headway):
                     conflicts += 1
-                    first = (lane.zero + max(enter, other.enter)) // lane.cell
-                    end = 1 + (lane.zero + min(leave, other.leave) + line.headway - 1) // lane.cell
+                    first = (section.zero + max(enter, other.enter)) // section.cell
+                    end = 1 + (section.zero + min(leave, other.leave) + line.headway - 1) // section.cell
                     for cell in range(first, end):
                         tolls.rates[cell] += _divide_up(rise, end - first)
     return conflicts

@@ -24,14 +24,14 @@ _ENTRY = np.dtype(
 ON_LINE, IN_POOL = 0, 1
 
 
-class Neighbours(NamedTuple):
+class ConflictGraph(NamedTuple):
     """Every run and every stay, sorted by place and then by wished time."""
 
     entries: np.ndarray
     places: np.ndarray  # by row of calls, and ON_LINE or IN_POOL: its entry
 
 
-def build_conflict_graph(tracks: Tracks, batch: Batch, live: np.ndarray) -> Neighbours:
+def build_conflict_graph(tracks: Tracks, batch: Batch, live: np.ndarray) -> ConflictGraph:
     """The graph of the trains that the mask `live` marks."""
     trains, calls = batch.trains, batch.calls
     owner = np.repeat(np.arange(len(trains)), trains["end"] - trains["first"])
@@ -52,7 +52,7 @@ def build_conflict_graph(tracks: Tracks, batch: Batch, live: np.ndarray) -> Neig
     places = np.zeros((len(calls), 2), np.int32)
     places[on_lines["row"], ON_LINE] = np.arange(len(runs))
     places[in_pools["row"], IN_POOL] = len(runs) + np.arange(len(stays))
-    return Neighbours(entries, places)
+    return ConflictGraph(entries, places)
 
 
 def _entries(rows: np.ndarray, wished: np.ndarray, starts: np.ndarray, ends: np.ndarray, offset: int) -> np.ndarray:
@@ -70,7 +70,7 @@ def _entries(rows: np.ndarray, wished: np.ndarray, starts: np.ndarray, ends: np.
     return entries
 
 
-def find_groups(graph: Neighbours, live: np.ndarray, components: np.ndarray) -> list[np.ndarray]:
+def find_groups(graph: ConflictGraph, live: np.ndarray, components: np.ndarray) -> list[np.ndarray]:
     """Split the live trains into groups that can be solved separately, in order of their first train.
 
     Trains share a group if they are in one cluster, or in one component of the side constraints.
@@ -82,7 +82,7 @@ def find_groups(graph: Neighbours, live: np.ndarray, components: np.ndarray) -> 
     return [group[live[group]] for group in groups if live[group].any()]
 
 
-def touch_earlier_blocks(graph: Neighbours, blocks: np.ndarray) -> np.ndarray:
+def conflicting_with_earlier_blocks(graph: ConflictGraph, blocks: np.ndarray) -> np.ndarray:
     """The trains that could conflict with a train in a block of a lower number.
 
     `blocks` gives each train's block. Without the trains returned, no two blocks can conflict.

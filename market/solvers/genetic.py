@@ -24,7 +24,7 @@ from market.timetable.arrays import UNPLACED, Batch, Scratch, Solution, Tracks, 
 from market.timetable.construction import drop, mark
 from market.timetable.occupancy import utility
 from market.timetable.pathfinder import NO_PATH, sweep_towards
-from market.timetable.side_constraints import SideConstraints, bar, has_room, is_split
+from market.timetable.side_constraints import SideConstraints, forbid_offsets, has_room, is_split
 from market.timetable.timetable import Timetable
 
 _GENE_BYTES = 2  # for each train: its place in the order, and when it is ready
@@ -126,7 +126,7 @@ def decode_chromosomes(
             for attempt in range(2):
                 if not has_room(constraints, solution, number):  # also once the first attempt has placed it
                     break
-                bar(batch, constraints, solution, scratch.prices, number, false())
+                forbid_offsets(batch, constraints, solution, scratch.prices, number, false())
                 aim, pull = 0, 0.0
                 if attempt == 0:
                     aim, pull = ready[chromosome, number], _PULL

@@ -10,7 +10,7 @@ from market.economics.allocation import Allocation
 from market.economics.bids import Bid, Path
 from market.solvers.conflict_graph import build_conflict_graph, find_groups
 from market.timetable.arrays import EMPTY, UNPLACED, Batch, Solution, Tracks, empty_solution
-from market.timetable.construction import ALONE, FILL, SETTLE, complete
+from market.timetable.construction import ALONE, FILL, SETTLE, place_greedily
 from market.timetable.encoding import Encoder
 from market.timetable.occupancy import occupy, utility
 from market.timetable.side_constraints import NO_SET, SideConstraints
@@ -55,8 +55,10 @@ class AllocationProblem:
             self.constraints.trains["rank"][len(movable) :] = ranks
         # A market with layouts always uses the kernels with side constraints, which saves compiling another set.
         has_layouts = agreed.tracks.layouts is not None
-        self.binding = (
-            self.constraints if has_layouts or self._is_ranked or self.constraints.trains["bound"].any() else None
+        self.active_constraints = (
+            self.constraints
+            if has_layouts or self._is_ranked or self.constraints.trains["is_constrained"].any()
+            else None
         )
         self.is_indivisible = by_operator or has_layouts  # the conflict graph does not cover the headways of layouts
         self.required = np.arange(len(self.bids)) < len(movable)  # the trains that must keep a path
@@ -75,9 +77,9 @@ class AllocationProblem:
         self._rule_out_packages()
         live = self.alone != UNPLACED
         self._request_bounds = self._by_request(self.alone)
-        self.near = build_conflict_graph(self.fixed_tracks, batch, live)
+        self.graph = build_conflict_graph(self.fixed_tracks, batch, live)
         together = np.ones(len(live), np.int64) if self.is_indivisible else self.constraints.trains["component"]
-        self.groups = [group for group in find_groups(self.near, live, together) if not self.required[group].all()]
+        self.groups = [group for group in find_groups(self.graph, live, together) if not self.required[group].all()]
         self._call_counts = batch.trains["end"] - batch.trains["first"]
 
     def without(self, absent: np.ndarray, groups: Sequence[np.ndarray]) -> "AllocationProblem":
@@ -96,7 +98,7 @@ class AllocationProblem:
             solution.gain[number] = utility(self.batch, solution.plan, number)
         return solution
 
-    def queues(self) -> Solution:
+    def greedy_solution(self) -> Solution:
         """A greedy solution: in each group, the better of serving bids by submission, and by rank and then charge."""
         charges, bundles = np.array([bid.charge for bid in self.bids]), self.constraints.trains["bundle"]
         highest = np.zeros(bundles.max(initial=0) + 1)
@@ -137,17 +139,17 @@ class AllocationProblem:
         np.copyto(plan, other.plan, where=np.repeat(trains, self._call_counts))
         return Solution(plan, np.where(trains, other.gain, solution.gain))
 
-    def short(self, solution: Solution, trains: np.ndarray) -> np.ndarray:
+    def below_bound(self, solution: Solution, trains: np.ndarray) -> np.ndarray:
         """A mask of those `trains` whose request has less utility than it could have alone."""
         if not self.constraints.trains["component"][trains].any():
             return solution.gain[trains] < self.alone[trains]
         return self._by_request(solution.gain)[trains] < self._request_bounds[trains]
 
-    def is_perfect(self, solution: Solution, group: np.ndarray) -> bool:
+    def meets_bound(self, solution: Solution, group: np.ndarray) -> bool:
         """Whether each request of a group has as much utility as it could alone. This proves the group optimal."""
-        return not self.short(solution, group).any()
+        return not self.below_bound(solution, group).any()
 
-    def has_all(self, solution: Solution) -> bool:
+    def serves_all_requests(self, solution: Solution) -> bool:
         """Whether every request runs that could run alone."""
         return bool(((self._by_request(solution.gain) == UNPLACED) == (self._request_bounds == UNPLACED)).all())
 
@@ -194,7 +196,7 @@ class AllocationProblem:
     def proven(self, solution: Solution, upper_bounds: Sequence[int] | None) -> list[bool]:
         """For each group, whether the solution is proven to have the most utility."""
         if upper_bounds is None:
-            return [self.is_perfect(solution, group) for group in self.groups]
+            return [self.meets_bound(solution, group) for group in self.groups]
         return [
             most - solution.total(group) <= _MAX_ROUNDING_GAP * most
             for most, group in zip(upper_bounds, self.groups, strict=True)
@@ -223,5 +225,5 @@ class AllocationProblem:
 
     def _complete(self, solution: Solution, order: np.ndarray, mode: int) -> Solution:
         own = self.workspace
-        complete(own.tracks, self.batch, self.binding, solution, own.scratch, order, mode, self.alone)
+        place_greedily(own.tracks, self.batch, self.active_constraints, solution, own.scratch, order, mode, self.alone)
         return solution

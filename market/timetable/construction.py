@@ -11,9 +11,9 @@ from market.jit import false, inlined, int64, kernel, subroutine, true
 from market.timetable.arrays import EMPTY, NEVER, UNPLACED, Batch, Scratch, Solution, Tracks
 from market.timetable.occupancy import occupy, utility
 from market.timetable.pathfinder import MAX_PRICES, NO_PATH, best_path
-from market.timetable.side_constraints import NO_SET, SideConstraints, bar, has_room, members, running
+from market.timetable.side_constraints import NO_SET, SideConstraints, forbid_offsets, has_room, members, running
 
-# The modes of `complete`.
+# The modes of `place_greedily`.
 ALONE = 0  # find each train's best path as if no other train of the batch ran, and leave the train unplaced
 FILL = 1  # place the trains that have no path, and keep the paths of the others
 SETTLE = 2  # as FILL, but also move placed trains to better paths, and repeat until no train gains
@@ -32,12 +32,12 @@ class Tolls(NamedTuple):
     Parallel lines share their cells.
     """
 
-    lanes: np.ndarray  # the cells of each section in each direction, indexed by its first line
+    sections: np.ndarray  # the cells of each section in each direction, indexed by its first line
     rates: np.ndarray  # in ticks: first for the cells of `Tracks.free`, and then for those of the sections
 
 
 @kernel
-def complete(
+def place_greedily(
     tracks: Tracks,
     batch: Batch,
     constraints: SideConstraints | None,
@@ -67,7 +67,9 @@ def complete(
                     choices = members(constraints, int64(constraints.trains[number].request))
                 elif mode != ALONE:
                     if number == members(constraints, bundle)[0] and not running(constraints, solution, bundle):
-                        again |= serve(tracks, batch, constraints, solution, scratch, number, None) and mode == SETTLE
+                        again |= (
+                            place_bundle(tracks, batch, constraints, solution, scratch, number, None) and mode == SETTLE
+                        )
                     continue
             drop(tracks, batch, solution, number)
             after = _place_best(tracks, batch, constraints, solution, scratch, choices, int64(_ANY_SHIFT), None)
@@ -80,7 +82,7 @@ def complete(
 
 
 @subroutine
-def serve(
+def place_bundle(
     tracks: Tracks,
     batch: Batch,
     constraints: SideConstraints,
@@ -146,8 +148,8 @@ def _place_best(
         if constraints is not None:
             if not has_room(constraints, solution, number):
                 continue
-            if constraints.trains[number].ties < constraints.trains[number].ties_end or shift != _ANY_SHIFT:
-                bar(batch, constraints, solution, scratch.prices, number, priced)
+            if constraints.trains[number].windows < constraints.trains[number].windows_end or shift != _ANY_SHIFT:
+                forbid_offsets(batch, constraints, solution, scratch.prices, number, priced)
                 priced = true()
             for other in range(train.earliest, train.earliest if shift == _ANY_SHIFT else train.latest + 1):
                 if other != shift:
@@ -187,19 +189,19 @@ def mark_all(tracks: Tracks, batch: Batch, solution: Solution, trains: np.ndarra
 
 def no_tolls(tracks: Tracks, batch: Batch) -> Tolls:
     """Tolls of zero, with cells for every time at which a train of the batch could run."""
-    trains, calls, lanes = batch.trains, batch.calls, np.zeros(len(tracks.lines), _SECTION_CELLS)
-    lanes["headway"] = tracks.lines["headway"]
-    lanes["cell"] = -(-lanes["headway"] // _CELLS_PER_HEADWAY)
+    trains, calls, sections = batch.trains, batch.calls, np.zeros(len(tracks.lines), _SECTION_CELLS)
+    sections["headway"] = tracks.lines["headway"]
+    sections["cell"] = -(-sections["headway"] // _CELLS_PER_HEADWAY)
     runs = np.flatnonzero(calls["lines"])
     owners = np.repeat(trains, trains["end"] - trains["first"])[runs]
-    first, last = np.full(len(lanes), NEVER), np.zeros(len(lanes), np.int64)
+    first, last = np.full(len(sections), NEVER), np.zeros(len(sections), np.int64)
     np.minimum.at(first, calls["line"][runs], calls["depart"][runs] + owners["earliest"] * tracks.step)
     np.maximum.at(
         last, calls["line"][runs], calls["arrive"][runs + 1] + (owners["latest"] + owners["extension"]) * tracks.step
     )
-    sizes = ((last + lanes["headway"] - first) // lanes["cell"] + 1).clip(0)
-    lanes["zero"] = (len(tracks.free) + np.cumsum(sizes) - sizes) * lanes["cell"] - first
-    return Tolls(lanes, np.zeros(len(tracks.free) + sizes.sum(), np.int64))
+    sizes = ((last + sections["headway"] - first) // sections["cell"] + 1).clip(0)
+    sections["zero"] = (len(tracks.free) + np.cumsum(sizes) - sizes) * sections["cell"] - first
+    return Tolls(sections, np.zeros(len(tracks.free) + sizes.sum(), np.int64))
 
 
 @inlined
@@ -208,10 +210,10 @@ def _cell_of(tolls: Tolls, batch: Batch, step: int, row: int, edge: int, offset:
     call = batch.calls[row]
     if edge < 2:
         return (call.cell_out if edge else call.cell_in) + offset * call.stride
-    lane = tolls.lanes[call.line]
+    section = tolls.sections[call.line]
     if edge == 2:
-        return (lane.zero + call.depart + offset * step) // lane.cell
-    return 1 + (lane.zero + batch.calls[row + 1].arrive + offset * step + lane.headway - 1) // lane.cell
+        return (section.zero + call.depart + offset * step) // section.cell
+    return 1 + (section.zero + batch.calls[row + 1].arrive + offset * step + section.headway - 1) // section.cell
 
 
 @subroutine

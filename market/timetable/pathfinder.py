@@ -76,18 +76,18 @@ def sweep_towards(
 ) -> bool:
     """For heuristics: write a path near the offset `aim` into the plan, and return whether there is one.
 
-    A step away from `aim` costs `pull` times `stray_cost`. The path keeps every rule. There is only one sweep, so
+    A step away from `aim` costs `pull` times `deviation_cost`. The path keeps every rule. There is only one sweep, so
     where the limit on extension binds, it may miss a path that `best_path` would find.
     """
     train = batch.trains[number]
-    per_event = 1 + int(pull * stray_cost(batch, train) / (2 * (train.end - train.first)))
+    per_event = 1 + int(pull * deviation_cost(batch, train) / (2 * (train.end - train.first)))
     settings = _Settings(aim, per_event, priced, int64(NO_PATH), int64(train.extension))
     shifts = int64(train.latest - train.earliest)
     return _sweep(tracks, batch, number, plan, scratch, int64(0), shifts, settings) < NO_PATH
 
 
 @inlined
-def stray_cost(batch: Batch, train: np.record) -> float:
+def deviation_cost(batch: Batch, train: np.record) -> float:
     """An estimate of what one step from its wish costs a train. Heuristics scale their noise and prices by it."""
     shifting = batch.shift_costs[train.unshifted + train.earliest] + batch.shift_costs[train.unshifted + train.latest]
     shifts = train.latest - train.earliest + 1

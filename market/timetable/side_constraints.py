@@ -33,10 +33,10 @@ _TRAIN_CONSTRAINTS = np.dtype(
         ("bundle", "i4"),  # its package, or else its request
         ("share", "i4"),  # the set of its operator's trains, if the objective has a floor or a cap for them
         ("component", "i4"),  # the set of trains that bundles and windows link it to, directly or not
-        ("ties", "i4"),  # its rows of `SideConstraints.ties`
-        ("ties_end", "i4"),
+        ("windows", "i4"),  # its rows of `SideConstraints.windows`
+        ("windows_end", "i4"),
         ("rank", "i4"),  # if the objective ranks bids, this train outweighs all those with a greater number
-        ("bound", "i4"),  # whether it has any side constraint; other trains skip the tests
+        ("is_constrained", "i4"),  # whether it has any side constraint; other trains skip the tests
     ]
 )
 _SET = np.dtype([("first", "i4"), ("end", "i4"), ("least", "i4"), ("most", "i4")])  # its rows of `members`
@@ -45,7 +45,7 @@ _WINDOW = np.dtype(
         ("train", "i4"),
         ("event", "i4"),  # counted along the train's route
         ("row", "i4"),  # of `Batch.calls`
-        ("knot", "i4"),  # its group: a set whose members are windows
+        ("group", "i4"),  # its group: a set whose members are windows
         ("low", "i8"),  # its start and end, in seconds, when the offset is 0
         ("high", "i8"),
         ("earliest", "i8"),  # the offsets that the agreed trains of its group allow
@@ -58,7 +58,7 @@ class SideConstraints(NamedTuple):
     trains: np.ndarray  # by train: its sets and windows
     sets: np.ndarray
     members: np.ndarray  # of the sets
-    ties: np.ndarray
+    windows: np.ndarray
     shares: int  # the sets from this one on are operators' shares
     step: int
 
@@ -113,10 +113,10 @@ def _offset(solution: Solution, window: np.record) -> int:
 @subroutine
 def _allowed_offsets(constraints: SideConstraints, solution: Solution, row: int) -> tuple[int, int]:
     """The least and the greatest offset at which a window overlaps those of the running trains in its group."""
-    window = constraints.ties[row]
+    window = constraints.windows[row]
     earliest, latest = window.earliest, window.latest
-    for other_row in members(constraints, int64(window.knot)):
-        other = constraints.ties[other_row]
+    for other_row in members(constraints, int64(window.group)):
+        other = constraints.windows[other_row]
         if other.train != window.train and solution.gain[other.train] != UNPLACED:
             earliest = max(earliest, _offset(solution, other) - (window.high - other.low) // constraints.step)
             latest = min(latest, _offset(solution, other) + (other.high - window.low) // constraints.step)
@@ -126,15 +126,15 @@ def _allowed_offsets(constraints: SideConstraints, solution: Solution, row: int)
 @subroutine
 def admits(constraints: SideConstraints, solution: Solution, number: int) -> bool:
     """Whether the side constraints let an unplaced train run as it is planned."""
-    for row in range(constraints.trains[number].ties, constraints.trains[number].ties_end):
+    for row in range(constraints.trains[number].windows, constraints.trains[number].windows_end):
         earliest, latest = _allowed_offsets(constraints, solution, int64(row))
-        if not earliest <= _offset(solution, constraints.ties[row]) <= latest:
+        if not earliest <= _offset(solution, constraints.windows[row]) <= latest:
             return False
     return has_room(constraints, solution, number)
 
 
 @kernel
-def bar(
+def forbid_offsets(
     batch: Batch, constraints: SideConstraints, solution: Solution, prices: np.ndarray, number: int, priced: bool
 ) -> None:
     """Give the price `NO_PATH` to the offsets that a train's windows forbid, so that the pathfinder avoids them.
@@ -146,11 +146,11 @@ def bar(
     for event in range(0 if priced else 2 * (train.end - train.first)):
         for k in range(columns):
             prices[event, k] = 0
-    for row in range(own.ties, own.ties_end):
+    for row in range(own.windows, own.windows_end):
         earliest, latest = _allowed_offsets(constraints, solution, int64(row))
         for k in range(columns):
             if not earliest <= train.earliest + k <= latest:
-                prices[constraints.ties[row].event, k] = NO_PATH
+                prices[constraints.windows[row].event, k] = NO_PATH
 
 
 class _Window(NamedTuple):
@@ -177,7 +177,7 @@ class SideConstraintEncoder:
                 for window in windows:
                     self._groups[window.group].append((service.id, window))
 
-    def is_tied(self, service: Service) -> bool:
+    def has_windows(self, service: Service) -> bool:
         return service.id in self._windows
 
     def encode(self, bids: Sequence[Bid], agreed: Mapping[str, Path], by_operator: bool = False) -> SideConstraints:
@@ -193,13 +193,13 @@ class SideConstraintEncoder:
             requests = len({services[number].request for number in numbers})
             trains["package"][numbers] = trains["bundle"][numbers] = sets.add(numbers, least=requests)
         counts = [len(self._windows.get(service.id, ())) for service in services]
-        trains["ties_end"] = np.cumsum(counts)
-        trains["ties"] = trains["ties_end"] - counts
+        trains["windows_end"] = np.cumsum(counts)
+        trains["windows"] = trains["windows_end"] - counts
         windows = self._encode_windows(services, agreed, sets)
-        trains["bound"] = (trains["ties"] < trains["ties_end"]) | by_operator
+        trains["is_constrained"] = (trains["windows"] < trains["windows_end"]) | by_operator
         for numbers in _components(trains["bundle"], windows):
             if len(numbers) > 1:
-                trains["component"][numbers], trains["bound"][numbers] = sets.add(numbers), True
+                trains["component"][numbers], trains["is_constrained"][numbers] = sets.add(numbers), True
         shares = len(sets.rows)
         for numbers in _grouped(service.operator for service in services) if by_operator else ():
             trains["share"][numbers] = sets.add(numbers)
@@ -221,7 +221,7 @@ class SideConstraintEncoder:
             first += len(service.route.stations)
         windows = np.array(rows, _WINDOW)
         for numbers in _grouped(groups):
-            windows["knot"][numbers] = sets.add(numbers)
+            windows["group"][numbers] = sets.add(numbers)
         return windows
 
     def _overlap(self, group: Hashable, agreed: Mapping[str, Path], movable: set[str]) -> tuple[int, int]:
@@ -252,7 +252,7 @@ def _components(bundles: np.ndarray, windows: np.ndarray) -> Iterable[list[int]]
     if not len(windows) or (bundles == bundles[0]).all():  # the usual case, which needs no graph
         return _grouped(bundles.tolist())
     trains = np.r_[np.arange(len(bundles)), windows["train"]]
-    return linked_groups(len(bundles), trains, np.r_[bundles, windows["knot"]])
+    return linked_groups(len(bundles), trains, np.r_[bundles, windows["group"]])
 
 
 def linked_groups(count: int, trains: np.ndarray, links: np.ndarray) -> Iterable[list[int]]:

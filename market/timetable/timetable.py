@@ -18,11 +18,11 @@ from market.infrastructure.network import Network, Pool
 from market.infrastructure.service import Service
 from market.time_budget import TimeBudget
 from market.timetable.arrays import AGREED, EMPTY, TIMING, UNPLACED, empty_solution
-from market.timetable.construction import FILL, complete
+from market.timetable.construction import FILL, place_greedily
 from market.timetable.encoding import Encoder
 from market.timetable.occupancy import occupy
 from market.timetable.pathfinder import NO_PATH, best_path
-from market.timetable.side_constraints import SideConstraintEncoder, SideConstraints, bar
+from market.timetable.side_constraints import SideConstraintEncoder, SideConstraints, forbid_offsets
 
 
 class Timetable:
@@ -107,11 +107,11 @@ class Timetable:
             The path, or None if no path within the bid's flex is free.
         """
         if self._last_best[0] is not bid:
-            batch, is_tied = self.encoder.batch([bid]), self._constraint_encoder.is_tied(bid.service)
+            batch, has_windows = self.encoder.batch([bid]), self._constraint_encoder.has_windows(bid.service)
             plan = np.zeros(len(batch.calls), TIMING)
-            if is_tied:
-                bar(batch, self.constraints([bid]), empty_solution(batch), self._scratch.prices, 0, False)
-            is_free = best_path(self.tracks, batch, 0, plan, self._scratch, is_tied) < NO_PATH
+            if has_windows:
+                forbid_offsets(batch, self.constraints([bid]), empty_solution(batch), self._scratch.prices, 0, False)
+            is_free = best_path(self.tracks, batch, 0, plan, self._scratch, has_windows) < NO_PATH
             self._last_best = bid, self.encoder.path(bid, plan) if is_free else None
         return self._last_best[1]
 
@@ -146,7 +146,9 @@ class Timetable:
             return [] if path is None or self.terms.is_loss(path) else [path]
         batch = self.encoder.batch(bundle)
         solution, order = empty_solution(batch), np.arange(len(bundle))
-        complete(self.tracks, batch, self.constraints(bundle), solution, self._scratch, order, FILL, solution.gain)
+        place_greedily(
+            self.tracks, batch, self.constraints(bundle), solution, self._scratch, order, FILL, solution.gain
+        )
         return self.encoder.paths(bundle, batch, solution.plan, np.flatnonzero(solution.gain != UNPLACED).tolist())
 
     def movable(self) -> list[Path]:

@@ -3,7 +3,7 @@ import pytest
 
 import railmarket
 from market.solvers import lns
-from market.solvers.conflict_graph import touch_earlier_blocks
+from market.solvers.conflict_graph import conflicting_with_earlier_blocks
 from market.solvers.problem import AllocationProblem
 from market.solvers.swarm import pso
 from market.time_budget import TimeBudget
@@ -83,7 +83,7 @@ def test_trains_of_different_groups_or_blocks_can_never_meet(seed):
     timetable, bids = stage(random_market(seed, trains=70, span=500))
     problem, step = AllocationProblem(bids, timetable), timetable.terms.step
     blocks = np.argsort([bid.service.times[0] for bid in bids]).argsort() // 9
-    held = set(touch_earlier_blocks(problem.near, blocks).tolist())
+    held = set(conflicting_with_earlier_blocks(problem.graph, blocks).tolist())
     reach = {}
     for group, numbers in enumerate(problem.groups):
         for number in numbers.tolist():

@@ -44,7 +44,7 @@ class Prover:
         """For each group, an upper bound on its utility, in ticks."""
         problem = self._problem
         upper_bounds = [problem.upper_bound(group) for group in problem.groups]
-        unproven = [n for n, group in enumerate(problem.groups) if not problem.is_perfect(self.solution, group)]
+        unproven = [n for n, group in enumerate(problem.groups) if not problem.meets_bound(self.solution, group)]
         unproven = [n for n in unproven if self._relaxing or len(problem.groups[n]) <= _MAX_PROVABLE_TRAINS]
         unproven.sort(key=lambda n: len(problem.groups[n]))  # small groups finish early, and leave time to the others
         self._waiting = sum(len(problem.groups[n]) for n in unproven)

@@ -218,16 +218,16 @@ class _DisjunctiveModel:
             cp.add_hint(is_in, bool(placed[numbers].any()))
             for request in map(members, np.unique(constraints.trains["request"][numbers])):
                 cp.add(sum(runs[number] for number in request) == is_in)
-        for knot in np.unique(constraints.ties["knot"]):
+        for group in np.unique(constraints.windows["group"]):
             # The time windows of a group must overlap in pairs, which is true if and only if they share one moment.
-            ties = [
+            windows = [
                 (train, 2 * row + event % 2, *rest)
-                for train, event, row, _, *rest in constraints.ties[members(knot)].tolist()
+                for train, event, row, _, *rest in constraints.windows[members(group)].tolist()
             ]
-            starts = [low + hints[event] * constraints.step for train, event, low, *_ in ties if placed[train]]
+            starts = [low + hints[event] * constraints.step for train, event, low, *_ in windows if placed[train]]
             moment = cp.new_int_var(-(2**33), 2**33, "")
             cp.add_hint(moment, max(starts, default=0))
-            for train, event, low, high, earliest, latest in ties:
+            for train, event, low, high, earliest, latest in windows:
                 cp.add_linear_constraint(moment - constraints.step * offsets[event], low, high).only_enforce_if(
                     runs[train]
                 )

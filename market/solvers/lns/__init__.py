@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market import compile_timer
-from market.solvers.conflict_graph import touch_earlier_blocks
+from market.solvers.conflict_graph import conflicting_with_earlier_blocks
 from market.solvers.lns.annealing import anneal, temperature_at
 from market.solvers.lns.moves import make_move_state
 from market.solvers.problem import AllocationProblem
@@ -59,7 +59,7 @@ class NeighbourhoodSearch:
 
     Args:
         budget: Gives the number of threads, and reports Ctrl-C.
-        start: A solution to start from, in each group where it is better than `problem.queues()`.
+        start: A solution to start from, in each group where it is better than `problem.greedy_solution()`.
         scale: The unit of temperature, in ticks. By default it is the mean utility of a train in each group.
     """
 
@@ -75,7 +75,7 @@ class NeighbourhoodSearch:
         self._budget = budget
         self._rng = rng
         self._scale = scale
-        self._best = problem.queues() if start is None else problem.better(start, problem.queues())
+        self._best = problem.greedy_solution() if start is None else problem.better(start, problem.greedy_solution())
         trains, calls = problem.batch.trains, problem.batch.calls
         self._times = calls["depart"][trains["first"]] + calls["arrive"][trains["end"] - 1]  # twice the midpoint
         self._deadline = math.inf
@@ -138,7 +138,7 @@ class NeighbourhoodSearch:
         """The blocks of an epoch, the heaviest first. The cuts are random, so no train stays on a boundary for long."""
         problem = self._problem
         components = problem.constraints.trains["component"]
-        groups = [group for group in problem.groups if not problem.is_perfect(self._best, group)]
+        groups = [group for group in problem.groups if not problem.meets_bound(self._best, group)]
         block_of = np.zeros(len(problem.bids), np.int64)
         has_cuts = False
         for group in groups:
@@ -151,10 +151,10 @@ class NeighbourhoodSearch:
                 has_cuts = True
         on_boundary = np.zeros(len(block_of), bool)
         if has_cuts:
-            on_boundary[touch_earlier_blocks(problem.near, block_of)] = True
+            on_boundary[conflicting_with_earlier_blocks(problem.graph, block_of)] = True
             on_boundary |= self._outside_home_block(components, block_of)
 
-        can_gain = problem.short(self._best, np.arange(len(block_of)))
+        can_gain = problem.below_bound(self._best, np.arange(len(block_of)))
         blocks = []
         for group in groups:
             scale = self._scale or problem.alone[group].mean()
@@ -213,9 +213,9 @@ class NeighbourhoodSearch:
         problem, local = self._problem, self._thread_local
         if not hasattr(local, "state"):
             local.fixed_tracks = problem.fixed_tracks.copy()
-            local.state = make_move_state(problem, problem.binding, task.chain)
+            local.state = make_move_state(problem, problem.active_constraints, task.chain)
         state = local.state._replace(solution=task.chain)
         state.counters["random"] = task.seed
         workspace = problem.workspace
-        arrays = workspace.tracks, local.fixed_tracks, problem.batch, problem.near, state, workspace.scratch
+        arrays = workspace.tracks, local.fixed_tracks, problem.batch, problem.graph, state, workspace.scratch
         anneal(*arrays, task.block.trains, task.block.boundary, task.best, task.temperature, task.work, self._stop)

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from market.jit import by_layouts, false, inlined, int64, kernel, macro, true
-from market.solvers.conflict_graph import Neighbours
+from market.solvers.conflict_graph import ConflictGraph
 from market.solvers.lns.ejection_chain import eject
 from market.solvers.lns.moves import (
     NO_TRAIN,
@@ -49,7 +49,7 @@ def anneal(
     tracks: Tracks,
     fixed: Tracks,
     batch: Batch,
-    near: Neighbours,
+    graph: ConflictGraph,
     state: MoveState,
     scratch: Scratch,
     block: np.ndarray,
@@ -81,7 +81,7 @@ def anneal(
         root = _choose_root(state, block)
         release_root(state.constraints, tracks, batch, state, root)
         while root != NO_TRAIN:
-            _move(tracks, fixed, batch, near, state, scratch, root)
+            _move(tracks, fixed, batch, graph, state, scratch, root)
             root = next_root(state.constraints, state, root)
         drop_split_packages(state.constraints, tracks, batch, state, scratch)
         _second_pass(tracks, batch, state, scratch, threshold)
@@ -117,11 +117,11 @@ def _choose_root(state: MoveState, block: np.ndarray) -> int:
 
 
 def _remove_along_route(
-    tracks: Tracks, fixed: Tracks, batch: Batch, near: Neighbours, state: MoveState, scratch: Scratch, root: int
+    tracks: Tracks, fixed: Tracks, batch: Batch, graph: ConflictGraph, state: MoveState, scratch: Scratch, root: int
 ) -> None:
     """Remove a few neighbours of the root at up to four places. An ejection chain cannot price overlaps at a layout."""
     for _ in range(randrange(state.counters, 1, 1 + min(4, batch.trains[root].end - batch.trains[root].first))):
-        remove_string(tracks, batch, near, state, root, randrange(state.counters, 1, MAX_REMOVED // 2), int64(0))
+        remove_string(tracks, batch, graph, state, root, randrange(state.counters, 1, MAX_REMOVED // 2), int64(0))
 
 
 _force_in = by_layouts(eject, _remove_along_route)
@@ -129,24 +129,24 @@ _force_in = by_layouts(eject, _remove_along_route)
 
 @macro
 def _move(
-    tracks: Tracks, fixed: Tracks, batch: Batch, near: Neighbours, state: MoveState, scratch: Scratch, root: int
+    tracks: Tracks, fixed: Tracks, batch: Batch, graph: ConflictGraph, state: MoveState, scratch: Scratch, root: int
 ) -> None:
     counters = state.counters
     if uniform(counters) >= _EJECTION_SHARE:
         length = 1 + int(MAX_REMOVED * uniform(counters) * uniform(counters))
-        remove_string(tracks, batch, near, state, root, length, int64(MARGIN))
+        remove_string(tracks, batch, graph, state, root, length, int64(MARGIN))
         recreate(tracks, batch, state, scratch, root, true())
         return
     if uniform(counters) < 0.2:
-        remove_string(tracks, batch, near, state, root, int64(1), int64(0))
-    _force_in(tracks, fixed, batch, near, state, scratch, root)
+        remove_string(tracks, batch, graph, state, root, int64(1), int64(0))
+    _force_in(tracks, fixed, batch, graph, state, scratch, root)
     recreate(tracks, batch, state, scratch, root, false())
     # Where a train has lost its path, offer the room to its unplaced neighbours.
     for index in range(counters[0].touched):
         dropped = state.touched[index]
         if state.solution.gain[dropped] == UNPLACED and state.status[dropped].before != UNPLACED:
             known = counters[0].touched
-            remove_string(tracks, batch, near, state, dropped, int64(0), int64(2 * MARGIN))
+            remove_string(tracks, batch, graph, state, dropped, int64(0), int64(2 * MARGIN))
             for number in state.touched[known : counters[0].touched]:
                 if plan_path(tracks, batch, state, scratch, number, int64(0), 0.0, false()):
                     insert(tracks, batch, state, number)

@@ -10,7 +10,7 @@ A train's weight grows each time that it is planned. So the chain spreads outwar
 import numpy as np
 
 from market.jit import inlined, int64, subroutine, true, unsigned
-from market.solvers.conflict_graph import IN_POOL, ON_LINE, Neighbours
+from market.solvers.conflict_graph import IN_POOL, ON_LINE, ConflictGraph
 from market.solvers.lns.moves import (
     MAX_CHAIN_LENGTH,
     MoveState,
@@ -23,7 +23,7 @@ from market.solvers.lns.moves import (
 )
 from market.timetable.arrays import UNPLACED, Batch, Scratch, Tracks
 from market.timetable.occupancy import choose_lines
-from market.timetable.pathfinder import MAX_PRICES, stray_cost
+from market.timetable.pathfinder import MAX_PRICES, deviation_cost
 
 # The phases of a train
 _IDLE = 0  # on the tracks, or unplaced
@@ -38,7 +38,7 @@ _MAX_PULL = 2.6  # towards a random offset
 
 
 def eject(
-    tracks: Tracks, fixed: Tracks, batch: Batch, near: Neighbours, state: MoveState, scratch: Scratch, root: int
+    tracks: Tracks, fixed: Tracks, batch: Batch, graph: ConflictGraph, state: MoveState, scratch: Scratch, root: int
 ) -> None:
     """Run a chain from the root. Trains that still overlap at its end are left unplaced.
 
@@ -48,20 +48,20 @@ def eject(
     remove(tracks, batch, state, root)
     state.queue[0] = root
     counters[0].queued = 1
-    price = _LINE_PRICE * (0.3 + 1.4 * uniform(counters)) * stray_cost(batch, batch.trains[root])
+    price = _LINE_PRICE * (0.3 + 1.4 * uniform(counters)) * deviation_cost(batch, batch.trains[root])
     for link in range(randrange(counters, 1, MAX_CHAIN_LENGTH)):
         if link == counters[0].queued:
             break
         number = state.queue[link]
         train, status = batch.trains[number], state.status[number]
         status.phase = _IDLE
-        _price_overlaps(fixed, batch, near, state, scratch.prices, train, price)
+        _price_overlaps(fixed, batch, graph, state, scratch.prices, train, price)
         aim, pull = 0, 0.0
         if link == 0 or uniform(counters) < 0.5:
             aim = randrange(counters, train.earliest, train.latest + 1)
             pull = _MAX_PULL * uniform(counters)
         if plan_path(fixed, batch, state, scratch, number, int64(aim), pull, true()):
-            _queue_overlapped(tracks, fixed, batch, near, state, train)
+            _queue_overlapped(tracks, fixed, batch, graph, state, train)
             status.phase = _PLANNED
             status.weight = min(_MAX_WEIGHT, status.weight * _WEIGHT_GROWTH)
     for number in state.touched[: counters[0].touched]:
@@ -76,7 +76,13 @@ def eject(
 
 @subroutine
 def _price_overlaps(
-    fixed: Tracks, batch: Batch, near: Neighbours, state: MoveState, prices: np.ndarray, train: np.record, price: float
+    fixed: Tracks,
+    batch: Batch,
+    graph: ConflictGraph,
+    state: MoveState,
+    prices: np.ndarray,
+    train: np.record,
+    price: float,
 ) -> None:
     """Price each event at each offset by the overlap that its dwell, and its run, would have if not extended."""
     calls, plan, sums, step = batch.calls, state.solution.plan, state.sums, fixed.step
@@ -93,7 +99,7 @@ def _price_overlaps(
         length = call.cell_out - call.cell_in
         cells = (columns - 1) * call.stride + length
         if call.stride:
-            _count_stays(calls, near, state, row, start, start + cells)
+            _count_stays(calls, graph, state, row, start, start + cells)
         total = 0.0
         for cell in range(cells):
             present, weight = sums[0, unsigned(cell)], sums[1, unsigned(cell)]
@@ -111,13 +117,13 @@ def _price_overlaps(
             break
 
         # The run. Each row of `sums` becomes the overlap on one line, and the train pays for the least.
-        entry = near.entries[near.places[row, ON_LINE]]
+        entry = graph.entries[graph.places[row, ON_LINE]]
         headway = fixed.lines[call.line].headway
         enter, leave = call.depart + train.earliest * step, calls[row + 1].arrive + train.earliest * step
         for line in range(call.lines):
             for k in range(columns):
                 sums[line, unsigned(k)] = 0
-        for other in near.entries[entry.low : entry.high]:
+        for other in graph.entries[entry.low : entry.high]:
             if _can_be_ejected(state, other.train):
                 low, high = _overlap_range(calls, plan, other.row, call.down, enter, leave, step)
                 low, high = (low - headway) // step, -((-high - headway) // step)
@@ -135,29 +141,29 @@ def _price_overlaps(
 
 @subroutine
 def _queue_overlapped(
-    tracks: Tracks, fixed: Tracks, batch: Batch, near: Neighbours, state: MoveState, train: np.record
+    tracks: Tracks, fixed: Tracks, batch: Batch, graph: ConflictGraph, state: MoveState, train: np.record
 ) -> None:
     """Put a planned train on the lines where it overlaps least. Queue and remove every train that it then overlaps."""
     queued = state.counters[0].queued
     for row in range(train.first, train.end):
         if batch.calls[row].stride:
-            _queue_at_platforms(fixed, batch.calls, near, state, row)
+            _queue_at_platforms(fixed, batch.calls, graph, state, row)
         if batch.calls[row].lines:
-            _queue_on_line(fixed, batch.calls, near, state, row)
+            _queue_on_line(fixed, batch.calls, graph, state, row)
     for number in state.queue[queued : state.counters[0].queued]:
         remove(tracks, batch, state, number)
 
 
 @inlined
-def _queue_at_platforms(fixed: Tracks, calls: np.ndarray, near: Neighbours, state: MoveState, row: int) -> None:
+def _queue_at_platforms(fixed: Tracks, calls: np.ndarray, graph: ConflictGraph, state: MoveState, row: int) -> None:
     plan = state.solution.plan
     start, end = _stay(calls[row], plan[row])
-    _count_stays(calls, near, state, row, start, end)
-    entry = near.entries[near.places[row, IN_POOL]]
+    _count_stays(calls, graph, state, row, start, end)
+    entry = graph.entries[graph.places[row, IN_POOL]]
     for cell in range(start, end):
         if state.sums[0, cell - start] < fixed.free[cell]:
             continue
-        for other in near.entries[entry.low : entry.high]:
+        for other in graph.entries[entry.low : entry.high]:
             if _can_be_ejected(state, other.train):
                 since, until = _stay(calls[other.row], plan[other.row])
                 if since <= cell < until:
@@ -165,22 +171,22 @@ def _queue_at_platforms(fixed: Tracks, calls: np.ndarray, near: Neighbours, stat
 
 
 @inlined
-def _queue_on_line(fixed: Tracks, calls: np.ndarray, near: Neighbours, state: MoveState, row: int) -> None:
+def _queue_on_line(fixed: Tracks, calls: np.ndarray, graph: ConflictGraph, state: MoveState, row: int) -> None:
     call, plan, sums, step = calls[row], state.solution.plan, state.sums, fixed.step
-    entry = near.entries[near.places[row, ON_LINE]]
+    entry = graph.entries[graph.places[row, ON_LINE]]
     headway = fixed.lines[call.line].headway
     enter, leave = call.depart + plan[row].depart * step, calls[row + 1].arrive + plan[row + 1].arrive * step
     if call.lines > 1:
         for line in range(call.lines):
             sums[0, line] = 0
-        for other in near.entries[entry.low : entry.high]:
+        for other in graph.entries[entry.low : entry.high]:
             if _can_be_ejected(state, other.train):
                 low, high = _overlap_range(calls, plan, other.row, call.down, enter, leave, step)
                 sums[0, plan[other.row].line] += max(0, min(-low, high) + headway) * state.status[other.train].weight
         for line in range(call.lines):
             if sums[0, line] < sums[0, plan[row].line]:
                 plan[row].line = line
-    for other in near.entries[entry.low : entry.high]:
+    for other in graph.entries[entry.low : entry.high]:
         if _can_be_ejected(state, other.train) and plan[other.row].line == plan[row].line:
             low, high = _overlap_range(calls, plan, other.row, call.down, enter, leave, step)
             if min(-low, high) + headway > 0:
@@ -215,13 +221,13 @@ def _overlap_range(
 
 
 @subroutine
-def _count_stays(calls: np.ndarray, near: Neighbours, state: MoveState, row: int, start: int, end: int) -> None:
+def _count_stays(calls: np.ndarray, graph: ConflictGraph, state: MoveState, row: int, start: int, end: int) -> None:
     """For each cell from `start` to `end`, write the number of trains to `sums[0]` and their weight to `sums[1]`."""
     plan = state.solution.plan
-    entry = near.entries[near.places[row, IN_POOL]]
+    entry = graph.entries[graph.places[row, IN_POOL]]
     for cell in range(end - start):
         state.sums[0, unsigned(cell)] = state.sums[1, unsigned(cell)] = 0
-    for other in near.entries[entry.low : entry.high]:
+    for other in graph.entries[entry.low : entry.high]:
         if _can_be_ejected(state, other.train):
             since, until = _stay(calls[other.row], plan[other.row])
             for cell in range(max(start, since) - start, min(end, until) - start):

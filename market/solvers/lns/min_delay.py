@@ -54,8 +54,8 @@ def minimise_delay(paths: Sequence[Path], agreed: Timetable, effort: float, rng:
 def place_on_time(network: Network, step: int, bids: Sequence[Bid], rng: Generator) -> list[Path]:
     """Choose lines and berths on an empty network. Returns paths at the wished times, for as many bids as it can."""
     problem = _delay_problem(network, step, {bid: FlexLevel() for bid in bids}, ())
-    solution = problem.queues()
-    if not problem.has_all(solution):
+    solution = problem.greedy_solution()
+    if not problem.serves_all_requests(solution):
         solution = NeighbourhoodSearch(problem, TimeBudget(threads=1), rng, solution).run(effort=1, seconds=None)
     return [replace(path, bid=bids[number]) for number, path in problem.paths(solution).items()]
 

@@ -23,7 +23,7 @@ from market.timetable.side_constraints import (
     UNRANKED,
     SideConstraints,
     admits,
-    bar,
+    forbid_offsets,
     has_room,
     is_full,
     is_split,
@@ -208,7 +208,7 @@ def release_root(
         return
     sets = constraints.trains[root]
     state.counters[0].package = sets.package
-    if not sets.bound:
+    if not sets.is_constrained:
         return
     takes_all = uniform(state.counters) * max(2, len(members(constraints, int64(sets.component))) / 3) < 1
     _remove_set(constraints, tracks, batch, state, int64(sets.component if takes_all else sets.request))
@@ -291,7 +291,7 @@ def is_admitted(constraints: SideConstraints | None, state: MoveState, number: i
     """Whether the side constraints let a removed train run as planned."""
     if constraints is None:
         return True
-    return not constraints.trains[number].bound or admits(constraints, state.solution, number)
+    return not constraints.trains[number].is_constrained or admits(constraints, state.solution, number)
 
 
 @inlined
@@ -355,7 +355,7 @@ def _apply_constraints(
         or running(constraints, solution, int64(sets.package)) > 0
     )
     may_run = may_enter and has_room(constraints, solution, number)
-    has_windows = may_run and sets.ties < sets.ties_end
+    has_windows = may_run and sets.windows < sets.windows_end
     if has_windows:
-        bar(batch, constraints, solution, scratch.prices, number, priced)
+        forbid_offsets(batch, constraints, solution, scratch.prices, number, priced)
     return may_run, priced | has_windows

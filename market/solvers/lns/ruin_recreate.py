@@ -6,10 +6,10 @@ The principle is standard in vehicle routing. The choice of trains, the orders a
 import numpy as np
 
 from market.jit import false, inlined, int64, subroutine
-from market.solvers.conflict_graph import IN_POOL, ON_LINE, Neighbours
+from market.solvers.conflict_graph import IN_POOL, ON_LINE, ConflictGraph
 from market.solvers.lns.moves import MoveState, insert, plan_path, randrange, remove, touch_alternatives, uniform
 from market.timetable.arrays import UNPLACED, Batch, Scratch, Tracks
-from market.timetable.pathfinder import MAX_PRICES, stray_cost
+from market.timetable.pathfinder import MAX_PRICES, deviation_cost
 
 MAX_REMOVED = 14
 MARGIN = 4  # neighbours beyond a string, which join the move if they have no path
@@ -21,16 +21,16 @@ _ORDER_NOISE = 0.7  # a sort key is multiplied by up to 1 + this
 
 @subroutine
 def remove_string(
-    tracks: Tracks, batch: Batch, near: Neighbours, state: MoveState, root: int, length: int, margin: int
+    tracks: Tracks, batch: Batch, graph: ConflictGraph, state: MoveState, root: int, length: int, margin: int
 ) -> None:
     """Remove `length` trains that run just before or after the root, at one random place of its route.
 
     Unplaced trains among them join the move too, and so do unplaced ones among the next `margin` neighbours.
     """
-    low = high = at = _random_entry(batch, near, state, root)
-    entry = near.entries[at]
+    low = high = at = _random_entry(batch, graph, state, root)
+    entry = graph.entries[at]
     while length or margin:
-        number = int64(near.entries[at].train)
+        number = int64(graph.entries[at].train)
         in_block = state.status[number].in_block
         has_path = in_block and state.solution.gain[number] != UNPLACED
         if in_block and (length or not has_path):
@@ -70,19 +70,19 @@ def recreate(tracks: Tracks, batch: Batch, state: MoveState, scratch: Scratch, r
                 aim = train.earliest if direction > 0 else train.latest
             waits = train.extension > 0 and uniform(counters) < _WAITING_SHARE
         if waits:
-            _price_random_wait(train, counters, scratch.prices, aim, _MAX_PULL * stray_cost(batch, train))
+            _price_random_wait(train, counters, scratch.prices, aim, _MAX_PULL * deviation_cost(batch, train))
         if plan_path(tracks, batch, state, scratch, number, int64(aim), 0.0 if waits else pull, waits):
             insert(tracks, batch, state, number)
 
 
 @inlined
-def _random_entry(batch: Batch, near: Neighbours, state: MoveState, number: int) -> int:
+def _random_entry(batch: Batch, graph: ConflictGraph, state: MoveState, number: int) -> int:
     """The entry for one of the train's runs. Sometimes it is a stay, as opposing trains may meet only at platforms."""
     train = batch.trains[number]
     row = randrange(state.counters, train.first, train.end)
     if batch.calls[row].stride and (train.end - train.first == 1 or uniform(state.counters) < 0.2):
-        return int64(near.places[row, IN_POOL])
-    return int64(near.places[randrange(state.counters, train.first, train.end - 1), ON_LINE])
+        return int64(graph.places[row, IN_POOL])
+    return int64(graph.places[randrange(state.counters, train.first, train.end - 1), ON_LINE])
 
 
 @inlined

@@ -16,7 +16,7 @@ import numpy as np
 
 from market import compile_timer
 from market.jit import false, inlined, int64, kernel, macro
-from market.solvers.conflict_graph import Neighbours
+from market.solvers.conflict_graph import ConflictGraph
 from market.solvers.lns.annealing import temperature_at
 from market.solvers.lns.moves import (
     MoveState,
@@ -104,7 +104,7 @@ class TimetableAnnealing:
 
     def _run_epoch(self, trains: np.ndarray, scale: float, moves: int, epoch: int, chain: _Chain) -> None:
         problem, budget, workspace = self._problem, self._budget, self._problem.workspace
-        arrays = workspace.tracks, problem.batch, problem.near, chain.state, workspace.scratch, chain.objective
+        arrays = workspace.tracks, problem.batch, problem.graph, chain.state, workspace.scratch, chain.objective
         moves_per_call = max(4, min(int(_MAX_CALL_WORK / self._work_per_move), moves // 8))
         began = compile_timer.clock()
         seconds = budget.left()
@@ -126,7 +126,7 @@ class TimetableAnnealing:
 def anneal_timetable(
     tracks: Tracks,
     batch: Batch,
-    near: Neighbours,
+    graph: ConflictGraph,
     state: MoveState,
     scratch: Scratch,
     objective: TimetableObjective,
@@ -147,7 +147,7 @@ def anneal_timetable(
         if trains_first:
             lead += int(solution.gain[number] != UNPLACED) - int(best.gain[number] != UNPLACED)
     for _ in range(moves):
-        _move(tracks, batch, near, state, scratch, trains[randrange(state.counters, 0, len(trains))], trains_first)
+        _move(tracks, batch, graph, state, scratch, trains[randrange(state.counters, 0, len(trains))], trains_first)
         gained = 0
         if trains_first:
             for number in state.touched[: state.counters[0].touched]:
@@ -170,13 +170,19 @@ def anneal_timetable(
 
 @macro
 def _move(
-    tracks: Tracks, batch: Batch, near: Neighbours, state: MoveState, scratch: Scratch, root: int, trains_first: bool
+    tracks: Tracks,
+    batch: Batch,
+    graph: ConflictGraph,
+    state: MoveState,
+    scratch: Scratch,
+    root: int,
+    trains_first: bool,
 ) -> None:
     """Remove some trains, and insert them in random order. In half the moves, they all aim at the same displacement."""
     counters = state.counters
     release_root(state.constraints, tracks, batch, state, root)
     length = 1 if uniform(counters) < _SINGLE_SHARE else randrange(counters, 2, _MAX_REMOVED + 1)
-    remove_string(tracks, batch, near, state, root, int64(length), int64(MARGIN))
+    remove_string(tracks, batch, graph, state, root, int64(length), int64(MARGIN))
     touch_alternatives(state.constraints, tracks, batch, state)
     touched = state.touched[: counters[0].touched]
     together = uniform(counters) < 0.5

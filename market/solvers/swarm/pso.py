@@ -24,7 +24,7 @@ from market.timetable.arrays import AGREED, EMPTY, UNPLACED, Batch, Scratch, Sol
 from market.timetable.construction import drop, mark, mark_all
 from market.timetable.occupancy import utility
 from market.timetable.pathfinder import sweep_towards
-from market.timetable.side_constraints import SideConstraints, bar, has_room, is_split
+from market.timetable.side_constraints import SideConstraints, forbid_offsets, has_room, is_split
 
 _EPOCHS = 4  # without a time limit
 _CHAINS = 2  # for each group, without a time limit
@@ -39,10 +39,10 @@ def search_with_swarms(
     problem: AllocationProblem, settings: SwarmSettings, effort: float, budget: TimeBudget, rng: Generator
 ) -> Solution:
     """The best solution found, after `problem.settle`. Without a time limit, `effort` scales the number of swarms."""
-    best = problem.queues()
+    best = problem.greedy_solution()
     epoch = 0
     while not budget.is_over() and (budget.seconds is not None or epoch < _EPOCHS):
-        groups = [group for group in problem.groups if not problem.is_perfect(best, group)]
+        groups = [group for group in problem.groups if not problem.meets_bound(best, group)]
         if not groups:
             break
         count = _CHAINS if budget.seconds is None else math.ceil(budget.threads / len(groups))
@@ -71,12 +71,12 @@ class _Chain:
 
     def run_epoch(self, effort: float) -> None:
         problem, group, current = self.problem, self.group, self.current
-        swarms = math.ceil(effort * _SWARMS * problem.short(current, group).sum())
+        swarms = math.ceil(effort * _SWARMS * problem.below_bound(current, group).sum())
         temperature = _TEMPERATURE * problem.alone[group].mean()
         rows = problem.rows(group)
         mark_all(problem.workspace.tracks, problem.batch, current, group, AGREED)
         for _ in range(swarms):
-            if self.budget.is_over() or problem.is_perfect(self.best, group):
+            if self.budget.is_over() or problem.meets_bound(self.best, group):
                 break
             self._run_swarm(self._choose_window(), temperature * self.rng.exponential())
             if current.total(group) > self.best.total(group):
@@ -87,15 +87,15 @@ class _Chain:
     def _choose_window(self) -> np.ndarray:
         """A train that has less than its best path, its neighbours at one place, and the rest of their bundles."""
         problem, group, rng = self.problem, self.group, self.rng
-        train = problem.batch.trains[rng.choice(group[problem.short(self.current, group)])]
+        train = problem.batch.trains[rng.choice(group[problem.below_bound(self.current, group)])]
         row = rng.integers(train["first"], max(train["first"] + 1, train["end"] - 1))
         call = problem.batch.calls[row]
         at_platform = call["stride"] and (not call["lines"] or rng.random() < 0.2)
-        at = problem.near.places[row, IN_POOL if at_platform else ON_LINE]
-        entry = problem.near.entries[at]
+        at = problem.graph.places[row, IN_POOL if at_platform else ON_LINE]
+        entry = problem.graph.entries[at]
         size = rng.integers(_MIN_WINDOW, _MAX_WINDOW, endpoint=True)
         first = max(entry["first"], min(at - rng.integers(size), entry["end"] - size))
-        window = problem.near.entries["train"][first : min(first + size, entry["end"])].astype(np.int64)
+        window = problem.graph.entries["train"][first : min(first + size, entry["end"])].astype(np.int64)
         if not self._has_bundles:
             return window
         bundles = problem.constraints.trains["bundle"]
@@ -170,9 +170,9 @@ def decode_queues(
                 if not needs_path:
                     continue
                 mark(tracks, batch, solution, number, int64(EMPTY))
-                has_windows = constraints.trains[number].ties < constraints.trains[number].ties_end
+                has_windows = constraints.trains[number].windows < constraints.trains[number].windows_end
                 if has_windows:
-                    bar(batch, constraints, solution, scratch.prices, number, false())
+                    forbid_offsets(batch, constraints, solution, scratch.prices, number, false())
                 if sweep_towards(tracks, batch, number, solution.plan, scratch, int64(aim), pull, has_windows):
                     solution.gain[number] = max(UNPLACED, utility(batch, solution.plan, number))
                 mark(tracks, batch, solution, number, number)

@@ -112,7 +112,7 @@ def decode_timings(
                 continue
             _decode_train(train, positions[particle], solution.plan)
             gain = utility(batch, solution.plan, number)
-            is_barred = constraints.trains[number].bound and not admits(constraints, solution, number)
+            is_barred = constraints.trains[number].is_constrained and not admits(constraints, solution, number)
             if gain < 0 or is_barred or not choose_lines(tracks, batch.calls, solution.plan, train.first, train.end):
                 total = 0
                 break
