@@ -11,13 +11,13 @@ import railmarket
 from benchmarks.reporting import hardware, progress, table
 from market.demand.ideal_timetable.solve import best_regular
 from market.time_budget import TimeBudget
-from scenarios.generators.ideal_timetable import stage_problem
+from scenarios.generators.ideal_timetable import build_problem
 from scenarios.scenario import draw_instance
 
 
 def even_alone(scenario: railmarket.Scenario, seconds: float, seed: int) -> float:
     """The least cost of an even timetable that a search for nothing else finds in the same time."""
-    problem, budget = stage_problem(draw_instance(scenario, seed), None, None), TimeBudget(seconds)
+    problem, budget = build_problem(draw_instance(scenario, seed), None, None), TimeBudget(seconds)
     budget.open_round(is_last=True)
     return best_regular(problem, problem.departure_rules(problem.step), 10**9, budget, np.random.default_rng(seed)).cost
 

@@ -20,7 +20,7 @@ from market.times import parse_time
 from railmarket.report.style import COLOURS, render
 from scenarios.generators.carey_crawford import generate_busy_corridor
 from scenarios.generators.config import BusyCorridorConfig, format_trip_times
-from scenarios.io.files import write_whole
+from scenarios.io.files import write_atomically
 
 POLICIES = ("m0", "m1", "m1-star")
 USUAL = BusyCorridorConfig.trip_times
@@ -176,7 +176,7 @@ def main() -> None:
         print(f"\n{_sweep_table(repairs)}")
     save(arguments.out, {"repairs": list(map(asdict, repairs))})
     if arguments.picture:
-        write_whole(arguments.picture, render(partial(_draw, repairs), "png", (8, 5), dpi=100))
+        write_atomically(arguments.picture, render(partial(_draw, repairs), "png", (8, 5), dpi=100))
 
 
 if __name__ == "__main__":

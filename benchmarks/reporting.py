@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from scenarios.io.files import write_whole
+from scenarios.io.files import write_atomically
 from scenarios.io.json_format import to_json
 
 
@@ -38,4 +38,4 @@ def progress(text: str = "") -> None:
 
 def save(path: Path | None, figures: dict[str, Any]) -> None:
     if path is not None:
-        write_whole(path, to_json({"hardware": hardware(), **figures}))
+        write_atomically(path, to_json({"hardware": hardware(), **figures}))

@@ -24,7 +24,7 @@ def plain():
     railmarket.run("contested", "pso")
 
 
-def bonded():
+def with_side_constraints():
     for policy in ("priority", "ascending", "ga"):
         railmarket.run(rich_market(0, bundles=8), policy)
     railmarket.run("brighton", settings=QUICK)
@@ -35,7 +35,7 @@ def bonded():
 if __name__ == "__main__":
     for package in ("market", "agents", "scenarios", "railmarket"):  # many tests start a process, which may not cache
         compileall.compile_dir(package, quiet=1)
-    other = get_context("spawn").Process(target=bonded)
+    other = get_context("spawn").Process(target=with_side_constraints)
     other.start()
     plain()
     other.join()

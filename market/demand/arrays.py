@@ -27,7 +27,7 @@ PARTS = (
     *("unused_seats", "unused_track"),  # and with these, the social cost
 )
 RUNNING, WAITING, TRANSFERS, SCHEDULE_DELAY, UNSERVED, PUNCTUALITY, CROWDING, UNUSED_SEATS, UNUSED_TRACK = range(9)
-HEADS, STRANDED = 9, 10  # `Ledger.totals` ends with the numbers of all passengers, and of those unserved
+PEOPLE, UNSERVED_PEOPLE = 9, 10  # `Ledger.totals` ends with the numbers of all passengers, and of those unserved
 PIECES = 2  # the index in `Ledger.counts` of the number of pieces
 
 TRAIN = np.dtype([("first", "i4"), ("end", "i4"), ("goods", "i4"), ("seats", "i4")])  # 0 seats if unknown
@@ -48,7 +48,7 @@ FLOW = np.dtype(
     [
         ("start", "f8"),  # negated in a backward search
         ("end", "f8"),
-        ("heads", "f8"),
+        ("people", "f8"),
         ("value", "f8"),  # money for one second of one passenger
         ("price", "f8"),  # money for one unserved passenger
         ("number", "i4"),  # in `Demand.flows`
@@ -81,11 +81,11 @@ STEP = np.dtype(  # an event of a train that runs, with all that the scan needs
 )
 # An arrival, which is the best choice for desired times from `since` until the next option's `since`.
 OPTION = np.dtype([("row", "i8"), ("time", "f8"), ("cost", "f8"), ("since", "f8")])
-PIECE = np.dtype([("flow", "i4"), ("row", "i4"), ("start", "f8"), ("end", "f8"), ("heads", "f8"), ("cost", "f8")])
-LOAD = np.dtype([("heads", "f8"), ("value", "f8")])  # passengers, and the sum of their values of a second
+PIECE = np.dtype([("flow", "i4"), ("row", "i4"), ("start", "f8"), ("end", "f8"), ("people", "f8"), ("cost", "f8")])
+LOAD = np.dtype([("people", "f8"), ("value", "f8")])  # passengers, and the sum of their values of a second
 
 
-class Riders(NamedTuple):
+class RoutingData(NamedTuple):
     """The demand and the trains' routes, which are the same for every timetable."""
 
     trains: np.ndarray
@@ -115,11 +115,11 @@ class Ledger(NamedTuple):
     loads: np.ndarray  # by row of a stop: the passengers on board until the next stop
     boardings: np.ndarray  # by row
     crowding_delay: np.ndarray  # by row: the seconds that crowding adds for each passenger
-    totals: np.ndarray  # by part of the cost, then HEADS and STRANDED
+    totals: np.ndarray  # by part of the cost, then PEOPLE and UNSERVED_PEOPLE
     pieces: np.ndarray  # the parts of flows that share an itinerary; only as many are written as fit
 
 
-def encode_routing(demand: Demand, services: Sequence[Service]) -> Riders:
+def encode_routing(demand: Demand, services: Sequence[Service]) -> RoutingData:
     known_stations, demand_arrays = _encode_demand(demand)
     stations, trains = dict(known_stations), []
     visits: list[tuple[float, ...]] = []
@@ -141,10 +141,10 @@ def encode_routing(demand: Demand, services: Sequence[Service]) -> Riders:
         trains.append((first, len(visits), service.kind in demand.goods_kinds, service.seats))
     rows = np.array(visits, VISIT)
     starts = np.cumsum(np.bincount(rows["station"] + 1, minlength=len(stations) + 1))
-    return Riders(np.array(trains, TRAIN), rows, *demand_arrays, starts)
+    return RoutingData(np.array(trains, TRAIN), rows, *demand_arrays, starts)
 
 
-def make_ledger(data: Riders, times: np.ndarray, runs: np.ndarray) -> Ledger:
+def make_ledger(data: RoutingData, times: np.ndarray, runs: np.ndarray) -> Ledger:
     """A ledger whose events are not yet sorted."""
     visits, stations = data.visits, len(data.stations) - 1
     leaving, arriving = (np.flatnonzero(visits[side] != NOWHERE) for side in ("after", "before"))
@@ -167,7 +167,7 @@ def make_ledger(data: Riders, times: np.ndarray, runs: np.ndarray) -> Ledger:
         loads=np.zeros(len(visits), LOAD),
         boardings=np.zeros(len(visits)),
         crowding_delay=np.zeros(len(visits)),
-        totals=np.zeros(STRANDED + 1),
+        totals=np.zeros(UNSERVED_PEOPLE + 1),
         pieces=np.zeros(0, PIECE),
     )
 
@@ -187,7 +187,7 @@ def _encode_demand(demand: Demand) -> tuple[dict[str, int], tuple[np.ndarray, np
         if not flow.by_arrival:
             root, leaf, times = destination, origin, (-flow.end, -flow.start)
         money = rates.hourly(flow) / 3600, rates.price_unserved(flow)
-        row = (*times, flow.heads, *money, number, SEGMENTS.index((flow.type, flow.period)))
+        row = (*times, flow.people, *money, number, SEGMENTS.index((flow.type, flow.period)))
         down = EITHER if flow.down is None else flow.down
         trees[not flow.by_arrival, root, flow.type == "goods"][leaf, down].append(row)
     flows: list[tuple[float, ...]] = []

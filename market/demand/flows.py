@@ -18,7 +18,7 @@ class Flow:
     destination: str | None  # with None, they take the next train to its last stop
     start: float
     end: float
-    heads: float  # the number of passengers, or units of goods
+    people: float  # the number of passengers, or units of goods
     type: str = TYPES[0]
     by_arrival: bool = False  # True: the times are desired arrivals. False: they are when people reach the origin
     down: bool | None = None  # for a flow with no destination: the direction that it needs, or None for either
@@ -71,7 +71,7 @@ def in_parts(flow: Flow, profile: Sequence[float], peaks: Sequence[tuple[int, in
         start, end = flow.start + place * length, flow.start + (place + 1) * length
         cuts = sorted({time for peak in peaks for time in peak if start < time < end})
         for since, until in pairwise([start, *cuts, end]):
-            heads = flow.heads * weight / total * ((until - since) / length if length else 1)
+            people = flow.people * weight / total * ((until - since) / length if length else 1)
             period = "peak" if any(first <= since < last for first, last in peaks) else "off_peak"
-            if heads:
-                yield replace(flow, start=since, end=until, heads=heads, period=period)
+            if people:
+                yield replace(flow, start=since, end=until, people=people, period=period)

@@ -17,22 +17,22 @@ import numpy as np
 from market.demand.arrays import (
     CROWDING,
     EITHER,
-    HEADS,
     NOWHERE,
+    PEOPLE,
     PIECES,
     PUNCTUALITY,
     RUNNING,
     SCHEDULE_DELAY,
     STARTS,
     STAYS,
-    STRANDED,
     TRANSFERS,
     UNSERVED,
+    UNSERVED_PEOPLE,
     UNUSED_SEATS,
     UNUSED_TRACK,
     WAITING,
     Ledger,
-    Riders,
+    RoutingData,
 )
 from market.jit import false, inlined, int64, kernel, subroutine, true
 
@@ -51,7 +51,7 @@ def _departure(ledger: Ledger, backward: int, row: int) -> int:
 
 
 @kernel
-def set_sort_keys(data: Riders, ledger: Ledger, backward: int) -> None:
+def set_sort_keys(data: RoutingData, ledger: Ledger, backward: int) -> None:
     """Order events by time. In a tie, arrivals come before departures, and one train's events follow its route."""
     least = int(data.weights[0].least_transfer)
     for event in ledger.events[backward]:
@@ -63,7 +63,7 @@ def set_sort_keys(data: Riders, ledger: Ledger, backward: int) -> None:
 
 
 @kernel
-def prepare(data: Riders, ledger: Ledger, backward: int) -> None:
+def prepare(data: RoutingData, ledger: Ledger, backward: int) -> None:
     """Sort the events, and list the steps and arrivals of the trains that run.
 
     Insertion sort is fast here, because few events move between one timetable and the next.
@@ -99,7 +99,7 @@ def prepare(data: Riders, ledger: Ledger, backward: int) -> None:
 
 
 @subroutine
-def _connection_scan(data: Riders, ledger: Ledger, root: np.record) -> None:
+def _connection_scan(data: RoutingData, ledger: Ledger, root: np.record) -> None:
     """Fill in `labels` and `previous`, using only the trains that carry the root's kind of traffic."""
     labels, weights, backward = ledger.labels, data.weights[0], root.backward
     waiting, transfer = weights.waiting, np.inf if root.station == NOWHERE else weights.transfer
@@ -122,16 +122,16 @@ def _connection_scan(data: Riders, ledger: Ledger, root: np.record) -> None:
 
 
 @kernel
-def journey_cost(data: Riders, ledger: Ledger) -> float:
+def journey_cost(data: RoutingData, ledger: Ledger) -> float:
     """The cost in money of time on board, changes, waiting, schedule delay and unserved passengers."""
     return assign(data, ledger, int64(EITHER), false())
 
 
 @kernel
-def assign(data: Riders, ledger: Ledger, segment: int, loading: bool) -> float:
+def assign(data: RoutingData, ledger: Ledger, segment: int, loading: bool) -> float:
     """The journey cost of one segment, or of all. With `loading`, also fill in the loads and the totals by part."""
     for row in range(len(ledger.loads) if loading else 0):
-        ledger.loads[row].heads = ledger.loads[row].value = ledger.boardings[row] = 0
+        ledger.loads[row].people = ledger.loads[row].value = ledger.boardings[row] = 0
     for place in range(len(ledger.totals)):
         ledger.totals[place] = 0
     total, prepared = 0.0, -1
@@ -144,7 +144,7 @@ def assign(data: Riders, ledger: Ledger, segment: int, loading: bool) -> float:
 
 
 @kernel
-def route(data: Riders, ledger: Ledger, number: int, segment: int, loading: bool) -> float:
+def route(data: RoutingData, ledger: Ledger, number: int, segment: int, loading: bool) -> float:
     """The journey cost of the flows of one root. Call `prepare` first."""
     root, total = data.roots[number], 0.0
     _connection_scan(data, ledger, root)
@@ -162,7 +162,7 @@ def route(data: Riders, ledger: Ledger, number: int, segment: int, loading: bool
 
 
 @inlined
-def _lower_envelope(data: Riders, ledger: Ledger, root: np.record, pair: np.record) -> int:
+def _lower_envelope(data: RoutingData, ledger: Ledger, root: np.record, pair: np.record) -> int:
     """List in `options` the arrivals that are cheapest for some desired time. Returns their number.
 
     In a backward search, a late arrival stands for a train that has already left, so nobody can take it.
@@ -191,10 +191,10 @@ def _lower_envelope(data: Riders, ledger: Ledger, root: np.record, pair: np.reco
 
 @inlined
 def _split_flow(
-    data: Riders, ledger: Ledger, root: np.record, flow: np.record, first: int, count: int, loading: bool
+    data: RoutingData, ledger: Ledger, root: np.record, flow: np.record, first: int, count: int, loading: bool
 ) -> float:
     """Split a flow among the options from `first` on, and return its cost."""
-    weights, totals, length, total, left = data.weights[0], ledger.totals, flow.end - flow.start, 0.0, flow.heads
+    weights, totals, length, total, left = data.weights[0], ledger.totals, flow.end - flow.start, 0.0, flow.people
     for place in range(first, count):
         option = ledger.options[place]
         start, end = max(flow.start, option.since), flow.end
@@ -202,30 +202,30 @@ def _split_flow(
             end = min(end, ledger.options[place + 1].since)
         if start > flow.end or (length and start == flow.end):
             break
-        heads = flow.heads * (end - start) / length if length else flow.heads
+        people = flow.people * (end - start) / length if length else flow.people
         early = weights.waiting if root.backward else weights.early
         delay = early * _mean_excess(start - option.time, end - option.time)
         delay += weights.late * _mean_excess(option.time - end, option.time - start)
         cost = flow.value * (ledger.labels[option.row] + delay)
-        total, left = total + heads * cost, left - heads
+        total, left = total + people * cost, left - people
         if loading:
-            ledger.arriving[option.row].heads += heads
-            ledger.arriving[option.row].value += heads * flow.value
-            totals[WAITING if root.backward else SCHEDULE_DELAY] += heads * flow.value * delay
+            ledger.arriving[option.row].people += people
+            ledger.arriving[option.row].value += people * flow.value
+            totals[WAITING if root.backward else SCHEDULE_DELAY] += people * flow.value * delay
             if root.backward:
                 due = -data.visits[option.row].wished  # a delay counts only for those who came by then
                 if end > start:
                     delayed = min(1.0, max(0.0, (end - due) / (end - start)))
                 else:
                     delayed = 1.0 if start >= due else 0.0
-                _board(data, ledger, int64(option.row), heads, delayed * heads * flow.value)
-            _record_piece(ledger, flow, int64(option.row), start, end, heads, cost)
-    left = left if left > _EPSILON * flow.heads else 0.0
-    totals[HEADS] += flow.heads
-    totals[STRANDED] += left
+                _board(data, ledger, int64(option.row), people, delayed * people * flow.value)
+            _record_piece(ledger, flow, int64(option.row), start, end, people, cost)
+    left = left if left > _EPSILON * flow.people else 0.0
+    totals[PEOPLE] += flow.people
+    totals[UNSERVED_PEOPLE] += left
     totals[UNSERVED] += left * flow.price
     if loading and left:
-        until = flow.start + length * left / flow.heads
+        until = flow.start + length * left / flow.people
         _record_piece(ledger, flow, int64(NOWHERE), flow.start, until, left, flow.price)
     return total + left * flow.price
 
@@ -238,25 +238,25 @@ def _mean_excess(low: float, high: float) -> float:
 
 @subroutine
 def _record_piece(
-    ledger: Ledger, flow: np.record, row: int, start: float, end: float, heads: float, cost: float
+    ledger: Ledger, flow: np.record, row: int, start: float, end: float, people: float, cost: float
 ) -> None:
     if ledger.counts[PIECES] < len(ledger.pieces):
         piece = ledger.pieces[ledger.counts[PIECES]]
         piece.flow, piece.row, piece.start, piece.end = flow.number, row, start, end
-        piece.heads, piece.cost = heads, cost
+        piece.people, piece.cost = people, cost
     ledger.counts[PIECES] += 1
 
 
 @inlined
-def _board(data: Riders, ledger: Ledger, row: int, heads: float, value: float) -> None:
+def _board(data: RoutingData, ledger: Ledger, row: int, people: float, value: float) -> None:
     weights = data.weights[0]
     lateness = ledger.times[row, 1] - data.visits[row].wished - weights.allowance
-    ledger.boardings[row] += heads
+    ledger.boardings[row] += people
     ledger.totals[PUNCTUALITY] += value * weights.punctuality * max(0.0, lateness)
 
 
 @subroutine
-def _load_trains(data: Riders, ledger: Ledger, root: np.record) -> None:
+def _load_trains(data: RoutingData, ledger: Ledger, root: np.record) -> None:
     """Follow the root's passengers back from their last train to their first, adding them to the loads.
 
     This leaves `arriving` empty.
@@ -264,26 +264,26 @@ def _load_trains(data: Riders, ledger: Ledger, root: np.record) -> None:
     weights, totals, backward = data.weights[0], ledger.totals, root.backward
     for place in range(ledger.counts[backward] - 1, -1, -1):
         step = ledger.steps[backward, place]
-        if step.onward == NOWHERE or not ledger.arriving[step.onward].heads:
+        if step.onward == NOWHERE or not ledger.arriving[step.onward].people:
             continue
         group, previous = ledger.arriving[step.onward], int64(ledger.previous[step.row])
-        heads, value, load = group.heads, group.value, ledger.loads[min(step.row, step.onward)]
-        group.heads = group.value = 0
-        load.heads, load.value = load.heads + heads, load.value + value
+        people, value, load = group.people, group.value, ledger.loads[min(step.row, step.onward)]
+        group.people = group.value = 0
+        load.people, load.value = load.people + people, load.value + value
         totals[RUNNING] += value * (step.ride + (step.dwell if previous == STAYS else 0))
         if previous >= 0:
             totals[TRANSFERS] += value * weights.transfer
             waited = step.time - _arrival(ledger, backward, previous) - weights.least_transfer
             totals[WAITING] += value * weights.waiting * waited
         if previous >= 0 or not (backward or previous == STAYS):
-            _board(data, ledger, previous if backward else int64(step.row), heads, value)
+            _board(data, ledger, previous if backward else int64(step.row), people, value)
         if previous >= STAYS:
             source = ledger.arriving[step.row if previous == STAYS else previous]
-            source.heads, source.value = source.heads + heads, source.value + value
+            source.people, source.value = source.people + people, source.value + value
 
 
 @kernel
-def appraise(data: Riders, ledger: Ledger) -> None:
+def appraise(data: RoutingData, ledger: Ledger) -> None:
     """Assign all passengers, and fill in every part of `totals`."""
     assign(data, ledger, int64(EITHER), true())
     weights, totals, times, occupied = data.weights[0], ledger.totals, ledger.times, 0.0
@@ -292,7 +292,7 @@ def appraise(data: Riders, ledger: Ledger) -> None:
             visit, load = data.visits[row], ledger.loads[row]
             occupied += visit.blocked + visit.blocking * (times[row + 1, 0] - times[row, 1])
             if train.seats and visit.after != NOWHERE:
-                excess = load.heads / train.seats - 1
+                excess = load.people / train.seats - 1
                 ride = times[visit.after, 0] - times[row, 1]
                 ledger.crowding_delay[row] = weights.crowding * max(0.0, excess) * ride
                 totals[CROWDING] += load.value * ledger.crowding_delay[row]

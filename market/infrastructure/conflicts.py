@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from market.infrastructure.network import Leg, Network, Pool
 from market.infrastructure.occupation import (
     IntervalIndex,
-    Run,
+    SectionRun,
     Stay,
     Visit,
     closure_obstacles,
@@ -87,7 +87,7 @@ def place_requested_paths(
         for service in services
         for leg, access in zip(service.route.legs, service.access, strict=False)
     }
-    with_choice: dict[Leg, list[Run]] = defaultdict(list)
+    with_choice: dict[Leg, list[SectionRun]] = defaultdict(list)
     for service in services:
         for leg, run in runs(service, service.times):
             if len(leg.lines) > 1:
@@ -112,8 +112,10 @@ class Traffic:
     def __init__(self, network: Network, most: int | None = None) -> None:
         self._network = network
         self._max_named = most
-        self._runs: dict[int, IntervalIndex[Run]] = defaultdict(IntervalIndex)  # by line
-        self._marketing_runs: dict[tuple[Leg, str], IntervalIndex[Run]] = defaultdict(IntervalIndex)  # by leg and kind
+        self._runs: dict[int, IntervalIndex[SectionRun]] = defaultdict(IntervalIndex)  # by line
+        self._marketing_runs: dict[tuple[Leg, str], IntervalIndex[SectionRun]] = defaultdict(
+            IntervalIndex
+        )  # by leg and kind
         self._stays: dict[Pool, IntervalIndex[Stay]] = defaultdict(IntervalIndex)
         self._visits: dict[Layout, IntervalIndex[Visit]] = defaultdict(IntervalIndex)
 
@@ -143,7 +145,7 @@ class Traffic:
 
     def _entries(
         self, service: Service, times: Sequence[int], lines: Sequence[int], berths: Sequence[int]
-    ) -> Iterator[tuple[IntervalIndex[Any], Run | Stay | Visit, int, int]]:
+    ) -> Iterator[tuple[IntervalIndex[Any], SectionRun | Stay | Visit, int, int]]:
         """Each item of a path, with its index and the interval in which it can be in another train's way."""
         for (leg, run), line in zip(runs(service, times), lines, strict=True):
             yield self._runs[leg.lines[line]], run, run.enter, run.leave + leg.section.headway
@@ -176,7 +178,7 @@ class Traffic:
                 found += self._pool_conflicts(service, pool, stay)
         return sorted(dict.fromkeys(found), key=lambda conflict: conflict.time), berths
 
-    def _line_conflicts(self, leg: Leg, number: int, run: Run) -> list[Conflict]:
+    def _line_conflicts(self, leg: Leg, number: int, run: SectionRun) -> list[Conflict]:
         line, headway = leg.lines[number], leg.section.headway
         near = self._runs[line].scan(run.enter, run.leave + headway)
         others = (other for other in near if other.service != run.service and run.conflicts_with(other, headway))
@@ -188,7 +190,7 @@ class Traffic:
             found.append(Conflict(run.service, None, leg.ends, run.enter))
         return found
 
-    def _marketing_conflicts(self, leg: Leg, run: Run, kind: str) -> list[Conflict]:
+    def _marketing_conflicts(self, leg: Leg, run: SectionRun, kind: str) -> list[Conflict]:
         headway = leg.section.marketing_headway(kind)
         found = (
             Conflict(run.service, other.service, leg.ends, run.enter, other.enter, marketing=True)
@@ -246,12 +248,12 @@ def _severity(conflicts: Sequence[Conflict]) -> tuple[int, int]:
     return sum(1 for conflict in conflicts if not conflict.crossing), len(conflicts)
 
 
-_LastRuns = tuple[Run | None, ...]  # the last train on each line, if it can still be in the way
+_LastRuns = tuple[SectionRun | None, ...]  # the last train on each line, if it can still be in the way
 _Choices = tuple["_Choices | None", int]  # a linked list: the earlier choices, and the latest line
 
 
 def _choose_lines(
-    network: Network, leg: Leg, trains: Sequence[Run], allowed: Mapping[tuple[str, Leg], Sequence[int]]
+    network: Network, leg: Leg, trains: Sequence[SectionRun], allowed: Mapping[tuple[str, Leg], Sequence[int]]
 ) -> dict[str, int]:
     """The line of each train on a leg, by service id. A train that fits on none gets the first that it may use.
 

@@ -1,6 +1,6 @@
 """How a train occupies lines and platforms, and the rules that keep two trains apart.
 
-A train occupies a line for a `Run`, a pool of platforms for a `Stay`, and a station with a layout for a `Visit`.
+A train occupies a line for a `SectionRun`, a pool of platforms for a `Stay`, and a station with a layout for a `Visit`.
 The rules are rules 2 and 3 of docs/model.md, and those of docs/layouts.md. Conflict reports and the repair solver
 both use the functions here. The compiled pathfinder and the checker have their own versions.
 """
@@ -61,7 +61,7 @@ class Obstacle(NamedTuple, Generic[T]):
 # Lines
 
 
-class Run(NamedTuple):
+class SectionRun(NamedTuple):
     """A train on one section."""
 
     service: str
@@ -69,17 +69,17 @@ class Run(NamedTuple):
     leave: int
     down: bool
 
-    def conflicts_with(self, other: "Run", headway: int) -> bool:
+    def conflicts_with(self, other: "SectionRun", headway: int) -> bool:
         """Whether the two runs are too close to share a line."""
         first, second = (self, other) if self.enter <= other.enter else (other, self)
         gap = min_entry_gap(first.leave - first.enter, second.leave - second.enter, first.down == second.down, headway)
         return second.enter - first.enter < gap
 
 
-def runs(service: Service, times: Sequence[int]) -> Iterator[tuple[Leg, Run]]:
+def runs(service: Service, times: Sequence[int]) -> Iterator[tuple[Leg, SectionRun]]:
     """Each leg of the service's route, with its run at these event times."""
     for i, leg in enumerate(service.route.legs):
-        yield leg, Run(service.id, times[2 * i + 1], times[2 * i + 2], leg.down)
+        yield leg, SectionRun(service.id, times[2 * i + 1], times[2 * i + 2], leg.down)
 
 
 def min_entry_gap(first_run: int, second_run: int, same_direction: bool, headway: int) -> int:

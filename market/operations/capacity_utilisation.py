@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from market.economics.bids import Path
 from market.infrastructure.network import Section
-from market.infrastructure.occupation import Run, min_entry_gap, runs
+from market.infrastructure.occupation import SectionRun, min_entry_gap, runs
 
 _HOUR = 3600
 
@@ -16,7 +16,7 @@ def occupation(paths: Iterable[Path]) -> dict[Section, dict[int, float]]:
     A train occupies its line from its entry until the earliest time at which the next train there could enter. So a
     full line comes to 1, whether it has many similar trains or a few that differ in speed or direction.
     """
-    on_line: dict[tuple[Section, range, int], list[Run]] = defaultdict(list)
+    on_line: dict[tuple[Section, range, int], list[SectionRun]] = defaultdict(list)
     for path in paths:
         for (leg, run), line in zip(runs(path.service, path.times), path.lines, strict=True):
             on_line[leg.section, leg.lines, line].append(run)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from market.economics.allocation import Allocation
 from market.economics.bids import Bid
-from market.errors import InputError
 from market.policies.base import Capabilities, Policy, option
 from market.policies.optimisers import SearchingPolicy
 
@@ -40,7 +39,6 @@ class Vickrey(SearchingPolicy):
         from market.solvers.auctions import vcg_auction
         from market.solvers.problem import AllocationProblem
 
-        _refuse_retiming("vcg", agreed)
         return vcg_auction(AllocationProblem(bids, agreed), agreed.terms, self.effort, agreed.time_budget, rng)
 
 
@@ -58,13 +56,4 @@ class Ascending(Policy):
         from market.solvers.auctions import clock_auction
         from market.solvers.problem import AllocationProblem
 
-        _refuse_retiming("ascending", agreed)
         return clock_auction(AllocationProblem(bids, agreed), agreed.terms, self.increment, agreed.time_budget)
-
-
-def _refuse_retiming(policy: str, agreed: "Timetable") -> None:
-    if agreed.terms.retime:
-        raise InputError(
-            f"{policy} cannot re-time: it sets a price for each path as offered. "
-            "Set market.retime to false, or use the policy auction."
-        )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market.demand.arrays import PARTS, Ledger, Riders
+from market.demand.arrays import PARTS, Ledger, RoutingData
 from market.demand.assignment import PassengerAssignment
 from market.demand.flows import Demand, Rates
 from market.demand.router import appraise
@@ -34,7 +34,7 @@ _NO_DEMAND = Demand((), Rates(), frozenset(), 1)
 class TimetableObjective(NamedTuple):
     """`evaluate` writes to these arrays, so each thread needs its own."""
 
-    riders: Riders
+    routing: RoutingData
     ledger: Ledger
     bidders: np.ndarray  # by train of the batch
     weights: np.ndarray  # by measure
@@ -55,7 +55,7 @@ def make_objective(problem: AllocationProblem, agreed: Timetable, weights: Mappi
         for bid in problem.bids
     ]
     return TimetableObjective(
-        passengers.riders, passengers.ledger(agreed), np.array(bidders, _BIDDER), by_measure, np.zeros(GRANTED + 1)
+        passengers.data, passengers.ledger(agreed), np.array(bidders, _BIDDER), by_measure, np.zeros(GRANTED + 1)
     )
 
 
@@ -72,7 +72,7 @@ def evaluate(objective: TimetableObjective, batch: Batch, solution: Solution, st
         ledger.runs[bidder.train] = gain != UNPLACED
         if gain == UNPLACED:
             continue
-        row_offset = objective.riders.trains[bidder.train].first - train.first
+        row_offset = objective.routing.trains[bidder.train].first - train.first
         slowed = 0  # steps added to its runs
         for row in range(train.first, train.end):
             ledger.times[row + row_offset, 0] = batch.calls[row].arrive + plan[row].arrive * step
@@ -87,7 +87,7 @@ def evaluate(objective: TimetableObjective, batch: Batch, solution: Solution, st
     for part in range(UTILITY):
         has_costs |= objective.weights[part] != 0
     if has_costs:
-        appraise(objective.riders, ledger)
+        appraise(objective.routing, ledger)
     for part in range(UTILITY):
         measures[part] = ledger.totals[part]
     total = 0.0

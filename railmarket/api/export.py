@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from market.errors import InputError, suggest
 from railmarket.results.run import Row, Run
-from scenarios.io.files import check_writable, unwritable, write_whole
+from scenarios.io.files import check_writable, unwritable, write_atomically
 from scenarios.io.tables.csv_format import format_csv
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def export(run: Run, path: str | PathLike[str]) -> None:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:  # openpyxl makes its sheets in temporary files
         raise unwritable(path, error) from None
-    write_whole(path, content)
+    write_atomically(path, content)
 
 
 def frame_of(source: Source, table: str, tables: Tables[Source]) -> "DataFrame":

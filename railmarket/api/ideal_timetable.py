@@ -1,19 +1,48 @@
-"""The timetable that passengers would choose."""
+"""What `design` returns: the timetable that passengers would choose."""
 
 import copy
+from collections.abc import Iterator
 from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from railmarket.api.export import DESIGN_FORMATS, check_destination, frame_as_csv, frame_of
-from scenarios.generators.ideal_timetable import TABLES
-from scenarios.io.files import write_whole
+from railmarket.results.run import Row
+from scenarios.io.files import write_atomically
 from scenarios.io.yaml_writer import write_scenario
 from scenarios.scenario import Scenario, load_scenario
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+_TRAIN = ("service", "line", "operator", "wished", "depart", "boardings", "passenger_km", "most_load", "value")
+_CALL = ("service", "line", "station", "arrive", "depart", "load")
+_GROUP = ("from", "to", "type", "timing", "start", "end", "passengers", "cost")
+_LEG = ("leg", "service", "board", "depart", "alight", "arrive")
+
+
+def _train_rows(record: Row) -> Iterator[Row]:
+    yield from record["services"]
+
+
+def _load_rows(record: Row) -> Iterator[Row]:
+    for train in record["services"]:
+        yield from (train | call | {"station": call["at"]} for call in train["calls"])
+
+
+def _itinerary_rows(record: Row) -> Iterator[Row]:
+    """A group with no itinerary has one row, as leg 0."""
+    for number, group in enumerate(record["itineraries"], 1):
+        legs = [leg | {"leg": n} for n, leg in enumerate(group["legs"], 1)]
+        yield from (group | leg | {"group": number} for leg in legs or [{"leg": 0}])
+
+
+_TABLES = {
+    "services": (_train_rows, _TRAIN),
+    "loads": (_load_rows, _CALL),
+    "itineraries": (_itinerary_rows, ("group", *_GROUP, *_LEG)),
+}
 
 
 class Design:
@@ -51,7 +80,7 @@ class Design:
         Raises:
             InputError: There is no such table.
         """
-        return frame_of(self._record, table, TABLES)
+        return frame_of(self._record, table, _TABLES)
 
     def to_dict(self) -> dict[str, Any]:
         """What `railmarket design --json` prints."""
@@ -69,7 +98,9 @@ class Design:
         check_destination(path, known=DESIGN_FORMATS)
         *_, table, suffix = Path(path).name.lower().split(".")
         if suffix == "csv":
-            write_whole(path, frame_as_csv(frame_of(self._record, table if table in TABLES else "services", TABLES)))
+            write_atomically(
+                path, frame_as_csv(frame_of(self._record, table if table in _TABLES else "services", _TABLES))
+            )
         else:
             header = (
                 f"The ideal timetable of {self._record['scenario']}, at a journey cost of {self.journey_cost:,.2f}.\n"

@@ -13,7 +13,7 @@ from railmarket.studies.conclusion import figure, verdict
 from railmarket.studies.experiment import study_command
 from railmarket.studies.runner import StudyData
 from railmarket.studies.statistics import as_frame, summarise
-from scenarios.io.files import write_whole
+from scenarios.io.files import write_atomically
 
 
 def _has_idle_tariff(manifest: dict[str, Any]) -> bool:
@@ -87,7 +87,7 @@ class Study:
             raise InputError(
                 f"{path}: a study is saved as one of {', '.join(PAGES)}. For its tables, give compare a folder as out."
             )
-        write_whole(path, self.to_html() if suffix == ".html" else StudyCharts(self).figure(suffix[1:]))
+        write_atomically(path, self.to_html() if suffix == ".html" else StudyCharts(self).figure(suffix[1:]))
 
     def to_dict(self) -> dict[str, Any]:
         """What `railmarket compare --json` prints."""

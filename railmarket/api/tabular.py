@@ -12,7 +12,7 @@ import pandas as pd
 from railmarket.api.export import TABLE_FORMATS, check_destination, frame_as_csv, frame_of
 from railmarket.results.run import Row
 from railmarket.studies.repeated_market import COLUMNS, SETTLED_COLUMNS, settled, settling_from
-from scenarios.io.files import write_whole
+from scenarios.io.files import write_atomically
 from scenarios.io.json_format import to_json
 
 
@@ -42,9 +42,9 @@ class TabularResult(ABC):
         check_destination(path, known=TABLE_FORMATS)
         suffix = Path(path).suffix.lower()[1:]
         if suffix == "csv":
-            write_whole(path, frame_as_csv(self.to_frame()))
+            write_atomically(path, frame_as_csv(self.to_frame()))
         else:
-            write_whole(path, to_json(self._record) if suffix == "json" else self._picture(suffix, 300))
+            write_atomically(path, to_json(self._record) if suffix == "json" else self._picture(suffix, 300))
 
     def _html(self, caption: str, table: pd.DataFrame) -> str:
         from railmarket.report.pages import data_url

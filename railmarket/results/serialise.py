@@ -138,7 +138,7 @@ def _solver(stats: SolveStats) -> Row:
 def _add_passengers(record: Row, appraisal: "Appraisal") -> None:
     record["costs"] = [
         {"type": kind, "period": period, **_rounded_values(costs)}
-        for (kind, period), costs in appraisal.by_sort.items()
+        for (kind, period), costs in appraisal.by_segment.items()
     ]
     for row in record["timetable"]:
         loads, boardings, marginal_cost = appraisal.trains[row["service"]]

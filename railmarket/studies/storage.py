@@ -20,7 +20,7 @@ from railmarket.studies.checkpoint import MAX_INDEX, Journal
 from railmarket.studies.experiment import MAX_TRIALS
 from railmarket.studies.trials import SERVICE_TYPES
 from scenarios.io import read_document
-from scenarios.io.files import write_whole
+from scenarios.io.files import write_atomically
 from scenarios.io.json_format import to_json
 from scenarios.io.tables.csv_format import escape_formula, with_bom
 from scenarios.scenario import scenario_from
@@ -77,8 +77,8 @@ class StudyFolder:
             versions = {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES}
             if versions not in manifest["versions"]:
                 manifest["versions"].append(versions)
-            write_whole(self.path / _MANIFEST, to_json(manifest))
-            write_whole(self.scenario, to_json(identity["scenario"]))
+            write_atomically(self.path / _MANIFEST, to_json(manifest))
+            write_atomically(self.scenario, to_json(identity["scenario"]))
         except BaseException:
             journal.close()
             raise
@@ -90,11 +90,11 @@ class StudyFolder:
             safe = frame.assign(**{column: texts[column].map(escape_formula) for column in texts}).rename(
                 columns=escape_formula
             )
-            write_whole(self.path / f"{name}.csv", with_bom(safe.to_csv(index=False, lineterminator="\n")))
+            write_atomically(self.path / f"{name}.csv", with_bom(safe.to_csv(index=False, lineterminator="\n")))
             if name in TABLES:
                 frame.to_parquet(content := io.BytesIO(), index=False)
-                write_whole(self.path / f"{name}.parquet", content.getvalue())
-        write_whole(self.path / _MANIFEST, to_json(manifest))
+                write_atomically(self.path / f"{name}.parquet", content.getvalue())
+        write_atomically(self.path / _MANIFEST, to_json(manifest))
 
     def read(self) -> tuple[dict[str, Any], list["DataFrame"]]:
         import pandas as pd

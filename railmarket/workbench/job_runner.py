@@ -17,7 +17,7 @@ Outcome = dict[str, Any]
 _PROGRESS = "progress"
 
 
-class Lane:
+class JobRunner:
     """A job is a function of a fresh folder. The last good outcome and its folder stay until another replaces them.
 
     The process is kept between jobs, since loading the compiled kernels takes longer than a small run.

@@ -8,7 +8,7 @@ from typing import Any
 
 from market.errors import InputError
 from railmarket.workbench.editor import ScenarioEditor
-from railmarket.workbench.job_runner import Lane
+from railmarket.workbench.job_runner import JobRunner
 from railmarket.workbench.jobs import GameReplay
 
 
@@ -21,7 +21,7 @@ class Session:
     def __init__(self) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="railmarket-", ignore_cleanup_errors=True)
         self.lock = threading.RLock()
-        self.runners = {name: Lane(Path(self._folder.name)) for name in ("upload", "runs", "study", "game")}
+        self.runners = {name: JobRunner(Path(self._folder.name)) for name in ("upload", "runs", "study", "game")}
         self.editor: ScenarioEditor | None = None
         self.replay: GameReplay | None = None
 

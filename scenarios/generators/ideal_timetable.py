@@ -1,19 +1,14 @@
-"""What a design is asked for, checked against the scenario.
-
-Designing a scenario's timetable, and writing down what was found.
-
-A design as flat rows.
-"""
+"""Designs a market's ideal timetable: checks the options, calls the solver, and writes down what it found."""
 
 import math
 from collections.abc import Iterator, Sequence
 from math import fsum
 from typing import Any
 
-from market.demand.arrays import HEADS, PARTS, PUNCTUALITY, STRANDED, Ledger
+from market.demand.arrays import PARTS, PEOPLE, PUNCTUALITY, UNSERVED_PEOPLE, Ledger
 from market.demand.assignment import PassengerAssignment
 from market.demand.flows import Demand
-from market.demand.ideal_timetable.problem import Line, Problem, departure, gather, round_up
+from market.demand.ideal_timetable.problem import Line, Problem, departure, group_into_lines, round_up
 from market.demand.ideal_timetable.solve import design
 from market.errors import InputError
 from market.instance import MarketInstance
@@ -21,6 +16,9 @@ from market.time_budget import TimeBudget
 from market.times import format_time, parse_time, short_time, to_minutes, to_seconds
 from scenarios.schema.limits import MAX_AMOUNT, MAX_HOURS
 
+Row = dict[str, Any]
+
+_DIGITS = 6
 _MAX_EFFORT = 2e8  # steps of the router for one timetable: about a second
 
 
@@ -29,7 +27,7 @@ def check_number(name: str, value: Any, most: float = MAX_AMOUNT) -> None:
         raise InputError(f"the {name} is {value!r}, but it must be a number above 0, and at most {most:,.0f}.")
 
 
-def stage_problem(instance: MarketInstance, earliest: str | None, latest: str | None) -> Problem:
+def build_problem(instance: MarketInstance, earliest: str | None, latest: str | None) -> Problem:
     name, network, terms, demand = instance.name, instance.network, instance.terms, instance.demand
     if demand is None or not demand.flows:
         raise InputError(f'{name}: nobody travels, so no timetable is better than another. Add "demand" with flows.')
@@ -43,7 +41,7 @@ def stage_problem(instance: MarketInstance, earliest: str | None, latest: str | 
     if not moving:
         cause = "every service is fixed, or carries none of the demand"
         raise InputError(f'{name}: there is nothing to design: {cause}. Add a service that is not "fixed".')
-    lines = gather(moving, network.clearance, terms.step)
+    lines = group_into_lines(moving, network.clearance, terms.step)
     opens, closes = _default_window(demand, lines, terms.step)
     window = _time("--from", earliest, opens), _time("--to", latest, closes)
     if window[0] > window[1]:
@@ -55,7 +53,7 @@ def stage_problem(instance: MarketInstance, earliest: str | None, latest: str | 
     return problem
 
 
-def stage_cycle(problem: Problem, minutes: float | None) -> int:
+def cycle_seconds(problem: Problem, minutes: float | None) -> int:
     """In seconds; a single step where there is none. The lines must fit their window on it."""
     cycle = problem.step
     if minutes is not None:
@@ -64,7 +62,7 @@ def stage_cycle(problem: Problem, minutes: float | None) -> int:
     if cycle % problem.step:
         cause = f"a cycle of {minutes:g} minutes is not a multiple of the market's step of {to_minutes(problem.step)}"
         raise InputError(f"{cause}. Add: --set market.step={to_minutes(math.gcd(cycle, problem.step))}")
-    if line := problem.misfit(cycle):
+    if line := problem.line_that_does_not_fit(cycle):
         apart = f", at least {to_minutes(round_up(line.gap, cycle))} minutes apart," * (len(line.trains) > 1)
         trains = f"{len(line.trains):,} train{'s' * (len(line.trains) > 1)}{apart}"
         remedy = "Widen that with --from and --to" + ", or shorten the cycle" * (minutes is not None)
@@ -101,11 +99,6 @@ def _span(window: tuple[int, int]) -> str:
     return " to ".join(map(short_time, window))
 
 
-Row = dict[str, Any]
-
-_DIGITS = 6
-
-
 def design_record(
     instance: MarketInstance,
     cycle: float | None,
@@ -117,8 +110,8 @@ def design_record(
     check_number("fare", fare)
     if time_limit is not None:
         check_number("time limit", time_limit, MAX_HOURS * 3600)
-    problem = stage_problem(instance, *window)
-    seconds, budget = stage_cycle(problem, cycle), TimeBudget(time_limit)
+    problem = build_problem(instance, *window)
+    seconds, budget = cycle_seconds(problem, cycle), TimeBudget(time_limit)
     budget.open_round(is_last=True)
     ideal = design(problem, seconds, budget, seed)
     solver: Row = {"status": "optimal" if ideal.optimal else "feasible", "seconds": round(budget.close_round(), 3)}
@@ -130,7 +123,10 @@ def design_record(
     evenly = dict(zip(problem.trains, (ideal.even.departures * problem.step).tolist(), strict=True))
     ledger = problem.timed(ideal.best.departures)
     costs = {"ideal": _cost(passengers, ledger), "even": even, "wished": wished}
-    heads = {"passengers": _tidy(ledger.totals[HEADS]), "unserved_passengers": _tidy(ledger.totals[STRANDED])}
+    people = {
+        "passengers": _rounded(ledger.totals[PEOPLE]),
+        "unserved_passengers": _rounded(ledger.totals[UNSERVED_PEOPLE]),
+    }
     trains = {row["service"]: row for row in _trains(problem, ledger, fare)}
     lines = [
         _line(line, trains) | {"even": [format_time(evenly[train]) for train in line.trains]} for line in problem.lines
@@ -145,7 +141,7 @@ def design_record(
         "step": to_minutes(problem.step),
         "fare": fare,
         "solver": solver,
-        **heads,
+        **people,
         "costs": costs,
         "lines": lines,
         "services": list(trains.values()),
@@ -153,14 +149,14 @@ def design_record(
     }
 
 
-def _tidy(number: float) -> float:
+def _rounded(number: float) -> float:
     return round(float(number), _DIGITS)
 
 
 def _cost(passengers: PassengerAssignment, ledger: Ledger) -> dict[str, float]:
     passengers.loads(ledger)
     parts = dict(zip(PARTS[:PUNCTUALITY], ledger.totals.tolist(), strict=False))
-    return {name: _tidy(amount) for name, amount in (parts | {"journey_cost": fsum(parts.values())}).items()}
+    return {name: _rounded(amount) for name, amount in (parts | {"journey_cost": fsum(parts.values())}).items()}
 
 
 def _line(line: Line, trains: dict[str, Row]) -> Row:
@@ -171,7 +167,7 @@ def _line(line: Line, trains: dict[str, Row]) -> Row:
         "from": first.route.stations[0],
         "to": first.route.stations[-1],
         "least_gap": to_minutes(line.gap),
-        "boardings": _tidy(fsum(row["boardings"] for row in rows)),
+        "boardings": _rounded(fsum(row["boardings"] for row in rows)),
         "departures": [row["depart"] for row in rows],
     }
 
@@ -186,7 +182,7 @@ def _trains(problem: Problem, ledger: Ledger, fare: float) -> Iterator[Row]:
         km = fsum(load * leg.section.km for load, leg in zip(aboard, route.legs, strict=True))
         calls = [
             {"at": route.stations[i], "arrive": format_time(times[i][0]), "depart": format_time(times[i][1])}
-            | ({"load": _tidy(aboard[i])} if i < len(aboard) else {})
+            | ({"load": _rounded(aboard[i])} if i < len(aboard) else {})
             for i in service.stops
         ]
         bid = {"line": line_of[service], "value": min(round(fare * km, 2), MAX_AMOUNT)} if service in line_of else {}
@@ -196,15 +192,15 @@ def _trains(problem: Problem, ledger: Ledger, fare: float) -> Iterator[Row]:
             **bid,
             "wished": format_time(departure(service)),
             "depart": format_time(times[0][1]),
-            "boardings": _tidy(ledger.boardings[rows].sum()),
-            "passenger_km": _tidy(km),
-            "most_load": _tidy(max(aboard, default=0.0)),
+            "boardings": _rounded(ledger.boardings[rows].sum()),
+            "passenger_km": _rounded(km),
+            "most_load": _rounded(max(aboard, default=0.0)),
             "calls": calls,
         }
 
 
 def _itineraries(passengers: PassengerAssignment, ledger: Ledger) -> Iterator[Row]:
-    for flow, start, end, heads, legs, cost in passengers.itineraries(ledger):
+    for flow, start, end, people, legs, cost in passengers.itineraries(ledger):
         yield {
             "from": flow.origin,
             **({} if flow.destination is None else {"to": flow.destination}),
@@ -212,8 +208,8 @@ def _itineraries(passengers: PassengerAssignment, ledger: Ledger) -> Iterator[Ro
             "timing": "arrival" if flow.by_arrival else "turn-up",
             "start": format_time(round(start)),
             "end": format_time(round(end)),
-            "passengers": _tidy(heads),
-            "cost": _tidy(cost),
+            "passengers": _rounded(people),
+            "cost": _rounded(cost),
             "legs": [
                 {
                     "service": leg.service,
@@ -225,32 +221,3 @@ def _itineraries(passengers: PassengerAssignment, ledger: Ledger) -> Iterator[Ro
                 for leg in legs
             ],
         }
-
-
-_TRAIN = ("service", "line", "operator", "wished", "depart", "boardings", "passenger_km", "most_load", "value")
-_CALL = ("service", "line", "station", "arrive", "depart", "load")
-_GROUP = ("from", "to", "type", "timing", "start", "end", "passengers", "cost")
-_LEG = ("leg", "service", "board", "depart", "alight", "arrive")
-
-
-def _trains_tables(record: Row) -> Iterator[Row]:
-    yield from record["services"]
-
-
-def _loads(record: Row) -> Iterator[Row]:
-    for train in record["services"]:
-        yield from (train | call | {"station": call["at"]} for call in train["calls"])
-
-
-def _itineraries_tables(record: Row) -> Iterator[Row]:
-    """A group with no itinerary has one row, as leg 0."""
-    for number, group in enumerate(record["itineraries"], 1):
-        legs = [leg | {"leg": n} for n, leg in enumerate(group["legs"], 1)]
-        yield from (group | leg | {"group": number} for leg in legs or [{"leg": 0}])
-
-
-TABLES = {
-    "services": (_trains_tables, _TRAIN),
-    "loads": (_loads, _CALL),
-    "itineraries": (_itineraries_tables, ("group", *_GROUP, *_LEG)),
-}

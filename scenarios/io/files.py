@@ -62,7 +62,7 @@ def _with_lf_endings(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def write_whole(path: str | os.PathLike[str], data: str | bytes) -> None:
+def write_atomically(path: str | os.PathLike[str], data: str | bytes) -> None:
     """Write bytes, or text as UTF-8, and create the folder if needed. If writing fails, the old file is unchanged."""
     content = data.encode() if isinstance(data, str) else data
     target = Path(path)

@@ -15,7 +15,7 @@ from typing import Any
 
 from market.errors import InputError
 from scenarios.io import yaml_reader
-from scenarios.io.files import check_writable, write_whole
+from scenarios.io.files import check_writable, write_atomically
 from scenarios.io.json_format import to_json
 from scenarios.io.syntax import Place, spelling
 
@@ -43,7 +43,7 @@ def write_scenario(
     """Write YAML or JSON atomically. The extension picks the format. JSON gets no comments and no header."""
     check_scenario_path(path)
     is_json = Path(path).suffix.lower() == ".json"
-    write_whole(path, to_json(document) if is_json else to_yaml(document, comments, header))
+    write_atomically(path, to_json(document) if is_json else to_yaml(document, comments, header))
 
 
 def to_yaml(document: dict[str, Any], comments: Mapping[Place, str] | None = None, header: str = "") -> str:

@@ -1,7 +1,8 @@
 """Checks the parts of a validated scenario against each other, and fills in the defaults.
 
-`resolve` is the entry point. Its result is a `Plan`, from which each run draws its market. This module resolves the
-market's rules and the demand; the other modules resolve the network, station layouts, services and side constraints.
+`resolve` is the entry point. Its result is a `ScenarioTemplate`, from which each run draws its market.
+This module resolves the market's rules and the demand. The others resolve the network, station layouts, services and
+side constraints.
 """
 
 from collections.abc import Collection, Iterator
@@ -15,7 +16,7 @@ from scenarios.io.syntax import Place
 from scenarios.resolve.network import ResolvedNetwork, by_id, period
 from scenarios.resolve.services import ServiceResolver, check_service_count
 from scenarios.resolve.side_constraints import resolve_side_constraints
-from scenarios.sampling.templates import Plan
+from scenarios.sampling.templates import ScenarioTemplate
 from scenarios.schema.errors import ScenarioError, describe_place
 from scenarios.schema.field_types import with_defaults
 from scenarios.schema.limits import FORMAT, GOODS_KINDS, MAX_FLOW_PARTS, PEAKS
@@ -26,8 +27,8 @@ _MIN_MISSPELT_LENGTH = 5  # letters; shorter words, such as IC and ICE, differ o
 _MAX_COMPARISONS = 100_000  # of two kinds; this many take a tenth of a second
 
 
-def resolve(written: dict[str, Any], default_name: str) -> Plan:
-    """The `Plan` for a document that `scenarios.schema.root.validate` returned.
+def resolve(written: dict[str, Any], default_name: str) -> ScenarioTemplate:
+    """The `ScenarioTemplate` for a document that `scenarios.schema.root.validate` returned.
 
     Raises `ScenarioError` for the first mistake.
     """
@@ -58,7 +59,7 @@ def resolve(written: dict[str, Any], default_name: str) -> Plan:
     ties = resolve_side_constraints(resolver.resolved)
     network.check_connected()
     _check_kinds(written, dict.fromkeys(each.service["kind"] for each in resolver.resolved))
-    return Plan(shared, operators, ties)
+    return ScenarioTemplate(shared, operators, ties)
 
 
 # The market's rules

@@ -10,7 +10,7 @@ from string import ascii_lowercase
 from typing import Any, NamedTuple
 
 from market.errors import suggest
-from scenarios.sampling.templates import Leg
+from scenarios.sampling.templates import LegTemplate
 from scenarios.schema.errors import ScenarioError
 from scenarios.schema.field_types import with_defaults
 from scenarios.schema.limits import MAX_PARTS, MAX_RULES, MAX_STATION_LINES
@@ -22,7 +22,7 @@ _LENGTH_TOLERANCE = 1e-6  # metres; sums of decimal lengths are not exact
 Lines = tuple[str, ...] | None
 """The lines that a movement may take. None where there is no movement."""
 
-Neighbours = Mapping[str, Mapping[str, dict[str, Any]]]
+ConflictGraph = Mapping[str, Mapping[str, dict[str, Any]]]
 """For each station, the section that leads to each of its neighbours."""
 
 
@@ -179,7 +179,7 @@ class ResolvedLayout:
         return routes | {"lines": self.throats.expand(routes["lines"], *place, "lines")}
 
 
-def resolve_layouts(network: dict[str, Any], neighbours: Neighbours) -> dict[str, ResolvedLayout]:
+def resolve_layouts(network: dict[str, Any], neighbours: ConflictGraph) -> dict[str, ResolvedLayout]:
     """The layout of each station that lists its platforms, by station id."""
     layouts = {}
     for index, station in enumerate(network["stations"]):
@@ -245,17 +245,17 @@ class _Requirements(NamedTuple):
 class PlatformChecker:
     """Checks that each layout on a service's route has a platform for it, and lines to and from that platform."""
 
-    def __init__(self, layouts: Mapping[str, ResolvedLayout], neighbours: Neighbours) -> None:
+    def __init__(self, layouts: Mapping[str, ResolvedLayout], neighbours: ConflictGraph) -> None:
         self.layouts = layouts
         self.neighbours = neighbours
         self._exits: dict[tuple[str, _Requirements], set[str]] = {}
 
-    def ends(self, service: dict[str, Any], legs: Sequence[Leg]) -> dict[str, str]:
+    def ends(self, service: dict[str, Any], legs: Sequence[LegTemplate]) -> dict[str, str]:
         """The service's `enters` and `leaves`, each as the name of a single line."""
         stations = {"enters": legs[0].at, "leaves": legs[-1].at}
         return {key: self._outer_line(key, service[key], at) for key, at in stations.items() if key in service}
 
-    def check(self, service: dict[str, Any], legs: Sequence[Leg], stock: dict[str, Any]) -> None:
+    def check(self, service: dict[str, Any], legs: Sequence[LegTemplate], stock: dict[str, Any]) -> None:
         """Follow the route, and keep the numbers of the lines of each section that the train could be on."""
         layouts = self.layouts
         if not layouts and not any(leg.terms for leg in legs):

@@ -13,7 +13,7 @@ from scenarios.resolve.side_constraints import ResolvedService
 from scenarios.sampling import distributions
 from scenarios.sampling.distributions import Constant, Quantity, Scaled
 from scenarios.sampling.running_times import Limits
-from scenarios.sampling.templates import Leg, ServicePlan
+from scenarios.sampling.templates import LegTemplate, ServiceTemplate
 from scenarios.schema.errors import MissingChargeError, ScenarioError
 from scenarios.schema.field_types import with_defaults
 from scenarios.schema.limits import MAX_ALTERNATIVES, MAX_CALLS, MAX_HOURS, MAX_REPEATED, MAX_SERVICES
@@ -45,7 +45,7 @@ class ServiceResolver:
         self.series: dict[str, tuple[str, dict[str, Any]]] = {}
         self.queued = self.calls = 0
 
-    def add(self, written: dict[str, Any], place: Place) -> ServicePlan:
+    def add(self, written: dict[str, Any], place: Place) -> ServiceTemplate:
         """The template of the service at `place`. Errors from the methods below get their subject and place here."""
         service = with_defaults(written, Service)
         service.setdefault("max_flex", service["flex"])
@@ -63,13 +63,13 @@ class ServiceResolver:
         self.resolved.append(ResolvedService(service, template, place))
         return template
 
-    def _template(self, service: dict[str, Any], ids: tuple[str, ...]) -> ServicePlan:
+    def _template(self, service: dict[str, Any], ids: tuple[str, ...]) -> ServiceTemplate:
         self._check_bid(service)
         series = service.get("series") or service.get("repeat") or {}
         legs = self.leg_resolver.legs(service["calls"], self._speed(service))
         ends = self.platform_checker.ends(service, legs)
         self.platform_checker.check(service | ends, legs, self.stock[service["stock"]] if "stock" in service else {})
-        return ServicePlan(
+        return ServiceTemplate(
             ids=ids,
             position=None if "alternative_to" in service else self.queued + 1,
             settled={key: service[key] for key in (*_CONSTANT_KEYS, "alternative_to") if key in service} | ends,
@@ -83,7 +83,7 @@ class ServiceResolver:
             legs=legs,
         )
 
-    def _alternative(self, service: dict[str, Any], original: ServicePlan, index: int) -> ServicePlan:
+    def _alternative(self, service: dict[str, Any], original: ServiceTemplate, index: int) -> ServiceTemplate:
         item = service["alternatives"][index]
         other = {key: value for key, value in service.items() if key not in _REQUEST_KEYS} | item
         if "max_flex" not in item:
@@ -154,7 +154,7 @@ class ServiceResolver:
             message = f'is of kind "{kind}", which has no rate in tariff.per_km. {suggest(kind, rates)}'
             raise ScenarioError(message, "kind")
 
-    def _check_size(self, template: ServicePlan) -> None:
+    def _check_size(self, template: ServiceTemplate) -> None:
         self.calls += len(template.ids) * sum(len(leg.passed) + 1 for leg in template.legs)
         if self.calls > MAX_CALLS:
             message = f"takes the scenario past the limit of {MAX_CALLS:,} calls. Use fewer services."
@@ -166,7 +166,7 @@ class ServiceResolver:
             message = f"can run past the limit of {MAX_HOURS:,} hours. Check that its durations are in minutes."
             raise ScenarioError(message)
 
-    def _check_series(self, service: dict[str, Any], template: ServicePlan) -> None:
+    def _check_series(self, service: dict[str, Any], template: ServiceTemplate) -> None:
         if template.series is None:
             return
         attributes = {"every": template.every, "tolerance": template.tolerance, "kind": service["kind"]}
@@ -231,9 +231,9 @@ class LegResolver:
     def __init__(self, network: ResolvedNetwork, step: int) -> None:
         self.network, self.step = network, step
         # A large file repeats a few legs many times, so those without distributions are resolved once.
-        self.known: dict[tuple[Any, ...], Leg] = {}
+        self.known: dict[tuple[Any, ...], LegTemplate] = {}
 
-    def legs(self, calls: list[dict[str, Any]], speed: float | None) -> tuple[Leg, ...]:
+    def legs(self, calls: list[dict[str, Any]], speed: float | None) -> tuple[LegTemplate, ...]:
         """One leg for each call. `speed` is that of the service's stock, if known."""
         if len(calls) < 2 and not (calls and calls[0]["at"] in self.network.layouts):
             remedy = "Add where it starts and where it ends."
@@ -260,7 +260,7 @@ class LegResolver:
             previous = leg.at
         return tuple(legs)
 
-    def _leg(self, previous: str | None, call: dict[str, Any], speed: float | None, index: int) -> Leg:
+    def _leg(self, previous: str | None, call: dict[str, Any], speed: float | None, index: int) -> LegTemplate:
         at = call["at"]
         self.network.require(at, "calls at", "calls", index, "at")
         dwell = distributions.duration(call["dwell"], self.step) if "dwell" in call else None
@@ -268,7 +268,7 @@ class LegResolver:
             if "run" in call:
                 message = 'has a "run" on its first call. A run leads up to its call: move it to the next.'
                 raise ScenarioError(message, "calls", index, "run")
-            return Leg((), at, None, dwell)
+            return LegTemplate((), at, None, dwell)
         route = self.network.route(previous, at)
         if route is None:
             message = f'goes from "{previous}" to "{at}", but no sections connect them. Add the missing section.'
@@ -287,10 +287,10 @@ class LegResolver:
             message = f'has no "run" to "{at}". Add one, or give the service stock with a speed.'
             raise ScenarioError(message, "calls", index)
         passed = tuple((route[i], distances[i] / distances[-1]) for i in range(1, len(route) - 1))
-        return Leg(passed, at, run, dwell, limits)
+        return LegTemplate(passed, at, run, dwell, limits)
 
 
-def _scale_runs(legs: tuple[Leg, ...], calls: list[dict[str, Any]], factor: float) -> tuple[Leg, ...]:
+def _scale_runs(legs: tuple[LegTemplate, ...], calls: list[dict[str, Any]], factor: float) -> tuple[LegTemplate, ...]:
     """The legs with each written run multiplied. The other runs were already computed from the new speed."""
     return tuple(
         leg._replace(run=Scaled(leg.run, factor)) if leg.run is not None and "run" in call else leg

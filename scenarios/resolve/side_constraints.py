@@ -10,7 +10,7 @@ from typing import Any
 
 from market.errors import suggest
 from scenarios.io.syntax import Place
-from scenarios.sampling.templates import ServicePlan
+from scenarios.sampling.templates import ServiceTemplate
 from scenarios.schema.errors import ScenarioError
 
 
@@ -19,7 +19,7 @@ class ResolvedService:
     """A service as written, with its template and its place in the file."""
 
     service: dict[str, Any]
-    template: ServicePlan
+    template: ServiceTemplate
     place: Place
 
     @property
@@ -34,7 +34,7 @@ class ResolvedService:
 def resolve_side_constraints(entries: list[ResolvedService]) -> dict[str, dict[str, Any]]:
     """The `package` and `turnaround` of each request that has any side constraint, by its original's drawn id.
 
-    This becomes `Plan.ties`. Services in one chain of turnarounds are put into one package.
+    This becomes `ScenarioTemplate.ties`. Services in one chain of turnarounds are put into one package.
     """
     keys = ("package", "turnaround", "alternatives", "alternative_to")
     if all(entry.service.keys().isdisjoint(keys) for entry in entries):
@@ -88,7 +88,7 @@ class _Requests:
             return
         raise entry.error(f'{lead} "{name}", {cause}', *place)
 
-    def alternatives(self, name: str) -> Iterator[tuple[ResolvedService, ServicePlan, Place]]:
+    def alternatives(self, name: str) -> Iterator[tuple[ResolvedService, ServiceTemplate, Place]]:
         """For each alternative of a request: the service that writes it, its template, and its place there."""
         original = self.originals[name]
         for index, template in enumerate(original.template.alternatives):
@@ -168,7 +168,7 @@ def _packages(requests: _Requests, chain_start: dict[str, str]) -> dict[str, str
 
 
 def _check_alternative(
-    entry: ResolvedService, template: ServicePlan, place: Place, original: ResolvedService, ties: dict[str, Any]
+    entry: ResolvedService, template: ServiceTemplate, place: Place, original: ResolvedService, ties: dict[str, Any]
 ) -> None:
     name = original.service["id"]
     if entry is not original:

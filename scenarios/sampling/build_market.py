@@ -15,7 +15,7 @@ from market.infrastructure.station_layout import Access
 from market.instance import DEFAULT_SHADE, BidProfile, MarketInstance, OperatorConfig, Valuation
 from market.times import parse_time, to_seconds
 from scenarios.sampling.build_network import Keys, build_access, build_network
-from scenarios.sampling.templates import DrawnTrain, Plan, ServicePlan
+from scenarios.sampling.templates import DrawnTrain, ScenarioTemplate, ServiceTemplate
 
 _RATES_IN_MINUTES = ("allowance", "transfer", "least_transfer")
 
@@ -29,14 +29,14 @@ class _Routing(NamedTuple):
 class InstanceBuilder:
     """Draws markets from one template. The network, the terms, the demand and the routes are built only once."""
 
-    def __init__(self, template: Plan) -> None:
+    def __init__(self, template: ScenarioTemplate) -> None:
         self._template = template
         self._shared = shared = template.shared
         self._stock = {stock["id"]: stock for stock in shared["stock"]}
         self._network = build_network(shared["network"])
         self._terms = _terms(shared["market"], shared["flex_levels"])
         self._demand = _demand(shared["demand"], shared["network"]["sections"]) if "demand" in shared else None
-        self._routings: dict[ServicePlan, _Routing] = {}
+        self._routings: dict[ServiceTemplate, _Routing] = {}
 
     def draw(self, rng: Generator) -> MarketInstance:
         drawn = [
@@ -99,7 +99,7 @@ class InstanceBuilder:
         bid = Bid(service, amounts["charge"], self._terms.flex_levels[settled["flex"]])
         return BidProfile(bid, valuation, settled["max_flex"])
 
-    def _routing(self, template: ServicePlan, stock: Keys) -> _Routing:
+    def _routing(self, template: ServiceTemplate, stock: Keys) -> _Routing:
         if template not in self._routings:
             calls = template.calls
             route = self._network.route(tuple(call.at for call in calls))

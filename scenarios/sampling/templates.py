@@ -27,7 +27,7 @@ _NUMBERS_PER_SERVICE = 0x9E3779B97F4A7C15
 _VALUE_DIGITS = 9  # enough to drop the rounding error of a sum
 
 
-class Leg(NamedTuple):
+class LegTemplate(NamedTuple):
     """The way to one written call."""
 
     passed: tuple[tuple[str, float], ...]  # each station that the file left out, with the share of the km before it
@@ -57,7 +57,7 @@ class CallTemplate(NamedTuple):
 class DrawnTrain(NamedTuple):
     """The numbers that one draw gives to one train."""
 
-    template: ServicePlan
+    template: ServiceTemplate
     id: str
     times: tuple[int, ...]  # the arrival and the departure at each station
     every: int  # the interval of its series
@@ -66,7 +66,7 @@ class DrawnTrain(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class ServicePlan:
+class ServiceTemplate:
     """One written service, which `repeat` makes into several trains."""
 
     ids: tuple[str, ...]
@@ -79,8 +79,8 @@ class ServicePlan:
     every: Quantity
     tolerance: float | None
     step: int
-    legs: tuple[Leg, ...]
-    alternatives: tuple[ServicePlan, ...] = ()
+    legs: tuple[LegTemplate, ...]
+    alternatives: tuple[ServiceTemplate, ...] = ()
     keeps_margin: bool = False  # of an alternative: its value is as far above its charge as the original's
 
     @cached_property
@@ -97,7 +97,7 @@ class ServicePlan:
         legs = self.legs
         return [legs[0].at, *(leg.at for leg in legs[1:-1] if leg.dwell is not None), legs[-1].at]
 
-    def trains(self) -> Iterator[tuple[str, ServicePlan]]:
+    def trains(self) -> Iterator[tuple[str, ServiceTemplate]]:
         """The id and the template of each train and each alternative, in the order of a draw."""
         for index in range(len(self.ids)):
             for template in (self, *self.alternatives):
@@ -128,7 +128,7 @@ class ServicePlan:
                     _keep_margin(train.amounts, original.amounts)
                 yield train._replace(alternative_to=original.id)
 
-    def _reuse(self, for_calls: list[float], alternative: ServicePlan, fresh: list[float]) -> list[float]:
+    def _reuse(self, for_calls: list[float], alternative: ServiceTemplate, fresh: list[float]) -> list[float]:
         """The numbers for an alternative's calls. Where the original calls too, they are the original's."""
         own = {leg.at: for_calls[2 * i : 2 * i + 2] for i, leg in enumerate(self.legs)}
         return [share for i, leg in enumerate(alternative.legs) for share in own.get(leg.at, fresh[2 * i : 2 * i + 2])]
@@ -163,9 +163,9 @@ class ServicePlan:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class ScenarioTemplate:
     shared: dict[str, Any]  # the document without its operators. No draw changes it
-    operators: list[tuple[dict[str, Any], list[ServicePlan]]]  # each operator's own keys, and its services
+    operators: list[tuple[dict[str, Any], list[ServiceTemplate]]]  # each operator's own keys, and its services
     ties: dict[str, dict[str, Any]]  # the `package` and the `turnaround` of requests, by the first choice's id
 
 

@@ -6,14 +6,14 @@ from typing import Any
 from market.economics.bids import FlexLevel
 from market.instance import BidProfile, MarketInstance
 from market.times import format_time, to_minutes
-from scenarios.sampling.templates import AMOUNTS, Plan, ServicePlan
+from scenarios.sampling.templates import AMOUNTS, ScenarioTemplate, ServiceTemplate
 
 Row = dict[str, Any]
 
 _INHERITED = ("submitted", "cross_border", "series", "package", "turnaround")  # by an alternative
 
 
-def write_market(template: Plan, instance: MarketInstance) -> Row:
+def write_market(template: ScenarioTemplate, instance: MarketInstance) -> Row:
     """The numbers come from the instance. The template says which keys there are, and gives what no draw changes.
 
     All documents of one template share the values outside `operators`, so copy those before changing them.
@@ -44,7 +44,7 @@ def write_flex_level(level: FlexLevel) -> Row:
     return minutes | {"discount": level.discount}
 
 
-def _service(profile: BidProfile, template: ServicePlan) -> Row:
+def _service(profile: BidProfile, template: ServiceTemplate) -> Row:
     bid, valuation, service = profile.opening, profile.valuation, profile.service
     row = {"id": service.id, **template.settled, "start": format_time(service.times[0])}
     row["flex"], row["max_flex"] = bid.flex.number, profile.max_flex
@@ -70,7 +70,7 @@ def _service(profile: BidProfile, template: ServicePlan) -> Row:
     return row
 
 
-def _calls(times: tuple[int, ...], template: ServicePlan) -> list[Row]:
+def _calls(times: tuple[int, ...], template: ServiceTemplate) -> list[Row]:
     calls: list[Row] = []
     left = None  # when the train left the station before
     for (at, has_dwell, terms), arrive, depart in zip(template.calls, times[::2], times[1::2], strict=True):

@@ -13,7 +13,7 @@ from market.demand.ideal_timetable.cpsat_model import prove
 from market.demand.ideal_timetable.problem import is_allowed
 from market.demand.ideal_timetable.solve import best_regular
 from market.time_budget import TimeBudget
-from scenarios.generators.ideal_timetable import stage_problem
+from scenarios.generators.ideal_timetable import build_problem
 from scenarios.scenario import draw_instance
 from tests.ideal_by_hand import CLOSES, OPENS, STEP, clock, cost_of, crossing, least_cost
 
@@ -26,7 +26,7 @@ def truth(seed, cycle):
 
 
 def staged(scenario, window=(OPENS, CLOSES)):
-    return stage_problem(draw_instance(railmarket.load(scenario), 0), *map(clock, window))
+    return build_problem(draw_instance(railmarket.load(scenario), 0), *map(clock, window))
 
 
 def by_hand(seed, solution):

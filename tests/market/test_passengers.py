@@ -179,7 +179,7 @@ def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed):
     passengers = PassengerAssignment(demand, services)
     ledger, total = (
         passengers.ledger(),
-        sum(each.heads * cost for each, cost in zip(demand.flows, expected, strict=True)),
+        sum(each.people * cost for each, cost in zip(demand.flows, expected, strict=True)),
     )
     itineraries = passengers.itineraries(ledger)
     assert [itinerary.cost for itinerary in itineraries] == pytest.approx(expected)
@@ -190,7 +190,7 @@ def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed):
         )
     passengers.loads(ledger)
     assert (passengers.journey_cost(passengers.ledger()), ledger.totals[:5].sum()) == pytest.approx((total, total))
-    assert ledger.boardings.sum() == pytest.approx(sum(each.heads * len(each.legs) for each in itineraries))
+    assert ledger.boardings.sum() == pytest.approx(sum(each.people * len(each.legs) for each in itineraries))
 
 
 @pytest.mark.parametrize("index", ["social_cost", "journey_cost_wished", "passengers"])

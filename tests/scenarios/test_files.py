@@ -7,7 +7,7 @@ import ruamel.yaml
 
 from market.errors import InputError
 from scenarios.io import files, parse_document, read_document, yaml_reader
-from scenarios.io.files import write_whole
+from scenarios.io.files import write_atomically
 
 
 @pytest.fixture(params=["C", "pure"])
@@ -114,7 +114,7 @@ def test_json_lines_are_not_misled_by_brackets_and_quotes_in_text():
 
 def test_a_written_file_has_the_permissions_of_any_other(tmp_path):
     (tmp_path / "plain").write_text("")
-    write_whole(tmp_path / "new" / "whole", "é\n")
+    write_atomically(tmp_path / "new" / "whole", "é\n")
     assert (tmp_path / "new" / "whole").read_bytes() == b"\xc3\xa9\n"
     assert (tmp_path / "new" / "whole").stat().st_mode == (tmp_path / "plain").stat().st_mode
 
@@ -126,7 +126,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypat
     (tmp_path / "a").write_text("old")
     monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(InputError, match="No space left"):
-        write_whole(tmp_path / "a", "new")
+        write_atomically(tmp_path / "a", "new")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "old"}
 
 
@@ -134,6 +134,6 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypat
 def test_writing_through_a_link_keeps_the_link_and_the_mode(tmp_path):
     (tmp_path / "real").touch(mode=0o600)
     (tmp_path / "link").symlink_to("real")
-    write_whole(tmp_path / "link", b"new")
+    write_atomically(tmp_path / "link", b"new")
     assert (tmp_path / "real").read_text() == "new"
     assert stat.S_IMODE((tmp_path / "real").stat().st_mode) == 0o600

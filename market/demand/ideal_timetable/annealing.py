@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market.compile_timer import clock
-from market.demand.arrays import Ledger, Riders
+from market.demand.arrays import Ledger, RoutingData
 from market.demand.ideal_timetable.problem import (
     CHAINS,
     DepartureRules,
@@ -100,7 +100,7 @@ def _run_chain(
 ) -> tuple[Schedule, Schedule, float]:
     number, draws = task
     chain = _ChainState(*(start.departures.copy() for _ in _ChainState._fields))
-    data, ledger = problem.passengers.riders, problem.ledgers[number]
+    data, ledger = problem.passengers.data, problem.ledgers[number]
     cost, least, rise = _anneal_steps(
         data, ledger, problem.relative_times, rules, chain, start.cost, draws, temperature, regular
     )
@@ -109,7 +109,7 @@ def _run_chain(
 
 @kernel
 def _anneal_steps(
-    data: Riders,
+    data: RoutingData,
     ledger: Ledger,
     relative: RelativeTimes,
     rules: DepartureRules,

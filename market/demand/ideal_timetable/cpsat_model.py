@@ -133,7 +133,7 @@ class _ItineraryModel:
     def add_group(self, flow: Flow) -> None:
         """Add the flow's choice of itinerary, as a path through hops, and its costs."""
         cp, rates, wish = self.cp, self.rates, int(flow.start)
-        per_second = _exact(flow.heads) * _exact(rates.hourly(flow)) / 3600
+        per_second = _exact(flow.people) * _exact(rates.hourly(flow)) / 3600
         hops, links = self._useful(flow)
         boards = {hop: cp.new_bool_var("") for hop in hops if hop.origin == flow.origin}
         alights = {hop: cp.new_bool_var("") for hop in hops if hop.destination == flow.destination}
@@ -172,7 +172,7 @@ class _ItineraryModel:
 
         unserved = cp.new_bool_var("")
         cp.add_exactly_one([unserved, *boards.values()])
-        self.costs.append((_exact(flow.heads) * _exact(rates.price_unserved(flow)), unserved, 1))
+        self.costs.append((_exact(flow.people) * _exact(rates.price_unserved(flow)), unserved, 1))
         self._add_reachability(unserved, hops, links, in_time, list(alights))
 
     def _add_reachability(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market.demand.arrays import Ledger, Riders
+from market.demand.arrays import Ledger, RoutingData
 from market.demand.assignment import PassengerAssignment
 from market.infrastructure.service import Service
 from market.jit import kernel
@@ -54,7 +54,7 @@ def round_up(seconds: int, unit: int) -> int:
     return -(-seconds // unit) * unit
 
 
-def gather(services: Iterable[Service], clearance: int, step: int) -> list[Line]:
+def group_into_lines(services: Iterable[Service], clearance: int, step: int) -> list[Line]:
     """Group services into lines: one for each series, and one for each service that is in no series."""
     members = defaultdict(list)
     for service in services:
@@ -106,7 +106,7 @@ class RelativeTimes(NamedTuple):
 
 
 @kernel
-def set_departures(data: Riders, ledger: Ledger, relative: RelativeTimes, departures: np.ndarray) -> None:
+def set_departures(data: RoutingData, ledger: Ledger, relative: RelativeTimes, departures: np.ndarray) -> None:
     for n in range(len(departures)):
         train = data.trains[relative.trains[n]]
         for row in range(train["first"], train["end"]):
@@ -137,7 +137,7 @@ class Problem:
             np.array([passengers.numbers[train.id] for train in self.trains], np.int64), times, step
         )
 
-    def misfit(self, cycle: int) -> Line | None:
+    def line_that_does_not_fit(self, cycle: int) -> Line | None:
         """A line that does not fit in the window with this cycle, in seconds, if there is one."""
         opens, closes = self.window
         return next((line for line in self.lines if line.earliest(opens, self.step) + line.span(cycle) > closes), None)
@@ -158,7 +158,7 @@ class Problem:
 
     def timed(self, departures: np.ndarray) -> Ledger:
         """A ledger with these departures. The next call overwrites it."""
-        set_departures(self.passengers.riders, self.ledgers[0], self.relative_times, departures)
+        set_departures(self.passengers.data, self.ledgers[0], self.relative_times, departures)
         return self.ledgers[0]
 
     def price(self, departures: np.ndarray) -> Schedule:
@@ -166,7 +166,7 @@ class Problem:
 
     def effort(self) -> int:
         """An estimate of the router's steps for one timetable."""
-        data = self.passengers.riders
+        data = self.passengers.data
         options = len(data.pairs) * len(data.visits) // len(data.stations)
         return (len(data.roots) + 2) * 2 * len(data.visits) + 3 * options + 10 * len(data.flows)
 

@@ -62,7 +62,11 @@ def design(problem: Problem, cycle: int | None, budget: TimeBudget, seed: int) -
             best = anneal(problem, rules, best, moves, budget, rng)
     if is_free and not optimal and budget.seconds is None:
         # These are exactly the designs that a user gets for those cycles, so the result never costs more than they do.
-        faces = [face for face in CLOCK_FACES if face > cycle and face % cycle == 0 and not problem.misfit(face)]
+        faces = [
+            face
+            for face in CLOCK_FACES
+            if face > cycle and face % cycle == 0 and not problem.line_that_does_not_fit(face)
+        ]
         cyclic = [design(problem, face, budget, seed) for face in faces if not budget.is_over()]
         even = cheapest(even, *(each.even for each in cyclic))
         if (start := cheapest(best, *(each.best for each in cyclic))) is not best:

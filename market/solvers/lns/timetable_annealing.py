@@ -77,8 +77,8 @@ class TimetableAnnealing:
         self._budget = budget = agreed.time_budget
         chains = _CHAINS if budget.seconds is None else budget.threads
         self._objectives = [make_objective(problem, agreed, weights) for _ in range(chains)]
-        riders = self._objectives[0].riders
-        self._work_per_move = (2 * len(riders.roots) + 20) * len(riders.visits) + 10 * len(riders.flows)
+        routing = self._objectives[0].routing
+        self._work_per_move = (2 * len(routing.roots) + 20) * len(routing.visits) + 10 * len(routing.flows)
 
     def run(self, start: Solution, effort: float, rng: np.random.Generator) -> Solution:
         """The best solution found from `start` in the time left, or without a time limit, with this `effort`."""

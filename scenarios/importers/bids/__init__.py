@@ -29,7 +29,7 @@ from scenarios.importers.bids.long_form import find_header, read_long
 from scenarios.importers.bids.services import ImportedService, ServiceBuilder, TimeReader
 from scenarios.importers.bids.wide_form import find_station_column, read_wide
 from scenarios.io import yaml_reader
-from scenarios.io.files import read_text, write_whole
+from scenarios.io.files import read_text, write_atomically
 from scenarios.io.syntax import ParseError
 from scenarios.io.tables import read_tables
 from scenarios.io.tables.cells import Cell, CellError, Table
@@ -286,7 +286,7 @@ def _write(before: Data, after: Data, source: str | None, out: Path, notes: list
     is_yaml = source is not None and not any(name.lower().endswith(".json") for name in (source, out.name))
     text = read_text(source) if source and is_yaml else ""
     if text and (extended := _append_to_yaml(text, before, after)):
-        write_whole(out, extended)
+        write_atomically(out, extended)
         return
     comments = [found[1] for line in text.split("\n") if (found := re.search(r"(?:^|\s)# ?(.*)", line))]
     if comments:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from market.infrastructure.conflicts import place_requested_paths
 from market.infrastructure.network import Network
-from market.infrastructure.occupation import Run, runs, stays
+from market.infrastructure.occupation import SectionRun, runs, stays
 from market.infrastructure.service import Service
 from scenarios.scenario import Scenario, draw_instance
 
@@ -43,7 +43,7 @@ def infer_sections(
     services: Sequence[Service], sections: Sequence[tuple[str, str]], tracks: int | None, headway: int | None
 ) -> tuple[int, list[SectionCapacity]]:
     """The network's headway, and each section's capacity. `tracks` and `headway` are used as they are, if given."""
-    traffic: dict[tuple[str, str], list[Run]] = defaultdict(list)
+    traffic: dict[tuple[str, str], list[SectionRun]] = defaultdict(list)
     for service in services:
         for leg, run in runs(service, service.times):
             traffic[leg.section.ends].append(run)
@@ -64,7 +64,7 @@ def infer_platforms(services: Sequence[Service], clearance: int) -> Mapping[str,
     return {station: max(1, *accumulate(step for _, step in sorted(steps))) for station, steps in changes.items()}
 
 
-def _least_capacity(trains: Sequence[Run], choices: Sequence[SectionCapacity]) -> SectionCapacity:
+def _least_capacity(trains: Sequence[SectionRun], choices: Sequence[SectionCapacity]) -> SectionCapacity:
     """The first choice that fits all trains, or else the one that fits the most."""
     unplaced = {}
     for choice in choices:
@@ -74,9 +74,9 @@ def _least_capacity(trains: Sequence[Run], choices: Sequence[SectionCapacity]) -
     return min(unplaced, key=unplaced.__getitem__)
 
 
-def _count_unplaced(trains: Sequence[Run], tracks: int, headway: int) -> int:
+def _count_unplaced(trains: Sequence[SectionRun], tracks: int, headway: int) -> int:
     """Put each train on its first free line, and count those that find none."""
-    lines: dict[tuple[bool, int], list[Run]] = defaultdict(list)
+    lines: dict[tuple[bool, int], list[SectionRun]] = defaultdict(list)
     unplaced = 0
     for run in trains:
         for number in range(max(1, tracks // 2)):
