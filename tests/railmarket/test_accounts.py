@@ -19,11 +19,11 @@ def read(name):
     return list(csv.DictReader(Path(name).read_text().splitlines()))
 
 
-def test_a_request_that_runs_as_its_alternative_is_not_told_as_refused(cli):
+def test_a_request_that_runs_as_its_alternative_is_not_shown_as_refused(cli):
     outs = ("--out", "r.json", "--out", "r.operators.csv", "--out", "r.refusals.csv")
-    told = cli("run", write(CHOICE), "--policy", "fcfs", *outs).out
-    assert [line.split()[0] for line in told.split("Refused\n")[1].split("\n\n")[0].splitlines()[:1]] == ["R"]
-    assert "explain r.json R" in told
+    printed = cli("run", write(CHOICE), "--policy", "fcfs", *outs).out
+    assert [line.split()[0] for line in printed.split("Refused\n")[1].split("\n\n")[0].splitlines()[:1]] == ["R"]
+    assert "explain r.json R" in printed
     assert "Q-alt1 runs in its place." in cli("explain", "r.json", "Q").out
     assert {row["service"]: row["runs_as"] for row in read("r.refusals.csv")} == {"Q": "Q-alt1", "R": ""}
     keys = ("requested", "served", "share", "charges", "surplus")
@@ -48,7 +48,7 @@ def test_member_that_cannot_win_alone_is_pointed_to_the_rest_of_its_package(cli)
     assert "rest of its package too: Q-1." in " ".join(cli("explain", "r.json", "Q-2").out.split())
 
 
-def test_train_that_moves_with_its_series_is_told_so(cli):
+def test_train_that_moves_with_its_series_says_so(cli):
     series = train("Q", "6:00", flex=1, package="both", repeat={"count": 2, "every": 60, "tolerance": 0})
     market = corridor(train("P", "7:00"), series) | {"flex_levels": [{}, {"later": 10}]}
     cli("run", write(market), "--policy", "fcfs", "--out", "r.json")
@@ -64,9 +64,9 @@ def test_clock_charges_are_plain_numbers():
 def test_second_price_is_explained_as_the_bid_less_a_saving(cli):
     duel = corridor(train("P", "7:00", charge=100), train("Q", "7:00", charge=70))
     cli("run", write(duel), "--policy", "vcg", "--out", "r.json")
-    told = " ".join(cli("explain", "r.json", "P").out.split())
-    assert "less saving in the auction 30.00 charge 70.00" in told
-    assert "(VCG)" in told
+    printed = " ".join(cli("explain", "r.json", "P").out.split())
+    assert "less saving in the auction 30.00 charge 70.00" in printed
+    assert "(VCG)" in printed
 
 
 def test_figure_of_many_operators_names_six_and_pools_the_rest(tmp_path):

@@ -19,28 +19,28 @@ def python(code, folder):
     return subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
 
 
-def test_run_tells_who_got_what_and_who_did_not_on_one_screen(cli):
-    told = cli("run", "contested", "--policy", "fcfs")
-    lines = told.out.splitlines()
+def test_run_shows_who_got_what_and_who_did_not_on_one_screen(cli):
+    printed = cli("run", "contested", "--policy", "fcfs")
+    lines = printed.out.splitlines()
     assert lines[0] == "contested under fcfs, seed 0: 7 of 8 services granted"
     assert len(lines) <= 35
     assert any(line.split()[:2] == ["IC-2", "crown"] and "F between Cray and Dunmore" in line for line in lines)
 
 
 def test_large_market_gets_a_summary(cli):
-    told = cli("run", write(corridor(train("R", "7:00", repeat={"count": 200, "every": 2}))), "--policy", "fcfs")
-    assert len(told.out.splitlines()) < 25
+    printed = cli("run", write(corridor(train("R", "7:00", repeat={"count": 200, "every": 2}))), "--policy", "fcfs")
+    assert len(printed.out.splitlines()) < 25
     assert ["op-R", "200", "100", "100", "50%", "100%", "10,000.00"] in [
-        line.split()[:7] for line in told.out.splitlines()
+        line.split()[:7] for line in printed.out.splitlines()
     ]
 
 
 def test_json_is_all_that_is_printed_and_equals_the_file(cli):
-    told = cli("run", "single-track", "--json", "--out", "r.json", "--set", "network.headway=1")
-    assert (told.code, told.err) == (0, "")
-    assert told.json == json.loads(Path("r.json").read_text()) == railmarket.load_result("r.json").to_dict()
-    assert told.json["scenario"]["network"]["headway"] == 1
-    assert "null" not in told.out
+    printed = cli("run", "single-track", "--json", "--out", "r.json", "--set", "network.headway=1")
+    assert (printed.code, printed.err) == (0, "")
+    assert printed.json == json.loads(Path("r.json").read_text()) == railmarket.load_result("r.json").to_dict()
+    assert printed.json["scenario"]["network"]["headway"] == 1
+    assert "null" not in printed.out
 
 
 def test_csv_has_each_call_and_each_refusal_and_no_formula(cli):
@@ -54,9 +54,9 @@ def test_csv_has_each_call_and_each_refusal_and_no_formula(cli):
 
 
 def test_names_are_neither_markup_nor_control_codes(cli):
-    told = cli("run", write(corridor(train("[red]:smile:\x1b[2J", "7:00"))))
-    assert "[red]:smile:?[2J" in told.out
-    assert "\x1b" not in told.out
+    printed = cli("run", write(corridor(train("[red]:smile:\x1b[2J", "7:00"))))
+    assert "[red]:smile:?[2J" in printed.out
+    assert "\x1b" not in printed.out
 
 
 @pytest.mark.parametrize(
@@ -77,9 +77,9 @@ def test_names_are_neither_markup_nor_control_codes(cli):
     ],
 )
 def test_bad_usage_exits_with_2_and_one_line(cli, words, message):
-    told = cli(*words)
-    assert (told.code, told.out, told.err.count("\n")) == (2, "", 1)
-    assert message in told.err
+    printed = cli(*words)
+    assert (printed.code, printed.out, printed.err.count("\n")) == (2, "", 1)
+    assert message in printed.err
 
 
 def test_run_never_writes_over_its_own_scenario(cli):
@@ -89,9 +89,9 @@ def test_run_never_writes_over_its_own_scenario(cli):
 
 
 def test_check_lists_conflicts_among_wishes_and_fails_only_for_fixed_ones(cli):
-    told = cli("check", write(corridor(train("P", "7:00"), train("Q", "7:02"))), "--json")
-    assert told.code == 0
-    assert [(c["service"], c["other"], c["time"]) for c in told.json["conflicts"]] == [("Q", "P", "07:02:00")]
+    printed = cli("check", write(corridor(train("P", "7:00"), train("Q", "7:02"))), "--json")
+    assert printed.code == 0
+    assert [(c["service"], c["other"], c["time"]) for c in printed.json["conflicts"]] == [("Q", "P", "07:02:00")]
     assert cli("check", write(corridor(train("P", "7:00", fixed=True), train("Q", "7:02", fixed=True)))).code == 1
 
 
@@ -99,13 +99,13 @@ def test_check_passes_a_result_and_catches_one_that_was_altered(cli):
     result = cli("run", "contested", "--json").json
     assert cli("check", write(result)).code == 0
     result["timetable"][0]["charge"] += 1
-    told = cli("check", write(result))
-    assert told.code == 1
-    assert "rule 4" in told.out
+    printed = cli("check", write(result))
+    assert printed.code == 1
+    assert "rule 4" in printed.out
     result["timetable"][0]["calls"][0]["arrive"] = "soon"
-    told = cli("check", write(result))
-    assert told.code == 2
-    assert "timetable.0.calls.0.arrive is wrong: it should be a time such as 07:05:00" in told.err
+    printed = cli("check", write(result))
+    assert printed.code == 2
+    assert "timetable.0.calls.0.arrive is wrong: it should be a time such as 07:05:00" in printed.err
 
 
 @pytest.mark.parametrize(
@@ -137,8 +137,14 @@ def test_explain_finds_the_least_change_that_wins(cli, second, policy, market, r
 def test_explain_makes_up_the_price_of_a_moved_train(cli):
     scenario = corridor(train("P", "7:00"), train("Q", "7:01", flex=1), shift_rebate=4, capacity_cost=1)
     cli("run", write(scenario), "--policy", "fcfs", "--out", "r.json")
-    told = cli("explain", "r.json", "Q", "--json").json
-    assert [told[key] for key in ("shift", "shift_rebate", "charge", "utility", "blocked_by")] == [2, 8, 92, 79, ["P"]]
+    printed = cli("explain", "r.json", "Q", "--json").json
+    assert [printed[key] for key in ("shift", "shift_rebate", "charge", "utility", "blocked_by")] == [
+        2,
+        8,
+        92,
+        79,
+        ["P"],
+    ]
     assert "its wish meets P between A and B (they enter at 7:01 and 7:00)" in cli("explain", "r.json", "Q").out
 
 
@@ -177,8 +183,8 @@ def test_explain_says_why_an_offer_was_turned_down(cli):
 
 @pytest.mark.parametrize("command", ["run", "periods"])
 def test_two_policies_for_one_run_are_refused(cli, command):
-    told = cli(command, "contested", "--policy", "fcfs", "--policy", "hwtp")
-    assert (told.code, told.err.strip()) == (
+    printed = cli(command, "contested", "--policy", "fcfs", "--policy", "hwtp")
+    assert (printed.code, printed.err.strip()) == (
         2,
         "--policy is given as fcfs and hwtp. Choose one, or use: railmarket compare",
     )
@@ -195,10 +201,10 @@ def test_tariff_that_sets_no_price_is_pointed_out(cli):
 def test_study_in_which_every_run_fails_exits_with_2(cli):
     crowd = corridor(train("R", "7:00", repeat={"count": 13, "every": 1}))
     sweep = ("--vary", "market.tariff.per_minute=1,2")
-    told = cli("compare", write(crowd), "--policy", "pso-2012", "--runs", 2, *sweep, "--json")
-    assert (told.code, told.json["failed"]) == (2, 2)
-    assert told.err.startswith("Every run failed. The first: pso-2012")
-    assert told.json["verdict"] == ["The tariff sets no price, since market.pricing is bid."]
+    printed = cli("compare", write(crowd), "--policy", "pso-2012", "--runs", 2, *sweep, "--json")
+    assert (printed.code, printed.json["failed"]) == (2, 2)
+    assert printed.err.startswith("Every run failed. The first: pso-2012")
+    assert printed.json["verdict"] == ["The tariff sets no price, since market.pricing is bid."]
 
 
 def test_key_of_the_network_or_the_market_at_the_top_is_sent_there(cli):

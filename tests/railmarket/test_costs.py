@@ -27,11 +27,13 @@ def test_a_train_that_never_leaves_its_station_carries_nobody(cli):
     assert cli("explain", "r.json", "L").code == 0
 
 
-def test_story_explanation_and_exports_tell_the_costs_and_loads_worked_on_paper(cli):
+def test_summary_explanation_and_exports_show_the_costs_and_loads_worked_on_paper(cli):
     outs = [word for name in ("r.json", "r.csv", "r.costs.csv", "r.xlsx") for word in ("--out", name)]
-    told = words(cli("run", write(CROWDED), "--policy", "fcfs", *outs).out)
-    assert "150/100 Passengers 150 in all, none of them unserved. Trains with more riders than seats: 1 of 1." in told
-    assert "Social cost: 2,750.00; time on board 73%, crowding 27%." in told
+    printed = words(cli("run", write(CROWDED), "--policy", "fcfs", *outs).out)
+    assert (
+        "150/100 Passengers 150 in all, none of them unserved. Trains with more riders than seats: 1 of 1." in printed
+    )
+    assert "Social cost: 2,750.00; time on board 73%, crowding 27%." in printed
     explained = words(cli("explain", "r.json", "X").out)
     assert "150 board. Its peak load is 150, for 100 seats (150%)." in explained
     assert "without it, the social cost would be 12,250.00 higher" in explained  # 150 unserved, at 100 each
@@ -48,14 +50,14 @@ def test_a_load_is_shaded_by_its_share_of_the_seats():
 def test_story_prices_the_train_that_competition_refused(cli):
     # The 60 who turn up for Y have no later train: 100 each, against 10 minutes on board.
     clash = market(train("X", "7:00"), train("Y", "7:01"), flows=[flow("AB", "7:01")], unserved=100, **FREE)
-    told = words(cli("run", write(clash), "--policy", "fcfs").out)
-    assert "60 of them unserved" in told
-    assert "cost them 5,400.00 (900.0%): journeys cost 6,000.00 as granted, 600.00 as wished." in told
+    printed = words(cli("run", write(clash), "--policy", "fcfs").out)
+    assert "60 of them unserved" in printed
+    assert "cost them 5,400.00 (900.0%): journeys cost 6,000.00 as granted, 600.00 as wished." in printed
 
 
 def test_without_demand_nothing_is_said_of_passengers(cli):
-    told = cli("run", write(corridor(train("X", "7:00"))), "--policy", "fcfs", "--out", "r.json", "--out", "r.csv")
-    assert "Passengers" not in told.out + cli("explain", "r.json", "X").out
+    printed = cli("run", write(corridor(train("X", "7:00"))), "--policy", "fcfs", "--out", "r.json", "--out", "r.csv")
+    assert "Passengers" not in printed.out + cli("explain", "r.json", "X").out
     assert "load" not in read("r.csv")[0]
     refused = cli("export", "r.json", "--out", "r.costs.csv")
     assert (refused.code, "Add `demand`" in refused.err) == (2, True)
@@ -66,7 +68,7 @@ def test_a_study_of_the_fleet_names_the_size_of_least_social_cost(cli):
     series = train("X", "7:00", repeat={"count": 1, "every": 30})
     scenario = market(series, flows=[flow("AB", "7:30")], seats=60, unserved=100, unused_track=0)
     sweep = ("--vary", "operators.0.services.X.repeat.count=1,2,3", "--set", "market.objective=social-cost")
-    told = words(cli("compare", write(scenario), "--policy", "fcfs,hwtp", "--runs", 2, "--jobs", 1, *sweep).out)
-    assert "social_cost X.repeat.count=3 1,300 ± 0" in told
-    assert "hwtp cost society the same as fcfs" in told
-    assert "Under fcfs, the mean social cost was least with operators.0.services.X.repeat.count=2 (950)." in told
+    printed = words(cli("compare", write(scenario), "--policy", "fcfs,hwtp", "--runs", 2, "--jobs", 1, *sweep).out)
+    assert "social_cost X.repeat.count=3 1,300 ± 0" in printed
+    assert "hwtp cost society the same as fcfs" in printed
+    assert "Under fcfs, the mean social cost was least with operators.0.services.X.repeat.count=2 (950)." in printed

@@ -28,8 +28,8 @@ def words(command):
 @pytest.mark.parametrize("command", PRINTING)
 def test_a_reader_that_has_gone_is_no_fault(cli, unread, command):
     with redirect_stdout(unread):
-        told = cli(*words(command))
-    assert (told.code, told.err) == (0, "")
+        printed = cli(*words(command))
+    assert (printed.code, printed.err) == (0, "")
 
 
 def test_a_broken_rule_exits_with_1_though_nobody_reads(cli, unread):
@@ -48,9 +48,9 @@ def test_bad_input_exits_with_2_though_nobody_reads(cli, unread, command):
 @pytest.mark.parametrize("command", PRINTING)
 def test_output_lost_to_a_full_disk_exits_with_2(cli, command):
     with open("/dev/full", "w") as full, redirect_stdout(full):
-        told = cli(*words(command))
-    assert told.code == 2
-    assert told.err.startswith("standard output: cannot be written: No space left")
+        printed = cli(*words(command))
+    assert printed.code == 2
+    assert printed.err.startswith("standard output: cannot be written: No space left")
 
 
 def test_files_are_written_with_both_streams_closed(cli):
