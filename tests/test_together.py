@@ -4,6 +4,7 @@ import copy
 import json
 import random
 import re
+from itertools import islice, product
 
 import pytest
 
@@ -12,10 +13,14 @@ from agents.strategies import STRATEGIES
 from market.policies import POLICIES
 from market.times import format_time, parse_time
 from railmarket.simulation.config import option_fields
-from tests.markets import layout_market, random_market
+from tests.markets import layout_market, random_market, stage
 
 QUICK = {"effort": 0.02, "particles": 8, "population": 6, "generations": 2}
-REFUSALS = r"cannot (honour|re-time|keep)|can optimise only|^fixed service|at most 12"
+# What each policy cannot do, as docs/layouts.md, docs/passengers.md, docs/policies.md and docs/repair.md state it.
+WITHOUT_LAYOUTS = {"exact", "pso-2012", "ascending"}
+WITHOUT_OBJECTIVE = {"social-cost": {"exact", "pso", "pso-2012"}, "delay": {"exact", "pso", "pso-2012", "ga"}}
+WITHOUT_RETIMING = {"vcg", "ascending"}
+REPAIRING = {"m0", "m1", "m1-star"}
 MONEY = (
     "charge",
     "value",
@@ -115,16 +120,46 @@ def shifted(node, seconds):
     return changed(node, later)
 
 
-def outcome(scenario, policy):
-    """The timetable and the reasons for refusals, or None if the policy refuses the market in so many words."""
+def run(scenario, policy):
     settings = {f"policy.{key}": value for key, value in QUICK.items() if key in option_fields(policy)}
-    try:
-        result = railmarket.run(copy.deepcopy(scenario), policy, settings=settings)
-    except railmarket.InputError as error:
-        if re.search(REFUSALS, str(error)):
-            return None
-        raise
-    return result.timetable, [row["reason"] for row in result.refused]
+    return railmarket.run(copy.deepcopy(scenario), policy, settings=settings)
+
+
+def has_open_series_with_tolerance(scenario):
+    """A series does not count if the tariff prices it out even at its full value, since no policy ever sees it."""
+    at_value = copy.deepcopy(scenario)
+    for operator in at_value["operators"]:
+        for row in operator["services"]:
+            row["charge"] = row.get("value", row["charge"])
+    timetable, bids = stage(at_value)
+    series = [bid.service.series for bid in bids if not timetable.terms.is_priced_out(bid)]
+    return any(each and each.tolerance is not None for each in series)
+
+
+def reasons_to_refuse(scenario, policy):
+    """Words from the error message for each documented limit of the policy that this market goes beyond.
+
+    The limit of 12 open bids of `pso-2012` is not here, since none of these markets has so many.
+    """
+    objective = scenario["market"]["objective"]
+    services = [row for operator in scenario["operators"] for row in operator["services"]]
+    layouts = {station["id"] for station in scenario["network"]["stations"] if "ends" in station}
+    reasons = []
+    if policy in WITHOUT_OBJECTIVE.get(objective, ()):
+        reasons.append(f"can optimise only .* objective is {objective}")
+    if policy in WITHOUT_LAYOUTS and any(call["at"] in layouts for row in services for call in row["calls"]):
+        reasons.append("cannot honour station layouts")
+    if policy in WITHOUT_RETIMING and scenario["market"]["retime"]:
+        reasons.append("cannot re-time")
+    repairs = policy in REPAIRING or (policy, objective) == ("search", "delay")
+    if repairs and has_open_series_with_tolerance(scenario):
+        reasons.append("cannot keep series .* evenly spaced")
+    return reasons
+
+
+def assert_refused(scenario, policy, reasons):
+    with pytest.raises(railmarket.InputError, match=f"^{policy}[ ,].*({'|'.join(reasons)})"):
+        run(scenario, policy)
 
 
 MARKETS = [mixed_market(seed) for seed in range(16)]
@@ -139,8 +174,25 @@ def test_markets_have_every_feature():
 
 
 @pytest.mark.parametrize("policy", POLICIES)
-def test_any_mix_of_features_gives_a_checked_result_or_a_clear_refusal(policy):
-    assert sum(outcome(each, policy) is not None for each in MARKETS) >= 3
+def test_policy_declares_the_limits_that_the_docs_state(policy):
+    declared = POLICIES[policy].capabilities
+    assert declared.layouts == (policy not in WITHOUT_LAYOUTS)
+    assert declared.repairs == (policy in REPAIRING)
+    assert (declared.payment not in (None, "bid")) == (policy in WITHOUT_RETIMING)
+    for objective, policies in WITHOUT_OBJECTIVE.items():
+        assert (declared.objectives is not None and objective not in declared.objectives) == (policy in policies)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_policy_refuses_exactly_the_markets_beyond_its_limits_and_gives_a_checked_result_for_the_rest(policy):
+    served = 0
+    for scenario in MARKETS:
+        if reasons := reasons_to_refuse(scenario, policy):
+            assert_refused(scenario, policy, reasons)
+        else:
+            assert run(scenario, policy).timetable, scenario["name"]
+            served += 1
+    assert served >= 3
 
 
 def renamed(node):
@@ -160,22 +212,41 @@ def scaled(node):
     return changed(node, lambda key, value: value * 1000 if key in MONEY else value)
 
 
-def trains_of(found):
-    """Without money, which is rounded."""
-    return found and ([(row["service"], row["flex"], row["round"], row["calls"]) for row in found[0]], found[1])
+def outcome(scenario, policy):
+    """The timetable, and the reason for each refused service."""
+    result = run(scenario, policy)
+    return result.timetable, [row["reason"] for row in result.refused]
+
+
+def without_money(timetable):
+    return [(row["service"], row["flex"], row["round"], row["calls"]) for row in timetable]
 
 
 @pytest.mark.parametrize("policy", POLICIES)
 def test_shifting_all_times_renaming_things_or_scaling_all_money_changes_nothing_else(policy):
-    for seed in range(16, 20):
-        assert_invariant(mixed_market(seed), policy)
+    """Each policy gets the first four markets that are within its limits."""
+    within_limits = (each for each in map(mixed_market, range(16, 60)) if not reasons_to_refuse(each, policy))
+    scenarios = list(islice(within_limits, 4))
+    assert len(scenarios) == 4
+    for scenario in scenarios:
+        assert_invariant(scenario, policy)
 
 
 def assert_invariant(scenario, policy):
-    found = outcome(scenario, policy)
-    assert outcome(shifted(scenario, 7200), policy) == (found and (shifted(found[0], 7200), found[1]))
-    assert outcome(renamed(scenario), policy) == (found and (renamed(found[0]), found[1]))
-    dearer = outcome(scaled(scenario), policy)
-    assert trains_of(dearer) == trains_of(found)
-    for row, its in zip(*(each[0] if each else () for each in (found, dearer)), strict=True):
+    timetable, reasons = outcome(scenario, policy)
+    assert timetable
+    assert outcome(shifted(scenario, 7200), policy) == (shifted(timetable, 7200), reasons)
+    assert outcome(renamed(scenario), policy) == (renamed(timetable), reasons)
+    dearer, its_reasons = outcome(scaled(scenario), policy)
+    assert (without_money(dearer), its_reasons) == (without_money(timetable), reasons)
+    for row, its in zip(timetable, dearer, strict=True):
         assert its["charge"] == pytest.approx(1000 * row["charge"], abs=20)  # strategies bid whole cents
+
+
+def test_shifting_renaming_or_scaling_does_not_get_a_market_past_a_limit():
+    pairs = product(map(mixed_market, range(16, 20)), POLICIES)
+    refused = [(scenario, policy) for scenario, policy in pairs if reasons_to_refuse(scenario, policy)]
+    assert refused
+    for scenario, policy in refused:
+        for variant in (scenario, shifted(scenario, 7200), renamed(scenario), scaled(scenario)):
+            assert_refused(variant, policy, reasons_to_refuse(scenario, policy))
