@@ -52,9 +52,10 @@ def test_search_reaches_the_brute_force_optimum_at_layouts(seed):
 
 
 @pytest.mark.parametrize("policy", ["fcfs", "hwtp", "fuzzy", "priority", "fair", "auction", "vcg"])
-def test_policies_on_the_pathfinder_honour_layouts(policy):
+@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 6), marks=pytest.mark.slow)], ids=["0-2", "3-5"])
+def test_policies_on_the_pathfinder_honour_layouts(policy, seeds):
     effort = {} if policy in ("fcfs", "hwtp", "fuzzy") else {"policy.effort": 0.05}
-    results = [railmarket.run(layout_market(seed, trains=14), policy, settings=effort) for seed in range(3)]
+    results = [railmarket.run(layout_market(seed, trains=14), policy, settings=effort) for seed in seeds]
     assert all(result.timetable for result in results)
     assert any(result.refused for result in results)
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from market.economics.bids import Path
 from tests.brute_force import free_paths
-from tests.markets import corridor, random_market, stage, train
+from tests.markets import corridor, random_market, seeds, stage, train
 
 
 def minutes(path):
@@ -20,9 +20,17 @@ def last_path(scenario):
     return timetable.best_path(bids[-1])
 
 
-@settings(max_examples=200, derandomize=True, deadline=None, database=None)
-@given(st.integers(0, 2**32))
-def test_pathfinder_matches_brute_force_on_small_markets(seed):
+@pytest.mark.parametrize("markets", [200, pytest.param(400, marks=pytest.mark.slow)])
+def test_pathfinder_matches_brute_force_on_small_markets(markets):
+    @settings(max_examples=markets, derandomize=True, deadline=None, database=None)
+    @given(st.integers(0, 2**32))
+    def check(seed):
+        assert_pathfinder_matches_brute_force(seed)
+
+    check()
+
+
+def assert_pathfinder_matches_brute_force(seed):
     timetable, bids = stage(random_market(seed, trains=8))
     terms = timetable.terms
 
@@ -74,7 +82,7 @@ def test_later_start_is_found_where_the_cheapest_would_be_extended_too_far():
     assert minutes(path) == [2, 12, 12, 12]
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(quick=10, total=20))
 def test_removing_every_path_leaves_the_tracks_as_they_began(seed):
     timetable, bids = stage(random_market(seed))
     free = timetable.tracks.free.copy()

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import railmarket
-from tests.markets import corridor, random_market, train
+from tests.markets import corridor, random_market, seeds, train
 
 DUEL = corridor(train("P", "7:00"), train("Q", "7:00", charge=75), rounds=1)
 
@@ -32,15 +32,14 @@ def test_winner_who_pays_its_bid_regrets_all_but_the_lowest_bid_that_still_wins(
     assert [row.get("best") for row in result.misreports["operators"]] == [{"factor": 0.8, "hide_flex": False}, None]
 
 
-def test_truth_has_no_regret_under_vcg_while_shading_pays_under_auction():
-    shading_pays = 0
-    for seed in range(2):
-        assert set(railmarket.run(rivals(seed), "vcg", regret=True).indices["regret"].values()) == {0}
-        reports = railmarket.run(rivals(seed), "auction", regret=True).misreports["operators"]
-        shading_pays += any(row["best"]["factor"] < 1 for row in reports if "best" in row)
-    assert shading_pays == 2
+@pytest.mark.parametrize("seed", seeds(quick=2, total=4))
+def test_truth_has_no_regret_under_vcg_while_shading_pays_under_auction(seed):
+    assert set(railmarket.run(rivals(seed), "vcg", regret=True).indices["regret"].values()) == {0}
+    reports = railmarket.run(rivals(seed), "auction", regret=True).misreports["operators"]
+    assert any(row["best"]["factor"] < 1 for row in reports if "best" in row)
 
 
+@pytest.mark.slow
 def test_study_keeps_regret_in_its_commands_and_its_identity(cli):
     study = railmarket.compare(DUEL, ["hwtp"], runs=1, regret=True, jobs=1, out="study")
     assert list(study.runs["regret.op-P"]) == [20]
