@@ -1,14 +1,11 @@
 import gc
 import json
 import sys
-from concurrent.futures import Future
 from dataclasses import dataclass
 
 import pytest
 
 from railmarket.cli import main
-from railmarket.studies.trials import run_trials
-from railmarket.studies.workers import LocalWorkers
 
 _SLOWEST = ("tests/test_docs.py", "tests/railmarket/", "tests/test_together.py")
 
@@ -24,40 +21,12 @@ def pytest_collection_modifyitems(items):
     )
 
 
-class InThisProcess:
-    """A study's one worker, without the seconds that a process takes to start."""
-
-    def __init__(self, packed):
-        self.packed = packed
-
-    def free(self):
-        return 1
-
-    def submit(self, trials):
-        lot = Future()
-        lot.set_result(run_trials(self.packed, trials, 1))
-        return lot
-
-    def close(self):
-        pass
-
-
 @pytest.fixture(autouse=True, scope="session")
 def _one_worker_unless_asked():
-    """The tests already fill both cores. Real workers come with several jobs, `real_workers`, or a new process."""
-
-    def workers(packed, jobs, trials):
-        return InThisProcess(packed) if jobs == 1 else LocalWorkers(packed, jobs, trials)
-
+    """A study starts one worker process by default: the tests already fill both cores, and each start takes seconds."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("railmarket.studies.runner.cores", lambda: 1)
-        patch.setattr("railmarket.studies.runner.LocalWorkers", workers)
         yield
-
-
-@pytest.fixture
-def real_workers(monkeypatch):
-    monkeypatch.setattr("railmarket.studies.runner.LocalWorkers", LocalWorkers)
 
 
 @dataclass

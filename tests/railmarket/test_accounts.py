@@ -2,6 +2,8 @@ import csv
 from pathlib import Path
 from xml.etree import ElementTree
 
+import pytest
+
 import railmarket
 from railmarket.api.result import run_of
 from railmarket.report.view import view_of
@@ -69,6 +71,7 @@ def test_second_price_is_explained_as_the_bid_less_a_saving(cli):
     assert "(VCG)" in printed
 
 
+@pytest.mark.slow
 def test_figure_of_many_operators_names_six_and_pools_the_rest(tmp_path):
     crowd = corridor(*(train(f"T{n}", f"{n}:00") for n in range(40)))
     railmarket.compare(crowd, ["fcfs"], runs=1, jobs=1).save(tmp_path / "s.svg")

@@ -1,6 +1,7 @@
 """Passengers in the terminal, the exports and studies. A minute on board costs 1, and empty seats and track nothing."""
 
 import openpyxl
+import pytest
 
 import railmarket
 from railmarket.api.result import run_of
@@ -63,6 +64,7 @@ def test_without_demand_nothing_is_said_of_passengers(cli):
     assert (refused.code, "Add `demand`" in refused.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_study_of_the_fleet_names_the_size_of_least_social_cost(cli):
     # 60 turn up at 7:30. One train leaves them all behind, two carry them, and a third only adds empty seats.
     series = train("X", "7:00", repeat={"count": 1, "every": 30})

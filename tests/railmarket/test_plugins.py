@@ -8,8 +8,6 @@ import railmarket
 from scenarios import plugins
 from tests.markets import corridor, train
 
-pytestmark = pytest.mark.usefixtures("real_workers")
-
 TROUBLE = """
 import os
 import railmarket

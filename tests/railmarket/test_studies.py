@@ -1,5 +1,6 @@
 import json
 import shlex
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +16,14 @@ from tests.markets import corridor, draw, train
 COIN = corridor(train("P", "7:00"), train("Q", {"choice": ["7:00", "8:00"]}, charge=150, kind="freight"))
 
 
-@pytest.fixture(scope="module")
+@cache
+def coin_study(runs):
+    return railmarket.compare(COIN, ["fcfs", "hwtp"], runs=runs, seed=5)
+
+
+@pytest.fixture
 def coin():
-    return railmarket.compare(COIN, ["fcfs", "hwtp"], runs=1500, seed=5)
+    return coin_study(1500)
 
 
 def row(study, table, policy, index):
@@ -32,9 +38,11 @@ def test_every_policy_meets_the_same_market_so_differences_are_paired(coin):
     assert found["sd"] == pytest.approx(25, abs=0.1)
 
 
-def test_intervals_from_simulated_markets_cover_the_true_difference_at_their_stated_rate(coin):
-    totals = coin.runs.pivot(index="run", columns="policy", values="ipu_total")
-    studies = map(estimate, (totals["hwtp"] - totals["fcfs"]).to_numpy().reshape(100, 15))
+@pytest.mark.parametrize("runs", [1500, pytest.param(3000, marks=pytest.mark.slow)])
+def test_intervals_from_simulated_markets_cover_the_true_difference_at_their_stated_rate(runs):
+    """The runs are split into 100 smaller studies, of which about 95 should cover the true difference of 25."""
+    totals = coin_study(runs).runs.pivot(index="run", columns="policy", values="ipu_total")
+    studies = map(estimate, (totals["hwtp"] - totals["fcfs"]).to_numpy().reshape(100, -1))
     assert 90 <= sum(found["low"] <= 25 <= found["high"] for found in studies) <= 99
 
 
@@ -45,7 +53,7 @@ def test_missing_index_is_counted_and_never_taken_as_zero(coin):
     assert row(coin, "differences", "hwtp", "ejt.regional")["n"] == 1500 - clashes
 
 
-def test_run_17_is_the_same_whatever_the_runs_workers_and_policies(coin, real_workers):
+def test_run_17_is_the_same_whatever_the_runs_workers_and_policies(coin):
     small = railmarket.compare(COIN, ["hwtp"], runs=20, seed=5, jobs=1)
     columns = ["run", "seed", "ipu_total"]
     assert small.runs[columns].to_dict("records") == coin.runs.query("policy == 'hwtp'")[columns][:20].to_dict(
