@@ -94,7 +94,8 @@ def test_grid_is_swept_and_the_printed_command_replays_a_run(cli):
     last = pd.read_csv("s/runs.csv").iloc[-1]
     replayed = cli(*shlex.split(last["replay"])[1:], "--json").json
     assert (replayed["options"], replayed["scenario"]["network"]["headway"]) == ({"particles": 10}, 9)
-    assert flat_indices(replayed) == last[list(flat_indices(replayed))].to_dict()
+    indices = flat_indices(replayed["indices"])
+    assert indices == last[list(indices)].to_dict()
     assert (
         "With network.headway=9, policy.particles=10"
         in cli("compare", "ho2012", "--policy", "fcfs", "pso-2012", *sweep, "--runs", 2, "--out", "s").out
