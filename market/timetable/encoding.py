@@ -34,7 +34,7 @@ from market.timetable.arrays import (
     Scratch,
     Tracks,
 )
-from market.timetable.pathfinder import LABEL_ROWS
+from market.timetable.pathfinder import make_scratch
 
 MAX_SLOTS = 30_000_000  # 16 bytes each
 MAX_CELLS = 250_000_000  # 2 bytes each
@@ -130,8 +130,7 @@ class Encoder:
     def scratch(self) -> Scratch:
         events = 2 * max(map(len, self._rows.values()), default=0)
         columns = (self._earlier + self._later) // self._terms.step + 1
-        previous, via = np.zeros((2, events if self._layouts is None else MAX_LINES * events, columns), np.int16)
-        return Scratch(np.zeros((LABEL_ROWS, columns), np.int64), previous, via, np.zeros((events, columns), np.int64))
+        return make_scratch(events, columns, has_layouts=self._layouts is not None)
 
     def plan(self, path: Path) -> np.ndarray:
         """A path as rows of a plan."""

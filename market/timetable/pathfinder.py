@@ -32,7 +32,7 @@ _MAX_COLUMNS = 1 << _BITS
 _LAST = _MAX_COLUMNS - 1
 _DEAD = NO_PATH << _BITS  # the label of a column that cannot be reached
 # Rows of `Scratch.labels`, each the first of one for each line. With layouts, two sets of rows hold masks of platforms.
-_ARRIVALS, _DEPARTURES, _BLOCKED_IN, _BLOCKED_OUT, LABEL_ROWS = range(0, 5 * MAX_LINES, MAX_LINES)
+_ARRIVALS, _DEPARTURES, _BLOCKED_IN, _BLOCKED_OUT, _LABEL_ROWS = range(0, 5 * MAX_LINES, MAX_LINES)
 _WAYS_IN = 4  # with layouts, `Scratch.via` of a departure is `line of arrival + _WAYS_IN * berth`
 
 # `low`, `high` and `top`. The live labels of an event lie from `low` to `high`, and no other columns may be read.
@@ -48,6 +48,12 @@ class _Settings(NamedTuple):
     priced: bool  # whether each event also costs its entry in `Scratch.prices`
     to_beat: int  # a path must cost less than this
     max_extension: int
+
+
+def make_scratch(events: int, columns: int, has_layouts: bool) -> Scratch:
+    """The tables for sweeps of up to so many events and offsets. Kernels check no bounds, so make them only here."""
+    previous, via = np.zeros((2, MAX_LINES * events if has_layouts else events, columns), np.int16)
+    return Scratch(np.zeros((_LABEL_ROWS, columns), np.int64), previous, via, np.zeros((events, columns), np.int64))
 
 
 @kernel

@@ -13,7 +13,7 @@ from typing import Any
 from market.errors import InputError, RuleError
 from railmarket.studies.worker_process import WorkerProcess
 
-Outcome = dict[str, Any]
+JobResult = dict[str, Any]
 _PROGRESS = "progress"
 
 
@@ -28,7 +28,7 @@ class JobRunner:
         self._process = WorkerProcess()
         self._working: Path | None = None
         self._status, self._error = "idle", ""
-        self.outcome: Outcome | None = None
+        self.outcome: JobResult | None = None
         self.folder: Path | None = None
 
     @property
@@ -43,10 +43,10 @@ class JobRunner:
 
     def start(
         self,
-        job: Callable[..., Outcome],
+        job: Callable[..., JobResult],
         *arguments: Any,
         folder: Path | None = None,
-        then: Callable[[Outcome], Outcome] = lambda outcome: outcome,
+        then: Callable[[JobResult], JobResult] = lambda outcome: outcome,
     ) -> None:
         with self._lock:
             if self.is_busy:
@@ -84,7 +84,7 @@ class JobRunner:
                     state["done"], state["total"] = map(int, (self._working / _PROGRESS).read_text().split())
             return state
 
-    def _finish(self, future: Future[Outcome], place: Path, then: Callable[[Outcome], Outcome]) -> None:
+    def _finish(self, future: Future[JobResult], place: Path, then: Callable[[JobResult], JobResult]) -> None:
         with self._lock:
             if place != self._working:
                 return

@@ -15,7 +15,7 @@ from railmarket.results.summaries import replacements
 from railmarket.results.tables import flat_indices, service_rows
 from railmarket.simulation.config import OPTION
 from railmarket.simulation.questions import Decisions
-from railmarket.workbench.job_runner import Outcome, report_progress
+from railmarket.workbench.job_runner import JobResult, report_progress
 from scenarios.io.yaml_writer import flow, write_scenario
 from scenarios.scenario import Scenario, scenario_from
 from scenarios.schema.size_precheck import read_within_limits
@@ -38,11 +38,11 @@ class GameReplay(NamedTuple):
     turns: tuple[Decisions | None, ...] = ()
 
 
-def read_scenario(folder: Path, name: str) -> Outcome:
+def read_scenario(folder: Path, name: str) -> JobResult:
     return _read_upload(folder / name, [])
 
 
-def read_feed(folder: Path, name: str, options: dict[str, Any]) -> Outcome:
+def read_feed(folder: Path, name: str, options: dict[str, Any]) -> JobResult:
     out = folder / f"{name}.json"
     summary = railmarket.import_gtfs(folder / name, out=out, **options)
     left_out = [f"Trips left out, {reason}: {number:,}" for reason, number in summary["left_out"].items()]
@@ -51,7 +51,7 @@ def read_feed(folder: Path, name: str, options: dict[str, Any]) -> Outcome:
     return _read_upload(out, [*(f"Guessed: {guess}" for guess in summary["guesses"]), *left_out])
 
 
-def read_bids(folder: Path, name: str, document: dict[str, Any], options: dict[str, Any]) -> Outcome:
+def read_bids(folder: Path, name: str, document: dict[str, Any], options: dict[str, Any]) -> JobResult:
     out = folder / f"{name}.json"
     write_scenario(document, out)
     summary = railmarket.import_bids(folder / name, out, out=out, **options)
@@ -61,7 +61,7 @@ def read_bids(folder: Path, name: str, document: dict[str, Any], options: dict[s
 
 def run_pair(
     folder: Path, scenario: Scenario, revision: str, policies: list[tuple[str, dict[str, Any]]], options: dict[str, Any]
-) -> Outcome:
+) -> JobResult:
     """Run two policies on the same drawn market. Each comes with the settings of its own options."""
     sides, rows = [], []
     for number, (policy, settings) in enumerate(policies):
@@ -77,7 +77,9 @@ def run_pair(
     return about | {"sides": sides, "differing": differing[:_MAX_DIFFERING], "differences": len(differing)}
 
 
-def run_study(folder: Path, scenario: Scenario, revision: str, policies: list[str], options: dict[str, Any]) -> Outcome:
+def run_study(
+    folder: Path, scenario: Scenario, revision: str, policies: list[str], options: dict[str, Any]
+) -> JobResult:
     study = railmarket.compare(scenario, policies, progress=partial(report_progress, folder), **options)
     found = study.to_dict()
     (folder / "study.json").write_text(json.dumps(found, indent=2), encoding="utf-8")
@@ -90,7 +92,7 @@ def run_study(folder: Path, scenario: Scenario, revision: str, policies: list[st
 _open_games: dict[tuple[str, int], "Game"] = {}  # at most one, by its id and the number of turns played
 
 
-def take_turn(folder: Path, replay: GameReplay) -> Outcome:
+def take_turn(folder: Path, replay: GameReplay) -> JobResult:
     """Play the last turn. After a cancel the process is new, so it first replays the earlier turns from the seed."""
     turns = replay.turns
     game = _open_games.get((replay.id, len(turns) - 1))
@@ -111,7 +113,7 @@ def take_turn(folder: Path, replay: GameReplay) -> Outcome:
     return view
 
 
-def _read_upload(path: Path, notes: list[str]) -> Outcome:
+def _read_upload(path: Path, notes: list[str]) -> JobResult:
     """Read an uploaded scenario. It is loaded again from its content, so no later message names the server's file."""
     scenario = scenario_from(read_within_limits(path))  # given no folder, it cannot refer to other files
     return {"scenario": railmarket.load({"name": scenario.name} | scenario.to_dict()), "notes": notes}
@@ -128,6 +130,6 @@ def _service_outcomes(result: "Result") -> list[Row]:
     ]
 
 
-def _save_result(result: "Result", folder: Path, stem: str) -> Outcome:
+def _save_result(result: "Result", folder: Path, stem: str) -> JobResult:
     result.save(folder / f"{stem}.json")
     return {"policy": result.policy, "stem": stem, "indices": flat_indices(result.indices)}

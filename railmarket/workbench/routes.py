@@ -22,7 +22,7 @@ from railmarket.simulation.questions import objections
 from railmarket.workbench import jobs
 from railmarket.workbench.editor import ScenarioEditor
 from railmarket.workbench.forms import FormError, FormReader, bids_form, options_form, rules_form
-from railmarket.workbench.job_runner import Outcome
+from railmarket.workbench.job_runner import JobResult
 from railmarket.workbench.security_middleware import MAX_UPLOAD_BYTES
 from railmarket.workbench.session import Session
 from scenarios.importers.gtfs.feed import parse_date
@@ -171,7 +171,7 @@ async def upload_bids(session: CurrentSession, request: Request) -> dict[str, An
 
 
 async def _receive(
-    session: CurrentSession, request: Request, job: Callable[..., Outcome], *arguments: Any
+    session: CurrentSession, request: Request, job: Callable[..., JobResult], *arguments: Any
 ) -> dict[str, Any]:
     """Store the request's body as a file, and start a job on it. Its name is used for messages and its extension."""
     session.raise_if_playing()
@@ -179,7 +179,7 @@ async def _receive(
     given = re.split(r"[/\\]", request.query_params.get("name", ""))[-1]
     name, folder = re.sub(r"[^\w. -]", "_", given)[-50:].strip(". ") or "upload", runner.new_folder()
 
-    def open_scenario(outcome: Outcome) -> Outcome:
+    def open_scenario(outcome: JobResult) -> JobResult:
         is_added = job is jobs.read_bids
         earlier = session.editor.notes if is_added and session.editor else []  # a feed's guesses still hold
         session.editor = ScenarioEditor(outcome["scenario"], [*earlier, *outcome["notes"]], is_edited=is_added)

@@ -40,7 +40,8 @@ from market.solvers.lagrangian.subgradient import (
     cheapest_costs,
     update_multipliers,
 )
-from market.timetable.arrays import TIMING, Scratch
+from market.timetable.arrays import TIMING
+from market.timetable.pathfinder import make_scratch
 
 _ROUNDS = 80  # at an effort of 1
 _MAX_ROUNDS = 1500  # under a time limit; the bound converges well before this
@@ -100,9 +101,8 @@ class _Relaxation:
         self._cuts = Cuts(np.zeros(0, TERM), np.zeros(0, np.int64))
         self._multipliers = np.zeros(0, MULTIPLIER)
         self._plan = np.zeros(len(batch.calls), TIMING)
-        shape = (2 * (batch.trains["end"] - batch.trains["first"]).max(), widths.max())
-        labels = np.zeros((2, shape[1]), np.int64)
-        self._scratch = Scratch(labels, np.zeros(shape, np.int16), np.zeros(shape, np.int16), np.zeros(shape, np.int64))
+        events = 2 * (batch.trains["end"] - batch.trains["first"]).max()
+        self._scratch = make_scratch(events, widths.max(), has_layouts=False)
         self._worth = float(np.maximum(batch.trains["worth"], 0).mean())
         self._updates = 0
         self._rng = np.random.default_rng(0)
