@@ -8,9 +8,10 @@ from functools import partial
 import mesa
 from numpy.random import Generator
 
-from agents.messages import Accept, BidMessage, Message, Offer, RefusalMessage, Retiming
+from agents.messages import BidMessage, Message, Offer, Proposal, RefusalMessage
 from agents.operator import Operator
 from agents.protocols import Protocol
+from agents.protocols.coordinated import CoordinatedProtocol
 from agents.protocols.rounds import RoundsProtocol
 from agents.provider import Provider
 from agents.strategies.base import Strategy
@@ -20,6 +21,8 @@ from market.policies.base import Policy, capabilities_of, terms_under
 from market.time_budget import TimeBudget
 from market.timetable.timetable import Timetable
 
+PROTOCOLS: dict[str, type[Protocol]] = {"rounds": RoundsProtocol, "coordinated": CoordinatedProtocol}
+
 
 @dataclass
 class _ModelVariables:
@@ -28,6 +31,7 @@ class _ModelVariables:
     round: int = 0  # of this step's last message
     bids: int = 0  # in this step
     offers: int = 0
+    proposals: int = 0
     refusals: int = 0
     granted: int = 0  # so far
     ipu_total: float = 0.0
@@ -72,11 +76,12 @@ class NegotiationModel(mesa.Model):
         opened = [profile for operator in operators.values() for profile in operator.open(keep_opening_bids)]
         if terms is not instance.terms:
             instance = replace(instance, terms=terms)
-        self.protocol: Protocol = RoundsProtocol(instance.with_profiles(opened), provider, operators)
+        self.protocol = PROTOCOLS[terms.protocol or "rounds"](instance.with_profiles(opened), provider, operators)
 
         self._is_mid_step = False
         self._variables = _ModelVariables()
         self._gains: dict[str, tuple[float, float]] = {}  # each granted path's utility and welfare
+        self._answered: list[str] = []  # the services in the last step's messages
         self.datacollector = mesa.DataCollector(
             model_reporters={field.name: partial(_report, field.name) for field in fields(_ModelVariables)}
         )
@@ -104,17 +109,19 @@ class NegotiationModel(mesa.Model):
         counts = Counter(map(type, messages))
         variables.bids, variables.offers, variables.refusals = counts[BidMessage], counts[Offer], counts[RefusalMessage]
         variables.granted = len(self.protocol.grants)
-        for message in messages:
-            variables.round = message.round
-            if isinstance(message, Accept | Retiming):
-                service = message.service.id
-                grant = self.protocol.grants[service]
+        variables.proposals = counts[Proposal]
+        variables.round = messages[-1].round if messages else variables.round
+        mentioned = [message.service.id for message in messages]
+        for service in dict.fromkeys([*self._answered, *mentioned]):  # a holder that was refused need not reply
+            old_utility, old_welfare = self._gains.pop(service, (0.0, 0.0))
+            utility = welfare = 0.0
+            if grant := self.protocol.grants.get(service):
                 utility = grant.charge - instance.terms.cost(grant.path)
                 welfare = utility + instance.profiles[service].valuation.surplus(grant.path, grant.charge)
-                old_utility, old_welfare = self._gains.get(service, (0.0, 0.0))
                 self._gains[service] = utility, welfare
-                variables.ipu_total += utility - old_utility
-                variables.welfare += welfare - old_welfare
+            variables.ipu_total += utility - old_utility
+            variables.welfare += welfare - old_welfare
+        self._answered = mentioned
 
 
 def _report(name: str, model: NegotiationModel) -> float:

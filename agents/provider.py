@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 
 import mesa
@@ -12,9 +13,10 @@ from market.economics.allocation import Allocation
 from market.economics.bids import Bid, Path, in_bundles
 from market.economics.pricing import Payment
 from market.errors import InputError, PolicyError
-from market.policies.base import Policy, capabilities_of
+from market.policies.base import Policy, Sequential, capabilities_of, weighs_bids
 from market.solvers.fixed_trains import place_fixed_trains
 from market.solvers.lns.retiming import make_room
+from market.time_budget import RoundShare
 from market.timetable.refusal_reasons import RefusalFinder
 from market.timetable.timetable import Timetable
 
@@ -29,6 +31,7 @@ class Provider(mesa.Agent):
         self.solves: list[tuple[int, SolveStats]] = []  # each call of the policy, with its round
         self._policy_name = name
         self._rng = rng
+        self.weighs_bids = weighs_bids(capabilities_of(policy), timetable.terms)
         self._refusal_finder = RefusalFinder(timetable)
 
     def place_fixed(self, bids: Sequence[Bid]) -> list[Message]:
@@ -40,12 +43,10 @@ class Provider(mesa.Agent):
         paths, faults = place_fixed_trains(self.timetable.network, self.timetable.terms, bids)
         if faults:
             raise InputError(faults[0])
-        return self._announce(0, bids, self._eligible(bids), Allocation(paths))
+        return self._announce(0, bids, self.eligible(bids), Allocation(paths))
 
-    def answer(self, number: int, bids: Sequence[Bid], is_last: bool) -> list[Message]:
+    def answer(self, number: int, bids: Sequence[Bid], share: RoundShare) -> list[Message]:
         """Let the policy allocate the bids of round `number`, and reserve the paths that it offers.
-
-        `is_last` says that the policy will not be asked again, so it may use all the time that is left.
 
         Returns:
             A notice for each agreed path that moved, and then an offer or a refusal for each bid.
@@ -53,8 +54,8 @@ class Provider(mesa.Agent):
         Raises:
             PolicyError: The policy's allocation cannot be offered.
         """
-        eligible = self._eligible(bids)
-        allocation = self._allocate(number, list(eligible.values()), is_last)
+        eligible = self.eligible(bids)
+        allocation = self.allocate(number, list(eligible.values()), self.timetable, share)
         return self._announce(number, bids, eligible, allocation)
 
     def release(self, service: str) -> None:
@@ -62,7 +63,7 @@ class Provider(mesa.Agent):
         self._refusal_finder.remove(self.timetable[service])
         self.timetable.remove(service)
 
-    def _eligible(self, bids: Sequence[Bid]) -> dict[str, Bid]:
+    def eligible(self, bids: Sequence[Bid]) -> dict[str, Bid]:
         """The bids that are not priced out. A package that this leaves incomplete is dropped too."""
         eligible = {bid.service.id: bid for bid in bids if not self.timetable.terms.is_priced_out(bid)}
         for bundle in in_bundles([bid for bid in eligible.values() if bid.service.package is not None]):
@@ -71,28 +72,51 @@ class Provider(mesa.Agent):
                     del eligible[bid.service.id]
         return eligible
 
-    def _allocate(self, number: int, bids: list[Bid], is_last: bool) -> Allocation:
+    def in_queue_order(self, bids: Sequence[Bid]) -> list[Bid]:
+        """The bids as a sequential policy ranks them, with each bundle at its best rank. For another, as they are."""
+        if not (bids and isinstance(self.policy, Sequential)):
+            return list(bids)
+        ranks = self.policy.ranks(list(bids))
+        by_rank = sorted(range(len(bids)), key=ranks.__getitem__)
+        bundles: dict[tuple[bool, str], list[Bid]] = {bids[place].service.bundle: [] for place in by_rank}
+        for bid in bids:
+            bundles[bid.service.bundle].append(bid)
+        return [bid for bundle in bundles.values() for bid in bundle]
+
+    def forbid_retiming(self) -> None:
+        """From now on no agreed path moves, whatever the market's terms say."""
+        self.timetable.terms = replace(self.timetable.terms, retime=False)
+
+    def allocate(self, number: int, bids: list[Bid], agreed: Timetable, share: RoundShare) -> Allocation:
+        """Ask the policy, and keep what it reports of its work."""
         if not bids:
             self.solves.append((number, SolveStats(0.0, bound=0.0, optimal=True)))
             return Allocation(())
-        terms, budget = self.timetable.terms, self.timetable.time_budget
+        terms, budget = agreed.terms, agreed.time_budget
         if terms.retime and terms.payment not in (None, Payment.BID):
             raise InputError(
                 f"{self._policy_name} cannot re-time: it sets a price for each path as offered. "
                 "Set market.retime to false, or use the policy auction."
             )
-        budget.open_round(is_last)
-        allocation = self._ask_policy(bids)
+        budget.open_round(share)
+        allocation = self._ask_policy(bids, agreed)
         if terms.retime and not capabilities_of(self.policy).retimes:
-            allocation = make_room(allocation, bids, self.timetable, budget, self._rng)
+            allocation = make_room(allocation, bids, agreed, budget, self._rng)
         stats = SolveStats(budget.close_round(), allocation.bound, allocation.optimal, allocation.progress)
         self.solves.append((number, stats))
         return allocation
 
-    def _ask_policy(self, bids: list[Bid]) -> Allocation:
-        changes = self.timetable.changes
-        allocation = self.policy.allocate(tuple(bids), self.timetable, self._rng)
-        if self.timetable.changes != changes:
+    def check_open(self, paths: Sequence[Path], bids: Mapping[str, Bid]) -> None:
+        """Raise a `PolicyError` unless each path answers another one of these bids."""
+        unanswered = dict(bids)
+        for path in paths:
+            if unanswered.pop(path.service.id, None) != path.bid:
+                raise PolicyError(f"{path.service.id} is given a path for a bid that is not open")
+
+    def _ask_policy(self, bids: list[Bid], agreed: Timetable) -> Allocation:
+        changes = agreed.changes
+        allocation = self.policy.allocate(tuple(bids), agreed, self._rng)
+        if agreed.changes != changes:
             raise PolicyError("it changed the agreed timetable, and should work on agreed.copy()")
         if not isinstance(allocation, Allocation):
             raise PolicyError(f"allocate returned a {type(allocation).__name__}, and should return Allocation(paths)")
@@ -144,9 +168,7 @@ class Provider(mesa.Agent):
         open_bids = dict(eligible)
         if moved:
             open_bids |= {path.service.id: path.bid for path in self.timetable.movable()}
-        for path in paths:
-            if open_bids.pop(path.service.id, None) != path.bid:
-                raise PolicyError(f"{path.service.id} is given a path for a bid that is not open")
+        self.check_open(paths, open_bids)
         for path in moved:
             self.release(path.service.id)
         for path in paths:

@@ -10,7 +10,7 @@ import numpy as np
 import railmarket
 from benchmarks.reporting import hardware, progress, table
 from market.demand.ideal_timetable.solve import best_regular
-from market.time_budget import TimeBudget
+from market.time_budget import RoundShare, TimeBudget
 from scenarios.generators.ideal_timetable import build_problem
 from scenarios.scenario import draw_instance
 
@@ -18,7 +18,7 @@ from scenarios.scenario import draw_instance
 def even_alone(scenario: railmarket.Scenario, seconds: float, seed: int) -> float:
     """The least cost of an even timetable that a search for nothing else finds in the same time."""
     problem, budget = build_problem(draw_instance(scenario, seed), None, None), TimeBudget(seconds)
-    budget.open_round(is_last=True)
+    budget.open_round(RoundShare())
     return best_regular(problem, problem.departure_rules(problem.step), 10**9, budget, np.random.default_rng(seed)).cost
 
 

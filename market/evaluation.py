@@ -12,6 +12,7 @@ from math import fsum
 from typing import TYPE_CHECKING, NamedTuple
 
 from market.economics.bids import Path
+from market.infrastructure.conflicts import place_requested_paths
 from market.infrastructure.service import Series, Service
 from market.outcome import Outcome
 
@@ -29,6 +30,12 @@ INDICES = {
     "requested": "services requested",
     "granted": "services granted",
     "rounds_to_agreement": "the mean round in which a path is agreed",
+    "attainable_welfare": "the most welfare found with every private figure known",
+    "efficiency": "welfare as a share of the attainable",
+    "proposals_made": "paths proposed beyond the flex that was bid",
+    "proposals_accepted": "proposals that operators accepted",
+    "conflicts_by_consent": "conflicts between wishes after which both trains run",
+    "conflicts_by_decision": "conflicts between wishes after which a train does not run",
     "social_cost": "the passengers' cost, with unused seats and track",
     "passenger_cost": "the journey cost, with late trains and crowding",
     "journey_cost": "time on board, waiting, changes, arriving early or late, and the unserved",
@@ -79,6 +86,8 @@ def evaluate(outcome: Outcome) -> Evaluation:
     """Run every evaluator that applies."""
     instance = outcome.instance
     indices = market_indices(outcome)
+    if instance.terms.protocol is not None:
+        indices |= coordination_indices(outcome)
     passenger_costs = delays = None
     if instance.demand is not None:
         from market.demand.assignment import PassengerAssignment, appraise_timetable  # loads numba
@@ -117,6 +126,31 @@ def market_indices(outcome: Outcome) -> Indices:
     if rounds := [grant.round for grant in grants if not grant.path.service.fixed]:
         indices["rounds_to_agreement"] = sum(rounds) / len(rounds)
     return {name: index for name, index in indices.items() if index != {}}
+
+
+def welfare(outcome: Outcome) -> float:
+    """The operators' surplus and the provider's utility together. Charges cancel."""
+    terms = outcome.instance.terms
+    return fsum(outcome.surplus(name) + grant.charge - terms.cost(grant.path) for name, grant in outcome.grants.items())
+
+
+def coordination_indices(outcome: Outcome) -> Indices:
+    """Proposals, and how conflicts were settled.
+
+    A conflict is a pair of requests whose first choices cannot both run as wished.
+    It is settled by consent if both have a path, and otherwise by the provider's decision.
+    """
+    requests = [service for service in outcome.instance.services if service.alternative_to is None]
+    conflicts = place_requested_paths(outcome.instance.network, requests)[1]
+    pairs = {frozenset((conflict.service, conflict.other)) for conflict in conflicts if conflict.other is not None}
+    granted = {path.service.request for path in outcome.paths}
+    by_consent = sum(pair <= granted for pair in pairs)
+    return {
+        "proposals_made": outcome.proposals_made,
+        "proposals_accepted": outcome.proposals_accepted,
+        "conflicts_by_consent": by_consent,
+        "conflicts_by_decision": len(pairs) - by_consent,
+    }
 
 
 def minutes_late(paths: Iterable[Path]) -> float:

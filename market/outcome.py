@@ -27,6 +27,8 @@ class Outcome:
     grants: Mapping[str, Grant]
     refusals: Mapping[str, Refusal]  # the last that each had
     last_bids: Mapping[str, Bid]
+    proposals_made: int = 0
+    proposals_accepted: int = 0
 
     @cached_property
     def paths(self) -> list[Path]:

@@ -5,14 +5,19 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from market import compile_timer
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
-_EARLY_ROUND_SHARE = 0.7  # of the time left; later rounds need less, since they have only the refused bids
+
+class RoundShare(NamedTuple):
+    """How much one call of the policy may use."""
+
+    time: float = 1.0  # of the time that is left, under a time limit
+    work: float = 1.0  # of a search's usual work, without a time limit
 
 
 def cores() -> int:
@@ -35,13 +40,13 @@ class TimeBudget:
         self.seconds = seconds
         self.threads = threads or cores()
         self.interrupted = threading.Event()  # set by Ctrl-C: finish at once, with the best solution so far
+        self.work = 1.0  # multiplies the effort of a search in this round
         self._spent = self._began = self._deadline = 0.0
 
-    def open_round(self, is_last: bool) -> None:
-        """Start a round. The last one gets all the time that is left, and an earlier one gets a share of it."""
-        self._began = compile_timer.clock()
+    def open_round(self, share: RoundShare) -> None:
+        self._began, self.work = compile_timer.clock(), share.work
         if self.seconds is not None:
-            self._deadline = self._began + (self.seconds - self._spent) * (1 if is_last else _EARLY_ROUND_SHARE)
+            self._deadline = self._began + (self.seconds - self._spent) * share.time
 
     def close_round(self) -> float:
         """End a round, and return the seconds that it took."""

@@ -18,6 +18,7 @@ from .api.interactive import Game as Game
 from .api.interactive import Model as Model
 from .api.interfaces import Allocation as Allocation
 from .api.interfaces import Capabilities as Capabilities
+from .api.interfaces import CounterOffer as CounterOffer
 from .api.interfaces import InputError as InputError
 from .api.interfaces import Move as Move
 from .api.interfaces import Path as Path

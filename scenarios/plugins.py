@@ -20,6 +20,15 @@ from market.policies import POLICIES
 Class = TypeVar("Class", bound=type)
 
 _GROUPS = {"policy": "railmarket.policies", "strategy": "railmarket.strategies"}
+# A user's plug-in may have had a name before a later release built it in, and must keep working. So only the names of
+# the first release are reserved. Under any later name, the user's plug-in is used.
+_RESERVED = {
+    "policy": {
+        *("search", "fcfs", "hwtp", "fuzzy", "priority", "fair", "auction", "vcg", "ascending", "exact"),
+        *("ga", "pso", "pso-2012", "m0", "m1", "m1-star"),
+    },
+    "strategy": {"firm", "linear", "boulware", "conceder", "responsive", "shading", "learning"},
+}
 _registered: dict[str, dict[str, type]] = {"policy": {}, "strategy": {}}
 files: dict[str, str] = {}  # each plug-in file's module, and its path as it was given
 
@@ -36,14 +45,14 @@ def register(name: str) -> Callable[[Class], Class]:
         A decorator for the class, as in `@railmarket.register("my-policy")`.
 
     Raises:
-        InputError: The name is that of a built-in, or the class is neither a policy nor a strategy.
+        InputError: The name is reserved for a built-in, or the class is neither a policy nor a strategy.
     """
     if not isinstance(name, str) or not name:
         raise InputError('register takes a name, as in @railmarket.register("my-policy").')
 
     def named(plugin: Class) -> Class:
         role = _role(name, plugin)
-        if name in (POLICIES if role == "policy" else STRATEGIES):
+        if name in _RESERVED[role]:
             raise InputError(f'"{name}" is a built-in {role}. Register yours under another name.')
         _registered[role][name] = plugin
         return plugin
@@ -83,10 +92,8 @@ def policy_names() -> list[str]:
 
 
 def find_policy(name: str) -> type:
-    if name in POLICIES:
-        return POLICIES[name]
-    if plugin := _find("policy", name):
-        return plugin
+    if policy := _find("policy", name) or POLICIES.get(name):
+        return policy
     raise InputError(f'there is no policy "{name}". {suggest(str(name), policy_names())}')
 
 
@@ -95,7 +102,7 @@ def strategy_names() -> list[str]:
 
 
 def find_strategy(name: str) -> Callable[[], Strategy] | None:
-    return STRATEGIES.get(name) or _find("strategy", name)
+    return _find("strategy", name) or STRATEGIES.get(name)
 
 
 def is_plugin(maker: Callable[..., Any]) -> bool:
@@ -139,6 +146,9 @@ def _role(name: str, plugin: Any) -> str:
 
 
 def _find(role: str, name: str) -> Any:
+    """The plug-in of this name, or None."""
+    if name in _RESERVED[role]:
+        return None
     if name in _registered[role] or name not in _installed(role):
         return _registered[role].get(name)
     point = _installed(role)[name]

@@ -6,8 +6,20 @@ strategies do that.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
-from agents.messages import Accept, Answer, BidMessage, Message, NegotiationLog, Offer, RefusalMessage, Reject, Retiming
+from agents.messages import (
+    Accept,
+    Answer,
+    BidMessage,
+    Message,
+    NegotiationLog,
+    Offer,
+    Proposal,
+    RefusalMessage,
+    Reject,
+    Retiming,
+)
 from agents.operator import Operator, ReplyRights
 from agents.provider import Provider
 from market.economics.bids import Bid
@@ -28,6 +40,7 @@ class Protocol(ABC):
         self._offers: dict[str, Offer] = {}
         self._refusals: dict[str, Refusal] = {}
         self._last_bids: dict[str, Bid] = {}
+        self._proposals_made = self._proposals_accepted = 0
 
     @property
     @abstractmethod
@@ -57,6 +70,8 @@ class Protocol(ABC):
             grants={service: self.grants[service] for service in services if service in self.grants},
             refusals={service: self._refusals[service] for service in services if service not in self.grants},
             last_bids={service: self._last_bids[service] for service in services},
+            proposals_made=self._proposals_made,
+            proposals_accepted=self._proposals_accepted,
         )
 
     def _record(self, messages: Iterable[Message]) -> None:
@@ -68,9 +83,12 @@ class Protocol(ABC):
                 self._last_bids[service] = message.bid
             elif isinstance(message, Offer):
                 self._offers[service] = message
+                self._proposals_made += isinstance(message, Proposal)
             elif isinstance(message, Accept):
                 offer = self._offers.pop(service)
                 self.grants[service] = Grant(offer.path, offer.charge, message.round, offer.approximate)
+                self._last_bids[service] = offer.path.bid
+                self._proposals_accepted += isinstance(offer, Proposal)
             elif isinstance(message, Retiming):
                 self.grants[service] = Grant(
                     message.path, message.charge, self.grants[service].round, message.approximate
@@ -80,3 +98,6 @@ class Protocol(ABC):
             elif isinstance(message, Reject):
                 del self._offers[service]
                 self._refusals[service] = REJECTION
+                if message.counter and message.counter.flex is not None:
+                    level = self.instance.terms.flex_levels[int(message.counter.flex)]
+                    self._last_bids[service] = replace(self._last_bids[service], flex=level)

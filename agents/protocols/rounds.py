@@ -3,7 +3,7 @@
 Fixed trains are placed first, in round 0. Then, in each round, the operators bid and the provider answers each bid with
 an offer or a refusal. An accepted path is never taken back. The other services concede and bid again, or withdraw.
 Under a sequential policy one bundle of bids goes through all its rounds before the next. Under any other policy all
-bids go through the rounds together.
+bids go through the rounds together. Late requests come last, one bundle at a time, and move nobody.
 """
 
 from collections import defaultdict, deque
@@ -14,9 +14,12 @@ from agents.messages import Answer, BidMessage, Message, NegotiationLog, Refusal
 from agents.operator import Operator, ReplyRights
 from agents.protocols import Protocol
 from agents.provider import Provider
-from market.economics.bids import Bid
+from market.economics.bids import Bid, in_bundles
 from market.instance import MarketInstance
 from market.policies.base import Sequential
+from market.time_budget import RoundShare
+
+_EARLY_ROUND_SHARE = 0.7  # of the time left; later rounds need less, since they have only the refused bids
 
 
 class RoundsProtocol(Protocol):
@@ -46,13 +49,16 @@ class RoundsProtocol(Protocol):
             may_reject=not (is_refusal or is_fixed or terms.repairs),
             may_bid_again=not is_fixed and answer.round < terms.rounds,
             may_raise_charge=isinstance(answer, RefusalMessage) and answer.refusal.reason.is_price,
+            round=answer.round,
+            rounds=terms.rounds,
         )
 
     def log(self) -> NegotiationLog:
         """A proof covers the whole negotiation only if the policy was asked once, and no offer was rejected."""
         solves = self.provider.solves
         total, by_round = SolveStats(sum(stats.seconds for _, stats in solves)), {}
-        if not isinstance(self.provider.policy, Sequential):
+        has_late = any(service.late for service in self.instance.services)  # each counts its own rounds
+        if not (isinstance(self.provider.policy, Sequential) or has_late):
             if len(solves) == 1 and not any(isinstance(message, Reject) for message in self.transcript):
                 total = self._with_fixed_trains(solves[0][1])
             else:
@@ -64,19 +70,13 @@ class RoundsProtocol(Protocol):
         """The groups of opening bids that go through their rounds together, in order."""
         if fixed := [BidMessage(0, bid.service, bid) for bid in bids if bid.service.fixed]:
             yield fixed
-        bids = [bid for bid in bids if not bid.service.fixed]
-        if not bids:
-            return
-        policy = self.provider.policy
-        if not isinstance(policy, Sequential):
-            yield [BidMessage(1, bid.service, bid) for bid in bids]
-            return
-        ranks = policy.ranks(list(bids))
-        by_rank = sorted(range(len(bids)), key=ranks.__getitem__)
-        bundles: dict[tuple[bool, str], list[BidMessage]] = {bids[place].service.bundle: [] for place in by_rank}
-        for bid in bids:
-            bundles[bid.service.bundle].append(BidMessage(1, bid.service, bid))
-        yield from bundles.values()
+        has_late_phase = not self.instance.terms.repairs  # a repair places all trains at once
+        late = [bid for bid in bids if bid.service.late and has_late_phase]
+        regular = [bid for bid in bids if not (bid.service.fixed or (bid.service.late and has_late_phase))]
+        is_queue = isinstance(self.provider.policy, Sequential)
+        batches = in_bundles(self.provider.in_queue_order(regular)) if is_queue else [regular]
+        for batch in filter(None, [*batches, *in_bundles(late)]):
+            yield [BidMessage(1, bid.service, bid) for bid in batch]
 
     def _collect_replies(self) -> list[BidMessage]:
         """Let the operators reply, and return the next round's bids. There are none if it would change nothing."""
@@ -112,7 +112,10 @@ class RoundsProtocol(Protocol):
         number, bids = messages[0].round, [message.bid for message in messages]
         if number == 0:
             return self.provider.place_fixed(bids)
-        return self.provider.answer(number, bids, is_last=number == self.instance.terms.rounds and not self._queue)
+        if bids[0].service.late:
+            self.provider.forbid_retiming()
+        is_last = number == self.instance.terms.rounds and not self._queue
+        return self.provider.answer(number, bids, RoundShare(time=1 if is_last else _EARLY_ROUND_SHARE))
 
     def _with_fixed_trains(self, stats: SolveStats) -> SolveStats:
         """The policy's bound leaves out the fixed trains, which were placed before it was asked."""

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from market.economics.bids import Bid, Path
-from market.economics.pricing import MarketTerms
+from agents.messages import CounterOffer
+from market.economics.bids import Bid, FlexLevel, Path
+from market.economics.pricing import MarketTerms, cost_per_minute
 from market.economics.refusals import Reason, Refusal
 from market.errors import RuleError
-from market.infrastructure.service import Service
+from market.infrastructure.service import Rebate, Service
 from market.instance import DEFAULT_SHADE, BidProfile, OperatorConfig, Valuation
 
 if TYPE_CHECKING:
@@ -28,6 +29,9 @@ class Position:
         shade: The operator's `shade` in the scenario.
         rest_of_package: In `accepts`, the surplus of the other offers of the package.
         can_wait: In `revise`, whether this service should keep its bid while a related service concedes.
+        may_raise: In `revise`, whether the charge may rise.
+        refusals: How many times the service has been refused so far.
+        flex_levels: The market's levels.
     """
 
     opening: Bid
@@ -40,11 +44,24 @@ class Position:
     shade: float = DEFAULT_SHADE
     rest_of_package: float = 0.0
     can_wait: bool = False
+    may_raise: bool = False
+    refusals: int = 0
+    flex_levels: tuple[FlexLevel, ...] = ()
 
     @property
     def value(self) -> float:
         """The most that the operator would pay."""
         return self.valuation.value
+
+    @property
+    def shift_cost(self) -> Rebate:
+        """What a minute early or late costs the operator: a number, or the (minutes, cost) points of a curve."""
+        return self.valuation.shift_cost
+
+    @property
+    def extension_cost(self) -> float:
+        """What a minute added to the journey costs the operator."""
+        return self.valuation.extension_cost
 
     def surplus(self, path: Path, charge: float) -> float:
         """The value, less the charge and the private costs of the path's shift and extension."""
@@ -88,10 +105,10 @@ class Feedback:
 
 
 class Strategy:
-    """How an operator bids. Override any of its four methods.
+    """How an operator bids. Override any of its methods.
 
-    By itself this is `firm`: it opens with the scenario's bid, accepts any offer that leaves it no worse off, never
-    concedes, and learns nothing.
+    By itself it opens with the scenario's bid, accepts any offer or proposal that leaves it no worse off, never
+    concedes of its own accord, and learns nothing.
     """
 
     def open_bid(self, position: Position) -> Move:
@@ -118,6 +135,45 @@ class Strategy:
         """
         return round(position.surplus(path, charge) + position.rest_of_package, 6) >= 0
 
+    def accepts_proposal(self, position: Position, path: Path, charge: float) -> bool:
+        """Decide on a path beyond the flex that was bid, in a coordinated negotiation.
+
+        It is not asked about a path beyond `position.max_flex`, or one that would be a loss. Those are rejected.
+
+        Args:
+            position: The service's bids and limits.
+            path: The path that is proposed. To accept it raises the bid to the level `path.bid.flex`.
+            charge: What the operator would pay for it.
+
+        Returns:
+            Whether to accept. By default, what `accepts` says.
+        """
+        return self.accepts(position, path, charge)
+
+    def counter(self, position: Position, path: Path, accepted: bool) -> CounterOffer | None:
+        """Add a counter-offer to the reply to an offer or a proposal, in a coordinated negotiation.
+
+        By default it states each cost that is above its rebate, once the path has been moved. If the path is beyond
+        `position.max_flex`, it also states that level.
+
+        Args:
+            position: The service's bids and limits.
+            path: The path that it replies to.
+            accepted: Whether the reply is an acceptance. That may carry only costs.
+
+        Returns:
+            The counter-offer, or None.
+        """
+        if not any(path.offsets):
+            return None
+        service, minutes = path.service, path.shift / 60
+        shift_cost, extension_cost = cost_per_minute(position.shift_cost, minutes), position.extension_cost
+        return CounterOffer(
+            flex=None if accepted else self._flex_to_counter_with(position, path),
+            shift_cost=shift_cost if shift_cost > cost_per_minute(service.shift_rebate, minutes) else None,
+            extension_cost=extension_cost if extension_cost > service.extension_rebate else None,
+        )
+
     def revise(self, position: Position, refusal: Refusal) -> Move | None:
         """Choose the next bid, after a refusal or after rejecting an offer.
 
@@ -127,7 +183,7 @@ class Strategy:
 
         Returns:
             The next move, or None to withdraw. Flex may widen up to `position.max_flex`. The charge may rise up to
-            `position.value`, but only if `refusal.reason.is_price`.
+            `position.value`, but only if `position.may_raise`.
         """
         if refusal.reason == Reason.REJECTED and not position.can_wait:
             return None  # more flex would make the offer worse, and the same bid would keep the path from others
@@ -151,6 +207,10 @@ class Strategy:
     def _concede(self, position: Position, refusal: Refusal) -> Move | None:
         """The part of `revise` in which the built-in strategies differ: the move after the provider has refused."""
         return hold(position)
+
+    def _flex_to_counter_with(self, position: Position, path: Path) -> int | None:
+        """The part of `counter` in which they differ: the flex level that a rejection states."""
+        return position.max_flex if path.bid.flex.number > position.max_flex else None
 
 
 class MoveLimits(NamedTuple):
@@ -203,7 +263,17 @@ def opening_profiles(
         bid, service = profile.opening, profile.service
         if service.fixed:
             continue
-        position = Position(bid, bid, profile.valuation, profile.max_flex, 0, terms.rounds, rng, operator.shade)
+        position = Position(
+            bid,
+            bid,
+            profile.valuation,
+            profile.max_flex,
+            0,
+            terms.rounds,
+            rng,
+            operator.shade,
+            flex_levels=terms.flex_levels,
+        )
         move = strategy.open_bid(position)
         if not isinstance(move, Move):
             raise RuleError(

@@ -4,7 +4,22 @@ import math
 from dataclasses import dataclass
 
 from agents.strategies.base import Move, Position, Strategy, hold
+from market.economics.bids import Path
+from market.economics.pricing import shift_rebate
 from market.economics.refusals import Reason, Refusal
+
+_MARGIN_SHARE = 0.25  # of the uncovered cost of the largest move within `max_flex`; most moves are far smaller
+_MAX_MARGIN = 0.15  # of the value
+
+
+class Firm(Strategy):
+    """Never concedes, and rejects every proposal."""
+
+    def accepts_proposal(self, position: Position, path: Path, charge: float) -> bool:
+        return False
+
+    def _flex_to_counter_with(self, position: Position, path: Path) -> int | None:
+        return position.bid.flex.number
 
 
 @dataclass(frozen=True)
@@ -22,10 +37,11 @@ class TimeDependent(Strategy):
             return None
         share = (position.round / (position.rounds - 1)) ** self.exponent
         flex = opening.flex.number + int(share * (position.max_flex - opening.flex.number) + 0.5)
-        if not refusal.reason.is_price:
+        if not position.may_raise:
             return Move(flex, bid.charge)
-        charge = position.value - (1 - share) * (position.value - opening.charge)
-        return Move(flex, max(bid.charge, charge))
+        highest = position.value if refusal.reason.is_price else _highest_bid(position)
+        charge = max(bid.charge, highest - (1 - share) * (highest - opening.charge))
+        return Move(flex, charge, final=(flex, charge) == (position.max_flex, highest))
 
 
 class Responsive(Strategy):
@@ -49,4 +65,36 @@ class Responsive(Strategy):
             return hold(position)
         if (position.can_wait or refusal.reason == Reason.MISSED) and bids_left > 1:
             return Move(flex, charge)
+        if position.may_raise:  # it was outbid, and cannot know by how much
+            highest = _highest_bid(position)
+            higher = highest - (highest - charge) * (bids_left - 1) / bids_left
+            return Move(wider, max(charge, higher), final=(wider, charge) == (position.max_flex, highest))
         return Move(wider, charge)
+
+
+class Holdout(Responsive):
+    """Refuses to move beyond its bid while it believes that it would win anyway.
+
+    It believes that until a draft has left the service out. From then on it is `Responsive`.
+    """
+
+    def accepts_proposal(self, position: Position, path: Path, charge: float) -> bool:
+        return position.refusals > 0 and super().accepts_proposal(position, path, charge)
+
+    def _flex_to_counter_with(self, position: Position, path: Path) -> int | None:
+        return super()._flex_to_counter_with(position, path) if position.refusals else position.bid.flex.number
+
+
+def _highest_bid(position: Position) -> float:
+    """The most that an outbid operator bids: its value, less a margin for the costs of a move that no rebate covers.
+
+    Without the margin, an operator whose costs exceed the rebates could accept no path but its wish.
+    """
+    level, service = position.flex_levels[position.max_flex], position.bid.service
+    shifts = (-level.earlier / 60, level.later / 60)
+    shifting = max(
+        shift_rebate(position.shift_cost, each) - shift_rebate(service.shift_rebate, each) for each in shifts
+    )
+    extending = (position.extension_cost - service.extension_rebate) * level.extension / 60
+    margin = _MARGIN_SHARE * float(max(0.0, shifting) + max(0.0, extending))
+    return max(position.bid.charge, position.value - min(margin, _MAX_MARGIN * position.value))

@@ -27,6 +27,13 @@ class FlexLevel:
     extension: int = 0
     discount: float = 0.0
 
+    @property
+    def width(self) -> int:
+        return self.earlier + self.later + self.extension
+
+    def contains(self, other: "FlexLevel") -> bool:
+        return self.earlier >= other.earlier and self.later >= other.later and self.extension >= other.extension
+
 
 @dataclass(frozen=True, slots=True)
 class Bid:

@@ -71,6 +71,7 @@ class MarketTerms:
     priority: tuple[Criterion, ...] = GERMAN
     objective: str = "utility"
     payment: Payment | None = None  # None where the list price is paid
+    protocol: str | None = None  # `rounds` or `coordinated`. None if the scenario does not say, which means `rounds`
     repairs: bool = False  # every train is placed, past its flex if need be, and must take what it is offered
 
     def list_price(self, bid: Bid) -> float:
@@ -127,3 +128,8 @@ def shift_rebate(rule: Rebate, minutes: Any) -> Any:
 
         return np.interp(minutes, [point[0] for point in rule], [point[1] for point in rule])
     return rule * abs(minutes)
+
+
+def cost_per_minute(rule: Rebate, minutes: float) -> float:
+    """What each minute of a shift costs under a rule. For no shift, it is what the first minute late would cost."""
+    return float(shift_rebate(rule, minutes or 1)) / abs(minutes or 1) if isinstance(rule, tuple) else rule

@@ -55,6 +55,7 @@ class Service:
     extension_rebate: float = 0.0  # for each minute
     submitted: float = 0.0
     fixed: bool = False  # it gets its wished times before anyone bids
+    late: bool = False  # it bids after the negotiation of the others has closed
     series: Series | None = None
     cross_border: bool = False
     package: str | None = None  # the requests of a package are granted all or none

@@ -29,6 +29,8 @@ class Capabilities:
         layouts: Whether it respects station layouts, held lines and marketing headways.
         retimes: Whether it moves agreed paths itself where the market allows that. If not, the provider tries to.
         repairs: Whether it places every train, beyond its flex if need be. Operators must then accept their paths.
+        weighs_bids: Whether a higher bid wins more often, so that an outbid operator may raise it in a coordinated
+            negotiation. None means that it does wherever the bid is the price and utility is the objective.
     """
 
     payment: Literal["bid", "custom", "vcg", "clock"] | None = None
@@ -36,6 +38,7 @@ class Capabilities:
     layouts: bool = True
     retimes: bool = False
     repairs: bool = False
+    weighs_bids: bool | None = None
 
     def __post_init__(self) -> None:
         if self.payment not in (None, *Payment):
@@ -104,6 +107,8 @@ def capabilities_of(policy: object) -> Capabilities:
 def terms_under(name: str, capabilities: Capabilities, terms: MarketTerms, services: Sequence[Service]) -> MarketTerms:
     """The market's terms, with the payment rule of the named policy and whether it repairs.
 
+    A repair places every train whatever its operator says, so it has no use for the coordinated protocol.
+
     Raises:
         InputError: The policy cannot serve this market.
     """
@@ -121,4 +126,13 @@ def terms_under(name: str, capabilities: Capabilities, terms: MarketTerms, servi
     repairs = capabilities.repairs or bool(objectives and terms.objective == "delay")
     if not payment and not repairs:
         return terms
-    return replace(terms, payment=Payment(payment) if payment else None, repairs=repairs)
+    protocol = "rounds" if repairs and terms.protocol else terms.protocol
+    return replace(terms, payment=Payment(payment) if payment else None, repairs=repairs, protocol=protocol)
+
+
+def weighs_bids(capabilities: Capabilities, terms: MarketTerms) -> bool:
+    """Whether bids decide the allocation, under the terms from `terms_under`."""
+    if capabilities.weighs_bids is not None:
+        return capabilities.weighs_bids
+    has_other_objective = capabilities.objectives is not None and terms.objective != "utility"
+    return (terms.tariff is None or terms.payment is not None) and not has_other_objective

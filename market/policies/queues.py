@@ -6,7 +6,7 @@ from statistics import median
 
 from market.economics.bids import Bid
 from market.errors import InputError
-from market.policies.base import Sequential, option
+from market.policies.base import Capabilities, Sequential, option
 
 _SCORE_DIGITS = 9  # scores are rounded, so that those which are equal on paper tie
 
@@ -15,6 +15,8 @@ _SCORE_DIGITS = 9  # scores are rounded, so that those which are equal on paper 
 class FirstComeFirstServed(Sequential):
     """First come, first served: bids in order of submission."""
 
+    capabilities = Capabilities(weighs_bids=False)
+
     def rank(self, bid: Bid) -> float:
         return bid.service.submitted
 
@@ -22,6 +24,8 @@ class FirstComeFirstServed(Sequential):
 @dataclass(frozen=True)
 class HighestWillingnessToPay(Sequential):
     """Highest willingness to pay first: bids in order of their opening charge."""
+
+    capabilities = Capabilities(weighs_bids=True)
 
     def rank(self, bid: Bid) -> float:
         return -bid.charge
@@ -35,6 +39,8 @@ class Fuzzy(Sequential):
     such a ranking.
     """
 
+    capabilities = Capabilities(weighs_bids=True)
+
     charge: float = option(0.5, "the weight of a high opening charge", 0, 1e6)
     capacity: float = option(0.25, "the weight of few capacity-minutes", 0, 1e6)
     flex: float = option(0.15, "the weight of wide flex", 0, 1e6)
@@ -47,7 +53,7 @@ class Fuzzy(Sequential):
         criteria: tuple[list[float], ...] = (  # more is better
             [bid.charge for bid in bids],
             [-bid.service.capacity_seconds for bid in bids],
-            [bid.flex.earlier + bid.flex.later + bid.flex.extension for bid in bids],
+            [bid.flex.width for bid in bids],
             [-bid.service.wear for bid in bids],
         )
         return [

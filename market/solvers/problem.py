@@ -45,7 +45,7 @@ class AllocationProblem:
         ranks: Sequence[int] | None = None,
         by_operator: bool = False,
     ) -> None:
-        self.encoder, self._agreed, self._movable = agreed.encoder, agreed, movable
+        self.encoder, self.agreed, self._movable = agreed.encoder, agreed, movable
         self.bids = [*(path.bid for path in movable), *bids]
         self.batch = batch = self.encoder.batch(self.bids)
         self.constraints = agreed.constraints(self.bids, by_operator)
@@ -89,6 +89,15 @@ class AllocationProblem:
         bundles = self.constraints.trains["bundle"]
         other._candidates = np.flatnonzero(np.isin(bundles, bundles[np.concatenate(groups)]) & ~absent)
         return other
+
+    def last_draft(self) -> Solution | None:
+        """The last draft of a coordinated negotiation, with any free room filled. None if there is none."""
+        if not self.agreed.last_draft or len(self.shares):  # the caller's limits on operators may have changed
+            return None
+        numbers = {bid.service.id: number for number, bid in enumerate(self.bids)}
+        solution = self.solution_of({numbers[path.service.id]: path for path in self.agreed.last_draft})
+        solution.gain[solution.gain < 0] = UNPLACED
+        return self.settle(solution)
 
     def solution_of(self, paths: Mapping[int, Path]) -> Solution:
         """The solution in which these trains have these paths."""
@@ -171,7 +180,7 @@ class AllocationProblem:
         trains, ends = self.batch.trains[group], np.cumsum(self._call_counts[group])
         trains["first"], trains["end"] = ends - self._call_counts[group], ends
         batch = self.batch._replace(trains=trains, calls=self.batch.calls[self.rows(group)])
-        return batch, self._agreed.constraints([self.bids[number] for number in group])
+        return batch, self.agreed.constraints([self.bids[number] for number in group])
 
     def fill(self, solution: Solution, order: np.ndarray) -> Solution:
         """A copy of a solution in which each bundle without a path takes the best free one, in this order."""

@@ -77,7 +77,7 @@ class Encoder:
         self._earlier = max(level.earlier for level in levels) // step * step
         self._later = max(level.later // step + level.extension // step for level in levels) * step
         self._extension = max(level.extension for level in levels)
-        self._rows: dict[Service, range] = {}
+        self._rows: dict[str, range] = {}
         self._lines, self._periods = self._encode_lines(services)
         self._calls, self._free, grids = self._encode_calls(services)
         self._layouts = self._encode_layouts(services, grids) if any(map(is_restricted, services)) else None
@@ -89,7 +89,7 @@ class Encoder:
         return Tracks(self._terms.step, self._lines, self._periods, slots, self._free.copy(), layouts)
 
     def calls(self, service: Service) -> np.ndarray:
-        rows = self._rows[service]
+        rows = self._rows[service.id]
         return self._calls[rows.start : rows.stop]
 
     def batch(self, bids: Sequence[Bid]) -> Batch:
@@ -122,7 +122,7 @@ class Encoder:
         if len(bids) == 1:
             calls = self.calls(bids[0].service)
         else:
-            calls = self._calls.take([row for bid in bids for row in self._rows[bid.service]])
+            calls = self._calls.take([row for bid in bids for row in self._rows[bid.service.id]])
         return Batch(
             np.array(trains, TRAIN), calls, costs[0] if len(costs) == 1 else np.concatenate([_NO_COSTS, *costs]), ticks
         )
@@ -227,7 +227,7 @@ class Encoder:
         calls: list[tuple[int, ...]] = []
         for service in services:
             route, wish = service.route, service.times
-            self._rows[service] = range(len(calls), len(calls) + len(route.stations))
+            self._rows[service.id] = range(len(calls), len(calls) + len(route.stations))
             onward = [(leg.lines.start, len(leg.lines), leg.down) for leg in route.legs] + [(0, 0, False)]
             for pool, arrive, depart, leg in zip(route.pools, wish[::2], wish[1::2], onward, strict=True):
                 cells = grids[pool].stay(arrive, depart + clearance) if pool in grids else (0, 0, 0)

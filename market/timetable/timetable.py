@@ -63,6 +63,7 @@ class Timetable:
         self._paths: dict[str, Path] = {}
         # The last answer of `best_path`. To explain a refusal, the provider repeats the policy's last question.
         self._last_best: tuple[Bid | None, Path | None] = None, None
+        self.last_draft: Sequence[Path] = ()  # in a coordinated negotiation: its paths that the open bids still allow
         self.changes = 0  # how many paths have been added or removed
 
     def __iter__(self) -> Iterator[Path]:

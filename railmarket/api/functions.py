@@ -72,6 +72,7 @@ def run(
     time_limit: float | None = None,
     settings: Mapping[str, Any] | None = None,
     regret: bool = False,
+    efficiency: bool = False,
 ) -> Result:
     """Draw one market from the scenario, negotiate it under the policy, and check the result.
 
@@ -82,6 +83,7 @@ def run(
         time_limit: Seconds that the policy may use in all rounds together. Without it the result repeats exactly.
         settings: Changes to the scenario or to the policy's options, by dotted key.
         regret: Add the most that each operator could gain by misreporting. That takes up to 18 more runs for each.
+        efficiency: Add `attainable_welfare` and `efficiency`. That takes one more search, with the whole time limit.
 
     Returns:
         The result. Ctrl-C during a search gives the best one so far, with `solver["interrupted"]` set.
@@ -99,7 +101,7 @@ def run(
 
     from railmarket.simulation.run import simulate  # loads Mesa and numba, so bad input is refused first
 
-    return Result(simulate(config, seed, regret=regret))
+    return Result(simulate(config, seed, regret=regret, efficiency=efficiency))
 
 
 def model(

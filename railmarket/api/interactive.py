@@ -30,7 +30,10 @@ class Model(Simulation):
     @property
     def messages(self) -> list[dict[str, Any]]:
         """All messages so far, in the order in which they were sent, each with its `round`."""
-        return [{"round": message.round, **write_message(message)} for message in self.protocol.transcript]
+        return [
+            {"round": message.round, **write_message(message, self.protocol.instance.terms)}
+            for message in self.protocol.transcript
+        ]
 
     @property
     def result(self) -> Result | None:

@@ -1,5 +1,6 @@
 """The public names that are defined in the inner packages: what plug-ins need, the errors, and `Scenario`."""
 
+from agents.messages import CounterOffer as CounterOffer
 from agents.strategies.base import Move as Move
 from agents.strategies.base import Strategy as Strategy
 from market.economics.allocation import Allocation as Allocation

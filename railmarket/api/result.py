@@ -41,6 +41,7 @@ class Result:
         self.solver: dict[str, Any] = record["solver"]
         self.options: dict[str, Any] = record.get("options", {})
         self.time_limit: float | None = record.get("time_limit")
+        self.protocol: str = record.get("protocol", "rounds")
         self.payment: str | None = record.get("payment")
         self.repaired: bool = record.get("repaired", False)
         self.misreports: dict[str, Any] | None = record.get("misreports")

@@ -24,6 +24,9 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in network.headway=4 or policy.particles=50."),
 ]
+EfficiencyOption = Annotated[
+    bool, typer.Option("--efficiency", help="Compare welfare with the best found if all private figures were known.")
+]
 RegretOption = Annotated[
     bool, typer.Option("--regret", help="Find the most that each operator gains by misreporting. Many more runs.")
 ]

@@ -84,10 +84,20 @@ def read_outcome(instance: MarketInstance, record: Row) -> Outcome:
     """The outcome in a result file that has passed the checker."""
     payment = Payment(record["payment"]) if "payment" in record else None
     terms = replace(instance.terms, payment=payment, repairs=record.get("repaired", False))
+    terms = replace(terms, protocol=record.get("protocol"))
     last_bids = {name: profile.opening for name, profile in instance.profiles.items()}
-    for message in (message for stage in record["rounds"] for message in stage["messages"] if message["type"] == "bid"):
-        service = last_bids[message["service"]].service
-        last_bids[service.id] = Bid(service, message["charge"], terms.flex_levels[message["flex"]])
+    offered_flex: dict[str, int] = {}
+    for message in (message for stage in record["rounds"] for message in stage["messages"]):
+        name, kind = message["service"], message["type"]
+        bid = last_bids[name]
+        if kind == "bid":
+            last_bids[name] = Bid(bid.service, message["charge"], terms.flex_levels[message["flex"]])
+        elif kind in ("offer", "proposal"):
+            offered_flex[name] = message["flex"] if kind == "proposal" else bid.flex.number
+        elif kind == "accept":
+            last_bids[name] = replace(bid, flex=terms.flex_levels[offered_flex[name]])
+        elif "flex" in message.get("counter", ()):
+            last_bids[name] = replace(bid, flex=terms.flex_levels[message["counter"]["flex"]])
     granted = {row["service"]: row for row in record["timetable"]}
     refused = {row["service"]: row for row in record["refused"]}
     return Outcome(
@@ -95,6 +105,8 @@ def read_outcome(instance: MarketInstance, record: Row) -> Outcome:
         grants={name: _read_grant(bid, granted[name]) for name, bid in last_bids.items() if name in granted},
         refusals={name: _read_refusal(refused[name]) for name in last_bids if name in refused},
         last_bids=last_bids,
+        proposals_made=record["indices"].get("proposals_made", 0),
+        proposals_accepted=record["indices"].get("proposals_accepted", 0),
     )
 
 

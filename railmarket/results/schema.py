@@ -22,7 +22,7 @@ PaymentName = Literal[tuple(payment.value for payment in Payment)]  # type: igno
 
 _CAUSES = {
     "string_pattern_mismatch": "it should be a time such as 07:05:00",
-    "union_tag_invalid": "its type should be bid, offer, retiming, refusal, accept, reject or withdrawal",
+    "union_tag_invalid": "its type should be bid, offer, proposal, retiming, refusal, accept, reject or withdrawal",
     "union_tag_not_found": "it has no type",
 }
 
@@ -64,10 +64,19 @@ class Refused(TypedDict):
 
 
 @_strict
+class Counter(TypedDict, total=False):
+    flex: int
+    alternative: str
+    shift_cost: Amount
+    extension_cost: Amount
+
+
+@_strict
 class Reply(TypedDict):
     type: Literal["accept", "reject", "withdrawal"]
     service: str
     operator: str
+    counter: NotRequired[Counter]
 
 
 @_strict
@@ -87,6 +96,20 @@ class Offer(TypedDict):
     charge: Amount
     shift: Amount
     extension: Amount
+    flex: NotRequired[int]
+    offsets: NotRequired[list[Amount]]
+
+
+@_strict
+class Proposal(TypedDict):
+    type: Literal["proposal"]
+    service: str
+    operator: str
+    charge: Amount
+    shift: Amount
+    extension: Amount
+    flex: int
+    offsets: list[Amount]
 
 
 @_strict
@@ -153,10 +176,18 @@ class Solver(TypedDict):
 
 
 @_strict
+class Accepted(TypedDict):
+    granted: Count
+    ipu_total: Amount
+    welfare: Amount
+
+
+@_strict
 class Round(TypedDict):
     number: Count
-    messages: list[Annotated[Bid | Offer | Retiming | Refusal | Reply, Field(discriminator="type")]]
+    messages: list[Annotated[Bid | Offer | Proposal | Retiming | Refusal | Reply, Field(discriminator="type")]]
     solver: NotRequired[Solver]
+    accepted: NotRequired[Accepted]
 
 
 @_strict
@@ -186,6 +217,7 @@ class Result(TypedDict):
     policy: str
     options: NotRequired[dict[str, Any]]
     time_limit: NotRequired[Amount]
+    protocol: NotRequired[Literal["rounds", "coordinated"]]
     payment: NotRequired[PaymentName]  # type: ignore[valid-type]
     repaired: NotRequired[bool]
     seed: Count

@@ -2,12 +2,25 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
-from agents.messages import BidMessage, Message, NegotiationLog, Offer, RefusalMessage, Retiming, SolveStats
+from agents.messages import (
+    Accept,
+    BidMessage,
+    CounterOffer,
+    Message,
+    NegotiationLog,
+    Offer,
+    RefusalMessage,
+    Reject,
+    Retiming,
+    SolveStats,
+)
 from market.economics.bids import Path
+from market.economics.pricing import MarketTerms
 from market.economics.refusals import Refusal
-from market.evaluation import DELAY_KINDS, CallDelay, Evaluation
+from market.evaluation import DELAY_KINDS, CallDelay, Evaluation, market_indices
 from market.outcome import Outcome
 from market.times import format_time, to_minutes
 from market.timetable.timetable import name_platforms
@@ -35,6 +48,7 @@ def write_result(
     optional = {
         "options": dict(settings.options),
         "time_limit": settings.time_limit,
+        "protocol": terms.protocol,
         "payment": terms.payment and terms.payment.value,
         "repaired": terms.repairs,
     }
@@ -49,7 +63,7 @@ def write_result(
             {"service": name, "operator": instance.profiles[name].service.operator, **_refusal(refusal)}
             for name, refusal in outcome.refusals.items()
         ],
-        "rounds": _rounds(log),
+        "rounds": _rounds(log, outcome),
         "indices": {
             name: _rounded_values(index) if isinstance(index, dict) else rounded(index)
             for name, index in evaluation.indices.items()
@@ -80,13 +94,17 @@ def write_timetable(outcome: Outcome) -> list[Row]:
     return rows
 
 
-def write_message(message: Message) -> Row:
+def write_message(message: Message, terms: MarketTerms) -> Row:
     row: Row = {"type": message.type, "service": message.service.id, "operator": message.service.operator}
     if isinstance(message, BidMessage):
         row.update(charge=rounded(message.bid.charge), flex=message.bid.flex.number)
     elif isinstance(message, Offer | Retiming):
         shift, extension = to_minutes(message.path.shift), to_minutes(message.path.extension)
         row.update(charge=rounded(message.charge), shift=shift, extension=extension)
+        if terms.protocol == "coordinated":  # so that each draft can be drawn again
+            row.update(flex=message.path.bid.flex.number, offsets=list(map(to_minutes, message.path.offsets)))
+    elif isinstance(message, Accept | Reject) and message.counter:
+        row["counter"] = _counter(message.counter)
     elif isinstance(message, RefusalMessage):
         row.update(_refusal(message.refusal))
     return row
@@ -103,23 +121,36 @@ def _calls(path: Path, platforms: Mapping[tuple[str, str], str]) -> list[Row]:
     return calls
 
 
+def _counter(counter: CounterOffer) -> Row:
+    row: Row = {} if counter.flex is None else {"flex": int(counter.flex)}
+    row |= {} if counter.alternative is None else {"alternative": counter.alternative}
+    costs = {"shift_cost": counter.shift_cost, "extension_cost": counter.extension_cost}
+    return row | {key: rounded(float(cost)) for key, cost in costs.items() if cost is not None}
+
+
 def _refusal(refusal: Refusal) -> Row:
     return {"reason": refusal.reason.value, "detail": refusal.detail, "blocked_by": list(refusal.blocked_by)}
 
 
-def _rounds(log: NegotiationLog) -> list[Row]:
+def _rounds(log: NegotiationLog, outcome: Outcome) -> list[Row]:
     """A queue's messages are sorted into rounds, so a re-timing has a `move` that keeps its place in time."""
     messages, moves = defaultdict(list), Counter[str]()
     for message in log.transcript:
-        messages[message.round].append(row := write_message(message))
+        messages[message.round].append(row := write_message(message, outcome.instance.terms))
         if isinstance(message, Retiming):
             moves[message.service.id] += 1
             row["move"] = moves[message.service.id]
-    return [
-        {"number": number, "messages": messages[number]}
-        | ({"solver": _solver(log.solver_by_round[number])} if number in log.solver_by_round else {})
-        for number in sorted(messages)
-    ]
+    rows = []
+    for number in sorted(messages):
+        rows.append({"number": number, "messages": messages[number]})
+        if number in log.solver_by_round:
+            rows[-1]["solver"] = _solver(log.solver_by_round[number])
+        if number in log.accepted_by_round:
+            indices = market_indices(replace(outcome, grants=log.accepted_by_round[number]))
+            rows[-1]["accepted"] = {
+                key: rounded(cast(float, indices[key])) for key in ("granted", "ipu_total", "welfare")
+            }
+    return rows
 
 
 def _solver(stats: SolveStats) -> Row:

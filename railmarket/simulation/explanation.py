@@ -110,7 +110,7 @@ class _WinningBidSearch:
         """It is more than all values together, and also pays for the most costly path."""
         terms, service = self._instance.terms, self._profile.service
         values = sum(profile.valuation.value for profile in self._instance.profiles.values())
-        minutes = MAX_MINUTES + max(level.earlier + level.later + level.extension for level in self._levels) / 60
+        minutes = MAX_MINUTES + max(level.width for level in self._levels) / 60
         rule = service.shift_rebate
         shift = max(amount for _, amount in rule) if isinstance(rule, tuple) else rule * minutes
         cost = terms.capacity_cost * (service.capacity_seconds / 60 + minutes)

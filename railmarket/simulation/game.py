@@ -81,7 +81,7 @@ class GameSession:
 
     def _show(self, message: Message, simulation: Simulation) -> None:
         """Add the message to those that the player sees, and a question if the player must reply to it."""
-        row = {"round": message.round, **write_message(message)}
+        row = {"round": message.round, **write_message(message, simulation.protocol.instance.terms)}
         if isinstance(message, Offer | Retiming):
             surplus = self._instance.profiles[message.service.id].valuation.surplus(message.path, message.charge)
             row |= {"calls": _calls(message.path), "surplus": rounded(surplus)}

@@ -5,16 +5,18 @@ Importing this loads Mesa and numba, which takes a second or more. So callers im
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 from agents.model import NegotiationModel
 from agents.strategies.base import Strategy
+from market.efficiency import efficiency_indices
 from market.errors import InputError, PolicyError, RuleError
 from market.evaluation import evaluate
 from market.instance import MarketInstance
 from market.time_budget import TimeBudget
 from railmarket.checker import check_result
-from railmarket.results.run import Run
+from railmarket.results.run import Run, rounded
 from railmarket.results.serialise import RunSettings, write_result
 from railmarket.simulation.config import PolicyChoice, RunConfig
 from railmarket.simulation.regret import check_regret, with_regret
@@ -23,15 +25,26 @@ from scenarios.sampling.seeds import Purpose, stream
 from scenarios.scenario import draw_instance
 
 
-def simulate(config: RunConfig, seed: int, threads: int | None = None, regret: bool = False) -> Run:
-    """Draw a market, negotiate it, and add each operator's regret if that is asked for."""
+def simulate(
+    config: RunConfig, seed: int, threads: int | None = None, regret: bool = False, efficiency: bool = False
+) -> Run:
+    """Draw a market and negotiate it. Then add its efficiency and each operator's regret, if they are asked for."""
     instance = draw_instance(config.scenario, seed)
     if regret:
         check_regret(instance.operators)
     run = Simulation(config, instance, seed, threads=threads).finish()
+    if efficiency and not run.is_interrupted:
+        run = _with_efficiency(run, TimeBudget(config.policy.time_limit, threads), seed)
     if regret and not run.is_interrupted:
         return with_regret(run, partial(replay, config, seed, threads=threads))
     return run
+
+
+def _with_efficiency(run: Run, budget: TimeBudget, seed: int) -> Run:
+    indices = efficiency_indices(run.outcome, budget, stream(seed, Purpose.EFFICIENCY))
+    added = {name: rounded(index) for name, index in indices.items()}
+    solver = run.record["solver"] | ({"interrupted": True} if budget.interrupted.is_set() else {})
+    return replace(run, record=run.record | {"indices": run.record["indices"] | added, "solver": solver})
 
 
 def replay(config: RunConfig, seed: int, instance: MarketInstance, threads: int | None = None) -> Run:

@@ -12,7 +12,7 @@ from market.demand.ideal_timetable.problem import Line, Problem, departure, grou
 from market.demand.ideal_timetable.solve import design
 from market.errors import InputError
 from market.instance import MarketInstance
-from market.time_budget import TimeBudget
+from market.time_budget import RoundShare, TimeBudget
 from market.times import format_time, parse_time, short_time, to_minutes, to_seconds
 from scenarios.schema.limits import MAX_AMOUNT, MAX_HOURS
 
@@ -112,7 +112,7 @@ def design_record(
         check_number("time limit", time_limit, MAX_HOURS * 3600)
     problem = build_problem(instance, *window)
     seconds, budget = cycle_seconds(problem, cycle), TimeBudget(time_limit)
-    budget.open_round(is_last=True)
+    budget.open_round(RoundShare())
     ideal = design(problem, seconds, budget, seed)
     solver: Row = {"status": "optimal" if ideal.optimal else "feasible", "seconds": round(budget.close_round(), 3)}
     if budget.interrupted.is_set():

@@ -23,7 +23,7 @@ from scenarios.schema.market import Service
 _QUEUE_DIGITS = 9
 _ACCESS_KEYS = ("platforms", "lines", "prefer")
 # Their values are the same in every draw.
-_CONSTANT_KEYS = ("kind", "stock", "fixed", "flex", "max_flex", "cross_border", "needs")
+_CONSTANT_KEYS = ("kind", "stock", "fixed", "late", "flex", "max_flex", "cross_border", "needs")
 # An alternative takes these from its original once that is drawn, or has no use for them.
 _REQUEST_KEYS = ("submitted", "package", "turnaround", "series", "alternatives")
 
@@ -202,7 +202,7 @@ def _check_keys(service: dict[str, Any]) -> None:
     if "repeat" in service and "series" in service:
         raise ScenarioError('has both "repeat" and "series". Remove "series": repeat makes one.', "series")
     if service.get("fixed"):
-        for key in ("package", "turnaround", "alternatives", "alternative_to"):
+        for key in ("package", "turnaround", "alternatives", "alternative_to", "late"):
             if service.get(key):
                 raise ScenarioError(f'is fixed, so it runs in any case. Remove "{key}" or "fixed".', key)
     if "alternative_to" in service:

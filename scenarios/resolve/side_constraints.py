@@ -45,6 +45,7 @@ def resolve_side_constraints(entries: list[ResolvedService]) -> dict[str, dict[s
     ties: dict[str, dict[str, Any]] = {name: {"package": package} for name, package in packages.items()}
     for name, turnaround in turnarounds.items():
         ties[name]["turnaround"] = turnaround
+    _check_late(requests, packages)
     for name in requests.originals:
         for entry, template, place in requests.alternatives(name):
             _check_alternative(entry, template, place, requests.originals[name], ties.setdefault(name, {}))
@@ -167,6 +168,17 @@ def _packages(requests: _Requests, chain_start: dict[str, str]) -> dict[str, str
     return packages
 
 
+def _check_late(requests: _Requests, packages: dict[str, str]) -> None:
+    """A package is answered as one, so all its requests bid at the same time."""
+    firsts: dict[str, ResolvedService] = {}
+    for name, package in packages.items():
+        entry = requests.originals[name]
+        first = firsts.setdefault(package, entry)
+        if entry.service.get("late", False) != first.service.get("late", False):
+            cause = f'differs in "late" from {first.service["id"]}, which is also in package {package}.'
+            raise entry.error(f"{cause} Make them all late, or none.", "late")
+
+
 def _check_alternative(
     entry: ResolvedService, template: ServiceTemplate, place: Place, original: ResolvedService, ties: dict[str, Any]
 ) -> None:
@@ -177,6 +189,7 @@ def _check_alternative(
             remedy = f'Give it the kind "{original.service["kind"]}".'
             raise entry.error(f'differs in "kind" from {name}, which it is an alternative to. {remedy}', "kind")
         differs = {key: service.get(key) != ties.get(key) for key in ("package", "turnaround")}
+        differs["late"] = service.get("late", False) != original.service.get("late", False)
         for key, is_different in (differs | {"series": template.series != original.template.series}).items():
             if is_different and key in service:
                 remedy = "Write it on the original, and leave it out here."

@@ -84,6 +84,7 @@ class InstanceBuilder:
             extension_rebate=amounts.get("extension_rebate", market["extension_rebate"]),
             submitted=amounts.get("submitted", first_choice.amounts["submitted"]),
             fixed=settled.get("fixed", False),
+            late=first_choice.template.settled.get("late", False),
             series=None if series_id is None else series[series_id],
             cross_border=settled.get("cross_border", first_choice.template.settled.get("cross_border", False)),
             package=ties.get("package"),
@@ -148,6 +149,7 @@ def _terms(market: Keys, flex_levels: Sequence[Keys]) -> MarketTerms:
         retime=market["retime"],
         priority=GERMAN if criteria == "german" else tuple(map(_criterion, criteria)),
         objective=market.get("objective", "utility"),
+        protocol=market.get("protocol"),
     )
 
 

@@ -14,6 +14,7 @@ class Purpose(IntEnum):
     DRAW = 0
     POLICY = 1
     STRATEGIES = 2
+    EFFICIENCY = 3
 
 
 def check_seed(seed: int) -> None:

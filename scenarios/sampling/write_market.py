@@ -10,7 +10,7 @@ from scenarios.sampling.templates import AMOUNTS, ScenarioTemplate, ServiceTempl
 
 Row = dict[str, Any]
 
-_INHERITED = ("submitted", "cross_border", "series", "package", "turnaround")  # by an alternative
+_INHERITED = ("submitted", "cross_border", "late", "series", "package", "turnaround")  # by an alternative
 
 
 def write_market(template: ScenarioTemplate, instance: MarketInstance) -> Row:

@@ -121,6 +121,13 @@ class Market(TypedDict, total=False):
             "or every train with the least `delay`."
         ),
     ]
+    protocol: Annotated[
+        Literal["rounds", "coordinated"],
+        WORD,
+        about(
+            "`rounds` (if left out): an accepted path is final. `coordinated`: drafts and proposals, until the close."
+        ),
+    ]
     rounds: Annotated[int, Range(1, MAX_ROUNDS), about("The most rounds of negotiation.", default=6)]
     capacity_cost: Annotated[Amount, about("The provider's cost for each capacity-minute.", default=0)]
     shift_rebate: Annotated[
@@ -218,6 +225,7 @@ class Service(TypedDict, total=False):
         _DrawnAmount, about("Its place in the queue, lowest first. Its position in the file, from 1, if left out.")
     ]
     fixed: Annotated[StrictBool, about("`true` holds it to its wished times before anyone bids.")]
+    late: Annotated[StrictBool, about("`true` makes it bid after the close, for the room that is left.")]
     shift_rebate: Annotated[_DrawnCurve, about("In place of the market's.")]
     extension_rebate: Annotated[_DrawnAmount, about("In place of the market's.")]
     shift_cost: Annotated[

@@ -6,7 +6,7 @@ from market.solvers import lns
 from market.solvers.conflict_graph import conflicting_with_earlier_blocks
 from market.solvers.problem import AllocationProblem
 from market.solvers.swarm import pso
-from market.time_budget import TimeBudget
+from market.time_budget import RoundShare, TimeBudget
 from tests.brute_force import most_utility
 from tests.markets import corridor, random_market, seeds, stage, timeless, train
 
@@ -151,8 +151,8 @@ def test_time_limit_is_shared_between_rounds(monkeypatch):
     now = [0.0]
     monkeypatch.setattr("market.compile_timer.clock", lambda: now[0])
     budget, shares = TimeBudget(10), []
-    for is_last in (False, False, True):
-        budget.open_round(is_last)
+    for share in (0.7, 0.7, 1):
+        budget.open_round(RoundShare(time=share))
         shares.append(budget.left())
         now[0] += shares[-1]
         budget.close_round()

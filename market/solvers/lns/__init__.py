@@ -21,6 +21,7 @@ from market import compile_timer
 from market.solvers.conflict_graph import conflicting_with_earlier_blocks
 from market.solvers.lns.annealing import anneal, temperature_at
 from market.solvers.lns.moves import make_move_state
+from market.solvers.lns.restoration import restore_draft
 from market.solvers.problem import AllocationProblem
 from market.time_budget import TimeBudget
 from market.timetable.arrays import Solution
@@ -36,6 +37,7 @@ _MIN_THREADED_WORK = 20_000  # in an epoch; less is finished sooner than it can 
 # chains restart from the best solution, and it tunes their times.
 _TUNING_STARTS = 0.72
 _COOLING = {0: 0.22, _TUNING_STARTS: 0.02, 1: 0.001}
+_COOLING_FROM_DRAFT = {0: 0.1, _TUNING_STARTS: 0.02, 1: 0.001}
 
 
 class _Block(NamedTuple):
@@ -59,7 +61,8 @@ class NeighbourhoodSearch:
 
     Args:
         budget: Gives the number of threads, and reports Ctrl-C.
-        start: A solution to start from, in each group where it is better than `problem.greedy_solution()`.
+        start: A solution to start from, in each group where it is better than `problem.greedy_solution()`. By default
+            it is the last draft, if there is one.
         scale: The unit of temperature, in ticks. By default it is the mean utility of a train in each group.
     """
 
@@ -75,6 +78,9 @@ class NeighbourhoodSearch:
         self._budget = budget
         self._rng = rng
         self._scale = scale
+        self._draft = problem.last_draft() if start is None else None
+        self._cooling = _COOLING if self._draft is None else _COOLING_FROM_DRAFT
+        start = self._draft or start
         self._best = problem.greedy_solution() if start is None else problem.better(start, problem.greedy_solution())
         trains, calls = problem.batch.trains, problem.batch.calls
         self._times = calls["depart"][trains["first"]] + calls["arrive"][trains["end"] - 1]  # twice the midpoint
@@ -89,8 +95,11 @@ class NeighbourhoodSearch:
             The best solution found, after `problem.settle`. Ctrl-C ends the search early and still returns it.
         """
         with self._budget.interruptible(), ThreadPoolExecutor(self._budget.threads) as pool:
-            self._cool(effort, seconds, pool)
-        return self._problem.settle(self._best)
+            self._cool(effort * self._budget.work, seconds, pool)
+        solution = self._problem.settle(self._best)
+        if self._draft is None:
+            return solution
+        return self._problem.settle(restore_draft(self._problem, solution, self._draft))
 
     def _cool(self, effort: float, seconds: float | None, pool: ThreadPoolExecutor) -> None:
         began = compile_timer.clock()
@@ -113,7 +122,7 @@ class NeighbourhoodSearch:
         progress = 0.0
         while blocks and progress < 1 and not self._budget.interrupted.is_set():
             epoch_began = compile_timer.clock()
-            self._run_epoch(chains, blocks, temperature_at(progress, _COOLING), work, pool)
+            self._run_epoch(chains, blocks, temperature_at(progress, self._cooling), work, pool)
             epoch += 1
             before = progress
             if seconds is None:

@@ -19,6 +19,7 @@ def run(
     time_limit: arguments.TimeLimitOption = None,
     settings: arguments.SetOption = None,
     regret: arguments.RegretOption = False,
+    efficiency: arguments.EfficiencyOption = False,
     out: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=_FORMATS)] = None,
     plugin: arguments.PluginOption = None,
     as_json: arguments.JsonOption = False,
@@ -36,6 +37,7 @@ def run(
             time_limit=time_limit,
             settings=arguments.parse_settings(settings),
             regret=regret,
+            efficiency=efficiency,
         )
     arguments.save_all(result.save, out)
     if as_json:
