@@ -14,6 +14,7 @@ them is repeated on purpose. Each check yields *faults*: sentences that begin wi
 from collections.abc import Mapping
 from typing import Any
 
+from railmarket.checker.consent import ConsentReader
 from railmarket.checker.indices import check_costs, check_delays, check_indices
 from railmarket.checker.layouts import check_layouts
 from railmarket.checker.negotiation import TranscriptReader, check_outcomes
@@ -38,7 +39,11 @@ def check_result(result: Mapping[str, Any]) -> list[str]:
     network = NetworkRecord(scenario["network"])
     services = read_services(scenario, network)
     trains, faults = read_trains(result["timetable"], services, network)
-    transcript = TranscriptReader(result["rounds"], services, market["rounds"], market.get("retime", False))
+    transcript: ConsentReader | TranscriptReader
+    if result.get("protocol") == "coordinated":
+        transcript = ConsentReader(result["rounds"], services)
+    else:
+        transcript = TranscriptReader(result["rounds"], services, market["rounds"], market.get("retime", False))
     faults += check_flex(trains, levels, market["step"], result.get("repaired", False))
     faults += check_lines(trains, network)
     faults += check_platforms(trains, network)

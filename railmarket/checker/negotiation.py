@@ -182,7 +182,8 @@ def check_outcomes(result: Row, trains: Sequence[TrainRecord], states: Mapping[s
         for other in row["blocked_by"]:
             if other not in states:
                 yield f"services: {row['service']} is said to be blocked by {other}, which is not in the scenario."
-    yield from _alternative_faults(result, states)
+    if result.get("protocol") != "coordinated":
+        yield from _alternative_faults(result, states)
 
 
 def _alternative_faults(result: Row, states: Mapping[str, ServiceState]) -> Iterator[str]:
