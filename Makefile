@@ -10,7 +10,7 @@ INSTALLER ?= $(BIN)/python $(PIP)
 .PHONY: demo test test-all lint benchmark install constraints
 
 demo: $(INSTALLED)
-	$(BIN)/railmarket run contested
+	$(BIN)/railmarket run coordination
 
 test: $(INSTALLED)
 	$(BIN)/python -m tests.warm_up
