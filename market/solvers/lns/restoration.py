@@ -13,12 +13,12 @@ from dataclasses import replace
 import numpy as np
 
 from market.economics.bids import Path
-from market.infrastructure.conflicts import Traffic
+from market.infrastructure.conflicts import Conflict, Traffic
 from market.infrastructure.service import Service
 from market.solvers.problem import AllocationProblem
 from market.timetable.arrays import Solution
 
-_MAX_SET = 30  # trains that go back together. Larger sets take long to collect, and seldom score as much
+_MAX_SET = 100  # trains that go back together. Larger sets take long to collect, and seldom score as much
 
 
 def restore_draft(problem: AllocationProblem, solution: Solution, draft: Solution) -> Solution:
@@ -27,77 +27,84 @@ def restore_draft(problem: AllocationProblem, solution: Solution, draft: Solutio
     changed = {number for number in old.keys() | new.keys() if old.get(number) != new.get(number)}
     if not changed:
         return solution
-    trial = _Restoration(problem, old, new, changed)
+    timetable = _MixedTimetable(problem, old, new, changed)
+    # For each train, those that must go back if it does.
+    followers = {number: timetable.tied_to(number) + timetable.in_the_way_of(number) for number in changed}
     restored = np.zeros(len(problem.bids), bool)
     for number in sorted(changed & old.keys()):
-        if restored[number]:
-            continue
-        trains = trial.put_back(number)
-        if trains is not None and problem.score(draft, trains) >= problem.score(solution, trains):
-            restored[trains] = True
-            trial.keep()
-        else:
-            trial.undo()
+        trains = _closure(number, followers, restored)
+        if len(trains) and problem.score(draft, trains) >= problem.score(solution, trains):
+            restored[trains] = timetable.put_back(trains.tolist())
     return problem.mix(solution, draft, restored)
 
 
-class _Restoration:
-    """The new timetable, in which one set of trains at a time is put back on its old paths."""
+def _closure(first: int, followers: Mapping[int, list[int]], restored: np.ndarray) -> np.ndarray:
+    """The trains that must go back with this one, apart from those that have. It is empty if they are too many."""
+    found, waiting = set[int](), [first]
+    while waiting and len(found) <= _MAX_SET:
+        if (number := waiting.pop()) not in found and not restored[number]:
+            found.add(number)
+            waiting += followers[number]
+    return np.array(sorted(found) if len(found) <= _MAX_SET else [], np.int64)
+
+
+class _MixedTimetable:
+    """It begins with the new paths, and takes old ones in their place."""
 
     def __init__(
-        self,
-        problem: AllocationProblem,
-        old: Mapping[int, Path],
-        new: Mapping[int, Path],
-        changed: set[int],
+        self, problem: AllocationProblem, old: Mapping[int, Path], new: Mapping[int, Path], changed: set[int]
     ) -> None:
-        self._services = [bid.service for bid in problem.bids]
-        self._numbers = {service.id: number for number, service in enumerate(self._services)}
-        self._old, self._new, self._changed = old, new, set(changed)
+        self._old, self._new = old, new
+        self._services = {number: problem.bids[number].service for number in changed}
+        self._numbers = {service.id: number for number, service in self._services.items()}
         self._tied: dict[object, list[int]] = defaultdict(list)
-        for number, service in enumerate(self._services):
+        for number, service in self._services.items():
             for tie in _ties(service):
                 self._tied[tie].append(number)
         self._traffic = Traffic(problem.agreed.network)
-        for path in (*problem.agreed, *new.values()):
+        self._add([*problem.agreed, *new.values()])
+
+    def tied_to(self, number: int) -> list[int]:
+        """The changed trains that share a side constraint with this one."""
+        return [other for tie in _ties(self._services[number]) for other in self._tied[tie]]
+
+    def in_the_way_of(self, number: int) -> list[int]:
+        """The changed trains whose new paths conflict with this one's old path."""
+        if number not in self._old:
+            return []
+        own = self._paths(self._new, [number])
+        self._remove(own)
+        others = [conflict.other for conflict in self._conflicts(self._old[number])]
+        self._add(own)
+        return [self._numbers[other] for other in others if other in self._numbers]
+
+    def put_back(self, trains: list[int]) -> bool:
+        """Put trains on their old paths, if all of them fit. Paths that fit one at a time may overfill a station."""
+        new, placed = self._paths(self._new, trains), []
+        self._remove(new)
+        for path in self._paths(self._old, trains):
+            if self._conflicts(path):
+                self._remove(placed)
+                self._add(new)
+                return False
+            self._add([path])
+            placed.append(path)
+        return True
+
+    @staticmethod
+    def _paths(paths: Mapping[int, Path], trains: Iterable[int]) -> list[Path]:
+        return [paths[number] for number in trains if number in paths]
+
+    def _conflicts(self, path: Path) -> list[Conflict]:
+        return self._traffic.conflicts(_wishing_for(path), path.lines)
+
+    def _add(self, paths: Iterable[Path]) -> None:
+        for path in paths:
             self._traffic.add(path.service, path.times, path.lines, path.berths)
-        self._lifted: list[int] = []  # the trains whose new paths are off the traffic
-        self._placed: list[Path] = []  # the old paths that are on it
 
-    def put_back(self, first: int) -> np.ndarray | None:
-        """The set of trains that went back with this one. None if it grew too large."""
-        self._lift([first])
-        for number in self._lifted:  # the list grows
-            if len(self._lifted) > _MAX_SET:
-                return None
-            if path := self._old.get(number):
-                conflicts = self._traffic.conflicts(_wishing_for(path), path.lines)
-                self._lift(self._numbers.get(conflict.other or "", -1) for conflict in conflicts)
-                self._traffic.add(path.service, path.times, path.lines, path.berths)
-                self._placed.append(path)
-        return np.array(self._lifted)
-
-    def keep(self) -> None:
-        self._changed.difference_update(self._lifted)
-        self._lifted, self._placed = [], []
-
-    def undo(self) -> None:
-        for path in self._placed:
+    def _remove(self, paths: Iterable[Path]) -> None:
+        for path in paths:
             self._traffic.remove(path.service, path.times, path.lines, path.berths)
-        for path in filter(None, map(self._new.get, self._lifted)):
-            self._traffic.add(path.service, path.times, path.lines, path.berths)
-        self._lifted, self._placed = [], []
-
-    def _lift(self, numbers: Iterable[int]) -> None:
-        """Take changed trains off their new paths, together with the changed trains that are tied to them."""
-        waiting = list(numbers)
-        while waiting:
-            number = waiting.pop()
-            if number in self._changed and number not in self._lifted:
-                self._lifted.append(number)
-                if path := self._new.get(number):
-                    self._traffic.remove(path.service, path.times, path.lines, path.berths)
-                waiting += [other for tie in _ties(self._services[number]) for other in self._tied[tie]]
 
 
 def _ties(service: Service) -> list[object]:
