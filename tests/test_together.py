@@ -5,6 +5,7 @@ import json
 import random
 import re
 from itertools import islice, product
+from pathlib import Path
 
 import pytest
 
@@ -13,13 +14,14 @@ from agents.strategies import STRATEGIES
 from market.policies import POLICIES
 from market.times import format_time, parse_time
 from railmarket.simulation.config import option_fields
-from tests.markets import layout_market, random_market, stage
+from scenarios import plugins
+from tests.markets import layout_market, random_market, rich_market, seeds, stage
 
 QUICK = {"effort": 0.02, "particles": 8, "population": 6, "generations": 2}
 # What each policy cannot do, as docs/layouts.md, docs/passengers.md, docs/policies.md and docs/repair.md state it.
 WITHOUT_LAYOUTS = {"exact", "pso-2012", "ascending"}
 WITHOUT_OBJECTIVE = {"social-cost": {"exact", "pso", "pso-2012"}, "delay": {"exact", "pso", "pso-2012", "ga"}}
-WITHOUT_RETIMING = {"vcg", "ascending"}
+WITHOUT_RETIMING = {"vcg", "ascending", "uniform"}  # the last is a plug-in of docs/plugins.md
 REPAIRING = {"m0", "m1", "m1-star"}
 MONEY = (
     "charge",
@@ -120,9 +122,9 @@ def shifted(node, seconds):
     return changed(node, later)
 
 
-def run(scenario, policy):
+def run(scenario, policy, **keywords):
     settings = {f"policy.{key}": value for key, value in QUICK.items() if key in option_fields(policy)}
-    return railmarket.run(copy.deepcopy(scenario), policy, settings=settings)
+    return railmarket.run(copy.deepcopy(scenario), policy, settings=settings, **keywords)
 
 
 def has_open_series_with_tolerance(scenario):
@@ -149,7 +151,7 @@ def reasons_to_refuse(scenario, policy):
         reasons.append(f"can optimise only .* objective is {objective}")
     if policy in WITHOUT_LAYOUTS and any(call["at"] in layouts for row in services for call in row["calls"]):
         reasons.append("cannot honour station layouts")
-    if policy in WITHOUT_RETIMING and scenario["market"]["retime"]:
+    if policy in WITHOUT_RETIMING and scenario["market"].get("retime"):
         reasons.append("cannot re-time")
     repairs = policy in REPAIRING or (policy, objective) == ("search", "delay")
     if repairs and has_open_series_with_tolerance(scenario):
@@ -250,3 +252,107 @@ def test_shifting_renaming_or_scaling_does_not_get_a_market_past_a_limit():
     for scenario, policy in refused:
         for variant in (scenario, shifted(scenario, 7200), renamed(scenario), scaled(scenario)):
             assert_refused(variant, policy, reasons_to_refuse(scenario, policy))
+
+
+# Coordinated negotiation
+
+
+def coordinated_market(seed, strategies=tuple(STRATEGIES), protocol="coordinated"):
+    """A mixed market with room to negotiate: narrow opening bids, private limits and costs, and late requests."""
+    rng = random.Random(f"coordinated {seed}")
+    scenario = rich_market(seed, bundles=6) if seed % 4 == 3 else mixed_market(seed)
+    market, levels = scenario["market"], scenario["flex_levels"]
+    market |= {"protocol": protocol, "rounds": rng.choice([1, 1, 2, 3, 6]), "objective": market.get("objective")}
+    if market["objective"] is None or rng.random() < 0.6:
+        market["objective"] = "utility"
+    if rng.random() < 0.6:  # otherwise they stay as they are, and are seldom nested
+        levels[:] = [{}, {"earlier": 2, "later": 4, "extension": 2}, {"earlier": 8, "later": 12, "extension": 6}]
+    for level, discount in zip(levels, rng.choice([(0, 0, 0), (0, 0.2, 0.5), (0.5, 0, 0.3)]), strict=True):
+        level["discount"] = discount
+    for operator in scenario["operators"]:
+        operator["strategy"], late = rng.choice(strategies), {}
+        for row in operator["services"]:
+            if row.get("fixed"):
+                continue
+            most = rng.choice([0, 1, 2, 2, 2])
+            row |= {"max_flex": most, "flex": rng.choice([0, rng.randint(0, most)]), "submitted": rng.randint(1, 9)}
+            row["value"] = row["charge"] + rng.choice([0, 5, 30, 100])
+            for kind in ("shift", "extension"):
+                if rng.random() < 0.6:
+                    row[f"{kind}_cost"] = market[f"{kind}_rebate"] * rng.choice([0, 1, 2, 3])
+            # A package, and two services with a turnaround between them, are late together or not at all.
+            group = row.get("turnaround", {}).get("after") or row["id"]
+            is_tied = "package" in row or any(each.get("turnaround") for each in operator["services"])
+            row["late"] = late.setdefault(None if is_tied else group, rng.random() < 0.2)
+    return scenario
+
+
+class Erratic(railmarket.Strategy):
+    """Makes any lawful move, at random."""
+
+    def accepts(self, position, path, charge):
+        return position.rng.random() < 0.7
+
+    def counter(self, position, path, accepted):
+        rng, request = position.rng, path.service.request
+        terms = {"shift_cost": rng.uniform(0, 9), "extension_cost": rng.uniform(0, 9)}
+        if not accepted:
+            terms["flex"] = int(rng.integers(position.max_flex + 1))
+            terms["alternative"] = request if request != path.service.id else None
+        return railmarket.CounterOffer(**{key: term for key, term in terms.items() if rng.random() < 0.3})
+
+    def revise(self, position, refusal):
+        rng, bid = position.rng, position.bid
+        charge = rng.uniform(bid.charge, position.value) if position.may_raise else bid.charge
+        flex = int(rng.integers(bid.flex.number, position.max_flex + 1))
+        return railmarket.Move(flex, charge) if rng.random() < 0.9 else None
+
+
+def register_plugins(folder):
+    """`erratic`, and the examples of docs/plugins.md."""
+    railmarket.register("erratic")(Erratic)
+    page = (Path(__file__).parent.parent / "docs" / "plugins.md").read_text(encoding="utf-8")
+    for name, code in re.findall(r"^```python\n# (\w+\.py)\n(.*?)^```", page, re.M | re.S):
+        (folder / name).write_text(code, encoding="utf-8")
+        plugins.load_file(folder / name)
+
+
+@pytest.fixture
+def _with_plugins(monkeypatch, tmp_path):
+    monkeypatch.setattr(plugins, "_registered", {"policy": {}, "strategy": {}})
+    monkeypatch.setattr(plugins, "files", {})
+    register_plugins(tmp_path)
+
+
+def assert_negotiated(scenario, policy):
+    """The result passes the checker, unless the market is beyond the policy's limits."""
+    reasons = reasons_to_refuse(scenario, policy)
+    repairs = policy in REPAIRING or (policy, scenario["market"]["objective"]) == ("search", "delay")
+    if scenario["market"]["protocol"] == "coordinated" and not repairs:
+        reasons = [reason for reason in reasons if reason != "cannot re-time"]  # `retime` has no effect
+    if reasons:
+        assert_refused(scenario, policy, reasons)
+    else:
+        assert run(scenario, policy).protocol == ("rounds" if repairs else scenario["market"]["protocol"])
+
+
+@pytest.mark.parametrize("seed", seeds(1, 6))
+@pytest.mark.parametrize("policy", POLICIES)
+def test_policy_gives_a_checked_result_under_coordination(policy, seed):
+    for number in range(8 * seed, 8 * seed + 8):
+        assert_negotiated(coordinated_market(number), policy)
+
+
+@pytest.mark.parametrize("seed", seeds(1, 6))
+@pytest.mark.parametrize("policy", ["fcfs", "hwtp", "search", "auction", "m1"])
+def test_late_requests_give_a_checked_result_under_rounds(policy, seed):
+    for number in range(8 * seed, 8 * seed + 8):
+        assert_negotiated(coordinated_market(number, protocol="rounds"), policy)
+
+
+@pytest.mark.usefixtures("_with_plugins")
+@pytest.mark.parametrize("seed", seeds(1, 6))
+@pytest.mark.parametrize("policy", ["lottery", "uniform", "search", "hwtp"])
+def test_plugins_give_a_checked_result_under_coordination(policy, seed):
+    for number in range(12 * seed, 12 * seed + 12):
+        assert_negotiated(coordinated_market(number, ["punctual", "adaptive", "erratic", "erratic"]), policy)

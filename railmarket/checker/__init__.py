@@ -3,21 +3,30 @@
 The checker shares no code with `market` or `agents`, so that one mistake cannot be in both. What it repeats from
 them is repeated on purpose. Each check yields *faults*: sentences that begin with the name of the broken rule.
 
-    records      reads the result into the checker's own objects
-    paths        flex, side constraints and charges
-    track        lines, pools of platforms and closures
-    layouts      berths and throats
-    negotiation  the messages, and whether the timetable agrees with them
-    indices      the reported figures. The check of a new index goes here
+    records        reads the result into the checker's own objects
+    paths          flex, side constraints and charges
+    track          lines, pools of platforms and closures
+    layouts        berths and throats
+    negotiation    the messages, and whether the timetable agrees with them
+    consent        the messages of a coordinated negotiation
+    late_requests  their place in the transcript, under either protocol
+    indices        the reported figures. The check of a new index goes here
 """
 
 from collections.abc import Mapping
 from typing import Any
 
 from railmarket.checker.consent import ConsentReader
-from railmarket.checker.indices import check_costs, check_delays, check_indices
+from railmarket.checker.indices import (
+    check_coordination_indices,
+    check_costs,
+    check_delays,
+    check_efficiency,
+    check_indices,
+)
+from railmarket.checker.late_requests import check_late_requests
 from railmarket.checker.layouts import check_layouts
-from railmarket.checker.negotiation import TranscriptReader, check_outcomes
+from railmarket.checker.negotiation import RoundsReader, TranscriptReader, check_outcomes, check_protocol
 from railmarket.checker.paths import check_flex, check_prices, check_side_constraints, check_spacing
 from railmarket.checker.records import NetworkRecord, read_services, read_trains
 from railmarket.checker.track import check_lines, check_marketing, check_platforms
@@ -39,11 +48,12 @@ def check_result(result: Mapping[str, Any]) -> list[str]:
     network = NetworkRecord(scenario["network"])
     services = read_services(scenario, network)
     trains, faults = read_trains(result["timetable"], services, network)
-    transcript: ConsentReader | TranscriptReader
+    transcript: TranscriptReader
     if result.get("protocol") == "coordinated":
-        transcript = ConsentReader(result["rounds"], services)
+        transcript = ConsentReader(result["rounds"], services, scenario, trains)
     else:
-        transcript = TranscriptReader(result["rounds"], services, market["rounds"], market.get("retime", False))
+        transcript = RoundsReader(result["rounds"], services, market)
+    faults += check_protocol(result)
     faults += check_flex(trains, levels, market["step"], result.get("repaired", False))
     faults += check_lines(trains, network)
     faults += check_platforms(trains, network)
@@ -53,8 +63,11 @@ def check_result(result: Mapping[str, Any]) -> list[str]:
     faults += check_spacing(trains, services)
     faults += check_prices(trains, transcript.states, scenario, result.get("payment"))
     faults += transcript.faults
+    faults += check_late_requests(result, services)
     faults += check_outcomes(result, trains, transcript.states)
     faults += check_costs(result)
+    faults += check_coordination_indices(result, services)
+    faults += check_efficiency(result["indices"])
     # A path that could not be read is already a fault. Without it, every index would seem wrong too.
     if len(trains) == len(result["timetable"]):
         faults += check_indices(result["indices"], services, trains, scenario)

@@ -8,10 +8,20 @@ docs/model.md defines the indices.
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
+from math import comb
 from typing import Any, NamedTuple
 
 from railmarket.checker.paths import private_costs
-from railmarket.checker.records import ROUNDING, Row, ServiceRecord, TrainRecord, differs, in_seconds, show_amount
+from railmarket.checker.records import (
+    ROUNDING,
+    Row,
+    ServiceRecord,
+    TrainRecord,
+    differs,
+    exceeds,
+    in_seconds,
+    show_amount,
+)
 
 # Do not add a new index to these: results that were saved without it would then fail the check.
 _REQUIRED = {"requested", "granted", "ipu_total", "ipu_average", "success", "ejt", "dfr"}
@@ -178,6 +188,46 @@ def _gini(ascending: Sequence[float]) -> float | None:
     # Value i is the greater in i pairs and the lesser in n - 1 - i, so this sums |a - b| over all pairs.
     gaps = sum((2 * i + 1 - n) * x for i, x in enumerate(ascending))
     return gaps / (n * total) if total else None
+
+
+# Coordination and efficiency
+
+
+def check_coordination_indices(result: Row, services: Mapping[str, ServiceRecord]) -> Iterator[str]:
+    """The counts of proposals are those of the transcript. Conflicts are not found again, so only bounds apply."""
+    indices, is_required = result["indices"], "protocol" in result
+    made = accepted = 0
+    last: dict[str, str] = {}
+    for message in (message for stage in result["rounds"] for message in stage["messages"]):
+        made += message["type"] == "proposal"
+        accepted += message["type"] == "accept" and last.get(message["service"]) == "proposal"
+        last[message["service"]] = message["type"]
+    for name, count in (("proposals_made", made), ("proposals_accepted", accepted)):
+        if (is_required or name in indices) and indices.get(name) != count:
+            yield f"indices: {name} should be {count}, as in the transcript."
+    granted_pairs = comb(len(result["timetable"]), 2)
+    other_pairs = max(0, comb(len({service.request for service in services.values()}), 2) - granted_pairs)
+    for name, most in (("conflicts_by_consent", granted_pairs), ("conflicts_by_decision", other_pairs)):
+        count = indices.get(name)
+        is_possible = isinstance(count, int | float) and 0 <= count <= most and count % 1 == 0
+        if (is_required or name in indices) and not is_possible:
+            yield f"indices: {name} should be a whole number from 0 to {most}, which is how many such pairs there are."
+
+
+def check_efficiency(indices: Row) -> Iterator[str]:
+    """`attainable_welfare` comes from another search, so only its relation to the other figures can be checked."""
+    if "attainable_welfare" not in indices and "efficiency" not in indices:
+        return
+    welfare, attainable, efficiency = (indices.get(name) for name in ("welfare", "attainable_welfare", "efficiency"))
+    if not (isinstance(welfare, int | float) and isinstance(attainable, int | float)):
+        yield "indices: for an efficiency, welfare and attainable_welfare should each be one number."
+    elif exceeds(welfare, attainable):
+        yield f"indices: attainable_welfare is {show_amount(attainable)}, below the welfare of {show_amount(welfare)}."
+    elif attainable > 0:
+        ratio = welfare / attainable
+        yield from _compare("efficiency", efficiency, ratio, ROUNDING * (1 + (1 + abs(ratio)) / attainable))
+    elif attainable < 0 and efficiency is not None:  # 0 may be a small amount that was rounded
+        yield "indices: efficiency should be left out, since attainable_welfare is negative."
 
 
 # Passengers' costs

@@ -1,4 +1,4 @@
-"""The rules of the negotiation (rule 6).
+"""The rules of the negotiation (rule 6): those of every protocol, and those of `rounds`.
 
 The messages about each service come in the right order, and each new bid concedes only what it may. Every service
 ends up granted or refused, and the timetable and the refusals agree with the messages.
@@ -7,6 +7,7 @@ ends up granted or refused, and the timetable and the refusals agree with the me
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from railmarket.checker.records import (
     Row,
@@ -14,22 +15,13 @@ from railmarket.checker.records import (
     TrainRecord,
     differs,
     exceeds,
-    in_seconds,
+    in_limited_seconds,
     show_amount,
     show_duration,
 )
 
-# For each type of message, the types that may come straight before it. None means that it may be the first.
-_FOLLOWS: dict[str, tuple[str | None, ...]] = {
-    "bid": (None, "refusal", "reject"),
-    "offer": ("bid",),
-    "refusal": ("bid",),
-    "accept": ("offer",),
-    "reject": ("offer",),
-    "withdrawal": ("refusal", "reject"),
-}
 _NOUNS = {"offer": "an offer", "accept": "an acceptance", "reject": "a rejection"}
-_PRICE_REASONS = ("price", "loss")
+PRICE_REASONS = ("price", "loss")
 
 
 @dataclass(slots=True)
@@ -52,7 +44,7 @@ class ServiceState:
         match self.last:
             case "bid":
                 self.bid, self.offer, self.failure_reason = message, None, None
-            case "offer":
+            case "offer" | "proposal":
                 self.offer = message
             case "refusal":
                 self.failure_reason = message["reason"]
@@ -63,17 +55,16 @@ class ServiceState:
 
 
 class TranscriptReader:
-    """Reads the messages in order. `states` then has the state of each service, and `faults` the broken rules."""
+    """Reads the messages in order. `states` then has the state of each service, and `faults` the broken rules.
 
-    def __init__(self, rounds: Sequence[Row], services: Mapping[str, ServiceRecord], limit: int, retime: bool) -> None:
+    A subclass has the rules of one protocol.
+    """
+
+    follows: ClassVar[Mapping[str, tuple[str | None, ...]]]  # by type of message, the types that may come before it
+
+    def __init__(self, rounds: Sequence[Row], services: Mapping[str, ServiceRecord], limit: int) -> None:
         self.states = {name: ServiceState(service) for name, service in services.items()}
         self.faults = [f"rule 6 (negotiation): {fault}." for fault in self._read(rounds, limit)]
-        for name, state in self.states.items():
-            state.retimings.sort(key=lambda message: message["move"])
-            if state.retimings and not (retime and state.winning_offer):
-                self.faults.append(f"rule 6 (negotiation): {name} is re-timed, which needs market.retime and a path.")
-            elif [message["move"] for message in state.retimings] != list(range(1, len(state.retimings) + 1)):
-                self.faults.append(f"rule 6 (negotiation): the moves of {name} are not numbered 1, 2, 3 and so on.")
 
     def _read(self, rounds: Sequence[Row], limit: int) -> Iterator[str]:
         previous = -1
@@ -88,39 +79,95 @@ class TranscriptReader:
                 if (state := self.states.get(message["service"])) is None:
                     yield f"round {number} has a message about {message['service']}, which is not in the scenario"
                     continue
-                # A retiming is listed in the round of the bid that caused it. Under a sequential policy each bid
-                # counts its own rounds, so that number says nothing about the train that is moved.
-                if message["type"] == "retiming":
-                    state.retimings.append(message)
-                    continue
-                for fault in _message_faults(state, message, number):
+                for fault in self._read_message(state, message, number):
                     yield f"in round {number}, {state.service.id} {fault}"
-                state.update(message, number)
+            yield from self._end_round(stage)
         for name, state in self.states.items():
             if state.last is None:
                 yield f"{name} never bids"
-            elif state.last in ("bid", "offer"):
-                yield f"in round {state.round}, {name} has {_noun(state.last)} that is never answered"
+            elif state.last in ("bid", "offer", "proposal"):
+                yield f"in round {state.round}, {name} has {noun(state.last)} that is never answered"
+        yield from self._end_transcript()
+
+    def _read_message(self, state: ServiceState, message: Row, number: int) -> Iterator[str]:
+        """Yield the message's faults, and update the state."""
+        raise NotImplementedError
+
+    def _end_round(self, stage: Row) -> Iterator[str]:
+        raise NotImplementedError
+
+    def _end_transcript(self) -> Iterator[str]:
+        raise NotImplementedError
+
+    def _is_in_order(self, state: ServiceState, message: Row) -> bool:
+        return state.last in self.follows.get(message["type"], ())
+
+    def _order_faults(self, state: ServiceState, message: Row) -> Iterator[str]:
+        kind, owner = message["type"], state.service.operator
+        if message["operator"] != owner:
+            yield f"has {noun(kind)} in the name of {message['operator']}, but belongs to {owner}"
+        if not self._is_in_order(state, message):
+            yield f"has {noun(kind)} " + (f"straight after {noun(state.last)}" if state.last else "before any bid")
 
 
-def _message_faults(state: ServiceState, message: Row, number: int) -> Iterator[str]:
-    kind, service = message["type"], state.service
-    if message["operator"] != service.operator:
-        yield f"has {_noun(kind)} in the name of {message['operator']}, but belongs to {service.operator}"
-    if state.last not in _FOLLOWS.get(kind, ()):
-        yield f"has {_noun(kind)} " + (f"straight after {_noun(state.last)}" if state.last else "before any bid")
-    elif kind != "bid":
-        if number != state.round:
-            yield f"has {_noun(kind)} that belongs in round {state.round}, with the message that it follows"
-    elif state.bid is None:
-        yield from _opening_faults(service, message, number)
-    else:
-        yield from _concession_faults(state, state.bid, message, number)
+class RoundsReader(TranscriptReader):
+    """The protocol `rounds`: each bid gets one answer, and an accepted path is final."""
+
+    follows = {  # noqa: RUF012
+        "bid": (None, "refusal", "reject"),
+        "offer": ("bid",),
+        "refusal": ("bid",),
+        "accept": ("offer",),
+        "reject": ("offer",),
+        "withdrawal": ("refusal", "reject"),
+    }
+
+    def __init__(self, rounds: Sequence[Row], services: Mapping[str, ServiceRecord], market: Row) -> None:
+        self._allows_retiming = market.get("retime", False)
+        super().__init__(rounds, services, market["rounds"])
+
+    def _read_message(self, state: ServiceState, message: Row, number: int) -> Iterator[str]:
+        kind = message["type"]
+        # A retiming is listed in the round of the bid that caused it. Under a sequential policy each bid
+        # counts its own rounds, so that number says nothing about the train that is moved.
+        if kind == "retiming":
+            state.retimings.append(message)
+            return
+        yield from self._order_faults(state, message)
+        if self._is_in_order(state, message):
+            if kind != "bid":
+                yield from same_round_faults(state, kind, number)
+            elif state.bid is None:
+                yield from opening_faults(state.service, message, number, due=0 if state.service.fixed else 1)
+            else:
+                if number <= state.round and not state.service.fixed:
+                    yield "bids twice"
+                yield from concession_faults(state, state.bid, message, PRICE_REASONS)
+        if key := next((key for key in ("counter", "offsets") if key in message), None):
+            yield f'has {noun(kind)} with "{key}", which only a coordinated negotiation has'
+        state.update(message, number)
+
+    def _end_round(self, stage: Row) -> Iterator[str]:
+        if "accepted" in stage:
+            yield f'round {stage["number"]} has "accepted", which only a coordinated negotiation has'
+
+    def _end_transcript(self) -> Iterator[str]:
+        for name, state in self.states.items():
+            state.retimings.sort(key=lambda message: message["move"])
+            if state.retimings and not (self._allows_retiming and state.winning_offer):
+                yield f"{name} is re-timed, which needs market.retime and a path"
+            elif [message["move"] for message in state.retimings] != list(range(1, len(state.retimings) + 1)):
+                yield f"the moves of {name} are not numbered 1, 2, 3 and so on"
 
 
-def _opening_faults(service: ServiceRecord, bid: Row, number: int) -> Iterator[str]:
+def same_round_faults(state: ServiceState, kind: str, number: int) -> Iterator[str]:
+    if number != state.round:
+        yield f"has {noun(kind)} that belongs in round {state.round}, with the message that it follows"
+
+
+def opening_faults(service: ServiceRecord, bid: Row, number: int, due: int) -> Iterator[str]:
     row = service.row
-    if number != (due := 0 if service.fixed else 1):
+    if number != due:
         yield f"makes its opening bid, which belongs in round {due}"
     if bid["flex"] != row["flex"] or differs(bid["charge"], row["charge"]):
         yield f"opens with {_show_bid(bid)}, but the scenario says {_show_bid(row)}"
@@ -128,17 +175,16 @@ def _opening_faults(service: ServiceRecord, bid: Row, number: int) -> Iterator[s
         yield from _limit_faults(row, bid)
 
 
-def _concession_faults(state: ServiceState, before: Row, bid: Row, number: int) -> Iterator[str]:
+def concession_faults(state: ServiceState, before: Row, bid: Row, reasons: Sequence[str]) -> Iterator[str]:
+    """`reasons` are the refusals after which a charge may rise."""
     if state.service.fixed:
         yield "bids again, though it is fixed"
-    elif number <= state.round:
-        yield "bids twice"
     if bid["flex"] < before["flex"] or exceeds(before["charge"], bid["charge"]):
         yield f"goes back from {_show_bid(before)} to {_show_bid(bid)}"
-    if exceeds(bid["charge"], before["charge"]) and state.failure_reason not in _PRICE_REASONS:
+    if exceeds(bid["charge"], before["charge"]) and state.failure_reason not in reasons:
         yield (
             f"raises its bid from {show_amount(before['charge'])} to {show_amount(bid['charge'])}, "
-            f'though the reason was "{state.failure_reason}" and not price or loss'
+            f'though the reason was "{state.failure_reason}" and not {", ".join(reasons[:-1])} or {reasons[-1]}'
         )
     yield from _limit_faults(state.service.row, bid)
 
@@ -154,8 +200,18 @@ def _show_bid(bid: Row) -> str:
     return f"{show_amount(bid['charge'])} at flex level {bid['flex']}"
 
 
-def _noun(kind: str) -> str:
+def noun(kind: str) -> str:
     return _NOUNS.get(kind, f"a {kind}")
+
+
+def check_protocol(result: Row) -> Iterator[str]:
+    """The result names the protocol that its scenario names. A repair always uses `rounds`."""
+    asked, used = result["scenario"]["market"].get("protocol"), result.get("protocol")
+    if asked and result.get("repaired"):
+        if used != "rounds":
+            yield f"protocol: the result names {used or 'none'}, but a repaired result should name rounds."
+    elif used != asked:
+        yield f"protocol: the result names {used or 'none'}, but its scenario names {asked or 'none'}."
 
 
 def check_outcomes(result: Row, trains: Sequence[TrainRecord], states: Mapping[str, ServiceState]) -> Iterator[str]:
@@ -182,8 +238,7 @@ def check_outcomes(result: Row, trains: Sequence[TrainRecord], states: Mapping[s
         for other in row["blocked_by"]:
             if other not in states:
                 yield f"services: {row['service']} is said to be blocked by {other}, which is not in the scenario."
-    if result.get("protocol") != "coordinated":
-        yield from _alternative_faults(result, states)
+    yield from _alternative_faults(result, states)
 
 
 def _alternative_faults(result: Row, states: Mapping[str, ServiceState]) -> Iterator[str]:
@@ -193,7 +248,7 @@ def _alternative_faults(result: Row, states: Mapping[str, ServiceState]) -> Iter
     offered: dict[tuple[str, int], set[str]] = defaultdict(set)
     for stage in result["rounds"]:
         for message in stage["messages"]:
-            if message["type"] == "offer" and (state := states.get(message["service"])):
+            if message["type"] in ("offer", "proposal") and (state := states.get(message["service"])):
                 offered[state.service.request, stage["number"]].add(state.service.id)
     for name in names:
         state = states[name]
@@ -216,13 +271,15 @@ def _grant_faults(train: TrainRecord, state: ServiceState) -> Iterator[str]:
     if row["flex"] != bid["flex"]:
         yield f"rule 1 (flex): {name} has flex level {row['flex']}, but its winning bid had level {bid['flex']}."
     offer = state.retimings[-1] if state.retimings else offer
-    offered = (_seconds(offer["shift"]), _seconds(offer["extension"]))
+    offered = (in_limited_seconds(offer["shift"]), in_limited_seconds(offer["extension"]))
     if offered != (train.shift, train.extension) or differs(row["charge"], offer["charge"]):
         yield (
             f"rule 6 (negotiation): {name} holds {_show_path(train.shift, train.extension, row['charge'])}, "
             f"but {'was re-timed to' if state.retimings else f'in round {state.winning_round} accepted'} "
             f"{_show_path(*offered, offer['charge'])}."
         )
+    elif "offsets" in offer and list(map(in_limited_seconds, offer["offsets"])) != train.offsets:
+        yield f"rule 6 (negotiation): {name} holds other times than those it accepted in round {state.winning_round}."
 
 
 def _refusal_faults(row: Row, state: ServiceState | None) -> Iterator[str]:
@@ -239,11 +296,6 @@ def _refusal_faults(row: Row, state: ServiceState | None) -> Iterator[str]:
             f'rule 6 (negotiation): {name} is refused for the reason "{reason}", '
             f'but in round {state.round} the reason was "{state.failure_reason}".'
         )
-
-
-def _seconds(minutes: float) -> int:
-    """Limit the minutes first, because a huge number would overflow as seconds."""
-    return in_seconds(minutes if abs(minutes) < 1e300 else 1e300)
 
 
 def _show_path(shift: int, extension: int, charge: float) -> str:

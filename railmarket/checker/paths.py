@@ -37,7 +37,7 @@ def check_flex(trains: Sequence[TrainRecord], levels: Sequence[Row], step: float
         elif train.beyond_flex:
             yield from _beyond_flex_faults(train, repaired)
         else:
-            for fault in (*_offset_faults(train, in_seconds(step)), *_level_faults(train, levels)):
+            for fault in (*offset_faults(train, in_seconds(step)), *level_faults(train, levels, number)):
                 yield f"rule 1 (flex): {train.id} {fault}."
 
 
@@ -50,7 +50,7 @@ def _beyond_flex_faults(train: TrainRecord, repaired: bool) -> Iterator[str]:
             yield f"repair: {train.id} {_show_move(train, event)}, so its time runs backwards."
 
 
-def _offset_faults(train: TrainRecord, step: int) -> Iterator[str]:
+def offset_faults(train: TrainRecord, step: int) -> Iterator[str]:
     offsets = train.offsets
     if train.times[0] < 0:
         yield f"starts from {train.service.stations[0]} at {show_time(train.times[0])}, before 0:00"
@@ -65,8 +65,7 @@ def _offset_faults(train: TrainRecord, step: int) -> Iterator[str]:
             yield f"has its {part} {station}, which ends at {time}, shortened by {show_duration(lost)}"
 
 
-def _level_faults(train: TrainRecord, levels: Sequence[Row]) -> Iterator[str]:
-    number = train.row["flex"]
+def level_faults(train: TrainRecord, levels: Sequence[Row], number: int) -> Iterator[str]:
     side = "earlier" if train.shift < 0 else "later"
     if abs(train.shift) > (most := in_seconds(levels[number][side])):
         yield f"{_show_move(train, 0)}, but level {number} allows only {show_duration(most)} {side}"
@@ -203,7 +202,7 @@ def check_prices(
     Args:
         payment: The result's payment rule. With None, a train pays its list price, and with `bid` its bid. With `vcg`
             or `custom` (a plug-in sets the charges) it pays at most its bid, and with `clock` also at least the
-            tariff. Rebates are taken rebate each of these. A fixed train always pays its list price.
+            tariff. Rebates are taken off each of these. A fixed train always pays its list price.
     """
     market, levels = scenario["market"], scenario["flex_levels"]
     wear = {stock["id"]: stock["wear"] for stock in scenario["stock"]}

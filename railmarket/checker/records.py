@@ -28,6 +28,11 @@ def in_seconds(minutes: float) -> int:
     return round(minutes * 60)
 
 
+def in_limited_seconds(minutes: float) -> int:
+    """For the minutes in a message. They may be so many that they would overflow as seconds."""
+    return in_seconds(minutes if abs(minutes) < 1e300 else 1e300)
+
+
 def exceeds(amount: float, limit: float, scale: float = 0) -> bool:
     """Whether `amount` is above `limit` by more than rounding. `scale` is the largest term in either of them."""
     return amount - limit > ROUNDING + _FLOAT_ERROR * (abs(limit) + abs(scale))
@@ -191,6 +196,15 @@ class ServiceRecord:
     times: list[int]  # wished
     stops: list[int]  # positions in `stations`
     preferring: list[int]  # the positions of the calls that have `prefer`
+
+    @property
+    def late(self) -> bool:
+        return self.row.get("late", False)
+
+    @property
+    def bundle(self) -> tuple[str, str]:
+        """The services that are answered together: a package, or else a service with its alternatives."""
+        return ("package", self.row["package"]) if "package" in self.row else ("request", self.request)
 
 
 @dataclass(slots=True)
