@@ -15,6 +15,7 @@ from scenarios.io import read_document
 from scenarios.scenario import example_paths
 from tests.fuzz.mutation import mutate_document, mutate_text, odd, places
 from tests.markets import layout_market, random_market, rich_market
+from tests.test_together import coordinated_market
 
 SAMPLES = Path(__file__).parent.parent / "samples" / "format-1"
 ENDINGS = [".json", ".csv", ".refusals.csv", ".indices.csv", ".operators.csv", ".costs.csv", ".delays.csv", ".zip"]
@@ -25,13 +26,14 @@ OPTIONS = ["effort", "bound", "weights", "weights.revenue", "caps.a", "floor", "
 @cache
 def _scenarios():
     files = [read_document(path).data for path in (*example_paths().values(), SAMPLES / "scenario.yaml")]
-    return files + [make(seed) for make in (random_market, rich_market, layout_market) for seed in range(4)]
+    makers = (random_market, rich_market, layout_market, coordinated_market)
+    return files + [make(seed) for make in makers for seed in range(4)]
 
 
 @cache
 def _results():
     stored = [read_document(path).data for path in sorted(SAMPLES.glob("result*.json"))]
-    sources = ["contested", "brighton", rich_market(1), layout_market(1)]
+    sources = ["contested", "brighton", rich_market(1), layout_market(1), *map(coordinated_market, range(4))]
     return stored + [railmarket.run(source, "fcfs").to_dict() for source in sources]
 
 
