@@ -151,6 +151,7 @@ def compare(
     vary: Mapping[str, Iterable[Any]] | None = None,
     precision: float | str | None = None,
     regret: bool = False,
+    efficiency: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     out: str | PathLike[str] | None = None,
@@ -164,9 +165,10 @@ def compare(
         runs: How many markets to draw; 100 if left out. With `precision` it is the most, and 10,000 if left out.
         seed: The seed of each run is made from this.
         settings: Changes to the scenario or to the policy's options, by dotted key.
-        vary: For each dotted key, the values to try. All combinations are run.
+        vary: For each dotted key, the values to try. All combinations are run, and each is set against the first.
         precision: Run until an index's intervals are this narrow each way, as in `25`, `"1%"` or `"ejt.intercity=0.5"`.
         regret: Add that index, as in `run`.
+        efficiency: Add `attainable_welfare` and `efficiency`, as in `run`.
         jobs: The number of worker processes; one for each core if left out.
         scheduler: The address of a Dask cluster to use instead.
         out: A folder that keeps the study. The same call then resumes it, and one with more runs extends it.
@@ -195,7 +197,7 @@ def compare(
     wanted = None if precision is None else parse_precision(precision)
     runs = (10_000 if wanted else 100) if runs is None else runs
     names = [policies] if isinstance(policies, str) else list(policies)
-    experiment = plan_study(scenario, names, settings or {}, vary or {}, seed, regret, runs)
+    experiment = plan_study(scenario, names, settings or {}, vary or {}, seed, regret, runs, efficiency)
     with progress_bar(progress) as show:
         runner = StudyRunner(
             experiment, replay_name(scenario, folder.scenario if folder else None), folder, jobs, scheduler, show

@@ -9,10 +9,10 @@ from typing import Any
 from market.errors import InputError
 from railmarket.api.export import PAGES
 from railmarket.results.summaries import IDLE_TARIFF
-from railmarket.studies.conclusion import figure, verdict
+from railmarket.studies.conclusion import figure, setting_verdict, verdict
 from railmarket.studies.experiment import study_command
 from railmarket.studies.runner import StudyData
-from railmarket.studies.statistics import as_frame, summarise
+from railmarket.studies.statistics import as_frames, summarise
 from scenarios.io.files import write_atomically
 
 
@@ -26,24 +26,27 @@ def _has_idle_tariff(manifest: dict[str, Any]) -> bool:
 class Study:
     """What `compare` and `load_study` give.
 
-    `summary`, `differences`, `runs`, `services` and `failures` are data frames, and `verdict` is a list of sentences.
+    `summary`, `differences` (between policies), `setting_differences`, `runs`, `services` and `failures` are data
+    frames, and `verdict` is a list of sentences.
     """
 
     def __init__(self, data: StudyData) -> None:
         self._data = data
-        self._rows = summarise(data.runs, data.manifest)
+        self._estimates = estimates = summarise(data.runs, data.manifest)
         self.manifest: dict[str, Any] = data.manifest
         self.runs, self.services = data.runs, data.services
-        self.summary, self.differences = (as_frame(rows, self.manifest) for rows in self._rows)
+        self.summary, self.differences, self.setting_differences = as_frames(estimates, self.manifest).values()
         self.failures = self.runs.loc[self.runs["error"].notna(), [*self._keys(), "error", "replay"]]
         objective = self.manifest["scenario"].get("market", {}).get("objective")
-        self.verdict: list[str] = verdict(*self._rows, self.manifest["settings"].get("market.objective", objective))
+        objective = self.manifest["settings"].get("market.objective", objective)
+        self.verdict: list[str] = verdict(estimates.summary, estimates.differences, objective)
         if _has_idle_tariff(self.manifest):
             self.verdict.append(IDLE_TARIFF)
         if data.is_precise is False:
             self.verdict.append(f"The precision asked for was not reached in {self.manifest['runs']:,} runs.")
         if len(self.manifest.get("versions", ())) > 1:
             self.verdict.append("Its runs were made with different versions of the software: see manifest.json.")
+        self.verdict += setting_verdict(estimates.summary, estimates.setting_differences, objective)
 
     def __repr__(self) -> str:
         return "\n".join([f"<{self._title()}>", *self.verdict])
@@ -101,8 +104,7 @@ class Study:
             "runs": self.manifest["runs"],
             "reused": self._data.reused,
             "failed": int(self.failures["run"].nunique()),
-            "summary": copy.deepcopy(self._rows[0]),
-            "differences": copy.deepcopy(self._rows[1]),
+            **copy.deepcopy(self._estimates._asdict()),
             "verdict": list(self.verdict),
             "failures": failures,
         }

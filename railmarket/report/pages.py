@@ -81,7 +81,8 @@ def _progress(run: Run) -> list[tuple[str, str]]:
 
 def study_page(study: "Study") -> str:
     from railmarket.report.study_charts import Chart, StudyCharts
-    from railmarket.studies.conclusion import figure, label
+    from railmarket.studies.conclusion import figure
+    from railmarket.studies.statistics import label
 
     def embedded(charts: Iterable[Chart]) -> list[tuple[str, str]]:
         return [(chart.title, data_url(chart.svg(), "svg+xml")) for chart in charts]

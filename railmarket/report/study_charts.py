@@ -17,7 +17,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from railmarket.report.style import COLOURS, NEUTRAL, render, shorten
 from railmarket.results.run import Row
-from railmarket.studies.conclusion import label as setting_label
+from railmarket.studies.experiment import varied_operators, varies_protocol
+from railmarket.studies.statistics import Estimates
+from railmarket.studies.statistics import label as setting_label
 
 if TYPE_CHECKING:
     from railmarket.api.study import Study
@@ -26,6 +28,7 @@ _MAX_ROWS = 24  # in one chart
 _MAX_DOTS = 300  # in one row
 _MAX_SWEEPS = 4  # charts for one index
 _MAX_OPERATORS = 6  # with a colour of their own
+_MAX_VARIED_OPERATORS = 2  # whose surplus is charted first
 _MAX_DETAILED_POLICIES = 6  # with more, the printed figure has only the overview
 _MARKERS = "osD^vP"
 _OTHERS_COLOUR = "#c4c4c4"
@@ -33,8 +36,8 @@ _OTHERS_COLOUR = "#c4c4c4"
 # Families of indices: in the printed figure, in the HTML report, and those that have an index for each operator.
 _PRINTED = ("social_cost", "ipu_total", "granted", "ejt", "dfr")
 _CHARTED = (
-    *("social_cost", "ipu_total", "minutes_late", "revenue", "welfare", "granted", "jain", "competition_cost"),
-    *("regret", "ejt", "dfr", "success", "surplus"),
+    *("social_cost", "ipu_total", "minutes_late", "revenue", "welfare", "efficiency", "granted", "jain"),
+    *("competition_cost", "regret", "ejt", "dfr", "success", "surplus"),
 )
 _BY_OPERATOR = ("surplus", "share", "served", "regret")
 
@@ -70,16 +73,17 @@ class Chart(NamedTuple):
         return render(lambda figure: self.draw_on(figure.subplots()), "svg", (4.4, self.height))
 
 
+def _setting_name(setting: Row) -> str:
+    """Shorter than a label: the values alone, or a single value after the last part of its key."""
+    return ", ".join(
+        f"{key.rpartition('.')[2]} {value}" if len(setting) == 1 else str(value) for key, value in setting.items()
+    )
+
+
 def _label_rows(axes: Axes, rows: Sequence[Row]) -> None:
     """Label the y axis with the policy and the setting of each row."""
-    names = []
-    for row in rows:
-        setting = row["setting"]
-        values = [
-            f"{key.rpartition('.')[2]} {value}" if len(setting) == 1 else str(value) for key, value in setting.items()
-        ]
-        names.append(", ".join([row["policy"], *values]))
-    axes.set_yticks(range(len(rows)), list(map(shorten, names)))
+    names = [f"{row['policy']}, {_setting_name(row['setting'])}" if row["setting"] else row["policy"] for row in rows]
+    axes.set_yticks(range(len(rows)), [shorten(name, 34) for name in names])
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
     axes.xaxis.set_major_formatter("{x:,.10g}")
@@ -191,17 +195,21 @@ class StudyCharts:
             if family not in _BY_OPERATOR or operator in self.overview.operators
         ]
         names = [name for family in _CHARTED for name in names if parts[name][0] == family]
+        names = list(dict.fromkeys([*(name for name in self._in_question() if name in parts), *names]))
         return [name for name in names if name in ("social_cost", "ipu_total") or self._runs[name].nunique() > 1]
 
     def for_index(self, index: str) -> list[Chart]:
-        summary, differences = (
-            [row for row in self._study[key] if row["index"] == index] for key in ("summary", "differences")
+        summary, differences, setting_differences = (
+            [row for row in self._study[key] if row["index"] == index] for key in Estimates._fields
         )
         shown = f" (the first {_MAX_ROWS})" if len(summary) > _MAX_ROWS else ""
         charts = [Chart(f"Each run{shown}", _height(summary), partial(self._draw_distribution, summary))]
         if differences:
             title = f"Less {differences[0]['against']}, run by run, with 95% intervals"
             charts.append(Chart(title, _height(summary), partial(self._draw_differences, differences[:_MAX_ROWS])))
+        if rows := setting_differences[:_MAX_ROWS]:
+            title = f"Less {shorten(_setting_name(rows[0]['against']), 26)}, with 95% intervals"
+            charts.append(Chart(title, _height(summary), partial(self._draw_differences, rows)))
         return [*self._sweeps(summary), *charts]
 
     def figure(self, suffix: str, dpi: int = 300) -> bytes:
@@ -209,9 +217,10 @@ class StudyCharts:
         has_overview = bool(self.overview.operators)
         families = ([index for index in self.indices() if index.partition(".")[0] == family] for family in _PRINTED)
         indices = [max(family, key=lambda index: self._runs[index].std()) for family in families if family]
+        indices = [*(index for index in self._in_question() if index in self.indices()), *indices]
         if has_overview and len(self._manifest["policies"]) > _MAX_DETAILED_POLICIES and not self._manifest["vary"]:
             indices = []
-        rows = [self.for_index(index)[-3:] for index in indices]
+        rows = [self.for_index(index)[-4:] for index in indices]
         heights = [self.overview.grid_rows * self.overview.height + 0.6] if has_overview else []
         heights += [max(chart.height for chart in row) + 0.3 for row in rows]
 
@@ -226,6 +235,11 @@ class StudyCharts:
                     chart.draw_on(axes)
 
         return render(draw, suffix, (4.6 * max([2, *map(len, rows)]), sum(heights) or 1), dpi)
+
+    def _in_question(self) -> list[str]:
+        """The indices that come first because of what is varied: welfare for protocols, and an operator's surplus."""
+        surpluses = [f"surplus.{name}" for name in varied_operators(self._manifest)[:_MAX_VARIED_OPERATORS]]
+        return ["welfare", *surpluses] if varies_protocol(self._manifest) else surpluses
 
     def _title(self) -> str:
         scenario, row_count = self._manifest["scenario"], len(self._runs) // max(1, self._study["runs"])

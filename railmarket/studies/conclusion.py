@@ -1,39 +1,71 @@
 """What a study shows, in words that claim no more than its intervals do."""
 
-import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-from railmarket.studies.statistics import LEVEL, Row, half_width
+from railmarket.studies.statistics import LEVEL, Row, half_width, label
 
 _FEW_RUNS = 20  # runs; with fewer, an interval is right only if the differences are close to normal
+_MAX_SETTING_SENTENCES = 12  # with more comparisons, each policy gets a sentence on its largest difference only
 
-
-# For each objective: its verb in the plain form, the present and the past, and whom it concerns.
+# For each index of a verdict: its verb in the plain form, the present and the past, and what follows "more" or "less".
 _WORDS = {
-    "ipu_total": ("earn", "earns", "earned", "the provider"),
-    "social_cost": ("cost", "costs", "cost", "society"),
+    "ipu_total": ("earn the provider", "earns the provider", "earned the provider", ""),
+    "social_cost": ("cost society", "costs society", "cost society", ""),
+    "welfare": ("give", "gives", "gave", " welfare"),
 }
 
 
 def verdict(summary: Sequence[Row], differences: Sequence[Row], objective: str | None = None) -> list[str]:
     """A sentence on the market's objective for each policy after the first, under each setting."""
-
-    def is_objective(row: Row) -> bool:
-        is_social = row["setting"].get("market.objective", objective) == "social-cost"
-        return bool(row["index"] == ("social_cost" if is_social else "ipu_total"))
-
-    of_objective = list(filter(is_objective, summary))
+    of_objective = [row for row in summary if row["index"] == _objective_index(row, objective)]
     means = {(row["policy"], label(row["setting"])): row.get("mean") for row in of_objective}
-    rows = list(filter(is_objective, differences))
+    rows = [row for row in differences if row["index"] == _objective_index(row, objective)]
     sentences = []
     for row in rows:
-        sentence = _sentence(row, means[row["against"], label(row["setting"])], len(rows))
-        if row["missing"] and row["n"]:
-            sentence += f" This leaves out {row['missing']:,} of the runs, which failed and may not be typical."
+        base = means[row["against"], label(row["setting"])]
+        sentence = _sentence(row["policy"], row["against"], row, base, len(rows)) + _note_on_failures(row)
         sentences.append(f"With {label(row['setting'])}: {sentence}" if row["setting"] else sentence)
     return [*sentences, *_cheapest([row for row in of_objective if row["index"] == "social_cost" and row["n"]])]
+
+
+def setting_verdict(summary: Sequence[Row], differences: Sequence[Row], objective: str | None = None) -> list[str]:
+    """A sentence for each setting after the first, under each policy.
+
+    It is on the market's objective. But protocols are judged by welfare, not by the provider's part of it.
+    """
+    rows = [row for row in differences if row["index"] == _setting_index(row, objective)]
+    comparisons, sentences = len(rows), []
+    by_policy: dict[str, list[Row]] = {}
+    for row in rows:
+        by_policy.setdefault(row["policy"], []).append(row)
+    for policy, own in by_policy.items():
+        first = own[0]["against"]
+        means = {row["index"]: row.get("mean") for row in summary if (row["policy"], row["setting"]) == (policy, first)}
+        is_shortened = comparisons > _MAX_SETTING_SENTENCES and len(own) > 1
+        for row in [max(own, key=lambda row: abs(row.get("mean", 0)))] if is_shortened else own:
+            changed = {key: value for key, value in row["setting"].items() if value != first[key]}
+            shared = {key: value for key, value in first.items() if key not in changed}
+            names = label(changed), label({key: first[key] for key in changed})
+            sentence = _sentence(*names, row, means[row["index"]], comparisons) + _note_on_failures(row)
+            note = f" That is the largest of its {len(own):,} differences between settings." if is_shortened else ""
+            sentences.append(f"Under {policy}{f' with {label(shared)}' if shared else ''}: {sentence}{note}")
+    return sentences
+
+
+def _objective_index(row: Row, objective: str | None) -> str:
+    return "social_cost" if row["setting"].get("market.objective", objective) == "social-cost" else "ipu_total"
+
+
+def _setting_index(row: Row, objective: str | None) -> str:
+    index = _objective_index(row, objective)
+    return "welfare" if index == "ipu_total" and "market.protocol" in row["setting"] else index
+
+
+def _note_on_failures(row: Row) -> str:
+    if row["missing"] and row["n"]:
+        return f" This leaves out {row['missing']:,} of the runs, which failed and may not be typical."
+    return ""
 
 
 def _cheapest(rows: Sequence[Row]) -> Iterator[str]:
@@ -46,12 +78,6 @@ def _cheapest(rows: Sequence[Row]) -> Iterator[str]:
             yield f"{least} ({figure(best['mean'])}){'' if is_clear else ', but these runs do not set it apart'}."
 
 
-def label(setting: Mapping[str, Any]) -> str:
-    return ", ".join(
-        f"{key}={value if isinstance(value, str) else json.dumps(value)}" for key, value in setting.items()
-    )
-
-
 def figure(value: float) -> str:
     """At least three significant digits."""
     size = abs(value)
@@ -60,26 +86,26 @@ def figure(value: float) -> str:
     )
 
 
-def _sentence(row: Row, base: float | None, comparisons: int) -> str:
-    policy, against, n = row["policy"], row["against"], row["n"]
-    plain, present, past, whom = _WORDS[row["index"]]
+def _sentence(subject: str, against: str, row: Row, base: float | None, comparisons: int) -> str:
+    """`row` is the difference of the subject from what it is set against, whose mean is `base`."""
+    n, (plain, present, past, noun) = row["n"], _WORDS[row["index"]]
     if n < 2:
-        return f"{policy} and {against} have {'one run' if n else 'no run'} in common, which is too few to compare."
+        return f"{subject} and {against} have {'one run' if n else 'no run'} in common, which is too few to compare."
     share = f" ({abs(row['mean']) / abs(base):.1%})" if base else ""
-    gap = f"{figure(abs(row['mean']))}{share} {'more' if row['mean'] > 0 else 'less'}"
+    gap = f"{figure(abs(row['mean']))}{share} {'more' if row['mean'] > 0 else 'less'}{noun}"
     interval = f"{LEVEL:.0%} interval {figure(row['low'])} to {figure(row['high'])}"
     if row["high"] < 0:  # as much less, like the gap
         interval = f"{LEVEL:.0%} interval {figure(-row['high'])} to {figure(-row['low'])}"
     if row["sd"] == 0:
-        same = f"{gap} than" if row["mean"] else "the same as"
-        return f"{policy} {past} {whom} {same} {against} in each of these {n:,} runs."
+        same = f"{gap} than" if row["mean"] else f"the same{noun} as"
+        return f"{subject} {past} {same} {against} in each of these {n:,} runs."
     if row["low"] <= 0 <= row["high"]:
-        return f"{policy} may {plain} {whom} more or less than {against}: these runs cannot tell ({interval})."
+        return f"{subject} may {plain} more or less{noun} than {against}: these runs cannot tell ({interval})."
     # Bonferroni: the more comparisons are made, the likelier that one stands out by chance.
     if abs(row["mean"]) <= half_width(row, 1 - (1 - LEVEL) / comparisons):
         doubt = f"among {comparisons} comparisons that could be chance"
     elif n < _FEW_RUNS:
         doubt = f"{n} runs are few"
     else:
-        return f"{policy} {present} {whom} {gap} than {against} on average ({interval}, {n:,} paired runs)."
-    return f"{policy} may {plain} {whom} {gap} than {against} ({interval}), but {doubt}."
+        return f"{subject} {present} {gap} than {against} on average ({interval}, {n:,} paired runs)."
+    return f"{subject} may {plain} {gap} than {against} ({interval}), but {doubt}."

@@ -28,6 +28,7 @@ from scenarios.scenario import Scenario
 
 MAX_ARMS = 10_000
 MAX_TRIALS = 10_000_000
+EXTRAS = ("regret", "efficiency")  # indices that need more work. Each is a key of the manifest, and a flag
 
 
 class Trial(NamedTuple):
@@ -54,6 +55,7 @@ class Experiment:
     seed: int
     arms: tuple[Arm, ...]
     regret: bool
+    efficiency: bool
 
     def plugins(self) -> dict[str, type]:
         used: dict[str, Any] = {f"policy {arm.policy.name}": arm.policy.policy_class for arm in self.arms}
@@ -70,22 +72,19 @@ class Experiment:
             "seed": self.seed,
             "plugins": {name: plugins.fingerprint(plugin) for name, plugin in self.plugins().items()},
             "regret": self.regret,
+            "efficiency": self.efficiency,
         }
         return json.loads(json.dumps(identity))
 
     def commands(self, source: str) -> list[str]:
         """For each arm, the command that replays a run alone, once its seed is added."""
         files = plugins.files_of(self.plugins().values())
+        flags = [f"--{name}" for name in EXTRAS if getattr(self, name)]
         commands = []
         for arm in self.arms:
             changes, _ = split_settings(self.settings | arm.setting)
             changes |= {OPTION + key: value for key, value in arm.policy.options.items()}
-            words = [
-                *run_words(source, arm.policy.name, changes, files),
-                *(["--regret"] if self.regret else []),
-                "--seed",
-            ]
-            commands.append(shlex.join(words))
+            commands.append(shlex.join([*run_words(source, arm.policy.name, changes, files), *flags, "--seed"]))
         return commands
 
 
@@ -98,8 +97,18 @@ def study_command(manifest: Mapping[str, Any], replay: str) -> str:
     for entry in manifest["vary"]:
         words += ["--vary", f"{entry['key']}={','.join(map(as_yaml, entry['values']))}"]
     words += [word for pair in pairwise(given) if pair[0] == "--plugin" for word in pair]
-    words += ["--regret"] if manifest.get("regret") else []
+    words += [f"--{name}" for name in EXTRAS if manifest.get(name)]
     return shlex.join([*words, "--runs", str(manifest["runs"]), "--seed", str(manifest["seed"])])
+
+
+def varies_protocol(manifest: Mapping[str, Any]) -> bool:
+    return any(entry["key"] == "market.protocol" for entry in manifest["vary"])
+
+
+def varied_operators(manifest: Mapping[str, Any]) -> list[str]:
+    """The operators that a varied key names, as `operators.crown.strategy` names crown."""
+    names = (operator["id"] for operator in manifest["scenario"].get("operators", ()))
+    return [name for name in names if any(each["key"].startswith(f"operators.{name}.") for each in manifest["vary"])]
 
 
 def plan_study(
@@ -110,6 +119,7 @@ def plan_study(
     seed: int,
     regret: bool = False,
     runs: int = 1,
+    efficiency: bool = False,
 ) -> Experiment:
     """Every arm is validated here, before any work is done."""
     check_seed(seed)
@@ -136,7 +146,7 @@ def plan_study(
         for name in policies:
             policy = choose_policy(name, {key: value for key, value in options.items() if key in option_fields(name)})
             arms.append(Arm(RunConfig(changed, policy, choose_strategies(changed)), setting))
-    return Experiment(scenario, tuple(policies), settings, grid, int(seed), tuple(arms), bool(regret))
+    return Experiment(scenario, tuple(policies), settings, grid, int(seed), tuple(arms), bool(regret), bool(efficiency))
 
 
 def _values(key: str, values: Iterable[Any]) -> list[Any]:

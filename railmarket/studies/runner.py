@@ -63,7 +63,8 @@ class StudyRunner:
         while True:
             self._run_missing(count)
             table = runs_table(self.experiment, self._journal.results(count, with_services=False), self.source)
-            shortfall = precision.shortfall(*summarise(table, manifest))
+            estimates = summarise(table, manifest)
+            shortfall = precision.shortfall(estimates.summary, estimates.differences)
             if shortfall <= 1 or count == most:
                 return count, shortfall <= 1
             count = min(most, next_look(count, shortfall))
@@ -90,15 +91,13 @@ class StudyRunner:
 
     def _publish(self, manifest: dict[str, Any], count: int) -> StudyData:
         """Asking a folder for fewer runs than it has leaves its tables as they are."""
-        from railmarket.studies.statistics import as_frame, summarise
+        from railmarket.studies.statistics import as_frames, summarise
         from railmarket.studies.tables import runs_table, services_table
 
         results, published = self._journal.results(count), manifest["runs"]
         runs, services = runs_table(self.experiment, results, self.source), services_table(self.experiment, results)
         manifest = manifest | {"runs": count}
         if self.folder and count >= published:
-            summary, differences = (as_frame(rows, manifest) for rows in summarise(runs, manifest))
-            self.folder.write(
-                manifest, {"runs": runs, "services": services, "summary": summary, "differences": differences}
-            )
+            statistics = as_frames(summarise(runs, manifest), manifest)
+            self.folder.write(manifest, {"runs": runs, "services": services, **statistics})
         return StudyData(manifest, runs, services, count - len(self._new_runs))

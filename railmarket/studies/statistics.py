@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,14 @@ Row = dict[str, Any]
 
 LEVEL = 0.95
 _NOISE = 1e-9  # relative; a smaller difference is only rounding error
+
+
+class Estimates(NamedTuple):
+    """A study's tables of statistics. The names are those of its JSON keys and its CSV files."""
+
+    summary: list[Row]
+    differences: list[Row]  # from the first policy, under the same setting
+    setting_differences: list[Row]  # from the first setting, under the same policy
 
 
 def estimate(values: np.ndarray) -> Row:
@@ -33,21 +41,28 @@ def half_width(found: Row, level: float) -> float:
     return float(special.stdtrit(found["n"] - 1, (1 + level) / 2)) * found["sd"] / math.sqrt(found["n"])
 
 
-def summarise(runs: pd.DataFrame, manifest: Mapping[str, Any]) -> tuple[list[Row], list[Row]]:
-    """Each index for each policy and setting; and its difference, run by run, from the first policy's."""
+def summarise(runs: pd.DataFrame, manifest: Mapping[str, Any]) -> Estimates:
+    """Each index for each policy and setting; and its differences, run by run, from the first policy and setting."""
     policies: Sequence[str] = manifest["policies"]
     settings = list(_settings(manifest["vary"]))
     indices = list(runs.columns[3 + len(manifest["vary"]) : -2])
     shape = (len(runs) // (len(settings) * len(policies)), len(settings), len(policies), len(indices))
     values = runs[indices].to_numpy(float).reshape(shape)
-    summary, differences = [], []
+    found = Estimates([], [], [])
     for (s, setting), (p, policy), (i, index) in product(enumerate(settings), enumerate(policies), enumerate(indices)):
-        own, first, key = values[:, s, p, i], values[:, s, 0, i], {"setting": setting, "index": index}
-        summary.append({"policy": policy, **key, **_counted(own)})
+        own, key = values[:, s, p, i], {"setting": setting, "index": index}
+        found.summary.append({"policy": policy, **key, **_counted(own)})
         if p:
-            gaps = np.where(abs(own - first) <= _NOISE * abs(first), 0.0, own - first)
-            differences.append({"policy": policy, "against": policies[0], **key, **_counted(gaps)})
-    return summary, differences
+            gaps = _paired(own, values[:, s, 0, i])
+            found.differences.append({"policy": policy, "against": policies[0], **key, **gaps})
+        if s:
+            gaps = _paired(own, values[:, 0, p, i])
+            found.setting_differences.append({"policy": policy, "against": settings[0], **key, **gaps})
+    return found
+
+
+def _paired(own: np.ndarray, first: np.ndarray) -> Row:
+    return _counted(np.where(abs(own - first) <= _NOISE * abs(first), 0.0, own - first))
 
 
 def _counted(values: np.ndarray) -> Row:
@@ -60,8 +75,22 @@ def _settings(vary: Sequence[Mapping[str, Any]]) -> Iterator[Row]:
         yield {entry["key"]: value for entry, value in zip(vary, values, strict=True)}
 
 
-def as_frame(rows: Sequence[Row], manifest: Mapping[str, Any]) -> pd.DataFrame:
-    """Summary rows or differences, with a column for each key that is varied."""
+def label(setting: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={value_label(value)}" for key, value in setting.items())
+
+
+def value_label(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def as_frames(estimates: Estimates, manifest: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    """Each table by its name, with a column for each key that is varied. A setting in `against` becomes its label."""
+    labelled = [row | {"against": label(row["against"])} for row in estimates.setting_differences]
+    tables = estimates._replace(setting_differences=labelled)._asdict()
+    return {name: _as_frame(rows, manifest) for name, rows in tables.items()}
+
+
+def _as_frame(rows: Sequence[Row], manifest: Mapping[str, Any]) -> pd.DataFrame:
     names = [
         "policy",
         *(["against"] if not rows or "against" in rows[0] else []),

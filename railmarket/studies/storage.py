@@ -17,7 +17,7 @@ from typing_extensions import TypedDict
 from market.errors import InputError
 from railmarket.results.tables import SERVICE_COLUMNS
 from railmarket.studies.checkpoint import MAX_INDEX, Journal
-from railmarket.studies.experiment import MAX_TRIALS
+from railmarket.studies.experiment import EXTRAS, MAX_TRIALS
 from railmarket.studies.trials import SERVICE_TYPES
 from scenarios.io import read_document
 from scenarios.io.files import write_atomically
@@ -33,7 +33,7 @@ TABLES = ("runs", "services")
 _MANIFEST, _JOURNAL = "manifest.json", "journal.sqlite"
 _RUN_SEEDS = "numpy SeedSequence(seed, spawn_key=(run,)), the top 48 bits of its first uint64; listed in runs.csv"
 _LIBRARIES = ("railmarket", "numpy", "numba", "mesa", "pyswarms", "ortools", "scipy", "pandas")
-_OWN_FILES = [_JOURNAL, "scenario.json", "summary.csv", "differences.csv"]
+_OWN_FILES = [_JOURNAL, "scenario.json", "summary.csv", "differences.csv", "setting_differences.csv"]
 _OWN_FILES += [f"{table}.{suffix}" for table in TABLES for suffix in ("csv", "parquet")]
 
 _strict = with_config(ConfigDict(strict=True))
@@ -177,7 +177,7 @@ def read_manifest(path: Path) -> dict[str, Any]:
     if "name" not in manifest["scenario"]:
         raise document.error(("scenario",), 'not a study\'s manifest: its scenario has no "name".')
     scenario_from(document, ("scenario",))
-    return dict(manifest, regret=manifest.get("regret") is True)  # an older manifest has no such key
+    return manifest | {name: manifest.get(name) is True for name in EXTRAS}  # an older manifest lacks these keys
 
 
 def count_arms(manifest: Mapping[str, Any]) -> int:

@@ -74,7 +74,7 @@ def run_trials(packed: bytes, trials: Sequence[Trial], threads: int) -> list[Tri
     for trial in trials:
         arm, seed, started = experiment.arms[trial.arm], run_seed(experiment.seed, trial.run), compile_timer.clock()
         try:
-            run = simulate(arm.config, seed, threads, experiment.regret)
+            run = simulate(arm.config, seed, threads, experiment.regret, experiment.efficiency)
         except (Exception, SystemExit) as error:
             cause = str(error) if isinstance(error, InputError | RuleError) else plugins.describe(error)
             results.append(failure(experiment.seed, trial, cause))

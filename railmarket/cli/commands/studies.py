@@ -20,8 +20,10 @@ _MAX_FAILURES = 3
 _MAX_COMPARED_OPERATORS = 6  # with more, `compare` leaves out the indices by operator
 _MAX_PERIOD_OPERATORS = 8
 _MAX_PERIOD_ROWS = 8
+_ESTIMATE_WIDTH, _ROOM_AFTER_INDEX = 16, 95  # characters, in a table of `compare`
 
-# Which indices `compare` prints. A sweep shows only a few, and `served` too if there are few operators.
+# Which indices `compare` prints. A sweep shows only a few, the surplus of an operator that it varies, and `served` if
+# there are few operators.
 _SWEPT = ("ipu_total", "welfare", "granted")
 _SWEPT_WITH_DEMAND = ("social_cost", "unserved_passengers", "ipu_total", "granted")
 _LISTED_FIRST = ("social_cost", "passenger_cost", "competition_cost", "unserved_passengers")
@@ -48,6 +50,7 @@ def compare(
         typer.Option(metavar="[INDEX=]X", help="Run until the intervals of ipu_total, or INDEX, are within X or X%."),
     ] = None,
     regret: arguments.RegretOption = False,
+    efficiency: arguments.EfficiencyOption = False,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Worker processes; one for each core if left out.")
     ] = None,
@@ -84,6 +87,7 @@ def compare(
             vary=sweeps,
             precision=precision,
             regret=regret,
+            efficiency=efficiency,
             jobs=jobs,
             scheduler=scheduler,
             out=folder,
@@ -111,12 +115,19 @@ def _print_study(study: "railmarket.Study", out: Path | None) -> None:
     reused = f", {results['reused']:,} of them found in {out}" if results["reused"] else ""
     say(f"{manifest['scenario']['name']}: {count(results['runs'], 'run')} from seed {manifest['seed']}{reused}", "bold")
     shown = {row["index"] for row in results["summary"] if _is_shown(row["index"], manifest)}
-    if results["summary"]:
-        heading("Means, with 95% intervals")
-        _print_estimates([row for row in results["summary"] if row["index"] in shown], manifest, signed=False)
-    if results["differences"]:
-        heading(f"Differences from {manifest['policies'][0]}, run by run; * where the interval leaves out 0")
-        _print_estimates([row for row in results["differences"] if row["index"] in shown], manifest, signed=True)
+    is_brief = _needs_brief_settings(results["summary"], manifest)
+    if is_brief:
+        say(f"Each setting is the values of {' and '.join(entry['key'] for entry in manifest['vary'])}.", wrap=True)
+    paired = "run by run; * where the interval leaves out 0"
+    titles = {
+        "summary": "Means, with 95% intervals",
+        "differences": f"Differences from {manifest['policies'][0]}, {paired}",
+        "setting_differences": f"Differences from the first setting, {paired}",
+    }
+    for name, title in titles.items():
+        if rows := [row for row in results[name] if row["index"] in shown]:
+            heading(title)
+            _print_estimates(rows, manifest, signed=name != "summary", is_brief=is_brief)
     if results["failed"]:
         heading(f"{count(results['failed'], 'run')} failed for some policy, which leaves them out")
         for failure in results["failures"][:_MAX_FAILURES]:
@@ -133,8 +144,10 @@ def _print_study(study: "railmarket.Study", out: Path | None) -> None:
 
 
 def _is_shown(index: str, manifest: Row) -> bool:
-    family = index.partition(".")[0]
-    if family == "regret":
+    from railmarket.studies.experiment import varied_operators
+
+    family, _, operator = index.partition(".")
+    if family in ("regret", "efficiency") or (family == "surplus" and operator in varied_operators(manifest)):
         return True
     if manifest["vary"] and family != "served":
         return index in (_SWEPT_WITH_DEMAND if "demand" in manifest["scenario"] else _SWEPT)
@@ -143,20 +156,33 @@ def _is_shown(index: str, manifest: Row) -> bool:
     return family not in _HIDDEN
 
 
-def _short_keys(keys: list[str]) -> dict[str, str]:
+def _short_keys(keys: list[str]) -> list[str]:
     """Shorten each key to its last three parts, such as Express.repeat.count, unless two would then be equal."""
     ends = [".".join(key.split(".")[-3:]) for key in keys]
-    return dict(zip(keys, ends if len(set(ends)) == len(keys) else keys, strict=True))
+    return ends if len(set(ends)) == len(keys) else keys
 
 
-def _print_estimates(rows: list[Row], manifest: Row, signed: bool) -> None:
+def _setting_name(setting: Row, is_brief: bool) -> str:
+    from railmarket.studies.statistics import label, value_label
+
+    if is_brief:
+        return ", ".join(map(value_label, setting.values()))
+    return label(dict(zip(_short_keys(list(setting)), setting.values(), strict=True)))
+
+
+def _needs_brief_settings(rows: list[Row], manifest: Row) -> bool:
+    """Whether the settings must go without their keys, to leave room for a column for each policy."""
+    widest = max((len(_setting_name(row["setting"], is_brief=False)) for row in rows), default=0)
+    return bool(manifest["vary"]) and widest + _ESTIMATE_WIDTH * len(manifest["policies"]) > _ROOM_AFTER_INDEX
+
+
+def _print_estimates(rows: list[Row], manifest: Row, signed: bool, is_brief: bool) -> None:
     """One line for each index and setting, and one column for each policy. `signed` rows are differences."""
-    from railmarket.studies.conclusion import figure, label
+    from railmarket.studies.conclusion import figure
 
     lines: dict[tuple[str, str], list[str]] = {}
-    names = _short_keys([entry["key"] for entry in manifest["vary"]])
     for row in rows:
-        setting = label({names[key]: value for key, value in row["setting"].items()})
+        setting = _setting_name(row["setting"], is_brief)
         cell = figure(row["mean"]) if row["n"] else ""
         if cell and signed and row["mean"] > 0:
             cell = f"+{cell}"
@@ -170,7 +196,7 @@ def _print_estimates(rows: list[Row], manifest: Row, signed: bool) -> None:
     order = sorted(dict.fromkeys(index for index, _ in lines), key=lambda index: index not in _LISTED_FIRST)
     keys = 2 if manifest["vary"] else 1
     body = [[*key[:keys], *cells] for key, cells in sorted(lines.items(), key=lambda line: order.index(line[0][0]))]
-    policies = manifest["policies"][1:] if signed else manifest["policies"]
+    policies = dict.fromkeys(row["policy"] for row in rows)
     table([*["index", "setting"][:keys], *(f">{name}" for name in policies)], body)
 
 
