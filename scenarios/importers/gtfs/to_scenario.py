@@ -76,6 +76,7 @@ def build_scenario(
         "network": {"headway": known.headway or 3, "clearance": 1, "stations": stations, "sections": sections},
         "flex_levels": [dict(zip(("earlier", "later", "extension"), level, strict=True)) for level in _FLEX_LEVELS],
         "market": {
+            "protocol": "coordinated",
             "step": 1 if in_minutes else 0.5,
             "pricing": "bid",
             "rounds": 3,
@@ -91,7 +92,7 @@ def build_scenario(
         how = "as the crow flies" if has_coordinates else "from coordinates, or else from times"
         scenario.add_guess(("network", "sections", 0), f"the km of {unmeasured} of {len(lengths)} sections, {how}")
     scenario.add_guess(("flex_levels",), "flex: each train opens at 3 minutes either way and would concede 10")
-    scenario.add_guess(("market",), "bid pricing over 3 rounds, with rebates in proportion to the charges")
+    scenario.add_guess(("market",), "bid pricing over 3 coordinated rounds, with rebates in proportion to the charges")
     charges = f"charges of {rate:g} a km, and " if known.charge_per_km is None else ""
     scenario.add_guess(("operators",), f"{charges}linear strategies, with bids queued in order of departure")
     return scenario

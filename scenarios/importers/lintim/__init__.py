@@ -102,6 +102,7 @@ def import_lintim(path: str | os.PathLike[str], options: LintimOptions) -> tuple
         "network": _network(network, lines, notes),
         "stock": [{"id": _STOCK, "seats": round(seats)}],
         "flex_levels": [{}, {"earlier": _FLEX, "later": _FLEX, "extension": _FLEX}],
+        "market": {"protocol": "coordinated"},
         "operators": _operators(lines, network.is_directed, config, options, period, notes),
         "demand": {
             "rates": {"least_transfer": to_minutes(to_seconds(change))},
