@@ -29,6 +29,7 @@ _FORMATS = {
     ".operators.csv": "railmarket.results.spreadsheets:operators_to_csv",
     ".costs.csv": "railmarket.results.spreadsheets:costs_to_csv",
     ".delays.csv": "railmarket.results.spreadsheets:delays_to_csv",
+    ".messages.csv": "railmarket.results.spreadsheets:messages_to_csv",
     ".xlsx": "railmarket.results.spreadsheets:to_xlsx",
     ".zip": "railmarket.results.gtfs:to_gtfs",
     ".html": "railmarket.report.pages:run_page",

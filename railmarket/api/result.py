@@ -17,7 +17,7 @@ _TABLES = {
     "services": (tables.service_rows, tables.SERVICE_COLUMNS),
     "calls": (tables.call_rows, tables.CALL_COLUMNS),
     "operators": (tables.operator_rows, tables.OPERATOR_COLUMNS),
-    "messages": (tables.message_rows, tables.MESSAGE_COLUMNS),
+    "messages": (tables.flat_message_rows, tables.MESSAGE_COLUMNS),
 }
 
 
@@ -83,7 +83,8 @@ class Result:
             InputError: There is no such table.
         """
         frame = frame_of(self._run, table, _TABLES)
-        return frame.astype({column: "Int64" for column in ("flex", "round", "line") if column in frame})
+        whole_numbers = ("flex", "round", "line", "counter_flex")
+        return frame.astype({column: "Int64" for column in whole_numbers if column in frame})
 
     def to_dict(self) -> dict[str, Any]:
         """A copy of all that the result file holds."""

@@ -27,14 +27,11 @@ def print_explanation(result: Result, explanation: Row) -> None:
     say(f"{explanation['service']} of {explanation['operator']} {outcome} under {result.policy}", "bold")
     for sentence in _describe_constraints(constraints, packages_of(run)):
         say(f"  {sentence}", wrap=True)
-    by_round = defaultdict(list)
-    for message in explanation["messages"]:
-        if message["type"] != "retiming":
-            by_round[message["round"]].append(_describe_message(message))
     heading("Rounds")
-    table(["", "", ""], [[number or "fixed", bid, "; ".join(rest)] for number, (bid, *rest) in by_round.items()])
-    if moves := sum(message["type"] == "retiming" for message in explanation["messages"]):
-        say(f"  The provider later moved it within its flex, {count(moves, 'time')}, to fit other trains in.")
+    if "story" in explanation:
+        _print_story(explanation)
+    else:
+        _print_messages(explanation["messages"])
     if explanation["granted"]:
         is_bid = result.payment is not None and explanation["round"] > 0
         has_preference = any("prefer" in call for call in drawn_services(run)[explanation["service"]]["calls"])
@@ -52,6 +49,31 @@ def print_explanation(result: Result, explanation: Row) -> None:
                     f"  Only its own bid was changed. Ask about the rest of its package too: {first_few(others)}.",
                     wrap=True,
                 )
+
+
+def _print_story(explanation: Row) -> None:
+    story = explanation["story"]
+    table(["", ""], [[step["name"], " ".join(step["sentences"])] for step in story])
+    if not explanation["granted"] and explanation["blocked_by"]:
+        say(f"  In the end, {_first_conflicts(explanation['detail'])}.", wrap=True)
+    if story[0]["name"] == "late":
+        say("  A late request gets only the room that is left, and moves no other train.")
+
+
+def _print_messages(messages: list[Row]) -> None:
+    by_round = defaultdict(list)
+    for message in messages:
+        if message["type"] != "retiming":
+            by_round[message["round"]].append(_describe_message(message))
+    table(["", "", ""], [[number or "fixed", bid, "; ".join(rest)] for number, (bid, *rest) in by_round.items()])
+    if moves := sum(message["type"] == "retiming" for message in messages):
+        say(f"  The provider later moved it within its flex, {count(moves, 'time')}, to fit other trains in.")
+
+
+def _first_conflicts(detail: str) -> str:
+    conflicts = detail.split("; ")
+    more = f"; and {len(conflicts) - _MAX_CONFLICTS:,} more" if len(conflicts) > _MAX_CONFLICTS else ""
+    return "; ".join(conflicts[:_MAX_CONFLICTS]) + more
 
 
 def _describe_constraints(constraints: Row, packages: dict[str, list[str]]) -> Iterator[str]:
@@ -98,10 +120,7 @@ def _print_path(path: Row, constraints: Row, is_repaired: bool, has_preference: 
         change = f"{abs(path['extension']):g} min {'less' if path['extension'] < 0 else 'longer'}"
         moves = {"shift": f"is shifted by {path['shift']:+g} min", "extension": f"takes {change}"}
         moved = f"It {' and '.join(words for key, words in moves.items() if path[key])}"
-        conflicts = path["detail"].split("; ")
-        why = "; ".join(conflicts[:_MAX_CONFLICTS])
-        if len(conflicts) > _MAX_CONFLICTS:
-            why += f"; and {len(conflicts) - _MAX_CONFLICTS:,} more"
+        why = _first_conflicts(path["detail"])
         say(f"  {moved}: {why}." if why else f"  {moved}, though its wish is free.")
         if not path["detail"] and constraints.keys() & {"series", "turnaround", "next"}:
             say("  Its spacing or turnaround ties it to other trains, so it may have moved with them.")

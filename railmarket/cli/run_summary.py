@@ -10,13 +10,16 @@ from market.times import short_time, to_minutes
 from railmarket.api.result import Result, run_of
 from railmarket.cli.arguments import saved_message
 from railmarket.cli.console import count, first_few, heading, money, say, table
+from railmarket.results.drafts import draft_rows, events_in, is_coordinated
 from railmarket.results.run import Row, Run, rounded
 from railmarket.results.summaries import (
     competition,
+    coordination_measures,
     format_passengers,
     has_demand,
     part_rows,
     payment_rule,
+    protocol_fallback,
     train_loads,
     travellers,
     unmet_requests,
@@ -25,6 +28,7 @@ from railmarket.results.tables import operator_rows
 
 _MAX_TRAINS = 16  # a larger market is summarised, without a line for each train
 _MAX_ROWS = 8  # of rounds, operators or stations
+_MAX_DRAFTS = 9  # six rounds, with those of fixed trains, the close and late requests
 _MAX_COST_PARTS = 4
 _MAX_FAULTS = 40
 _MAX_CONFLICTS = 16
@@ -37,7 +41,11 @@ def print_run(result: Result, written: Sequence[str]) -> None:
     is_small, unmet, loads = indices["requested"] <= _MAX_TRAINS, unmet_requests(run), train_loads(run)
     granted = f"{indices['granted']:,} of {count(indices['requested'], 'service')} granted"
     say(f"{run.outcome.instance.name} under {result.policy}, seed {result.seed}: {granted}", "bold")
-    if result.rounds:
+    if fallback := protocol_fallback(run):
+        say(fallback, wrap=True)
+    if result.rounds and is_coordinated(run):
+        _print_drafts(draft_rows(run))
+    elif result.rounds:
         heading("Rounds")
         table(["", ""], _round_rows(result.rounds, is_small))
     if is_small:
@@ -68,6 +76,19 @@ def _print_next_steps(written: Sequence[str], unmet: Sequence[Row], is_small: bo
             "See it with --out report.html. Or --out result.json, then: railmarket explain result.json SERVICE",
             "dim",
         )
+
+
+def _print_drafts(drafts: Sequence[Row]) -> None:
+    events = events_in(drafts)
+    rows = [
+        [draft["name"], *(f"{draft['counts'][event]:,}" if event in draft["counts"] else "" for event in events)]
+        + ([f"{draft['granted']:,}", money(draft["welfare"])] if "welfare" in draft else ["", ""])
+        for draft in drafts
+    ]
+    if len(rows) > _MAX_DRAFTS:
+        rows[_MAX_DRAFTS - 4 : -3] = [["..."]]
+    heading("Drafts of the coordinated negotiation")
+    table(["round", *(f">{event}" for event in events), ">paths", ">welfare"], rows)
 
 
 def _round_rows(rounds: Sequence[Row], by_name: bool) -> list[list[str]]:
@@ -187,7 +208,8 @@ def _print_indices(result: Result) -> None:
         say(f"  No allocation gives more than {money(solver['bound'])}: the gap is {gap:.1%}.")
     elif proven := sum(stage.get("solver", {}).get("status") == "optimal" for stage in result.rounds):
         rounds = count(sum("solver" in stage for stage in result.rounds), "round")
-        say(f"  Proven the best for the bids then open: {proven} of {rounds}.")
+        bids = "that the provider assumed" if is_coordinated(run_of(result)) else "then open"
+        say(f"  Proven the best for the bids {bids}: {proven} of {rounds}.")
     kinds = []
     for kind, share in indices.get("success", {}).items():
         minutes = [f"{name} {indices[name][kind]:.1f}" for name in ("ejt", "dfr") if kind in indices.get(name, {})]
@@ -208,6 +230,8 @@ def _print_welfare(result: Result) -> None:
     if "share" in indices:
         fairness = f"Jain {indices['jain']:.2f}, Gini {indices['gini']:.2f}, Herfindahl {indices['hhi']:.2f}"
         say(f"  Revenue {money(indices['revenue'])}, welfare {money(indices['welfare'])}. {fairness}.")
+    for sentence in coordination_measures(run_of(result)):
+        say(f"  {sentence}", wrap=True)
     if operators := list(operator_rows(run_of(result))):
         _print_operators(operators)
     if result.misreports and "regret" in indices:

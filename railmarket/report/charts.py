@@ -1,4 +1,4 @@
-"""Small charts: delays along a route, the genetic algorithm's progress, repeated periods and a Pareto frontier."""
+"""Small charts: delays, welfare by round, the genetic algorithm's progress, repeated periods and a Pareto frontier."""
 
 import math
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _DELAY_MEASURES = {"count": ("Number of delays", "Trains"), "mean": ("Mean size of a delay", "Minutes")}
 _MAX_STATION_LABELS = 13
+_MAX_ROUND_LABELS = 9
 _MAX_DOTS = 1000  # for each operator, in the chart of periods
 _MAX_NUMBERED_POINTS = 30  # of a frontier
 _SHARED_LABEL_DISTANCE = 0.05  # as a share of a panel's side
@@ -54,6 +55,26 @@ def _label_stations(axes: Axes, names: Sequence[str]) -> None:
     rotation: Row = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if sum(map(len, texts)) > 42 else {}
     axes.set_xticks(places, texts, **rotation)
     axes.set_xlim(-0.5, len(names) - 0.5)
+
+
+def welfare_chart(rounds: Sequence[tuple[str, float]], attainable: float | None) -> bytes:
+    """An SVG of the welfare of the accepted paths after each round. `rounds` has each one's name and welfare."""
+
+    def draw(figure: Figure) -> None:
+        axes, welfare = figure.subplots(), [each for _, each in rounds]
+        axes.plot(welfare, "o-", ms=4, color=COLOURS[0], label="accepted paths", clip_on=False)
+        if attainable is not None:
+            axes.axhline(attainable, ls="--", lw=1, color=NEUTRAL, label="attainable")
+            axes.legend(loc="lower right")
+        places = range(len(rounds) - 1, -1, -max(1, -(-len(rounds) // _MAX_ROUND_LABELS)))
+        axes.set_xticks(places, [rounds[place][0] for place in places])
+        low, high = min([0, *welfare]), max([1, attainable or 0, *welfare])
+        axes.set(title="Welfare by round", xlabel="Round", xlim=(-0.4, len(rounds) - 0.6), ylim=(low, 1.06 * high))
+        axes.yaxis.set_major_locator(MaxNLocator(5))
+        axes.yaxis.set_major_formatter("{x:,.10g}")
+        axes.grid(axis="y")
+
+    return render(draw, "svg", (4.4, 2.6))
 
 
 def progress_chart(title: str, progress: Sequence[Row], is_social_cost: bool) -> bytes:

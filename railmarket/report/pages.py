@@ -9,18 +9,22 @@ from typing import TYPE_CHECKING
 import jinja2
 
 from market.evaluation import DELAY_KINDS, INDICES
-from railmarket.report.charts import delay_charts, progress_chart
+from railmarket.report.charts import delay_charts, progress_chart, welfare_chart
+from railmarket.report.replay import with_drafts
 from railmarket.report.view import view_of
+from railmarket.results.drafts import events_in, is_coordinated
 from railmarket.results.run import Row, Run
 from railmarket.results.summaries import (
     PARTS,
     PASSENGER_PARTS,
     competition,
+    coordination_measures,
     cost_rows,
     format_passengers,
     has_demand,
     part_rows,
     payment_rule,
+    protocol_fallback,
     travellers,
 )
 from railmarket.results.tables import operator_rows
@@ -34,16 +38,27 @@ _MAX_CHARTED_ROUNDS = 6
 
 def run_page(run: Run) -> str:
     record, view = run.record, view_of(run)
+    if is_coordinated(run) and record["rounds"]:
+        view = with_drafts(view, run)
     return _render(
         "run.html",
         record=record,
         view=view,
         operators=list(operator_rows(run)),
         payment=payment_rule(run),
+        fallback=protocol_fallback(run),
+        measures=coordination_measures(run),
+        negotiation=_negotiation(view["drafts"], record["indices"]) if "drafts" in view else None,
         passengers=_passengers(run) if has_demand(run) else None,
         progress=_progress(run),
         delays=_delays(record, view) if record.get("delays") else None,
     )
+
+
+def _negotiation(drafts: list[Row], indices: Row) -> Row:
+    points = [(draft["name"], draft["welfare"]) for draft in drafts if "welfare" in draft]
+    chart = welfare_chart(points, indices.get("attainable_welfare"))
+    return {"chart": data_url(chart, "svg+xml"), "events": events_in(drafts)}
 
 
 def _delays(record: Row, view: Row) -> Row:

@@ -11,6 +11,7 @@ from typing import Any
 from market.errors import InputError
 from market.evaluation import DELAY_KINDS
 from market.times import parse_time
+from railmarket.results.drafts import is_coordinated
 from railmarket.results.run import Row, Run
 from railmarket.results.summaries import (
     COST_COLUMNS,
@@ -19,7 +20,15 @@ from railmarket.results.summaries import (
     has_demand,
     replacements,
 )
-from railmarket.results.tables import OPERATOR_COLUMNS, call_rows, flat_indices, operator_rows, service_rows
+from railmarket.results.tables import (
+    MESSAGE_COLUMNS,
+    OPERATOR_COLUMNS,
+    call_rows,
+    flat_indices,
+    flat_message_rows,
+    operator_rows,
+    service_rows,
+)
 from scenarios.io.tables.csv_format import escape_formula, format_csv
 
 _WHO = ("service", "operator", "kind")
@@ -67,12 +76,18 @@ def delays_to_csv(run: Run) -> str:
     return _csv(_DELAY, _delays(run))
 
 
+def messages_to_csv(run: Run) -> str:
+    return _csv(MESSAGE_COLUMNS, flat_message_rows(run))
+
+
 def to_xlsx(run: Run) -> bytes:
     """A sheet for each table. Times are durations, so that 25:10 stays 25:10."""
     from openpyxl import Workbook
 
     if sum(len(path["calls"]) for path in run.record["timetable"]) > _MAX_ROWS:
         raise InputError(f"the timetable has more calls than the {_MAX_ROWS:,} rows of a sheet. Write a .csv file.")
+    if is_coordinated(run) and sum(len(stage["messages"]) for stage in run.record["rounds"]) > _MAX_ROWS:
+        raise InputError(f"the transcript has more messages than the {_MAX_ROWS:,} rows of a sheet. Write .csv files.")
     book = Workbook(write_only=True)
     _sheet(book, "timetable", (*_WHO, *_CALL, *_TIES, "approximate", *_extras(run)), _calls(run))
     _sheet(book, "refusals", _REFUSAL, _refusals(run))
@@ -82,6 +97,8 @@ def to_xlsx(run: Run) -> bytes:
         _sheet(book, "costs", COST_COLUMNS, cost_rows(run))
     if "delays" in run.record:
         _sheet(book, "delays", _DELAY, _delays(run))
+    if is_coordinated(run):
+        _sheet(book, "messages", MESSAGE_COLUMNS, flat_message_rows(run))
     book.save(content := io.BytesIO())
     return content.getvalue()
 

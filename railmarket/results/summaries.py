@@ -26,6 +26,30 @@ def payment_rule(run: Run) -> str:
     return words
 
 
+def protocol_fallback(run: Run) -> str | None:
+    """A note, if the scenario asks for the coordinated protocol and the run did not use it."""
+    if run.record["scenario"]["market"].get("protocol") in (None, run.outcome.instance.terms.protocol):
+        return None
+    return (
+        "This run used the protocol rounds, not coordinated: a repair places every train, whatever its operator says."
+    )
+
+
+def coordination_measures(run: Run) -> list[str]:
+    """A sentence each on proposals, conflicts and efficiency, as far as the result has them."""
+    indices, sentences = run.record["indices"], []
+    if run.outcome.instance.terms.protocol == "coordinated":
+        sentences.append(f"Proposals: {indices['proposals_made']:,} made, {indices['proposals_accepted']:,} accepted.")
+    if "conflicts_by_consent" in indices and not run.outcome.instance.terms.repairs:  # a repair asks for no consent
+        consent, decision = indices["conflicts_by_consent"], indices["conflicts_by_decision"]
+        settled = f"{consent:,} settled by consent, {decision:,} by decision" if consent or decision else "none"
+        sentences.append(f"Conflicts between wishes: {settled}.")
+    if "attainable_welfare" in indices:
+        share = f"Efficiency: {indices['efficiency']:.1%} of the" if "efficiency" in indices else "There is an"
+        sentences.append(f"{share} attainable welfare of {indices['attainable_welfare']:,.2f}.")
+    return sentences
+
+
 def drawn_services(run: Run) -> dict[str, Row]:
     """Each service as the result's scenario has it."""
     return {row["id"]: row for operator in run.record["scenario"]["operators"] for row in operator["services"]}

@@ -13,7 +13,10 @@ SERVICE_COLUMNS = (
 )
 CALL_COLUMNS = ("service", "operator", "kind", "station", "arrive", "depart", "line", "platform", "load")
 OPERATOR_COLUMNS = ("operator", "requested", "granted", "unmoved", "served", "share", "charges", "surplus", "regret")
-MESSAGE_COLUMNS = ("round", "type", "service", "operator", "charge", "flex", "shift", "extension", "reason", "detail")
+MESSAGE_COLUMNS = (
+    *("round", "type", "service", "operator", "charge", "flex", "shift", "extension", "reason", "detail"),
+    *("counter_flex", "counter_alternative", "counter_shift_cost", "counter_extension_cost"),
+)
 
 
 def flat_indices(indices: Mapping[str, Any]) -> dict[str, float]:
@@ -73,3 +76,9 @@ def operator_rows(run: Run) -> Iterator[Row]:
 
 def message_rows(run: Run) -> Iterator[Row]:
     return ({"round": stage["number"], **message} for stage in run.record["rounds"] for message in stage["messages"])
+
+
+def flat_message_rows(run: Run) -> Iterator[Row]:
+    """Each key of a counter-offer gets a column of its own, such as `counter_flex`."""
+    for row in message_rows(run):
+        yield row | {f"counter_{key}": value for key, value in row.get("counter", {}).items()}

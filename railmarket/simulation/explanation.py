@@ -9,7 +9,9 @@ from typing import NamedTuple
 from market.economics.bids import Bid, FlexLevel
 from market.errors import InputError, suggest
 from market.instance import BidProfile
+from railmarket.results.drafts import is_coordinated
 from railmarket.results.run import DECIMALS, Row, Run
+from railmarket.results.story import stories_of
 from railmarket.results.tables import message_rows
 from railmarket.simulation.config import RunConfig, choose_policy, choose_strategies
 from railmarket.simulation.game import PLAYER
@@ -29,11 +31,12 @@ def explain(run: Run, service: str) -> Row:
     profile = instance.profiles[service]
     messages = [row for row in message_rows(run) if row["service"] == service]
     _add_surplus(messages, profile, run)
+    transcript = {"messages": messages} | ({"story": stories_of(run)[service]} if is_coordinated(run) else {})
     if service in run.outcome.grants:
         path = next(row for row in run.record["timetable"] if row["service"] == service)
-        return path | run.price_breakdown(service) | {"granted": True, "messages": messages}
+        return path | run.price_breakdown(service) | {"granted": True} | transcript
     refusal = next(row for row in run.record["refused"] if row["service"] == service)
-    return refusal | {"granted": False, "messages": messages, "would_win": _WinningBidSearch(run, profile).changes()}
+    return refusal | {"granted": False, **transcript, "would_win": _WinningBidSearch(run, profile).changes()}
 
 
 def _add_surplus(messages: list[Row], profile: BidProfile, run: Run) -> None:
@@ -42,7 +45,7 @@ def _add_surplus(messages: list[Row], profile: BidProfile, run: Run) -> None:
     written = next(row for operator in operators for row in operator["services"] if row["id"] == profile.service.id)
     if any("prefer" in call for call in written["calls"]):
         return
-    for offer in (message for message in messages if message["type"] == "offer"):
+    for offer in (message for message in messages if message["type"] in ("offer", "proposal")):
         surplus = profile.valuation.surplus_at(offer["shift"], offer["extension"], 0, offer["charge"])
         offer["surplus"] = round(surplus, DECIMALS)
 

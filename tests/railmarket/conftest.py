@@ -29,3 +29,13 @@ def page(browser):
     yield page
     context.close()
     assert faults == []
+
+
+@pytest.fixture
+def show(page, tmp_path):
+    def opened(thing):
+        thing.save(tmp_path / "report.html")
+        page.goto((tmp_path / "report.html").as_uri())
+        return page
+
+    return opened

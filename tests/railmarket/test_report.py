@@ -16,16 +16,6 @@ from tests.railmarket.test_costs import CROWDED
 NASTY = "</script><img src=x onerror=alert(1)>$\\bad{$"
 
 
-@pytest.fixture
-def show(page, tmp_path):
-    def opened(thing):
-        thing.save(tmp_path / "report.html")
-        page.goto((tmp_path / "report.html").as_uri())
-        return page
-
-    return opened
-
-
 @pytest.fixture(scope="module")
 def sweep():
     return railmarket.compare(

@@ -40,6 +40,12 @@ class Diagram extends Timeline {
     return round > 0 && train.firstRefusedIn <= round ? "refused" : "open";
   }
 
+  /** What is drawn for a train in the round that the slider shows. A subclass may draw an earlier state. */
+  shownTimes(train) { return this.status(train) === "granted" ? train.times : train.wish; }
+  shownFlex(train) { return train.flex; }
+  shownBlockers(train) { return train.blockers; }
+  hasLoad(train) { return this.status(train) === "granted"; }
+
   draw() {
     const { canvas, context, state } = this, [width, height] = this.resize();
     this.drawFrame(width, height);
@@ -52,11 +58,11 @@ class Diagram extends Timeline {
     // With many trains, dashes and rings would hide the timetable, and are slow to draw.
     const isCrowded = this.inSight.length > Math.max(60, width / 9), picked = state.picked;
     const weight = this.inSight.length > 120 ? 1 : this.inSight.length > 40 ? 1.4 : 2;
-    const involved = picked ? [...picked.blockers, picked] : [];
+    const involved = picked ? [...this.shownBlockers(picked), picked] : [];
     context.globalAlpha = picked ? 0.25 : 1;
     const isInBackground = (train) => this.status(train) !== "granted";
     const layered = [...this.inSight.filter(isInBackground), ...this.inSight.filter((train) => !isInBackground(train))];
-    const loaded = state.loads ? this.inSight.filter((train) => train.loads && !isInBackground(train)) : [];
+    const loaded = state.loads ? this.inSight.filter((train) => train.loads && this.hasLoad(train)) : [];
     const widest = Math.max(4, Math.min(18, (0.45 * width) / loaded.length));
     for (const train of loaded) if (train !== picked) this.drawLoad(train, widest);
     for (const train of layered) if (!involved.includes(train)) this.drawTrain(train, weight, isCrowded);
@@ -107,15 +113,17 @@ class Diagram extends Timeline {
 
   drawTrain(train, weight, isCrowded) {
     const { colour } = this.view.operators[train.operator], status = this.status(train);
-    const line = (times, strokeStyle, lineWidth, dashes) => {
-      Object.assign(this.context, { strokeStyle, lineWidth }).setLineDash(isCrowded ? [] : dashes);
-      this.context.beginPath();
-      for (const points of this.polylines(train, times)) points.forEach(([x, y], i) => (i ? this.context.lineTo(x, y) : this.context.moveTo(x, y)));
-      this.context.stroke();
-    };
+    const line = (times, strokeStyle, lineWidth, dashes) => this.stroke(train, times, strokeStyle, lineWidth, isCrowded ? [] : dashes);
     if (status === "refused") return line(train.wish, isCrowded ? "#d9dce1" : "#444", weight * 0.9, [weight, weight * 2]);
     if (status === "open" || ((train.isMoved || status === "replaced") && this.state.wishes && !isCrowded)) line(train.wish, colour, Math.max(0.8, weight / 2), [6, 4]);
     if (status === "granted") line(train.times, colour, weight, []);
+  }
+
+  stroke(train, times, strokeStyle, lineWidth, dashes) {
+    Object.assign(this.context, { strokeStyle, lineWidth }).setLineDash(dashes);
+    this.context.beginPath();
+    for (const points of this.polylines(train, times)) points.forEach(([x, y], i) => (i ? this.context.lineTo(x, y) : this.context.moveTo(x, y)));
+    this.context.stroke();
   }
 
   /** A band under the path. Its width shows the load, and its colour the share of seats taken. */
@@ -146,7 +154,7 @@ class Diagram extends Timeline {
 
   /** The flex of the train's last bid: a band from its earliest shift to its latest, and a paler one for the extension. */
   drawWindow(train) {
-    const { context } = this, [earliest, latest, extension] = train.flex, early = this.polylines(train, train.wish, earliest);
+    const { context } = this, [earliest, latest, extension] = this.shownFlex(train), early = this.polylines(train, train.wish, earliest);
     context.fillStyle = this.view.operators[train.operator].colour;
     context.globalAlpha = 0.11;
     for (const reach of [latest, latest + extension]) {
@@ -162,7 +170,7 @@ class Diagram extends Timeline {
   drawNames(trains) {
     const taken = [];
     for (const train of trains) {
-      const [points] = this.polylines(train, this.status(train) === "granted" ? train.times : train.wish);
+      const [points] = this.polylines(train, this.shownTimes(train));
       if (!points) continue;
       const text = train.id.length > 16 ? `${train.id.slice(0, 15)}…` : train.id, half = this.context.measureText(text).width / 2 + 3;
       for (const [[x, end], [, other]] of [[points[1], points.at(-1)], [points.at(-2), points[0]]]) {
@@ -181,7 +189,7 @@ class Diagram extends Timeline {
   trainAt(x, y, reach) {
     let nearest = null;
     for (const train of this.inSight ?? []) {
-      for (const points of this.polylines(train, this.status(train) === "granted" ? train.times : train.wish)) {
+      for (const points of this.polylines(train, this.shownTimes(train))) {
         for (let i = 1; i < points.length; i++) {
           const [[x0, y0], [x1, y1]] = [points[i - 1], points[i]], [dx, dy] = [x1 - x0, y1 - y0];
           const along = Math.min(1, Math.max(0, ((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1)));

@@ -57,10 +57,18 @@ function passengerPanel(view, train) {
   ];
 }
 
-/** One train: its outcome, its flex, who was in its way, its negotiation and its price. */
-function trainPanel(view, train, pick, openPlatforms) {
-  const operator = view.operators[train.operator], [earliest, latest, extension] = train.flex.map((seconds) => minutes(Math.abs(seconds) / 60));
+function messageTable(train) {
   const rounds = [...new Set(train.messages.map((message) => message.round))];
+  return make("table", {}, rounds.map((round) => make("tr", {},
+    make("td", {}, round ? String(round) : "fixed"),
+    make("td", {}, train.messages.filter((message) => message.round === round).map((message) => make("div", {}, describeMessage(message)))),
+  )));
+}
+
+/** One train: its outcome, its flex, who was in its way, its negotiation and its price. */
+function trainPanel(view, train, pick, openPlatforms, showRound) {
+  const operator = view.operators[train.operator], [earliest, latest, extension] = train.flex.map((seconds) => minutes(Math.abs(seconds) / 60));
+  const band = train.steps ? ". The shaded band is its flex after the round that is shown." : ": the shaded band.";
   const constraints = sideConstraints(train, pick);
   const price = [
     [view.is_auction && train.round ? "Bid" : "List price", train.list_price], ["less rebate for shift", train.shift_rebate], ["less rebate for extension", train.extension_rebate],
@@ -74,20 +82,17 @@ function trainPanel(view, train, pick, openPlatforms) {
       ...(train.replacement ? [", since ", trainLink(train.replacement, pick), " runs"] : [])),
     ...(train.late ? [make("p", {}, `It ends its run ${minutes(train.late)} min late.`)] : []),
     ...(train.beyond_flex ? [make("p", {}, "The repair pushed it ", make("b", {}, "beyond its flex"), ", or into a loss. Rebates cannot take its charge below 0.")] : []),
+    ...(train.steps ? [make("h3", {}, "Round by round"), storyTable(train, showRound)] : []),
     ...(train.loads ? passengerPanel(view, train) : []),
     ...(constraints.length ? [make("h3", {}, "Conditions"), ...constraints] : []),
     make("h3", {}, `Flex level ${train.level}`),
-    make("p", {}, train.flex.some(Boolean) ? `Up to ${earliest} minutes earlier, ${latest} later and ${extension} longer: the shaded band.` : view.is_repaired ? "None." : "None: it runs as wished or not at all."),
+    make("p", {}, train.flex.some(Boolean) ? `Up to ${earliest} minutes earlier, ${latest} later and ${extension} longer${band}` : view.is_repaired ? "None." : "None: it runs as wished or not at all."),
     ...(train.detail ? [
       make("h3", {}, train.times ? "Why it moved" : train.replacement ? "Why not this one" : "Why not"),
       make("p", {}, summariseConflicts(train.detail)),
       make("p", { hidden: !train.blockers.length }, "In its way: ", train.blockers.flatMap((other, i) => [i ? ", " : "", trainLink(other, pick)])),
     ] : []),
-    make("h3", {}, "Bids and answers"),
-    make("table", {}, rounds.map((round) => make("tr", {},
-      make("td", {}, round ? String(round) : "fixed"),
-      make("td", {}, train.messages.filter((message) => message.round === round).map((message) => make("div", {}, describeMessage(message)))),
-    ))),
+    ...(train.steps ? [] : [make("h3", {}, "Bids and answers"), messageTable(train)]),
     ...(train.times ? [
       make("h3", {}, "Price"),
       make("table", {}, price.map(([name, amount, className = ""]) => make("tr", { className }, make("td", {}, name), make("td", { className: "number" }, money(amount))))),

@@ -1,5 +1,5 @@
 const view = JSON.parse(byId("view").textContent);
-const state = { round: view.rounds, picked: null, hidden: new Set(), wishes: true, refused: true, conflicts: true, loads: true };
+const state = { round: view.rounds, picked: null, hidden: new Set(), wishes: true, refused: true, conflicts: true, loads: true, replies: true };
 const trainsById = new Map(view.trains.map((train) => [train.id, train]));
 const packages = new Map(view.packages);
 for (const train of view.trains) {
@@ -10,19 +10,22 @@ for (const train of view.trains) {
   train.firstRefusedIn = train.messages.find(({ type }) => type === "refusal" || type === "reject")?.round ?? Infinity;
   train.from = Math.min(train.wish[0], train.times?.[0] ?? Infinity);
   train.until = Math.max(train.wish.at(-1), train.times?.at(-1) ?? 0);
+  if (view.drafts) prepareSteps(train);
 }
 
 byId("station").append(...view.stations.map(({ name }) => make("option", {}, name)));
-const diagram = new Diagram(byId("diagram"), view, state, pick);
+const diagram = new (view.drafts ? DraftDiagram : Diagram)(byId("diagram"), view, state, pick);
 const platforms = new PlatformChart(byId("platforms"), view, state, pick);
 const table = new TrainTable(view, state, pick);
+const updateDrafts = view.drafts ? setUpDrafts(view, state, pick, setRound) : null;
 let opener = null;
 
 function pick(train) {
   const panel = byId("train"), focused = document.activeElement, wasInPanel = panel.contains(focused);
   const chartTop = () => platforms.canvas.getBoundingClientRect().top, before = chartTop();
   state.picked = train;
-  panel.replaceChildren(...(train ? trainPanel(view, train, pick, openPlatforms) : []));
+  panel.replaceChildren(...(train ? trainPanel(view, train, pick, openPlatforms, setRound) : []));
+  updateDrafts?.();
   [panel.hidden, byId("overview").hidden] = [!train, Boolean(train)];
   if (focused === platforms.canvas) scrollBy(0, chartTop() - before); // on a phone, the panel grows above the chart
   table.mark();
@@ -32,7 +35,7 @@ function pick(train) {
   if (!train) return wasInPanel && opener?.focus();
   const covered = view.routes.map((route) => route.filter(([station]) => train.at.includes(station)).length);
   if (covered[byId("route").selectedIndex] < Math.max(...covered)) setRoute(covered.indexOf(Math.max(...covered)));
-  diagram.show(train.wish[0] + train.flex[0], Math.max(train.until, train.wish.at(-1) + train.flex[1] + train.flex[2]), 0.15);
+  diagram.show(Math.min(train.wish[0] + train.flex[0], train.steps ? train.from : Infinity), Math.max(train.until, train.wish.at(-1) + train.flex[1] + train.flex[2]), 0.15);
   if (focused !== diagram.canvas && focused !== platforms.canvas) {
     panel.querySelector("button").focus({ preventScroll: true });
     diagram.canvas.parentElement.scrollIntoView({ block: "nearest" });
@@ -52,10 +55,12 @@ function setRoute(number) {
 }
 
 function setRound(round) {
-  state.round = round;
+  state.round = byId("round").value = round;
+  updateDrafts?.();
   const counts = (train, status) => diagram.status(train) === status && (status === "granted" || train.alternative_to === undefined);
   const count = (status) => view.trains.filter((train) => counts(train, status)).length;
-  const text = round ? `After round ${round} of ${view.rounds}: ${count("granted")} granted, ${count("refused")} refused`
+  const text = round && view.drafts ? draftCaption(view, round)
+    : round ? `After round ${round} of ${view.rounds}: ${count("granted")} granted, ${count("refused")} refused`
     : `The wishes, before round 1${count("granted") ? `: ${count("granted")} fixed` : ""}`;
   byId("stage").textContent = text;
   byId("round").setAttribute("aria-valuetext", text);
@@ -80,7 +85,7 @@ for (const [name, chart] of [["zoom", diagram], ["platforms", platforms]]) {
   byId(`${name}-out`).onclick = () => chart.zoom(1 / 0.6);
   byId(`${name}-all`).onclick = () => chart.showAll();
 }
-for (const layer of ["wishes", "refused", "conflicts", "loads"]) {
+for (const layer of ["wishes", "refused", "conflicts", "loads", "replies"]) {
   byId(`show-${layer}`)?.addEventListener("change", (event) => {
     state[layer] = event.target.checked;
     diagram.redraw();
