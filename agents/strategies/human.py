@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from agents.messages import CounterOffer
 from agents.strategies.base import Move, Position, Strategy
 from market.economics.bids import Path
 from market.economics.refusals import Refusal
@@ -11,9 +12,10 @@ from market.economics.refusals import Refusal
 class Decision(NamedTuple):
     """What the player chose for one service. A flex level or a charge of None stays as it is."""
 
-    action: str  # bid, accept, hold, relax or withdraw
+    action: str  # bid, accept, reject, counter, hold, relax or withdraw
     flex: int | None = None
     charge: float | None = None
+    counter: CounterOffer | None = None
 
 
 class HumanStrategy(Strategy):
@@ -32,9 +34,21 @@ class HumanStrategy(Strategy):
             return self._deputy.accepts(position, path, charge)
         return self._decision(position).action == "accept"
 
+    def accepts_proposal(self, position: Position, path: Path, charge: float) -> bool:
+        if self.is_delegated:
+            return self._deputy.accepts_proposal(position, path, charge)
+        return self.accepts(position, path, charge)
+
+    def counter(self, position: Position, path: Path, accepted: bool) -> CounterOffer | None:
+        if self.is_delegated:
+            return self._deputy.counter(position, path, accepted)
+        return self._decision(position).counter
+
     def revise(self, position: Position, refusal: Refusal) -> Move | None:
         if not self.is_delegated:
-            return None if self._decision(position).action == "withdraw" else self._decided_move(position)
+            action = self._decision(position).action
+            # After `reject` this is asked only if the path was the wish itself, so no draft could do better.
+            return None if action in ("withdraw", "reject") else self._decided_move(position)
         move = self._deputy.revise(position, refusal)
         if move is None:
             return None

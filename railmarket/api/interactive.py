@@ -8,6 +8,7 @@ from typing import Any
 from market.outcome import Outcome
 from railmarket.api.result import Result
 from railmarket.results.serialise import write_message, write_timetable
+from railmarket.simulation.drafts import write_draft
 from railmarket.simulation.game import GameSession
 from railmarket.simulation.run import Simulation
 
@@ -57,7 +58,7 @@ class Game:
 
     @property
     def briefing(self) -> dict[str, Any]:
-        """The published terms of the market, and the operator's own services."""
+        """The published terms of the market, the operator's own `services`, and their itemised `prices`."""
         return copy.deepcopy(self._session.briefing)
 
     @property
@@ -71,6 +72,19 @@ class Game:
         return copy.deepcopy(self._session.messages)
 
     @property
+    def draft(self) -> dict[str, Any]:
+        """The timetable as it stands: its `round`, its `stage`, and everyone's `paths`, accepted or on offer.
+
+        A path has its `service`, `operator`, `status` and `calls`, and nothing of its bid or its charge.
+        """
+        return write_draft(self._session.history.drafts[-1])
+
+    @property
+    def drafts(self) -> list[dict[str, Any]]:
+        """The last 30 drafts at most, ending with `draft`. Those with `asked` false needed no decision."""
+        return [write_draft(draft) for draft in self._session.history.drafts]
+
+    @property
     def result(self) -> Result | None:
         """The checked result, once no question is left."""
         return None if self._session.run is None else Result(self._session.run)
@@ -80,7 +94,8 @@ class Game:
 
         Args:
             decisions: By service id, an `action` that the question lists. `bid` and `relax` also take `flex` and
-                `charge`, as in `{"F": {"action": "relax", "flex": 1}}`.
+                `charge`, as in `{"F": {"action": "relax", "flex": 1}}`. In a coordinated negotiation `counter` takes
+                any of `flex`, `alternative`, `shift_cost` and `extension_cost`, and `accept` may take the two costs.
 
         Raises:
             InputError: A decision is missing or outside its limits, or the game is over. Nothing has changed then.
@@ -96,3 +111,8 @@ class Game:
             RuleError: A plug-in broke a rule, or failed.
         """
         self._session.delegate()
+
+
+def session_of(game: Game) -> GameSession:
+    """For the workbench, which draws the drafts without writing each of them out."""
+    return game._session

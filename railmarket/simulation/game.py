@@ -1,24 +1,25 @@
 """Play: a negotiation that stops between steps, so that a person can decide for one operator."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from agents.messages import Answer, Message, Offer, Retiming
+from agents.protocols import Protocol
 from agents.strategies.base import opening_profiles
 from agents.strategies.human import HumanStrategy
-from market.economics.bids import Path
-from market.economics.refusals import Reason
 from market.errors import InputError, suggest
-from market.times import format_time
 from railmarket.results.run import Row, Run, rounded
 from railmarket.results.serialise import write_message
+from railmarket.simulation.briefing import write_briefing
 from railmarket.simulation.config import RunConfig
-from railmarket.simulation.questions import Decisions, objections, opening_question, read_decisions, reply_question
+from railmarket.simulation.decisions import Decisions, objections, read_decisions
+from railmarket.simulation.drafts import DraftHistory, write_calls
+from railmarket.simulation.questions import opening_question, reply_questions
 from railmarket.simulation.run import Simulation, naming_plugins
 from scenarios.sampling.seeds import Purpose, stream
-from scenarios.scenario import draw_instance, write_instance
+from scenarios.scenario import draw_instance
 
 PLAYER = "(player)"  # the strategy that the result names, since no strategy would repeat a person's decisions
-_PUBLISHED = ("name", "currency", "network", "flex_levels", "market")
 
 
 class GameSession:
@@ -40,11 +41,11 @@ class GameSession:
         self._config, self._seed, self._player = config, seed, HumanStrategy(deputy)
         self._simulation: Simulation | None = None
 
-        written = write_instance(config.scenario, self._instance)
         self.operator = operator
-        self.briefing = {key: written[key] for key in _PUBLISHED if key in written}
-        self.briefing["services"] = written["operators"][place]["services"]
+        self.briefing = write_briefing(config, self._instance, place)
+        self.history = DraftHistory(operator)
         profiles = self._instance.operators[place].profiles
+        self.services = [profile.service for profile in profiles]
         self.questions = [opening_question(profile) for profile in profiles if not profile.service.fixed]
         self.messages: list[Row] = []
         self.run: Run | None = None
@@ -54,7 +55,7 @@ class GameSession:
     def decide(self, decisions: Decisions) -> None:
         for objection in objections(self.questions, decisions):
             raise InputError(f"service {objection.service}: {objection.message}")
-        self._player.decisions = read_decisions(decisions)
+        self._player.decisions = read_decisions(self.questions, decisions)
         self._step_until_question()
 
     def delegate(self) -> None:
@@ -69,36 +70,27 @@ class GameSession:
             self._simulation = Simulation(self._config, self._instance, self._seed, strategies=strategies)
         simulation, self.questions = self._simulation, []
         simulation.check_intact()
-        transcript = simulation.protocol.transcript
-        while not (self.questions or simulation.protocol.is_closed):
-            start = len(transcript)
+        protocol = simulation.protocol
+        while not (self.questions or protocol.is_closed):
+            start = len(protocol.transcript)
             simulation.step()
-            for message in transcript[start:]:
-                if message.service.operator == self.operator:
-                    self._show(message, simulation)
+            self._read_step(protocol.transcript[start:], protocol)
         if not self.questions:
             self.run = simulation.finish()
 
-    def _show(self, message: Message, simulation: Simulation) -> None:
-        """Add the message to those that the player sees, and a question if the player must reply to it."""
-        row = {"round": message.round, **write_message(message, simulation.protocol.instance.terms)}
+    def _read_step(self, messages: Sequence[Message], protocol: Protocol) -> None:
+        """Note what the player may see of one step, and ask about the answers that need a decision."""
+        own = [(each, self._row(each, protocol)) for each in messages if each.service.operator == self.operator]
+        self.messages += [row for _, row in own]
+        if not self._player.is_delegated:
+            self.questions = reply_questions([(each, row) for each, row in own if isinstance(each, Answer)], protocol)
+        self.history.follow(messages, protocol, asked=bool(self.questions))
+
+    def _row(self, message: Message, protocol: Protocol) -> Row:
+        row = {"round": message.round, **write_message(message, protocol.instance.terms)}
         if isinstance(message, Offer | Retiming):
-            surplus = self._instance.profiles[message.service.id].valuation.surplus(message.path, message.charge)
-            row |= {"calls": _calls(message.path), "surplus": rounded(surplus)}
-        self.messages.append(row)
-        if not isinstance(message, Answer) or self._player.is_delegated:
-            return
-        rights = simulation.protocol.rights(message)
-        if isinstance(message, Offer):
-            must_decide = rights.may_reject
-        else:  # an alternative needs no decision: it bids again only if the offer for its request is rejected
-            must_decide = rights.may_bid_again and message.refusal.reason is not Reason.ALTERNATIVE
-        if must_decide:
-            limits = simulation.protocol.operators[self.operator].limits(message.service.id, rights)
-            self.questions.append(reply_question(message.service, row, rights.may_bid_again, limits))
-
-
-def _calls(path: Path) -> list[Row]:
-    times = [format_time(time) for time in path.times]
-    stations = path.service.route.stations
-    return [{"at": at, "arrive": times[2 * n], "depart": times[2 * n + 1]} for n, at in enumerate(stations)]
+            path, valuation = message.path, self._instance.profiles[message.service.id].valuation
+            row["calls"] = write_calls(path.service.route.stations, path.times)
+            row["move_cost"] = rounded(valuation.value - valuation.surplus(path, charge=0))
+            row["surplus"] = rounded(valuation.surplus(path, message.charge))
+        return row

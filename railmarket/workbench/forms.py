@@ -20,6 +20,7 @@ from scenarios.schema.network import Network, Section
 _PAGE_SIZE = 20  # services
 Form = dict[str, Any]
 
+PROTOCOLS = ("rounds", "coordinated")
 _BOOLEAN = ("false", "true")
 
 # The labels of fields, by their key in the scenario.
@@ -97,6 +98,7 @@ def rules_form(editor: ScenarioEditor) -> Form:
             _field(editor, ("network", "headway"), "Headway, minutes"),
             _field(editor, ("network", "clearance"), "Platform clearance, minutes"),
             _field(editor, ("market", "step"), "Time step, minutes"),
+            _field(editor, ("market", "protocol"), "Protocol of the negotiation", PROTOCOLS),
             _field(editor, ("market", "rounds"), "Rounds"),
             _field(editor, ("market", "retime"), "Agreed paths may be re-timed", _BOOLEAN),
             _field(editor, ("market", "objective"), "The provider seeks", objectives),
@@ -170,6 +172,7 @@ def _service_form(editor: ScenarioEditor, place: Place, operator: str, service: 
             *(_field(editor, (*place, key), label) for key, label in (_MORE | _COSTS).items()),
             *(_field(editor, (*place, key), label) for key, label in _LAYOUT.items() if layouts),
             _field(editor, (*place, "fixed"), "Fixed to its wished times", _BOOLEAN),
+            _field(editor, (*place, "late"), "A late request, after the close", _BOOLEAN),
             _field(editor, (*place, "cross_border"), "Crosses a border", _BOOLEAN),
             *(_field(editor, (*place, *keys), label) for keys, label in _SIDE_CONSTRAINTS.items()),
             _field(

@@ -14,7 +14,7 @@ from railmarket.results.run import Row
 from railmarket.results.summaries import replacements
 from railmarket.results.tables import flat_indices, service_rows
 from railmarket.simulation.config import OPTION
-from railmarket.simulation.questions import Decisions
+from railmarket.simulation.decisions import Decisions
 from railmarket.workbench.job_runner import JobResult, report_progress
 from scenarios.io.yaml_writer import flow, write_scenario
 from scenarios.scenario import Scenario, scenario_from
@@ -67,7 +67,11 @@ def run_pair(
     for number, (policy, settings) in enumerate(policies):
         report_progress(folder, number, len(policies))
         result = railmarket.run(scenario, policy, settings=settings, **options)
-        chosen = [f"{key.removeprefix(OPTION)} {flow(value)}" for key, value in settings.items()]
+        chosen = [
+            f"{key.removeprefix(OPTION)} {flow(value)}" for key, value in settings.items() if key.startswith(OPTION)
+        ]
+        if "market.protocol" in settings:
+            chosen.append(result.to_dict()["protocol"])  # a repair uses `rounds`, whatever was chosen
         sides.append(_save_result(result, folder, f"result-{number + 1}") | {"name": ", ".join([policy, *chosen])})
         rows.append(_service_outcomes(result))
     keys = ("granted", "shift", "extension", "charge")
@@ -94,6 +98,9 @@ _open_games: dict[tuple[str, int], "Game"] = {}  # at most one, by its id and th
 
 def take_turn(folder: Path, replay: GameReplay) -> JobResult:
     """Play the last turn. After a cancel the process is new, so it first replays the earlier turns from the seed."""
+    from railmarket.api.interactive import session_of
+    from railmarket.workbench.game_view import diagram_view
+
     turns = replay.turns
     game = _open_games.get((replay.id, len(turns) - 1))
     _open_games.clear()
@@ -107,6 +114,7 @@ def take_turn(folder: Path, replay: GameReplay) -> JobResult:
     _open_games[replay.id, len(turns)] = game
     view = {"game": replay.id, "turn": len(turns), "operator": replay.operator, "policy": replay.policy}
     view |= {"briefing": game.briefing, "questions": game.questions, "messages": game.messages}
+    view["diagram"] = diagram_view(session_of(game))
     if result := game.result:
         own = [row for row in _service_outcomes(result) if row["operator"] == replay.operator]
         view |= {"result": _save_result(result, folder, "result"), "services": own}

@@ -18,10 +18,10 @@ import railmarket
 from market.errors import InputError
 from market.policies import DEFAULT_POLICY
 from railmarket.simulation.config import OPTION, choose_policy, option_fields, split_settings
-from railmarket.simulation.questions import objections
+from railmarket.simulation.decisions import objections
 from railmarket.workbench import jobs
 from railmarket.workbench.editor import ScenarioEditor
-from railmarket.workbench.forms import FormError, FormReader, bids_form, options_form, rules_form
+from railmarket.workbench.forms import PROTOCOLS, FormError, FormReader, bids_form, options_form, rules_form
 from railmarket.workbench.job_runner import JobResult
 from railmarket.workbench.security_middleware import MAX_UPLOAD_BYTES
 from railmarket.workbench.session import Session
@@ -40,6 +40,9 @@ MAX_SWEEP_VALUES = 50
 _BASELINE = "fcfs"  # listed first, since others are compared with the first
 _SIDES = ("left", "right")
 _PAGE_FOLDER = Path(__file__).parent / "page"
+_REPORT_SCRIPTS = [  # a game is drawn with the report's diagram
+    Path(railmarket.__file__).parent / "report" / "page" / f"{stem}.js" for stem in ("elements", "timeline", "diagram")
+]
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _STUDY_FILES = ("study.html", "study.json", "summary.csv", "differences.csv", "runs.csv", "services.csv")
 _FORMATS = (".json", ".html", ".csv", ".xlsx", ".svg", ".png", ".pdf")
@@ -74,7 +77,7 @@ def page() -> Response:
 
 @router.get("/page/{name}")
 def asset(name: str) -> Response:
-    for path in _PAGE_FOLDER.iterdir():
+    for path in (*_PAGE_FOLDER.iterdir(), *_REPORT_SCRIPTS):
         if path.name == name and path.suffix in _MEDIA_TYPES:
             return FileResponse(path, media_type=_MEDIA_TYPES[path.suffix])
     raise HTTPException(404)
@@ -252,8 +255,9 @@ def reshape(session: CurrentSession, given: ListEdit) -> dict[str, Any]:
 def start_runs(session: CurrentSession, form: dict[str, Any]) -> dict[str, Any]:
     reader = FormReader(form)
     policies = [reader.choice(side, policy_names()) for side in _SIDES]
-    sides = [(name, _policy_settings(reader, side, [name])) for side, name in zip(_SIDES, policies, strict=True)]
-    options = {"seed": reader.seed(), "time_limit": reader.positive("time_limit"), "regret": bool(form.get("regret"))}
+    sides = [(name, _side_settings(reader, side, name)) for side, name in zip(_SIDES, policies, strict=True)]
+    options = {"seed": reader.seed(), "time_limit": reader.positive("time_limit")}
+    options |= {measure: bool(form.get(measure)) for measure in ("regret", "efficiency")}
     reader.check()
     with session.lock:
         editor = session.runnable()
@@ -285,6 +289,14 @@ def start_study(session: CurrentSession, form: dict[str, Any]) -> dict[str, Any]
 def cancel(session: CurrentSession, lane: Literal["upload", "runs", "study", "game"]) -> dict[str, Any]:
     session.runners[lane].cancel()
     return session.state()
+
+
+def _side_settings(reader: FormReader, side: str, policy: str) -> dict[str, Any]:
+    """A side has its policy's options, and may have a protocol other than the scenario's."""
+    settings = _policy_settings(reader, side, [policy])
+    if reader.text(field := f"{side}_protocol"):
+        settings["market.protocol"] = reader.choice(field, PROTOCOLS)
+    return settings
 
 
 def _policy_settings(reader: FormReader, prefix: str, policies: list[str]) -> dict[str, Any]:

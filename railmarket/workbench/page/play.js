@@ -1,19 +1,21 @@
 // A game, from choosing an operator to the checked result.
 
 import { byId, card, el, option, secondaryButton, redraw, table } from "./dom.js";
+import { draftPanel, stageName } from "./drafts.js";
 import { onSubmit, remember, restore } from "./forms.js";
 import { showJobProgress, report, resultFiles } from "./jobs.js";
-import { turnForm } from "./questions.js";
+import { turnBoard } from "./questions.js";
 import { act, post, watch } from "./server.js";
 import { count, describeOutcome, figure, money, timing } from "./wording.js";
 
 const MESSAGE_TEXTS = {
   bid: (message) => `You bid ${money(message.charge)} at flex level ${message.flex}`,
   offer: (message) => `Offered for ${money(message.charge)}: ${timing(message)}`,
+  proposal: (message) => `Proposed for ${money(message.charge)}: ${timing(message)}, at flex level ${message.flex}`,
   retiming: (message) => `Re-timed, now for ${money(message.charge)}: ${timing(message)}`,
   refusal: (message) => `Refused: ${message.detail}`,
-  accept: () => "You accepted",
-  reject: () => "You rejected the offer",
+  accept: ({ counter }) => `You accepted${counter ? `, and stated: ${describeCounter(counter)}` : ""}`,
+  reject: ({ counter }) => (counter ? `You countered: ${describeCounter(counter)}` : "You rejected the path"),
   withdrawal: () => "You withdrew",
 };
 
@@ -41,31 +43,39 @@ export function setUpPlay({ default_policy }) {
 }
 
 function turn(view) {
-  const { round } = view.questions[0];
-  const stage = round ? `round ${round} of ${view.briefing.market.rounds}` : "opening bids";
+  const draft = view.diagram.drafts.at(-1);
+  const stages = { opening: "opening bids", round: `round ${draft.round} of ${view.briefing.market.rounds}` };
+  const stage = stages[draft.stage] ?? stageName(draft).toLowerCase();
   const delegate = secondaryButton("Let an agent finish", () => act("/api/game/turn", { turn: view.turn, decisions: null }));
   const leave = secondaryButton("Leave the game", () => confirm("Leave this game, with no result?") && act("/api/game/leave"));
   return [
     el("h2", { tabindex: -1 }, `You are ${view.operator}: ${stage}`),
     el("p", { class: "hint" }, describeRules(view)),
-    turnForm(view, delegate, leave),
+    turnBoard(view, delegate, leave),
     history(view.messages),
   ];
 }
 
-function describeRules({ policy, briefing: { name, market, services } }) {
+function describeRules({ policy, briefing: { name, market, protocol, may_raise_when_outbid } }) {
   const rebate = (rule) => (Array.isArray(rule) ? "by a scale" : `${figure(rule)} a minute`);
-  const listed = market.pricing === "tariff" && `the tariff (${tariff(market.tariff, services)})`;
+  const listed = market.pricing === "tariff" && "the list price";
   const usual = listed ? `You pay ${listed} if your bid reaches it` : "You pay your bid";
   const price = AUCTIONS.has(policy) ? `${listed ? `Your bid must reach ${listed}. ` : ""}${AUCTIONS.get(policy)}` : usual;
   const rebates = `less rebates for shift (${rebate(market.shift_rebate)}) and extension (${rebate(market.extension_rebate)})`;
-  return `${name}, under ${policy}. ${price}, ${rebates}. A bid may rise only after a refusal for price.`;
+  const rising = `A bid may rise only after a refusal for price${may_raise_when_outbid ? ", or when it is outbid" : ""}.`;
+  const finality = protocol === "coordinated" ? "Nothing is final until the close: a later draft may move a path that you have accepted."
+    : "A path that you accept is yours.";
+  return `${name}, under ${policy}. ${price}, ${rebates}. ${rising} ${finality}`;
 }
 
-function tariff({ per_km, per_minute, surcharges }, services) {
-  const kinds = [...new Set(services.map((service) => service.kind))];
-  const rates = typeof per_km === "number" ? figure(per_km) : kinds.map((kind) => `${kind} ${figure(per_km[kind])}`).join(", ");
-  return `${rates} a km, and ${figure(per_minute)} a capacity-minute${surcharges?.length ? ", plus surcharges" : ""}`;
+function describeCounter({ flex, alternative, shift_cost, extension_cost }) {
+  const parts = [
+    flex != null && `flex level ${flex}`,
+    alternative != null && `rather run ${alternative}`,
+    shift_cost != null && `a minute of shift costs ${figure(shift_cost)}`,
+    extension_cost != null && `a minute longer costs ${figure(extension_cost)}`,
+  ];
+  return parts.filter(Boolean).join("; ");
 }
 
 function history(messages) {
@@ -74,7 +84,7 @@ function history(messages) {
   return rows.length > 0 && el("div", { class: "stack" }, log);
 }
 
-function finalResult({ operator, policy, briefing, services, messages, result }) {
+function finalResult({ operator, policy, briefing, services, messages, result, diagram }) {
   const gain = (row) => row.surplus;
   const won = services.filter((row) => row.granted).length;
   const total = money(services.reduce((sum, row) => sum + gain(row), 0));
@@ -84,7 +94,7 @@ function finalResult({ operator, policy, briefing, services, messages, result })
   return [
     el("h2", { tabindex: -1 }, `As ${operator} you won ${won} of ${count(briefing.services.filter((each) => !each.alternative_to).length, "path")}, and gained ${total}`),
     card("Your trains", table("Your trains", ["Train", "Outcome", "Value", "Gain"], rows)),
-    el("div", { class: "stack" }, whole),
+    el("div", { class: "stack" }, draftPanel(diagram).node, whole),
     history(messages),
   ];
 }

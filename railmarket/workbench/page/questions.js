@@ -1,82 +1,97 @@
-// One turn of a game: a decision for each of the player's services that has had an answer.
+// One turn of a game: the draft, and a decision for each of the player's services that has had an answer.
 
+import { actionIn, controls, readDecision, showControls } from "./decision.js";
 import { el, table } from "./dom.js";
+import { draftPanel } from "./drafts.js";
 import { onSubmit, remember } from "./forms.js";
 import { post } from "./server.js";
 import { clock, figure, money, sentence, timing } from "./wording.js";
 
-const ACTIONS = {
-  offer: { accept: "Accept", hold: "Reject, and bid the same", relax: "Reject, and relax", withdraw: "Reject, and withdraw" },
-  refusal: { hold: "Hold", relax: "Relax", withdraw: "Withdraw" },
-};
-
-export function turnForm({ game, turn, questions, briefing }, ...buttons) {
+export function turnBoard({ game, turn, questions, briefing, diagram }, ...buttons) {
   const services = new Map(briefing.services.map((service) => [service.id, service]));
-  const cards = questions.map((each) => question(each, services.get(each.service), briefing.flex_levels));
+  const prices = new Map(briefing.prices.map((price) => [price.service, price]));
+  const levels = briefing.flex_levels;
+  const cards = new Map(questions.map((each) => [each.service, question(each, services.get(each.service), levels, prices.get(each.service))]));
   const send = el("button", {}, turn ? "Send decisions" : "Send opening bids");
-  const form = el("form", { id: "turn-form", class: "stack", novalidate: true }, cards, el("div", { class: "bar" }, send, buttons));
-  const showTerms = (card) => {
-    const action = card.querySelector("[type=radio]:checked")?.value ?? "bid";
-    card.querySelector(".row").hidden = action !== "bid" && action !== "relax";
-  };
+  const form = el("form", { id: "turn-form", class: "stack", novalidate: true }, [...cards.values()], el("div", { class: "bar" }, send, buttons));
   remember(form, `turn ${game} ${turn}`);
-  for (const card of cards) {
-    showTerms(card);
-    card.addEventListener("input", () => showTerms(card));
-  }
   onSubmit(form, (data) => {
-    const decisions = Object.fromEntries(questions.map(({ service }) => [service, decision(data, service)]));
+    const decisions = Object.fromEntries(questions.map(({ service }) => [service, readDecision(data, service)]));
     return post("/api/game/turn", { turn, decisions });
   });
-  return form;
+
+  const notes = new Map(questions.map((each) => [each.service, note(each)]));
+  const mark = (id) => cards.forEach((card, each) => card.classList.toggle("picked", each === id));
+  const panel = draftPanel(diagram, notes, (id) => {
+    mark(id);
+    cards.get(id)?.scrollIntoView({ block: "nearest" });
+  });
+  const pick = (id) => {
+    notes.get(id).flex = chosenWindow(cards.get(id), levels);
+    mark(id);
+    panel.pick(id);
+  };
+  for (const [id, card] of cards) {
+    showControls(card);
+    card.addEventListener("input", () => showControls(card));
+    for (const event of ["input", "focusin", "click"]) card.addEventListener(event, () => pick(id));
+  }
+  pick(questions[0].service);
+  return el("div", { class: "board" }, panel.node, form);
 }
 
-function decision(data, service) {
-  const made = { action: data.get(`action:${service}`) ?? "bid", flex: Number(data.get(`flex:${service}`)) };
-  const charge = data.get(`charge:${service}`);
-  return charge === null ? made : { ...made, charge: charge.trim() ? Number(charge) : null };
+/** What the diagram says beside a train. */
+function note({ service, type, answer }) {
+  if (type === "opening") return {};
+  if (type === "refusal") return { label: `${service}: refused`, blockers: answer.blocked_by };
+  return { label: `${service}: ${timing(answer)}${answer.move_cost ? `, costs you ${money(answer.move_cost)}` : ""}` };
 }
 
-function question(asked, service, levels) {
+/** The earliest shift, the latest shift and the longest extension that the player is about to bid, in seconds. */
+function chosenWindow(card, levels) {
+  const level = ["bid", "relax", "counter"].includes(actionIn(card)) && levels[card.querySelector("select").value];
+  return level ? [-60 * level.earlier, 60 * level.later, 60 * level.extension] : null;
+}
+
+function question(asked, service, levels, price) {
   const route = `${service.calls[0].at} → ${service.calls.at(-1).at}`;
-  const wish = `${route} at ${clock(service.start)}. Worth ${money(service.value)} to you.`;
+  const ties = [
+    service.alternative_to && ` An alternative to ${service.alternative_to}.`,
+    service.package && ` Package ${service.package} runs whole or not at all.`,
+    service.late && " A late request.",
+  ];
+  const wish = [`${route} at ${clock(service.start)}. Worth ${money(service.value)} to you.`, ties];
   return el(
     "div",
     { class: `card question ${asked.type}`, role: "group", "aria-label": `Service ${service.id}` },
-    el("div", {}, el("h3", {}, service.id), el("small", {}, wish), answer(asked)),
-    el("div", {}, asked.type !== "opening" && actions(asked), terms(asked, levels)),
+    el("div", {}, el("h3", {}, service.id), el("small", {}, wish), answer(asked, service)),
+    asked.type === "opening" ? listPrice(price) : price.levels.length > 0 && el("details", {}, el("summary", {}, "The list price"), listPrice(price)),
+    controls(asked, levels, price),
   );
 }
 
-function answer({ service, type, answer: given, charge, flex }) {
+function answer({ type, answer: given, wish, charge, flex, must_reject }, service) {
   if (type === "opening") return null;
   const bid = el("small", {}, `You bid ${money(charge.now)} at flex level ${flex.now}.`);
   if (type === "refusal") return [bid, el("p", {}, el("b", {}, "Refused. "), `${sentence(given.detail)}.`)];
-  const price = `${sentence(timing(given))}, for ${money(given.charge)}. You would gain ${money(given.surplus)}.`;
-  const calls = given.calls.map((call) => [call.at, clock(call.arrive), clock(call.depart)]);
-  const times = table(`Times of ${service}`, ["Station", "Arrive", "Depart"], calls);
-  return [bid, el("p", {}, el("b", {}, "Offered. "), price), el("details", {}, el("summary", {}, "The path’s times"), times)];
+  const beyond = type === "proposal" && !must_reject && ` To accept raises your bid to flex level ${given.flex}.`;
+  const sum = [["Worth", service.value], ["Charge", -given.charge], ["The move costs you", -given.move_cost], ["You gain", given.surplus]];
+  const calls = given.calls.map((call, n) => [call.at, ...[call.arrive, call.depart, wish[n].arrive, wish[n].depart].map(clock)]);
+  const times = table(`Times of ${service.id}`, ["Station", "Arrive", "Depart", "Wished arrival", "Wished departure"], calls);
+  return [
+    bid,
+    el("p", {}, el("b", {}, type === "proposal" ? "Proposed. " : "Offered. "), `${sentence(timing(given))}, for ${money(given.charge)}.`, beyond),
+    el("dl", { class: "sum" }, sum.map(([name, amount]) => el("div", {}, el("dt", {}, name), el("dd", {}, money(amount + 0))))),
+    must_reject && el("p", { class: "fault" }, `You cannot accept this. ${must_reject}`),
+    el("details", {}, el("summary", {}, "The path’s times"), times),
+  ];
 }
 
-function actions({ service, type, actions: open }) {
-  const radio = (action, n) => el("input", { type: "radio", name: `action:${service}`, value: action, checked: n === 0 });
-  const choices = open.map((action, n) => el("label", { class: "tick" }, radio(action, n), ACTIONS[type][action]));
-  return el("fieldset", {}, el("legend", {}, "Your decision"), choices);
-}
-
-function terms({ service, type, charge, flex }, levels) {
-  const isFixed = charge.least === charge.most;
-  // Where money cannot rise, to relax can only mean more flex.
-  const proposed = type !== "opening" && isFixed ? Math.min(flex.now + 1, flex.most) : flex.now;
-  const amount = el("input", { name: `charge:${service}`, value: charge.now, inputmode: "decimal", disabled: isFixed });
-  const options = levels.map(({ earlier, later, extension }, n) => {
-    const label = `${n}: ${figure(earlier)} early, ${figure(later)} late, ${figure(extension)} longer`;
-    return n >= flex.least && n <= flex.most && el("option", { value: n, selected: n === proposed }, label);
-  });
-  return el(
-    "div",
-    { class: "row" },
-    el("label", {}, isFixed ? "Bid (cannot rise now)" : `Bid, up to ${money(charge.most)}`, amount),
-    el("label", {}, "Flex level, and the minutes it allows", el("select", { name: `flex:${service}` }, options)),
-  );
+function listPrice({ service, km, capacity_minutes, levels, note: text }) {
+  const size = `${figure(km)} km and ${figure(capacity_minutes)} capacity-minutes. ${text}`;
+  const items = { distance: "Distance", capacity: "Capacity", discount: "Discount", surcharges: "Surcharges", list_price: "List price" };
+  const keys = Object.keys(items).filter((key) => key === "list_price" || levels.some((level) => level[key]));
+  const rows = levels.map((level) => [`${level.flex}`, ...keys.map((key) => money(level[key]))]);
+  const itemised = rows.length > 0 && table(`List price of ${service}`, ["Flex", ...keys.map((key) => items[key])], rows, "figures");
+  return el("div", { class: "price" }, itemised, el("small", {}, size));
 }

@@ -5,9 +5,10 @@ import { onSubmit, remember } from "./forms.js";
 import { showJobProgress, markStale, report, resultFiles, staleNote } from "./jobs.js";
 import { drawOptions } from "./options.js";
 import { post, watch } from "./server.js";
-import { count, describeOutcome, figure, indexName } from "./wording.js";
+import { count, describeOutcome, figure, indexName, percent } from "./wording.js";
 
-const HEADLINES = ["requested", "granted", "minutes_late", "beyond_flex", "social_cost", "competition_cost", "unserved_passengers"];
+const HEADLINES = ["requested", "granted", "minutes_late", "beyond_flex", "social_cost", "competition_cost", "unserved_passengers",
+  "welfare", "attainable_welfare", "efficiency", "proposals_made", "proposals_accepted", "conflicts_by_consent", "conflicts_by_decision"];
 
 export function setUpRuns({ policies, options, default_policy }) {
   const form = byId("runs-form");
@@ -37,8 +38,8 @@ function comparison({ name, seed, sides, differing, differences }) {
   keys.sort((a, b) => rank(a) - rank(b));
   const indices = keys.map((key) => {
     const [first, second] = sides.map((side) => side.indices[key]);
-    const change = second - first;
-    return [indexName(key), figure(first), figure(second), change ? (change > 0 ? "+" : "") + figure(change) : ""];
+    const change = second - first, written = key === "efficiency" ? percent : figure;
+    return [indexName(key), written(first), written(second), change ? (change > 0 ? "+" : "") + written(change) : ""];
   });
   const services = differing.map((pair) => [pair[0].service, ...pair.map(describeOutcome)]);
   const side = ({ name: policy, stem }) => card(policy, resultFiles("runs", stem), report("runs", stem, `Report of ${policy}`));

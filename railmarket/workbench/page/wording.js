@@ -2,6 +2,7 @@
 
 export const figure = (number) => (number == null ? "–" : number.toLocaleString("en", { maximumFractionDigits: 2 }));
 export const money = (number) => number.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+export const percent = (share) => share.toLocaleString("en", { style: "percent", maximumFractionDigits: 1 });
 export const count = (number, noun) => `${figure(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const clock = (time) => time.replace(/^0(\d)/, "$1").replace(/(:\d\d):00$/, "$1");
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
@@ -23,6 +24,12 @@ const INDICES = {
   ipu_average: "Utility for each path",
   revenue: "Revenue",
   welfare: "Welfare",
+  attainable_welfare: "Attainable welfare",
+  efficiency: "Efficiency",
+  proposals_made: "Proposals made",
+  proposals_accepted: "Proposals accepted",
+  conflicts_by_consent: "Conflicts settled by consent",
+  conflicts_by_decision: "Conflicts settled by decision",
   passengers: "Passengers",
   unserved_passengers: "Passengers unserved",
   social_cost: "Social cost",
