@@ -18,7 +18,7 @@ from tests.railmarket.served import TABLE, duel, serving
 HERE = Path(__file__).parent
 PINNED = (HERE / "shapes.txt").read_text(encoding="utf-8").splitlines()
 TYPES = {dict: "object", list: "array", str: "string", int: "number", float: "number", bool: "boolean"}
-MESSAGE_TYPES = {"bid", "offer", "refusal", "accept", "reject", "withdrawal", "retiming"}
+MESSAGE_TYPES = {"bid", "offer", "proposal", "refusal", "accept", "reject", "withdrawal", "retiming"}
 
 
 def shape(subject, value, depth=99, path="$"):
@@ -54,6 +54,23 @@ def with_retiming():
     return scenario
 
 
+def coordinated(scenario, max_flex=1):
+    """The rival is in the way, and the player's trains are proposed a later path."""
+    scenario["market"]["protocol"] = "coordinated"
+    scenario["operators"][0]["services"][0]["shift_rebate"] = 50
+    for service in scenario["operators"][1]["services"]:
+        service["max_flex"] = max_flex
+    return scenario
+
+
+def with_alternative():
+    scenario = duel()
+    scenario["operators"][1]["services"][0]["alternatives"] = [{"id": "M2", "start": "9:00", "charge": 50}]
+    return scenario
+
+
+COSTS = {"shift_cost": 3, "extension_cost": 1}
+COUNTER = {"action": "counter", "flex": 1} | COSTS
 BID, RELAX = {"action": "bid"}, {"action": "relax", "flex": 1}
 ACCEPT, WITHDRAW = {"action": "accept"}, {"action": "withdraw"}
 GAMES = [  # a scenario, the player, the policy, and each turn's decision for all the player's services
@@ -62,6 +79,9 @@ GAMES = [  # a scenario, the player, the policy, and each turn's decision for al
     (with_package(), "me", "fcfs", [BID, RELAX, ACCEPT]),
     (with_retiming(), "me", "search", [BID | {"flex": 1}, ACCEPT]),
     ("contested", "haul", "fcfs", []),
+    (coordinated(with_package()), "me", "fcfs", [BID, ACCEPT | COSTS]),
+    (coordinated(duel(), max_flex=0), "me", "fcfs", [BID, {"action": "reject"}]),
+    (coordinated(with_alternative()), "me", "search", [BID, COUNTER | {"alternative": "M2"}, ACCEPT]),
 ]
 
 
@@ -73,6 +93,8 @@ def game_shapes():
             for question in game.questions:
                 yield from shape(f"Game.questions {question['type']}", as_json(question))
             game.decide({question["service"]: decision for question in game.questions})
+        yield from shape("Game.draft", as_json(game.draft))
+        yield from shape("Game.drafts", as_json(game.drafts))
         for message in game.messages:
             yield from shape(f"Game.messages {message['type']}", as_json(message))
 
@@ -222,7 +244,7 @@ def test_every_type_of_question_and_message_has_its_shape_pinned():
     def types(subject):
         return {line.split()[1] for line in PINNED if line.startswith(subject)}
 
-    assert types("Game.questions") >= {"opening", "offer", "refusal"}
+    assert types("Game.questions") >= {"opening", "offer", "proposal", "refusal"}
     assert types("Game.messages") >= MESSAGE_TYPES
 
 

@@ -9,6 +9,8 @@ from railmarket.report.view import find_routes
 from railmarket.results.run import Row
 from railmarket.simulation.game import GameSession
 
+_OTHERS_COLOURS = [COLOURS[n] for n in (2, 3, 6, 4)]  # none is like the player's blue, or the red of a proposal
+
 
 def diagram_view(session: GameSession) -> Row:
     """Most paths stay from one draft to the next. So each is listed once, and a draft has their places in that list."""
@@ -21,7 +23,7 @@ def diagram_view(session: GameSession) -> Row:
     ends = Counter(station for stations in journeys.values() for station in (stations[0], stations[-1]))
     routes = find_routes(network["sections"], (stations for stations in journeys.values() if len(stations) > 1))
     others = dict.fromkeys(path.operator for path in paths if path.operator != session.operator)
-    operators = [(session.operator, COLOURS[0]), *zip(others, cycle(COLOURS[2:]))]  # the second marks proposals
+    operators = [(session.operator, COLOURS[0]), *zip(others, cycle(_OTHERS_COLOURS))]
     return {
         "stations": [{"name": row.get("name", row["id"]), "stops": ends[row["id"]]} for row in network["stations"]],
         "routes": [[[number[station], km] for station, km in route] for route in routes],

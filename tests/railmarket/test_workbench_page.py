@@ -206,6 +206,87 @@ def test_a_game_is_played_on_a_phone_through_a_reload_to_its_result(page, workbe
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     go_on.press("Enter")
     expect(page.get_by_text("3 min late, for 114")).to_be_visible()
+    expect(page.locator(".drafts canvas")).to_have_attribute("data-paths", "2")
     go_on.press("Enter")
     expect(page.get_by_role("heading", name="As me you won 1 of 1 path, and gained 30.00")).to_be_focused()
     expect(page.frame_locator("[title='Report of the game']").locator("body")).to_contain_text("rival", **LONG)
+
+
+def pixels_of(page, colour):
+    """How many pixels of the game's diagram have exactly this colour."""
+    script = """async (colour) => {
+      await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
+      const canvas = document.querySelector(".drafts canvas");
+      const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+      return data.filter((_, i) => i % 4 === 0 && [...colour, 255].every((c, n) => data[i + n] === c)).length;
+    }"""
+    return page.evaluate(script, colour)
+
+
+@pytest.mark.slow
+def test_a_player_counters_accepts_and_raises_by_clicks_alone_and_sees_every_draft(page, workbench):
+    """The rival's T cannot move. M is proposed a path behind it, and N needs 200 to outbid U."""
+    market, proposal_colour = duel(rival=MARKUP), [0xD5, 0x5E, 0]
+    market["market"]["protocol"] = "coordinated"
+    (theirs,), (mine,) = (operator["services"] for operator in market["operators"])
+    market["operators"][0]["services"] = [
+        theirs | {"shift_rebate": 50},
+        theirs | {"id": "U", "start": "7:30", "charge": 199, "value": 199, "shift_rebate": 500},
+    ]
+    market["operators"][1]["services"] = [
+        mine | {"shift_cost": 5},
+        mine | {"id": "N", "start": "7:30", "value": 300, "max_flex": 0},
+    ]
+    workbench.open(market)
+    page.goto(f"{workbench.url}#play")
+    page.get_by_label("Play as").select_option("me")
+    press(page, "Start the game")
+    page.get_by_role("button", name="Send opening bids").click(**LONG)
+
+    expect(page.get_by_role("heading", name="round 1 of 4")).to_be_visible(**LONG)
+    m, n = (page.get_by_role("group", name=f"Service {name}") for name in "MN")
+    expect(m.locator(".sum dd")).to_have_text(["150.00", "-94.00", "-15.00", "41.00"])
+    expect(n).to_contain_text("You cannot accept this. It needs flex level 1")
+    expect(n.get_by_role("radio", name="Accept")).to_have_count(0)
+    expect(n.get_by_role("radio", name="Counter")).to_be_checked()
+    assert pixels_of(page, proposal_colour) > 500
+    press(page, "Your wishes")
+    assert pixels_of(page, proposal_colour) == 0
+    m.get_by_label("State what a move costs you").check()
+    press(page, "Send decisions")
+
+    expect(page.get_by_text("Round 2: 3 paths. Left out: N.")).to_be_visible(**LONG)
+    expect(page.get_by_role("row", name="You accepted, and stated: a minute of shift costs 5")).to_be_visible()
+    expect(page.get_by_role("row", name="You countered: flex level 0")).to_be_visible()
+    n.get_by_role("radio", name="Relax").check()
+    press(page, "Halfway to your value")
+    expect(n.get_by_label("Bid, up to 300")).to_have_value("200")
+    press(page, "Send decisions")
+
+    expect(page.get_by_text("New: N. Left out: U.")).to_be_visible(**LONG)
+    press(page, "Send decisions")
+    expect(page.get_by_role("heading", name="you won 2 of 2 paths, and gained 141.00")).to_be_visible(**LONG)
+    press(page, "Round 2")
+    expect(page.get_by_text("Left out: N.")).to_be_visible()
+    expect(page.locator(".legend")).to_contain_text(MARKUP)
+
+
+@pytest.mark.slow
+def test_protocol_and_late_are_edited_and_two_protocols_are_compared_for_efficiency(page, workbench):
+    market = duel()
+    market["operators"][1]["strategy"] = "firm"
+    workbench.open(market)
+    page.goto(f"{workbench.url}#rules")
+    page.get_by_label("Protocol of the negotiation").select_option("coordinated")
+    go(page, "Bids")
+    mine = page.get_by_role("group", name="Service M")
+    mine.get_by_text("Calls and more").click()
+    mine.get_by_label("A late request").select_option("yes")
+    go(page, "Run")
+    page.get_by_role("group", name="First side").get_by_label("Protocol").select_option("rounds")
+    page.locator("#runs-form").get_by_label("Find efficiency").check()
+    press(page, "Run both")
+    expect(page.get_by_role("row", name="Proposals made 0 1 +1")).to_be_visible(**LONG)
+    expect(page.get_by_role("row", name="Efficiency 98.4% 98.4%")).to_be_visible()  # 8,882 of 8,882 + 150 - 3 x 2
+    saved = workbench.get("/files/scenario.json")
+    assert (saved["market"]["protocol"], saved["operators"][1]["services"][0]["late"]) == ("coordinated", True)

@@ -42,8 +42,9 @@ const part = (forActions, style, ...children) => el("fieldset", { "data-for": fo
 function actions({ service, type, actions: open, charge, flex }) {
   const ways = [charge.least < charge.most && "raise", flex.least < flex.most && "widen"].filter(Boolean);
   const labels = type === "refusal" ? { ...AFTER_A_REFUSAL, relax: `Relax: ${ways.join(" or ")} your bid` } : AFTER_A_PATH;
-  const radio = (action, n) => el("input", { type: "radio", name: `action:${service}`, value: action, checked: n === 0 });
-  const choices = open.map((action, n) => el("label", { class: "tick" }, radio(action, n), labels[action]));
+  const first = open[0] === "reject" && open.includes("counter") ? "counter" : open[0]; // it tells the provider what would do
+  const radio = (action) => el("input", { type: "radio", name: `action:${service}`, value: action, checked: action === first });
+  const choices = open.map((action) => el("label", { class: "tick" }, radio(action), labels[action]));
   return el("fieldset", { class: "actions" }, el("legend", {}, "Your decision"), choices);
 }
 

@@ -1,7 +1,7 @@
 // The diagram of a game, with a button for each draft so far, and what each draft changed.
 
 import { el, fill, option, secondaryButton } from "./dom.js";
-import { DraftDiagram, PROPOSAL_COLOUR } from "./draft-diagram.js";
+import { GameDiagram, PROPOSAL_COLOUR } from "./game-diagram.js";
 import { count } from "./wording.js";
 
 const MAX_NAMES = 8;
@@ -15,7 +15,7 @@ export function stageName({ stage, round }) {
 export function draftPanel(view, notes = new Map(), onPick = () => {}) {
   const { drafts, operators, routes, stations } = view, last = drafts.length - 1;
   const canvas = el("canvas", { tabindex: 0, role: "img", "aria-label": "Time–distance diagram. Drag or use the arrow keys to move it." });
-  const diagram = new DraftDiagram(canvas, view, (train) => {
+  const diagram = new GameDiagram(canvas, view, (train) => {
     diagram.pick(train?.id);
     onPick(train?.id);
   });

@@ -49,9 +49,9 @@ function turn(view) {
   const delegate = secondaryButton("Let an agent finish", () => act("/api/game/turn", { turn: view.turn, decisions: null }));
   const leave = secondaryButton("Leave the game", () => confirm("Leave this game, with no result?") && act("/api/game/leave"));
   return [
-    el("h2", { tabindex: -1 }, `You are ${view.operator}: ${stage}`),
+    el("div", { class: "tools heading" }, el("h2", { tabindex: -1 }, `You are ${view.operator}: ${stage}`), el("div", {}, delegate, leave)),
     el("p", { class: "hint" }, describeRules(view)),
-    turnBoard(view, delegate, leave),
+    turnBoard(view),
     history(view.messages),
   ];
 }

@@ -5,15 +5,15 @@ import { el, table } from "./dom.js";
 import { draftPanel } from "./drafts.js";
 import { onSubmit, remember } from "./forms.js";
 import { post } from "./server.js";
-import { clock, figure, money, sentence, timing } from "./wording.js";
+import { clock, count, figure, money, sentence, timing } from "./wording.js";
 
-export function turnBoard({ game, turn, questions, briefing, diagram }, ...buttons) {
+export function turnBoard({ game, turn, questions, briefing, diagram }) {
   const services = new Map(briefing.services.map((service) => [service.id, service]));
   const prices = new Map(briefing.prices.map((price) => [price.service, price]));
   const levels = briefing.flex_levels;
   const cards = new Map(questions.map((each) => [each.service, question(each, services.get(each.service), levels, prices.get(each.service))]));
   const send = el("button", {}, turn ? "Send decisions" : "Send opening bids");
-  const form = el("form", { id: "turn-form", class: "stack", novalidate: true }, [...cards.values()], el("div", { class: "bar" }, send, buttons));
+  const form = el("form", { id: "turn-form", class: "stack", novalidate: true }, [...cards.values()], el("div", { class: "bar" }, send, `for ${count(cards.size, "train")}`));
   remember(form, `turn ${game} ${turn}`);
   onSubmit(form, (data) => {
     const decisions = Object.fromEntries(questions.map(({ service }) => [service, readDecision(data, service)]));

@@ -7,7 +7,7 @@ const REFUSED_COLOUR = "#444";
  * A train has `at`, `operator` and `times`, which is its path in the draft, or null. Only the player's own have `wish`.
  * The others' wishes are not known.
  */
-export class DraftDiagram extends Diagram {
+export class GameDiagram extends Diagram {
   constructor(canvas, view, onPick) {
     const spans = [...view.wishes, ...view.paths].map(({ at, times }) => ({ at, wish: times, from: times[0], until: times.at(-1) }));
     super(canvas, { ...view, trains: spans }, { picked: null }, onPick);
@@ -55,12 +55,12 @@ export class DraftDiagram extends Diagram {
     const picked = (this.state.picked = this.trains.find((train) => train.id === this.pickedId) ?? null);
     const { flex, blockers = [] } = this.notes.get(this.pickedId) ?? {};
     if (flex) this.drawWindow({ ...picked, flex });
+    context.globalAlpha = 1;
     for (const train of this.inSight) {
       const isMarked = train === picked || blockers.includes(train.id);
       if (train.wish) this.drawOwn(train, isMarked);
-      else this.stroke(train, train.times, this.view.operators[train.operator].colour, isMarked ? 2.5 : 1.3, [], isMarked ? 1 : 0.7);
+      else this.stroke(train, train.times, this.view.operators[train.operator].colour, isMarked ? 2.8 : 1.4, []);
     }
-    context.globalAlpha = 1;
     const named = this.inSight.filter((train) => train.wish || blockers.includes(train.id) || this.inSight.length <= width / 20);
     this.drawNames(named.reverse());
     this.drawLabels(picked);
@@ -78,13 +78,14 @@ export class DraftDiagram extends Diagram {
       for (const [x, y] of [...wished[i], ...points.reverse()]) context.lineTo(x, y);
       context.fill();
     });
+    context.globalAlpha = 1;
     this.stroke(train, train.wish, own, 1.5, [6, 4]);
     this.stroke(train, train.times, colour, isPicked ? 4 : 3, []);
   }
 
-  stroke(train, times, strokeStyle, lineWidth, dashes, globalAlpha = 1) {
+  stroke(train, times, strokeStyle, lineWidth, dashes) {
     const { context } = this;
-    Object.assign(context, { strokeStyle, lineWidth, globalAlpha }).setLineDash(dashes);
+    Object.assign(context, { strokeStyle, lineWidth }).setLineDash(dashes);
     for (const points of this.polylines(train, times)) {
       context.beginPath();
       for (const [x, y] of points) context.lineTo(x, y);
