@@ -208,7 +208,7 @@ class StudyCharts:
             title = f"Less {differences[0]['against']}, run by run, with 95% intervals"
             charts.append(Chart(title, _height(summary), partial(self._draw_differences, differences[:_MAX_ROWS])))
         if rows := setting_differences[:_MAX_ROWS]:
-            title = f"Less {shorten(_setting_name(rows[0]['against']), 26)}, with 95% intervals"
+            title = "Less the first setting, run by run"
             charts.append(Chart(title, _height(summary), partial(self._draw_differences, rows)))
         return [*self._sweeps(summary), *charts]
 

@@ -1,4 +1,5 @@
 import io
+import json
 import re
 import zipfile
 from datetime import datetime, time, timedelta
@@ -66,6 +67,17 @@ def add(tmp_path):
         return {each["id"]: each for each in services if each["id"] in run.summary.services}
 
     return run
+
+
+@pytest.mark.parametrize("protocol", [None, "rounds", "coordinated"])
+def test_the_network_keeps_its_protocol(tmp_path, protocol):
+    network = load_scenario("contested").with_settings({"market.protocol": protocol} if protocol else {})
+    (tmp_path / "line.json").write_text(json.dumps(network.to_dict()), encoding="utf-8")
+    (tmp_path / "bids").write_text(
+        "service,operator,kind,station,depart,charge\nN,o,freight,Ashby,9:00,5\n,,,Brook,9:20,", encoding="utf-8"
+    )
+    import_bids(tmp_path / "bids", tmp_path / "line.json", tmp_path / "out.yaml", BidsOptions())
+    assert load_scenario(tmp_path / "out.yaml").to_dict()["market"].get("protocol") == protocol
 
 
 def trip(leaves, arrives="23:59", charge="5", delimiter=";"):

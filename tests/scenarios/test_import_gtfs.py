@@ -56,6 +56,15 @@ def test_trips_in_both_directions_are_cut_to_the_corridor_and_keep_their_times(i
     assert [section["km"] for section in found.scenario.document["network"]["sections"]] == [11.12, 11.12]
 
 
+def test_imported_market_proposes_that_a_published_train_makes_room(imported):
+    """The entrant wants t1's very path and cannot move. A headway of 5 is beyond t1's flex of 3, but within its 10."""
+    document = imported(tables(OUT), known=KnownValues(headway=5)).scenario.document
+    [published] = document["operators"][0]["services"]
+    document["operators"].append({"id": "new", "services": [published | {"id": "N", "flex": 0, "max_flex": 0}]})
+    indices = railmarket.run(document, "search").indices
+    assert (indices["granted"], indices["proposals_accepted"]) == (2, 1)
+
+
 def test_through_only_takes_the_trains_that_call_at_both_ends(imported):
     found = imported(tables(OUT, "t2 B 9:00 C 9:10"), through_only=True)
     assert (list(services(found)), found.summary.left_out) == (["t1"], {"not at both ends": 1})

@@ -36,6 +36,10 @@ def services(scenario):
     return {service["id"]: service for operator in scenario["operators"] for service in operator["services"]}
 
 
+def test_the_market_is_coordinated(imported):
+    assert imported()[0]["market"]["protocol"] == "coordinated"
+
+
 def test_units_become_km_and_minutes(imported):
     scenario, _ = imported({"basis/Private-Config.cnf": "gen_passengers_per_vehicle; 250"}, lines=[1, 3])
     assert scenario["network"]["headway"] == 2
