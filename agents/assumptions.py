@@ -23,6 +23,7 @@ class Assumption:
     service: Service  # with the operator's stated costs in place of its rebates, where those are higher
     max_flex: int  # the highest level at which it may be sent a proposal
     limits: FlexLevel  # the window that is left once all rejected paths are cut out
+    weighs_costs: bool = True  # whether it takes note of the costs that the operator states
 
     @classmethod
     def initial(cls, service: Service, terms: MarketTerms) -> "Assumption":
@@ -30,8 +31,8 @@ class Assumption:
         return cls(terms, service, len(terms.flex_levels) - 1, limits)
 
     def consented_bid(self, bid: Bid) -> Bid:
-        """The operator's bid, without the paths that it has rejected."""
-        return replace(bid, flex=self._limited(bid.flex))
+        """The operator's bid, with the costs that it has stated and without the paths that it has rejected."""
+        return Bid(self.service, bid.charge, self._limited(bid.flex))
 
     def assumed_bid(self, bid: Bid, with_proposals: bool) -> Bid:
         """The bid that the policy weighs. It has the assumed flex and costs, but the real charge and discount."""
@@ -48,6 +49,8 @@ class Assumption:
 
     def learn_costs(self, path: Path, counter: CounterOffer) -> None:
         """`path` is the one that the counter-offer replies to."""
+        if not self.weighs_costs:
+            return
         service = path.service
         shift, extension = self.service.shift_rebate, self.service.extension_rebate
         if counter.shift_cost is not None:
@@ -57,6 +60,10 @@ class Assumption:
             extension = max(service.extension_rebate, counter.extension_cost)
         if (shift, extension) != (self.service.shift_rebate, self.service.extension_rebate):
             self.service = replace(service, shift_rebate=shift, extension_rebate=extension)
+
+    def ignore_costs(self, service: Service) -> None:
+        """Weigh the rebates of the real service from now on, whatever its operator states."""
+        self.service, self.weighs_costs = service, False
 
     def learn_rejection(self, path: Path, bid: Bid, counter: CounterOffer) -> None:
         """Make sure that the path is not drafted again. `bid` is the operator's bid after its counter-offer."""

@@ -9,6 +9,8 @@ from agents.provider import Provider
 from market.economics.allocation import Allocation
 from market.economics.bids import Bid, Path, in_bundles, is_within_flex
 from market.economics.pricing import Payment, rebates
+from market.economics.refusals import Reason, Refusal
+from market.infrastructure.service import Service
 from market.time_budget import RoundShare
 from market.timetable.refusal_reasons import RefusalFinder
 from market.timetable.timetable import Timetable
@@ -74,8 +76,11 @@ class Drafter:
             paths = {name: self._assumptions[name].real_path(path, real[name]) for name, path in drafted.items()}
             # Another level has another discount. At that price, a proposal may be above the bid, or a loss.
             unsound = [path for path in paths.values() if path.bid != real[path.service.id] and self._is_unsound(path)]
-            if not unsound:
+            too_costly = self._left_out_for_their_costs(entrants, assumed, draft)
+            if not (unsound or too_costly):
                 break
+            for service in too_costly:
+                self._assumptions[service.id].ignore_costs(service)
             for path in unsound:
                 self._assumptions[path.service.id].max_flex = path.bid.flex.number - 1
 
@@ -86,7 +91,7 @@ class Drafter:
         return [
             self._offer(number, paths[name], bid, allocation)
             if name in paths
-            else RefusalMessage(number, bid.service, refusals[name])
+            else self._refusal(number, bid.service, refusals[name])
             for name, bid in real.items()
         ]
 
@@ -124,6 +129,32 @@ class Drafter:
 
     def _is_unsound(self, path: Path) -> bool:
         return self._terms.is_priced_out(path.bid) or self._terms.is_loss(path)
+
+    def _left_out_for_their_costs(self, bids: Sequence[Bid], assumed: Sequence[Bid], draft: Timetable) -> list[Service]:
+        """Under a tariff, the services with a free path that is a loss only because of the costs that they stated.
+
+        A higher bid cannot make up for those costs, and a list price says nothing of what the path is worth. So the
+        operator should decide.
+        """
+        terms = self._terms
+        if terms.tariff is None or terms.payment is not None:
+            return []
+
+        def has_path_that_pays(bid: Bid) -> bool:
+            return (path := draft.best_path(bid)) is not None and not terms.is_loss(path)
+
+        served = {path.service.request for path in draft}
+        return [
+            bid.service
+            for bid, weighed in zip(bids, assumed, strict=True)
+            if weighed.service is not bid.service and bid.service.request not in served
+            if has_path_that_pays(replace(weighed, service=bid.service)) and not has_path_that_pays(weighed)
+        ]
+
+    def _refusal(self, number: int, service: Service, refusal: Refusal) -> RefusalMessage:
+        if refusal.reason is Reason.LOSS and self._assumptions[service.id].service is not service:
+            refusal = replace(refusal, detail=f"with the costs that its operator stated, {refusal.detail}")
+        return RefusalMessage(number, service, refusal)
 
     def _offer(self, number: int, path: Path, bid: Bid, allocation: Allocation) -> Offer:
         terms, name = self._terms, path.service.id

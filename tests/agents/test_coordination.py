@@ -303,3 +303,27 @@ def test_efficiency_is_welfare_over_that_of_a_provider_who_knows_everything():
     indices = railmarket.run(market(*trains, strategy="firm", protocol="rounds"), "hwtp", efficiency=True).indices
     assert (indices["welfare"], indices["attainable_welfare"]) == (150, 224)
     assert indices["efficiency"] == pytest.approx(150 / 224, abs=1e-6)
+
+
+def behind_a_fixed_train(**keys):
+    """P must run 3 minutes late. That earns it a rebate of 3 and costs it 30, and its 13 capacity-minutes cost 26."""
+    moved = train("P", "7:00", charge=50, value=100, max_flex=1, shift_cost=10)
+    return market(train("F", "7:00", fixed=True), moved, strategy="responsive", capacity_cost=2, **keys)
+
+
+def test_a_train_whose_stated_cost_is_more_than_its_bid_covers_is_told_so_and_may_raise_its_bid():
+    """A bid of 50 is 6 short of the costs of 30 and 26."""
+    result = railmarket.run(behind_a_fixed_train(), "fcfs")
+    refusal = messages(result, "P", "refusal")[0]
+    assert refusal["reason"] == "loss"
+    assert refusal["detail"].startswith("with the costs that its operator stated,")
+    assert result.indices["granted"] == 2
+    assert result.indices["welfare"] == (100 - 26) + (100 - 30 - 26)
+
+
+def test_a_stated_cost_does_not_take_a_free_path_from_a_train_that_pays_a_tariff():
+    """No bid can raise the list price of 40. The provider gains 40 - 3 - 26, and the operator 100 - 37 - 30."""
+    scenario = behind_a_fixed_train(pricing="tariff", tariff={"per_km": 4, "per_minute": 0})
+    result = railmarket.run(scenario, "fcfs")
+    assert not messages(result, "P", "refusal")
+    assert result.indices["surplus"]["op-P"] == 33
