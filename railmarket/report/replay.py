@@ -31,9 +31,9 @@ def with_drafts(view: Row, run: Run) -> Row:
 
 def _steps(run: Run, exchanges: Sequence[Exchange]) -> Iterator[Row]:
     terms, bid = run.outcome.instance.terms, run.outcome.last_bids[exchanges[0].message["service"]]
-    status, held, blockers = "refused", [], []
+    status, held, blockers = "refused", list[Row](), list[str]()
     for _, own in groupby(exchanges, key=lambda exchange: exchange.round):
-        rejected, marks = [], {}
+        rejected, marks = [], set[str]()
         held = [{"offsets": path["offsets"]} for path in held]
         for exchange in own:
             message, offer = exchange.message, exchange.offer
@@ -47,11 +47,11 @@ def _steps(run: Run, exchanges: Sequence[Exchange]) -> Iterator[Row]:
             elif message["type"] == "refusal":
                 status, held = "replaced" if message["reason"] == "alternative" else "refused", []
             elif message["type"] == "withdrawal":
-                marks["withdrawn"] = None
+                marks.add("withdrawn")
             elif exchange.is_raise or exchange.is_widening:
-                marks["raised"] = None
+                marks.add("raised")
         window = replace(bid, flex=terms.flex_levels[exchange.next_flex or 0]).window(terms.step)
-        step = {"status": status, "paths": held + rejected, "marks": [*marks], "blocked_by": blockers}
+        step = {"status": status, "paths": held + rejected, "marks": sorted(marks), "blocked_by": blockers}
         yield step | {"flex": [steps * terms.step for steps in window]}
 
 
