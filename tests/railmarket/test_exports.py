@@ -10,6 +10,7 @@ import pytest
 from openpyxl.utils.escape import unescape
 
 import railmarket
+from railmarket.api.result import run_of
 from railmarket.results.gtfs import to_gtfs
 from railmarket.results.spreadsheets import to_xlsx
 from tests.feeds import DATE, tables, write_zip
@@ -33,11 +34,11 @@ def test_workbook_has_four_sheets_in_which_text_stays_text_and_times_pass_midnig
 
 
 def placed(*trains, **keys):
-    """The record of a run on stations that have coordinates."""
+    """A run on stations that have coordinates."""
     scenario = corridor(*trains) | keys
     for number, station in enumerate(scenario["network"]["stations"]):
         station |= {"lat": 50, "lon": number}
-    return railmarket.run(scenario, "fcfs").to_dict()
+    return run_of(railmarket.run(scenario, "fcfs"))
 
 
 def test_workbook_keeps_odd_characters_as_escapes_and_no_cell_is_longer_than_excel_allows():
@@ -48,8 +49,8 @@ def test_workbook_keeps_odd_characters_as_escapes_and_no_cell_is_longer_than_exc
 
 
 def test_gtfs_values_have_no_breaks_or_outer_spaces_and_its_ids_still_differ():
-    record = placed(train("a\nb", "7:00", kind="long-distance\tnight"), train(" a b", "9:00", kind="local"))
-    feed = zipfile.ZipFile(io.BytesIO(to_gtfs(record)))
+    run = placed(train("a\nb", "7:00", kind="long-distance\tnight"), train(" a b", "9:00", kind="local"))
+    feed = zipfile.ZipFile(io.BytesIO(to_gtfs(run)))
     trips, routes = (list(csv.DictReader(io.TextIOWrapper(feed.open(name)))) for name in ("trips.txt", "routes.txt"))
     assert [trip["trip_id"] for trip in trips] == ["a b (1)", "a b (2)"]
     names = [(route["route_short_name"], route["route_long_name"]) for route in routes]
@@ -57,11 +58,11 @@ def test_gtfs_values_have_no_breaks_or_outer_spaces_and_its_ids_still_differ():
 
 
 def test_gtfs_needs_a_trip_and_a_time_zone_that_exists():
-    record = placed(train("P", "7:00"), timezone="Europe/Madird")
+    run = placed(train("P", "7:00"), timezone="Europe/Madird")
     with pytest.raises(railmarket.InputError, match='Did you mean "Europe/Madrid"'):
-        to_gtfs(record)
+        to_gtfs(run)
     with pytest.raises(railmarket.InputError, match="needs a trip"):
-        to_gtfs(record | {"timetable": []})
+        to_gtfs(placed())
 
 
 def test_refusals_and_indices_have_a_csv_each(cli):
