@@ -65,7 +65,7 @@ class Chart(NamedTuple):
     draw: Callable[[Axes], None]
 
     def draw_on(self, axes: Axes) -> None:
-        axes.set_title(shorten(self.title, 54))
+        axes.set_title(shorten(self.title, 72), wrap=True)  # long row labels leave little room
         axes.set_axisbelow(True)
         self.draw(axes)
 

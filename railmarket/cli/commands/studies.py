@@ -20,7 +20,7 @@ _MAX_FAILURES = 3
 _MAX_COMPARED_OPERATORS = 6  # with more, `compare` leaves out the indices by operator
 _MAX_PERIOD_OPERATORS = 8
 _MAX_PERIOD_ROWS = 8
-_ESTIMATE_WIDTH, _ROOM_AFTER_INDEX = 16, 95  # characters, in a table of `compare`
+_TABLE_WIDTH, _INDEX_WIDTH, _ESTIMATE_WIDTH = 110, 15, 16  # characters, in a table of `compare`
 
 # Which indices `compare` prints. A sweep shows only a few, the surplus of an operator that it varies, and `served` if
 # there are few operators.
@@ -173,7 +173,8 @@ def _setting_name(setting: Row, is_brief: bool) -> str:
 def _needs_brief_settings(rows: list[Row], manifest: Row) -> bool:
     """Whether the settings must go without their keys, to leave room for a column for each policy."""
     widest = max((len(_setting_name(row["setting"], is_brief=False)) for row in rows), default=0)
-    return bool(manifest["vary"]) and widest + _ESTIMATE_WIDTH * len(manifest["policies"]) > _ROOM_AFTER_INDEX
+    width = _INDEX_WIDTH + widest + _ESTIMATE_WIDTH * len(manifest["policies"])
+    return bool(manifest["vary"]) and width > _TABLE_WIDTH
 
 
 def _print_estimates(rows: list[Row], manifest: Row, signed: bool, is_brief: bool) -> None:
@@ -196,6 +197,8 @@ def _print_estimates(rows: list[Row], manifest: Row, signed: bool, is_brief: boo
     order = sorted(dict.fromkeys(index for index, _ in lines), key=lambda index: index not in _LISTED_FIRST)
     keys = 2 if manifest["vary"] else 1
     body = [[*key[:keys], *cells] for key, cells in sorted(lines.items(), key=lambda line: order.index(line[0][0]))]
+    if is_brief and sum(max(map(len, column)) + 2 for column in zip(*body, strict=True)) > _TABLE_WIDTH:
+        body = [[index, setting.replace(", ", ",\n"), *cells] for index, setting, *cells in body]  # not the figures
     policies = dict.fromkeys(row["policy"] for row in rows)
     table([*["index", "setting"][:keys], *(f">{name}" for name in policies)], body)
 
