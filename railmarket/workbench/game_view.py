@@ -9,7 +9,8 @@ from railmarket.report.view import find_routes
 from railmarket.results.run import Row
 from railmarket.simulation.game import GameSession
 
-_OTHERS_COLOURS = [COLOURS[n] for n in (2, 3, 6, 4)]  # none is like the player's blue, or the red of a proposal
+# None is like the player's blue, or the red of a proposal.
+_OTHERS_COLOURS = ("#009e73", "#cc79a7", "#7d8b9b", "#b8a000", "#6a3d9a", "#6b4423", "#000000")
 
 
 def diagram_view(session: GameSession) -> Row:

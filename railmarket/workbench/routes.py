@@ -256,8 +256,7 @@ def start_runs(session: CurrentSession, form: dict[str, Any]) -> dict[str, Any]:
     reader = FormReader(form)
     policies = [reader.choice(side, policy_names()) for side in _SIDES]
     sides = [(name, _side_settings(reader, side, name)) for side, name in zip(_SIDES, policies, strict=True)]
-    options = {"seed": reader.seed(), "time_limit": reader.positive("time_limit")}
-    options |= {measure: bool(form.get(measure)) for measure in ("regret", "efficiency")}
+    options = {"seed": reader.seed(), "time_limit": reader.positive("time_limit"), **_measures(form)}
     reader.check()
     with session.lock:
         editor = session.runnable()
@@ -278,7 +277,7 @@ def start_study(session: CurrentSession, form: dict[str, Any]) -> dict[str, Any]
             "seed": reader.seed(),
             "vary": _sweep(reader, editor.scenario),
             "settings": _policy_settings(reader, "policy", policies),
-            "regret": bool(form.get("regret")),
+            **_measures(form),
         }
         reader.check()
         session.runners["study"].start(jobs.run_study, editor.scenario, editor.revision, policies, options)
@@ -289,6 +288,11 @@ def start_study(session: CurrentSession, form: dict[str, Any]) -> dict[str, Any]
 def cancel(session: CurrentSession, lane: Literal["upload", "runs", "study", "game"]) -> dict[str, Any]:
     session.runners[lane].cancel()
     return session.state()
+
+
+def _measures(form: dict[str, Any]) -> dict[str, bool]:
+    """The measures that take extra runs, and whether each is asked for."""
+    return {name: bool(form.get(name)) for name in ("regret", "efficiency")}
 
 
 def _side_settings(reader: FormReader, side: str, policy: str) -> dict[str, Any]:

@@ -179,10 +179,13 @@ def test_a_study_shows_progress_can_be_cancelled_and_ends_in_a_report(page, work
     press(page, "Start the study")
     expect(values).to_have_attribute("aria-invalid", "true")
     values.fill("2")
+    page.locator("#study-form").get_by_label("Find efficiency").check()
     press(page, "Start the study")
     expect(page.get_by_role("heading", name="contested: 3 runs")).to_be_visible(**LONG)
     expect(page.frame_locator("[title='Report of the study']").locator("body")).to_contain_text("hwtp")
-    assert download(page, page.get_by_role("link", name="runs.csv"), tmp_path).read_text().count("\n") == 1 + 3 * 2
+    rows = download(page, page.get_by_role("link", name="runs.csv"), tmp_path).read_text().splitlines()
+    assert len(rows) == 1 + 3 * 2
+    assert "efficiency" in rows[0].split(",")
 
 
 def test_a_game_is_played_on_a_phone_through_a_reload_to_its_result(page, workbench):

@@ -1,7 +1,8 @@
 // The report's time–distance diagram, showing one draft. `Diagram` comes from the report's own scripts.
 
 export const PROPOSAL_COLOUR = "#d55e00";
-const REFUSED_COLOUR = "#444";
+export const REFUSED_COLOUR = "#444";
+const MAX_UNFADED = 20; // trains in sight
 
 /**
  * A train has `at`, `operator` and `times`, which is its path in the draft, or null. Only the player's own have `wish`.
@@ -55,15 +56,18 @@ export class GameDiagram extends Diagram {
     const picked = (this.state.picked = this.trains.find((train) => train.id === this.pickedId) ?? null);
     const { flex, blockers = [] } = this.notes.get(this.pickedId) ?? {};
     if (flex) this.drawWindow({ ...picked, flex });
-    context.globalAlpha = 1;
-    for (const train of this.inSight) {
+    // Among many trains, only the picked one and those in its way are drawn in full.
+    const isCrowded = this.inSight.length > MAX_UNFADED;
+    for (const train of [...this.inSight.filter((each) => each !== picked), ...(picked ? [picked] : [])]) {
       const isMarked = train === picked || blockers.includes(train.id);
+      context.globalAlpha = isMarked || !isCrowded ? 1 : !train.wish ? 0.3 : picked ? 0.55 : 1;
       if (train.wish) this.drawOwn(train, isMarked);
       else this.stroke(train, train.times, this.view.operators[train.operator].colour, isMarked ? 2.8 : 1.4, []);
     }
+    context.globalAlpha = 1;
     const named = this.inSight.filter((train) => train.wish || blockers.includes(train.id) || this.inSight.length <= width / 20);
     this.drawNames(named.reverse());
-    this.drawLabels(picked);
+    this.drawLabels(isCrowded && picked ? [picked] : this.inSight.toSorted((a, b) => (b === picked) - (a === picked)));
     canvas.dataset.paths = this.inSight.filter((train) => train.times).length;
   }
 
@@ -71,37 +75,27 @@ export class GameDiagram extends Diagram {
   drawOwn(train, isPicked) {
     const own = this.view.operators[0].colour, colour = train.status === "proposed" ? PROPOSAL_COLOUR : own;
     if (!train.times) return this.stroke(train, train.wish, this.isOpening ? own : REFUSED_COLOUR, isPicked ? 2.5 : 1.5, this.isOpening ? [6, 4] : [2, 4]);
-    const { context } = this, wished = this.polylines(train, train.wish);
-    Object.assign(context, { fillStyle: colour, globalAlpha: 0.16 });
+    const { context } = this, alpha = context.globalAlpha, wished = this.polylines(train, train.wish);
+    Object.assign(context, { fillStyle: colour, globalAlpha: 0.16 * alpha ** 2 });
     this.polylines(train, train.times).forEach((points, i) => {
       context.beginPath();
       for (const [x, y] of [...wished[i], ...points.reverse()]) context.lineTo(x, y);
       context.fill();
     });
-    context.globalAlpha = 1;
+    context.globalAlpha = alpha;
     this.stroke(train, train.wish, own, 1.5, [6, 4]);
     this.stroke(train, train.times, colour, isPicked ? 4 : 3, []);
   }
 
-  stroke(train, times, strokeStyle, lineWidth, dashes) {
-    const { context } = this;
-    Object.assign(context, { strokeStyle, lineWidth }).setLineDash(dashes);
-    for (const points of this.polylines(train, times)) {
-      context.beginPath();
-      for (const [x, y] of points) context.lineTo(x, y);
-      context.stroke();
-    }
-  }
-
-  /** Writes each note beside its train, the picked train's first, where no other note is. */
-  drawLabels(picked) {
+  /** Writes each note beside its train, where no earlier note is. */
+  drawLabels(trains) {
     const { context } = this, taken = [];
-    const labelled = this.inSight.filter((train) => this.notes.get(train.id)?.label).sort((a, b) => (b === picked) - (a === picked));
-    for (const train of labelled.slice(0, 8)) {
+    for (const train of trains.filter((each) => this.notes.get(each.id)?.label)) {
       const points = this.polylines(train, train.times ?? train.wish).flat(), text = this.notes.get(train.id).label;
       const width = context.measureText(text).width + 10;
       for (const share of points.length ? [0.5, 0.3, 0.7, 0.15, 0.85] : []) {
         const [atX, y] = pointAlong(points, share), x = Math.max(this.left + 1, Math.min(atX + 8, this.right - width - 1));
+        if (atX < this.left || atX > this.right) continue;
         if (taken.some(([left, right, top]) => Math.abs(top - y) < 22 && x < right && left < x + width)) continue;
         taken.push([x, x + width, y]);
         const strokeStyle = !train.times ? REFUSED_COLOUR : train.status === "proposed" ? PROPOSAL_COLOUR : this.view.operators[0].colour;

@@ -56,15 +56,17 @@ function turn(view) {
   ];
 }
 
-function describeRules({ policy, briefing: { name, market, protocol, may_raise_when_outbid } }) {
+function describeRules({ policy, briefing: { name, market, services, protocol, may_raise_when_outbid } }) {
   const rebate = (rule) => (Array.isArray(rule) ? "by a scale" : `${figure(rule)} a minute`);
   const listed = market.pricing === "tariff" && "the list price";
   const usual = listed ? `You pay ${listed} if your bid reaches it` : "You pay your bid";
   const price = AUCTIONS.has(policy) ? `${listed ? `Your bid must reach ${listed}. ` : ""}${AUCTIONS.get(policy)}` : usual;
-  const rebates = `less rebates for shift (${rebate(market.shift_rebate)}) and extension (${rebate(market.extension_rebate)})`;
+  const own = (key) => [...new Set(services.map((service) => rebate(service[key] ?? market[key])))];
+  const rates = (key) => (own(key).length > 1 ? "at each train’s own rate" : own(key)[0]);
+  const rebates = `less rebates for shift (${rates("shift_rebate")}) and extension (${rates("extension_rebate")})`;
   const rising = `A bid may rise only after a refusal for price${may_raise_when_outbid ? ", or when it is outbid" : ""}.`;
   const finality = protocol === "coordinated" ? "Nothing is final until the close: a later draft may move a path that you have accepted."
-    : "A path that you accept is yours.";
+    : `A path that you accept is yours${market.retime ? ", but may be re-timed within its flex" : ""}.`;
   return `${name}, under ${policy}. ${price}, ${rebates}. ${rising} ${finality}`;
 }
 

@@ -74,7 +74,7 @@ function answer({ type, answer: given, wish, charge, flex, must_reject }, servic
   if (type === "opening") return null;
   const bid = el("small", {}, `You bid ${money(charge.now)} at flex level ${flex.now}.`);
   if (type === "refusal") return [bid, el("p", {}, el("b", {}, "Refused. "), `${sentence(given.detail)}.`)];
-  const beyond = type === "proposal" && !must_reject && ` To accept raises your bid to flex level ${given.flex}.`;
+  const beyond = type === "proposal" && !must_reject && ` If you accept, your bid widens to flex level ${given.flex}.`;
   const sum = [["Worth", service.value], ["Charge", -given.charge], ["The move costs you", -given.move_cost], ["You gain", given.surplus]];
   const calls = given.calls.map((call, n) => [call.at, ...[call.arrive, call.depart, wish[n].arrive, wish[n].depart].map(clock)]);
   const times = table(`Times of ${service.id}`, ["Station", "Arrive", "Depart", "Wished arrival", "Wished departure"], calls);
