@@ -34,6 +34,16 @@ def test_format_1_results_with_bonds_layouts_and_demand_open_whole(name):
     assert stored.to_dict() == json.loads((SAMPLES / name).read_text(encoding="utf-8"))
 
 
+def test_format_1_coordinated_result_opens_whole():
+    """It has a fixed train, proposals, counter-offers, a closing round and a late request."""
+    stored = railmarket.load_result(SAMPLES / "result-coordinated.json")
+    assert stored.to_dict() == json.loads((SAMPLES / "result-coordinated.json").read_text(encoding="utf-8"))
+    assert stored.protocol == "coordinated"
+    assert [(row["service"], row["flex"]) for row in stored.timetable] == [("F", 0), ("Q", 2), ("R", 0), ("L", 3)]
+    # Four values, less 13 capacity-minutes each, and shifts of 5 and 8 minutes.
+    assert stored.indices["welfare"] == (100 + 130 + 120 + 90) - 4 * 13 - (5 + 8)
+
+
 def test_format_1_study_opens_and_can_be_extended(tmp_path):
     folder = shutil.copytree(SAMPLES / "study", tmp_path / "study")
     stored = railmarket.load_study(folder)

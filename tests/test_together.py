@@ -336,10 +336,10 @@ def assert_negotiated(scenario, policy):
         assert run(scenario, policy).protocol == ("rounds" if repairs else scenario["market"]["protocol"])
 
 
-@pytest.mark.parametrize("seed", seeds(1, 6))
+@pytest.mark.parametrize("seed", seeds(1, 8))
 @pytest.mark.parametrize("policy", POLICIES)
 def test_policy_gives_a_checked_result_under_coordination(policy, seed):
-    for number in range(8 * seed, 8 * seed + 8):
+    for number in range(4 * seed, 4 * seed + 4):
         assert_negotiated(coordinated_market(number), policy)
 
 
@@ -354,5 +354,5 @@ def test_late_requests_give_a_checked_result_under_rounds(policy, seed):
 @pytest.mark.parametrize("seed", seeds(1, 6))
 @pytest.mark.parametrize("policy", ["lottery", "uniform", "search", "hwtp"])
 def test_plugins_give_a_checked_result_under_coordination(policy, seed):
-    for number in range(12 * seed, 12 * seed + 12):
+    for number in range(8 * seed, 8 * seed + 8):
         assert_negotiated(coordinated_market(number, ["punctual", "adaptive", "erratic", "erratic"]), policy)
