@@ -15,6 +15,7 @@ import railmarket
 
 STUDY = ["compare", "ho2012", "--policy", "fcfs", "--policy", "hwtp", "--seed", "3", "--json"]
 TABLES = ["runs.csv", "runs.parquet", "services.csv", "services.parquet", "summary.csv", "differences.csv"]
+TABLES += ["setting_differences.csv"]
 
 
 def start(folder, runs, *words, **keys):
