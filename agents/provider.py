@@ -18,6 +18,8 @@ from market.solvers.lns.retiming import make_room
 from market.timetable.refusal_reasons import RefusalFinder
 from market.timetable.timetable import Timetable
 
+_ROUNDING = 1e-9  # relative to the bid
+
 
 class Provider(mesa.Agent):
     """Answers each bid with an offer or a refusal, as its policy decides. The protocol says when it is asked."""
@@ -101,15 +103,20 @@ class Provider(mesa.Agent):
         return allocation
 
     def _check_charges(self, allocation: Allocation) -> None:
-        """Only that they can be written down. Whether an amount keeps the rules is the checker's question."""
-        if self.timetable.terms.payment in (None, Payment.BID):
+        """The checker sees only the charges that were accepted, so a plug-in's offer above the bid is caught here."""
+        terms, offered = self.timetable.terms, {path.service.id: path for path in allocation.paths}
+        if terms.payment in (None, Payment.BID):
             raise PolicyError('it sets charges, so it needs capabilities = railmarket.Capabilities(payment="custom")')
-        offered = {path.service.id for path in allocation.paths}
         for service, charge in allocation.charges.items():
             if service not in offered:
                 raise PolicyError(f"there is a charge for {service!r}, but no path for a service with that id")
             if not (isinstance(charge, Real) and math.isfinite(charge)):
                 raise PolicyError(f"the charge for {service} is {charge!r}, and should be a number")
+            most = terms.charge(offered[service])
+            if terms.payment is Payment.CUSTOM and charge > most + _ROUNDING * offered[service].bid.charge:
+                raise PolicyError(
+                    f"rule 4 (price): {service} is charged {charge:,.2f}, above its net bid of {most:,.2f}"
+                )
 
     def _announce(
         self, number: int, bids: Sequence[Bid], eligible: dict[str, Bid], allocation: Allocation

@@ -1,8 +1,9 @@
-"""An objective that is evaluated on a whole timetable, and not train by train. Less is better:
+"""An objective that is evaluated on a whole timetable, and not train by train. Lower is better:
 
     Σ weight × part of the social cost − weight × utility − weight × revenue − weight × trains granted.
 
-The social cost follows Pavlides and Chow (2015). The weighted sum is ours.
+The social cost follows Pavlides and Chow (2015). The weighted sum is ours. A `Ledger` holds the passengers' loads
+and costs for one timetable, and `batch.ticks` is the number of integer units in one unit of money.
 """
 
 from collections.abc import Mapping

@@ -15,7 +15,7 @@ from market.instance import BidProfile, MarketInstance, OperatorConfig
 from railmarket.results.run import DECIMALS, Run, rounded
 
 MAX_OPERATORS = 100
-_FACTORS = (1.0, 0.95, 1.1, 0.9, 0.8, 1.25, 0.7, 0.5, 1.5)  # the mildest come first, so they win ties
+_FACTORS = (1.0, 0.95, 1.1, 0.9, 0.8, 1.25, 0.7, 0.5, 1.5)  # those closest to 1 come first, so they win ties
 
 Replay = Callable[[MarketInstance], Run]
 
@@ -59,10 +59,10 @@ def with_regret(run: Run, replay: Replay) -> Run:
             if has_flex or not misreport.hide_flex
         }
         best = max(gains, key=gains.__getitem__)
-        pays = gains[best] > 2 * 10**-DECIMALS * len(operator.profiles)  # each charge and surplus was rounded
-        regret[operator.id] = gains[best] if pays else 0.0
+        is_profitable = gains[best] > 2 * 10**-DECIMALS * len(operator.profiles)  # each charge and surplus was rounded
+        regret[operator.id] = gains[best] if is_profitable else 0.0
         row = {"operator": operator.id, "truthful_surplus": round(truthful, DECIMALS)}
-        rows.append(row | ({"best": best._asdict()} if pays else {}))
+        rows.append(row | ({"best": best._asdict()} if is_profitable else {}))
     added = {
         "indices": run.record["indices"] | ({"regret": regret} if regret else {}),
         "misreports": {"deviations": [misreport._asdict() for misreport in MISREPORTS], "operators": rows},

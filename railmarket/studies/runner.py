@@ -1,4 +1,7 @@
-"""Runs a study: it does the trials that the journal lacks, and makes the tables."""
+"""Runs a study: it does the trials that the journal lacks, and makes the tables.
+
+An *arm* is one policy under one setting, and a *trial* is one run of one arm.
+"""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -10,7 +13,7 @@ from market.time_budget import cores
 from railmarket.studies.checkpoint import Journal
 from railmarket.studies.dask_cluster import DaskWorkers
 from railmarket.studies.experiment import Experiment, Trial
-from railmarket.studies.stopping_rule import FIRST_LOOK, Precision, next_look
+from railmarket.studies.stopping_rule import FIRST_CHECK, Precision, next_check
 from railmarket.studies.storage import StudyFolder
 from railmarket.studies.trials import pack
 from railmarket.studies.workers import MAX_JOBS, LocalWorkers, Workers, dispatch
@@ -59,14 +62,14 @@ class StudyRunner:
         from railmarket.studies.statistics import summarise
         from railmarket.studies.tables import runs_table
 
-        count = min(FIRST_LOOK, most)
+        count = min(FIRST_CHECK, most)
         while True:
             self._run_missing(count)
             table = runs_table(self.experiment, self._journal.results(count, with_services=False), self.source)
             shortfall = precision.shortfall(*summarise(table, manifest))
             if shortfall <= 1 or count == most:
                 return count, shortfall <= 1
-            count = min(most, next_look(count, shortfall))
+            count = min(most, next_check(count, shortfall))
 
     def _run_missing(self, runs: int) -> None:
         arms, done = len(self.experiment.arms), self._journal.done(runs)
@@ -89,7 +92,7 @@ class StudyRunner:
             self.progress(finished, wanted)
 
     def _publish(self, manifest: dict[str, Any], count: int) -> StudyData:
-        """Asking a folder for fewer runs than it has leaves its tables as they are."""
+        """Make the tables, and write them unless the folder already has more runs."""
         from railmarket.studies.statistics import as_frame, summarise
         from railmarket.studies.tables import runs_table, services_table
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from market.errors import InputError, suggest
 
-FIRST_LOOK = 30  # runs; to look sooner would often stop on a spread that is small by luck
+FIRST_CHECK = 30  # runs; to check sooner would often stop on a spread that is small by luck
 _MAX_GROWTH = 2
 
 
@@ -33,8 +33,8 @@ class Precision:
         return worst
 
 
-def next_look(runs: int, shortfall: float) -> int:
-    """An interval narrows with the square root of the runs. Looks are kept few, as each is a chance to stop by luck."""
+def next_check(runs: int, shortfall: float) -> int:
+    """An interval narrows with the square root of the runs. Checks are few, as each is a chance to stop by luck."""
     return math.ceil(runs * min(_MAX_GROWTH, max(1.1, shortfall * shortfall)))
 
 

@@ -6,7 +6,7 @@ from unittest.mock import patch
 
 from market.errors import InputError
 from market.times import format_time, parse_time
-from railmarket.studies.stopping_rule import next_look, parse_precision
+from railmarket.studies.stopping_rule import next_check, parse_precision
 from scenarios.io import read_document, yaml_reader
 from scenarios.scenario import example_paths, load_scenario
 from scenarios.schema import size_precheck
@@ -75,4 +75,4 @@ def clock(rng, folder):
 def precision(rng, folder):
     wanted = parse_precision(mutate_text(rng, rng.choice(["25", "1%", "x=0.5", "5e-324%", "1e308", "1e-200"])))
     rows = [{"index": wanted.index, "n": 2, "setting": {}, "mean": rng.choice([0, 1e-200, 5]), "high": 6}]
-    assert next_look(30, wanted.shortfall(rows, [])) > 30
+    assert next_check(30, wanted.shortfall(rows, [])) > 30

@@ -28,26 +28,28 @@ def minimise_delay(paths: Sequence[Path], agreed: Timetable, effort: float, rng:
 
     Returns:
         A path for each of the same bids, with no more delay in total. A path whose delay is too long to be stated as
-        flex, which means days, is returned as it is.
+        flex, which is a delay of several days, is returned as it is.
     """
     step, budget = agreed.terms.step, agreed.time_budget
     slack = min(max(step, _MAX_ADDED_DELAY // step * step), MAX_FLEX_STEPS // 8 * step)
-    free = [path for path in paths if 2 * (path.offsets[-1] + slack) <= MAX_FLEX_STEPS * step]
-    if not free:
+    movable = [path for path in paths if 2 * (path.offsets[-1] + slack) <= MAX_FLEX_STEPS * step]
+    if not movable:
         return list(paths)
-    levels = {path.bid: FlexLevel(0, 0, path.offsets[-1] + slack, path.offsets[-1] + slack) for path in free}
+    levels = {path.bid: FlexLevel(0, 0, path.offsets[-1] + slack, path.offsets[-1] + slack) for path in movable}
     unmoved = [*agreed, *(path for path in paths if path.bid not in levels)]
     problem = _delay_problem(agreed.network, step, levels, unmoved)
-    start = problem.solution_of({number: replace(path, bid=problem.bids[number]) for number, path in enumerate(free)})
+    start = problem.solution_of(
+        {number: replace(path, bid=problem.bids[number]) for number, path in enumerate(movable)}
+    )
 
     began = compile_timer.clock()
-    start = problem.settle(start)
+    start = problem.settle(start)  # moves each train as near to its wish as the others allow
     seconds = budget.left()
     if seconds:  # keep enough time to settle the solution again, and to make its paths
         seconds = max(0.0, seconds - 2 * (compile_timer.clock() - began))
     scale = _TEMPERATURE_MINUTES * _rebate_per_minute(levels) * problem.batch.ticks
     solution = NeighbourhoodSearch(problem, budget, rng, start, scale).run(effort, seconds)
-    improved = {free[number].bid: path for number, path in problem.paths(solution).items()}
+    improved = {movable[number].bid: path for number, path in problem.paths(solution).items()}
     return [replace(improved[path.bid], bid=path.bid) if path.bid in improved else path for path in paths]
 
 
