@@ -27,6 +27,7 @@ lint: $(INSTALLED)
 
 benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.policies
+	$(BIN)/python -m benchmarks.protocols
 	$(BIN)/python -m benchmarks.growth
 	$(BIN)/python -m benchmarks.studies
 	$(BIN)/python -m benchmarks.feed

@@ -11,6 +11,7 @@ from market.economics.bids import Bid, Path, in_bundles, is_within_flex
 from market.economics.pricing import Payment, rebates
 from market.economics.refusals import Reason, Refusal
 from market.infrastructure.service import Service
+from market.policies.base import Sequential
 from market.time_budget import RoundShare
 from market.timetable.refusal_reasons import RefusalFinder
 from market.timetable.timetable import Timetable
@@ -110,6 +111,8 @@ class Drafter:
             agreed = settled.copy()
             agreed.last_draft = self._still_possible(accepted, eligible.values())
             allocation = self._provider.allocate(number, list(eligible.values()), agreed, share)
+            if isinstance(self._provider.policy, Sequential):
+                allocation = replace(allocation, outbid_detail="the bids before it in the queue leave no room")
             self._last = bids, len(settled), allocation
         self._provider.check_open(allocation.paths, eligible)
         draft = settled.copy()

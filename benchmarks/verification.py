@@ -6,7 +6,7 @@ from typing import Any
 
 from market.errors import RuleError
 from railmarket.checker.layouts import check_layouts
-from railmarket.checker.negotiation import TranscriptReader
+from railmarket.checker.negotiation import RoundsReader
 from railmarket.checker.paths import check_flex, check_prices
 from railmarket.checker.records import NetworkRecord, read_services, read_trains
 from railmarket.checker.track import check_lines, check_marketing, check_platforms
@@ -29,7 +29,7 @@ def verified_utility(drawn: dict[str, Any], timetable: Sequence[dict[str, Any]],
         ]
         if train.row["flex"] != bid["flex"]:
             faults.append(f"{train.id} has flex level {train.row['flex']}, but bid at level {bid['flex']}.")
-    states = TranscriptReader([{"number": 1, "messages": messages}], services, 1, False).states
+    states = RoundsReader([{"number": 1, "messages": messages}], services, {"rounds": 1}).states
     faults += check_flex(trains, drawn["flex_levels"], market["step"], repaired=False)
     faults += check_lines(trains, network)
     faults += check_platforms(trains, network)

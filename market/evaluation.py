@@ -86,7 +86,7 @@ def evaluate(outcome: Outcome) -> Evaluation:
     """Run every evaluator that applies."""
     instance = outcome.instance
     indices = market_indices(outcome)
-    if instance.terms.protocol is not None:
+    if instance.terms.protocol is not None and not instance.terms.repairs:  # a repair asks for no consent
         indices |= coordination_indices(outcome)
     passenger_costs = delays = None
     if instance.demand is not None:

@@ -35,7 +35,7 @@ COMMAND = re.compile(r"^cat [^\n]*<<.*?^END$|^(?:[^\n]*\\\n)*[^\n]+", re.M | re.
 TIMING = re.compile(r"\d[\d,.]* ?(?:ms|s|seconds?)\b")
 # The first three take minutes. The last is run in full by the test of the replication page's figures.
 LONG_STUDIES = re.compile(r"compare high-speed|--policy hwtp,priority|--runs 10000|--runs 155")
-SLOW_PAGES = ("protocols.md", "regulation.md", "replication.md", "report.md")
+SLOW_PAGES = ("protocols.md", "regulation.md", "replication.md", "report.md", "studies.md")
 
 
 def blocks(page):
@@ -116,6 +116,8 @@ class Reader:
                 self.process([*words, "--dry-run", "--directory", ROOT])
             case ["pip", "install", *_]:
                 pass  # tests/installation.py tries each way, in minutes
+            case ["python", "-m", module] if module.startswith("tests.test_"):  # it would write into the repository
+                assert '__name__ == "__main__"' in (ROOT / f"{module.replace('.', '/')}.py").read_text(encoding="utf-8")
             case ["python", "-m", module, *rest]:
                 self.arguments(module, rest)
             case _:

@@ -30,7 +30,13 @@ def generate(cli):
 
 @pytest.mark.parametrize(
     ("market", "published_gain"),
-    [("one-way-40", 0.49), ("single-36", 0.75), ("mixed-90", 0.36), ("double-300", 0.49), ("mixed-1000", 0.34)],
+    [
+        ("one-way-40", 0.49),
+        ("single-36", 0.75),
+        ("mixed-90", 0.36),
+        pytest.param("double-300", 0.49, marks=pytest.mark.slow),
+        pytest.param("mixed-1000", 0.34, marks=pytest.mark.slow),
+    ],
 )
 def test_search_earns_34_to_75_percent_more_than_fcfs(generate, market, published_gain):
     """The published gain is a mean of ten seeds. A mean of three may fall two points short of it, but not below 34%."""

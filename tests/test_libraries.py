@@ -165,7 +165,7 @@ def test_address_with_no_scheduler_is_refused(scheme, listens, message, monkeypa
         if listens:
             ours.listen()
         with pytest.raises(railmarket.InputError, match=message):
-            cluster.Cluster(b"", f"{scheme}://127.0.0.1:{ours.getsockname()[1]}")
+            cluster.DaskWorkers(b"", f"{scheme}://127.0.0.1:{ours.getsockname()[1]}")
 
 
 @pytest.fixture
@@ -178,7 +178,7 @@ def client(monkeypatch):
 def test_lost_scheduler_is_told_in_one_line_with_no_traceback(client, caplog, monkeypatch):
     client.submit.side_effect = CancelledError("task-1 cancelled.\nPlease re-run your work.")
     with pytest.raises(railmarket.InputError, match=r"^there: the cluster failed\. Check that it is running.*$"):
-        cluster.Cluster(b"", "there").submit([Trial(1, 0)])
+        cluster.DaskWorkers(b"", "there").submit([Trial(1, 0)])
     monkeypatch.setattr(log := logging.getLogger("distributed.client"), "handlers", [caplog.handler])
     log.error("closing", exc_info=asyncio.CancelledError())
     log.error("a fault", exc_info=ValueError())
@@ -187,7 +187,7 @@ def test_lost_scheduler_is_told_in_one_line_with_no_traceback(client, caplog, mo
 
 def test_large_study_travels_compressed(client, monkeypatch):
     monkeypatch.setattr(cluster, "run_trials", lambda packed, *_: packed)
-    cluster.Cluster(packed := b"service" * 100_000, "there").submit([Trial(1, 0)])
+    cluster.DaskWorkers(packed := b"service" * 100_000, "there").submit([Trial(1, 0)])
     task, *arguments = client.submit.call_args.args
     assert len(arguments[1]) < len(packed) / 10
     assert task(*arguments) == packed
@@ -195,4 +195,4 @@ def test_large_study_travels_compressed(client, monkeypatch):
 
 def test_worker_of_another_version_refuses_the_work():
     with pytest.raises(railmarket.InputError, match=r"this is railmarket 0\.0\.1 on Python 3\.9"):
-        cluster._run_alike("railmarket 0.0.1 on Python 3.9", b"", [Trial(1, 0)])
+        cluster._run_with_same_software("railmarket 0.0.1 on Python 3.9", b"", [Trial(1, 0)])

@@ -20,7 +20,7 @@ SAMPLES = Path(__file__).parent / "samples"
 RESULTS = SAMPLES / "released-results.json"
 RELEASED = json.loads(RESULTS.read_text(encoding="utf-8"))
 
-EXAMPLES = ["brighton", "contested", "high-speed", "ho2012", "junction", "single-track"]
+EXAMPLES = ["brighton", "contested", "high-speed", "ho2012", "junction", "single-track", "coordination", "rush-hour"]
 MARKETS = {name: name for name in EXAMPLES} | json.loads(
     (SAMPLES / "released-markets.json").read_text(encoding="utf-8")
 )

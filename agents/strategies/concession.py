@@ -8,8 +8,7 @@ from market.economics.bids import Path
 from market.economics.pricing import shift_rebate
 from market.economics.refusals import Reason, Refusal
 
-_MARGIN_SHARE = 0.25  # of the uncovered cost of the largest move within `max_flex`; most moves are far smaller
-_MAX_MARGIN = 0.15  # of the value
+_MAX_MARGIN = 0.25  # of the value
 
 
 class Firm(Strategy):
@@ -86,7 +85,7 @@ class Holdout(Responsive):
 
 
 def _highest_bid(position: Position) -> float:
-    """The most that an outbid operator bids: its value, less a margin for the costs of a move that no rebate covers.
+    """The most that an outbid operator bids: its value, less what its largest move would cost beyond the rebates.
 
     Without the margin, an operator whose costs exceed the rebates could accept no path but its wish.
     """
@@ -96,5 +95,5 @@ def _highest_bid(position: Position) -> float:
         shift_rebate(position.shift_cost, each) - shift_rebate(service.shift_rebate, each) for each in shifts
     )
     extending = (position.extension_cost - service.extension_rebate) * level.extension / 60
-    margin = _MARGIN_SHARE * float(max(0.0, shifting) + max(0.0, extending))
+    margin = float(max(0.0, shifting) + max(0.0, extending))
     return max(position.bid.charge, position.value - min(margin, _MAX_MARGIN * position.value))

@@ -195,7 +195,7 @@ def _gini(ascending: Sequence[float]) -> float | None:
 
 def check_coordination_indices(result: Row, services: Mapping[str, ServiceRecord]) -> Iterator[str]:
     """The counts of proposals are those of the transcript. Conflicts are not found again, so only bounds apply."""
-    indices, is_required = result["indices"], "protocol" in result
+    indices, is_required = result["indices"], "protocol" in result and not result.get("repaired")
     made = accepted = 0
     last: dict[str, str] = {}
     for message in (message for stage in result["rounds"] for message in stage["messages"]):

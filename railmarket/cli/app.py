@@ -12,7 +12,7 @@ from railmarket.cli.commands import design, generate, imports, listing, runs, st
 def build() -> typer.Typer:
     app = typer.Typer(
         help="Simulate how train operators and an infrastructure provider negotiate a timetable.",
-        epilog="Start with: railmarket run contested",
+        epilog="Start with: railmarket run coordination",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,

@@ -40,7 +40,7 @@ def coordination_measures(run: Run) -> list[str]:
     indices, sentences = run.record["indices"], []
     if run.outcome.instance.terms.protocol == "coordinated":
         sentences.append(f"Proposals: {indices['proposals_made']:,} made, {indices['proposals_accepted']:,} accepted.")
-    if "conflicts_by_consent" in indices and not run.outcome.instance.terms.repairs:  # a repair asks for no consent
+    if "conflicts_by_consent" in indices:
         consent, decision = indices["conflicts_by_consent"], indices["conflicts_by_decision"]
         settled = f"{consent:,} settled by consent, {decision:,} by decision" if consent or decision else "none"
         sentences.append(f"Conflicts between wishes: {settled}.")

@@ -72,6 +72,7 @@ def test_run_that_fails_or_kills_its_worker_is_recorded_with_its_seed_and_the_st
         railmarket.run(scenario, "fragile", seed=failure["seed"])
 
 
+@pytest.mark.slow
 def test_what_a_plugin_prints_stays_out_of_the_json_and_changed_code_is_another_study(cli):
     Path("trouble.py").write_text(TROUBLE)
     words = ["compare", "ho2012", "--plugin", "trouble.py", "--policy", "careless", "--runs", 1, "--out", "s", "--json"]
@@ -81,6 +82,7 @@ def test_what_a_plugin_prints_stays_out_of_the_json_and_changed_code_is_another_
     assert 'differs in "plugins"' in cli(*words).err
 
 
+@pytest.mark.slow
 def test_script_with_no_main_guard_uses_its_own_classes_in_workers(tmp_path):
     (tmp_path / "script.py").write_text(f"""
 import railmarket

@@ -88,6 +88,7 @@ def test_study_survives_ctrl_c_a_kill_and_a_full_disk_and_keeps_a_second_writer_
     assert tables(tmp_path) == plain
 
 
+@pytest.mark.slow
 def test_dask_cluster_gives_the_same_tables_though_a_worker_is_killed_midway(runs, plain, tmp_path):
     import distributed
 

@@ -161,6 +161,7 @@ def test_two_policies_run_side_by_side_and_markup_in_a_name_stays_text(page, wor
     assert page.locator("img, body script").count() == 0
 
 
+@pytest.mark.slow
 def test_a_study_shows_progress_can_be_cancelled_and_ends_in_a_report(page, workbench, tmp_path):
     page.goto(f"{workbench.url}#study")
     page.get_by_role("checkbox", name="search").first.uncheck()

@@ -32,7 +32,8 @@ class Prover:
         relaxing: bool = True,
     ) -> None:
         self.solution, self._relaxing = solution.copy(), relaxing
-        self._problem, self._budget, self._effort, self._solving = problem, budget, effort, solving
+        self._problem, self._budget, self._solving = problem, budget, solving
+        self._effort = effort * budget.work
         self._lock, self._waiting = threading.Lock(), 0  # trains in the groups not yet started
 
     @staticmethod

@@ -80,7 +80,7 @@ class _MixedTimetable:
 
     def put_back(self, trains: list[int]) -> bool:
         """Put trains on their old paths, if all of them fit. Paths that fit one at a time may overfill a station."""
-        new, placed = self._paths(self._new, trains), []
+        new, placed = self._paths(self._new, trains), list[Path]()
         self._remove(new)
         for path in self._paths(self._old, trains):
             if self._conflicts(path):
