@@ -19,7 +19,8 @@ class Model(Simulation):
     In each `step()` the operators reply to their last answers and bid, and the provider answers those bids. That is a
     round of all bids, or under a queue a round of one bid. `running` is false once the negotiation has closed.
 
-    Each step adds a row to `datacollector`. `round`, `bids`, `offers` and `refusals` are of that step. `granted`,
+    Each step adds a row to `datacollector`. `round`, `bids`, `offers`, `proposals` and `refusals` are of that step.
+    `granted`,
     `ipu_total` and `welfare` are of all paths agreed so far, and at the end they equal the result's indices.
     """
 

@@ -35,6 +35,7 @@ def test_each_step_is_a_round_and_adds_a_row_worked_out_on_paper():
         "round": [1, 2, 2],
         "bids": [2, 1, 0],
         "offers": [1, 1, 0],
+        "proposals": [0, 0, 0],
         "refusals": [1, 0, 0],
         "granted": [0, 1, 2],
         "ipu_total": [0, 150, 150 + 94],
