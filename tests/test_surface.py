@@ -24,6 +24,7 @@ MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in (HERE.parent / "
 MADE_BY_USERS = (
     "Allocation",
     "Capabilities",
+    "CounterOffer",
     "Move",
     "Path",
 )  # the other classes come from our functions, or are derived from

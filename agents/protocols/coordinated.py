@@ -37,9 +37,9 @@ from market.time_budget import RoundShare
 
 MAX_CLOSING_DRAFTS = 6  # the last of them moves nobody, so the negotiation ends whatever the operators do
 
-# A search's work in each draft, as shares of its work in a market of one round. They add up to less than 1.5.
+# A search's work in each draft, as shares of its work in a market of one round. They add up to less than 2.
 _FIRST_WORK = 0.1
-_LATER_WORK = 1.0  # in all the later rounds together
+_LATER_WORK = 1.4  # in all the later rounds together
 _CLOSING_WORK = 0.06
 
 Steps = Generator[None, None, None]  # it yields each time that the provider has spoken
@@ -67,6 +67,7 @@ class CoordinatedProtocol(Protocol):
         self._open: dict[str, None] = {}  # the services in the present draft, in order of submission
         self._answers: dict[str, Answer] = {}  # the provider's last word to each, unless it has since bid or rejected
         self._holders: set[tuple[bool, str]] = set()  # the bundles that have accepted a path since they last bid
+        self._outbid: set[tuple[bool, str]] = set()  # the bundles with a service that the present draft has outbid
         self._accepted_by_round: dict[int, dict[str, Grant]] = {}
 
     @property
@@ -82,7 +83,8 @@ class CoordinatedProtocol(Protocol):
         if isinstance(answer, RefusalMessage):
             reason = answer.refusal.reason
             may_bid_again |= answer.service.bundle in self._holders and not turn.is_final
-            may_raise = reason.is_price or (reason is Reason.OUTBID and self.provider.weighs_bids)
+            is_outbid = reason in (Reason.OUTBID, Reason.PACKAGE) and answer.service.bundle in self._outbid
+            may_raise = reason.is_price or (is_outbid and self.provider.weighs_bids)
         return ReplyRights(
             may_reject=isinstance(answer, Offer) and not is_fixed,
             may_bid_again=may_bid_again,
@@ -151,7 +153,10 @@ class CoordinatedProtocol(Protocol):
         new_bids = [BidMessage(turns[0].number, bid.service, bid) for bid in bids]
         for self._turn in turns:
             self._take_bids(new_bids)
-            news = self._news(self._draw(drafter))
+            answers = self._draw(drafter)
+            refusals = (each for each in answers if isinstance(each, RefusalMessage))
+            self._outbid = {each.service.bundle for each in refusals if each.refusal.reason is Reason.OUTBID}
+            news = self._news(answers)
             self._record(news)
             yield
             new_bids, must_redraw = self._collect_replies(news, drafter)

@@ -63,12 +63,12 @@ class Responsive(Strategy):
         if refusal.reason == Reason.QUOTA:
             return hold(position)
         if (position.can_wait or refusal.reason == Reason.MISSED) and bids_left > 1:
-            return Move(flex, charge)
-        if position.may_raise:  # it was outbid, and cannot know by how much
-            highest = _highest_bid(position)
-            higher = highest - (highest - charge) * (bids_left - 1) / bids_left
-            return Move(wider, max(charge, higher), final=(wider, charge) == (position.max_flex, highest))
-        return Move(wider, charge)
+            wider = flex
+        if not position.may_raise:
+            return Move(wider, charge)
+        highest = _highest_bid(position)  # it was outbid, and cannot know by how much
+        higher = highest - (highest - charge) * (bids_left - 1) / bids_left
+        return Move(wider, max(charge, higher), final=(wider, charge) == (position.max_flex, highest))
 
 
 class Holdout(Responsive):

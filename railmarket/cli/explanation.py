@@ -160,6 +160,8 @@ def _print_load(train: Row) -> None:
 
 def _print_remedies(scenario: Row, refusal: Row) -> None:
     opening = refusal["messages"][0]
+    services = (row for operator in scenario["operators"] for row in operator["services"])
+    service = next(row for row in services if row["id"] == refusal["service"])
     heading("What would have won a path, replaying the market with its opening bid changed")
     for change in refusal["would_win"]:
         parts = []
@@ -172,6 +174,10 @@ def _print_remedies(scenario: Row, refusal: Row) -> None:
                 f"a bid of {money(change['charge'])}, which is {money(change['charge'] - opening['charge'])} more"
             )
         say(f"  - {', together with '.join(parts)}")
+        if change.get("charge", 0) > service["value"]:
+            say(f"    That is more than its value of {money(service['value'])}.")
+        if "level" in change or change.get("flex", 0) > service["max_flex"]:
+            say(f"    That is beyond its max_flex of {service['max_flex']}.")
     tried = {key for change in refusal["would_win"] for key in change}
     if not tried:
         say("  Nothing that was tried: neither more flex, nor more money, nor both.")

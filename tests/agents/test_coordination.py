@@ -85,6 +85,17 @@ def test_outbid_operator_raises_its_bid_and_the_higher_value_wins(policy):
     assert railmarket.run(rivals(protocol="rounds"), policy).indices["welfare"] == 120
 
 
+@pytest.mark.parametrize("strategy", ["linear", "responsive"])
+def test_every_member_of_an_outbid_package_may_raise_its_bid(strategy):
+    # Only P1 meets Q. The package is worth 150, which beats Q's 125 only if P2 raises its bid too.
+    first = train("P1", "7:00", charge=50, value=60, package="k")
+    scenario = market(train("Q", "7:00", charge=125), levels=[{}], rounds=3)
+    services = [first, train("P2", "9:00", charge=50, value=90, package="k")]
+    scenario["operators"].append({"id": "us", "strategy": strategy, "services": services})
+    result = railmarket.run(scenario)
+    assert (starts(result), result.indices["welfare"]) == ({"P1": "07:00", "P2": "09:00"}, 150)
+
+
 def test_vcg_payment_comes_from_the_last_draft():
     assert [(path["service"], path["charge"]) for path in railmarket.run(rivals(), "vcg").timetable] == [("Q", 120)]
 

@@ -168,8 +168,9 @@ class Diagram extends Timeline {
 
   /** Writes each train's name at its start or else at its end, if there is room. */
   drawNames(trains) {
-    const taken = [];
-    for (const train of trains) {
+    const taken = [], hasPath = (train) => this.status(train) === "granted";
+    // Where a refused train wished for a path that another holds, the holder gets the first place.
+    for (const train of [...trains].sort((a, b) => hasPath(b) - hasPath(a))) {
       const [points] = this.polylines(train, this.shownTimes(train));
       if (!points) continue;
       const text = train.id.length > 16 ? `${train.id.slice(0, 15)}…` : train.id, half = this.context.measureText(text).width / 2 + 3;

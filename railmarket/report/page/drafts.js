@@ -114,19 +114,19 @@ function storyTable(train, showRound) {
   }));
 }
 
-/** Beside the diagram: what happened in a round. Trains that were only offered a path, and took it, are left out. */
+/** Beside the diagram: what happened in a round. Trains that were offered their wish, and took it, are left out. */
 function draftPanel(view, round, pick, limit = 20) {
   const draft = view.drafts.find(({ number }) => number === round);
   if (!round || !draft) return [];
   const steps = view.trains.flatMap((train) => train.steps.filter((step) => step.round === round).map((step) => ({ train, step })));
-  const notable = steps.filter(({ step }) => stepMarks(step).length || step.status === "refused");
+  const notable = steps.filter(({ step }) => stepMarks(step).length || step.status === "refused" || step.paths.some(({ offsets }) => offsets.some(Boolean)));
   notable.sort((a, b) => (a.step.status === "refused") - (b.step.status === "refused"));
   const entry = ({ train, step }) => make("p", {}, trainLink(train, pick), stepMarks(step).map(badge), " ", step.sentences.join(" "));
   const showAll = () => byId("draft").replaceChildren(...draftPanel(view, round, pick, Infinity));
   return [
     make("h2", {}, roundTitle(draft)),
     make("p", { className: "quiet", hidden: round < view.rounds }, "This is the final timetable. Move the slider to replay the drafts."),
-    make("p", { hidden: notable.length > 0 }, "This round has no proposal, rejection or refusal."),
+    make("p", { hidden: notable.length > 0 }, "This round moves no train, and refuses none."),
     make("div", { className: "entries", tabIndex: 0, role: "region", ariaLabel: "Proposals and replies", hidden: !notable.length }, notable.slice(0, limit).map(entry),
       notable.length > limit && make("button", { onclick: showAll }, `Show all ${notable.length.toLocaleString("en")}`)),
   ];
@@ -135,7 +135,7 @@ function draftPanel(view, round, pick, limit = 20) {
 function draftCaption(view, round) {
   const draft = view.drafts.findLast(({ number }) => number <= round);
   const title = roundTitle(draft?.number === round ? draft : { name: round });
-  return draft?.welfare === undefined ? title : `${title}: ${draft.granted.toLocaleString("en")} accepted, welfare ${money(draft.welfare)}`;
+  return draft?.welfare === undefined ? title : `${title}: ${draft.granted.toLocaleString("en")} accepted${draft.name === "late" ? " in all" : ""}, welfare ${money(draft.welfare)}`;
 }
 
 /** Makes the controls that only a coordinated report has. Returns what to call when the round or the picked train changes. */
