@@ -11,7 +11,7 @@ from market.economics.bids import Bid, Path, in_bundles, is_within_flex
 from market.economics.pricing import Payment, rebates
 from market.economics.refusals import Reason, Refusal
 from market.infrastructure.service import Service
-from market.policies.base import Sequential
+from market.policies.base import Sequential, capabilities_of
 from market.time_budget import RoundShare
 from market.timetable.refusal_reasons import RefusalFinder
 from market.timetable.timetable import Timetable
@@ -103,9 +103,10 @@ class Drafter:
     def _allocate(
         self, number: int, bids: list[Bid], settled: Timetable, accepted: Mapping[str, Path], share: RoundShare
     ) -> tuple[Allocation, Timetable]:
-        """The policy's allocation, and the timetable with it. If nothing has changed, the last draft stays."""
+        """The policy's allocation, and the timetable with it. A draft that nothing could change stays."""
         eligible = self._provider.eligible(bids)
-        if self._last and self._last[:2] == (bids, len(settled)):
+        may_improve = capabilities_of(self._provider.policy).improves_drafts
+        if self._last and self._last[:2] == (bids, len(settled)) and (self._last[2].optimal or not may_improve):
             allocation = self._last[2]
         else:
             agreed = settled.copy()

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 class PayAsBid(SearchingPolicy):
     """A combinatorial auction in which winners pay what they bid."""
 
-    capabilities = Capabilities(payment="bid", retimes=True)
+    capabilities = Capabilities(payment="bid", retimes=True, improves_drafts=True)
 
     def allocate(self, bids: Sequence[Bid], agreed: "Timetable", rng: "Generator") -> Allocation:
         from market.solvers.auctions import determine_winners
@@ -33,7 +33,7 @@ class PayAsBid(SearchingPolicy):
 class Vickrey(SearchingPolicy):
     """The allocation of auction, where each operator pays the harm that it does to the others and the provider."""
 
-    capabilities = Capabilities(payment="vcg", retimes=True)
+    capabilities = Capabilities(payment="vcg", retimes=True, improves_drafts=True)
 
     def allocate(self, bids: Sequence[Bid], agreed: "Timetable", rng: "Generator") -> Allocation:
         from market.solvers.auctions import vcg_auction

@@ -31,6 +31,8 @@ class Capabilities:
         repairs: Whether it places every train, beyond its flex if need be. Operators must then accept their paths.
         weighs_bids: Whether a higher bid wins more often, so that an outbid operator may raise it in a coordinated
             negotiation. None means that it does wherever the bid is the price and utility is the objective.
+        improves_drafts: Whether it searches on from `agreed.last_draft`. If so, it is asked for each draft, even when
+            no bid has changed.
     """
 
     payment: Literal["bid", "custom", "vcg", "clock"] | None = None
@@ -39,6 +41,7 @@ class Capabilities:
     retimes: bool = False
     repairs: bool = False
     weighs_bids: bool | None = None
+    improves_drafts: bool = False
 
     def __post_init__(self) -> None:
         if self.payment not in (None, *Payment):

@@ -35,7 +35,7 @@ class SearchingPolicy(Policy):
 class Search(SearchingPolicy):
     """Remove-and-reinsert search with annealing, on all cores."""
 
-    capabilities = Capabilities(objectives=("utility", "social-cost", "delay"), retimes=True)
+    capabilities = Capabilities(objectives=("utility", "social-cost", "delay"), retimes=True, improves_drafts=True)
 
     bound: bool = option(False, "also compute an upper bound, and so the gap")
     weights: dict[str, float] | None = option(
@@ -115,7 +115,7 @@ class Search(SearchingPolicy):
 class Exact(SearchingPolicy):
     """Search, then CP-SAT and Lagrangian relaxation: a proof that the allocation is optimal, or else its gap."""
 
-    capabilities = Capabilities(objectives=("utility",), layouts=False, retimes=True)
+    capabilities = Capabilities(objectives=("utility",), layouts=False, retimes=True, improves_drafts=True)
 
     def allocate(self, bids: Sequence[Bid], agreed: "Timetable", rng: "Generator") -> Allocation:
         from market.solvers.exact.bounds import Prover
@@ -140,7 +140,7 @@ class Priority(SearchingPolicy):
     This follows European practice. The search never gives up a bid for any number of bids of lower rank.
     """
 
-    capabilities = Capabilities(retimes=True)
+    capabilities = Capabilities(retimes=True, improves_drafts=True)
 
     def allocate(self, bids: Sequence[Bid], agreed: "Timetable", rng: "Generator") -> Allocation:
         from market.solvers.lns import NeighbourhoodSearch
@@ -157,7 +157,7 @@ class Priority(SearchingPolicy):
 class Fair(SearchingPolicy):
     """The most utility, with a floor under the worst-served operator or caps on operators' shares."""
 
-    capabilities = Capabilities(retimes=True)
+    capabilities = Capabilities(retimes=True, improves_drafts=True)
 
     floor: float | None = option(
         None, "the share of its requests that each gets; the most possible, or 0 with caps", 0, 1

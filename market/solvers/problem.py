@@ -91,12 +91,14 @@ class AllocationProblem:
         return other
 
     def last_draft(self) -> Solution | None:
-        """The last draft of a coordinated negotiation, with any free room filled. None if there is none."""
-        if not self.agreed.last_draft or len(self.shares):  # the caller's limits on operators may have changed
+        """The last draft, with any free room filled. None if there is none, or if it breaks an operator's cap."""
+        if not self.agreed.last_draft:
             return None
         numbers = {bid.service.id: number for number, bid in enumerate(self.bids)}
         solution = self.solution_of({numbers[path.service.id]: path for path in self.agreed.last_draft})
         solution.gain[solution.gain < 0] = UNPLACED
+        if len(self.shares) and (self.counts(solution) > self.shares["most"]).any():
+            return None
         return self.settle(solution)
 
     def solution_of(self, paths: Mapping[int, Path]) -> Solution:

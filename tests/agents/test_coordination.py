@@ -292,6 +292,25 @@ def test_accepted_path_stays_when_a_move_gains_nothing():
     assert [{number for number, _ in story(result, name)} for name in "ABCD"] == [{1}] * 4
 
 
+@pytest.mark.parametrize(("improves", "calls"), [(False, 1), (True, 3)])
+def test_policy_is_asked_about_unchanged_bids_only_if_it_improves_drafts(improves, calls):
+    drafts = []
+
+    @railmarket.register("mine")
+    class Counting(railmarket.Policy):
+        capabilities = railmarket.Capabilities(improves_drafts=improves)
+
+        def allocate(self, bids, agreed, rng):
+            drafts.append([path.service.id for path in agreed.last_draft])
+            return railmarket.Allocation(agreed.fit(bids))
+
+    # Q widens its flex in each round, but the provider has assumed the widest from the start. No level has room.
+    trains = train("P", "7:00"), train("Q", "7:00", max_flex=2)
+    result = railmarket.run(market(*trains, levels=[{}, {"later": 1}, {"later": 2}], rounds=3), "mine")
+    assert len(result.rounds) == 3
+    assert drafts == [[], ["P"], ["P"]][:calls]
+
+
 def test_stored_result_reads_the_same_and_the_model_ends_with_it(tmp_path):
     settings = {"market.protocol": "coordinated"}
     result = railmarket.run("contested", seed=2, settings=settings)

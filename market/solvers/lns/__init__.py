@@ -97,7 +97,7 @@ class NeighbourhoodSearch:
         with self._budget.interruptible(), ThreadPoolExecutor(self._budget.threads) as pool:
             self._cool(effort * self._budget.work, seconds, pool)
         solution = self._problem.settle(self._best)
-        if self._draft is None:
+        if self._draft is None or len(self._problem.shares):  # a mixture could break an operator's floor or cap
             return solution
         return self._problem.settle(restore_draft(self._problem, solution, self._draft))
 
