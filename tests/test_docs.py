@@ -35,7 +35,7 @@ COMMAND = re.compile(r"^cat [^\n]*<<.*?^END$|^(?:[^\n]*\\\n)*[^\n]+", re.M | re.
 TIMING = re.compile(r"\d[\d,.]* ?(?:ms|s|seconds?)\b")
 # The first three take minutes. The last is run in full by the test of the replication page's figures.
 LONG_STUDIES = re.compile(r"compare high-speed|--policy hwtp,priority|--runs 10000|--runs 155")
-SLOW_PAGES = ("protocols.md", "regulation.md", "replication.md", "report.md", "studies.md")
+SLOW_PAGES = ("protocols.md", "regulation.md", "replication.md", "report.md", "studies.md", "tutorial.md")
 
 
 def blocks(page):

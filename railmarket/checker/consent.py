@@ -109,7 +109,7 @@ class ConsentReader(TranscriptReader):
                 yield f"makes a bid that belongs in round {due}"
             elif self._is_closing(service, number) and bundle.acceptances == self._acceptances_at_bid.get(service.id):
                 yield "bids in the closing round, though it has not lost an accepted path"
-            with_package = ("package",) if "package" in service.row else ()  # another member may have been outbid
+            with_package = ("package",) if state.failure_reason == "package" else ()  # another member was outbid
             yield from concession_faults(state, state.bid, bid, (*PRICE_REASONS, *with_package, "outbid"))
         self._acceptances_at_bid[service.id] = bundle.acceptances
 

@@ -30,7 +30,7 @@ from railmarket.results.summaries import (
 from railmarket.results.tables import operator_rows
 
 if TYPE_CHECKING:
-    from railmarket.api.study import Study
+    from railmarket.report.study_charts import FinishedStudy
 
 _MAX_CHARTED_INDICES = 10
 _MAX_CHARTED_ROUNDS = 6
@@ -94,7 +94,7 @@ def _progress(run: Run) -> list[tuple[str, str]]:
     return [(title, data_url(progress_chart(title, rows, is_social_cost), "svg+xml")) for title, rows in recorded]
 
 
-def study_page(study: "Study") -> str:
+def study_page(study: "FinishedStudy") -> str:
     from railmarket.report.study_charts import Chart, StudyCharts
     from railmarket.studies.conclusion import figure
     from railmarket.studies.statistics import label

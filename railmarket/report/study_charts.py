@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import cycle
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,9 +20,6 @@ from railmarket.results.run import Row
 from railmarket.studies.experiment import varied_operators, varies_protocol
 from railmarket.studies.statistics import Estimates
 from railmarket.studies.statistics import label as setting_label
-
-if TYPE_CHECKING:
-    from railmarket.api.study import Study
 
 _MAX_ROWS = 24  # in one chart
 _MAX_DOTS = 300  # in one row
@@ -179,10 +176,19 @@ class Overview:
         figure.legend(patches, [name for name, _ in entries], loc="outside lower center", ncols=columns)
 
 
+class FinishedStudy(Protocol):
+    """What the charts and the page read from a `railmarket.Study`."""
+
+    manifest: dict[str, Any]
+    runs: Any  # a data frame
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+
 class StudyCharts:
     """All charts of one study: the overview, and for each index its distribution, differences and sweeps."""
 
-    def __init__(self, study: "Study") -> None:
+    def __init__(self, study: FinishedStudy) -> None:
         self._runs, self._manifest, self._study = study.runs, study.manifest, study.to_dict()
         self.overview = Overview(self._study["summary"], self._manifest)
 

@@ -50,6 +50,7 @@ def test_study_keeps_regret_in_its_commands_and_its_identity(cli):
 
 
 @pytest.mark.parametrize(("policy", "least", "most"), [("vcg", 0.85, 1), ("auction", 0.6, 0.85)])
+@pytest.mark.slow
 def test_learner_bids_near_its_value_under_vcg_and_below_it_under_auction(policy, least, most):
     # Against a rival who bids 60 to 100, paying one's bid b of 100 earns (100 - b)(b - 60) / 40, most at 80.
     rival = train("Q", "7:00", charge={"uniform": {"low": 60, "high": 100}})

@@ -55,6 +55,7 @@ def test_policy_that_breaks_a_rule_is_caught_and_named(policy, message):
 
 
 @pytest.mark.usefixtures("trouble")
+@pytest.mark.slow
 def test_run_that_fails_or_kills_its_worker_is_recorded_with_its_seed_and_the_study_goes_on():
     scenario = corridor(train("P", "7:00", charge={"choice": [100] * 6 + [13, 666]}))
     study = railmarket.compare(scenario, ["fcfs", "fragile"], runs=8, seed=5)

@@ -59,6 +59,7 @@ def plain(runs, tmp_path_factory):
     return tables(folder)
 
 
+@pytest.mark.slow
 def test_study_survives_ctrl_c_a_kill_and_a_full_disk_and_keeps_a_second_writer_out(runs, plain, tmp_path):
     # A shell's background jobs ignore Ctrl-C, and would pass that on.
     listening = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
