@@ -38,8 +38,8 @@ from market.time_budget import RoundShare
 MAX_CLOSING_DRAFTS = 6  # the last of them moves nobody, so the negotiation ends whatever the operators do
 
 # A search's work in each draft, as shares of its work in a market of one round. They add up to less than 2.
-_FIRST_WORK = 0.3
-_LATER_WORK = 1.25  # in all the later rounds together
+_FIRST_WORK = 0.25
+_LATER_WORK = 1.0  # in all the later rounds together
 _CLOSING_WORK = 0.06
 
 Steps = Generator[None, None, None]  # it yields each time that the provider has spoken
