@@ -7,7 +7,13 @@ import pytest
 
 from railmarket.cli import main
 
-_SLOWEST = ("tests/test_docs.py", "tests/railmarket/", "tests/test_together.py")
+_SLOWEST = (
+    "tests/test_docs.py",
+    "tests/test_protocols_page.py",
+    "tests/test_headline",
+    "tests/test_together.py",
+    "tests/railmarket/",
+)
 
 
 def pytest_configure():

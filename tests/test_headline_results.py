@@ -5,6 +5,7 @@ from statistics import fmean
 import pytest
 
 import railmarket
+from benchmarks.protocols import negotiated
 
 # The markets of docs/performance.md. The README gives `search` one second, in which a busy machine does less. So these
 # tests give it a fixed effort instead, which takes about a second on two cores.
@@ -55,6 +56,14 @@ def test_fcfs_allocates_10000_services_and_grants_59_percent(generate):
     assert indices["requested"] == 10_000
     assert indices["granted"] / 10_000 == pytest.approx(0.592, abs=0.005)
     assert indices["ipu_total"] / 10_000 == pytest.approx(867.5, rel=0.005)
+
+
+@pytest.mark.slow
+def test_coordinated_search_comes_within_3_percent_of_the_attainable_welfare_and_rounds_do_not():
+    scenario = railmarket.load(negotiated("one-way-40", cost_factor=1))
+    coordinated = railmarket.run(scenario, settings={"market.protocol": "coordinated"}, efficiency=True).indices
+    assert coordinated["efficiency"] >= 0.97
+    assert railmarket.run(scenario).indices["welfare"] / coordinated["attainable_welfare"] <= 0.82
 
 
 def means_on_ho2012(policy):

@@ -46,9 +46,9 @@ def until_grown(folder, size=60_000):
     until(lambda: journal.exists() and journal.stat().st_size > size)
 
 
-@pytest.fixture(scope="module", params=[300, pytest.param(600, marks=pytest.mark.slow)])
-def runs(request):
-    return request.param
+@pytest.fixture(scope="module")
+def runs():
+    return 600
 
 
 @pytest.fixture(scope="module")
