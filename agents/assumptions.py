@@ -22,7 +22,7 @@ class Assumption:
     terms: MarketTerms
     service: Service  # with the operator's stated costs in place of its rebates, where those are higher
     max_flex: int  # the highest level at which it may be sent a proposal
-    limits: FlexLevel  # the window that is left once all rejected paths are cut out
+    limits: FlexLevel  # limits on shift and extension that exclude every rejected path
     weighs_costs: bool = True  # whether it takes note of the costs that the operator states
 
     @classmethod
@@ -73,9 +73,9 @@ class Assumption:
             # It gave no reason, and has never stated a cost. So the level itself may be too wide.
             self.max_flex = path.bid.flex.number - 1
         if is_within_flex(replace(path, bid=self.assumed_bid(bid, with_proposals=True)), self.terms.step):
-            self._cut_out(path)
+            self._exclude(path)
 
-    def _cut_out(self, path: Path) -> None:
+    def _exclude(self, path: Path) -> None:
         """Allow only half of the path's shift or of its extension, whichever costs more."""
         shift_cost = shift_rebate(self.service.shift_rebate, path.shift / 60)
         extension_cost = self.service.extension_rebate * path.extension / 60

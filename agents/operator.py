@@ -98,12 +98,12 @@ class Operator(mesa.Agent):
         own_rights, barred = rights(offers[0]), self.must_reject(offers)
         verdicts = list(self._verdicts(offers, rights, barred))
         rejected = [offer for offer, accepted in zip(offers, verdicts, strict=True) if not accepted]
-        # The provider can answer a rejection only by moving the train less. So it cannot help a wish that is rejected.
-        is_hopeless = bool(rejected) and not any(any(offer.path.offsets) for offer in rejected)
-        if is_hopeless or (rejected and not own_rights.is_provisional):
+        # After a rejection the provider can only move the train less. If it was not moved, no new draft can help.
+        rejects_its_wish = bool(rejected) and not any(any(offer.path.offsets) for offer in rejected)
+        if rejects_its_wish or (rejected and not own_rights.is_provisional):
             verdicts = [False] * len(offers)
         replies = [self._reply_with_counter(*pair, own_rights) for pair in zip(offers, verdicts, strict=True)]
-        if not is_hopeless:
+        if not rejects_its_wish:
             return replies
         if own_rights.may_bid_again:
             return [*replies, *self._bid_again(answers, rights)]
@@ -112,15 +112,12 @@ class Operator(mesa.Agent):
     def must_reject(self, offers: Sequence[Offer]) -> set[str]:
         """In a coordinated negotiation no strategy may accept a path beyond its `max_flex`, or a bundle at a loss."""
         surpluses = {offer.service.id: self._surplus(offer) for offer in offers}
-        losing = (
-            {name for name, surplus in surpluses.items() if surplus < 0}
-            if round(fsum(surpluses.values()), 6) < 0
-            else set()
-        )
-        return losing | {
+        is_loss = round(fsum(surpluses.values()), 6) < 0
+        return {
             offer.service.id
             for offer in offers
             if offer.path.bid.flex.number > self._profiles[offer.service.id].max_flex
+            or (is_loss and surpluses[offer.service.id] < 0)
         }
 
     def alternatives(self, service: Service) -> list[str]:

@@ -7,12 +7,13 @@ efficiency is an upper estimate.
 
 from dataclasses import replace
 from math import fsum
+from typing import cast
 
 from numpy.random import Generator
 
 from market.economics.bids import Bid, Path
 from market.economics.pricing import MarketTerms
-from market.evaluation import welfare
+from market.evaluation import market_indices
 from market.instance import BidProfile
 from market.outcome import Outcome
 from market.solvers.lns import NeighbourhoodSearch
@@ -38,9 +39,13 @@ def efficiency_indices(outcome: Outcome, budget: TimeBudget, rng: Generator) -> 
         budget.open_round(RoundShare())
         problem = AllocationProblem(bids, timetable)
         best = list(problem.paths(NeighbourhoodSearch(problem, budget, rng).run(_EFFORT, budget.left())).values())
-    achieved = welfare(outcome)
-    attainable = max(achieved, welfare(replace(outcome, grants=fixed)) + fsum(map(terms.utility, best)))
+    achieved = _welfare(outcome)
+    attainable = max(achieved, _welfare(replace(outcome, grants=fixed)) + fsum(map(terms.utility, best)))
     return {"attainable_welfare": attainable} | ({"efficiency": achieved / attainable} if attainable > 0 else {})
+
+
+def _welfare(outcome: Outcome) -> float:
+    return cast(float, market_indices(outcome)["welfare"])
 
 
 def _truthful_bid(profile: BidProfile, terms: MarketTerms) -> Bid:

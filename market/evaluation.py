@@ -128,12 +128,6 @@ def market_indices(outcome: Outcome) -> Indices:
     return {name: index for name, index in indices.items() if index != {}}
 
 
-def welfare(outcome: Outcome) -> float:
-    """The operators' surplus and the provider's utility together. Charges cancel."""
-    terms = outcome.instance.terms
-    return fsum(outcome.surplus(name) + grant.charge - terms.cost(grant.path) for name, grant in outcome.grants.items())
-
-
 def coordination_indices(outcome: Outcome) -> Indices:
     """Proposals, and how conflicts were settled.
 

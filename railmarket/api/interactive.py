@@ -20,8 +20,7 @@ class Model(Simulation):
     round of all bids, or under a queue a round of one bid. `running` is false once the negotiation has closed.
 
     Each step adds a row to `datacollector`. `round`, `bids`, `offers`, `proposals` and `refusals` are of that step.
-    `granted`,
-    `ipu_total` and `welfare` are of all paths agreed so far, and at the end they equal the result's indices.
+    `granted`, `ipu_total` and `welfare` are of all paths agreed so far. At the end they equal the result's indices.
     """
 
     @property
