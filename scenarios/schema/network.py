@@ -139,6 +139,7 @@ Section = TypedDict(
         "km": Required[Annotated[Measure, about("Its length.")]],
         "tracks": Annotated[_Tracks, about("1 for single track; 2, 4 or 6 for half as many each way.", default=2)],
         "headway": Annotated[Interval, about("Minutes, in place of the network's headway.")],
+        "max_added_time": Annotated[Minutes, about("Minutes, in place of the network's `max_added_time`.")],
         "marketing_headways": Annotated[
             ByKind[Minutes], about("By kind: the least minutes between two such trains going the same way.")
         ],
@@ -178,6 +179,9 @@ class Network(TypedDict, total=False):
     headway: Required[Annotated[Interval, about("The least minutes between two trains on a line.")]]
     headways: Annotated[
         ListOf[MappingOf[Headway]], about("Other headways in the throats of layouts. The last that matches wins.")
+    ]
+    max_added_time: Annotated[
+        Minutes, about("The most minutes that a path may add to the wished run over one section. No limit if left out.")
     ]
     clearance: Annotated[Minutes, about("Minutes that a platform stays blocked after a departure.", default=1)]
     stations: Required[Annotated[ListOf[MappingOf[Station]], about("Stations and junctions.")]]

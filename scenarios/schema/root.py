@@ -16,6 +16,7 @@ from scenarios.schema.field_types import (
     ListOf,
     MappingOf,
     Name,
+    OrList,
     Range,
     Text,
     about,
@@ -23,7 +24,13 @@ from scenarios.schema.field_types import (
 )
 from scenarios.schema.limits import FORMAT
 from scenarios.schema.market import Demand, FlexLevel, Market, Operator
-from scenarios.schema.network import Network, Stock
+from scenarios.schema.network import Network, SectionEnds, Stock
+
+
+class Assumption(TypedDict, total=False):
+    text: Required[Annotated[Name, about("What was assumed, as a sentence.")]]
+    key: Annotated[Name, about("The setting that it is about, written as for `--set`.")]
+    at: Annotated[ListOf[OrList[Name, SectionEnds]], about("Where it applies: station ids, or sections as `[A, B]`.")]
 
 
 @with_config(ConfigDict(extra="forbid", title="railmarket scenario"))
@@ -34,6 +41,7 @@ class File(TypedDict, total=False):
     date: Annotated[Date, about("The day that the timetable is for, as YYYY-MM-DD, for exporting GTFS.")]
     timezone: Annotated[Name, about("Such as `Europe/Madrid`, likewise.")]
     currency: Annotated[Text, about("A label for amounts.")]
+    assumptions: Annotated[ListOf[MappingOf[Assumption]], about("What is a guess and not data. Reports list these.")]
     network: Required[Annotated[MappingOf[Network], about("The railway.")]]
     stock: Annotated[ListOf[MappingOf[Stock]], about("Types of rolling stock.")]
     flex_levels: Annotated[
