@@ -64,6 +64,8 @@ class Service:
     access: tuple[Access, ...] = ()  # for each call; empty if it meets no layout and may use any line
     seats: int = 0  # 0 if unknown
     length: float = 0.0  # metres
+    no_pickup: frozenset[int] = frozenset()  # the stops at which nobody may board
+    no_drop_off: frozenset[int] = frozenset()  # and those at which nobody may alight
     request: str = field(init=False)  # the id that it shares with its alternatives, of which at most one is granted
     # The key of the bids that are answered together: (True, its package), or else (False, its request).
     bundle: tuple[bool, str] = field(init=False)

@@ -13,7 +13,7 @@ from scenarios.resolve.side_constraints import ResolvedService
 from scenarios.sampling import distributions
 from scenarios.sampling.distributions import Constant, Quantity, Scaled
 from scenarios.sampling.running_times import Limits
-from scenarios.sampling.templates import LegTemplate, ServiceTemplate
+from scenarios.sampling.templates import CALL_FLAGS, LegTemplate, ServiceTemplate
 from scenarios.schema.errors import MissingChargeError, ScenarioError
 from scenarios.schema.field_types import with_defaults
 from scenarios.schema.limits import MAX_ALTERNATIVES, MAX_CALLS, MAX_HOURS, MAX_REPEATED, MAX_SERVICES
@@ -256,6 +256,8 @@ class LegResolver:
                 visited.add(station)
             if not call.keys().isdisjoint(_ACCESS_KEYS):
                 leg = leg._replace(terms={key: call[key] for key in _ACCESS_KEYS if key in call})
+            if not call.keys().isdisjoint(CALL_FLAGS):
+                leg = leg._replace(flags=tuple((key, call[key]) for key in CALL_FLAGS if key in call))
             legs.append(leg)
             previous = leg.at
         return tuple(legs)

@@ -24,6 +24,8 @@ class _Routing(NamedTuple):
     route: Route
     access: tuple[Access, ...]
     stops: tuple[int, ...]
+    no_pickup: frozenset[int]
+    no_drop_off: frozenset[int]
 
 
 class InstanceBuilder:
@@ -77,6 +79,8 @@ class InstanceBuilder:
             access=routing.access,
             times=train.times,
             stops=routing.stops,
+            no_pickup=routing.no_pickup,
+            no_drop_off=routing.no_drop_off,
             wear=stock.get("wear", 1.0),
             seats=stock.get("seats", 0),
             length=stock.get("length", 0.0),
@@ -106,7 +110,8 @@ class InstanceBuilder:
             route = self._network.route(tuple(call.at for call in calls))
             access = build_access(template.settled, [call.terms for call in calls], stock, route)
             stops = tuple(i for i, call in enumerate(calls) if call.has_dwell or i in (0, len(calls) - 1))
-            self._routings[template] = _Routing(route, access, stops)
+            barred = (frozenset(i for i in stops if (key, False) in calls[i].flags) for key in ("pickup", "drop_off"))
+            self._routings[template] = _Routing(route, access, stops, *barred)
         return self._routings[template]
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _BID_AMOUNTS = ("charge", "value", "shift_rebate", "extension_rebate", "submitted")
 _COSTS = ("shift_cost", "extension_cost")
 AMOUNTS = _BID_AMOUNTS + _COSTS
+CALL_FLAGS = ("pickup", "drop_off", "estimated")
 # How far the generator advances for each written service. A round figure would make services' low bits correlate.
 _NUMBERS_PER_SERVICE = 0x9E3779B97F4A7C15
 _VALUE_DIGITS = 9  # enough to drop the rounding error of a sum
@@ -36,6 +37,7 @@ class LegTemplate(NamedTuple):
     dwell: Quantity | None
     limits: Limits | None = None
     terms: dict[str, Any] | None = None  # the platforms and lines that the call is held to or prefers
+    flags: tuple[tuple[str, bool], ...] = ()  # those of CALL_FLAGS that the call has
 
     def runs(self, seconds: int) -> list[int]:
         """Share a running time between the leg's sections."""
@@ -52,6 +54,7 @@ class CallTemplate(NamedTuple):
     at: str
     has_dwell: bool
     terms: dict[str, Any]
+    flags: tuple[tuple[str, bool], ...] = ()
 
 
 class DrawnTrain(NamedTuple):
@@ -90,7 +93,7 @@ class ServiceTemplate:
             # A train that is held to some lines stays on them until its next written call.
             held = {"lines": calls[-1].terms["lines"]} if calls and "lines" in calls[-1].terms else {}
             calls += [CallTemplate(station, False, held) for station, _ in leg.passed]
-            calls.append(CallTemplate(leg.at, leg.dwell is not None, leg.terms or {}))
+            calls.append(CallTemplate(leg.at, leg.dwell is not None, leg.terms or {}, leg.flags))
         return calls
 
     def stops(self) -> list[str]:

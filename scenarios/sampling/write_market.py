@@ -73,10 +73,11 @@ def _service(profile: BidProfile, template: ServiceTemplate) -> Row:
 def _calls(times: tuple[int, ...], template: ServiceTemplate) -> list[Row]:
     calls: list[Row] = []
     left = None  # when the train left the station before
-    for (at, has_dwell, terms), arrive, depart in zip(template.calls, times[::2], times[1::2], strict=True):
+    for (at, has_dwell, terms, flags), arrive, depart in zip(template.calls, times[::2], times[1::2], strict=True):
         call: Row = {"at": at} if left is None else {"at": at, "run": to_minutes(arrive - left)}
         if has_dwell:
             call["dwell"] = to_minutes(depart - arrive)
+        call.update(flags)
         calls.append(call | deepcopy(terms) if terms else call)
         left = depart
     return calls

@@ -30,6 +30,7 @@ _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday",
 _TIME = re.compile(r"(\d{1,5})[:.]([0-5]?\d)(?:[:.]([0-5]?\d))?")
 # No pick-up, or no drop-off. Here and below, ".0" is allowed: a data frame with gaps writes whole numbers that way.
 _NOT_AVAILABLE = ("1", "1.0")
+_NO_PICKUP, _NO_DROP_OFF, _ESTIMATED = 1, 2, 4
 _MAX_DISTANCE = 1e12  # in any unit
 _KM_PER_UNIT = (1, 0.001, 1.609344, 0.0003048)  # km, metres, miles and feet. A feed does not say which it uses
 _USUAL_DETOUR = 1.1  # the length of a line, over the great-circle distance
@@ -66,7 +67,7 @@ class StopTimes(NamedTuple):
     arrive: np.ndarray
     depart: np.ndarray
     distance: np.ndarray  # along the trip's shape, in the feed's own unit; NaN if not given
-    passes: np.ndarray  # nobody may get on or off
+    flags: np.ndarray  # the sum of _NO_PICKUP, _NO_DROP_OFF and _ESTIMATED, where they hold
     starts: np.ndarray
 
 
@@ -74,7 +75,10 @@ class TripCall(NamedTuple):
     position: int  # of its station along the corridor, from 0; or OFF_CORRIDOR
     arrive: int
     depart: int
-    passes: bool
+    passes: bool  # nobody may board or alight
+    pickup: bool = True
+    drop_off: bool = True
+    estimated: bool = False  # its times are blank or wrong in the feed, or have `timepoint` 0
 
 
 class ServiceDay:
@@ -123,9 +127,8 @@ class ServiceDay:
                 continue
             for trip in trips:
                 if times := self._call_times(trip):
-                    passes = self._times.passes[self._rows(trip)].tolist()
-                    calls = zip(positions, times, passes, strict=True)
-                    yield self.trips[trip], [TripCall(at, *pair, is_pass) for at, pair, is_pass in calls]
+                    calls = zip(positions, times, self._times.flags[self._rows(trip)].tolist(), strict=True)
+                    yield self.trips[trip], [_call(at, *pair, flags) for at, pair, flags in calls]
                 else:
                     self.left_out["with times that are missing or run backwards"] += 1
 
@@ -190,6 +193,11 @@ class ServiceDay:
             return shaped.tolist()
         hops = [great_circle_km(self.stations[a], self.stations[b]) for a, b in pairwise(self._stations(trip))]
         return list(accumulate((1 if None in hops else max(hop or 0, 0.001) for hop in hops), initial=0))
+
+
+def _call(position: int, arrive: int, depart: int, flags: int) -> TripCall:
+    pickup, drop_off = not flags & _NO_PICKUP, not flags & _NO_DROP_OFF
+    return TripCall(position, arrive, depart, not (pickup or drop_off), pickup, drop_off, bool(flags & _ESTIMATED))
 
 
 def _read_calendar(feed: Feed, day: date) -> tuple[set[str], str]:
@@ -262,8 +270,8 @@ def _read_stop_times(feed: Feed, trips: list[GtfsTrip], stops: Mapping[str, int]
     integers, distances = array("i"), array("f")
     times = _TimeCache(feed)
     required = ("trip_id", "stop_sequence", "stop_id", "arrival_time", "departure_time")
-    optional = ("shape_dist_traveled", "pickup_type", "drop_off_type", "location_id", "location_group_id")
-    for trip, sequence, stop, arrive, depart, distance, on, off, zone, group in feed.rows(
+    optional = ("shape_dist_traveled", "pickup_type", "drop_off_type", "timepoint", "location_id", "location_group_id")
+    for trip, sequence, stop, arrive, depart, distance, on, off, exact, zone, group in feed.rows(
         "stop_times", required, optional
     ):
         # A row of flexible service names a zone or a group of stops, and has no times.
@@ -271,7 +279,12 @@ def _read_stop_times(feed: Feed, trips: list[GtfsTrip], stops: Mapping[str, int]
             continue
         if stop not in stops:
             raise feed.error(f'trip {trip} calls at stop "{stop}", which is not in stops.txt.')
-        call = stops[stop], times[arrive], times[depart], on in _NOT_AVAILABLE and off in _NOT_AVAILABLE
+        flags = _NO_PICKUP if on in _NOT_AVAILABLE else 0
+        if off in _NOT_AVAILABLE:
+            flags |= _NO_DROP_OFF
+        if exact in ("0", "0.0") or not (arrive or depart):
+            flags |= _ESTIMATED
+        call = stops[stop], times[arrive], times[depart], flags
         try:
             integers.extend((number, int(sequence) if sequence.isdecimal() else int(float(sequence)), *call))
             along = float(distance.replace(",", ".")) if distance else math.nan
@@ -281,8 +294,8 @@ def _read_stop_times(feed: Feed, trips: list[GtfsTrip], stops: Mapping[str, int]
     columns = np.frombuffer(integers, np.intc).reshape(-1, 6)
     order = np.lexsort((columns[:, 1], columns[:, 0]))
     starts = np.searchsorted(columns[order, 0], np.arange(len(trips) + 1))
-    travelled, passes = np.frombuffer(distances, np.float32)[order], columns[order, 5].astype(bool)
-    return StopTimes(columns[order, 2], columns[order, 3], columns[order, 4], travelled, passes, starts)
+    travelled, marks = np.frombuffer(distances, np.float32)[order], columns[order, 5].astype(np.int8)
+    return StopTimes(columns[order, 2], columns[order, 3], columns[order, 4], travelled, marks, starts)
 
 
 def read_frequencies(feed: Feed, trips: set[str]) -> tuple[dict[str, set[int]], set[str]]:

@@ -187,6 +187,12 @@ def _calls(train: CorridorTrain, ids: Sequence[str]) -> list[Data]:
             row["run"] = to_minutes(call.arrive - train.calls[i - 1].depart)
         if not (call.passes and call.arrive == call.depart and 0 < i < len(train.calls) - 1):
             row["dwell"] = to_minutes(call.depart - call.arrive)
+            if not call.pickup and i < len(train.calls) - 1:
+                row["pickup"] = False
+            if not call.drop_off and i:
+                row["drop_off"] = False
+        if call.estimated:
+            row["estimated"] = True
         rows.append(row)
     return rows
 

@@ -94,7 +94,7 @@ def _cut(calls: Sequence[TripCall], keep_detours: bool) -> Iterator[tuple[TripCa
                 yield tuple(stretch)
                 stretch = []
         elif stretch and call.position == stretch[-1].position:
-            stretch[-1] = stretch[-1]._replace(depart=call.depart, passes=False)
+            stretch[-1] = stretch[-1]._replace(depart=call.depart, passes=False, pickup=True, drop_off=True)
         elif len(stretch) > 1 and (call.position > stretch[-1].position) != (
             stretch[-1].position > stretch[-2].position
         ):
@@ -142,7 +142,14 @@ def _merged_calls(train: CorridorTrain, other: CorridorTrain) -> tuple[TripCall,
     for position in shared:
         ours, theirs = calls[position], others[position]
         times = min(ours.arrive, theirs.arrive), max(ours.depart, theirs.depart)
-        calls[position] = TripCall(position, *times, ours.passes and theirs.passes)
+        calls[position] = TripCall(
+            position,
+            *times,
+            ours.passes and theirs.passes,
+            ours.pickup or theirs.pickup,
+            ours.drop_off or theirs.drop_off,
+            ours.estimated and theirs.estimated,
+        )
     merged = tuple(sorted((others | calls).values(), reverse=not train.is_down))
     return merged if all(first.depart <= second.arrive for first, second in pairwise(merged)) else None
 
