@@ -22,6 +22,8 @@ def import_gtfs(
     out: str | PathLike[str],
     via: Sequence[str] = (),
     through_only: bool = False,
+    routes: Sequence[str] = (),
+    exclude_routes: Sequence[str] = (),
     tracks: int | None = None,
     platforms: int | None = None,
     headway: float | None = None,
@@ -42,6 +44,8 @@ def import_gtfs(
         out: The `.yaml`, `.yml` or `.json` file to write.
         via: Stations on the way, in order. Trains that take another route are left out.
         through_only: Keep only the trains that call at both ends.
+        routes: Keep only the trains of these routes. Each is a `route_id`, a short name or a long name, in any case.
+        exclude_routes: Leave out the trains of these routes. Stations that only they serve are left out too.
         tracks: The tracks on every section: 1, 2, 4 or 6. By default, the fewest that the timetable needs.
         platforms: The platforms at every station. By default, the fewest that the timetable needs.
         headway: The headway on every section, in minutes. By default, the longest that fits, up to 3.
@@ -73,8 +77,10 @@ def import_gtfs(
 
     check_scenario_path(out)
     known = gtfs.KnownValues(tracks, platforms, headway, charge_per_km, currency)
-    waypoints = [origin, *([via] if isinstance(via, str) else via), destination]
-    scenario, summary = gtfs.import_gtfs(feed, gtfs.GtfsOptions(waypoints, str(date), through_only, encoding, known))
+    via, routes, exclude_routes = ([each] if isinstance(each, str) else each for each in (via, routes, exclude_routes))
+    options = gtfs.GtfsOptions([origin, *via, destination], str(date), through_only, encoding, known)
+    options = options._replace(routes=routes, exclude_routes=exclude_routes)
+    scenario, summary = gtfs.import_gtfs(feed, options)
     write_scenario(scenario.document, out, scenario.comments, _GTFS_HEADER)
     return summary.to_dict()
 

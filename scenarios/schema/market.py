@@ -170,9 +170,9 @@ class Call(TypedDict, total=False):
         _DrawnMinutes, about("Minutes from the call before; none on the first. By the stock's speed if left out.")
     ]
     dwell: Annotated[_DrawnMinutes, about("Minutes at the station. The train passes if left out.")]
-    pickup: Annotated[StrictBool, about("Whether passengers may board here.", default=True)]
-    drop_off: Annotated[StrictBool, about("Whether passengers may alight here.", default=True)]
-    estimated: Annotated[StrictBool, about("Its times are an estimate, and are not published.", default=False)]
+    pickup: Annotated[StrictBool, about("`false` lets nobody board here.")]
+    drop_off: Annotated[StrictBool, about("`false` lets nobody alight here.")]
+    estimated: Annotated[StrictBool, about("`true` marks its times as an estimate, and not as published.")]
     platforms: Annotated[Ids, about("At a layout: the only platforms or parts that it may use.")]
     lines: Annotated[LineNumbers, about("The only lines, numbered from 0, that it may take to the next call.")]
     prefer: Annotated[MappingOf[Preference], about("Platforms and lines that it gives up for a rebate.")]

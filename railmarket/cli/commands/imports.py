@@ -22,6 +22,12 @@ def gtfs(
         list[str] | None, typer.Option(metavar="STOP", help="Settles a choice of routes. Repeat it, in order.")
     ] = None,
     through_only: Annotated[bool, typer.Option("--through-only", help="Only trains that call at both ends.")] = False,
+    route: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this route's trains, by id or name. Repeat it.")
+    ] = None,
+    exclude_route: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Leaves out this route's trains. Repeat it.")
+    ] = None,
     tracks: Annotated[int | None, typer.Option(metavar="1|2|4|6", help="On every section; else guessed.")] = None,
     platforms: Annotated[int | None, typer.Option(metavar="N", help="At every station; else guessed.")] = None,
     headway: Annotated[float | None, typer.Option(metavar="MINUTES", help="On every section; else guessed.")] = None,
@@ -40,6 +46,8 @@ def gtfs(
             out=out,
             via=via or (),
             through_only=through_only,
+            routes=route or (),
+            exclude_routes=exclude_route or (),
             tracks=tracks,
             platforms=platforms,
             headway=headway,

@@ -22,7 +22,7 @@ from scenarios.importers import Data, load_imported
 from scenarios.importers.gtfs.corridor import find_corridor
 from scenarios.importers.gtfs.feed import Feed, NotOnThatDate, parse_date
 from scenarios.importers.gtfs.infrastructure import TRACKS, count_conflicting
-from scenarios.importers.gtfs.service_day import ServiceDay
+from scenarios.importers.gtfs.service_day import CHECK_ROUTES, ServiceDay
 from scenarios.importers.gtfs.to_scenario import AnnotatedScenario, KnownValues, build_scenario
 from scenarios.importers.gtfs.trains import CorridorTrain, find_trains
 from scenarios.schema.limits import FORMAT
@@ -34,6 +34,8 @@ class GtfsOptions(NamedTuple):
     through_only: bool = False
     encoding: str | None = None
     known: KnownValues = KnownValues()
+    routes: Sequence[str] = ()  # the only routes to take, by id or name; all if empty
+    exclude_routes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -65,11 +67,12 @@ class GtfsImport(NamedTuple):
 def import_gtfs(path: str | PathLike[str], options: GtfsOptions) -> GtfsImport:
     when = _check_options(options)
     with closing(Feed(path, options.encoding)) as feed:
-        day = ServiceDay(feed, when)
+        day = ServiceDay(feed, when, options.routes, options.exclude_routes)
         try:
             corridor = _corridor(day, options.waypoints)
         except NotOnThatDate as error:
-            raise InputError(f"{path}: {error} {day.coverage}") from None
+            remedy = CHECK_ROUTES if options.routes or options.exclude_routes else day.coverage
+            raise InputError(f"{path}: {error} {remedy}") from None
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         has_via = len(options.waypoints) > 2

@@ -17,10 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market.errors import InputError
+from market.errors import InputError, suggest
 from scenarios.importers.gtfs.corridor import StoppingPattern
 from scenarios.importers.gtfs.feed import Feed, parse_date
 from scenarios.importers.gtfs.stations import FeedStations, great_circle_km, read_stops
+from scenarios.io.name_matching import fold
 from scenarios.schema.limits import MAX_HOURS, MAX_SERVICES
 
 OFF_CORRIDOR = -1  # the position of a station that is not on the corridor
@@ -35,6 +36,8 @@ _MAX_DISTANCE = 1e12  # in any unit
 _KM_PER_UNIT = (1, 0.001, 1.609344, 0.0003048)  # km, metres, miles and feet. A feed does not say which it uses
 _USUAL_DETOUR = 1.1  # the length of a line, over the great-circle distance
 _NOT_RAIL = "not rail"
+_NOT_CHOSEN = "on a route that was not chosen"
+CHECK_ROUTES = "Check --route and --exclude-route."
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +46,7 @@ class GtfsRoute:
     short_name: str
     long_name: str
     type: int
+    id: str = ""
 
     @property
     def mode(self) -> str | None:
@@ -84,11 +88,16 @@ class TripCall(NamedTuple):
 class ServiceDay:
     """The trips of one date and their stations. `left_out` counts the trips that are not used, by reason."""
 
-    def __init__(self, feed: Feed, day: date) -> None:
+    def __init__(self, feed: Feed, day: date, routes: Sequence[str] = (), exclude_routes: Sequence[str] = ()) -> None:
         self.left_out: Counter[str] = Counter()
         agencies, self.timezone = _read_agencies(feed)
         services, self.coverage = _read_calendar(feed, day)
-        self.trips = _read_trips(feed, agencies, services, self.left_out)
+        known = _read_routes(feed, agencies)
+        chosen = _named_routes(feed, known, routes, "--route") if routes else set(known)
+        chosen -= _named_routes(feed, known, exclude_routes, "--exclude-route")
+        self.trips = _read_trips(feed, known, chosen, services, self.left_out)
+        if not self.trips and self.left_out[_NOT_CHOSEN]:
+            raise InputError(f"{feed.path}: no train of the chosen routes runs on {day}. {CHECK_ROUTES}")
         if not self.trips:
             others = f"only {count:,} trips by other modes" if (count := self.left_out[_NOT_RAIL]) else "nothing"
             raise InputError(f"{feed.path}: no train runs on {day}; it has {others} that day. {self.coverage}")
@@ -242,7 +251,7 @@ def _read_agencies(feed: Feed) -> tuple[dict[str, str], str]:
     return {key: name or key for name, key, _ in rows}, rows[0][2] if rows else ""
 
 
-def _read_trips(feed: Feed, agencies: Mapping[str, str], services: set[str], left_out: Counter[str]) -> list[GtfsTrip]:
+def _read_routes(feed: Feed, agencies: Mapping[str, str]) -> dict[str, GtfsRoute]:
     routes = {}
     sole_agency = next(iter(agencies.values())) if len(agencies) == 1 else ""
     optional = ("agency_id", "route_short_name", "route_long_name")
@@ -250,7 +259,29 @@ def _read_trips(feed: Feed, agencies: Mapping[str, str], services: set[str], lef
         if not re.fullmatch(r"\d{1,5}(\.0*)?", kind):
             raise feed.error(f'route_type is "{kind}", and should be a number, such as 2 for rail.')
         operator = agencies.get(agency) or sole_agency or agency or "operator"
-        routes[key] = GtfsRoute(operator, short_name, long_name, int(float(kind)))
+        routes[key] = GtfsRoute(operator, short_name, long_name, int(float(kind)), key)
+    return routes
+
+
+def _named_routes(feed: Feed, routes: Mapping[str, GtfsRoute], names: Sequence[str], option: str) -> set[str]:
+    """The ids of the routes with one of these ids or names. Accents and punctuation count only if they match."""
+    labels = [(label, key) for key, route in routes.items() for label in (route.short_name, route.long_name, key)]
+    found = set()
+    for name in names:
+        keys = {key for label, key in labels if label and label.casefold() == name.strip().casefold()}
+        keys = keys or {key for label, key in labels if label and fold(label) == fold(name)}
+        if not keys:
+            rail = [route for route in routes.values() if route.mode]
+            known = [*(route.short_name for route in rail), *(route.long_name for route in rail), *routes]
+            remedy = suggest(name, dict.fromkeys(filter(None, known)))
+            raise InputError(f'{feed.path}: {option} "{name}": no route has this id or name. {remedy}')
+        found |= keys
+    return found
+
+
+def _read_trips(
+    feed: Feed, routes: Mapping[str, GtfsRoute], chosen: set[str], services: set[str], left_out: Counter[str]
+) -> list[GtfsTrip]:
     trips = {}
     columns = ("trip_id", "route_id", "service_id"), ("trip_short_name", "block_id")
     for key, route, service, name, block in feed.rows("trips", *columns):
@@ -260,6 +291,8 @@ def _read_trips(feed: Feed, agencies: Mapping[str, str], services: set[str], lef
             left_out["on a route that routes.txt lacks"] += 1
         elif routes[route].mode is None:
             left_out[_NOT_RAIL] += 1
+        elif route not in chosen:
+            left_out[_NOT_CHOSEN] += 1
         else:
             trips[key] = GtfsTrip(key, routes[route], name if re.search(r"\d", name) else "", block)
     return list(trips.values())
