@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from market.errors import InputError
+from scenarios.io.tables.units import Unit
 
 MAX_CELLS = 2_000_000
 MAX_ROWS = 200_000  # below the first
@@ -29,6 +30,8 @@ class Cell(NamedTuple):
     column: int
     number: float | None = None
     """The value, if a workbook stores the cell as a number. The text then need not be parsed."""
+    unit: Unit | None = None
+    """The unit that the cell's heading gives it."""
 
     @property
     def place(self) -> str:

@@ -15,6 +15,7 @@ from typing import Any
 
 from scenarios.io.name_matching import fold
 from scenarios.io.tables.cells import Cell, CellError, check_computed, clean_text
+from scenarios.io.tables.units import Quantity, Unit, read_unit, words
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
@@ -31,6 +32,9 @@ _NUMBER_BY_DECIMAL_MARK = {
     for mark, group in (".,", ",.")
 }
 _CURRENCY_CODES = {"€": "EUR", "£": "GBP"}
+_OWN_UNIT = re.compile(r"(\D{0,5}\d(?:[\d.,'’ ]{0,40}\d)?) ?([^\d.,]\D{0,30})")
+_SELF_CONTAINED = (Quantity.DURATION, Quantity.DISTANCE, Quantity.SPEED)
+_SPAN = re.compile(r"(\d{1,5}):([0-5]\d)(?::([0-5]\d))?(?:[.,](\d{1,6}))?")
 
 
 def _readings(digits: str) -> dict[str, str]:
@@ -42,8 +46,38 @@ def _readings(digits: str) -> dict[str, str]:
     }
 
 
+def with_own_unit(cell: Cell) -> Cell:
+    """For a cell such as "30 s" or "1.1 k€", its number with that unit in place of the heading's."""
+    if cell.unit is None or cell.number is not None or not (parts := _OWN_UNIT.fullmatch(cell.text)):
+        return cell
+    unit = read_unit(words(parts[2]), cell.unit.quantity)
+    if unit is None or unit.factor is None:
+        return cell
+    if cell.unit.factor not in (None, 1, unit.factor) and unit.quantity not in _SELF_CONTAINED:
+        raise CellError(cell, f"{cell.quoted} has another unit than its heading. Remove one of the two.")
+    return cell._replace(text=parts[1], unit=unit)
+
+
+def _span_minutes(cell: Cell, unit: Unit, span: re.Match[str]) -> float:
+    """A duration with colons. Two parts are hours and minutes, unless the unit says otherwise."""
+    first, second, fraction = int(span[1]), int(span[2]), float(f"0.{span[4] or 0}")
+    if span[3]:
+        if unit.clock == "mm:ss" and first and span[3] == "00":
+            remedy = f"If {first}:{span[2]} was typed, a spreadsheet changed it. Write 0:{first:02}:{span[2]}."
+            raise CellError(cell, f"{cell.quoted} is in hours, but its heading says mm:ss. {remedy}")
+        return first * 60 + second + (int(span[3]) + fraction) / 60
+    if unit.clock == "mm:ss" or unit.factor == 1 / 60 or span[4]:
+        return first + (second + fraction) / 60
+    if unit.factor == 1:
+        raise CellError(cell, f"{cell.quoted} could be hh:mm or mm:ss. Write one of these in the heading, as its unit.")
+    return first * 60 + second
+
+
 class NumberParser:
-    """Parses one table's numbers. Cells that fit only one decimal mark decide it for the other cells."""
+    """Parses one table's numbers, and converts their units.
+
+    Cells that fit only one decimal mark decide it for the other cells.
+    """
 
     def __init__(
         self,
@@ -53,7 +87,8 @@ class NumberParser:
         notes: list[str],
         has_flags: bool = True,
     ) -> None:
-        matches = map(_AMOUNT.fullmatch, {cell.text for cell in cells if cell.number is None})
+        texts = {cell.text for cell in cells if cell.number is None}
+        matches = (_AMOUNT.fullmatch(parts[1] if (parts := _OWN_UNIT.fullmatch(text)) else text) for text in texts)
         readings = [_readings(match["digits"]) for match in matches if match]
         marks = {next(iter(each)) for each in readings if len(each) == 1}
         self._given_mark = DECIMAL_MARKS[decimal] if decimal else None
@@ -66,7 +101,17 @@ class NumberParser:
         """The currency codes seen so far. A sign counts only if it means one currency, so $ does not."""
 
     def number(self, cell: Cell, key: str) -> float:
-        value = cell.number if cell.number is not None else self._parse(cell, key)
+        """The cell's value. If it has a unit, the value is in minutes, km, km/h, money or a number an hour."""
+        if cell.unit and cell.unit.quantity is Quantity.DURATION and (span := _SPAN.fullmatch(cell.text)):
+            value = _span_minutes(cell, cell.unit, span)
+        else:
+            plain = with_own_unit(cell)
+            value = plain.number if plain.number is not None else self._parse(plain, key)
+            if plain.unit:
+                if plain.unit.clock and value:
+                    raise CellError(cell, f"{cell.quoted} is not {plain.unit.clock}, as its heading says. Correct it.")
+                value *= plain.unit.factor or 1
+                self.currencies.update(filter(None, [plain.unit.currency]))
         if abs(value) > _MAX_NUMBER:
             raise CellError(cell, f"{key} cannot be as large as {cell.quoted}. Correct it.")
         return int(value) if float(value).is_integer() else float(f"{value:.15g}")
@@ -78,12 +123,15 @@ class NumberParser:
             raise CellError(cell, f"{key} must be a number, not {cell.quoted}. Write it like 1250 or 2.5.")
         if self._given_mark and self._given_mark not in readings:
             raise CellError(cell, f"{cell.quoted} has another decimal mark than --decimal says. Change one of them.")
+        if cell.unit and cell.unit.quantity is not Quantity.DURATION and re.search(r"min(s|utes)?$", cell.text):
+            raise CellError(cell, f"{key} is not in minutes, as {cell.quoted} is. Correct it.")
         currency = match["before"] or match["after"] or ""
         if re.fullmatch("[A-Z]{3}", code := _CURRENCY_CODES.get(currency, currency)):
             self.currencies.add(code)
         plain = next(iter(readings.values()))
         if len(set(readings.values())) > 1:
-            plain = readings[self._mark or self._assume_decimal_mark(cell, match["digits"], bool(currency), readings)]
+            is_price = bool(currency) and not (cell.unit and cell.unit.factor)
+            plain = readings[self._mark or self._assume_decimal_mark(cell, match["digits"], is_price, readings)]
         return float(plain + (match["power"] or "")) * (-1 if match["sign"] in ("-", "−") else 1)
 
     def _assume_decimal_mark(self, cell: Cell, digits: str, is_money: bool, readings: dict[str, str]) -> str:
