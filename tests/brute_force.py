@@ -12,7 +12,10 @@ def timings(bid, step):
     for shift in range(-(flex.earlier // step) * step, flex.later + 1, step):
         if bid.service.times[0] + shift >= 0:
             for added in combinations_with_replacement(range(0, flex.extension + 1, step), events - 1):
-                yield (shift, *(shift + more for more in added))
+                limits = (leg.section.max_added_time for leg in bid.service.route.legs)
+                runs = zip(added[::2], added[1::2], limits, strict=False)
+                if all(limit is None or leaving - entering <= limit for entering, leaving, limit in runs):
+                    yield (shift, *(shift + more for more in added))
 
 
 def free_lines(network, service, times, i, others):

@@ -134,6 +134,14 @@ def random_market(seed, trains=6, reach=3, span=25):
     }
 
 
+def with_limits(scenario, seed):
+    """The market with a limit on added time for the network, and with others for some sections."""
+    rng, step = random.Random(f"limits {seed}"), scenario["market"].get("step", 1)
+    limits = [{"max_added_time": steps * step} for steps in (0, 0, 1, 1.5, 2)]
+    sections = [section | rng.choice([{}, rng.choice(limits)]) for section in scenario["network"]["sections"]]
+    return scenario | {"network": scenario["network"] | rng.choice(limits) | {"sections": sections}}
+
+
 def rich_market(seed, bundles=4, span=14):
     """Three operators on a short line, with packages, turnarounds, alternatives and evenly spaced series."""
     rng = random.Random(seed)

@@ -15,7 +15,7 @@ from market.policies import POLICIES
 from market.times import format_time, parse_time
 from railmarket.simulation.config import option_fields
 from scenarios import plugins
-from tests.markets import layout_market, random_market, rich_market, seeds, stage
+from tests.markets import layout_market, random_market, rich_market, seeds, stage, with_limits
 
 QUICK = {"effort": 0.02, "particles": 8, "population": 6, "generations": 2}
 # What each policy cannot do, as docs/layouts.md, docs/passengers.md, docs/policies.md and docs/repair.md state it.
@@ -356,3 +356,22 @@ def test_late_requests_give_a_checked_result_under_rounds(policy, seed):
 def test_plugins_give_a_checked_result_under_coordination(policy, seed):
     for number in range(8 * seed, 8 * seed + 8):
         assert_negotiated(coordinated_market(number, ["punctual", "adaptive", "erratic", "erratic"]), policy)
+
+
+# The limit on added time
+
+
+def slowing_market(seed):
+    """Shifts are dear and extension is free, so trains run slowly wherever the limits let them."""
+    scenario = coordinated_market(seed, protocol="coordinated" if seed % 2 else "rounds")
+    scenario["flex_levels"] = [level | {"extension": 8} for level in scenario["flex_levels"]]
+    scenario["market"] |= {"shift_rebate": 9, "extension_rebate": 0, "capacity_cost": 0}
+    return with_limits(scenario, seed)
+
+
+@pytest.mark.usefixtures("_with_plugins")
+@pytest.mark.parametrize("seed", seeds(1, 4))
+@pytest.mark.parametrize("policy", [*POLICIES, "lottery", "uniform"])
+def test_policy_gives_a_checked_result_with_limits_on_added_time(policy, seed):
+    for number in range(6 * seed, 6 * seed + 6):
+        assert_negotiated(slowing_market(number), policy)

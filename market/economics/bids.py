@@ -139,3 +139,13 @@ def is_within_flex(path: Path, step: int) -> bool:
         and not any(map(step.__rmod__, path.offsets))
         and all(map(le, path.offsets, path.offsets[1:]))
     )
+
+
+def describe_excess_run(path: Path) -> str | None:
+    """The first run that adds more time than its section allows (rule 1), in words. None if there is no such run."""
+    route, offsets = path.service.route, path.offsets
+    for number, limit in enumerate(route.max_added_times):
+        if limit is not None and (added := offsets[2 * number + 2] - offsets[2 * number + 1]) > limit:
+            run = f"the run from {route.stations[number]} to {route.stations[number + 1]}"
+            return f"{round(added / 60, 2):g} min to {run}, where max_added_time is {round(limit / 60, 2):g}"
+    return None

@@ -27,6 +27,7 @@ class Section:
     blocks: int | None = None  # the number of signal blocks, which are of equal length
     sighting: float = 0.0  # the sighting distance of signals, in metres
     marketing: tuple[tuple[str, int], ...] = ()  # kinds of train, each with its marketing headway
+    max_added_time: int | None = None  # the most that a path may add to a wished run; None for no limit
 
     def marketing_headway(self, kind: str) -> int:
         """The least time between two trains of this kind on whichever lines, or 0 if there is no such rule."""
@@ -83,6 +84,7 @@ class Route:
     Attributes:
         stations: The id of each station in order, including those that the train passes without stopping.
         km: The length of the route.
+        max_added_times: For each section, the most seconds that a path may add to the wished run. None is no limit.
     """
 
     stations: tuple[str, ...]
@@ -91,6 +93,7 @@ class Route:
     km: float
     headways: int  # summed over its sections
     has_layout: bool
+    max_added_times: tuple[int | None, ...]
 
 
 class Network:
@@ -138,7 +141,9 @@ class Network:
             pools = tuple(self._pools[place] for place in zip(stations, downs, strict=True))
             km = sum(leg.section.km for leg in legs)
             headways = sum(leg.section.headway for leg in legs)
-            self._routes[stations] = Route(stations, legs, pools, km, headways, any(pool.layout for pool in pools))
+            has_layout = any(pool.layout for pool in pools)
+            limits = tuple(leg.section.max_added_time for leg in legs)
+            self._routes[stations] = Route(stations, legs, pools, km, headways, has_layout, limits)
         return self._routes[stations]
 
     def _add_section(self, section: Section) -> None:

@@ -40,6 +40,7 @@ CALL = np.dtype(
         ("stride", "i4"),  # cells in a step; 0 where platforms are unlimited
         ("line", "i4"),  # the first of the lines that it may leave by
         ("lines", "i4"),  # how many such lines there are; 0 at the last call
+        ("max_added", "i4"),  # the most steps that may be added to its run on them; NEVER for no limit
         ("down", "i2"),  # its direction on them
         ("kind", "i2"),  # the kind of its train, if the market has layouts
         ("place", "i4"),  # its row of `Layouts.places`, if the market has layouts

@@ -228,7 +228,11 @@ class Encoder:
         for service in services:
             route, wish = service.route, service.times
             self._rows[service.id] = range(len(calls), len(calls) + len(route.stations))
-            onward = [(leg.lines.start, len(leg.lines), leg.down) for leg in route.legs] + [(0, 0, False)]
+            onward = [
+                (leg.lines.start, len(leg.lines), NEVER if limit is None else limit // step, leg.down)
+                for leg, limit in zip(route.legs, route.max_added_times, strict=True)
+            ]
+            onward.append((0, 0, NEVER, False))
             for pool, arrive, depart, leg in zip(route.pools, wish[::2], wish[1::2], onward, strict=True):
                 cells = grids[pool].stay(arrive, depart + clearance) if pool in grids else (0, 0, 0)
                 calls.append((arrive, depart, *cells, *leg, 0, 0))

@@ -7,7 +7,8 @@ the offset `earliest + k`, and the *label* of an event at k is the least cost of
     label[next event, k]  = min of label[event, i] + rate * (k - i), over all i <= k where that dwell or run is free
 
 The cost is linear in k - i, so a running minimum gives all the labels of an event in one loop. One *sweep* along the
-route therefore takes time in proportion to events x columns.
+route therefore takes time in proportion to events x columns. Where a section limits the time added to a run, k - i is
+at most that limit, and a sliding-window minimum takes the place of the running one, in the same time.
 
 Each event also costs one tick for each step from its wished time, which is small enough only to break ties. The low
 bits of a label hold the column in which its path started, so the limit on extension can be tested during the sweep.
@@ -32,7 +33,8 @@ _MAX_COLUMNS = 1 << _BITS
 _LAST = _MAX_COLUMNS - 1
 _DEAD = NO_PATH << _BITS  # the label of a column that cannot be reached
 # Rows of `Scratch.labels`, each the first of one for each line. With layouts, two sets of rows hold masks of platforms.
-_ARRIVALS, _DEPARTURES, _BLOCKED_IN, _BLOCKED_OUT, _LABEL_ROWS = range(0, 5 * MAX_LINES, MAX_LINES)
+_ARRIVALS, _DEPARTURES, _BLOCKED_IN, _BLOCKED_OUT, _QUEUE = range(0, 5 * MAX_LINES, MAX_LINES)
+_LABEL_ROWS = _QUEUE + 1  # the last row holds the columns of a sliding window
 _WAYS_IN = 4  # with layouts, `Scratch.via` of a departure is `line of arrival + _WAYS_IN * berth`
 
 # `low`, `high` and `top`. The live labels of an event lie from `low` to `high`, and no other columns may be read.
@@ -157,18 +159,19 @@ def _run_on_lines(
     end_line: int,
     before: np.ndarray,
     after: np.ndarray,
-    tables: tuple[np.ndarray, np.ndarray, np.ndarray],
+    tables: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     columns: _Columns,
     settings: _Settings,
 ) -> tuple[int, int]:
     """Extend the labels of a departure to the next arrival, by any of some lines.
 
     A run must lie within one gap between two trains, and one period in which the line is open (rule 2). Each such gap
-    gets a running minimum of its own. `tables` are the arrival's rows of `previous`, `via` and `prices`.
+    gets a running minimum of its own. `tables` are the arrival's rows of `previous`, `via` and `prices`, and the
+    row `_QUEUE`.
     """
     (low, high, top), call, step, per_step = columns, calls[row], tracks.step, 1 / tracks.step
     enter, leave = call.depart + train.earliest * step, calls[row + 1].arrive + train.earliest * step
-    (previous, via, prices), rate = tables, train.slowing << _BITS
+    (previous, via, prices, queue), rate = tables, train.slowing << _BITS
     first, last, aim = top + 1, -1, settings.aim - train.earliest
     for k in range(low, top + 1):
         after[unsigned(k)] = _DEAD
@@ -187,11 +190,19 @@ def _run_on_lines(
                 last_in = min(high, _steps(enter_by - enter, per_step))
                 first_out = -_steps(leave - leave_from, per_step)
                 last_out = min(top, _steps(min(leave_by, tracks.periods[period].end) - leave, per_step))
-                best, source = _DEAD, low
+                best, source, window = _DEAD, low, (int64(0), int64(0))
+                is_limited = last_out - first_in > call.max_added
                 for k in range(first_in, last_out + 1):
-                    best = best + rate if _is_live(best + rate, k, settings) else _DEAD
-                    if k <= last_in and before[unsigned(k)] <= best:
-                        best, source = before[unsigned(k)], k
+                    if is_limited:
+                        window = _slide(queue, window, before, k, k <= last_in, k - call.max_added, rate, settings)
+                        best = _DEAD
+                        if window[0] < window[1]:
+                            source = queue[unsigned(window[0])]
+                            best = before[unsigned(source)] + rate * (k - source)
+                    else:
+                        best = best + rate if _is_live(best + rate, k, settings) else _DEAD
+                        if k <= last_in and before[unsigned(k)] <= best:
+                            best, source = before[unsigned(k)], k
                     if best >= settings.to_beat << _BITS:
                         if k >= last_in:
                             break
@@ -205,6 +216,39 @@ def _run_on_lines(
             enter_from, leave_from = behind(tracks.slots[unsigned(slot)], call.down, line.headway)
             slot += 1
     return first, last
+
+
+@inlined
+def _slide(
+    queue: np.ndarray,
+    window: tuple[int, int],
+    before: np.ndarray,
+    k: int,
+    may_enter: bool,
+    oldest: int,
+    rate: int,
+    settings: _Settings,
+) -> tuple[int, int]:
+    """Move a sliding-window minimum on to column k, and return the new `window`: a range of `queue`.
+
+    The range holds the columns of departure, from `oldest` to k, that could still give the cheapest arrival. Each is
+    later and costs more than the one before it, so the first is the best.
+    """
+    first, end = window
+    if may_enter and before[unsigned(k)] < settings.to_beat << _BITS:
+        while first < end:
+            other = queue[unsigned(end - 1)]
+            if before[unsigned(other)] + rate * (k - other) < before[unsigned(k)]:
+                break
+            end -= 1
+        queue[unsigned(end)] = k
+        end += 1
+    while first < end:
+        other = queue[unsigned(first)]
+        if other >= oldest and _is_live(before[unsigned(other)] + rate * (k - other), k, settings):
+            break
+        first += 1
+    return first, end
 
 
 @inlined
@@ -259,7 +303,8 @@ def _run_between_pools(
     tracks: Tracks, batch: Batch, train: np.record, row: int, scratch: Scratch, columns: _Columns, settings: _Settings
 ) -> tuple[int, int]:
     before, after, event = scratch.labels[_DEPARTURES], scratch.labels[_ARRIVALS], 2 * (row - train.first) + 2
-    tables, lines = (scratch.previous[event], scratch.via[event], scratch.prices[event]), int64(batch.calls[row].lines)
+    tables = scratch.previous[event], scratch.via[event], scratch.prices[event], scratch.labels[_QUEUE]
+    lines = int64(batch.calls[row].lines)
     return _run_on_lines(tracks, train, batch.calls, row, int64(0), lines, before, after, tables, columns, settings)
 
 
@@ -352,6 +397,7 @@ def _run_between_layouts(
             scratch.previous[MAX_LINES * event + line],
             scratch.via[MAX_LINES * event + line],
             scratch.prices[event],
+            scratch.labels[_QUEUE],
         )
         _apply_marketing_headway(tracks, place, calls, row, int64(0), train, before, low, high)
         since, until = _run_on_lines(

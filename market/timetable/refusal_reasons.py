@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from market.economics.allocation import Allocation
-from market.economics.bids import Bid, Path, in_bundles, wished_path
+from market.economics.bids import Bid, Path, describe_excess_run, in_bundles, wished_path
 from market.economics.pricing import rebates
 from market.economics.refusals import Reason, Refusal
 from market.infrastructure.conflicts import Traffic, describe
@@ -54,9 +54,8 @@ class RefusalFinder:
         best, (blockers, obstacles) = before.best_path(bid), self._obstacles(bid)
         if best is None:
             spaced = " that keeps its series evenly spaced" if _is_spaced(bid) else ""
-            return Refusal(
-                Reason.CONFLICT, _because(f"no path within flex level {bid.flex.number}{spaced}", obstacles), blockers
-            )
+            detail = f"no path within flex level {bid.flex.number}{spaced}{_binding_limit(bid, before)}"
+            return Refusal(Reason.CONFLICT, _because(detail, obstacles), blockers)
         if terms.is_loss(best):
             detail = f"its best path would lose the provider {-terms.utility(best):,.2f} at a bid of {bid.charge:,.2f}"
             return Refusal(Reason.LOSS, _because(detail, obstacles), blockers, -terms.utility(best))
@@ -99,6 +98,15 @@ class RefusalFinder:
 
 def _is_spaced(bid: Bid) -> bool:
     return bid.service.series is not None and bid.service.series.tolerance is not None
+
+
+def _binding_limit(bid: Bid, timetable: Timetable) -> str:
+    """For a bid that has no path: a clause that names the limit on added time, if it would have one without that."""
+    if any(limit is not None and limit < bid.flex.extension for limit in bid.service.route.max_added_times):
+        path = timetable.best_path_without_limits(bid)
+        if path and (excess := describe_excess_run(path)):
+            return f", except by adding {excess}"
+    return ""
 
 
 def _because(what: str, obstacles: str) -> str:

@@ -10,14 +10,14 @@ import numpy as np
 
 from market.demand.assignment import PassengerAssignment
 from market.demand.flows import Demand
-from market.economics.bids import Bid, Path, in_bundles, is_well_formed, is_within_flex
+from market.economics.bids import Bid, Path, describe_excess_run, in_bundles, is_well_formed, is_within_flex
 from market.economics.pricing import MarketTerms
 from market.errors import PolicyError
 from market.infrastructure.conflicts import Stay, stays
 from market.infrastructure.network import Network, Pool
 from market.infrastructure.service import Service
 from market.time_budget import TimeBudget
-from market.timetable.arrays import AGREED, EMPTY, TIMING, UNPLACED, empty_solution
+from market.timetable.arrays import AGREED, EMPTY, NEVER, TIMING, UNPLACED, Batch, empty_solution
 from market.timetable.construction import FILL, place_greedily
 from market.timetable.encoding import Encoder
 from market.timetable.occupancy import occupy
@@ -108,13 +108,22 @@ class Timetable:
             The path, or None if no path within the bid's flex is free.
         """
         if self._last_best[0] is not bid:
-            batch, has_windows = self.encoder.batch([bid]), self._constraint_encoder.has_windows(bid.service)
-            plan = np.zeros(len(batch.calls), TIMING)
-            if has_windows:
-                forbid_offsets(batch, self.constraints([bid]), empty_solution(batch), self._scratch.prices, 0, False)
-            is_free = best_path(self.tracks, batch, 0, plan, self._scratch, has_windows) < NO_PATH
-            self._last_best = bid, self.encoder.path(bid, plan) if is_free else None
+            self._last_best = bid, self._find_path(bid, self.encoder.batch([bid]))
         return self._last_best[1]
+
+    def best_path_without_limits(self, bid: Bid) -> Path | None:
+        """The best path if no section limited the time added to a run. It explains a refusal, and is never offered."""
+        batch = self.encoder.batch([bid])
+        calls = batch.calls.copy()
+        calls["max_added"] = NEVER
+        return self._find_path(bid, batch._replace(calls=calls))
+
+    def _find_path(self, bid: Bid, batch: Batch) -> Path | None:
+        plan, has_windows = np.zeros(len(batch.calls), TIMING), self._constraint_encoder.has_windows(bid.service)
+        if has_windows:
+            forbid_offsets(batch, self.constraints([bid]), empty_solution(batch), self._scratch.prices, 0, False)
+        is_free = best_path(self.tracks, batch, 0, plan, self._scratch, has_windows) < NO_PATH
+        return self.encoder.path(bid, plan) if is_free else None
 
     def fit(self, bids: Iterable[Bid]) -> list[Path]:
         """Give each bid in turn its best free path, unless that is a loss. The timetable is not changed.
@@ -173,7 +182,8 @@ class Timetable:
             path: A path for a service that has none.
 
         Raises:
-            RuleError: The service already has a path, or the path is malformed or outside its bid's flex.
+            RuleError: The service already has a path, or the path is malformed, is outside its bid's flex, or adds
+                more time to a run than its section allows.
         """
         name = path.service.id
         if name in self._paths:
@@ -182,6 +192,8 @@ class Timetable:
             raise PolicyError(f"{name} is given a path without a time for each event, or lines and berths of its own")
         if not (is_within_flex(path, self.terms.step) or self.terms.repairs):
             raise PolicyError(f"rule 1 (flex): {name} is given a path that its bid does not allow")
+        if excess := describe_excess_run(path):
+            raise PolicyError(f"rule 1 (flex): {name} is given a path that adds {excess}")
         self._enter(path)
         self.changes += 1
 

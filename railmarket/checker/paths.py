@@ -42,12 +42,27 @@ def check_flex(trains: Sequence[TrainRecord], levels: Sequence[Row], step: float
 
 
 def _beyond_flex_faults(train: TrainRecord, repaired: bool) -> Iterator[str]:
-    """In a repaired result, a train that is marked beyond_flex is exempt from rule 1."""
+    """In a repaired result, a train that is marked beyond_flex is exempt from rule 1, except for added time."""
     if not repaired:
         yield f"repair: {train.id} is marked beyond_flex, which only a repaired result allows."
     for event in range(1, len(train.times)):
         if train.times[event] < train.times[event - 1]:
             yield f"repair: {train.id} {_show_move(train, event)}, so its time runs backwards."
+    for fault in _added_time_faults(train):
+        yield f"rule 1 (flex): {train.id} {fault}."
+
+
+def _added_time_faults(train: TrainRecord) -> Iterator[str]:
+    for number, leg in enumerate(train.service.legs):
+        if leg.max_added_time is None:
+            continue
+        enter, leave = 2 * number + 1, 2 * number + 2
+        wished, granted = (times[leave] - times[enter] for times in (train.service.times, train.times))
+        if granted > wished + leg.max_added_time:
+            yield (
+                f"takes {show_duration(granted)} from {leg.origin} at {show_time(train.times[enter])} to {leg.end} "
+                f"instead of {show_duration(wished)}, but max_added_time is {show_duration(leg.max_added_time)}"
+            )
 
 
 def offset_faults(train: TrainRecord, step: int) -> Iterator[str]:
@@ -56,6 +71,7 @@ def offset_faults(train: TrainRecord, step: int) -> Iterator[str]:
         yield f"starts from {train.service.stations[0]} at {show_time(train.times[0])}, before 0:00"
     if off_step := [event for event, offset in enumerate(offsets) if offset % step]:
         yield f"{_show_move(train, off_step[0])}, a move that is no multiple of the step of {show_duration(step)}"
+    yield from _added_time_faults(train)
     if offsets == sorted(offsets):
         return
     for event in range(1, len(offsets)):

@@ -140,6 +140,7 @@ class LegRecord(NamedTuple):
     headway: int
     lines: int  # how many it has in this direction
     single: bool  # whether it is single track
+    max_added_time: int | None  # None where there is no limit
 
 
 class PoolRecord(NamedTuple):
@@ -164,7 +165,8 @@ class NetworkRecord:
         for section in network["sections"]:
             a, b, tracks = section["from"], section["to"], section["tracks"]
             headway = in_seconds(section.get("headway", network["headway"]))
-            traits = (section["km"], headway, max(1, tracks // 2), tracks == 1)
+            limit = section.get("max_added_time", network.get("max_added_time"))
+            traits = (section["km"], headway, max(1, tracks // 2), tracks == 1, limit and in_seconds(limit))
             self.legs[a, b], self.legs[b, a] = LegRecord(a, b, "down", *traits), LegRecord(b, a, "up", *traits)
             if "marketing_headways" in section:
                 self.marketing[a, b] = self.marketing[b, a] = section["marketing_headways"]

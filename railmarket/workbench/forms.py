@@ -97,6 +97,7 @@ def rules_form(editor: ScenarioEditor) -> Form:
         "railway": [
             _field(editor, ("network", "headway"), "Headway, minutes"),
             _field(editor, ("network", "clearance"), "Platform clearance, minutes"),
+            _field(editor, ("network", "max_added_time"), "Most minutes added in a section"),
             _field(editor, ("market", "step"), "Time step, minutes"),
             _field(editor, ("market", "protocol"), "Protocol of the negotiation", PROTOCOLS),
             _field(editor, ("market", "rounds"), "Rounds"),

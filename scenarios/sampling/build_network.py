@@ -32,6 +32,7 @@ def build_network(network: Keys) -> Network:
             row.get("blocks"),
             row.get("sighting", 0),
             tuple((kind, to_seconds(minutes)) for kind, minutes in row.get("marketing_headways", {}).items()),
+            _max_added_time(row, network),
         )
         for row in network["sections"]
     ]
@@ -60,6 +61,11 @@ def build_access(service: Keys, calls: Sequence[Keys], stock: Keys, route: Route
         berths = layout.berths(ins, outs, stock.get("length", 0.0), needs, _names(call, "platforms"), preferred)
         found.append(Access(lines, rebates, layout, ins, outs, berths))
     return tuple(found)
+
+
+def _max_added_time(section: Keys, network: Keys) -> int | None:
+    minutes = section.get("max_added_time", network.get("max_added_time"))
+    return None if minutes is None else to_seconds(minutes)
 
 
 def _branch(layout: Layout, line: str | None) -> tuple[int, ...]:

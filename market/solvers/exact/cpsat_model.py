@@ -1,7 +1,7 @@
 """The allocation problem as a disjunctive model, as in job-shop scheduling, solved by CP-SAT.
 
     maximise    the utility of the trains that run
-    subject to  each train's offsets stay within its flex, and its utility is not negative
+    subject to  each train's offsets stay within its flex and the limits on added time, and its utility is not negative
                 two trains on one line have one order on each stretch:  offset[follower] >= offset[leader] + gap
                 every train finds a free platform, and the side constraints hold
 
@@ -180,6 +180,9 @@ class _DisjunctiveModel:
         if extension:
             for before, after in pairwise(offsets):
                 self.cp.add(before <= after)
+            for call, limit in enumerate(self._batch.calls["max_added"][first : end - 1].tolist()):
+                if limit < extension:
+                    self.cp.add(offsets[2 * call + 2] - offsets[2 * call + 1] <= limit)
             added = self._integer(0, extension, hints[-1] - hints[0])
             self.cp.add(offsets[-1] - offsets[0] == added)
             self.cp.add(offsets[-1] - offsets[0] <= extension)  # redundant, but propagated as a precedence

@@ -153,6 +153,8 @@ def _free_track_cost(
 ) -> int:
     """A faster pathfinder for a train with nothing in its way. It leaves a limit on extension above 0 to the cuts.
 
+    It ignores the limits on added time. That is safe, because it only steers the multipliers, and gives no bound.
+
     label[event, k] = price[event, k] + min of label[event - 1, i] + rate × (k - i), over i <= k
     """
     events, width, price = 2 * (train.end - train.first), int64(window.width), 0

@@ -86,7 +86,7 @@ class LineOccupancy:
         line, headway = leg.lines[before.line], leg.section.headway
         closures = self._network.closed_lines.get(line, ())
         first = before.depart + before.run
-        last = next((start for start, end in closures if before.depart < end), NEVER)
+        last = min(_last_arrival(before, leg), next((start for start, end in closures if before.depart < end), NEVER))
         others = self._departures[line]
         position = others.index(before, bisect_left(others, before.depart, key=_DEPART))
         for number in range(position - 1, -1, -1):
@@ -105,11 +105,11 @@ class LineOccupancy:
     def arrivals_held_up(self, before: DraftCall, arrive: int) -> list[DraftCall] | None:
         """The placed arrivals that must be delayed if the train that left at `before` stays on its line until `arrive`.
 
-        None if the train cannot stay so long, because of a closure or an opposing train.
+        None if the train cannot stay so long, because of the limit on added time, a closure or an opposing train.
         """
         assert before.leg is not None
         line = before.leg.lines[before.line]
-        if line_reopenings(self._network, line, before.depart, arrive):
+        if arrive > _last_arrival(before, before.leg) or line_reopenings(self._network, line, before.depart, arrive):
             return None
         clear = arrive + before.leg.section.headway
         others = self._departures[line]
@@ -256,6 +256,12 @@ def _line_obstacle(call: DraftCall, leg: Leg, depart: int, other: DraftCall) -> 
         return None
     other_earliest = depart + min_entry_gap(call.run, other_run, same_direction, headway)
     return Obstacle(0, earliest, other, 0, other_earliest) if other.depart < other_earliest else None
+
+
+def _last_arrival(call: DraftCall, leg: Leg) -> int:
+    """The latest arrival at the next station that the limit on added time allows."""
+    limit = leg.section.max_added_time
+    return NEVER if limit is None else call.depart + call.run + limit
 
 
 def _marketing_headway(leg: Leg, call: DraftCall) -> int:

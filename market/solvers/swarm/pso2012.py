@@ -88,6 +88,8 @@ def _initial_positions(
         high[additions] = train["extension"]
         extensions = rng.uniform(0, train["extension"], (particles, 1))
         positions[:, additions] *= extensions / positions[:, additions].sum(axis=1, keepdims=True)
+    runs, limits = slice(2, events, 2), batch.calls["max_added"][:-1]  # a train's last call limits nothing
+    high[runs], positions[:, runs] = np.minimum(high[runs], limits), np.minimum(positions[:, runs], limits)
     return positions, (low, high)
 
 
@@ -110,7 +112,7 @@ def decode_timings(
         for number, train in enumerate(batch.trains):
             if not chosen[particle, number]:
                 continue
-            _decode_train(train, positions[particle], solution.plan)
+            _decode_train(train, batch.calls, positions[particle], solution.plan)
             gain = utility(batch, solution.plan, number)
             is_barred = constraints.trains[number].is_constrained and not admits(constraints, solution, number)
             if gain < 0 or is_barred or not choose_lines(tracks, batch.calls, solution.plan, train.first, train.end):
@@ -125,10 +127,11 @@ def decode_timings(
 
 
 @inlined
-def _decode_train(train: np.record, position: np.ndarray, plan: np.ndarray) -> None:
+def _decode_train(train: np.record, calls: np.ndarray, position: np.ndarray, plan: np.ndarray) -> None:
     """A train's coordinates are its shift, and then the steps added to each dwell and run in turn.
 
-    If the additions come to more than its flex allows, they are all scaled down by one factor.
+    If the additions come to more than its flex allows, they are all scaled down by one factor. What a run may not
+    take, because of its section's limit, goes to the next dwell.
     """
     extension = 0.0
     for event in range(2 * train.first + 1, 2 * train.end):
@@ -137,9 +140,10 @@ def _decode_train(train: np.record, position: np.ndarray, plan: np.ndarray) -> N
     shift = round(position[2 * train.first])
     added = 0.0
     for row in range(train.first, train.end):
+        plan[row].arrive = shift
         if row > train.first:
             added += factor * position[2 * row]
-        plan[row].arrive = shift + round(added)
+            plan[row].arrive = min(shift + round(added), plan[row - 1].depart + calls[row - 1].max_added)
         added += factor * position[2 * row + 1]
         plan[row].depart = shift + round(added)
         plan[row].line = 0
