@@ -13,6 +13,7 @@ from scenarios.schema.limits import GOODS_KINDS, PEAKS
 
 # The value that a setting starts from if the file leaves the list out.
 _ABSENT_LISTS: dict[str, list[Any]] = {
+    "assumptions": [],
     "closures": [],
     "stock": [],
     "flex_levels": [{}],

@@ -12,6 +12,7 @@ from typing import Any
 
 from market.errors import InputError, suggest
 from market.instance import MarketInstance
+from scenarios.assumptions import drop_replaced
 from scenarios.io import Document
 from scenarios.io.syntax import Place
 from scenarios.io.yaml_writer import write_scenario
@@ -101,17 +102,19 @@ class Scenario:
                 A list item is named by its id or its index, and `*` names them all. `None` removes a key.
 
         Returns:
-            The new scenario. This one stays as it is.
+            The new scenario, without the `assumptions` about the values that were replaced. This one stays as it is.
 
         Raises:
             InputError: A key does not exist, or a value makes the scenario invalid.
         """
         if not check_settings(settings):
             return self
-        data, made = self._written, self._origin.settings
+        data, made, changed = self._written, self._origin.settings, []
         for key, value in settings.items():
             data, places = apply(data, key, value)
             made += ((key, places),)
+            changed += places
+        data = drop_replaced(self._written, data, changed)
         return Scenario(data, replace(self._origin, settings=made), tuple(settings))
 
     def __repr__(self) -> str:
@@ -156,6 +159,17 @@ def error_at(scenario: Scenario, place: Place, message: str) -> InputError:
 def written_strategies(scenario: Scenario) -> list[tuple[str, str]]:
     """Each operator's id and strategy."""
     return [(operator["id"], operator["strategy"]) for operator, _ in scenario._template.operators]
+
+
+def assumptions_of(scenario: Scenario) -> list[dict[str, Any]]:
+    """What every report lists under "Assumptions", each as `text` and perhaps `key` and `at`."""
+    return deepcopy(scenario._written.get("assumptions", []))
+
+
+def with_assumptions(record: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
+    """Findings from a scenario, with the key `assumptions` if it has any."""
+    assumptions = assumptions_of(scenario)
+    return record | {"assumptions": assumptions} if assumptions else record
 
 
 def has_idle_tariff(scenario: Scenario) -> bool:

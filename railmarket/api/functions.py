@@ -17,7 +17,7 @@ from railmarket.results.run import Run, read_outcome
 from railmarket.results.schema import read_record
 from railmarket.simulation.config import configure, replay_name
 from scenarios.sampling.seeds import check_seed
-from scenarios.scenario import Scenario, Source, draw_instance, load_scenario
+from scenarios.scenario import Scenario, Source, assumptions_of, draw_instance, load_scenario, with_assumptions
 from scenarios.schema.size_precheck import read_within_limits
 
 if TYPE_CHECKING:
@@ -266,7 +266,7 @@ def periods(
 
     from railmarket.api.tabular import History
 
-    return History(config.scenario.name, policy, int(seed), rows)
+    return History(config.scenario.name, policy, int(seed), rows, assumptions_of(config.scenario))
 
 
 def design(
@@ -307,7 +307,7 @@ def design(
 
     record = design_record(instance, cycle, (start, end), fare, seed, time_limit)
     bidding = bidding_scenario(scenario, instance, record)
-    return Design(record | {"priced_out": priced_out(bidding)}, bidding)
+    return Design(with_assumptions(record | {"priced_out": priced_out(bidding)}, scenario), bidding)
 
 
 def pareto(

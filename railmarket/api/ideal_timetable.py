@@ -61,8 +61,11 @@ class Design:
         )
 
     def _repr_html_(self) -> str:
+        from railmarket.report.pages import assumptions_section
+
+        assumptions = assumptions_section(self._record.get("assumptions", []))
         table = self.to_frame().to_html(index=False, max_rows=30, na_rep="", float_format="{:,.2f}".format)
-        return f"<p><b>{escape(repr(self)[1:-1])}</b></p>{table}"
+        return f"<p><b>{escape(repr(self)[1:-1])}</b></p>{table}{assumptions}"
 
     def to_scenario(self) -> Scenario:
         """The scenario in which the operators bid for these trains."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from railmarket.api.export import export, frame_of
 from railmarket.results import tables
 from railmarket.results.run import Run
+from scenarios.scenario import assumptions_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -54,7 +55,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         from railmarket.report.diagram import diagram
-        from railmarket.report.pages import data_url
+        from railmarket.report.pages import assumptions_section, data_url
 
         title = f"<p><b>{escape(repr(self)[1:-1])}</b></p>"
         indices = ", ".join(f"{name} {round(value, 2):,}" for name, value in tables.flat_indices(self.indices).items())
@@ -62,7 +63,8 @@ class Result:
             self.to_frame().astype(object).fillna("").to_html(index=False, max_rows=30, float_format="{:,.2f}".format)
         )
         picture = f'<img src="{data_url(diagram(self._run, "png", dpi=100), "png")}" alt="Time–distance diagram">'
-        return f"{title}<p>{escape(indices)}</p>{picture}{table}"
+        assumptions = assumptions_section(assumptions_of(self._run.scenario))
+        return f"{title}<p>{escape(indices)}</p>{picture}{table}{assumptions}"
 
     def to_html(self) -> str:
         """The report: one page, which works offline."""

@@ -10,7 +10,7 @@ from market.errors import InputError
 from railmarket.api.export import PAGES
 from railmarket.results.summaries import IDLE_TARIFF
 from railmarket.studies.conclusion import figure, setting_verdict, verdict
-from railmarket.studies.experiment import study_command
+from railmarket.studies.experiment import study_assumptions, study_command
 from railmarket.studies.runner import StudyData
 from railmarket.studies.statistics import as_frames, summarise
 from scenarios.io.files import write_atomically
@@ -34,6 +34,7 @@ class Study:
         self._data = data
         self._estimates = estimates = summarise(data.runs, data.manifest)
         self.manifest: dict[str, Any] = data.manifest
+        self._assumptions = study_assumptions(self.manifest)
         self.runs, self.services = data.runs, data.services
         self.summary, self.differences, self.setting_differences = as_frames(estimates, self.manifest).values()
         self.failures = self.runs.loc[self.runs["error"].notna(), [*self._keys(), "error", "replay"]]
@@ -52,7 +53,7 @@ class Study:
         return "\n".join([f"<{self._title()}>", *self.verdict])
 
     def _repr_html_(self) -> str:
-        from railmarket.report.pages import data_url
+        from railmarket.report.pages import assumptions_section, data_url
         from railmarket.report.study_charts import StudyCharts
 
         parts = [f"<p><b>{escape(self._title())}</b></p>", *(f"<p>{escape(line)}</p>" for line in self.verdict)]
@@ -62,7 +63,8 @@ class Study:
             f'<img src="{data_url(StudyCharts(self).figure("png", dpi=90), "png")}" alt="Charts of the study">'
         )
         table = self.summary.set_index([*self._keys()[3:], "index", "policy"]).drop(columns="missing").sort_index()
-        return "".join(parts) + table.to_html(float_format=figure, na_rep="", max_rows=80)
+        parts.append(table.to_html(float_format=figure, na_rep="", max_rows=80))
+        return "".join(parts) + assumptions_section(self._assumptions)
 
     @property
     def command(self) -> str:
@@ -107,6 +109,7 @@ class Study:
             **copy.deepcopy(self._estimates._asdict()),
             "verdict": list(self.verdict),
             "failures": failures,
+            **({"assumptions": copy.deepcopy(self._assumptions)} if self._assumptions else {}),
         }
 
     def _keys(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from operator import itemgetter
 from os import PathLike
 from pathlib import Path
@@ -47,10 +48,11 @@ class TabularResult(ABC):
             write_atomically(path, to_json(self._record) if suffix == "json" else self._picture(suffix, 300))
 
     def _html(self, caption: str, table: pd.DataFrame) -> str:
-        from railmarket.report.pages import data_url
+        from railmarket.report.pages import assumptions_section, data_url
 
         picture = f'<img src="{data_url(self._picture("png", 90), "png")}" alt="{caption}">'
-        return picture + table.to_html(index=False, na_rep="", float_format="{:,.2f}".format)
+        figures = table.to_html(index=False, na_rep="", float_format="{:,.2f}".format)
+        return picture + figures + assumptions_section(self._record.get("assumptions", []))
 
     @abstractmethod
     def _picture(self, suffix: str, dpi: int) -> bytes: ...
@@ -62,11 +64,13 @@ _TABLES = {"by_period": (itemgetter("by_period"), COLUMNS), "settled": (itemgett
 class History(TabularResult):
     """What `periods` gives."""
 
-    def __init__(self, scenario: str, policy: str, seed: int, rows: list[Row]) -> None:
+    def __init__(self, scenario: str, policy: str, seed: int, rows: list[Row], assumptions: Sequence[Row] = ()) -> None:
         count = rows[-1]["period"]
         self._title = f"{scenario} under {policy}: {count:,} period{'s' if count > 1 else ''} from seed {seed}"
         self._record = {"scenario": scenario, "policy": policy, "seed": seed, "periods": count}
         self._record |= {"settled_from": settling_from(count), "settled": settled(rows), "by_period": rows}
+        if assumptions:
+            self._record["assumptions"] = list(assumptions)
 
     def to_frame(self, table: Literal["by_period", "settled"] = "by_period") -> pd.DataFrame:
         """One of the two tables.

@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from functools import cache
 from typing import TYPE_CHECKING, Any, TextIO, cast
@@ -73,7 +73,7 @@ def working(message: str) -> Iterator[None]:
 @cache
 def announce_compiling() -> None:
     with suppress(OSError):  # a worker's streams are not guarded, and a run must not fail for this
-        warn("Compiling for this machine. This happens once, and takes first_few seconds.")
+        warn("Compiling for this machine. This happens once, and takes some seconds.")
 
 
 def money(amount: float) -> str:
@@ -92,6 +92,17 @@ def count(number: int, noun: str) -> str:
 def first_few(names: Sequence[str], limit: int = 6) -> str:
     """List the first few names, and say how many more there are."""
     return ", ".join(names[:limit]) + (f" and {len(names) - limit:,} more" if len(names) > limit else "")
+
+
+def print_assumptions(findings: Mapping[str, Any]) -> None:
+    """List the `assumptions` of a command's findings, if they have any."""
+    from scenarios.assumptions import name_locations
+
+    if "assumptions" in findings:
+        heading("Assumptions")
+        for assumption in findings["assumptions"]:
+            locations = name_locations(assumption)
+            say(f"  - {assumption['text']}{f' At {first_few(locations, 3)}.' if locations else ''}", wrap=True)
 
 
 class _GuardedStream:

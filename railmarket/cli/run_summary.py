@@ -25,6 +25,7 @@ from railmarket.results.summaries import (
     unmet_requests,
 )
 from railmarket.results.tables import operator_rows
+from scenarios.scenario import assumptions_of
 
 _MAX_TRAINS = 16  # a larger market is summarised, without a line for each train
 _MAX_ROWS = 8  # of rounds, operators or stations
@@ -60,6 +61,8 @@ def print_run(result: Result, written: Sequence[str]) -> None:
     _print_preference_rebates(run)
     _print_welfare(result)
     say()
+    if assumptions := assumptions_of(run.scenario):
+        say(f"This result rests on {count(len(assumptions), 'assumption')}, which its .html report lists.")
     _print_next_steps(written, unmet, is_small)
 
 

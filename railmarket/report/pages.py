@@ -28,6 +28,8 @@ from railmarket.results.summaries import (
     travellers,
 )
 from railmarket.results.tables import operator_rows
+from scenarios.assumptions import name_locations
+from scenarios.scenario import assumptions_of
 
 if TYPE_CHECKING:
     from railmarket.report.study_charts import FinishedStudy
@@ -44,6 +46,7 @@ def run_page(run: Run) -> str:
         "run.html",
         record=record,
         view=view,
+        assumptions=assumptions_of(run.scenario),
         operators=list(operator_rows(run)),
         payment=payment_rule(run),
         fallback=protocol_fallback(run),
@@ -112,6 +115,11 @@ def study_page(study: "FinishedStudy") -> str:
     return _render("study.html", study=study, results=study.to_dict(), sections=sections, figure=figure, label=label)
 
 
+def assumptions_section(assumptions: list[Row]) -> str:
+    """The part of a page that is headed "Assumptions", for a notebook. It is empty if there are none."""
+    return _render("assumptions.html", assumptions=assumptions) if assumptions else ""
+
+
 def data_url(image: bytes, media_subtype: str) -> str:
     return f"data:image/{media_subtype};base64,{base64.b64encode(image).decode()}"
 
@@ -125,6 +133,7 @@ def _templates() -> jinja2.Environment:
     loader = jinja2.FileSystemLoader(Path(__file__).parent / "page")
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    templates.filters["locations"] = name_locations
     templates.filters["money"] = "{:,.2f}".format
     templates.filters["passengers"] = format_passengers
     templates.filters["percent"] = "{:.0%}".format

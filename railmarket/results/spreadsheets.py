@@ -29,7 +29,9 @@ from railmarket.results.tables import (
     operator_rows,
     service_rows,
 )
+from scenarios.assumptions import name_locations
 from scenarios.io.tables.csv_format import escape_formula, format_csv
+from scenarios.scenario import assumptions_of
 
 _WHO = ("service", "operator", "kind")
 _CALL = ("station", "arrive", "depart", "line", "platform", "flex", "charge", "round")
@@ -40,6 +42,7 @@ _LOADS = ("load", "boardings", "marginal_cost")
 _REFUSAL = (*_WHO, *_WHY, "blocked_by", *_TIES, "runs_as")
 _SIZES = ("count", "mean", "max")
 _DELAY = ("station", "trains", *(f"{kind}_{size}" for kind in DELAY_KINDS for size in _SIZES))
+_WIDTHS = dict.fromkeys((*_WHO, "station", "index"), 24) | {"detail": 90, "assumption": 110, "key": 34, "at": 60}
 _MAX_ROWS = 2**20 - 1  # of a sheet, below its header
 _LONGEST_TEXT = 32_767  # in a cell, counted in UTF-16 units
 # What XML cannot hold or would change, and the underscore of text that already looks like an escape.
@@ -99,6 +102,8 @@ def to_xlsx(run: Run) -> bytes:
         _sheet(book, "delays", _DELAY, _delays(run))
     if is_coordinated(run):
         _sheet(book, "messages", MESSAGE_COLUMNS, flat_message_rows(run))
+    if assumptions := assumptions_of(run.scenario):
+        _sheet(book, "assumptions", ("assumption", "key", "at"), map(_assumption, assumptions))
     book.save(content := io.BytesIO())
     return content.getvalue()
 
@@ -128,6 +133,10 @@ def _refusals(run: Run) -> Iterator[Row]:
             | ties[name]
             | {"blocked_by": ", ".join(row["blocked_by"]), "runs_as": replaced.get(name)}
         )
+
+
+def _assumption(row: Row) -> Row:
+    return {"assumption": row["text"], "key": row.get("key"), "at": "; ".join(name_locations(row)) or None}
 
 
 def _ties(run: Run) -> dict[str, Row]:
@@ -173,9 +182,7 @@ def _sheet(book: Any, title: str, columns: Sequence[str], rows: Iterable[Row]) -
     header = [WriteOnlyCell(sheet, column) for column in columns]
     for letter, column, made in zip(ascii_uppercase, columns, header, strict=False):
         made.font = Font(bold=True)
-        sheet.column_dimensions[letter].width = (
-            90 if column == "detail" else 24 if column in (*_WHO, "station", "index") else max(12, len(column) + 2)
-        )
+        sheet.column_dimensions[letter].width = _WIDTHS.get(column, max(12, len(column) + 2))
     sheet.append(header)
     for row in rows:
         sheet.append([cell(column, row.get(column)) for column in columns])

@@ -24,7 +24,7 @@ from railmarket.simulation.regret import check_regret
 from scenarios import plugins
 from scenarios.overrides import check_settings
 from scenarios.sampling.seeds import check_seed
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, assumptions_of, load_scenario
 
 MAX_ARMS = 10_000
 MAX_TRIALS = 10_000_000
@@ -99,6 +99,13 @@ def study_command(manifest: Mapping[str, Any], replay: str) -> str:
     words += [word for pair in pairwise(given) if pair[0] == "--plugin" for word in pair]
     words += [f"--{name}" for name in EXTRAS if manifest.get(name)]
     return shlex.join([*words, "--runs", str(manifest["runs"]), "--seed", str(manifest["seed"])])
+
+
+def study_assumptions(manifest: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The assumptions that hold under the study's settings. Every arm replaces the same keys, so the first will do."""
+    first = {entry["key"]: entry["values"][0] for entry in manifest["vary"]}
+    changes, _ = split_settings(manifest["settings"] | first)
+    return assumptions_of(load_scenario(manifest["scenario"]).with_settings(changes))
 
 
 def varies_protocol(manifest: Mapping[str, Any]) -> bool:

@@ -14,7 +14,7 @@ from railmarket.results.run import Row
 from railmarket.results.tables import flat_indices
 from railmarket.simulation.config import choose_policy, configure, replay_name, run_words
 from scenarios import plugins
-from scenarios.scenario import Scenario, draw_instance
+from scenarios.scenario import Scenario, draw_instance, with_assumptions
 
 MAX_POINTS = 1_000
 _TIE_BREAK_WEIGHT = 1e-3  # the weight of the other objectives at an extreme, so that they break its ties
@@ -58,13 +58,14 @@ def find_frontier(
         return point.values | {"granted": point.granted, "weights": point.weights, "replay": replay}
 
     baseline = _point(simulate(replace(config, policy=choose_policy("fcfs", {})), seed).record, names, {})
-    return {
+    record = {
         "scenario": config.scenario.name,
         "seed": int(seed),
         "objectives": names,
         "points": [row(point) for point in trace_frontier(baseline.values, points, search, progress)],
         "fcfs": baseline.values | {"granted": baseline.granted},
     }
+    return with_assumptions(record, config.scenario)
 
 
 def _check(objectives: Sequence[str], points: int, has_demand: bool) -> None:

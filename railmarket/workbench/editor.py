@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import railmarket
 from market.errors import InputError
 from railmarket.simulation.config import choose_strategies
+from scenarios.assumptions import drop_replaced, name_locations
 from scenarios.io.syntax import Place
 from scenarios.overrides import parse_value
-from scenarios.scenario import Scenario
+from scenarios.scenario import Scenario, assumptions_of
 
 # Keys whose text is a name, and so is never parsed as YAML.
 _NAME_KEYS = {
@@ -95,6 +96,9 @@ class ScenarioEditor:
             "operators": [operator["id"] for operator in operators],
             "trains": sum(row.get("repeat", {}).get("count", 1) for row in self._services()),
             "notes": self.notes,
+            "assumptions": [
+                {"text": each["text"], "at": name_locations(each)} for each in assumptions_of(self.scenario)
+            ],
             "numbering": self.numbering,
             "revision": self.revision,
             "edited": self.revision != self._opened_revision,
@@ -119,7 +123,7 @@ class ScenarioEditor:
                 parent[place[-1]] = _parse(place, text)
                 if _OPTIONAL_GROUPS.intersection(place[-2:-1]) and all(value is None for value in parent.values()):
                     del _parent(document, place[:-1])[place[-2]]
-            scenario = _validated(document)
+            scenario = _validated(drop_replaced(self.document, document, edits))
         except InputError as error:
             return str(error)
         if document != self.document:

@@ -1,10 +1,12 @@
 """The scenario in which operators bid for the ideal trains."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from market.instance import MarketInstance
 from market.times import parse_time, short_time, to_minutes, to_seconds
+from scenarios.assumptions import drop_replaced
+from scenarios.io.syntax import Place
 from scenarios.scenario import Scenario, draw_instance, load_scenario, write_instance
 
 Row = dict[str, Any]
@@ -30,9 +32,21 @@ def bidding_scenario(scenario: Scenario, instance: MarketInstance, design: Row) 
     _respace(
         [service for operator in operators for service in operator["services"]], departures, to_seconds(design["step"])
     )
+    written = drop_replaced(written, written, _rebid_places(written, trains.keys() | departures.keys()))
     rest = {key: part for key, part in written.items() if key not in ("operators", "demand")}
     demand = written["demand"] | {"flows": drawn["demand"]["flows"]}  # a table beside the old file may not be near
     return {"format": drawn["format"], "name": drawn["name"], **rest, "operators": operators, "demand": demand}
+
+
+def _rebid_places(written: Row, names: Collection[str]) -> list[Place]:
+    """The values that the design replaces in the services and series with these names."""
+    return [
+        ("operators", i, "services", j, key)
+        for i, operator in enumerate(written["operators"])
+        for j, service in enumerate(operator.get("services", ()))
+        if service["id"] in names
+        for key in ("start", "charge", "value", *_OUTDATED)
+    ]
 
 
 def priced_out(bidding: Row) -> list[str]:

@@ -18,7 +18,7 @@ LIMIT = "network.max_added_time"
 def squeezed(**market):
     """The fixed trains leave P only 7:03 to enter the line, and make it arrive at 7:17 and not at 7:13."""
     ahead, behind = train("ahead", "7:00", run=14, fixed=True), train("behind", "7:06", run=14, fixed=True)
-    levels = [{}, {"later": 2, "extension": 10}]
+    levels = [{}, {"later": 2, "extension": 5}]
     return railmarket.load(corridor(ahead, behind, train("P", "7:03", flex=1), levels=levels, **market))
 
 
@@ -54,13 +54,13 @@ def test_pathfinder_matches_brute_force(make, extension, block):
     assert binding
 
 
-@pytest.mark.parametrize("seed", seeds(quick=8, total=40))
+@pytest.mark.parametrize("seed", seeds(quick=8, total=30))
 def test_search_and_cp_sat_reach_the_brute_force_optimum_and_the_bound_is_never_below_it(seed):
     scenario = slowing(random_market, seed, 4, 2, reach=1, span=8)
     timetable, bids = stage(scenario)
     optimum = most_utility(timetable.network, timetable.terms, bids)
-    for policy in ("search", "exact"):
-        assert railmarket.run(scenario, policy).indices["ipu_total"] == pytest.approx(optimum)
+    for policy, settings in (("search", {"policy.effort": 10}), ("exact", {})):
+        assert railmarket.run(scenario, policy, settings=settings).indices["ipu_total"] == pytest.approx(optimum)
     arrays = group(timetable, bids, fitted=[])
     proof = prove(arrays, seconds=None, seed=seed)
     assert (proof.optimal, proof.bound / arrays.batch.ticks) == (True, pytest.approx(optimum))

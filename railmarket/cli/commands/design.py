@@ -83,6 +83,7 @@ def _print_design(design: dict[str, Any], out: list[Path]) -> None:
     ideal = costs["ideal"]["journey_cost"]
     excess = (f"{cost['journey_cost'] / ideal - 1:+.1%}" if ideal else "" for cost in list(costs.values())[1:])
     console.table(["", ">ideal", ">evenly spaced", ">as wished"], [*rows, ["against the ideal", "", *excess]])
+    console.print_assumptions(design)
     console.say()
     if design["unserved_passengers"]:
         console.say(f"Passengers with no itinerary: {format_passengers(design['unserved'])}.")

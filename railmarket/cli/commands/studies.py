@@ -11,7 +11,7 @@ import typer
 import railmarket
 from market.errors import InputError
 from railmarket.cli import arguments
-from railmarket.cli.console import count, heading, money, say, table, warn
+from railmarket.cli.console import count, heading, money, print_assumptions, say, table, warn
 from railmarket.defaults import DEFAULT_PERIODS, DEFAULT_POINTS
 
 Row = dict[str, Any]
@@ -136,6 +136,7 @@ def _print_study(study: "railmarket.Study", out: Path | None) -> None:
         heading("Verdict")
         for sentence in study.verdict:
             say(f"  {sentence}", wrap=True)
+    print_assumptions(results)
     say(f"\nTo replay run 1 alone: {study.runs['replay'].iloc[0]}", "dim")
     if out:
         say(f"The study is in {out}. Its runs.csv has such a command for every run.", "dim")
@@ -255,6 +256,7 @@ def _print_history(history: "railmarket.History") -> None:
         ["operator", "strategy", ">favoured bid", ">its range", ">served", ">charges", ">surplus"],
         map(_settled_row, shown),
     )
+    print_assumptions(results)
     say()
     if "favoured" not in settled[0]:
         say("No operator learns here. To make them all, add: --set 'operators.*.strategy=learning'")
@@ -327,6 +329,7 @@ def _print_frontier(frontier: "railmarket.Frontier", written: list[Path]) -> Non
     )
     if len(points) == 1:
         say("One timetable is best in every objective, so there is nothing to trade.")
+    print_assumptions(results)
     middle = len(points) // 2
     say(f"\nRow {middle + 1} in full: {points[middle]['replay']}", "dim")
     hint = "--out frontier.csv has each row's command, and --out frontier.png a picture."

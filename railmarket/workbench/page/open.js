@@ -6,6 +6,8 @@ import { showJobProgress } from "./jobs.js";
 import { act, post, state, watch } from "./server.js";
 import { count } from "./wording.js";
 
+const SHOWN_LOCATIONS = 3; // of an assumption
+
 export function setUpOpen({ examples, limits }) {
   fill(byId("examples"), Object.entries(examples).map(example));
   for (const [kind, limit] of Object.entries(limits)) uploader(kind, limit);
@@ -58,7 +60,12 @@ function uploader(kind, limit) {
   });
 }
 
-function outline({ name, description, stations, operators, trains, notes }) {
+function assumption({ text, at }) {
+  const more = at.length > SHOWN_LOCATIONS ? ` and ${at.length - SHOWN_LOCATIONS} more` : "";
+  return el("li", {}, text, at.length > 0 && el("span", { class: "hint" }, ` At ${at.slice(0, SHOWN_LOCATIONS).join("; ")}${more}.`));
+}
+
+function outline({ name, description, stations, operators, trains, notes, assumptions }) {
   const sizes = [count(stations, "station"), count(operators.length, "operator"), count(trains, "train")];
   const file = (ending) => el("a", { href: `/files/scenario.${ending}`, download: true }, `Download ${ending.toUpperCase()}`);
   const steps = { bids: "Edit the bids", runs: "Run two policies", play: "Play an operator" };
@@ -68,6 +75,7 @@ function outline({ name, description, stations, operators, trains, notes }) {
     el("h2", { tabindex: -1 }, name),
     el("p", {}, `${sizes.join(", ")}. ${description}`),
     notes.length > 0 && el("ul", {}, notes.map((note) => el("li", {}, note))),
+    assumptions.length > 0 && [el("h3", {}, "Assumptions"), el("ul", {}, assumptions.map(assumption))],
     el("p", { class: "links" }, Object.entries(steps).map(([view, label]) => el("a", { href: `#${view}` }, label)),
       file("yaml"), file("json")),
   );
