@@ -42,3 +42,4 @@ class Line:
     points: tuple[LinePoint, ...]
     sections: tuple[LineSection, ...]
     gaps: tuple[FileGap, ...] = ()
+    notes: tuple[str, ...] = ()  # what was assumed in reading the infrastructure file, for the summary
