@@ -1,7 +1,8 @@
 """The interface to the router: the loads, itineraries and costs of a timetable."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from math import fsum
+from dataclasses import replace
+from math import fsum, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -25,11 +26,14 @@ from market.demand.arrays import (
     make_ledger,
 )
 from market.demand.flows import Demand, Flow
-from market.demand.router import appraise, assign, prepare, route, set_sort_keys
+from market.demand.router import appraise, assign, prepare, price_trains, route, set_sort_keys
 from market.economics.bids import Path
 from market.infrastructure.service import Service
 
 _MAX_WORK = 2e10  # steps of the router allowed for marginal costs: about a minute
+_MAX_WHOLE_WORK = 5e7  # with fewer steps than this, marginal costs come from routing everybody again
+_MIN_PERIOD = 3600  # seconds; the trains that start in one period share a window
+_MIN_WEIGHT = 1e-9  # stands for a weight of 0 in a division
 
 
 class Ride(NamedTuple):
@@ -157,13 +161,10 @@ def appraise_timetable(passengers: PassengerAssignment, paths: Sequence[Path]) -
         SEGMENTS[segment]: _segment_costs(passengers, ledger, segment)
         for segment in np.unique(passengers.data.flows["segment"]).tolist()
     }
-    data = passengers.data
-    is_affordable = len(paths) * (len(data.roots) * len(data.visits) + 10 * len(data.flows)) <= _MAX_WORK
-    trains = {}
+    marginal, trains = _marginal_costs(passengers, ledger, paths), {}
     for path in paths:
-        rows, number = passengers.rows(path.service), passengers.numbers[path.service.id]
-        marginal = social - _social_cost_without(passengers, ledger, number) if is_affordable else None
-        trains[path.service.id] = TrainUsage(loads[rows][:-1].tolist(), float(boardings[rows].sum()), marginal)
+        name, rows = path.service.id, passengers.rows(path.service)
+        trains[name] = TrainUsage(loads[rows][:-1].tolist(), float(boardings[rows].sum()), marginal.get(name))
     return Appraisal(indices, by_segment, trains)
 
 
@@ -176,8 +177,94 @@ def _segment_costs(passengers: PassengerAssignment, ledger: Ledger, segment: int
     return people | dict(zip(PARTS[:UNUSED_SEATS], totals, strict=False))
 
 
-def _social_cost_without(passengers: PassengerAssignment, ledger: Ledger, number: int) -> float:
-    ledger.runs[number] = False
-    appraise(passengers.data, ledger)
-    ledger.runs[number] = True
-    return fsum(ledger.totals[: len(PARTS)].tolist())
+class _Window(NamedTuple):
+    """Some trains, with all the passengers who might use them and all the trains that those might use instead."""
+
+    priced: Sequence[Path]  # the trains whose marginal costs are wanted
+    paths: Sequence[Path]
+    flows: Sequence[Flow]
+
+
+def _marginal_costs(passengers: PassengerAssignment, ledger: Ledger, paths: Sequence[Path]) -> dict[str, float]:
+    """For each train, the social cost with it less that without it. Empty if that would take too long.
+
+    In a large market only the passengers in a window of time around the train are routed again. So the work for a
+    train does not grow with the length of the timetable.
+    """
+    data, demand = passengers.data, passengers.demand
+
+    def work(window: _Window) -> int:
+        calls = sum(len(path.service.route.stations) for path in window.paths)
+        return len(window.priced) * (len(data.roots) * calls + 10 * len(window.flows))
+
+    whole = _Window(paths, paths, demand.flows)
+    windows = [whole] if work(whole) <= _MAX_WHOLE_WORK else list(_windows(demand, paths))
+    if sum(map(work, windows)) > _MAX_WORK:
+        return {}
+    assign(data, ledger, EITHER, True)
+    occupied, costs = price_trains(data, ledger, 0.0), {}
+    for window in windows:
+        costs |= _marginal_costs_in(window, passengers, ledger.loads, occupied)
+    return costs
+
+
+def _marginal_costs_in(
+    window: _Window, whole: PassengerAssignment, loads: np.ndarray, occupied: float
+) -> Iterator[tuple[str, float]]:
+    """`loads` and `occupied` are those of the whole timetable. What comes from outside the window stays as it is."""
+    if not window.priced:
+        return
+    part = PassengerAssignment(replace(whole.demand, flows=window.flows), [path.service for path in window.paths])
+    data, ledger = part.data._replace(weights=whole.data.weights), part.ledger(window.paths)
+    assign(data, ledger, EITHER, True)
+    occupied_outside = occupied - price_trains(data, ledger, 0.0)
+    own = ledger.loads.view(float)
+    outside = np.concatenate([loads[whole.rows(service)] for service in part.services]).view(float) - own
+
+    def social_cost() -> float:
+        assign(data, ledger, EITHER, True)
+        np.add(own, outside, out=own)
+        price_trains(data, ledger, occupied_outside)
+        return fsum(ledger.totals[: len(PARTS)].tolist())
+
+    with_all = social_cost()
+    for path in window.priced:
+        number = part.numbers[path.service.id]
+        ledger.runs[number] = False
+        yield path.service.id, with_all - social_cost()
+        ledger.runs[number] = True
+
+
+def _windows(demand: Demand, paths: Sequence[Path]) -> Iterator[_Window]:
+    """A window for the trains that start in each period of time."""
+    before, after = _reach(demand)
+    firsts, lasts = np.array([(times[0], times[-1]) for times in (path.times for path in paths)]).T
+    starts, ends = np.array([(flow.start, flow.end) for flow in demand.flows]).reshape(-1, 2).T
+    periods = firsts // max(_MIN_PERIOD, (before + after) / 4)
+    for period in np.unique(periods):
+        priced = np.flatnonzero(periods == period)
+        since, until = firsts[priced].min() - after, lasts[priced].max() + before  # the passengers' wished times
+        near = np.flatnonzero((lasts >= since - before) & (firsts <= until + after))
+        flows = [_within(demand.flows[n], since, until) for n in np.flatnonzero((ends >= since) & (starts <= until))]
+        yield _Window([paths[n] for n in priced], [paths[n] for n in near], flows)
+
+
+def _reach(demand: Demand) -> tuple[float, float]:
+    """How many seconds before and after its wished time a journey can lie, if it costs less than being unserved."""
+    rates, before, after = demand.rates, 0.0, 0.0
+    # The least that a second of a journey can cost: on board, waiting, or changing trains.
+    cheapest = min(1.0, rates.waiting, rates.transfer / rates.least_transfer if rates.least_transfer else 1.0)
+    for flow in demand.flows:
+        most = 3600 * rates.price_unserved(flow) / rates.hourly(flow) if rates.hourly(flow) else inf
+        if flow.by_arrival:
+            before = max(before, most / max(_MIN_WEIGHT, min(cheapest, rates.early)))
+        after = max(after, most / max(_MIN_WEIGHT, rates.late if flow.by_arrival else cheapest))
+    return before, after
+
+
+def _within(flow: Flow, since: float, until: float) -> Flow:
+    """The part of a flow that wishes to travel between two times."""
+    if since <= flow.start and flow.end <= until:
+        return flow
+    start, end = max(flow.start, since), min(flow.end, until)
+    return replace(flow, start=start, end=end, people=flow.people * (end - start) / (flow.end - flow.start))

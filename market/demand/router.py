@@ -7,6 +7,7 @@ One pass over the departures, in order of time, finds the least cost from a root
 
 Every second of waiting costs the same, so the best change is a running minimum of cost - waiting weight × time.
 A flow over a period is split exactly at the times where its cheapest itinerary changes.
+No journey costs more than being unserved, so taking a train away never lowers the journey cost.
 
 The social cost follows Pavlides and Chow (2015), equations 8 to 18. Changes and schedule delay follow Robenek et al.,
 "The Ideal Train Timetabling Problem". docs/passengers.md gives the formulas, and says where ours differ.
@@ -206,19 +207,26 @@ def _split_flow(
         early = weights.waiting if root.backward else weights.early
         delay = early * _mean_excess(start - option.time, end - option.time)
         delay += weights.late * _mean_excess(option.time - end, option.time - start)
-        cost = flow.value * (ledger.labels[option.row] + delay)
+        value, travel = flow.value, ledger.labels[option.row]
+        if value * travel > flow.price:  # the trains alone cost more than being unserved, so scale them down
+            value, delay = flow.price / travel, 0.0
+        elif value:  # the wait or the schedule delay counts only until the journey costs as much as being unserved
+            most, first_wish, last_wish = flow.price / value - travel, start - option.time, end - option.time
+            delay -= _mean_excess(early * first_wish - most, early * last_wish - most)
+            delay -= _mean_excess(-weights.late * last_wish - most, -weights.late * first_wish - most)
+        cost = value * (travel + delay)
         total, left = total + people * cost, left - people
         if loading:
             ledger.arriving[option.row].people += people
-            ledger.arriving[option.row].value += people * flow.value
-            totals[WAITING if root.backward else SCHEDULE_DELAY] += people * flow.value * delay
+            ledger.arriving[option.row].value += people * value
+            totals[WAITING if root.backward else SCHEDULE_DELAY] += people * value * delay
             if root.backward:
                 due = -data.visits[option.row].wished  # a delay counts only for those who came by then
                 if end > start:
                     delayed = min(1.0, max(0.0, (end - due) / (end - start)))
                 else:
                     delayed = 1.0 if start >= due else 0.0
-                _board(data, ledger, int64(option.row), people, delayed * people * flow.value)
+                _board(data, ledger, int64(option.row), people, delayed * people * value)
             _record_piece(ledger, flow, int64(option.row), start, end, people, cost)
     left = left if left > _EPSILON * flow.people else 0.0
     totals[PEOPLE] += flow.people
@@ -286,7 +294,16 @@ def _load_trains(data: RoutingData, ledger: Ledger, root: np.record) -> None:
 def appraise(data: RoutingData, ledger: Ledger) -> None:
     """Assign all passengers, and fill in every part of `totals`."""
     assign(data, ledger, int64(EITHER), true())
-    weights, totals, times, occupied = data.weights[0], ledger.totals, ledger.times, 0.0
+    price_trains(data, ledger, 0.0)
+
+
+@kernel
+def price_trains(data: RoutingData, ledger: Ledger, occupied: float) -> float:
+    """After `assign`, add the costs of crowding, unused seats and unused track to `totals`.
+
+    `occupied` is the block-seconds of trains that the ledger leaves out. Returns it with those of the ledger added.
+    """
+    weights, totals, times = data.weights[0], ledger.totals, ledger.times
     for number, train in enumerate(data.trains):
         for row in range(train.first, train.end - 1 if ledger.runs[number] else 0):
             visit, load = data.visits[row], ledger.loads[row]
@@ -298,3 +315,4 @@ def appraise(data: RoutingData, ledger: Ledger) -> None:
                 totals[CROWDING] += load.value * ledger.crowding_delay[row]
                 totals[UNUSED_SEATS] += weights.unused_seats * visit.share * max(0.0, -excess)
     totals[UNUSED_TRACK] = weights.unused_track * max(0.0, 1 - occupied / weights.block_seconds)
+    return occupied

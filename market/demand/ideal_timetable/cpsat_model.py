@@ -158,7 +158,6 @@ class _ItineraryModel:
         for changes in waits.values():
             self._pay(per_second * _exact(rates.waiting), changes)
 
-        in_time = dict.fromkeys(boards, cp.new_constant(1))
         if flow.by_arrival:
             late = [(choice, self.base_time[hop.train] + hop.arrive - wish) for hop, choice in alights.items()]
             self._pay(per_second * _exact(rates.late), late)
@@ -170,30 +169,9 @@ class _ItineraryModel:
                 cp.add_implication(choice, in_time[hop])
             self._pay(per_second * _exact(rates.waiting), [(boards[hop], seconds) for hop, seconds in ahead.items()])
 
-        unserved = cp.new_bool_var("")
+        unserved = cp.new_bool_var("")  # or served at that price, which no journey costs more than
         cp.add_exactly_one([unserved, *boards.values()])
         self.costs.append((_exact(flow.people) * _exact(rates.price_unserved(flow)), unserved, 1))
-        self._add_reachability(unserved, hops, links, in_time, list(alights))
-
-    def _add_reachability(
-        self,
-        unserved: cp_model.IntVar,
-        hops: list[_Hop],
-        links: list[tuple[_Hop, _Hop]],
-        firsts: dict[_Hop, cp_model.IntVar],
-        lasts: list[_Hop],
-    ) -> None:
-        """A group may be unserved only if it cannot reach its destination, even if that would cost less."""
-        reached = {hop: self.cp.new_bool_var("") for hop in hops}
-        for hop in hops:
-            self.cp.add_implication(reached[hop], unserved)
-        for hop, in_time in firsts.items():
-            self.cp.add_bool_or([~unserved, ~in_time, reached[hop]])
-        for hop, onward in links:
-            missed = [] if hop.train == onward.train else [~self.connects[hop, onward]]
-            self.cp.add_bool_or([~reached[hop], *missed, reached[onward]])
-        for hop in lasts:
-            self.cp.add(reached[hop] == 0)
 
     def _useful(self, flow: Flow) -> tuple[list[_Hop], list[tuple[_Hop, _Hop]]]:
         """The hops and links that lie on some route from the flow's origin to its destination.
