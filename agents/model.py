@@ -1,7 +1,7 @@
 """The negotiation between one provider and the operators, as a Mesa model."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, fields, replace
 from functools import partial
 
@@ -49,7 +49,7 @@ class NegotiationModel(mesa.Model):
         time_budget: The time and the cores that the policy may use.
         policy_rng: The policy's random numbers.
         rng: The strategies' random numbers. Mesa takes the first one, in every release of Mesa 3.
-        keep_opening_bids: Open with the instance's bids, whatever the strategies say. This is for replays.
+        kept_bids: The services that open with the instance's bid, whatever their strategy says. This is for replays.
 
     Raises:
         InputError: The policy cannot serve this market.
@@ -64,7 +64,7 @@ class NegotiationModel(mesa.Model):
         time_budget: TimeBudget,
         policy_rng: Generator,
         rng: Generator,
-        keep_opening_bids: bool = False,
+        kept_bids: Set[str] = frozenset(),
     ) -> None:
         super().__init__(rng=rng)
         terms = terms_under(policy_name, capabilities_of(policy), instance.terms, instance.services)
@@ -73,7 +73,7 @@ class NegotiationModel(mesa.Model):
         operators = {each.id: Operator(self, each, strategies[each.id], terms) for each in instance.operators}
         _release_model_from_mesa(self)
 
-        opened = [profile for operator in operators.values() for profile in operator.open(keep_opening_bids)]
+        opened = [profile for operator in operators.values() for profile in operator.open(kept_bids)]
         if terms is not instance.terms:
             instance = replace(instance, terms=terms)
         self.protocol = PROTOCOLS[terms.protocol or "rounds"](instance.with_profiles(opened), provider, operators)

@@ -56,15 +56,14 @@ class Operator(mesa.Agent):
         self._bids = {profile.service.id: profile.opening for profile in config.profiles}  # the latest
         self._refusals = Counter[str]()
 
-    def open(self, keep_bids: bool) -> list[BidProfile]:
+    def open(self, kept_bids: Set[str]) -> list[BidProfile]:
         """Let the strategy set the opening bids, and return the profiles that it changed.
 
-        A replay must open with the bids that it was given. With `keep_bids` the strategy is still asked, so that its
+        A replay must open with the bids that it was given. The strategy is still asked for `kept_bids`, so that its
         state and its random numbers are those of the first run, but its answers are not used.
         """
-        changed = opening_profiles(self._strategy, self._config, self._terms, self.model.rng)
-        if keep_bids:
-            return []
+        opened = opening_profiles(self._strategy, self._config, self._terms, self.model.rng)
+        changed = [profile for profile in opened if profile.service.id not in kept_bids]
         for profile in changed:
             self._profiles[profile.service.id] = profile
             self._bids[profile.service.id] = profile.opening

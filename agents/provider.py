@@ -31,6 +31,7 @@ class Provider(mesa.Agent):
         self.timetable = timetable  # the agreed paths, and those on offer
         self.policy = policy
         self.solves: list[tuple[int, SolveStats]] = []  # each call of the policy, with its round
+        self.ranks: dict[str, float] = {}  # under a sequential policy, each service's latest rank in the queue
         self._policy_name = name
         self._rng = rng
         self.weighs_bids = weighs_bids(capabilities_of(policy), timetable.terms)
@@ -79,6 +80,7 @@ class Provider(mesa.Agent):
         if not (bids and isinstance(self.policy, Sequential)):
             return list(bids)
         ranks = self.policy.ranks(list(bids))
+        self.ranks.update((bid.service.id, ranks[place]) for place, bid in enumerate(bids))
         by_rank = sorted(range(len(bids)), key=ranks.__getitem__)
         bundles: dict[tuple[bool, str], list[Bid]] = {bids[place].service.bundle: [] for place in by_rank}
         for bid in bids:

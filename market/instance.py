@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from hashlib import blake2b
 from typing import NamedTuple
 
 from market.demand.flows import Demand
@@ -63,6 +64,7 @@ class MarketInstance:
     operators: tuple[OperatorConfig, ...]
     demand: Demand | None = None
     currency: str | None = None
+    lottery_seed: int = 0  # under `ties: lottery`, the seed of the run
 
     @cached_property
     def profiles(self) -> Mapping[str, BidProfile]:
@@ -76,6 +78,17 @@ class MarketInstance:
     @property
     def opening_bids(self) -> list[Bid]:
         return [profile.opening for profile in self.profiles.values()]
+
+    def ordered_bids(self) -> list[Bid]:
+        """The opening bids in the order in which a policy gets them, which is what decides between equal bids.
+
+        It is the order of submission, and then of the scenario. In a lottery each bundle has one ticket, which depends
+        only on the seed and its name. So no other random draw, no policy and no other train changes it.
+        """
+        bids = sorted(self.opening_bids, key=lambda bid: bid.service.submitted)
+        if self.terms.ties == "lottery":
+            bids.sort(key=lambda bid: blake2b(ascii((self.lottery_seed, bid.service.bundle)).encode()).digest())
+        return bids
 
     def with_profiles(self, profiles: Iterable[BidProfile]) -> "MarketInstance":
         """The same market, with other opening bids or limits for some services."""

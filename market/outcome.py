@@ -1,6 +1,6 @@
 """Who got which path at what price: the output of a negotiation, and the input of every evaluator."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -29,6 +29,7 @@ class Outcome:
     last_bids: Mapping[str, Bid]
     proposals_made: int = 0
     proposals_accepted: int = 0
+    ties: Sequence[tuple[str, str]] = ()  # the winner and the loser, where only their order told two bids apart
 
     @cached_property
     def paths(self) -> list[Path]:

@@ -26,6 +26,7 @@ from market.economics.bids import Bid
 from market.economics.refusals import REJECTION, Refusal
 from market.instance import MarketInstance
 from market.outcome import Grant, Outcome
+from market.ties import decided_by_order
 
 
 class Protocol(ABC):
@@ -65,7 +66,7 @@ class Protocol(ABC):
     def outcome(self) -> Outcome:
         """Who got what, once the negotiation has closed."""
         services = self.instance.profiles.keys()
-        return Outcome(
+        outcome = Outcome(
             self.instance,
             grants={service: self.grants[service] for service in services if service in self.grants},
             refusals={service: self._refusals[service] for service in services if service not in self.grants},
@@ -73,6 +74,12 @@ class Protocol(ABC):
             proposals_made=self._proposals_made,
             proposals_accepted=self._proposals_accepted,
         )
+        return replace(outcome, ties=decided_by_order(outcome, self.provider.policy, self.provider.ranks))
+
+    @staticmethod
+    def _late_requests(bids: Iterable[Bid]) -> list[Bid]:
+        """They go in order of submission, even in a lottery."""
+        return sorted((bid for bid in bids if bid.service.late), key=lambda bid: bid.service.submitted)
 
     def _record(self, messages: Iterable[Message]) -> None:
         """Add messages to the transcript, and note their effect."""

@@ -106,7 +106,7 @@ class CoordinatedProtocol(Protocol):
         return NegotiationLog(self.transcript, total, by_round, interrupted, self._accepted_by_round)
 
     def _negotiate(self) -> Steps:
-        bids = sorted(self.instance.opening_bids, key=lambda bid: bid.service.submitted)
+        bids = self.instance.ordered_bids()
         if fixed := [bid for bid in bids if bid.service.fixed]:
             self._record(BidMessage(0, bid.service, bid) for bid in fixed)
             offers = self.provider.place_fixed(fixed)
@@ -117,7 +117,7 @@ class CoordinatedProtocol(Protocol):
         if regular := [bid for bid in bids if not (bid.service.fixed or bid.service.late)]:
             yield from self._coordinate(regular, self._regular_turns())
         late_round = self._turn.number + 1
-        late_bundles = in_bundles(bid for bid in bids if bid.service.late)
+        late_bundles = in_bundles(self._late_requests(bids))
         for place, bundle in enumerate(late_bundles):
             yield from self._coordinate(bundle, self._late_turns(late_round, len(late_bundles) - place))
         if late_bundles:

@@ -25,8 +25,8 @@ _EARLY_ROUND_SHARE = 0.7  # of the time left; later rounds need less, since they
 class RoundsProtocol(Protocol):
     def __init__(self, instance: MarketInstance, provider: Provider, operators: Mapping[str, Operator]) -> None:
         super().__init__(instance, provider, operators)
-        bids = sorted(instance.opening_bids, key=lambda bid: bid.service.submitted)  # ties keep the scenario's order
-        self._submission_order = {bid.service.id: place for place, bid in enumerate(bids)}
+        bids = instance.ordered_bids()
+        self._places = {bid.service.id: place for place, bid in enumerate(bids)}
         self._queue = deque(self._opening_batches(bids))
         self._unread: list[Message] = []  # what the provider said in the last step
 
@@ -71,7 +71,7 @@ class RoundsProtocol(Protocol):
         if fixed := [BidMessage(0, bid.service, bid) for bid in bids if bid.service.fixed]:
             yield fixed
         has_late_phase = not self.instance.terms.repairs  # a repair places all trains at once
-        late = [bid for bid in bids if bid.service.late and has_late_phase]
+        late = self._late_requests(bids) if has_late_phase else []
         regular = [bid for bid in bids if not (bid.service.fixed or (bid.service.late and has_late_phase))]
         is_queue = isinstance(self.provider.policy, Sequential)
         batches = in_bundles(self.provider.in_queue_order(regular)) if is_queue else [regular]
@@ -92,7 +92,7 @@ class RoundsProtocol(Protocol):
         has_new_room = any(freed - {bid.service.id} for bid in bids)
         if not has_new_room and all(bid.is_exhausted for bid in bids):
             return []
-        return sorted(bids, key=lambda bid: self._submission_order[bid.service.id])
+        return sorted(bids, key=lambda bid: self._places[bid.service.id])
 
     def _replies(self) -> list[Message]:
         """Each operator gets the answers for one bundle at a time."""

@@ -73,6 +73,7 @@ class MarketTerms:
     payment: Payment | None = None  # None where the list price is paid
     protocol: str | None = None  # `rounds` or `coordinated`. None if the scenario does not say, which means `rounds`
     repairs: bool = False  # every train is placed, past its flex if need be, and must take what it is offered
+    ties: str = "order"  # what decides between equal bids: `order` or `lottery`
 
     def list_price(self, bid: Bid) -> float:
         """The tariff's price for the bid's wished times. Where there is no tariff, it is the bid's charge."""

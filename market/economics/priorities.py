@@ -22,12 +22,12 @@ def rank_bids(bids: Sequence[Bid], criteria: Sequence[Criterion], list_price: Ca
     A bundle has the rank of its weakest bid, so that no train gains from another train's priority.
     """
     bundles = in_bundles(bids)
-    bundles.sort(key=lambda bundle: max(_precedence(bid, criteria, list_price) for bid in bundle))
+    bundles.sort(key=lambda bundle: max(precedence(bid, criteria, list_price) for bid in bundle))
     ranks = {bundle[0].service.bundle: rank for rank, bundle in enumerate(bundles)}
     return [ranks[bid.service.bundle] for bid in bids]
 
 
-def _precedence(bid: Bid, criteria: Sequence[Criterion], list_price: Callable[[Bid], float]) -> tuple[float, ...]:
+def precedence(bid: Bid, criteria: Sequence[Criterion], list_price: Callable[[Bid], float]) -> tuple[float, ...]:
     """The key by which bids are sorted. The lowest goes first."""
     service = bid.service
     classes = {

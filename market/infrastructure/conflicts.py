@@ -5,6 +5,7 @@ The pathfinder decides what fits. This module names the causes for refusals, err
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -129,13 +130,16 @@ class Traffic:
         for index, item, start, end in self._entries(service, times, lines, berths):
             index.remove(item, start, end)
 
-    def conflicts(self, service: Service, lines: Sequence[int] | None = None) -> list[Conflict]:
+    def conflicts(
+        self, service: Service, lines: Sequence[int] | None = None, times: Sequence[int] | None = None
+    ) -> list[Conflict]:
         """The conflicts of a service's wish with other trains and with closures, in order of time.
 
         Args:
             lines: The line on each leg. If None, a section has conflicts only where none of its lines is free.
+            times: The time of each event, in place of the wished times.
         """
-        return self._conflicts_and_berths(service, lines)[0]
+        return self._conflicts_and_berths(service if times is None else replace(service, times=tuple(times)), lines)[0]
 
     def add_wish(self, service: Service, lines: Sequence[int]) -> list[Conflict]:
         """Add a service at its wished times, in the berths with the fewest conflicts, and return its conflicts."""

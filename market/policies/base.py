@@ -58,7 +58,7 @@ class Policy(ABC):
         """Choose paths for some of the bids of one round.
 
         Args:
-            bids: The open bids that are not priced out, in order of submission.
+            bids: The open bids that are not priced out, in order of submission, or of the lottery for ties.
             agreed: The paths agreed so far. Leave it as it is, and work on `agreed.copy()`.
             rng: The only source of random numbers that lets a run repeat.
 
@@ -77,7 +77,7 @@ class Sequential(Policy):
             bid: An opening bid.
 
         Returns:
-            Any number. The lowest goes first, and equals go in order of submission.
+            Any number. The lowest goes first, and equals go in order of submission, or of the lottery for ties.
         """
         return bid.service.submitted
 

@@ -6,7 +6,7 @@ Vickrey–Clarke–Groves payments. Operator i pays the capacity cost of its pat
     harm(i) = W(without i) − (W − worth of the paths of i).
 
 **Ascending prices.** `clock_auction` is our own design. Tolls on contested sections, platforms and times rise step by
-step, until every bundle of bids has paths or has dropped out.
+step, until every bundle of bids has paths or has dropped out. Each group of trains that meet has a clock of its own.
 """
 
 from collections import defaultdict
@@ -19,15 +19,16 @@ from numpy.random import Generator
 from market.economics.allocation import Allocation
 from market.economics.bids import Path
 from market.economics.pricing import MarketTerms, rebates
+from market.infrastructure.conflicts import MAX_NAMED, Traffic
 from market.jit import inlined, int64, kernel, subroutine
 from market.solvers.exact.bounds import Prover
 from market.solvers.lns import NeighbourhoodSearch
 from market.solvers.problem import AllocationProblem
 from market.time_budget import TimeBudget
 from market.timetable.arrays import EMPTY, UNPLACED, Batch, Scratch, Solution, Tracks, empty_solution
-from market.timetable.construction import Tolls, drop, mark_all, no_tolls, place_bundle, toll
+from market.timetable.construction import FILL, Tolls, drop, mark_all, no_tolls, place_bundle, place_greedily, toll
 from market.timetable.occupancy import clashes, is_free, nearby
-from market.timetable.side_constraints import SideConstraints, members
+from market.timetable.side_constraints import NO_SET, SideConstraints, linked_groups, members
 
 _SEARCH_SHARE = 0.6  # of the time, where a proof follows the search
 _ALLOCATION_SHARE = 0.5  # of the time, where VCG payments follow the allocation
@@ -149,20 +150,14 @@ def _cost_plus_premium(paths: Sequence[Path], premium: float, terms: MarketTerms
 def clock_auction(problem: AllocationProblem, terms: MarketTerms, increment: float, budget: TimeBudget) -> Allocation:
     """Raise tolls until demand fits. Winners pay capacity cost and tolls, or the tariff less rebates if that is more.
 
-    `increment` is the first rise in the toll of a contested path, as a share of the median worth of a bid.
+    `increment` is the first rise in the toll of a contested path, as a share of the median worth in its group.
     The problem must have no movable paths.
     """
     if not problem.groups:
         return Allocation([])
-    tolls = no_tolls(problem.fixed_tracks, problem.batch)
-    held, exit_steps = _run_clock(problem, tolls, increment, budget)
-    # The last rise can make both rivals for a path drop out. Spare capacity goes to the last bidders to drop out.
-    # Each pays the toll or its bid, whichever is lower.
-    solution = problem.fill(held, np.argsort(-exit_steps, kind="stable"))
-    owed = np.zeros(len(problem.bids), np.int64)
-    total_tolls(tolls, problem.batch, solution, problem.fixed_tracks.step, owed)
-
-    paths = problem.paths(solution)
+    clock = _Clock(problem, increment, budget)
+    _settle_groups(problem, clock)
+    paths, owed = problem.paths(clock.held), clock.owed
     bundles = defaultdict(list)
     for number in paths:
         bundles[problem.constraints.trains["bundle"][number]].append(number)
@@ -177,28 +172,98 @@ def clock_auction(problem: AllocationProblem, terms: MarketTerms, increment: flo
     return Allocation(list(paths.values()), charges=charges, outbid_detail="the price of its paths rose past its bid")
 
 
-def _run_clock(
-    problem: AllocationProblem, tolls: Tolls, increment: float, budget: TimeBudget
-) -> tuple[Solution, np.ndarray]:
-    """The paths that are held when the tolls stop rising, and for each train the step at which it dropped out."""
-    batch, tracks = problem.batch, problem.workspace.tracks
-    _, leaders, bundle_of = np.unique(problem.constraints.trains["bundle"], return_index=True, return_inverse=True)
-    order = np.argsort(leaders)
-    leaders = leaders[order]
-    exit_steps = np.full(len(leaders), _ACTIVE)
-    held, wanted = empty_solution(batch), empty_solution(batch)
-    arrays = tracks, problem.fixed_tracks.copy(), batch, problem.constraints, held, wanted, problem.workspace.scratch
-    rise = max(1.0, increment * np.median(problem.alone[problem.alone != UNPLACED]))
-    now = 0
-    with budget.interruptible():
-        while clock_step(*arrays, tolls, leaders, exit_steps, now, int(rise)):
-            rise = min(_MAX_INCREMENT, rise * (1 + _INCREMENT_GROWTH))
-            now += 1
-            if budget.is_over():
-                break
-    mark_all(tracks, batch, held, np.arange(len(batch.trains)), EMPTY)
-    exit_steps[exit_steps == _ACTIVE] = now + 1
-    return held, exit_steps[np.argsort(order)][bundle_of]
+def _settle_groups(problem: AllocationProblem, clock: "_Clock") -> None:
+    """Run a clock for each group, as if no other group ran. Join the groups whose paths then conflict, and repeat.
+
+    At first a group is one train, or those that side constraints bind together. The groups of the problem would be too
+    coarse: they also join trains that only run close together, which would then share their tolls.
+    """
+    bids, count = problem.bids, len(problem.bids)
+    numbers: dict[str | None, int] = {bid.service.id: number for number, bid in enumerate(bids)}
+    components = problem.constraints.trains["component"]
+    label = np.where(components == NO_SET, np.arange(count), count + components)  # equal within a group
+    groups = [np.array(group) for group in linked_groups(count, np.arange(count), label)]
+    if len(groups) == 1:
+        clock.run(groups[0])
+        return
+    traffic, paths = Traffic(problem.agreed.network, MAX_NAMED), dict[int, Path]()
+    for path in problem.agreed:  # they may help to fill a station
+        traffic.add(path.service, path.times, path.lines)
+    while groups:
+        for group in groups:
+            label[group] = group[0]
+            clock.run(group)
+        changed = np.concatenate(groups)
+        for number in paths.keys() & changed.tolist():
+            path = paths.pop(number)
+            traffic.remove(path.service, path.times, path.lines)
+        placed = changed[clock.held.gain[changed] != UNPLACED].tolist()
+        for number, path in zip(
+            placed, problem.encoder.paths(bids, problem.batch, clock.held.plan, placed), strict=True
+        ):
+            paths[number] = path
+            traffic.add(path.service, path.times, path.lines)
+        meetings = [
+            (number, label[numbers[conflict.other]])
+            for number in placed
+            for conflict in traffic.conflicts(bids[number].service, paths[number].lines, paths[number].times)
+            if conflict.other in numbers
+        ]
+        trains, links = np.array([*enumerate(label.tolist()), *meetings]).T
+        groups = [np.array(group) for group in linked_groups(count, trains, links) if len(set(label[group])) > 1]
+
+
+class _Clock:
+    """Runs the auction for one group at a time, on the tracks without the other groups."""
+
+    def __init__(self, problem: AllocationProblem, increment: float, budget: TimeBudget) -> None:
+        self._problem, self._increment, self._budget = problem, increment, budget
+        self.held = empty_solution(problem.batch)
+        self.owed = np.zeros(len(problem.bids), np.int64)  # each train's toll, in ticks
+        self._wanted, self._fixed = empty_solution(problem.batch), problem.fixed_tracks.copy()
+        self._tolls = no_tolls(problem.fixed_tracks, problem.batch)
+
+    def run(self, group: np.ndarray) -> None:
+        """Replace the group's paths in `held`, and its tolls in `owed`."""
+        problem, held = self._problem, self.held
+        tracks, scratch = problem.workspace.tracks, problem.workspace.scratch
+        held.gain[group] = UNPLACED
+        bundles = problem.constraints.trains["bundle"][group]
+        leaders = group[np.sort(np.unique(bundles, return_index=True)[1])]
+        order = self._order_of_exit(group, leaders) if len(leaders) > 1 else group
+        # The last rise can make both rivals for a path drop out. Spare capacity goes to the last bidders to drop out.
+        # Each pays the toll or its bid, whichever is lower.
+        place_greedily(tracks, problem.batch, problem.active_constraints, held, scratch, order, FILL, problem.alone)
+        if len(leaders) > 1:
+            total_tolls(self._tolls, problem.batch, held, tracks.step, group, self.owed)
+            self._tolls.rates[:] = 0
+
+    def _order_of_exit(self, group: np.ndarray, leaders: np.ndarray) -> np.ndarray:
+        """Run the clock. Returns the trains in order: the last to drop out first, and then by their bundle's worth."""
+        problem, budget = self._problem, self._budget
+        tracks, scratch, batch = problem.workspace.tracks, problem.workspace.scratch, problem.batch
+        arrays = tracks, self._fixed, batch, problem.constraints, self.held, self._wanted, scratch
+        alone = problem.alone[group]
+        possible = alone[alone != UNPLACED]
+        rise = max(1.0, self._increment * np.median(possible)) if len(possible) else 1.0
+        exit_steps, now = np.full(len(leaders), _ACTIVE), 0
+        with budget.interruptible():
+            while clock_step(*arrays, self._tolls, leaders, exit_steps, now, int(rise)):
+                rise = min(_MAX_INCREMENT, rise * (1 + _INCREMENT_GROWTH))
+                now += 1
+                if budget.is_over():
+                    break
+        mark_all(tracks, batch, self.held, group, EMPTY)
+        exit_steps[exit_steps == _ACTIVE] = now + 1
+
+        trains = problem.constraints.trains
+        place_of = {bundle: place for place, bundle in enumerate(trains["bundle"][leaders].tolist())}
+        places = np.array([place_of[bundle] for bundle in trains["bundle"][group].tolist()])
+        _, firsts, requests = np.unique(trains["request"][group], return_index=True, return_inverse=True)
+        best = np.zeros(len(firsts))  # of a request's alternatives
+        np.maximum.at(best, requests, alone)
+        worths = np.bincount(places[firsts], best)
+        return group[np.lexsort((-worths[places], -exit_steps[places]))]
 
 
 @kernel
@@ -306,7 +371,9 @@ def _divide_up(amount: int, parts: int) -> int:
 
 
 @kernel
-def total_tolls(tolls: Tolls, batch: Batch, solution: Solution, step: int, totals: np.ndarray) -> None:
-    """Write each train's toll, in ticks, to `totals`."""
-    for number in range(len(totals)):
+def total_tolls(
+    tolls: Tolls, batch: Batch, solution: Solution, step: int, trains: np.ndarray, totals: np.ndarray
+) -> None:
+    """Write the toll of each of these trains, in ticks, to `totals`."""
+    for number in trains:
         totals[number] = 0 if solution.gain[number] == UNPLACED else toll(tolls, batch, solution.plan, step, number)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from railmarket.api.export import export, frame_of
 from railmarket.results import tables
 from railmarket.results.run import Run
+from railmarket.results.warnings import warning_lines
 from scenarios.scenario import assumptions_of
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ class Result:
         self.misreports: dict[str, Any] | None = record.get("misreports")
         self.costs: list[dict[str, Any]] | None = record.get("costs")
         self.delays: list[dict[str, Any]] | None = record.get("delays")
+        self.warnings: list[dict[str, str]] = record.get("warnings", [])
 
     def __repr__(self) -> str:
         granted = f"{self.indices['granted']} of {self.indices['requested']} granted"
@@ -58,6 +60,7 @@ class Result:
         from railmarket.report.pages import assumptions_section, data_url
 
         title = f"<p><b>{escape(repr(self)[1:-1])}</b></p>"
+        title += "".join(f"<p>{escape(line)}</p>" for line in warning_lines(self.warnings))
         indices = ", ".join(f"{name} {round(value, 2):,}" for name, value in tables.flat_indices(self.indices).items())
         table = (
             self.to_frame().astype(object).fillna("").to_html(index=False, max_rows=30, float_format="{:,.2f}".format)

@@ -9,7 +9,8 @@ from typing import Any
 from market.errors import InputError
 from railmarket.api.export import PAGES
 from railmarket.results.summaries import IDLE_TARIFF
-from railmarket.studies.conclusion import figure, setting_verdict, verdict
+from railmarket.results.warnings import warning_lines
+from railmarket.studies.conclusion import figure, setting_verdict, study_warnings, verdict
 from railmarket.studies.experiment import study_assumptions, study_command
 from railmarket.studies.runner import StudyData
 from railmarket.studies.statistics import as_frames, summarise
@@ -27,7 +28,7 @@ class Study:
     """What `compare` and `load_study` give.
 
     `summary`, `differences` (between policies), `setting_differences`, `runs`, `services` and `failures` are data
-    frames, and `verdict` is a list of sentences.
+    frames, and `verdict` is a list of sentences. It ends with the `warnings`, which sum up those of the runs.
     """
 
     def __init__(self, data: StudyData) -> None:
@@ -48,6 +49,8 @@ class Study:
         if len(self.manifest.get("versions", ())) > 1:
             self.verdict.append("Its runs were made with different versions of the software: see manifest.json.")
         self.verdict += setting_verdict(estimates.summary, estimates.setting_differences, objective)
+        self.warnings: list[dict[str, Any]] = study_warnings(self.runs)
+        self.verdict += warning_lines(self.warnings)
 
     def __repr__(self) -> str:
         return "\n".join([f"<{self._title()}>", *self.verdict])
@@ -108,6 +111,7 @@ class Study:
             "failed": int(self.failures["run"].nunique()),
             **copy.deepcopy(self._estimates._asdict()),
             "verdict": list(self.verdict),
+            "warnings": copy.deepcopy(self.warnings),
             "failures": failures,
             **({"assumptions": copy.deepcopy(self._assumptions)} if self._assumptions else {}),
         }

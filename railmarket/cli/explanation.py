@@ -173,12 +173,18 @@ def _print_remedies(scenario: Row, refusal: Row) -> None:
             parts.append(
                 f"a bid of {money(change['charge'])}, which is {money(change['charge'] - opening['charge'])} more"
             )
+        if "value" in change:
+            parts.append(
+                f"a value of {money(change['value'])}, which is {money(change['value'] - service['value'])} more"
+            )
         say(f"  - {', together with '.join(parts)}")
+        if "value" in change:
+            say("    Its strategy bids from `value`, and ignores `charge`.")
         if change.get("charge", 0) > service["value"]:
-            say(f"    That is more than its value of {money(service['value'])}.")
+            say(f"    That is more than its value of {money(service['value'])}. Raise `value` to match.")
         if "level" in change or change.get("flex", 0) > service["max_flex"]:
-            say(f"    That is beyond its max_flex of {service['max_flex']}.")
-    tried = {key for change in refusal["would_win"] for key in change}
+            say(f"    That is beyond its max_flex of {service['max_flex']}. Raise `max_flex` to match.")
+    tried = {"charge" if key == "value" else key for change in refusal["would_win"] for key in change}
     if not tried:
         say("  Nothing that was tried: neither more flex, nor more money, nor both.")
     elif "charge" not in tried:

@@ -25,6 +25,7 @@ from railmarket.results.summaries import (
     unmet_requests,
 )
 from railmarket.results.tables import operator_rows
+from railmarket.results.warnings import warning_lines
 from scenarios.scenario import assumptions_of
 
 _MAX_TRAINS = 16  # a larger market is summarised, without a line for each train
@@ -63,6 +64,8 @@ def print_run(result: Result, written: Sequence[str]) -> None:
     say()
     if assumptions := assumptions_of(run.scenario):
         say(f"This result rests on {count(len(assumptions), 'assumption')}, which its .html report lists.")
+    for line in warning_lines(result.warnings):
+        say(line, "bold", wrap=True)
     _print_next_steps(written, unmet, is_small)
 
 

@@ -28,6 +28,7 @@ from railmarket.results.summaries import (
     travellers,
 )
 from railmarket.results.tables import operator_rows
+from railmarket.results.warnings import warning_lines
 from scenarios.assumptions import name_locations
 from scenarios.scenario import assumptions_of
 
@@ -50,6 +51,7 @@ def run_page(run: Run) -> str:
         operators=list(operator_rows(run)),
         payment=payment_rule(run),
         fallback=protocol_fallback(run),
+        warnings=warning_lines(record.get("warnings", [])),
         measures=coordination_measures(run),
         negotiation=_negotiation(view["drafts"], record["indices"]) if "drafts" in view else None,
         passengers=_passengers(run) if has_demand(run) else None,

@@ -210,6 +210,14 @@ class Misreports(TypedDict):
 
 
 @_strict
+class ResultWarning(TypedDict):
+    """Something in the result that may mislead."""
+
+    kind: str
+    text: str
+
+
+@_strict
 class Result(TypedDict):
     """A negotiated timetable, complete in itself."""
 
@@ -229,6 +237,7 @@ class Result(TypedDict):
     misreports: NotRequired[Misreports]
     costs: NotRequired[list[Costs]]
     delays: NotRequired[list[StationDelays]]
+    warnings: NotRequired[list[ResultWarning]]
     solver: Solver
 
 

@@ -6,20 +6,24 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from agents.strategies.base import opening_profiles
 from market.economics.bids import Bid, FlexLevel
 from market.errors import InputError, suggest
-from market.instance import BidProfile
+from market.instance import BidProfile, OperatorConfig
 from railmarket.results.drafts import is_coordinated
 from railmarket.results.run import DECIMALS, Row, Run
 from railmarket.results.story import stories_of
 from railmarket.results.tables import message_rows
 from railmarket.simulation.config import RunConfig, choose_policy, choose_strategies
 from railmarket.simulation.game import PLAYER
-from railmarket.simulation.run import replay
+from railmarket.simulation.run import naming_plugins, replay
+from scenarios.sampling.seeds import Purpose, stream
 from scenarios.sampling.write_market import write_flex_level
+from scenarios.scenario import draw_instance
 
 MAX_MINUTES = 120  # the furthest that flex is widened beyond the market's levels
 _MAX_STEPS = 300  # the same limit in steps, for markets whose step is short
+_LEAST_SHARE_BID = 0.01  # of its value, by a strategy that shades
 
 
 def explain(run: Run, service: str) -> Row:
@@ -51,23 +55,34 @@ def _add_surplus(messages: list[Row], profile: BidProfile, run: Run) -> None:
 
 
 class _Change(NamedTuple):
-    """A change to an opening bid. What is None stays as it was."""
+    """A change to a service in the scenario. What is None stays as it was."""
 
     flex: FlexLevel | None = None
-    charge: float | None = None
+    money: float | None = None  # its `charge`, or its `value` if that is what its strategy bids from
 
 
 class _WinningBidSearch:
-    """Replays one market under the same policy and seed, with one opening bid changed."""
+    """Replays one market under the same policy and seed, with one service changed as a user would change it.
+
+    That service's strategy opens anew, so a change that the strategy ignores never wins.
+    """
 
     def __init__(self, run: Run, profile: BidProfile) -> None:
-        record, self._instance, self._profile = run.record, run.outcome.instance, profile
+        record, self._instance, service = run.record, run.outcome.instance, profile.service
         if player := next((each.id for each in self._instance.operators if each.strategy == PLAYER), None):
             raise InputError(f"a person played {player} in this result, so it cannot be replayed with another bid.")
         policy = choose_policy(record["policy"], record.get("options", {}), record.get("time_limit"))
         self._config, self._seed = RunConfig(run.scenario, policy, choose_strategies(run.scenario)), record["seed"]
         self._levels = self._instance.terms.flex_levels
+        # The run's own profile has the bid that the strategy made of the scenario's.
+        written = draw_instance(run.scenario, self._seed).profiles[service.id].opening
+        self._profile = profile._replace(opening=replace(written, service=service))
         self._highest_charge = self._charge_that_outbids_all()
+        operator = next(each for each in self._instance.operators if each.id == service.operator)
+        self._money_key = "charge"
+        if self._ignores_charge(operator):
+            self._money_key = "value"
+            self._highest_charge = math.ceil(self._highest_charge / max(_LEAST_SHARE_BID, 1 - operator.shade))
 
     def changes(self) -> list[Row]:
         """The least further flex alone, and the least further money alone. If neither wins, the least of both."""
@@ -75,6 +90,20 @@ class _WinningBidSearch:
         if not found and (with_money := self._least_flex(self._highest_charge)):
             found = [self._least_charge(with_money.flex) or with_money]
         return [self._write(change) for change in found]
+
+    def _ignores_charge(self, operator: OperatorConfig) -> bool:
+        """Whether the strategy opens with the same bid, whether the scenario's charge is low or high."""
+        opening, valuation, max_flex = self._profile
+        openings = []
+        for charge in (opening.charge / 2, self._highest_charge):
+            profile = BidProfile(
+                replace(opening, charge=charge), valuation._replace(value=self._highest_charge), max_flex
+            )
+            with naming_plugins(self._config):
+                strategy, rng = self._config.strategies[operator.strategy](), stream(self._seed, Purpose.STRATEGIES)
+                opened = opening_profiles(strategy, replace(operator, profiles=(profile,)), self._instance.terms, rng)
+            openings.append((opened or [profile])[0].opening.charge)
+        return openings[0] == openings[1]
 
     def _least_flex(self, charge: float | None) -> _Change | None:
         for level in self._levels[self._profile.opening.flex.number + 1 :]:
@@ -89,7 +118,8 @@ class _WinningBidSearch:
         return self._least(widened, min(_MAX_STEPS, max(1, MAX_MINUTES * 60 // step)))
 
     def _least_charge(self, flex: FlexLevel | None) -> _Change | None:
-        opening_cents = math.floor(round(self._profile.opening.charge * 100, DECIMALS))
+        amount = self._profile.opening.charge if self._money_key == "charge" else self._profile.valuation.value
+        opening_cents = math.floor(round(amount * 100, DECIMALS))
         most = math.ceil(self._highest_charge * 100) - opening_cents
         return self._least(lambda cents: _Change(flex, (opening_cents + cents) / 100), most)
 
@@ -102,12 +132,14 @@ class _WinningBidSearch:
 
     def _wins(self, change: _Change) -> bool:
         (opening, valuation, max_flex), instance = self._profile, self._instance
-        bid = Bid(opening.service, change.charge or opening.charge, change.flex or opening.flex)
+        charge = change.money if self._money_key == "charge" else None
+        bid = Bid(opening.service, charge or opening.charge, change.flex or opening.flex)
         if bid.flex.number == len(self._levels):
             instance = replace(instance, terms=replace(instance.terms, flex_levels=(*self._levels, bid.flex)))
-        value = max(bid.charge, valuation.value)
+        value = max(change.money or 0, valuation.value)
         changed = BidProfile(bid, valuation._replace(value=value), max(bid.flex.number, max_flex))
-        return opening.service.id in replay(self._config, self._seed, instance.with_profiles([changed])).outcome.grants
+        name = opening.service.id
+        return name in replay(self._config, self._seed, instance.with_profiles([changed]), reopen=name).outcome.grants
 
     def _charge_that_outbids_all(self) -> float:
         """It is more than all values together, and also pays for the most costly path."""
@@ -126,4 +158,4 @@ class _WinningBidSearch:
             row["flex"] = change.flex.number
         elif change.flex:
             row["level"] = write_flex_level(change.flex)
-        return row if change.charge is None else row | {"charge": change.charge}
+        return row if change.money is None else row | {self._money_key: change.money}

@@ -3,7 +3,7 @@
 Importing this loads Mesa and numba, which takes a second or more. So callers import it once their input is validated.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -18,6 +18,7 @@ from market.time_budget import TimeBudget
 from railmarket.checker import check_result
 from railmarket.results.run import Run, rounded
 from railmarket.results.serialise import RunSettings, write_result
+from railmarket.results.warnings import find_warnings
 from railmarket.simulation.config import PolicyChoice, RunConfig
 from railmarket.simulation.regret import check_regret, with_regret
 from scenarios import plugins
@@ -47,9 +48,15 @@ def _with_efficiency(run: Run, budget: TimeBudget, seed: int) -> Run:
     return replace(run, record=run.record | {"indices": run.record["indices"] | added, "solver": solver})
 
 
-def replay(config: RunConfig, seed: int, instance: MarketInstance, threads: int | None = None) -> Run:
-    """Negotiate a changed copy of a run's market, from exactly the opening bids that it has."""
-    run = Simulation(config, instance, seed, threads=threads, keep_opening_bids=True).finish()
+def replay(
+    config: RunConfig, seed: int, instance: MarketInstance, threads: int | None = None, reopen: str | None = None
+) -> Run:
+    """Negotiate a changed copy of a run's market, from exactly the opening bids that it has.
+
+    Only the service `reopen` opens as its strategy decides.
+    """
+    kept = instance.profiles.keys() - {reopen}
+    run = Simulation(config, instance, seed, threads=threads, kept_bids=kept).finish()
     run.raise_if_interrupted()
     return run
 
@@ -63,7 +70,7 @@ class Simulation(NegotiationModel):
         seed: For the random numbers of the policy and the strategies.
         threads: How many cores the policy may use. None means all.
         strategies: Strategies that already exist, by operator's id. The other operators get new ones.
-        keep_opening_bids: See `NegotiationModel`.
+        kept_bids: See `NegotiationModel`.
     """
 
     def __init__(
@@ -74,11 +81,13 @@ class Simulation(NegotiationModel):
         *,
         threads: int | None = None,
         strategies: Mapping[str, Strategy] | None = None,
-        keep_opening_bids: bool = False,
+        kept_bids: Set[str] = frozenset(),
     ) -> None:
         policy, existing = config.policy, strategies or {}
         self._config = config
         self._settings = RunSettings(policy.name, policy.options, policy.time_limit, int(seed))
+        if instance.terms.ties == "lottery":
+            instance = replace(instance, lottery_seed=int(seed))
         with naming_plugins(config):
             by_operator = {
                 each.id: existing[each.id] if each.id in existing else config.strategies[each.strategy]()
@@ -92,7 +101,7 @@ class Simulation(NegotiationModel):
                 TimeBudget(policy.time_limit, threads),
                 policy_rng=stream(seed, Purpose.POLICY),
                 rng=stream(seed, Purpose.STRATEGIES),
-                keep_opening_bids=keep_opening_bids,
+                kept_bids=kept_bids,
             )
 
     def step(self) -> None:
@@ -113,7 +122,10 @@ class Simulation(NegotiationModel):
             record = write_result(scenario, self._settings, outcome, evaluate(outcome), self.protocol.log())
         if faults := check_result(record):
             raise _broken_rules(self._config.policy, faults)
-        return Run(scenario, outcome, record)
+        run = Run(scenario, outcome, record)
+        if warnings := find_warnings(run):
+            record["warnings"] = warnings
+        return run
 
 
 @contextmanager

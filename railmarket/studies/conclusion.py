@@ -3,6 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 
+import pandas as pd
+
+from railmarket.results.warnings import COLUMN_PREFIX, WARNINGS
 from railmarket.studies.statistics import LEVEL, Row, half_width, label
 
 _FEW_RUNS = 20  # runs; with fewer, an interval is right only if the differences are close to normal
@@ -51,6 +54,19 @@ def setting_verdict(summary: Sequence[Row], differences: Sequence[Row], objectiv
             note = f" That is the largest of its {len(own):,} differences between settings." if is_shortened else ""
             sentences.append(f"Under {policy}{f' with {label(shared)}' if shared else ''}: {sentence}{note}")
     return sentences
+
+
+def study_warnings(runs: pd.DataFrame) -> list[Row]:
+    """Each kind of warning that some run had, with how many runs had it, and under which policies."""
+    warnings = []
+    for kind, check in WARNINGS.items():
+        if (column := COLUMN_PREFIX + kind) in runs:
+            warned = runs[runs[column].notna()]
+            count, policies = int(warned["run"].nunique()), list(warned["policy"].unique())
+            where = f"In {count:,} of {runs['run'].nunique():,} runs, under {', '.join(policies)}"
+            text = f"{where}, {check.finding}. {check.advice}"
+            warnings.append({"kind": kind, "text": text, "runs": count, "policies": policies})
+    return warnings
 
 
 def _objective_index(row: Row, objective: str | None) -> str:

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from railmarket.results.warnings import COLUMN_PREFIX
+
 Row = dict[str, Any]
 
 LEVEL = 0.95
@@ -45,7 +47,7 @@ def summarise(runs: pd.DataFrame, manifest: Mapping[str, Any]) -> Estimates:
     """Each index for each policy and setting; and its differences, run by run, from the first policy and setting."""
     policies: Sequence[str] = manifest["policies"]
     settings = list(_settings(manifest["vary"]))
-    indices = list(runs.columns[3 + len(manifest["vary"]) : -2])
+    indices = [name for name in runs.columns[3 + len(manifest["vary"]) : -2] if not name.startswith(COLUMN_PREFIX)]
     shape = (len(runs) // (len(settings) * len(policies)), len(settings), len(policies), len(indices))
     values = runs[indices].to_numpy(float).reshape(shape)
     found = Estimates([], [], [])

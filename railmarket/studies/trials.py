@@ -14,6 +14,7 @@ import cloudpickle
 from market import compile_timer
 from market.errors import InputError, RuleError
 from railmarket.results.tables import SERVICE_COLUMNS, flat_indices, service_rows
+from railmarket.results.warnings import COLUMN_PREFIX
 from railmarket.studies.experiment import Experiment, Trial
 from scenarios import plugins
 from scenarios.sampling.seeds import run_seed
@@ -81,7 +82,8 @@ def run_trials(packed: bytes, trials: Sequence[Trial], threads: int) -> list[Tri
         else:
             run.raise_if_interrupted()
             services = [[row.get(column) for column in SERVICE_COLUMNS] for row in service_rows(run)]
-            indices, seconds = json.dumps(flat_indices(run.record["indices"])), compile_timer.clock() - started
+            warned = {COLUMN_PREFIX + warning["kind"]: 1 for warning in run.record.get("warnings", ())}
+            indices, seconds = json.dumps(flat_indices(run.record["indices"]) | warned), compile_timer.clock() - started
             results.append(TrialResult(*trial, seed, seconds, indices, json.dumps(services), None))
         if perf_counter() - began > _MAX_BATCH_SECONDS:
             break

@@ -13,6 +13,7 @@ from market.economics.refusals import REASON_LABELS
 from railmarket.results.run import Row
 from railmarket.results.summaries import replacements
 from railmarket.results.tables import flat_indices, service_rows
+from railmarket.results.warnings import warning_lines
 from railmarket.simulation.config import OPTION
 from railmarket.simulation.decisions import Decisions
 from railmarket.workbench.job_runner import JobResult, report_progress
@@ -72,7 +73,8 @@ def run_pair(
         ]
         if "market.protocol" in settings:
             chosen.append(result.to_dict()["protocol"])  # a repair uses `rounds`, whatever was chosen
-        sides.append(_save_result(result, folder, f"result-{number + 1}") | {"name": ", ".join([policy, *chosen])})
+        side = {"name": ", ".join([policy, *chosen]), "warnings": warning_lines(result.warnings)}
+        sides.append(_save_result(result, folder, f"result-{number + 1}") | side)
         rows.append(_service_outcomes(result))
     keys = ("granted", "shift", "extension", "charge")
     differing = [pair for pair in zip(*rows, strict=True) if any(pair[0].get(key) != pair[1].get(key) for key in keys)]

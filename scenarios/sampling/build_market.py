@@ -155,6 +155,7 @@ def _terms(market: Keys, flex_levels: Sequence[Keys]) -> MarketTerms:
         priority=GERMAN if criteria == "german" else tuple(map(_criterion, criteria)),
         objective=market.get("objective", "utility"),
         protocol=market.get("protocol"),
+        ties=market.get("ties", "order"),
     )
 
 

@@ -128,6 +128,11 @@ class Market(TypedDict, total=False):
             "`rounds` (if left out): an accepted path is final. `coordinated`: drafts and proposals, until the close."
         ),
     ]
+    ties: Annotated[
+        Literal["order", "lottery"],
+        WORD,
+        about("What decides between equal bids: their `order` (if left out), or a `lottery` drawn from the seed."),
+    ]
     rounds: Annotated[int, Range(1, MAX_ROUNDS), about("The most rounds of negotiation.", default=6)]
     capacity_cost: Annotated[Amount, about("The provider's cost for each capacity-minute.", default=0)]
     shift_rebate: Annotated[

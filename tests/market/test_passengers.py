@@ -200,3 +200,28 @@ def test_checker_finds_a_cost_that_does_not_add_up_or_is_missing(index):
     assert "but its parts come to" in check_result(result)[0]
     del result["indices"][index]
     assert f"{index} is missing" in check_result(result)[0]
+
+
+def test_refusing_a_train_never_saves_its_passengers_anything():
+    """120 come over six hours. The ride costs 10 of the 300 minutes of being unserved, so 116 of waiting count."""
+    scenario = corridor(train("a", "7:00"), train("b", "13:00", charge=1), capacity_cost=1, rounds=1)
+    scenario["demand"] = {"flows": [{"from": "A", "to": "B", "start": "7:00", "end": "13:00", "count": 120}]}
+    indices = railmarket.run(scenario, "fcfs").indices
+    minutes = 120 * (116 * (10 + 300) / 2 + (360 - 116) * 300) / 360
+    assert indices["journey_cost_wished"] == pytest.approx(minutes * 5.76 / 60)
+    assert indices["competition_cost"] == pytest.approx((120 * 300 - minutes) * 5.76 / 60)
+
+
+@pytest.mark.parametrize("timing", ["turn-up", "arrival"])
+def test_marginal_costs_from_windows_of_time_are_those_of_routing_everybody_again(timing, monkeypatch):
+    routes = ["ABC", "AB", "BC", "CBA"]
+    starts = (f"{n * 17 // 60}:{n * 17 % 60:02}" for n in range(1, 160))
+    services = [train(f"t{n}", start, routes[n % 4], dwell=1, stock="unit") for n, start in enumerate(starts)]
+    period = {"start": "0:00", "end": "44:00", "rate": 60, "timing": timing}
+    flows = [{"from": a, "to": b, **period} for a, b in ("AB", "AC", "BC", "CA")]
+    scenario = corridor(*services) | {"stock": [{"id": "unit", "seats": 80}], "demand": {"flows": flows}}
+    whole = [row["marginal_cost"] for row in railmarket.run(scenario, "fcfs").timetable]
+    monkeypatch.setattr("market.demand.assignment._MAX_WHOLE_WORK", 0)
+    assert [row["marginal_cost"] for row in railmarket.run(scenario, "fcfs").timetable] == pytest.approx(
+        whole, abs=1e-4
+    )

@@ -45,6 +45,7 @@ function comparison({ name, seed, sides, differing, differences }) {
   const side = ({ name: policy, stem }) => card(policy, resultFiles("runs", stem), report("runs", stem, `Report of ${policy}`));
   return [
     staleNote(),
+    ...sides.filter(({ warnings }) => warnings.length).map((each) => card(each.name, each.warnings.map((line) => el("p", {}, line)))),
     el(
       "div",
       { class: "halves" },
