@@ -26,7 +26,17 @@ from market.solvers.lns import NeighbourhoodSearch
 from market.solvers.problem import AllocationProblem
 from market.time_budget import TimeBudget
 from market.timetable.arrays import EMPTY, UNPLACED, Batch, Scratch, Solution, Tracks, empty_solution
-from market.timetable.construction import FILL, Tolls, drop, mark_all, no_tolls, place_bundle, place_greedily, toll
+from market.timetable.construction import (
+    ALONE,
+    FILL,
+    Tolls,
+    drop,
+    mark_all,
+    no_tolls,
+    place_bundle,
+    place_greedily,
+    toll,
+)
 from market.timetable.occupancy import clashes, is_free, nearby
 from market.timetable.side_constraints import NO_SET, SideConstraints, linked_groups, members
 
@@ -146,6 +156,8 @@ def _cost_plus_premium(paths: Sequence[Path], premium: float, terms: MarketTerms
 
 # Ascending prices
 
+_Won = dict[int, tuple[Path, float]]  # by train: its path, and its toll in money
+
 
 def clock_auction(problem: AllocationProblem, terms: MarketTerms, increment: float, budget: TimeBudget) -> Allocation:
     """Raise tolls until demand fits. Winners pay capacity cost and tolls, or the tariff less rebates if that is more.
@@ -155,115 +167,116 @@ def clock_auction(problem: AllocationProblem, terms: MarketTerms, increment: flo
     """
     if not problem.groups:
         return Allocation([])
-    clock = _Clock(problem, increment, budget)
-    _settle_groups(problem, clock)
-    paths, owed = problem.paths(clock.held), clock.owed
+    won = _settle_groups(problem, _Clock(problem, increment, budget))
+    paths = [path for _, (path, _) in sorted(won.items())]
     bundles = defaultdict(list)
-    for number in paths:
-        bundles[problem.constraints.trains["bundle"][number]].append(number)
+    for path, paid in won.values():
+        bundles[path.service.bundle].append((path, paid))
     charges: dict[str, float] = {}
-    for numbers in bundles.values():
-        premium = float(owed[numbers].sum() / problem.batch.ticks)
-        charges |= _cost_plus_premium([paths[number] for number in numbers], premium, terms)
+    for bundle in bundles.values():
+        charges |= _cost_plus_premium([path for path, _ in bundle], sum(paid for _, paid in bundle), terms)
     if terms.tariff:
-        for path in paths.values():
+        for path in paths:
             reserve = min(terms.list_price(path.bid), path.bid.charge) - sum(rebates(path))
             charges[path.service.id] = max(charges[path.service.id], reserve)
-    return Allocation(list(paths.values()), charges=charges, outbid_detail="the price of its paths rose past its bid")
+    return Allocation(paths, charges=charges, outbid_detail="the price of its paths rose past its bid")
 
 
-def _settle_groups(problem: AllocationProblem, clock: "_Clock") -> None:
+def _settle_groups(problem: AllocationProblem, clock: "_Clock") -> _Won:
     """Run a clock for each group, as if no other group ran. Join the groups whose paths then conflict, and repeat.
 
     At first a group is one train, or those that side constraints bind together. The groups of the problem would be too
     coarse: they also join trains that only run close together, which would then share their tolls.
     """
-    bids, count = problem.bids, len(problem.bids)
-    numbers: dict[str | None, int] = {bid.service.id: number for number, bid in enumerate(bids)}
+    count = len(problem.bids)
+    numbers: dict[str | None, int] = {bid.service.id: number for number, bid in enumerate(problem.bids)}
     components = problem.constraints.trains["component"]
     label = np.where(components == NO_SET, np.arange(count), count + components)  # equal within a group
-    groups = [np.array(group) for group in linked_groups(count, np.arange(count), label)]
+    groups = list(linked_groups(count, np.arange(count), label))
     if len(groups) == 1:
-        clock.run(groups[0])
-        return
-    traffic, paths = Traffic(problem.agreed.network, MAX_NAMED), dict[int, Path]()
+        return clock.run(groups[0])
+    traffic, won = Traffic(problem.agreed.network, MAX_NAMED), _Won()
     for path in problem.agreed:  # they may help to fill a station
         traffic.add(path.service, path.times, path.lines)
     while groups:
+        new = _Won()
         for group in groups:
             label[group] = group[0]
-            clock.run(group)
-        changed = np.concatenate(groups)
-        for number in paths.keys() & changed.tolist():
-            path = paths.pop(number)
-            traffic.remove(path.service, path.times, path.lines)
-        placed = changed[clock.held.gain[changed] != UNPLACED].tolist()
-        for number, path in zip(
-            placed, problem.encoder.paths(bids, problem.batch, clock.held.plan, placed), strict=True
-        ):
-            paths[number] = path
+            for path, _ in (won.pop(number) for number in group if number in won):
+                traffic.remove(path.service, path.times, path.lines)
+            new |= clock.run(group)
+        for path, _ in new.values():
             traffic.add(path.service, path.times, path.lines)
+        won |= new
         meetings = [
             (number, label[numbers[conflict.other]])
-            for number in placed
-            for conflict in traffic.conflicts(bids[number].service, paths[number].lines, paths[number].times)
+            for number, (path, _) in new.items()
+            for conflict in traffic.conflicts(path.service, path.lines, path.times)
             if conflict.other in numbers
         ]
         trains, links = np.array([*enumerate(label.tolist()), *meetings]).T
-        groups = [np.array(group) for group in linked_groups(count, trains, links) if len(set(label[group])) > 1]
+        groups = [group for group in linked_groups(count, trains, links) if len(set(label[group])) > 1]
+    return won
 
 
 class _Clock:
-    """Runs the auction for one group at a time, on the tracks without the other groups."""
+    """Runs the auction for one group at a time, on the tracks without the other groups.
+
+    A group is a batch of its own, so that no other group decides its unit of money or its cells of time.
+    """
 
     def __init__(self, problem: AllocationProblem, increment: float, budget: TimeBudget) -> None:
         self._problem, self._increment, self._budget = problem, increment, budget
-        self.held = empty_solution(problem.batch)
-        self.owed = np.zeros(len(problem.bids), np.int64)  # each train's toll, in ticks
-        self._wanted, self._fixed = empty_solution(problem.batch), problem.fixed_tracks.copy()
-        self._tolls = no_tolls(problem.fixed_tracks, problem.batch)
+        self._fixed = problem.fixed_tracks.copy()
 
-    def run(self, group: np.ndarray) -> None:
-        """Replace the group's paths in `held`, and its tolls in `owed`."""
-        problem, held = self._problem, self.held
-        tracks, scratch = problem.workspace.tracks, problem.workspace.scratch
-        held.gain[group] = UNPLACED
-        bundles = problem.constraints.trains["bundle"][group]
-        leaders = group[np.sort(np.unique(bundles, return_index=True)[1])]
-        order = self._order_of_exit(group, leaders) if len(leaders) > 1 else group
-        # The last rise can make both rivals for a path drop out. Spare capacity goes to the last bidders to drop out.
-        # Each pays the toll or its bid, whichever is lower.
-        place_greedily(tracks, problem.batch, problem.active_constraints, held, scratch, order, FILL, problem.alone)
-        if len(leaders) > 1:
-            total_tolls(self._tolls, problem.batch, held, tracks.step, group, self.owed)
-            self._tolls.rates[:] = 0
+    def run(self, group: list[int]) -> _Won:
+        problem, bids = self._problem, [self._problem.bids[number] for number in group]
+        batch, constraints = problem.encoder.batch(bids), problem.agreed.constraints(bids)
+        tracks, scratch, order = problem.workspace.tracks, problem.workspace.scratch, np.arange(len(bids))
+        held, owed, alone = empty_solution(batch), np.zeros(len(bids), np.int64), np.zeros(len(bids), np.int64)
+        tolls, can_run = None, problem.alone[group] != UNPLACED
+        if can_run.any() and np.ptp(constraints.trains["bundle"]):  # one bundle alone pays no toll
+            place_greedily(tracks, batch, constraints, empty_solution(batch), scratch, order, ALONE, alone)
+            tolls = no_tolls(tracks, batch)
+            exit_steps = self._run_clock(batch, constraints, held, tolls, float(np.median(alone[can_run])))
+            order = np.lexsort((-_bundle_worths(constraints, alone), -exit_steps))
+        # The last rise can make both rivals for a path drop out. Spare capacity goes to the last bidders to drop out,
+        # and first to the one worth most. Each pays the toll or its bid, whichever is lower.
+        place_greedily(tracks, batch, constraints, held, scratch, order, FILL, alone)
+        if tolls is not None:
+            total_tolls(tolls, batch, held, tracks.step, owed)
+        placed = np.flatnonzero(held.gain != UNPLACED).tolist()
+        paths = problem.encoder.paths(bids, batch, held.plan, placed)
+        return {group[n]: (path, float(owed[n] / batch.ticks)) for n, path in zip(placed, paths, strict=True)}
 
-    def _order_of_exit(self, group: np.ndarray, leaders: np.ndarray) -> np.ndarray:
-        """Run the clock. Returns the trains in order: the last to drop out first, and then by their bundle's worth."""
-        problem, budget = self._problem, self._budget
-        tracks, scratch, batch = problem.workspace.tracks, problem.workspace.scratch, problem.batch
-        arrays = tracks, self._fixed, batch, problem.constraints, self.held, self._wanted, scratch
-        alone = problem.alone[group]
-        possible = alone[alone != UNPLACED]
-        rise = max(1.0, self._increment * np.median(possible)) if len(possible) else 1.0
-        exit_steps, now = np.full(len(leaders), _ACTIVE), 0
+    def _run_clock(
+        self, batch: Batch, constraints: SideConstraints, held: Solution, tolls: Tolls, median_worth: float
+    ) -> np.ndarray:
+        """Raise the tolls until they stop. Returns for each train the step at which it dropped out."""
+        own, budget = self._problem.workspace, self._budget
+        _, leaders, bundle_of = np.unique(constraints.trains["bundle"], return_index=True, return_inverse=True)
+        order = np.argsort(leaders)
+        leaders = leaders[order]
+        exit_steps = np.full(len(leaders), _ACTIVE)
+        arrays = own.tracks, self._fixed, batch, constraints, held, empty_solution(batch), own.scratch
+        rise, now = max(1.0, self._increment * median_worth), 0
         with budget.interruptible():
-            while clock_step(*arrays, self._tolls, leaders, exit_steps, now, int(rise)):
+            while clock_step(*arrays, tolls, leaders, exit_steps, now, int(rise)):
                 rise = min(_MAX_INCREMENT, rise * (1 + _INCREMENT_GROWTH))
                 now += 1
                 if budget.is_over():
                     break
-        mark_all(tracks, batch, self.held, group, EMPTY)
+        mark_all(own.tracks, batch, held, np.arange(len(batch.trains)), EMPTY)
         exit_steps[exit_steps == _ACTIVE] = now + 1
+        return exit_steps[np.argsort(order)][bundle_of]
 
-        trains = problem.constraints.trains
-        place_of = {bundle: place for place, bundle in enumerate(trains["bundle"][leaders].tolist())}
-        places = np.array([place_of[bundle] for bundle in trains["bundle"][group].tolist()])
-        _, firsts, requests = np.unique(trains["request"][group], return_index=True, return_inverse=True)
-        best = np.zeros(len(firsts))  # of a request's alternatives
-        np.maximum.at(best, requests, alone)
-        worths = np.bincount(places[firsts], best)
-        return group[np.lexsort((-worths[places], -exit_steps[places]))]
+
+def _bundle_worths(constraints: SideConstraints, alone: np.ndarray) -> np.ndarray:
+    """For each train, what its bundle is worth: the sum of the best alternative of each request."""
+    _, firsts, request_of = np.unique(constraints.trains["request"], return_index=True, return_inverse=True)
+    best, bundles = np.zeros(len(firsts)), constraints.trains["bundle"]
+    np.maximum.at(best, request_of, alone)
+    return np.bincount(bundles[firsts], best)[bundles]
 
 
 @kernel
@@ -371,9 +384,7 @@ def _divide_up(amount: int, parts: int) -> int:
 
 
 @kernel
-def total_tolls(
-    tolls: Tolls, batch: Batch, solution: Solution, step: int, trains: np.ndarray, totals: np.ndarray
-) -> None:
-    """Write the toll of each of these trains, in ticks, to `totals`."""
-    for number in trains:
+def total_tolls(tolls: Tolls, batch: Batch, solution: Solution, step: int, totals: np.ndarray) -> None:
+    """Write each train's toll, in ticks, to `totals`."""
+    for number in range(len(totals)):
         totals[number] = 0 if solution.gain[number] == UNPLACED else toll(tolls, batch, solution.plan, step, number)
