@@ -135,3 +135,14 @@ def test_a_file_means_the_same_after_a_spreadsheet_has_moved_added_or_quoted_a_c
 def test_bad_input_is_named(imported, changes, options, message):
     with pytest.raises(railmarket.InputError, match=message):
         imported(changes, **options)
+
+
+def test_the_scenario_keeps_each_assumption_until_its_value_is_set(imported):
+    scenario, summary = imported({"basis/Config.cnf": "", "basis/Headway.giv": ""})
+    assert scenario["network"]["max_added_time"] == 3
+    assert len(scenario["assumptions"]) == len(summary["assumptions"])
+    assert {"text": "Platforms are unlimited.", "key": "network.stations.*.platforms"} in scenario["assumptions"]
+    values = {"demand.flows": [], "flex_levels": [{}, {}]}
+    for assumption in (each for each in scenario["assumptions"] if "key" in each):
+        changed = railmarket.load(scenario).with_settings({assumption["key"]: values.get(assumption["key"], 2)})
+        assert changed.to_dict()["assumptions"] == [each for each in scenario["assumptions"] if each != assumption]

@@ -7,7 +7,8 @@ The steps are:
 3. This module adds the services to the scenario, and validates it. An error names the cell that caused it.
 4. The scenario is written. A YAML file keeps its comments and layout where possible.
 
-What is assumed or left out is added to a list of `notes`, which the user sees.
+What is assumed or left out is added to a list of `notes`, which the user sees. Guesses at what a value means also go
+into the scenario's `assumptions`.
 """
 
 import math
@@ -99,8 +100,10 @@ def import_bids(path: Path, network: Scenario | Source, out: Path, options: Bids
             raise InputError(
                 f"{path}: the table has {len(trains):,} trains, and the limit is {MAX_SERVICES:,}. Use fewer."
             )
-        entries = _build_services(table, trains, before, stations, options, notes)
-        after = _merge(before, entries, notes)
+        guesses: list[str] = []
+        entries = _build_services(table, trains, before, stations, options, guesses)
+        notes += guesses
+        after = _merge(_with_guesses(before, guesses), entries, notes)
     except CellError as error:
         raise table.error(error.cell, str(error)) from None
     _write(before, after, source_of(scenario), out, notes)
@@ -186,6 +189,13 @@ def _build_services(
     if len(currencies) > 1:
         notes.append(f"Amounts are in {' and '.join(sorted(currencies))}, and were not converted.")
     return entries
+
+
+def _with_guesses(scenario: Data, guesses: list[str]) -> Data:
+    """The scenario, with the guesses at what the table's values mean after its own assumptions."""
+    known = scenario.get("assumptions", [])
+    rows = [{"text": f"From a table of bids: {guess.removesuffix('.')}."} for guess in dict.fromkeys(guesses)]
+    return scenario | {"assumptions": known + [row for row in rows if row not in known]} if rows else scenario
 
 
 def _merge(scenario: Data, entries: list[ImportedService], notes: list[str]) -> Data:
@@ -303,6 +313,8 @@ def _append_to_yaml(text: str, before: Data, after: Data) -> str | None:
     }
     with suppress(ParseError, ScenarioError):
         extended = append_items(text, additions | {("operators",): after["operators"][len(old) :]})
+        guessed = after.get("assumptions", [])[len(before.get("assumptions", [])) :]
+        extended = append_items(extended, {("assumptions",): guessed})
         if validate(yaml_reader.parse(extended)) == after:
             return extended
     return None

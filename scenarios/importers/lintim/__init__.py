@@ -1,7 +1,7 @@
 """Makes a scenario with demand from a data set of LinTim, a toolbox for planning public transport.
 
 A data set has lines but no timetable. So each line gets an operator, with evenly spaced trains that cover the period.
-Every assumption is added to a list of `notes`, which the user sees.
+Every assumption is added to a list of `notes`, which the user sees and the scenario keeps.
 """
 
 import math
@@ -27,6 +27,7 @@ from scenarios.importers.lintim.dataset import (
     LintimLine,
     LintimLink,
     LintimNetwork,
+    Note,
     build_line,
     read_line_rows,
 )
@@ -34,6 +35,8 @@ from scenarios.schema.limits import FORMAT, MAX_FLOWS, MAX_HOURS, MAX_PROFILE_PA
 
 _DEFAULT_INTERVAL = 10  # minutes
 _FLEX = 5  # minutes
+_MAX_ADDED_TIME = 3  # minutes
+_SERVICES = "operators.*.services.*"
 _STOCK = "train"
 _CHARGE_PER_KM = 10
 _MAX_NODES = 200  # of the search for a set cover. With a time limit, the result would differ between machines
@@ -89,12 +92,14 @@ class _LineRoute(NamedTuple):
 def import_lintim(path: str | os.PathLike[str], options: LintimOptions) -> tuple[Data, LintimSummary]:
     period, folder = _check_options(options), LintimFolder(path)
     folder.check_demand_size(MAX_FLOWS)
-    notes: list[str] = []
+    notes: list[Note] = []
     config = LintimConfig(folder, notes)
     network = LintimNetwork(folder, config)
     lines = _choose_lines(folder, network, options.lines, notes)
-    seats = config.number("gen_passengers_per_vehicle", 500, "a train has 500 seats")
-    change = config.minutes("ean_default_minimal_change_time", 3, "a change takes at least 3 minutes")
+    seats = config.number("gen_passengers_per_vehicle", 500, "a train has 500 seats", about="stock.*.seats")
+    change = config.minutes(
+        "ean_default_minimal_change_time", 3, "a change takes at least 3 minutes", about="demand.rates.least_transfer"
+    )
     document = {
         "format": FORMAT,
         "name": config.text("ptn_name") or folder.path.resolve().name or "LinTim",
@@ -110,8 +115,13 @@ def import_lintim(path: str | os.PathLike[str], options: LintimOptions) -> tuple
             "flows": _flows(network, lines, options, notes),
         },
     }
+    document["assumptions"] = [_assumption(note) for note in notes]
     load_imported(document, path)
     return document, _summarise(document, lines, notes)
+
+
+def _assumption(note: Note) -> Data:
+    return {"text": f"{note.text[0].upper()}{note.text[1:]}."} | ({"key": note.key} if note.key else {})
 
 
 def _check_options(options: LintimOptions) -> tuple[int, int]:
@@ -137,7 +147,7 @@ def _check_options(options: LintimOptions) -> tuple[int, int]:
 
 
 def _choose_lines(
-    folder: LintimFolder, network: LintimNetwork, wanted: Sequence[str], notes: list[str]
+    folder: LintimFolder, network: LintimNetwork, wanted: Sequence[str], notes: list[Note]
 ) -> list[LintimLine]:
     """The wanted lines; or else those that run in the line concept; or else a set cover from the pool."""
     concept = read_line_rows(folder, network, CONCEPT) if folder.has(CONCEPT) else {}
@@ -152,7 +162,8 @@ def _choose_lines(
             raise InputError(f"--line {name}: the data set has no such line. {suggest(name, known)}")
     if not wanted:
         wanted = _set_cover({name: {row.id("edge-id") for row in rows} for name, rows in known.items()})
-        notes.append(f"lines {', '.join(wanted)} run, being few that cover all the pool's links; --line picks others")
+        chosen = f"lines {', '.join(wanted)} run, being few that cover all the pool's links"
+        notes.append(Note(f"{chosen}; --line picks others"))
     return [build_line(name, known[name], network) for name in dict.fromkeys(wanted)]
 
 
@@ -180,28 +191,38 @@ def _set_cover(lines: dict[str, set[int]]) -> list[str]:
     return [name for name, taken in zip(lines, found.x, strict=True) if taken > 0.5]
 
 
-def _network(network: LintimNetwork, lines: list[LintimLine], notes: list[str]) -> Data:
+def _network(network: LintimNetwork, lines: list[LintimLine], notes: list[Note]) -> Data:
     """The stations and sections that are connected to the lines."""
     graph = networkx.Graph((link.left, link.right) for link in network.links.values())
     reached = networkx.node_connected_component(graph, lines[0].stops[0])
     if apart := [line.id for line in lines if line.stops[0] not in reached]:
         raise InputError(f"no links join line {apart[0]} to line {lines[0].id}. Choose joined lines with --line.")
     if len(reached) < len(network.stations):
-        notes.append(f"stops that no links join to the lines ({len(network.stations) - len(reached):,}) are left out")
+        notes.append(
+            Note(f"stops that no links join to the lines ({len(network.stations) - len(reached):,}) are left out")
+        )
     links = [link for link in network.links.values() if link.left in reached and link.left != link.right]
     headways = Counter(to_seconds(link.headway) or 1 for link in links if link.headway is not None)
     usual = headways.most_common(1)[0][0] if headways else 120
     if not headways:
-        notes.append("the headway is 2 minutes, as there is none in a Headway.giv")
+        notes.append(Note("the headway is 2 minutes, as there is none in a Headway.giv", "network.headway"))
     sections: dict[frozenset[str], Data] = {}
     for link in links:
         section = {"from": link.left, "to": link.right, "km": max(0.001, round(link.km, 3))}
         if link.headway is not None and (to_seconds(link.headway) or 1) != usual:
             section["headway"] = to_minutes(to_seconds(link.headway) or 1)
         sections.setdefault(frozenset((link.left, link.right)), section)
-    notes.append("each pair of linked stops has one section of double track, and platforms are unlimited")
+    notes.append(Note("each pair of linked stops has one section of double track", "network.sections.*.tracks"))
+    notes.append(Note("platforms are unlimited", "network.stations.*.platforms"))
+    slowing = f"a train may take at most {_MAX_ADDED_TIME} minutes longer than wished over one section"
+    notes.append(Note(slowing, "network.max_added_time"))
     stations = [station for name, station in network.stations.items() if name in reached]
-    return {"headway": to_minutes(usual), "stations": stations, "sections": list(sections.values())}
+    return {
+        "headway": to_minutes(usual),
+        "max_added_time": _MAX_ADDED_TIME,
+        "stations": stations,
+        "sections": list(sections.values()),
+    }
 
 
 def _operators(
@@ -210,12 +231,12 @@ def _operators(
     config: LintimConfig,
     options: LintimOptions,
     period: tuple[int, int],
-    notes: list[str],
+    notes: list[Note],
 ) -> list[Data]:
     dwell = config.minutes("ean_default_minimal_waiting_time", 0.5, "trains stop for half a minute")
     routes = {line.id: list(_routes(line, is_directed)) for line in lines}
     if rings := [line.id for line in lines if len(set(line.stops)) < len(line.stops)]:
-        notes.append(f"lines that come to a stop twice ({', '.join(rings)}) are cut there, so passengers change")
+        notes.append(Note(f"lines that come to a stop twice ({', '.join(rings)}) are cut there, so passengers change"))
     spacing = dict.fromkeys(routes, to_seconds(options.every or _DEFAULT_INTERVAL))
     if options.trains:
         window = period[1] - period[0] + mean(each.seconds(dwell) for parts in routes.values() for each in parts)
@@ -225,11 +246,11 @@ def _operators(
             cycle = config.minutes("period_length", 60, "frequencies are trains an hour", least=1)
             spacing |= {line.id: max(1, to_seconds(cycle / line.frequency)) for line in given}
         if len(given) < len(lines):
-            notes.append(
-                f"lines with no frequency run every {_DEFAULT_INTERVAL} minutes; --every or --trains changes that"
-            )
-    notes.append("trains take each link's least time, and cover the period at every stop")
-    notes.append(f"each line has an operator, which bids {_CHARGE_PER_KM} a km with {_FLEX} minutes of flex")
+            usual = f"lines with no frequency run every {_DEFAULT_INTERVAL} minutes"
+            notes.append(Note(f"{usual}; --every or --trains changes that", f"{_SERVICES}.repeat.every"))
+    notes.append(Note("trains take each link's least time, and cover the period at every stop"))
+    notes.append(Note(f"each line has an operator, which bids {_CHARGE_PER_KM} a km", f"{_SERVICES}.charge"))
+    notes.append(Note(f"each train has {_FLEX} minutes of flex", "flex_levels"))
     operators: list[Data] = [
         {
             "id": f"line-{name}",
@@ -280,7 +301,7 @@ def _service(route: _LineRoute, dwell: float, period: tuple[int, int], every: in
     }
 
 
-def _flows(network: LintimNetwork, lines: list[LintimLine], options: LintimOptions, notes: list[str]) -> list[Data]:
+def _flows(network: LintimNetwork, lines: list[LintimLine], options: LintimOptions, notes: list[Note]) -> list[Data]:
     """A flow for each pair of stops that has passengers and is joined by the lines."""
     graph: Any = networkx.DiGraph() if network.is_directed else networkx.Graph()
     for line in lines:
@@ -295,14 +316,19 @@ def _flows(network: LintimNetwork, lines: list[LintimLine], options: LintimOptio
         raise InputError("OD.giv has nobody who could travel on these lines. Check it, or choose others with --line.")
     if len(served) < len(trips):
         lost = sum(trips.values()) - sum(trips[pair] for pair in served)
-        notes.append(f"passengers whom these lines cannot carry ({lost:,.0f}) are left out")
+        notes.append(Note(f"passengers whom these lines cannot carry ({lost:,.0f}) are left out"))
     weights = ":".join(f"{weight:g}" for weight in options.profile)
-    notes.append(f"OD.giv is the whole period's commuters, whose wished arrivals are spread {weights} over it")
+    notes.append(
+        Note(
+            f"OD.giv is the whole period's commuters, whose wished arrivals are spread {weights} over it",
+            "demand.flows",
+        )
+    )
     times = {"timing": "arrival", "start": options.start.strip(), "end": options.end.strip()}
     return [{"from": a, "to": b, **times, "count": trips[a, b], "profile": "peak"} for a, b in served]
 
 
-def _summarise(document: Data, lines: list[LintimLine], notes: list[str]) -> LintimSummary:
+def _summarise(document: Data, lines: list[LintimLine], notes: list[Note]) -> LintimSummary:
     flows, rows = document["demand"]["flows"], []
     for line, operator in zip(lines, document["operators"], strict=True):
         repeats = [service["repeat"] for service in operator["services"]]
@@ -316,5 +342,5 @@ def _summarise(document: Data, lines: list[LintimLine], notes: list[str]) -> Lin
         trains=sum(row.trains for row in rows),
         flows=len(flows),
         passengers=round(sum(flow["count"] for flow in flows), 6),
-        assumptions=notes,
+        assumptions=[note.text for note in notes],
     )

@@ -183,24 +183,31 @@ class LintimLink(NamedTuple):
     headway: float | None
 
 
+class Note(NamedTuple):
+    """An assumption, as a clause, and the key of the scenario that it is about."""
+
+    text: str
+    key: str | None = None
+
+
 class LintimConfig:
     """The settings. For each one that is missing, the assumption is added to `notes`."""
 
-    def __init__(self, folder: LintimFolder, notes: list[str]) -> None:
+    def __init__(self, folder: LintimFolder, notes: list[Note]) -> None:
         self._settings, self._notes = folder.settings(), notes
         self.units = self.number("time_units_per_minute", 1, "times are taken for minutes", least=0.001)
 
     def text(self, key: str) -> str:
         return self._settings[key].fields[key] if key in self._settings else ""
 
-    def number(self, key: str, default: float, assumption: str, least: float = 0) -> float:
+    def number(self, key: str, default: float, assumption: str, least: float = 0, about: str | None = None) -> float:
         if key in self._settings:
             return self._settings[key].number(key, least)
-        self._notes.append(f"{assumption}, as Config.cnf has no {key}")
+        self._notes.append(Note(f"{assumption}, as Config.cnf has no {key}", about))
         return default
 
-    def minutes(self, key: str, default: float, assumption: str, least: float = 0) -> float:
-        return self.number(key, default * self.units, assumption, least) / self.units
+    def minutes(self, key: str, default: float, assumption: str, least: float = 0, about: str | None = None) -> float:
+        return self.number(key, default * self.units, assumption, least, about) / self.units
 
 
 class LintimNetwork:
@@ -216,7 +223,9 @@ class LintimNetwork:
             for number, name in self._ids.items()
         }
         self.is_directed = config.text("ptn_is_undirected").lower() == "false"
-        to_km = config.number("gen_conversion_length", 1, "lengths are taken for km", least=1e-9)
+        to_km = config.number(
+            "gen_conversion_length", 1, "lengths are taken for km", least=1e-9, about="network.sections.*.km"
+        )
         headways = _rows_by_id(folder, "Headway.giv", "edge-id", "headway") if folder.has("Headway.giv") else {}
         columns = ("edge-id", "left-stop-id", "right-stop-id", "length", "lower-bound", "upper-bound")
         self.links: dict[int, LintimLink] = {}
