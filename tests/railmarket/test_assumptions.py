@@ -119,7 +119,7 @@ def test_import_of_bids_keeps_them_and_adds_its_own_guesses(tmp_path, own):
     railmarket.load(corridor(train("P", "7:00")) | {"assumptions": own or None}).save(network)
     network.write_text(network.read_text().replace("\nnetwork:", "\n# surveyed\nnetwork:"))
     table.write_text("train,Owl\nA,23:55\nB,0:05\n")
-    railmarket.import_bids(table, network, out=out, operator="night", charge=100)
+    railmarket.import_bids(table, network, out=out, defaults={"operator": "night", "charge": 100})
     guess = {"text": "From a table of bids: Taken to run past midnight: Owl."}
     assert railmarket.load(out).to_dict()["assumptions"] == [*own, guess]
     assert "\n# surveyed\nnetwork:" in out.read_text()
