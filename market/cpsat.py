@@ -10,11 +10,12 @@ def new_solver(seconds: float | None, work: float, seed: int, threads: int) -> c
     """A solver that accepts no optimality gap and leaves Ctrl-C to Python.
 
     With `seconds`, it runs that long on `threads` threads. Without, it does `work` units of deterministic time on one
-    thread, so that its result is repeatable.
+    thread, so that its result is repeatable. Presolve is off, so that no proof rests on its rewriting of a model.
     """
     solver = cp_model.CpSolver()
     parameters = solver.parameters
     parameters.random_seed, parameters.catch_sigint_signal, parameters.absolute_gap_limit = seed % 2**31, False, 0
+    parameters.cp_model_presolve = False
     if seconds is None:
         parameters.num_workers, parameters.max_deterministic_time = 1, work
     else:

@@ -1,7 +1,6 @@
 """Every policy and strategy by name: ours, those registered from Python or a file, and those of installed packages."""
 
 import hashlib
-import inspect
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Mapping
@@ -112,16 +111,6 @@ def is_plugin(maker: Callable[..., Any]) -> bool:
 def files_of(makers: Iterable[Callable[..., Any]]) -> set[str]:
     """The plug-in files that a command must name, to have these policies and strategies."""
     return {files[maker.__module__] for maker in filter(is_plugin, makers) if maker.__module__ in files}
-
-
-def fingerprint(plugin: type) -> str:
-    """A hash of a plug-in's code. For a plug-in file it covers the whole file, since a class may use any of it."""
-    try:
-        code = inspect.getsource(sys.modules[plugin.__module__] if plugin.__module__ in files else plugin)
-    except (OSError, TypeError):  # typed at a prompt
-        methods = [member.__code__ for member in vars(plugin).values() if inspect.isfunction(member)]
-        code = repr([(m.co_code, m.co_names, [c for c in m.co_consts if not inspect.iscode(c)]) for m in methods])
-    return hashlib.sha256(code.encode()).hexdigest()[:16]
 
 
 def describe(error: BaseException) -> str:

@@ -32,7 +32,9 @@ class Origin:
     inside: Place  # where the scenario is in the document
     default_name: str
     folder: Path | None = None  # where the files that it names may be. Without a folder, it may name none
+    file: str | None = None  # its full path, if it has a folder
     settings: tuple[tuple[str, list[Place]], ...] = ()  # each key, with the places that it changed
+    tables: tuple[str, ...] = ()  # the files that it has named
 
     def error(self, place: Place, message: str, suspects: tuple[str, ...] = ()) -> InputError:
         """An error that names the last setting that changed the place, or else `suspects`, or else the file."""
@@ -65,6 +67,8 @@ class Scenario:
                 setting = {key: value for key, value in data.items() if key != "operators"}
                 table = read_flows(name, origin.folder, validate(_with_flows(setting, [])))
                 data = _with_flows(data, table.flows)
+                path = os.path.join(origin.folder or "", name.replace("\\", "/"))
+                origin = replace(origin, tables=(*origin.tables, os.path.abspath(path)))
             self._written = validate(data)
             self._template = resolve(self._written, origin.default_name)
         except ScenarioError as error:
@@ -92,7 +96,7 @@ class Scenario:
         Raises:
             InputError: The file cannot be written.
         """
-        write_scenario({"name": self.name} | self._written, path)
+        write_scenario({"name": self.name} | self._written, path, backup=False)
 
     def with_settings(self, settings: Mapping[str, Any]) -> Scenario:
         """Make a scenario with some values changed.
@@ -186,6 +190,16 @@ def source_of(scenario: Scenario) -> str | None:
     )
 
 
+def own_file(scenario: Scenario) -> str | None:
+    """The file that the scenario was first read from, whatever settings were made since."""
+    return scenario._origin.file
+
+
+def input_files(scenario: Scenario) -> list[str]:
+    """Every file that went into the scenario. No result of it may replace one of them."""
+    return [*filter(None, [own_file(scenario)]), *scenario._origin.tables]
+
+
 def scenario_schema() -> dict[str, Any]:
     """The JSON Schema of a scenario file."""
     from scenarios.schema.root import json_schema
@@ -226,7 +240,8 @@ def scenario_from(document: Document, inside: Place = (), folder: Path | None = 
     # A file's name need not be valid Unicode, but the scenario's is written into results.
     name = Path(document.name).stem.encode(errors="replace").decode().strip() or "scenario"
     # Finding a line takes only the text, so the data is not kept twice.
-    return Scenario(data, Origin(replace(document, data=None), tuple(inside), name, folder))
+    file = os.path.abspath(document.name) if folder else None
+    return Scenario(data, Origin(replace(document, data=None), tuple(inside), name, folder, file))
 
 
 def _find(name: str) -> str | Path:

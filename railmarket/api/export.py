@@ -4,15 +4,21 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from market.errors import InputError, suggest
+from market.policies.base import capabilities_of, terms_under
+from railmarket.results.gtfs import check_gtfs
 from railmarket.results.run import Row, Run
+from railmarket.results.spreadsheets import check_costs, check_delays
+from railmarket.simulation.config import configure
 from scenarios.io.files import check_writable, unwritable, write_atomically
-from scenarios.io.tables.csv_format import format_csv
+from scenarios.scenario import Scenario, draw_instance, input_files, write_instance
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from railmarket.api.study import Study
 
 Source = TypeVar("Source")
 Tables = Mapping[str, tuple[Callable[[Source], Iterable[Row]], Sequence[str]]]  # by name: its rows, and its columns
@@ -37,6 +43,12 @@ _FORMATS = {
 _FIGURE = "railmarket.report.diagram:diagram"
 
 
+class UnsavedStudyError(InputError):
+    """The study is finished, but its tables could not be written."""
+
+    study: "Study"
+
+
 def check_destination(
     path: str | PathLike[str], sources: Sequence[str | PathLike[str]] = (), known: Sequence[str] = ()
 ) -> None:
@@ -47,12 +59,39 @@ def check_destination(
     check_writable(path, sources)
 
 
+def check_exports(
+    paths: Iterable[str | PathLike[str]], scenario: Scenario, policy: str, settings: Mapping[str, Any], seed: int
+) -> None:
+    """Refuse a format that this run cannot give, before it starts."""
+    for path in paths:
+        if (ending := _ending(path)) not in (".zip", ".costs.csv", ".delays.csv"):
+            continue
+        config = configure(scenario, policy, settings)
+        instance = draw_instance(config.scenario, seed)
+        try:
+            if ending == ".zip":
+                check_gtfs(write_instance(config.scenario, instance))
+            elif ending == ".costs.csv":
+                check_costs(instance.demand is not None)
+            else:
+                from railmarket.simulation.run import naming_plugins
+
+                with naming_plugins(config):
+                    capabilities = capabilities_of(config.policy.make())
+                check_delays(terms_under(policy, capabilities, instance.terms, instance.services).repairs)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+def _ending(path: str | PathLike[str]) -> str | None:
+    return max((each for each in _FORMATS if f".{Path(path).name.lower()}".endswith(each)), key=len, default=None)
+
+
 def export(run: Run, path: str | PathLike[str]) -> None:
-    check_destination(path)
-    endings = [ending for ending in _FORMATS if f".{Path(path).name.lower()}".endswith(ending)]
+    check_destination(path, input_files(run.scenario))
     try:
-        if endings:
-            content = resolve_name(_FORMATS[max(endings, key=len)])(run)
+        if ending := _ending(path):
+            content = resolve_name(_FORMATS[ending])(run)
         else:
             content = resolve_name(_FIGURE)(run, Path(path).suffix.lower()[1:])
     except InputError as error:
@@ -69,8 +108,3 @@ def frame_of(source: Source, table: str, tables: Tables[Source]) -> "DataFrame":
         raise InputError(f'there is no table "{table}". {suggest(table, tables)}')
     make_rows, columns = tables[table]
     return pd.DataFrame(list(make_rows(source)), columns=columns)
-
-
-def frame_as_csv(frame: "DataFrame") -> str:
-    cells = frame.astype(object).where(frame.notna(), None)
-    return format_csv(frame.columns, cells.itertuples(index=False), line_ending="\n")

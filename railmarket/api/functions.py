@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from market.errors import InputError
 from market.policies import DEFAULT_POLICY
-from railmarket.api.export import PAGES
+from railmarket.api.export import PAGES, UnsavedStudyError
 from railmarket.api.result import Result
 from railmarket.checker import check_result
 from railmarket.defaults import DEFAULT_FARE, DEFAULT_PERIODS, DEFAULT_POINTS
@@ -17,7 +17,14 @@ from railmarket.results.run import Run, read_outcome
 from railmarket.results.schema import read_record
 from railmarket.simulation.config import configure, replay_name
 from scenarios.sampling.seeds import check_seed
-from scenarios.scenario import Scenario, Source, assumptions_of, draw_instance, load_scenario, with_assumptions
+from scenarios.scenario import (
+    Scenario,
+    Source,
+    draw_instance,
+    input_files,
+    load_scenario,
+    with_assumptions,
+)
 from scenarios.schema.size_precheck import read_within_limits
 
 if TYPE_CHECKING:
@@ -87,6 +94,7 @@ def run(
 
     Returns:
         The result. Ctrl-C during a search gives the best one so far, with `solver["interrupted"]` set.
+        Ctrl-C during `efficiency` or `regret` sets it too, and keeps the run and the regret of each finished operator.
 
     Raises:
         InputError: The scenario, the policy or a setting is wrong.
@@ -178,7 +186,8 @@ def compare(
         The study. A run that fails is listed in its `failures`, and raises nothing.
 
     Raises:
-        InputError: An argument is wrong, the folder holds another study, or the cluster cannot be used.
+        InputError: An argument is wrong, the folder holds another study or cannot be written, or the cluster cannot be
+            used. If only the tables cannot be written, the error has the finished study as `study`.
 
     Example:
         >>> railmarket.compare("ho2012", ["fcfs", "search"], runs=50, vary={"network.headway": [2, 3]}).verdict
@@ -206,6 +215,10 @@ def compare(
 
     from railmarket.api.study import Study
 
+    if data.write_error:
+        error = UnsavedStudyError(data.write_error)
+        error.study = Study(data)
+        raise error
     return Study(data)
 
 
@@ -251,7 +264,7 @@ def periods(
         progress: Whether to show a progress bar. Or a function, which is record how many runs are done, of how many.
 
     Returns:
-        Each operator's bids and gains in each period.
+        Each operator's bids and gains in each period. Ctrl-C gives the finished periods, and sets `interrupted`.
 
     Raises:
         InputError: The scenario, the policy or a setting is wrong.
@@ -266,7 +279,7 @@ def periods(
 
     from railmarket.api.tabular import History
 
-    return History(config.scenario.name, policy, int(seed), rows, assumptions_of(config.scenario))
+    return History(config.scenario, policy, int(seed), rows, periods)
 
 
 def design(
@@ -307,7 +320,9 @@ def design(
 
     record = design_record(instance, cycle, (start, end), fare, seed, time_limit)
     bidding = bidding_scenario(scenario, instance, record)
-    return Design(with_assumptions(record | {"priced_out": priced_out(bidding)}, scenario), bidding)
+    return Design(
+        with_assumptions(record | {"priced_out": priced_out(bidding)}, scenario), bidding, input_files(scenario)
+    )
 
 
 def pareto(
@@ -332,7 +347,8 @@ def pareto(
         progress: Whether to show a progress bar. Or a function, which is record how many runs are done, of how many.
 
     Returns:
-        The timetables that no other one found beats in every objective.
+        The timetables that no other one found beats in every objective. Ctrl-C gives those found so far, and sets
+        `interrupted`.
 
     Raises:
         InputError: The scenario, an objective or a setting is wrong.
@@ -340,12 +356,14 @@ def pareto(
     """
     from railmarket.studies.pareto import find_frontier
 
+    scenario, settings = load(scenario), settings or {}
+    config = configure(scenario, "search", settings, time_limit)
     with progress_bar(progress) as show:
-        record = find_frontier(load(scenario), objectives, points, seed, time_limit, settings or {}, show)
+        record = find_frontier(config, replay_name(scenario), objectives, points, seed, settings, show)
 
     from railmarket.api.tabular import Frontier
 
-    return Frontier(record)
+    return Frontier(record, input_files(config.scenario))
 
 
 def play(

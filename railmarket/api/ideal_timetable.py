@@ -1,14 +1,15 @@
 """What `design` returns: the timetable that passengers would choose."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from railmarket.api.export import DESIGN_FORMATS, check_destination, frame_as_csv, frame_of
+from railmarket.api.export import DESIGN_FORMATS, check_destination, frame_of
 from railmarket.results.run import Row
+from railmarket.results.spreadsheets import frame_to_csv
 from scenarios.io.files import write_atomically
 from scenarios.io.yaml_writer import write_scenario
 from scenarios.scenario import Scenario, load_scenario
@@ -48,8 +49,8 @@ _TABLES = {
 class Design:
     """What `design` gives. `costs` has the journey cost, by part, of the `ideal`, `even` and `wished` timetables."""
 
-    def __init__(self, record: dict[str, Any], bidding: dict[str, Any]) -> None:
-        self._record, self._bidding = record, bidding
+    def __init__(self, record: dict[str, Any], bidding: dict[str, Any], sources: Sequence[str]) -> None:
+        self._record, self._bidding, self._sources = record, bidding, sources
         self.departures: dict[str, list[str]] = {line["line"]: line["departures"] for line in record["lines"]}
         self.costs: dict[str, dict[str, float]] = record["costs"]
         self.journey_cost: float = self.costs["ideal"]["journey_cost"]
@@ -90,7 +91,7 @@ class Design:
         return copy.deepcopy(self._record)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a file, whole or not at all.
+        """Write a file, whole or not at all. A scenario that it replaces is kept as NAME.bak.
 
         Args:
             path: The scenario as .yaml or .json, or a table as .csv, .loads.csv or .itineraries.csv.
@@ -98,11 +99,11 @@ class Design:
         Raises:
             InputError: The extension is unknown, or the file cannot be written.
         """
-        check_destination(path, known=DESIGN_FORMATS)
+        check_destination(path, self._sources, DESIGN_FORMATS)
         *_, table, suffix = Path(path).name.lower().split(".")
         if suffix == "csv":
             write_atomically(
-                path, frame_as_csv(frame_of(self._record, table if table in _TABLES else "services", _TABLES))
+                path, frame_to_csv(frame_of(self._record, table if table in _TABLES else "services", _TABLES))
             )
         else:
             header = (

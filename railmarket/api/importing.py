@@ -1,9 +1,12 @@
 """The functions of the public API that make scenario files from other sources."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ParamSpec
+
+from scenarios.io.file_guard import allow_update, guarding_files
 
 if TYPE_CHECKING:
     from scenarios.scenario import Scenario, Source
@@ -13,6 +16,23 @@ The trains and their times are as published. What GTFS does not say is marked GU
 Durations are in minutes. A train passes the stations that it does not list, at times shared out by distance."""
 
 
+_Arguments = ParamSpec("_Arguments")
+
+
+def _importer(function: Callable[_Arguments, dict[str, Any]]) -> Callable[_Arguments, dict[str, Any]]:
+    """An importer replaces no file that it reads. If it replaces another one, its summary names the `backup`."""
+
+    @wraps(function)
+    def guarded(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> dict[str, Any]:
+        with guarding_files() as guard:
+            summary = function(*arguments, **options)
+        backup = next(iter(guard.backups.values()), None)
+        return summary | ({"backup": backup} if backup else {})
+
+    return guarded
+
+
+@_importer
 def import_gtfs(
     feed: str | PathLike[str],
     origin: str,
@@ -85,6 +105,7 @@ def import_gtfs(
     return summary.to_dict()
 
 
+@_importer
 def import_bids(
     table: str | PathLike[str],
     network: "Scenario | Source",
@@ -129,11 +150,16 @@ def import_bids(
         summary = railmarket.import_bids("nova.csv", "contested", out="market.yaml", defaults={"operator": "nova"})
     """
     from scenarios.importers import bids
+    from scenarios.scenario import load_scenario, own_file
 
+    network = load_scenario(network)
+    if file := own_file(network):
+        allow_update(file)
     options = bids.BidsOptions(dict(defaults or {}), sheet, encoding, decimal, number_times)
     return bids.import_bids(Path(table), network, Path(out), options).to_dict()
 
 
+@_importer
 def import_lintim(
     folder: str | PathLike[str],
     *,

@@ -11,10 +11,10 @@ from railmarket.api.export import PAGES
 from railmarket.results.summaries import IDLE_TARIFF
 from railmarket.results.warnings import warning_lines
 from railmarket.studies.conclusion import figure, setting_verdict, study_warnings, verdict
-from railmarket.studies.experiment import study_assumptions, study_command
+from railmarket.studies.experiment import corrected_since, study_assumptions, study_command
 from railmarket.studies.runner import StudyData
 from railmarket.studies.statistics import as_frames, summarise
-from scenarios.io.files import write_atomically
+from scenarios.io.files import check_writable, write_atomically
 
 
 def _has_idle_tariff(manifest: dict[str, Any]) -> bool:
@@ -48,6 +48,8 @@ class Study:
             self.verdict.append(f"The precision asked for was not reached in {self.manifest['runs']:,} runs.")
         if len(self.manifest.get("versions", ())) > 1:
             self.verdict.append("Its runs were made with different versions of the software: see manifest.json.")
+        if corrected := corrected_since(self.manifest):
+            self.verdict.append(f"Its runs were made before a correction to {corrected}. A new study may differ.")
         self.verdict += setting_verdict(estimates.summary, estimates.setting_differences, objective)
         self.warnings: list[dict[str, Any]] = study_warnings(self.runs)
         self.verdict += warning_lines(self.warnings)
@@ -95,6 +97,7 @@ class Study:
             raise InputError(
                 f"{path}: a study is saved as one of {', '.join(PAGES)}. For its tables, give compare a folder as out."
             )
+        check_writable(path, self._data.sources)
         write_atomically(path, self.to_html() if suffix == ".html" else StudyCharts(self).figure(suffix[1:]))
 
     def to_dict(self) -> dict[str, Any]:

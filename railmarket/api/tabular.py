@@ -10,16 +10,19 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from railmarket.api.export import TABLE_FORMATS, check_destination, frame_as_csv, frame_of
+from railmarket.api.export import TABLE_FORMATS, check_destination, frame_of
 from railmarket.results.run import Row
+from railmarket.results.spreadsheets import frame_to_csv
 from railmarket.studies.repeated_market import COLUMNS, SETTLED_COLUMNS, settled, settling_from
 from scenarios.io.files import write_atomically
 from scenarios.io.json_format import to_json
+from scenarios.scenario import Scenario, input_files, with_assumptions
 
 
 class TabularResult(ABC):
     _title: str
     _record: dict[str, Any]
+    _sources: Sequence[str]  # the files that it was made from
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._title}>"
@@ -40,10 +43,10 @@ class TabularResult(ABC):
         Raises:
             InputError: The extension is unknown, or the file cannot be written.
         """
-        check_destination(path, known=TABLE_FORMATS)
+        check_destination(path, self._sources, TABLE_FORMATS)
         suffix = Path(path).suffix.lower()[1:]
         if suffix == "csv":
-            write_atomically(path, frame_as_csv(self.to_frame()))
+            write_atomically(path, frame_to_csv(self.to_frame()))
         else:
             write_atomically(path, to_json(self._record) if suffix == "json" else self._picture(suffix, 300))
 
@@ -64,13 +67,12 @@ _TABLES = {"by_period": (itemgetter("by_period"), COLUMNS), "settled": (itemgett
 class History(TabularResult):
     """What `periods` gives."""
 
-    def __init__(self, scenario: str, policy: str, seed: int, rows: list[Row], assumptions: Sequence[Row] = ()) -> None:
-        count = rows[-1]["period"]
-        self._title = f"{scenario} under {policy}: {count:,} period{'s' if count > 1 else ''} from seed {seed}"
-        self._record = {"scenario": scenario, "policy": policy, "seed": seed, "periods": count}
-        self._record |= {"settled_from": settling_from(count), "settled": settled(rows), "by_period": rows}
-        if assumptions:
-            self._record["assumptions"] = list(assumptions)
+    def __init__(self, scenario: Scenario, policy: str, seed: int, rows: list[Row], wanted: int) -> None:
+        count, self._sources = rows[-1]["period"], input_files(scenario)
+        self._title = f"{scenario.name} under {policy}: {count:,} period{'s' if count > 1 else ''} from seed {seed}"
+        record: Row = {"scenario": scenario.name, "policy": policy, "seed": seed, "periods": count}
+        record |= {"settled_from": settling_from(count), "settled": settled(rows), "by_period": rows}
+        self._record = with_assumptions(record | ({"interrupted": True} if count < wanted else {}), scenario)
 
     def to_frame(self, table: Literal["by_period", "settled"] = "by_period") -> pd.DataFrame:
         """One of the two tables.
@@ -98,9 +100,9 @@ class History(TabularResult):
 class Frontier(TabularResult):
     """What `pareto` gives."""
 
-    def __init__(self, record: Row) -> None:
+    def __init__(self, record: Row, sources: Sequence[str]) -> None:
         count = len(record["points"])
-        self._record = record
+        self._record, self._sources = record, sources
         self._title = f"{record['scenario']}, seed {record['seed']}: {count:,} timetable{'s' if count > 1 else ''}"
 
     def to_frame(self) -> pd.DataFrame:

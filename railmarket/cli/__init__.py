@@ -31,10 +31,15 @@ def _dispatch() -> None:
     from market import compile_timer
     from market.errors import InputError, RuleError
     from railmarket.cli.app import build
+    from scenarios.io.file_guard import guarding_files
 
     compile_timer.listeners.append(announce_compiling)
-    try:
-        build()(prog_name="railmarket")
-    except (InputError, RuleError) as error:
-        warn(str(error))
-        sys.exit(2)
+    with guarding_files() as guard:
+        try:
+            build()(prog_name="railmarket")
+        except (InputError, RuleError) as error:
+            warn(str(error))
+            sys.exit(2)
+        finally:
+            for path, backup in guard.backups.items():
+                warn(f"{path} existed already. A backup of the old file is in {backup}.")

@@ -1,10 +1,10 @@
-"""What several commands share: their options, the parsing of them, and the steps of writing a result."""
+"""What several commands share: their options, and the steps before and after their work."""
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import redirect_stdout
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Protocol
 
 import typer
 
@@ -40,6 +40,12 @@ PluginOption = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE.py", help="Run this file for the policies and strategies it registers."),
 ]
+
+
+class Savable(Protocol):
+    def save(self, path: Path) -> None: ...
+
+    def to_dict(self) -> dict[str, Any]: ...
 
 
 def one_policy(names: Sequence[str] | None) -> str:
@@ -81,34 +87,77 @@ def parse_settings(texts: Sequence[str] | None) -> dict[str, Any]:
     return settings
 
 
-def check_destinations(paths: Sequence[Path] | None, sources: Sequence[str | Path], known: Sequence[str] = ()) -> None:
-    """Refuse, before any work is done, a path that cannot be written or whose format is not known."""
+def prepare(
+    out: Sequence[Path] | None,
+    formats: Sequence[str] = (),
+    plugins: Sequence[Path] | None = None,
+    settings: Sequence[str] | None = None,
+) -> dict[str, Any]:
+    """A command's first step: check its outputs, load its plug-ins, and return its settings.
+
+    From here on, opening one of the outputs as an input is refused. `formats` are those of a run if left out.
+    """
     from railmarket.api.export import check_destination
 
-    for path in paths or ():
-        check_destination(path, sources, known)
+    for path in out or ():
+        check_destination(path, known=formats)
+    load_plugins(plugins)
+    return parse_settings(settings)
 
 
-def save_all(save: Callable[[Path], None], paths: Sequence[Path] | None) -> None:
-    """Save to every path that can be written, and then raise one InputError for those that cannot."""
-    errors = []
-    for path in paths or ():
+def deliver(
+    result: Savable,
+    out: Sequence[Path] | None,
+    as_json: bool,
+    show: Callable[[list[Path]], None],
+    interruption: str | None = None,
+    spare_name: str = "result.json",
+) -> None:
+    """A command's last step: save the result and print it. A file that cannot be written stops neither.
+
+    Args:
+        result: What the work gave.
+        out: Where to save it. A file that fails is saved in a temporary folder, and `InputError` is raised at the end.
+        as_json: Print the result as JSON, and do not call `show`.
+        show: Prints the summary. It is given the files that were written.
+        interruption: If Ctrl-C cut the work short, what the result holds. The exit code is then 130.
+        spare_name: The file to save in the temporary folder if the format itself fails.
+    """
+    written, errors = [], []
+    for path in out or ():
         try:
-            save(path)
+            result.save(path)
+            written.append(path)
         except InputError as error:
-            errors.append(str(error))
+            errors.append(f"{error}{_save_elsewhere(result, [path.name, spare_name])}")
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        show(written)
+    if interruption:
+        warn(f"Interrupted: {interruption}.")
     if errors:
         raise InputError("\n".join(errors))
+    if interruption:
+        raise typer.Exit(130)
+
+
+def _save_elsewhere(result: Savable, names: Sequence[str]) -> str:
+    """Save under the first name that works, and return a sentence that says where."""
+    from scenarios.io.files import spare_folder
+
+    with suppress(InputError, OSError):
+        folder = spare_folder()
+        for name in names:
+            with suppress(InputError):
+                result.save(folder / name)
+                return f" The result is saved as {folder / name} instead."
+        folder.rmdir()
+    return ""
 
 
 def saved_message(paths: Sequence[Path | str]) -> str:
     return f"Wrote {', '.join(map(str, paths))}."
-
-
-def exit_if_interrupted(solver: Mapping[str, Any]) -> None:
-    if solver.get("interrupted"):
-        warn("Interrupted: this is the best timetable that had been found.")
-        raise typer.Exit(130)
 
 
 def print_json(document: Any) -> None:

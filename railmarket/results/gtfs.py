@@ -29,6 +29,14 @@ def _check_stations(scenario: Row) -> None:
                 )
 
 
+def check_gtfs(scenario: Row) -> None:
+    """Refuse a drawn market that can give no feed, whichever trains get a path."""
+    _check_stations(scenario)
+    _timezone(scenario)
+    if not any(_is_trip(service) for operator in scenario["operators"] for service in operator["services"]):
+        raise InputError("a GTFS feed needs a trip, and no train has two calls or more. Write another format.")
+
+
 def to_gtfs(run: Run) -> bytes:
     """An agency for each operator, and a route for each of its kinds. A passing time is a stop that nobody may use."""
     scenario = run.record["scenario"]

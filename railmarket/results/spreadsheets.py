@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 from itertools import chain
 from string import ascii_uppercase
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from market.errors import InputError
 from market.evaluation import DELAY_KINDS
@@ -33,6 +33,9 @@ from scenarios.assumptions import name_locations
 from scenarios.io.tables.csv_format import escape_formula, format_csv
 from scenarios.scenario import assumptions_of
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 _WHO = ("service", "operator", "kind")
 _CALL = ("station", "arrive", "depart", "line", "platform", "flex", "charge", "round")
 _WHY = ("reason", "detail")
@@ -44,6 +47,7 @@ _SIZES = ("count", "mean", "max")
 _DELAY = ("station", "trains", *(f"{kind}_{size}" for kind in DELAY_KINDS for size in _SIZES))
 _WIDTHS = dict.fromkeys((*_WHO, "station", "index"), 24) | {"detail": 90, "assumption": 110, "key": 34, "at": 60}
 _MAX_ROWS = 2**20 - 1  # of a sheet, below its header
+_CHUNK_ROWS = 50_000  # of a data frame; as Python's objects, its cells take ten times the room
 _LONGEST_TEXT = 32_767  # in a cell, counted in UTF-16 units
 # What XML cannot hold or would change, and the underscore of text that already looks like an escape.
 _ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
@@ -68,19 +72,33 @@ def operators_to_csv(run: Run) -> str:
 
 
 def costs_to_csv(run: Run) -> str:
-    if not has_demand(run):
-        raise InputError("this result has no passengers' costs. Add `demand` to the scenario, and run it again.")
+    check_costs(has_demand(run))
     return _csv(COST_COLUMNS, cost_rows(run))
 
 
 def delays_to_csv(run: Run) -> str:
-    if "delays" not in run.record:
-        raise InputError("only a repaired timetable has delays. Run it under m0, m1 or m1-star.")
+    check_delays("delays" in run.record)
     return _csv(_DELAY, _delays(run))
 
 
 def messages_to_csv(run: Run) -> str:
     return _csv(MESSAGE_COLUMNS, flat_message_rows(run))
+
+
+def check_costs(has_passengers: bool) -> None:
+    if not has_passengers:
+        raise InputError("there are no passengers' costs. Add `demand` to the scenario, and run it again.")
+
+
+def check_delays(is_repaired: bool) -> None:
+    if not is_repaired:
+        raise InputError("only a repaired timetable has delays. Run it under m0, m1 or m1-star.")
+
+
+def frame_to_csv(frame: "DataFrame") -> str:
+    chunks = (frame.iloc[start : start + _CHUNK_ROWS] for start in range(0, len(frame), _CHUNK_ROWS))
+    rows = (chunk.to_numpy(dtype=object, na_value=None).tolist() for chunk in (each.astype(object) for each in chunks))
+    return format_csv(frame.columns, chain.from_iterable(rows), line_ending="\n")
 
 
 def to_xlsx(run: Run) -> bytes:

@@ -4,7 +4,7 @@ It is found by replaying the market for each of a fixed set of misreports, so it
 The set is our choice; see docs/agents.md.
 """
 
-from collections.abc import Callable, Sized
+from collections.abc import Callable, Iterator, Sized
 from dataclasses import replace
 from math import fsum
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from market.economics.bids import Bid
 from market.errors import InputError
 from market.instance import BidProfile, MarketInstance, OperatorConfig
-from railmarket.results.run import DECIMALS, Run, rounded
+from railmarket.results.run import DECIMALS, Row, Run, rounded
 
 MAX_OPERATORS = 100
 _FACTORS = (1.0, 0.95, 1.1, 0.9, 0.8, 1.25, 0.7, 0.5, 1.5)  # those closest to 1 come first, so they win ties
@@ -47,9 +47,19 @@ def check_regret(operators: Sized) -> None:
         )
 
 
-def with_regret(run: Run, replay: Replay) -> Run:
-    """The same run, with the index `regret` and the key `misreports` in its record."""
-    instance, regret, rows = run.outcome.instance, {}, []
+def add_regret(run: Run, replay: Replay) -> Iterator[Run]:
+    """The run with the index `regret` and the key `misreports` in its record, which gain one operator at a time."""
+    instance, regret = run.outcome.instance, dict[str, float]()
+    rows: list[Row] = []
+
+    def so_far() -> Run:
+        added = {
+            "indices": run.record["indices"] | ({"regret": dict(regret)} if regret else {}),
+            "misreports": {"deviations": [misreport._asdict() for misreport in MISREPORTS], "operators": list(rows)},
+        }
+        return replace(run, record=run.record | added)
+
+    yield so_far()
     for operator in sorted((each for each in instance.operators if each.profiles), key=lambda each: each.id):
         has_flex = any(profile.max_flex for profile in operator.profiles)
         truthful = _true_surplus(operator, replay(TRUTH.apply(instance, operator)))
@@ -63,11 +73,7 @@ def with_regret(run: Run, replay: Replay) -> Run:
         regret[operator.id] = gains[best] if is_profitable else 0.0
         row = {"operator": operator.id, "truthful_surplus": round(truthful, DECIMALS)}
         rows.append(row | ({"best": best._asdict()} if is_profitable else {}))
-    added = {
-        "indices": run.record["indices"] | ({"regret": regret} if regret else {}),
-        "misreports": {"deviations": [misreport._asdict() for misreport in MISREPORTS], "operators": rows},
-    }
-    return replace(run, record=run.record | added)
+        yield so_far()
 
 
 def _true_surplus(operator: OperatorConfig, replayed: Run) -> float:

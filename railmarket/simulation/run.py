@@ -20,7 +20,7 @@ from railmarket.results.run import Run, rounded
 from railmarket.results.serialise import RunSettings, write_result
 from railmarket.results.warnings import find_warnings
 from railmarket.simulation.config import PolicyChoice, RunConfig
-from railmarket.simulation.regret import check_regret, with_regret
+from railmarket.simulation.regret import add_regret, check_regret
 from scenarios import plugins
 from scenarios.sampling.seeds import Purpose, stream
 from scenarios.scenario import draw_instance
@@ -29,23 +29,34 @@ from scenarios.scenario import draw_instance
 def simulate(
     config: RunConfig, seed: int, threads: int | None = None, regret: bool = False, efficiency: bool = False
 ) -> Run:
-    """Draw a market and negotiate it. Then add its efficiency and each operator's regret, if they are asked for."""
+    """Draw a market and negotiate it. Then add its efficiency and each operator's regret, if they are asked for.
+
+    Ctrl-C after the negotiation keeps the run and what has been added to it, and marks it as interrupted.
+    """
     instance = draw_instance(config.scenario, seed)
     if regret:
         check_regret(instance.operators)
     run = Simulation(config, instance, seed, threads=threads).finish()
-    if efficiency and not run.is_interrupted:
-        run = _with_efficiency(run, TimeBudget(config.policy.time_limit, threads), seed)
-    if regret and not run.is_interrupted:
-        return with_regret(run, partial(replay, config, seed, threads=threads))
+    try:
+        if efficiency and not run.is_interrupted:
+            run = _with_efficiency(run, TimeBudget(config.policy.time_limit, threads), seed)
+        if regret and not run.is_interrupted:
+            for extended in add_regret(run, partial(replay, config, seed, threads=threads)):
+                run = extended
+    except KeyboardInterrupt:
+        return _interrupted(run)
     return run
+
+
+def _interrupted(run: Run) -> Run:
+    return replace(run, record=run.record | {"solver": run.record["solver"] | {"interrupted": True}})
 
 
 def _with_efficiency(run: Run, budget: TimeBudget, seed: int) -> Run:
     indices = efficiency_indices(run.outcome, budget, stream(seed, Purpose.EFFICIENCY))
     added = {name: rounded(index) for name, index in indices.items()}
-    solver = run.record["solver"] | ({"interrupted": True} if budget.interrupted.is_set() else {})
-    return replace(run, record=run.record | {"indices": run.record["indices"] | added, "solver": solver})
+    run = replace(run, record=run.record | {"indices": run.record["indices"] | added})
+    return _interrupted(run) if budget.interrupted.is_set() else run
 
 
 def replay(

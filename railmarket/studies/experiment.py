@@ -21,14 +21,19 @@ from railmarket.simulation.config import (
     split_settings,
 )
 from railmarket.simulation.regret import check_regret
+from railmarket.studies.fingerprint import fingerprint
 from scenarios import plugins
 from scenarios.overrides import check_settings
 from scenarios.sampling.seeds import check_seed
-from scenarios.scenario import Scenario, assumptions_of, load_scenario
+from scenarios.scenario import Scenario, assumptions_of, input_files, load_scenario
 
 MAX_ARMS = 10_000
 MAX_TRIALS = 10_000_000
 EXTRAS = ("regret", "efficiency")  # indices that need more work. Each is a key of the manifest, and a flag
+
+# Raise a number when a correction changes results, so that no study mixes runs from before and after it. Whatever is
+# not listed here, or in a manifest, has revision 1.
+REVISIONS = {"policy fair": 2, "policy ascending": 2, "passenger costs": 2}
 
 
 class Trial(NamedTuple):
@@ -70,11 +75,15 @@ class Experiment:
             "settings": self.settings,
             "vary": [{"key": key, "values": values} for key, values in self.vary.items()],
             "seed": self.seed,
-            "plugins": {name: plugins.fingerprint(plugin) for name, plugin in self.plugins().items()},
+            "plugins": {name: fingerprint(plugin) for name, plugin in self.plugins().items()},
             "regret": self.regret,
             "efficiency": self.efficiency,
         }
-        return json.loads(json.dumps(identity))
+        identity = json.loads(json.dumps(identity))
+        return identity | {"revisions": current_revisions(identity)}
+
+    def input_files(self) -> list[str]:
+        return sorted({file for arm in self.arms for file in input_files(arm.config.scenario)})
 
     def commands(self, source: str) -> list[str]:
         """For each arm, the command that replays a run alone, once its seed is added."""
@@ -106,6 +115,22 @@ def study_assumptions(manifest: Mapping[str, Any]) -> list[dict[str, Any]]:
     first = {entry["key"]: entry["values"][0] for entry in manifest["vary"]}
     changes, _ = split_settings(manifest["settings"] | first)
     return assumptions_of(load_scenario(manifest["scenario"]).with_settings(changes))
+
+
+def current_revisions(manifest: Mapping[str, Any]) -> dict[str, int]:
+    """Today's revision of each built-in part that the study uses."""
+    parts = [part for name in manifest["policies"] if (part := f"policy {name}") not in manifest["plugins"]]
+    settings = [*manifest["settings"].items(), *((e["key"], value) for e in manifest["vary"] for value in e["values"])]
+    has_demand = "demand" in manifest["scenario"] and manifest["settings"].get("demand", True) is not None
+    if has_demand or any(key.partition(".")[0] == "demand" and value is not None for key, value in settings):
+        parts.append("passenger costs")
+    return {part: REVISIONS.get(part, 1) for part in parts}
+
+
+def corrected_since(manifest: Mapping[str, Any]) -> str:
+    """The parts of a study that have another revision today, in words. It is empty if there are none."""
+    stored = manifest.get("revisions", {})
+    return " and ".join(part for part, now in current_revisions(manifest).items() if stored.get(part, 1) != now)
 
 
 def varies_protocol(manifest: Mapping[str, Any]) -> bool:

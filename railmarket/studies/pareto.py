@@ -12,9 +12,9 @@ from market.errors import InputError, check_count
 from market.solvers.objectives import GAINS, check_objective
 from railmarket.results.run import Row
 from railmarket.results.tables import flat_indices
-from railmarket.simulation.config import choose_policy, configure, replay_name, run_words
+from railmarket.simulation.config import RunConfig, choose_policy, run_words
 from scenarios import plugins
-from scenarios.scenario import Scenario, draw_instance, with_assumptions
+from scenarios.scenario import draw_instance, with_assumptions
 
 MAX_POINTS = 1_000
 _TIE_BREAK_WEIGHT = 1e-3  # the weight of the other objectives at an extreme, so that they break its ties
@@ -28,16 +28,19 @@ class Point(NamedTuple):
 
 
 def find_frontier(
-    scenario: Scenario,
+    config: RunConfig,
+    source: str,
     objectives: Sequence[str] | None,
     points: int,
     seed: int,
-    time_limit: float | None,
     settings: Mapping[str, Any],
     progress: Callable[[int, int], None],
 ) -> Row:
-    """The timetables on the frontier, each with the command that makes it, and that of `fcfs` for comparison."""
-    config = configure(scenario, "search", settings, time_limit)
+    """The timetables on the frontier, each with the command that makes it, and that of `fcfs` for comparison.
+
+    `config` is that of `search` with the `settings` made, and `source` is what a command calls the scenario.
+    """
+    time_limit = config.policy.time_limit
     has_demand = draw_instance(config.scenario, seed).demand is not None
     default = ["revenue", "passenger_cost" if has_demand else "granted"]
     names = default if objectives is None else [objectives] if isinstance(objectives, str) else list(objectives)
@@ -53,17 +56,27 @@ def find_frontier(
 
     def row(point: Point) -> Row:
         chosen = {**settings, "policy.weights": point.weights}
-        words = run_words(replay_name(scenario), "search", chosen, plugins.files_of(config.strategies.values()))
+        words = run_words(source, "search", chosen, plugins.files_of(config.strategies.values()))
         replay = shlex.join([*words, *(["--time-limit", str(time_limit)] if time_limit else []), "--seed", str(seed)])
         return point.values | {"granted": point.granted, "weights": point.weights, "replay": replay}
 
     baseline = _point(simulate(replace(config, policy=choose_policy("fcfs", {})), seed).record, names, {})
+    found: list[Point] = []
+    ending: Row = {}
+    try:
+        for point in trace_frontier(baseline.values, points, search, progress):
+            found.append(point)
+    except KeyboardInterrupt:
+        if not found:
+            raise
+        ending = {"interrupted": True}
     record = {
         "scenario": config.scenario.name,
         "seed": int(seed),
         "objectives": names,
-        "points": [row(point) for point in trace_frontier(baseline.values, points, search, progress)],
+        "points": [row(point) for point in _undominated(found)],
         "fcfs": baseline.values | {"granted": baseline.granted},
+        **ending,
     }
     return with_assumptions(record, config.scenario)
 
@@ -83,8 +96,8 @@ def trace_frontier(
     points: int,
     search: Callable[[dict[str, float]], Row],
     progress: Callable[[int, int], None],
-) -> list[Point]:
-    """The non-dominated timetables among those found, sorted by the first objective.
+) -> Iterator[Point]:
+    """The timetable of each search, as it is found.
 
     The extremes come first, scaled by a baseline's objectives. Their ranges then scale an even grid of weights.
     """
@@ -92,22 +105,22 @@ def trace_frontier(
     between = list(_grid(len(objectives), points))
     found: list[Point] = []
 
-    def visit(shares: Sequence[float], scales: Mapping[str, float]) -> None:
+    def visit(shares: Sequence[float], scales: Mapping[str, float]) -> Iterator[Point]:
         raw = [max(share, _TIE_BREAK_WEIGHT) / scales[name] for name, share in zip(objectives, shares, strict=True)]
         weights = {
             name: float(f"{weight / max(raw):.{_DIGITS}g}") for name, weight in zip(objectives, raw, strict=True)
         }
         found.append(_point(search(weights), objectives, weights))
+        yield found[-1]
         progress(len(found), len(objectives) + len(between))
 
     sizes = {name: abs(value) or 1 for name, value in baseline.items()}
     for extreme in objectives:
-        visit([name == extreme for name in objectives], sizes)
+        yield from visit([name == extreme for name in objectives], sizes)
     spans = {name: [point.values[name] for point in found] for name in objectives}
     ranges = {name: max(values) - min(values) or sizes[name] for name, values in spans.items()}
     for shares in between:
-        visit(shares, ranges)
-    return _undominated(found)
+        yield from visit(shares, ranges)
 
 
 def _point(result: Row, objectives: Sequence[str], weights: dict[str, float]) -> Point:
@@ -124,6 +137,8 @@ def _grid(dimensions: int, points: int) -> Iterator[list[float]]:
 
 
 def _undominated(points: Sequence[Point]) -> list[Point]:
+    """Sorted by the first objective."""
+
     def losses(point: Point) -> tuple[float, ...]:
         return tuple(-value if name in GAINS else value for name, value in point.values.items())
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from statistics import fmean
 
 from agents.strategies.base import Feedback, overrides
@@ -19,9 +19,24 @@ SETTLED_COLUMNS = ("operator", "strategy", "bid_share", "favoured", "low", "high
 
 
 def run_periods(config: RunConfig, periods: int, seed: int, progress: Callable[[int, int], None]) -> list[Row]:
-    """A row for each period and operator. Period k meets the market of run k of a study with the same seed."""
+    """A row for each period and operator. Period k meets the market of run k of a study with the same seed.
+
+    After Ctrl-C, the rows are those of the finished periods.
+    """
     check_count("periods", periods, 1, MAX_PERIODS)
-    rng, rows = stream(seed, Purpose.STRATEGIES), []
+    rows: list[Row] = []
+    try:
+        for period, finished in enumerate(_periods(config, periods, seed), 1):
+            rows += finished
+            progress(period, periods)
+    except KeyboardInterrupt:
+        if not rows:
+            raise
+    return rows
+
+
+def _periods(config: RunConfig, periods: int, seed: int) -> Iterator[list[Row]]:
+    rng = stream(seed, Purpose.STRATEGIES)
     bidders = [operator for operator in draw_instance(config.scenario, seed).operators if operator.profiles]
     if not bidders:
         raise InputError(f"{config.scenario.name} has no services, so there are no bids to follow. Add some.")
@@ -35,6 +50,7 @@ def run_periods(config: RunConfig, periods: int, seed: int, progress: Callable[[
         own_seed = run_seed(seed, period)
         run = Simulation(config, draw_instance(config.scenario, own_seed), own_seed, strategies=learners).finish()
         run.raise_if_interrupted()
+        rows = []
         for operator in (each for each in run.outcome.instance.operators if each.profiles):
             row = {"period": period, "seed": own_seed, "operator": operator.id, "strategy": operator.strategy}
             row |= _bid_share(operator)
@@ -45,8 +61,7 @@ def run_periods(config: RunConfig, periods: int, seed: int, progress: Callable[[
                     if (favoured := learners[operator.id].learn_from_period(feedback)) is not None:
                         row["favoured"] = round(float(favoured), DECIMALS)
             rows.append(row | {"served": served, "charges": charges, "surplus": surplus})
-        progress(period, periods)
-    return rows
+        yield rows
 
 
 def _bid_share(operator: OperatorConfig) -> Row:

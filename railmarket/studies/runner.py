@@ -3,12 +3,12 @@
 An *arm* is one policy under one setting, and a *trial* is one run of one arm.
 """
 
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from market.errors import check_count
+from market.errors import InputError, check_count
 from market.time_budget import cores
 from railmarket.studies.checkpoint import Journal
 from railmarket.studies.dask_cluster import DaskWorkers
@@ -17,6 +17,7 @@ from railmarket.studies.stopping_rule import FIRST_CHECK, Precision, next_check
 from railmarket.studies.storage import StudyFolder
 from railmarket.studies.trials import pack
 from railmarket.studies.workers import MAX_JOBS, LocalWorkers, Workers, dispatch
+from scenarios.io.files import spare_folder
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -30,6 +31,8 @@ class StudyData(NamedTuple):
     services: "DataFrame"
     reused: int  # runs that were already in the journal
     is_precise: bool | None = None  # where a precision was asked for
+    sources: Sequence[str] = ()  # the files that it was made from
+    write_error: str | None = None  # why its tables are not in its folder
 
 
 @dataclass
@@ -45,17 +48,31 @@ class StudyRunner:
         """With a precision, `runs` is the most that will be done."""
         if self.jobs is not None:
             check_count("jobs", self.jobs, 1, MAX_JOBS)
-        runs, manifest = int(runs), self.experiment.identity() | {"runs": 0}
+        runs = int(runs)
         with ExitStack() as self._exits:
-            self._journal, manifest = (
-                self.folder.lock(self.experiment.identity()) if self.folder else (Journal(None), manifest)
-            )
+            if self.folder:
+                self._journal, manifest = self.folder.lock(self.experiment, runs)
+            else:
+                self._journal, manifest = Journal(None), self.experiment.identity() | {"runs": 0}
             self._exits.callback(self._journal.close)
             self._workers: Workers | None = None
             self._new_runs: set[int] = set()
-            count, is_precise = self._run_until(precision, runs, manifest) if precision else (runs, None)
-            self._run_missing(count)
-            return self._publish(manifest, count)._replace(is_precise=is_precise)
+            try:
+                count, is_precise = self._run_until(precision, runs, manifest) if precision else (runs, None)
+                self._run_missing(count)
+                return self._publish(manifest, count)._replace(is_precise=is_precise)
+            except KeyboardInterrupt as interrupt:
+                if not self.folder and self._new_runs:
+                    with suppress(InputError):
+                        kept = self._copy_to_spare_folder(runs).path
+                        interrupt.add_note(f"The finished runs are kept. To carry on, add: --out {kept}")
+                raise
+
+    def _copy_to_spare_folder(self, runs: int) -> StudyFolder:
+        folder = StudyFolder(spare_folder())
+        with closing(folder.lock(self.experiment, runs)[0]) as journal:
+            journal.add(self._journal.results(runs))
+        return folder
 
     def _run_until(self, precision: Precision, most: int, manifest: dict[str, Any]) -> tuple[int, bool]:
         """The next check depends only on the runs so far, so the study ends at the same run with any workers."""
@@ -100,7 +117,15 @@ class StudyRunner:
         results, published = self._journal.results(count), manifest["runs"]
         runs, services = runs_table(self.experiment, results, self.source), services_table(self.experiment, results)
         manifest = manifest | {"runs": count}
+        data = StudyData(manifest, runs, services, count - len(self._new_runs), sources=self.experiment.input_files())
         if self.folder and count >= published:
-            statistics = as_frames(summarise(runs, manifest), manifest)
-            self.folder.write(manifest, {"runs": runs, "services": services, **statistics})
-        return StudyData(manifest, runs, services, count - len(self._new_runs))
+            frames = {"runs": runs, "services": services, **as_frames(summarise(runs, manifest), manifest)}
+            try:
+                self.folder.write(manifest, frames)
+            except InputError as error:
+                message = f"{error} The runs are kept, and the same command writes the tables."
+                with suppress(InputError):
+                    (spare := self._copy_to_spare_folder(count)).write(manifest, frames)
+                    message += f" The whole study is also saved in {spare.path}."
+                return data._replace(write_error=message)
+        return data

@@ -7,22 +7,25 @@ import platform
 import shlex
 from collections.abc import Mapping
 from importlib import metadata
+from itertools import count
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NotRequired
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, with_config
 from typing_extensions import TypedDict
 
 from market.errors import InputError
+from railmarket.results.spreadsheets import frame_to_csv
 from railmarket.results.tables import SERVICE_COLUMNS
 from railmarket.studies.checkpoint import MAX_INDEX, Journal
-from railmarket.studies.experiment import EXTRAS, MAX_TRIALS
+from railmarket.studies.experiment import EXTRAS, MAX_TRIALS, Experiment, corrected_since
+from railmarket.studies.fingerprint import source_digest
 from railmarket.studies.trials import SERVICE_TYPES
 from scenarios.io import read_document
-from scenarios.io.files import write_atomically
+from scenarios.io.file_guard import allow_update, is_among
+from scenarios.io.files import check_writable, write_atomically
 from scenarios.io.json_format import to_json
-from scenarios.io.tables.csv_format import escape_formula, with_bom
 from scenarios.scenario import scenario_from
 
 if TYPE_CHECKING:
@@ -33,8 +36,9 @@ TABLES = ("runs", "services")
 _MANIFEST, _JOURNAL = "manifest.json", "journal.sqlite"
 _RUN_SEEDS = "numpy SeedSequence(seed, spawn_key=(run,)), the top 48 bits of its first uint64; listed in runs.csv"
 _LIBRARIES = ("railmarket", "numpy", "numba", "mesa", "pyswarms", "ortools", "scipy", "pandas")
-_OWN_FILES = [_JOURNAL, "scenario.json", "summary.csv", "differences.csv", "setting_differences.csv"]
-_OWN_FILES += [f"{table}.{suffix}" for table in TABLES for suffix in ("csv", "parquet")]
+_TABLE_FILES = ["summary.csv", "differences.csv", "setting_differences.csv"]
+_TABLE_FILES += [f"{table}.{suffix}" for table in TABLES for suffix in ("csv", "parquet")]
+_OWN_FILES = [_JOURNAL, "scenario.json", *_TABLE_FILES]
 
 _strict = with_config(ConfigDict(strict=True))
 _Name = Annotated[str, Field(min_length=1)]
@@ -54,6 +58,7 @@ class _Manifest(TypedDict):
     vary: list[_Sweep]
     seed: Annotated[int, Field(ge=0)]
     plugins: dict[str, Any]
+    revisions: NotRequired[dict[str, int]]
     runs: Annotated[int, Field(ge=0, le=MAX_TRIALS)]
     versions: list[dict[str, str]]
 
@@ -63,34 +68,49 @@ class StudyFolder:
         self.path = Path(path)
         self.scenario = self.path / "scenario.json"
 
-    def lock(self, identity: dict[str, Any]) -> tuple[Journal, dict[str, Any]]:
+    def lock(self, experiment: Experiment, runs: int) -> tuple[Journal, dict[str, Any]]:
         """Open the folder for this study alone, and give its manifest. `runs` there counts those in its tables."""
+        identity, sources = experiment.identity(), experiment.input_files()
+        allow_update(self.path / _MANIFEST)
         try:
-            self._manifest_of(identity)
+            self._manifest_of(experiment, identity)
             self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{self.path}: cannot be made a folder: {error.strerror}. Choose another path.") from None
+        for name in (_JOURNAL, *_TABLE_FILES):
+            check_writable(self.path / name, sources)
         journal = Journal(self.path / _JOURNAL)
         try:
-            manifest = self._manifest_of(identity)  # again, now that nobody else can be writing it
+            manifest = self._manifest_of(experiment, identity)  # again, now that nobody else can be writing it
             journal.verify(count_arms(manifest))
+            if (corrected := corrected_since(manifest)) and (manifest["runs"] or journal.done(MAX_TRIALS)):
+                if len(journal.done(runs)) < runs * count_arms(manifest):
+                    raise self._outdated(corrected, manifest, journal)
+                return journal, manifest
+            manifest["revisions"] = identity["revisions"]
             versions = {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES}
             if versions not in manifest["versions"]:
                 manifest["versions"].append(versions)
             write_atomically(self.path / _MANIFEST, to_json(manifest))
-            write_atomically(self.scenario, to_json(identity["scenario"]))
+            if not is_among(self.scenario, sources):
+                write_atomically(self.scenario, to_json(identity["scenario"]))
         except BaseException:
             journal.close()
             raise
         return journal, manifest
 
+    def _outdated(self, corrected: str, manifest: Mapping[str, Any], journal: Journal) -> InputError:
+        done, arms = journal.done(MAX_TRIALS), range(count_arms(manifest))
+        complete = next(run for run in count(1) if any((run, arm) not in done for arm in arms)) - 1
+        return InputError(
+            f"{self.path}: its runs were made before a correction to {corrected}, and new runs must not be mixed with "
+            "them. Choose another folder to run the study again. This one stays as it is"
+            + (f", and --runs {complete} still shows its results." if complete else ".")
+        )
+
     def write(self, manifest: dict[str, Any], frames: Mapping[str, "DataFrame"]) -> None:
         for name, frame in frames.items():
-            texts = frame.select_dtypes(exclude=["number", "bool"])
-            safe = frame.assign(**{column: texts[column].map(escape_formula) for column in texts}).rename(
-                columns=escape_formula
-            )
-            write_atomically(self.path / f"{name}.csv", with_bom(safe.to_csv(index=False, lineterminator="\n")))
+            write_atomically(self.path / f"{name}.csv", frame_to_csv(frame))
             if name in TABLES:
                 frame.to_parquet(content := io.BytesIO(), index=False)
                 write_atomically(self.path / f"{name}.parquet", content.getvalue())
@@ -117,7 +137,7 @@ class StudyFolder:
                 ) from None
         return manifest, frames
 
-    def _manifest_of(self, identity: dict[str, Any]) -> dict[str, Any]:
+    def _manifest_of(self, experiment: Experiment, identity: dict[str, Any]) -> dict[str, Any]:
         if not (self.path / _MANIFEST).exists():
             journal = self.path / _JOURNAL
             is_new = journal.exists() and journal.stat().st_size <= 3 * 4096  # it holds no result yet
@@ -126,10 +146,19 @@ class StudyFolder:
             return {"format": FORMAT, **identity, "runs": 0, "run_seeds": _RUN_SEEDS, "versions": []}
         manifest = read_manifest(self.path / _MANIFEST)
         for key, value in identity.items():
-            if manifest[key] != value:
-                was = "" if key in ("scenario", "plugins") else f" (there it is {json.dumps(manifest[key])})"
+            if key not in ("plugins", "revisions") and manifest[key] != value:
+                was = "" if key == "scenario" else f" (there it is {json.dumps(manifest[key])})"
                 raise InputError(f'{self.path}: it holds a study that differs in "{key}"{was}. Choose another folder.')
-        return manifest
+        stored, plugins = manifest["plugins"], experiment.plugins()
+        for name in sorted({*stored, *plugins}):
+            accepted = (None, identity["plugins"][name], source_digest(plugins[name])) if name in plugins else ()
+            if stored.get(name, "") not in accepted:
+                raise InputError(
+                    f'{self.path}: it holds a study that differs in "plugins": {name} has changed, or something that '
+                    "it uses. Choose another folder. If the change cannot alter a result, set its digest in "
+                    f"{_MANIFEST} to null."
+                )
+        return manifest | {"plugins": identity["plugins"]}
 
 
 def _check_runs(runs: "DataFrame", manifest: Mapping[str, Any]) -> None:

@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import railmarket
 from market.economics.refusals import REASON_LABELS
 from railmarket.results.run import Row
+from railmarket.results.spreadsheets import frame_to_csv
 from railmarket.results.summaries import replacements
 from railmarket.results.tables import flat_indices, service_rows
 from railmarket.results.warnings import warning_lines
 from railmarket.simulation.config import OPTION
 from railmarket.simulation.decisions import Decisions
 from railmarket.workbench.job_runner import JobResult, report_progress
+from scenarios.io.files import write_atomically
 from scenarios.io.yaml_writer import flow, write_scenario
 from scenarios.scenario import Scenario, scenario_from
 from scenarios.schema.size_precheck import read_within_limits
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from railmarket.api.interactive import Game
     from railmarket.api.result import Result
 
+STUDY_TABLES = ("summary", "differences", "setting_differences", "runs", "services")
 _MAX_DIFFERING = 200  # of the services that two policies treat differently
 
 
@@ -88,10 +91,10 @@ def run_study(
 ) -> JobResult:
     study = railmarket.compare(scenario, policies, progress=partial(report_progress, folder), **options)
     found = study.to_dict()
-    (folder / "study.json").write_text(json.dumps(found, indent=2), encoding="utf-8")
-    (folder / "study.html").write_text(study.to_html(), encoding="utf-8")
-    for table in ("summary", "differences", "runs", "services"):
-        getattr(study, table).to_csv(folder / f"{table}.csv", index=False)
+    write_atomically(folder / "study.json", json.dumps(found, indent=2))
+    write_atomically(folder / "study.html", study.to_html())
+    for table in STUDY_TABLES:
+        write_atomically(folder / f"{table}.csv", frame_to_csv(getattr(study, table)))
     return {"name": scenario.name, "revision": revision, **{key: found[key] for key in ("runs", "failed", "verdict")}}
 
 

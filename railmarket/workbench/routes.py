@@ -44,7 +44,7 @@ _REPORT_SCRIPTS = [  # a game is drawn with the report's diagram
     Path(railmarket.__file__).parent / "report" / "page" / f"{stem}.js" for stem in ("elements", "timeline", "diagram")
 ]
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-_STUDY_FILES = ("study.html", "study.json", "summary.csv", "differences.csv", "runs.csv", "services.csv")
+_STUDY_FILES = ("study.html", "study.json", *(f"{table}.csv" for table in jobs.STUDY_TABLES))
 _FORMATS = (".json", ".html", ".csv", ".xlsx", ".svg", ".png", ".pdf")
 _FILES = {
     "runs": {f"result-{side}{ending}" for side in (1, 2) for ending in _FORMATS},

@@ -6,18 +6,22 @@ import json
 import os
 import secrets
 import shutil
+import tempfile
 import zlib
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 from market.errors import InputError
+from scenarios.io.file_guard import FilePath, claim_output, current_guard, release_output
 
 MAX_BYTES = 200 * 2**20
 MAX_MEMBERS = 10_000  # files in a zip
+_MAX_NAME = 255  # characters in the name of a file or a folder, on every usual system
 _MAX_ZIP_READ = 4 * 2**20  # bytes in one read from a zip
 
 ZIP_ERRORS = (BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError)
@@ -62,33 +66,68 @@ def _with_lf_endings(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def write_atomically(path: str | os.PathLike[str], data: str | bytes) -> None:
-    """Write bytes, or text as UTF-8, and create the folder if needed. If writing fails, the old file is unchanged."""
+def write_atomically(path: FilePath, data: str | bytes, backup: bool = False) -> None:
+    """Write bytes, or text as UTF-8, and create the folder if needed. If writing fails, the old file is unchanged.
+
+    A file that the command has read is refused. With `backup`, a file with other content is first copied.
+    """
     content = data.encode() if isinstance(data, str) else data
     target = Path(path)
+    claim_output(path)
+    release_output(path)
     try:
         if target.exists() and not target.is_file():
             # A rename would put a plain file in the place of a pipe or of /dev/null.
             target.write_bytes(content)
-        else:
-            _replace(Path(os.path.realpath(target)), content)
+            return
+        target = Path(os.path.realpath(target))
+        if backup and target.exists() and target.read_bytes() not in (content, b""):
+            current_guard().backups[os.fspath(path)] = str(_back_up(Path(path) if os.path.exists(path) else target))
+        _replace(target, content)
     except OSError as error:
         raise unwritable(path, error) from None
 
 
-def check_writable(path: str | os.PathLike[str], sources: Iterable[str | os.PathLike[str]] = ()) -> None:
-    """Raise `InputError` if the path cannot be written, or is one of the input files in `sources`."""
+def _back_up(file: Path) -> Path:
+    """Copy the file to NAME.bak, or else to NAME.2.bak and so on. No older backup is replaced."""
+    names = (file.with_name(f"{file.name}{f'.{number}' if number > 1 else ''}.bak") for number in count(1))
+    backup = next(name for name in names if not os.path.lexists(name))
+    backup.touch(exist_ok=False)  # another process cannot take the name now
+    try:
+        shutil.copymode(file, backup)
+        _replace(backup, file.read_bytes())
+    except BaseException:
+        backup.unlink()
+        raise
+    return backup
+
+
+def check_writable(path: FilePath, sources: Iterable[FilePath] = ()) -> None:
+    """Raise `InputError` if the path cannot be written, or is a file that the command reads or one of `sources`."""
     target = Path(os.path.realpath(path))
     try:
         if target.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file.")
-        if target.exists() and any(os.path.exists(source) and target.samefile(source) for source in sources):
-            raise InputError(f"{path}: this is the file being read, and would be lost. Choose another name.")
-        is_special = os.path.exists(path) and not os.path.isfile(path)
-        if not is_special and not os.access(next(filter(Path.exists, target.parents), target), os.W_OK):
-            raise PermissionError("its folder is read-only")
+        claim_output(path, sources)
+        if any(len(name) > _MAX_NAME for name in target.parts):
+            raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
+        with suppress(FileNotFoundError):
+            os.stat(path)  # it fails for a loop of links, and for a file in the place of a folder
+        if os.path.isfile(path) or not os.path.exists(path):
+            folder = next(filter(Path.exists, target.parents), target)
+            if not os.access(folder, os.W_OK):
+                raise PermissionError("its folder is read-only")
+            tempfile.TemporaryFile(dir=folder).close()  # permissions do not tell everything
     except OSError as error:
         raise unwritable(path, error) from None
+
+
+def spare_folder() -> Path:
+    """A new folder for work that could not be saved where it was wanted."""
+    try:
+        return Path(tempfile.mkdtemp(prefix="railmarket-"))
+    except OSError as error:
+        raise unwritable("the temporary folder", error) from None
 
 
 def unwritable(path: str | os.PathLike[str], error: OSError) -> InputError:

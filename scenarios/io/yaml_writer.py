@@ -39,11 +39,12 @@ def write_scenario(
     path: str | os.PathLike[str],
     comments: Mapping[Place, str] | None = None,
     header: str = "",
+    backup: bool = True,
 ) -> None:
     """Write YAML or JSON atomically. The extension picks the format. JSON gets no comments and no header."""
     check_scenario_path(path)
     is_json = Path(path).suffix.lower() == ".json"
-    write_atomically(path, to_json(document) if is_json else to_yaml(document, comments, header))
+    write_atomically(path, to_json(document) if is_json else to_yaml(document, comments, header), backup)
 
 
 def to_yaml(document: dict[str, Any], comments: Mapping[Place, str] | None = None, header: str = "") -> str:

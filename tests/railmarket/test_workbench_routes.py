@@ -128,6 +128,20 @@ def test_a_run_gives_what_the_library_gives(workbench):
     assert "sandbox" in workbench.request("GET", "/reports/runs/result-1").headers["Content-Security-Policy"]
 
 
+@pytest.mark.slow
+def test_study_downloads_are_the_tables_of_a_study_folder_and_safe_in_a_spreadsheet(workbench, tmp_path):
+    assert workbench.edit("=Zürich", *FIRST, "id") == []
+    workbench.post("/api/study", policies=["fcfs", "hwtp"], runs=2, seed=0, key="network.headway", values="2,3")
+    assert workbench.finished("study")["status"] == "done"
+    scenario = workbench.get("/files/scenario.json")
+    railmarket.compare(scenario, ["fcfs", "hwtp"], runs=2, vary={"network.headway": [2, 3]}, out=tmp_path)
+    for name in ("summary.csv", "differences.csv", "setting_differences.csv", "services.csv"):
+        body = workbench.request("GET", f"/files/study/{name}").body
+        assert body == (tmp_path / name).read_bytes()
+    assert body.startswith(b"\xef\xbb\xbf")
+    assert ",'=Zürich".encode() in body
+
+
 def test_a_long_study_leaves_the_server_free_and_cancel_ends_its_processes(workbench):
     before = workbench.descendants()
     workbench.post("/api/study", policies=["fcfs", "hwtp"], runs=100_000, seed=0)

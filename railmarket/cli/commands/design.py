@@ -1,6 +1,7 @@
 """The command that finds the passengers' ideal timetable."""
 
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -33,7 +34,7 @@ def design(
     """Find the departures that cost passengers least."""
     from railmarket.api.export import DESIGN_FORMATS
 
-    arguments.check_destinations(out, [scenario], DESIGN_FORMATS)
+    changes = arguments.prepare(out, DESIGN_FORMATS, settings=settings)
     with console.working("Designing"):
         ideal = railmarket.design(
             scenario,
@@ -43,14 +44,10 @@ def design(
             fare=fare,
             seed=seed,
             time_limit=time_limit,
-            settings=arguments.parse_settings(settings),
+            settings=changes,
         )
-    arguments.save_all(ideal.save, out)
-    if as_json:
-        arguments.print_json(ideal.to_dict())
-    else:
-        _print_design(ideal.to_dict(), out or [])
-    arguments.exit_if_interrupted(ideal.solver)
+    interruption = "this is the best timetable that had been found" if ideal.solver.get("interrupted") else None
+    arguments.deliver(ideal, out, as_json, partial(_print_design, ideal.to_dict()), interruption)
 
 
 def _print_design(design: dict[str, Any], out: list[Path]) -> None:

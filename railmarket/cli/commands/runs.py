@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import railmarket
+from market.errors import InputError
 from railmarket.cli import arguments, console
 
 _FORMATS = "The extension picks the format: .json, .html (the report), .svg, .png, .pdf, .csv, .xlsx or .zip (GTFS)."
@@ -25,26 +26,30 @@ def run(
     as_json: arguments.JsonOption = False,
 ) -> None:
     """Negotiate one timetable."""
+    from railmarket.api.export import check_exports
     from railmarket.cli.run_summary import print_run
 
-    arguments.load_plugins(plugin)
-    arguments.check_destinations(out, [scenario])
+    changes, name = arguments.prepare(out, plugins=plugin, settings=settings), arguments.one_policy(policy)
     with console.working("Negotiating"):
+        loaded = railmarket.load(scenario)
+        check_exports(out or (), loaded, name, changes, seed)
         result = railmarket.run(
-            scenario,
-            arguments.one_policy(policy),
-            seed=seed,
-            time_limit=time_limit,
-            settings=arguments.parse_settings(settings),
-            regret=regret,
-            efficiency=efficiency,
+            loaded, name, seed=seed, time_limit=time_limit, settings=changes, regret=regret, efficiency=efficiency
         )
-    arguments.save_all(result.save, out)
-    if as_json:
-        arguments.print_json(result.to_dict())
-    else:
-        print_run(result, [str(path) for path in out or ()])
-    arguments.exit_if_interrupted(result.solver)
+    arguments.deliver(
+        result, out, as_json, lambda written: print_run(result, list(map(str, written))), _interruption(result)
+    )
+
+
+def _interruption(result: "railmarket.Result") -> str | None:
+    if not result.solver.get("interrupted"):
+        return None
+    if result.misreports is not None:
+        finished = console.count(len(result.misreports["operators"]), "operator")
+        return f"the timetable is complete, and regret was measured for {finished}"
+    if "attainable_welfare" in result.indices:
+        return "the timetable is complete, but the attainable welfare is only the best that had been found"
+    return "this is the best timetable that had been found"
 
 
 def check(
@@ -81,8 +86,15 @@ def export(
     from railmarket.api.export import PAGES
 
     load, known = (railmarket.load_study, PAGES) if os.path.isdir(result) else (railmarket.load_result, ())
-    arguments.check_destinations(out, [result], known)
-    arguments.save_all(load(result).save, out)
+    arguments.prepare(out, known)
+    loaded, errors = load(result), []
+    for path in out:
+        try:
+            loaded.save(path)
+        except InputError as error:
+            errors.append(str(error))
+    if errors:
+        raise InputError("\n".join(errors))
     if as_json:
         arguments.print_json({"written": list(map(str, out))})
     else:

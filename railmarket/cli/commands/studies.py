@@ -3,6 +3,7 @@
 import math
 import sys
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -66,17 +67,16 @@ def compare(
     as_json: arguments.JsonOption = False,
 ) -> None:
     """Compare policies over many drawn markets."""
-    from railmarket.api.export import PAGES
+    from railmarket.api.export import PAGES, UnsavedStudyError
 
     pages = [path for path in out or () if path.suffix.lower() in PAGES]
     folders = [path for path in out or () if path not in pages]
     folder = folders[0] if folders else None
     if len(folders) > 1:
         raise InputError(f"--out takes one folder, which gets the tables, and any files ending in {', '.join(PAGES)}.")
-    arguments.check_destinations(pages, [])
-    arguments.load_plugins(plugin)
+    changes = arguments.prepare(pages, PAGES, plugin, settings)
     policies = [name.strip() for names in (*policy, *(more or ())) for name in names.split(",")]
-    sweeps, changes = arguments.parse_sweeps(vary), arguments.parse_settings(settings)
+    sweeps, unsaved = arguments.parse_sweeps(vary), None
     try:
         study = railmarket.compare(
             scenario,
@@ -92,25 +92,21 @@ def compare(
             scheduler=scheduler,
             out=folder,
         )
-    except KeyboardInterrupt:
-        warn(
-            "Interrupted. The same command carries on from here."
-            if folder
-            else "Interrupted. --out DIR would keep the runs."
-        )
+    except KeyboardInterrupt as interrupt:
+        notes = ["The same command carries on from here."] if folder else getattr(interrupt, "__notes__", [])
+        warn(" ".join(["Interrupted.", *notes]))
         raise
-    arguments.save_all(study.save, pages)
-    if as_json:
-        arguments.print_json(study.to_dict())
-    else:
-        _print_study(study, folder)
-        for path in pages:
-            say(f"Wrote {path}.", "dim")
+    except UnsavedStudyError as error:
+        study, unsaved = error.study, str(error)
+        warn(unsaved)
+    arguments.deliver(study, pages, as_json, partial(_print_study, study, folder, not unsaved), spare_name="study.html")
+    if unsaved:
+        raise typer.Exit(2)
     if len(study.failures) == len(study.runs):
         raise InputError(f"Every run failed. The first: {study.failures['error'].iloc[0]}")
 
 
-def _print_study(study: "railmarket.Study", out: Path | None) -> None:
+def _print_study(study: "railmarket.Study", out: Path | None, has_tables: bool, pages: list[Path]) -> None:
     results, manifest = study.to_dict(), study.manifest
     reused = f", {results['reused']:,} of them found in {out}" if results["reused"] else ""
     say(f"{manifest['scenario']['name']}: {count(results['runs'], 'run')} from seed {manifest['seed']}{reused}", "bold")
@@ -138,10 +134,12 @@ def _print_study(study: "railmarket.Study", out: Path | None) -> None:
             say(f"  {sentence}", wrap=True)
     print_assumptions(results)
     say(f"\nTo replay run 1 alone: {study.runs['replay'].iloc[0]}", "dim")
-    if out:
+    if out and has_tables:
         say(f"The study is in {out}. Its runs.csv has such a command for every run.", "dim")
-    else:
+    elif not out:
         say("--out DIR keeps every run and every index, and lets the study be resumed or extended.", "dim")
+    if pages:
+        say(arguments.saved_message(pages), "dim")
 
 
 def _is_shown(index: str, manifest: Row) -> bool:
@@ -217,23 +215,15 @@ def periods(
     """Repeat a market, and see where learners' bids settle."""
     from railmarket.api.export import TABLE_FORMATS
 
-    arguments.load_plugins(plugin)
-    arguments.check_destinations(out, [scenario], TABLE_FORMATS)
+    changes, name = arguments.prepare(out, TABLE_FORMATS, plugin, settings), arguments.one_policy(policy)
     with redirect_stdout(sys.stderr):  # for anything that a plug-in prints
-        changes = arguments.parse_settings(settings)
-        history = railmarket.periods(
-            scenario, arguments.one_policy(policy), periods=periods, seed=seed, settings=changes
-        )
-    arguments.save_all(history.save, out)
-    if as_json:
-        arguments.print_json(history.to_dict())
-        return
-    _print_history(history)
-    hint = "--out bids.csv has every period, and --out bids.png a picture."
-    say(arguments.saved_message(out) if out else hint, "dim")
+        history = railmarket.periods(scenario, name, periods=periods, seed=seed, settings=changes)
+    finished = history.to_dict()["periods"]
+    interruption = f"{finished:,} of {periods:,} periods were finished" if finished < periods else None
+    arguments.deliver(history, out, as_json, partial(_print_history, history), interruption)
 
 
-def _print_history(history: "railmarket.History") -> None:
+def _print_history(history: "railmarket.History", written: list[Path]) -> None:
     results = history.to_dict()
     last, settled = results["periods"], sorted(results["settled"], key=lambda row: "favoured" not in row)
     say(f"{results['scenario']} under {results['policy']}: {count(last, 'period')} from seed {results['seed']}", "bold")
@@ -260,6 +250,8 @@ def _print_history(history: "railmarket.History") -> None:
     say()
     if "favoured" not in settled[0]:
         say("No operator learns here. To make them all, add: --set 'operators.*.strategy=learning'")
+    hint = "--out bids.csv has every period, and --out bids.png a picture."
+    say(arguments.saved_message(written) if written else hint, "dim")
 
 
 def _settled_row(row: Row) -> list[str]:
@@ -305,17 +297,12 @@ def pareto(
     """Show what one objective costs in another."""
     from railmarket.api.export import TABLE_FORMATS
 
-    arguments.load_plugins(plugin)
-    arguments.check_destinations(out, [scenario], TABLE_FORMATS)
+    changes = arguments.prepare(out, TABLE_FORMATS, plugin, settings)
     names = [name.strip() for names in objective for name in names.split(",")] if objective else None
-    changes = arguments.parse_settings(settings)
     with redirect_stdout(sys.stderr):  # for anything that a plug-in prints
         frontier = railmarket.pareto(scenario, names, points=points, seed=seed, time_limit=time_limit, settings=changes)
-    arguments.save_all(frontier.save, out)
-    if as_json:
-        arguments.print_json(frontier.to_dict())
-    else:
-        _print_frontier(frontier, out or [])
+    interruption = "this is the frontier of the finished searches" if "interrupted" in frontier.to_dict() else None
+    arguments.deliver(frontier, out, as_json, partial(_print_frontier, frontier), interruption)
 
 
 def _print_frontier(frontier: "railmarket.Frontier", written: list[Path]) -> None:

@@ -7,7 +7,8 @@ import { drawOptions } from "./options.js";
 import { post, watch } from "./server.js";
 import { count } from "./wording.js";
 
-const FILES = ["study.html", "study.json", "summary.csv", "differences.csv", "runs.csv", "services.csv"];
+const TABLES = ["summary", "differences", "setting_differences", "runs", "services"];
+const FILES = ["study.html", "study.json", ...TABLES.map((table) => `${table}.csv`)];
 
 export function setUpStudy({ policies, options }) {
   const form = byId("study-form");

@@ -296,7 +296,7 @@ def _write(before: Data, after: Data, source: str | None, out: Path, notes: list
     is_yaml = source is not None and not any(name.lower().endswith(".json") for name in (source, out.name))
     text = read_text(source) if source and is_yaml else ""
     if text and (extended := _append_to_yaml(text, before, after)):
-        write_atomically(out, extended)
+        write_atomically(out, extended, backup=True)
         return
     comments = [found[1] for line in text.split("\n") if (found := re.search(r"(?:^|\s)# ?(.*)", line))]
     if comments:
