@@ -72,11 +72,11 @@ def test_refusals_and_indices_have_a_csv_each(cli):
     assert dict(csv.reader(Path("indices.csv").read_text().splitlines()))["granted"] == "1"
 
 
-def test_gtfs_needs_coordinates_and_the_other_files_are_still_written(cli):
+def test_gtfs_needs_coordinates_and_is_refused_before_the_run(cli):
     told = cli("run", write(CLASH), "--policy", "fcfs", "--out", "r.zip", "--out", "r.json")
     assert told.code == 2
     assert 'r.zip: GTFS needs coordinates, and station "A" has none' in told.err
-    assert (Path("r.zip").exists(), Path("r.json").exists()) == (False, True)
+    assert (Path("r.zip").exists(), Path("r.json").exists()) == (False, False)
 
 
 def test_gtfs_imports_again_to_the_same_trains_and_another_library_reads_it(cli):
