@@ -94,7 +94,8 @@ class RouteMatcher:
         self._stations, self._fastest = line.points, fastest
         self._km_at = [0.0, *accumulate(section.km for section in line.sections)]
         self.points = dict(network.points)
-        self._candidates = _point_candidates(line.points, network.points)
+        joined = {key: self.points[key] for section in network.sections for key in section.ends}
+        self._candidates = _point_candidates(line.points, joined)
         self._neighbours: dict[str, list[tuple[str, RegisterSection]]] = defaultdict(list)
         for section in self._split_at_stations(network.sections):
             for here, there in (section.ends, section.ends[::-1]):
@@ -289,7 +290,7 @@ def _point_candidates(stations: Sequence[LinePoint], points: Mapping[str, Regist
     for station in stations:
         coded = {key for code in _station_codes(station.code or "") for key in by_code.get(code, ())}
         possible = coded | min((by_word.get(word, set()) for word in _words(station.name)), key=len, default=set())
-        if station.coordinates:
+        if station.coordinates and keys:
             distances = np.hypot(*_km_from(station.coordinates, coordinates).T)
             possible |= {keys[n] for n in np.argsort(distances)[:30] if distances[n] <= _NEAR_KM}
         costs = sorted((_match_cost(station, points[key], key in coded), key) for key in possible)

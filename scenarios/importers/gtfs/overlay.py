@@ -5,12 +5,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
 
-from scenarios.importers.gtfs.line import FileGap, Line, LinePoint, LineSection
+from scenarios.importers.gtfs.line import (
+    SHORTEST_KM,
+    FileGap,
+    Line,
+    LinePoint,
+    LineSection,
+    Stretch,
+    insert_stations,
+    usable_tracks,
+)
 from scenarios.importers.gtfs.map_matching import TOP_SPEED, Leg, RouteMatcher, fits_time, least_seconds
 from scenarios.importers.gtfs.register import Register, RegisterPoint, RegisterSection, RinfNetwork
-from scenarios.importers.gtfs.section_table import MIN_KM, Stretch, insert_stations, usable_tracks
+from scenarios.importers.gtfs.section_table import lay_table
 
-_MAX_PLATFORMS = 40  # a point that lists more tracks is counting its sidings
 _MIN_SECTION_KM = 0.1  # a shorter section of a register is part of a junction, and its tracks say nothing of the line
 
 RunningTimes = Mapping[tuple[int, int], int]
@@ -30,12 +38,12 @@ def lay_over(line: Line, register: Register, fastest: RunningTimes) -> Line:
         No speed limit makes a time in `fastest` impossible, because a scenario would refuse that train.
 
     Raises:
-        InputError: If a typed table contradicts itself, or seems to misspell a station.
+        InputError: If a typed table cannot be read, contradicts itself, or seems to misspell a station.
     """
     if isinstance(register, RinfNetwork):
         stretches, notes = _register_stretches(line, register, fastest), list(register.notes)
     else:
-        stretches, notes = register.stretches(line)
+        stretches, notes = lay_table(register, line)
     laid = _join(line, stretches)
     sections, changed = _allow_running_times(laid, fastest)
     if changed:
@@ -141,7 +149,7 @@ def _platforms(point: RegisterPoint, line_tracks: Sequence[int | None]) -> int |
     one for each line that meets there.
     """
     least = max(tracks or 2 for tracks in line_tracks) + (0 if point.kind == "halt" else 1)
-    return point.tracks if point.kind != "junction" and least <= point.tracks <= _MAX_PLATFORMS else None
+    return point.tracks if point.kind != "junction" and point.tracks >= least else None
 
 
 def _merge(sections: Sequence[RegisterSection], tracks: int | None) -> LineSection:
@@ -151,7 +159,7 @@ def _merge(sections: Sequence[RegisterSection], tracks: int | None) -> LineSecti
     speed = None
     if km and (limited_km := sum(section.km for section in limited)) >= 0.8 * km:
         speed = round(3600 * limited_km / least_seconds(limited), 1)
-    return LineSection(max(MIN_KM, round(km, 3)), km_is_guess=False, tracks=tracks, speed=speed)
+    return LineSection(max(SHORTEST_KM, round(km, 3)), km_is_guess=False, tracks=tracks, speed=speed)
 
 
 def _allow_running_times(line: Line, fastest: RunningTimes) -> tuple[tuple[LineSection, ...], list[int]]:

@@ -18,7 +18,7 @@ from xml.parsers import expat
 
 from market.errors import InputError
 from scenarios.importers.gtfs.feed import parse_date
-from scenarios.importers.gtfs.section_table import SectionTable, read_section_table
+from scenarios.importers.gtfs.section_table import SectionTable
 from scenarios.io.files import ZIP_ERRORS, Archive
 
 MAX_BYTES = 2**30  # of XML
@@ -29,6 +29,7 @@ MAX_TAG_BYTES = 2**20
 _MAX_TEXT = 200  # characters of a value that are kept
 _MIN_NATIONAL_SECTIONS = 50  # a register this large is of a network, which has some double track
 _MIN_DOUBLE_SHARE = 0.02
+_MAX_THROUGH_TRACKS = 8  # if a point lists more, they may include sidings, so only those with a platform count
 _SPEEDS = (5, 500)  # km/h; a number outside this range stands for "closed" or "unknown"
 
 # By RINF's type of operational point. Any other type is a junction, a border or the like.
@@ -51,7 +52,7 @@ class RegisterPoint:
     codes: tuple[str, ...] = ()
     coordinates: tuple[float, float] | None = None  # latitude and longitude
     kind: str = "junction"  # or "station", "halt", "yard" or "unknown"
-    tracks: int = 0  # as listed, without sidings
+    tracks: int = 0  # that can hold a train
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,9 +77,9 @@ Register = RinfNetwork | SectionTable
 
 
 def read_register(path: str | PathLike[str], when: date) -> Register:
-    """Read RINF XML, plain or zipped, as it is valid on `when`. Any other file is read as a table of sections.
+    """Read RINF XML, plain or zipped, as it is valid on `when`. Any other file is taken for a table of sections.
 
-    Raises `InputError` if the file is neither, or is past a limit.
+    Raises `InputError` if the file cannot be read, or if its XML is not RINF or is past a limit.
     """
     name, reader = fspath(path), _RinfReader()
     try:
@@ -92,7 +93,7 @@ def read_register(path: str | PathLike[str], when: date) -> Register:
     except ZIP_ERRORS as error:
         cause = getattr(error, "strerror", None) or str(error)[:200] or "it is cut short"
         raise InputError(f"{name}: cannot be read: {cause}. Check the path, and that the file is whole.") from None
-    return _network(reader.points, reader.sections, when, name) if has_xml else read_section_table(path)
+    return _network(reader.points, reader.sections, when, name) if has_xml else SectionTable(name)
 
 
 def distance_km(first: tuple[float, float], second: tuple[float, float]) -> float:
@@ -206,6 +207,8 @@ class _RinfReader:
         elif tag in _VALUES and self._open:
             attributes = self._attributes(written)
             self._set(tag, attributes.get("value") or attributes.get("optionalvalue", ""))
+        elif tag == "optrackplatform" and self._open:
+            self._open[-1].values["platform"] = "yes"
         elif tag == "opgeographiclocation" and self._open:
             self._open[-1].values |= {k: v for k, v in self._attributes(written).items() if k in _VALUES}
 
@@ -317,11 +320,12 @@ def _point(record: _Record, when: date) -> RegisterPoint:
     written = record["optype"].rpartition("/")[2].lower()  # newer files give the code as the end of an address
     kinds = {"station": _STATION_TYPES, "halt": _HALT_TYPES, "yard": _YARD_TYPES, "unknown": {""}}
     kind = next((kind for kind, types in kinds.items() if written in types), "junction")
-    tracks = {each["optrackidentification"] or n for n, each in enumerate(record.tracks) if each.is_valid(when)}
+    named = {each["optrackidentification"] or n: each for n, each in enumerate(record.tracks) if each.is_valid(when)}
+    tracks = len(named) if len(named) <= _MAX_THROUGH_TRACKS else sum(bool(each["platform"]) for each in named.values())
     if not record.start <= when <= record.end:
-        kind, tracks = "junction", set()
+        kind, tracks = "junction", 0
     codes = tuple(filter(None, (record["uniqueopid"], record["optaftapcode"])))
-    return RegisterPoint(record["opname"] or record["uniqueopid"], codes, coordinates, kind, len(tracks))
+    return RegisterPoint(record["opname"] or record["uniqueopid"], codes, coordinates, kind, tracks)
 
 
 class _ListedSection(NamedTuple):
