@@ -14,7 +14,7 @@ from market.infrastructure.conflicts import MAX_NAMED, Traffic
 from market.infrastructure.service import Service
 from market.outcome import Outcome
 from market.policies.base import Policy, Sequential, capabilities_of
-from market.policies.optimisers import Fair, Priority
+from market.policies.optimisers import Fair, Genetic, Priority
 
 _DIGITS = 9  # amounts that are equal on paper must tie
 
@@ -22,7 +22,7 @@ _DIGITS = 9  # amounts that are equal on paper must tie
 def decided_by_order(outcome: Outcome, policy: Policy, ranks: Mapping[str, float]) -> list[tuple[str, str]]:
     """The winner and the loser of each such tie. `ranks` are those of a sequential policy, by service."""
     instance = outcome.instance
-    if instance.terms.ties == "lottery":
+    if instance.terms.ties == "lottery" or isinstance(policy, Genetic):  # its own chance decides
         return []
     ties = _Ties(outcome, policy, ranks)
     losers = [service for service in instance.services if ties.may_have_lost(service)]

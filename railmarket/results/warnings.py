@@ -15,7 +15,7 @@ from railmarket.results.summaries import format_passengers, train_loads
 COLUMN_PREFIX = "warning."  # in a study's table of runs, before the kind
 
 _LITTLE_REVENUE = 0.05  # of the winning bids
-_OVERCROWDED = 1.5  # passengers for each seat
+_OVERCROWDED = 1.75  # passengers for each seat. Commuter trains do run with half as many again standing
 _NEARLY_UNSERVED = 0.95  # of the price of the unserved, for the mean journey
 
 _USE_LOTTERY = "To give them equal chances, add --set market.ties=lottery."

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import railmarket
+from market.times import format_time, parse_time
 from tests.brute_force import utility_by_set
 from tests.markets import corridor, granted, random_market, seeds, stage, train
 
@@ -105,7 +106,8 @@ def test_far_away_trains_change_nothing_in_the_ascending_auction(seed):
     scenario = random_market(seed)
     larger = copy.deepcopy(scenario)
     model = scenario["operators"][0]["services"][0]
-    far = [model | {"id": f"far{n}", "start": ("20:00", "3:01")[n % 2], "charge": 5_000 + n, "value": 6_000} for n in range(9)]
+    start = format_time(parse_time(model["start"]) + 12 * 3600)  # whole steps away, so platforms keep their cells
+    far = [model | {"id": f"far{n}", "start": start, "charge": 5_000 + n, "value": 6_000} for n in range(9)]
     larger["operators"].append({"id": "far", "services": far})
     before, after = (railmarket.run(each, "ascending", settings={"market.rounds": 1}) for each in (scenario, larger))
     near = [row for row in after.timetable if row["operator"] != "far"]
