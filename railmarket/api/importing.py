@@ -82,6 +82,8 @@ def import_gtfs(
         - `operators`, `kinds`: the number of trains of each.
         - `series`: the number of series of evenly spaced trains.
         - `left_out`: the number of unused trips, by reason.
+        - `trips`: each trip that was not taken as it is, with its id as `trip`, its train `number`, the `action`
+          ("mended", "left out", "added" or "merged") and the `reason`. Trips of other dates or lines are not listed.
         - `guesses`: a sentence for each guess.
         - `conflicting`: the number of trains that do not fit the tracks, headways and platforms.
 

@@ -182,8 +182,8 @@ def test_times_may_pass_midnight_be_blank_or_be_equal(imported, trip, expected):
     assert times(imported(tables(f"t1 {trip}"), "A", trip.split()[-2])) == {"t1": expected}
 
 
-def test_trip_whose_times_run_backwards_is_left_out_and_counted(imported):
-    found = imported(tables(OUT, "t2 C 8:00 B 7:50 A 8:20"))
+def test_trip_whose_times_all_run_backwards_is_left_out_and_counted(imported):
+    found = imported(tables(OUT, "t2 C 8:00 B 7:50 A 7:40"))
     assert found.summary.left_out == {"with times that are missing or run backwards": 1}
 
 

@@ -11,6 +11,8 @@ from market.errors import InputError
 from railmarket.cli.arguments import JsonOption, print_json
 from railmarket.cli.console import count, first_few, heading, say, table, working
 
+_MAX_TRIPS_SHOWN = 6
+
 
 def gtfs(
     feed: Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip, or its folder.")],
@@ -76,6 +78,12 @@ def _print_gtfs_summary(summary: dict[str, Any], out: Path) -> None:
     if summary["left_out"]:
         heading("Trips left out")
         table([">", ""], [[f"{number:,}", reason] for reason, number in summary["left_out"].items()])
+    if trips := summary["trips"]:
+        heading("Trips that were mended, left out, added or merged")
+        rows = [[each["trip"], each["action"], each["reason"]] for each in trips[:_MAX_TRIPS_SHOWN]]
+        table(["", "", ""], rows)
+        if len(trips) > len(rows):
+            say(f"  and {len(trips) - len(rows):,} more. --json lists them all.")
     heading("Guessed" if out.suffix.lower() == ".json" else "Guessed, and marked in the file")
     table(["", ""], [["-", guess] for guess in summary["guesses"]])
     if summary["conflicting"]:

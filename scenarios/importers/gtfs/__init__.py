@@ -3,9 +3,10 @@
 The modules, in the order of their use:
 
 - `feed` streams the rows of the feed's tables.
-- `service_day` keeps the rail trips that run on the date, and `stations` groups their stops into stations.
+- `trips` reads which trips run and `stop_times` their times, and `stations` groups their stops into stations.
+- `service_day` holds these for the date.
 - `corridor` finds the stations between the two ends, in order.
-- `trains` cuts the trips to the corridor, and merges those that are one train.
+- `trains` cuts the trips to the corridor, and `merging` finds those that are one train.
 - `to_scenario` writes the scenario, with the tracks, headways and platforms that `infrastructure` infers.
 """
 
@@ -25,6 +26,7 @@ from scenarios.importers.gtfs.infrastructure import TRACKS, count_conflicting
 from scenarios.importers.gtfs.service_day import CHECK_ROUTES, ServiceDay
 from scenarios.importers.gtfs.to_scenario import AnnotatedScenario, KnownValues, build_scenario
 from scenarios.importers.gtfs.trains import CorridorTrain, find_trains
+from scenarios.importers.gtfs.trips import TripLog
 from scenarios.schema.limits import FORMAT
 
 
@@ -52,6 +54,7 @@ class GtfsSummary:
     kinds: dict[str, int]
     series: int
     left_out: dict[str, int]
+    trips: list[dict[str, str]]
     guesses: list[str]
     conflicting: int
 
@@ -72,6 +75,8 @@ def import_gtfs(path: str | PathLike[str], options: GtfsOptions) -> GtfsImport:
             corridor = _corridor(day, options.waypoints)
         except NotOnThatDate as error:
             remedy = CHECK_ROUTES if options.routes or options.exclude_routes else day.coverage
+            if fault := day.first_fault():
+                remedy += f" A fault in the feed may be the cause: {fault}"
             raise InputError(f"{path}: {error} {remedy}") from None
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
@@ -96,7 +101,7 @@ def import_gtfs(path: str | PathLike[str], options: GtfsOptions) -> GtfsImport:
     for assumption in assumptions:
         scenario.add_guess(("operators", 0), assumption)
     conflicting = count_conflicting(load_imported(scenario.document, path))
-    return GtfsImport(scenario, _summarise(scenario, trains, day.left_out, conflicting))
+    return GtfsImport(scenario, _summarise(scenario, trains, day.log, conflicting))
 
 
 def _check_options(options: GtfsOptions) -> date:
@@ -125,7 +130,7 @@ def _corridor(day: ServiceDay, names: Sequence[str]) -> list[int]:
 
 
 def _summarise(
-    scenario: AnnotatedScenario, trains: Sequence[CorridorTrain], left_out: Counter[str], conflicting: int
+    scenario: AnnotatedScenario, trains: Sequence[CorridorTrain], log: TripLog, conflicting: int
 ) -> GtfsSummary:
     document, down = scenario.document, sum(train.is_down for train in trains)
     services = [service for operator in document["operators"] for service in operator["services"]]
@@ -139,7 +144,8 @@ def _summarise(
         operators={operator["id"]: len(operator["services"]) for operator in document["operators"]},
         kinds=dict(Counter(service["kind"] for service in services).most_common()),
         series=len({service["series"]["id"] for service in services if "series" in service}),
-        left_out={reason: count for reason, count in left_out.most_common() if count},
+        left_out={reason: count for reason, count in log.left_out.most_common() if count},
+        trips=[note._asdict() for note in log.notes()],
         guesses=scenario.guesses,
         conflicting=conflicting,
     )

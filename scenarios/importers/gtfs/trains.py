@@ -1,79 +1,77 @@
-"""Turns the trips of a day into the trains of a corridor.
+"""Turns the trips of a day into the trains of a corridor. These are the rules, in order. They are our own.
 
-One trip may be several trains: it may turn round, or `frequencies.txt` may repeat it. Several trips may be one train:
-they may be its portions, its copies in overlapping calendars, or its consecutive parts.
+1. Mode. A trip is a train if its own route type, or else its route's, runs on rails, and its route is not named as a
+   replacement bus (`trips`).
+2. Faults. The fewest times are replaced by estimates, so that none runs backwards (`stop_times`). A call at an unknown
+   stop is skipped. A trip is left out if it cannot keep most of its times.
+3. Stretches. A trip is cut to the corridor, and again where it turns round. `frequencies.txt` repeats it.
+4. Copies. Two trips of one operator are one train if, wherever both run, their times are equal, or within a minute at
+   the same stops. With one train number, or with most times equal, they may differ by three minutes. Trips of two
+   operators need one train number, or else equal times and stops and no parting of ways.
+5. Portions. Trips of one operator that have equal times for a part of the way are one train there. It leaves each
+   station at the time of the portion that stays on the corridor. Where both stay on it, the second is a train of its
+   own while they are apart.
+6. Through workings. A trip runs on as one that starts where it ends, in the same direction, if `transfers.txt` has
+   type 4 for them. So it does if one operator gives both one train number or block, and the wait is an hour at most.
+   Type 5 forbids it.
+7. The day. A train of the date is kept if it reaches the corridor before 28:00. A train of an earlier date is added if
+   it reaches the corridor from 4:00 on the date.
+
+Rules 4 to 6 are in `merging`. Each trip that a rule changes or leaves out is named in the day's log.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
+import math
+from bisect import bisect
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import timedelta
 
+from market.errors import InputError
+from market.times import short_time
 from scenarios.importers import check_size
 from scenarios.importers.gtfs.feed import Feed
-from scenarios.importers.gtfs.service_day import OFF_CORRIDOR, GtfsTrip, ServiceDay, TripCall, read_frequencies
+from scenarios.importers.gtfs.merging import CorridorTrain, Stretch, merge_trips, one_call
+from scenarios.importers.gtfs.service_day import DAY_START, OFF_CORRIDOR, CorridorTrip, ServiceDay
+from scenarios.importers.gtfs.stop_times import DAY, read_frequencies
+from scenarios.importers.gtfs.trips import NOT_ON_DATE, TripLog, read_transfers
 
-_MAX_JOIN_WAIT = 3600  # seconds between two consecutive trips of one train
+__all__ = ["CorridorTrain", "find_trains"]
+
 _SAME_TRAIN = "the same train as another trip"
-
-
-@dataclass(frozen=True)
-class CorridorTrain:
-    trip: GtfsTrip
-    calls: tuple[TripCall, ...]
-    copy: int | None = None  # its number among the trains that frequencies.txt makes of the trip
-
-    @property
-    def is_down(self) -> bool:
-        return self.calls[0].position < self.calls[-1].position
-
-    @property
-    def sections(self) -> int:
-        """How many sections of the corridor it runs over."""
-        return abs(self.calls[0].position - self.calls[-1].position)
-
-    def shifted(self, seconds: int, copy: int) -> "CorridorTrain":
-        calls = (
-            call._replace(arrive=max(0, call.arrive + seconds), depart=call.depart + seconds) for call in self.calls
-        )
-        return CorridorTrain(self.trip, tuple(calls), copy)
+_OTHER_DAY = "on the corridor only from 28:00"
+_MAX_SPREAD_OF_COPIES = 600  # seconds. Trips of one name that leave a station further apart are different trains
 
 
 def find_trains(
     feed: Feed, day: ServiceDay, corridor: Sequence[int], *, keep_detours: bool, through_only: bool
 ) -> tuple[list[CorridorTrain], list[str]]:
-    """The trains in order of departure, and what was assumed about them. Unused trips are counted in `day.left_out`.
+    """The trains in order of departure, and what was assumed about them. `day.log` says what became of each trip.
 
     With `keep_detours`, a trip that calls off the corridor between two of its stations is taken to run along it.
     """
-    found = list(day.calls_on(corridor))
-    frequencies, inexact = read_frequencies(feed, {trip.id for trip, _ in found})
-    originals, detouring = [], set()
-    for trip, calls in found:
-        stretches = [stretch for stretch in _cut(calls, keep_detours) if len(stretch) > 1]
-        if not stretches:
-            day.left_out["by another route"] += 1
-        if _has_detour(calls, stretches):
-            detouring.add(trip.id)
-        shifts = [time - calls[0].depart for time in sorted(frequencies.get(trip.id, ()))]
-        originals += [(CorridorTrain(trip, stretch), shifts) for stretch in stretches]
-    # The size is checked before the copies are made. A scenario counts a call at every station that a train passes.
-    sizes = [(len(shifts) or 1, train.sections + 1) for train, shifts in originals]
-    check_size(
-        sum(copies for copies, _ in sizes),
-        sum(copies * stations for copies, stations in sizes),
-        f"{feed.path}: the corridor has",
-        "Choose a shorter one, or check frequencies.txt.",
-    )
-    pieces = []
-    for train, shifts in originals:
-        pieces += [train.shifted(shift, copy) for copy, shift in enumerate(shifts, 1)] or [train]
-    trains = _join_consecutive(_merge_duplicates(pieces, day.left_out), day.left_out)
+    found, assumptions = day.trips_on(corridor), []
+    ids = {each.trip.id for each in found}
+    frequencies, inexact = read_frequencies(feed, ids)
+    try:
+        transfers = read_transfers(feed, ids)
+    except InputError as error:
+        transfers = {}
+        assumptions.append(f"no train runs on by an in-seat transfer, because that table cannot be read: {error}")
+    names = [day.stations[station].name for station in corridor]
+    cut = {each.trip.id: list(_cut(each, keep_detours)) for each in found}
+    _add_numbers_and_blocks(cut, day)
+    dated = _repeat(feed, found, cut, frequencies)
+    trains = [train for each in dated.values() for train in _on_date(merge_trips(each, names, transfers), day)]
+    if any(train.days_before for train in trains):
+        trains = merge_trips(trains, names, transfers)
     if through_only:
-        through = [train for train in trains if train.sections == len(corridor) - 1]
-        day.left_out["not at both ends"] += len(trains) - len(through)
-        trains = through
-    assumptions = []
+        for train in (train for train in trains if train.sections < len(corridor) - 1):
+            _log_merged(train, day.log)
+            day.log.leave_out(train.trip, "not at both ends", "it does not call at both ends", routine=True)
+        trains = [train for train in trains if train.sections == len(corridor) - 1]
+    _log_trips(found, cut, trains, day)
+    detouring = {each.trip.id for each in found if _has_detour(each, cut[each.trip.id])}
     if count := sum(train.trip.id in detouring for train in trains):
         assumptions.append(
             f"trains that call off the corridor midway ({count:,}) run along it anyway; --via leaves them out"
@@ -82,99 +80,134 @@ def find_trains(
         assumptions.append(
             f"trains for which the feed gives only an interval ({count:,}) leave at exactly that interval"
         )
-    return trains, assumptions
+    return [CorridorTrain(train.trip, train.calls, train.copy) for train in trains], assumptions
 
 
-def _cut(calls: Sequence[TripCall], keep_detours: bool) -> Iterator[tuple[TripCall, ...]]:
-    """Cut a trip into stretches that each follow the corridor in one direction. Some may have under two calls."""
-    stretch: list[TripCall] = []
-    for call in calls:
+def _cut(trip: CorridorTrip, keep_detours: bool) -> Iterator[Stretch]:
+    """Cut a trip into stretches that each follow the corridor in one direction."""
+    calls, spans = trip.calls, list[list[int]]([[]])
+    for i, call in enumerate(calls):
+        span = spans[-1]
         if call.position == OFF_CORRIDOR:
-            if not keep_detours:
-                yield tuple(stretch)
-                stretch = []
-        elif stretch and call.position == stretch[-1].position:
-            stretch[-1] = stretch[-1]._replace(depart=call.depart, passes=False, pickup=True, drop_off=True)
-        elif len(stretch) > 1 and (call.position > stretch[-1].position) != (
-            stretch[-1].position > stretch[-2].position
-        ):
-            turn = stretch[-1]
-            yield (*stretch[:-1], turn._replace(depart=turn.arrive))
-            stretch = [turn._replace(arrive=turn.depart), call]
+            if span and not keep_detours:
+                spans.append([])
+        elif span and _turns(calls[span[0]].position, calls[span[-1]].position, call.position):
+            spans.append([span[-1], i])  # it turns round
         else:
-            stretch.append(call)
-    yield tuple(stretch)
+            span.append(i)
+    for number, span in enumerate(spans):
+        own = [calls[i] for i in span[:1]]
+        for call in (calls[i] for i in span[1:]):
+            if call.position == own[-1].position:
+                own[-1] = one_call(own[-1], call, own[-1].arrive, call.depart)
+            else:
+                own.append(call)
+        if len(own) < 2:
+            continue
+        if number and spans[number - 1][-1:] == span[:1]:
+            own[0] = own[0]._replace(arrive=own[0].depart)
+        if number + 1 < len(spans) and spans[number + 1][:1] == span[-1:]:
+            own[-1] = own[-1]._replace(depart=own[-1].arrive)
+        before = trip.stations[span[0] - 1] if span[0] else None
+        after = trip.stations[span[-1] + 1] if span[-1] + 1 < len(calls) else None
+        yield Stretch(trip.trip, tuple(own), before=before, after=after)
 
 
-def _has_detour(calls: Sequence[TripCall], stretches: Sequence[Sequence[TripCall]]) -> bool:
-    elsewhere = (call.arrive for call in calls if call.position == OFF_CORRIDOR)
-    return any(stretch[0].depart < time < stretch[-1].arrive for time in elsewhere for stretch in stretches)
+def _turns(start: int, now: int, onward: int) -> bool:
+    return start < now > onward or start > now < onward
 
 
-def _merge_duplicates(pieces: Sequence[CorridorTrain], left_out: Counter[str]) -> list[CorridorTrain]:
-    """Make one train of the trips that run together. The result is in order of departure."""
-    trains: list[CorridorTrain] = []
-    departing: dict[tuple[bool, int, int], list[int]] = defaultdict(list)
-    for piece in sorted(pieces, key=lambda piece: (-len(piece.calls), piece.calls[0].depart, piece.trip.id)):
-        keys = [(piece.is_down, call.position, call.depart) for call in piece.calls[:-1]]
-        for number in sorted({number for key in keys for number in departing[key]}):
-            if calls := _merged_calls(trains[number], piece):
-                trains[number] = replace(trains[number], calls=calls)
-                left_out[_SAME_TRAIN] += 1
-                break
-        else:
-            number = len(trains)
-            trains.append(piece)
-        for key in keys:
-            departing[key].append(number)
-    return sorted(trains, key=lambda train: (train.calls[0].depart, train.trip.id))
+def _has_detour(trip: CorridorTrip, stretches: Sequence[Stretch]) -> bool:
+    elsewhere = (call.arrive for call in trip.calls if call.position == OFF_CORRIDOR)
+    return any(each.calls[0].depart < time < each.calls[-1].arrive for time in elsewhere for each in stretches)
 
 
-def _merged_calls(train: CorridorTrain, other: CorridorTrain) -> tuple[TripCall, ...] | None:
-    """The calls of both, if their times agree wherever both run. One of them may list fewer stops on the way."""
-    calls, others = ({call.position: call for call in each.calls} for each in (train, other))
-    shared = [call.position for call in train.calls if call.position in others]
-    low, high = max(min(calls), min(others)), min(max(calls), max(others))
-    if len(shared) < 2 or not any(all(i in shared for i in own if low <= i <= high) for own in (calls, others)):
-        return None
-    if any((calls[a].depart, calls[b].arrive) != (others[a].depart, others[b].arrive) for a, b in pairwise(shared)):
-        return None
-    for position in shared:
-        ours, theirs = calls[position], others[position]
-        times = min(ours.arrive, theirs.arrive), max(ours.depart, theirs.depart)
-        calls[position] = TripCall(
-            position,
-            *times,
-            ours.passes and theirs.passes,
-            ours.pickup or theirs.pickup,
-            ours.drop_off or theirs.drop_off,
-            ours.estimated and theirs.estimated,
-        )
-    merged = tuple(sorted((others | calls).values(), reverse=not train.is_down))
-    return merged if all(first.depart <= second.arrive for first, second in pairwise(merged)) else None
+def _add_numbers_and_blocks(cut: Mapping[str, list[Stretch]], day: ServiceDay) -> None:
+    """Some feeds give a line's name, such as S1, in place of a train number. That shows nothing about one train."""
+    stretches = [stretch for own in cut.values() for stretch in own]
+    leaving: dict[tuple[object, ...], list[int]] = defaultdict(list)
+    for stretch in (each for each in stretches if each.trip.number):
+        for call in stretch.calls[:-1]:
+            leaving[stretch.trip.route.operator, stretch.trip.number, stretch.is_down, call.position].append(
+                call.depart
+            )
+    lines = {
+        key[:2] for key, times in leaving.items() if max(times) - min(times) > _MAX_SPREAD_OF_COPIES and len(times) > 2
+    }
+    blocks = day.block_departures({stretch.trip.block for stretch in stretches} - {""})
+    for own in cut.values():
+        for i, stretch in enumerate(own):
+            trip, starts = stretch.trip, [*blocks.get(stretch.trip.block, ()), math.inf]
+            number = "" if (trip.route.operator, trip.number) in lines else trip.number
+            own[i] = replace(stretch, number=number, block_leaves=starts[bisect(starts, stretch.calls[-1].arrive - 1)])
 
 
-def _join_consecutive(pieces: list[CorridorTrain], left_out: Counter[str]) -> list[CorridorTrain]:
-    """Join a trip to one that ends where it starts, if they have the same train number or the same block."""
-    trains: list[CorridorTrain] = []
-    ending: dict[tuple[object, ...], int] = {}  # by label and last station
-    for piece in pieces:
-        first, trip = piece.calls[0], piece.trip
-        names = {"number": trip.number, "block": trip.block}
-        labels = [(trip.route.operator, piece.is_down, field, name) for field, name in names.items() if name]
-        for number in (ending[key] for label in labels if (key := (*label, first.position)) in ending):
-            *before, last = trains[number].calls
-            if (
-                piece.copy is None
-                and last.position == first.position
-                and 0 <= first.depart - last.arrive <= _MAX_JOIN_WAIT
-            ):
-                join = TripCall(first.position, last.arrive, first.depart, False)
-                trains[number] = replace(trains[number], calls=(*before, join, *piece.calls[1:]))
-                left_out[_SAME_TRAIN] += 1
-                break
-        else:
-            number = len(trains)
-            trains.append(piece)
-        ending |= {(*label, piece.calls[-1].position): number for label in labels}
-    return trains
+def _repeat(
+    feed: Feed, trips: Sequence[CorridorTrip], cut: Mapping[str, list[Stretch]], frequencies: Mapping[str, set[int]]
+) -> dict[int, list[Stretch]]:
+    """For each service date, by days before the date: the stretches that have not ended when the date begins."""
+    plans = []
+    for trip in trips:
+        departures = sorted(frequencies.get(trip.trip.id, ()))
+        shifts = [(copy, time - trip.calls[0].depart) for copy, time in enumerate(departures, 1)] or [(None, 0)]
+        for stretch in cut[trip.trip.id]:
+            for days in trip.days_before:
+                least = days * DAY - stretch.calls[-1].arrive
+                plans.append((stretch, days, shifts[bisect(shifts, least - 1, key=lambda each: each[1]) :]))
+    # The size is checked before the copies are made. A scenario counts a call at every station that a train passes.
+    sizes = [(len(shifts), stretch.sections + 1) for stretch, days, shifts in plans if not days]
+    check_size(
+        sum(copies for copies, _ in sizes),
+        sum(copies * stations for copies, stations in sizes),
+        f"{feed.path}: the corridor has",
+        "Choose a shorter one, or check frequencies.txt.",
+    )
+    dated = defaultdict(list)
+    for stretch, days, shifts in plans:
+        dated[days] += [replace(stretch.shifted(shift), copy=copy, days_before=days) for copy, shift in shifts]
+    return dated
+
+
+def _on_date(trains: Sequence[Stretch], day: ServiceDay) -> Iterator[Stretch]:
+    """Of one service date's trains, those that belong to the date, with times that count from its 0:00."""
+    for train in trains:
+        days, reaches = train.days_before, train.calls[0].arrive - train.days_before * DAY
+        if not days and reaches < DAY + DAY_START:
+            yield train
+        elif DAY_START <= reaches < DAY + DAY_START:
+            yield train.shifted(-days * DAY)
+        elif not days:
+            _log_merged(train, day.log)
+            reason = f"its run of {day.date} reaches the corridor at {short_time(reaches)}, on a later day"
+            day.log.leave_out(train.trip, _OTHER_DAY, reason)
+        elif reaches < DAY_START and not day.is_on_date(train.trip):
+            reason = f"its run of {day.date - timedelta(days)} reaches the corridor before 4:00 on {day.date}"
+            for trip in train.trips:
+                day.log.note(trip, "left out", reason, routine=True)
+
+
+def _log_merged(train: Stretch, log: TripLog) -> None:
+    for trip, reason in train.merged:
+        log.left_out[_SAME_TRAIN] += 1
+        log.note(trip, "merged", reason)
+
+
+def _log_trips(
+    trips: Sequence[CorridorTrip], cut: Mapping[str, list[Stretch]], trains: Sequence[Stretch], day: ServiceDay
+) -> None:
+    log, used = day.log, {trip.id for train in trains for trip in train.trips}
+    for train in trains:
+        _log_merged(train, log)
+        if train.portion:
+            log.note(train.trip, "merged", train.portion)
+        if train.days_before:
+            when, reaches = day.date - timedelta(train.days_before), short_time(train.calls[0].arrive)
+            log.note(train.trip, "added", f"its run of {when} reaches the corridor at {reaches} on {day.date}")
+    for each in trips:
+        if each.trip.id in used:
+            if each.mended:
+                log.note(each.trip, "mended", "; ".join(each.mended))
+        elif 0 not in each.days_before:
+            log.left_out[NOT_ON_DATE] += 1
+        elif not cut[each.trip.id]:
+            log.leave_out(each.trip, "by another route", "it goes by another route", routine=True)
