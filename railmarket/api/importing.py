@@ -118,6 +118,7 @@ def import_bids(
     encoding: str | None = None,
     decimal: str | None = None,
     number_times: str | None = None,
+    headings: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
     """Add the trains of a spreadsheet to a scenario, and write the result.
 
@@ -125,7 +126,7 @@ def import_bids(
     (the wide form). The new services are submitted after those that the scenario has.
 
     Args:
-        table: A CSV or xlsx file.
+        table: A CSV, xlsx, xls or ods file.
         network: The scenario to add to: a `Scenario`, or anything that `load` accepts.
         out: The `.yaml`, `.yml` or `.json` file to write. It may be the scenario's own file.
         defaults: Values for what the table does not give, such as `{"operator": "nova", "charge": 950}`.
@@ -133,6 +134,7 @@ def import_bids(
         encoding: A CSV file's code page, such as "cp1250". By default it is detected.
         decimal: The decimal mark, "point" or "comma", if a number such as 1.234 is ambiguous.
         number_times: How to read a time such as 7.5: "clock" (7:50), "hours" (7:30) or "days".
+        headings: The keys for headings that are not known, such as `{"Postój": "dwell (s)", "Peron": "ignore"}`.
 
     Returns:
         A summary, as `railmarket import bids --json` prints it:
@@ -143,6 +145,8 @@ def import_bids(
         - `services`: the ids of the new services.
         - `operators`: for each operator in the table, its `id`, whether it is `new`, and its number of new `services`.
         - `notes`: a sentence for each thing that was assumed or left out.
+        - `headings`: for each `heading` that was read, its `key`, and the `conversion` of its unit or None.
+        - `ignored`: the headings of the columns and rows that were not read.
 
     Raises:
         InputError: If an option or the scenario is invalid, the table cannot be read, a cell is wrong or ambiguous, or
@@ -157,7 +161,7 @@ def import_bids(
     network = load_scenario(network)
     if file := own_file(network):
         allow_update(file)
-    options = bids.BidsOptions(dict(defaults or {}), sheet, encoding, decimal, number_times)
+    options = bids.BidsOptions(dict(defaults or {}), sheet, encoding, decimal, number_times, dict(headings or {}))
     return bids.import_bids(Path(table), network, Path(out), options).to_dict()
 
 

@@ -60,7 +60,12 @@ def read_bids(folder: Path, name: str, document: dict[str, Any], options: dict[s
     write_scenario(document, out)
     summary = railmarket.import_bids(folder / name, out, out=out, **options)
     added = [f"Services added for {each['id']}: {each['services']:,}" for each in summary["operators"]]
-    return _read_upload(out, [*added, *summary["notes"]])
+    read = [
+        f'Read "{each["heading"]}" as {", ".join(filter(None, (each["key"], each["conversion"])))}.'
+        for each in summary["headings"]
+        if each["heading"] != each["key"]
+    ]
+    return _read_upload(out, [*added, *read, *summary["notes"]])
 
 
 def run_pair(

@@ -304,6 +304,11 @@ def _named_profiles(profiles: Any) -> dict[str, Any]:
 
 _Weights = Annotated[NonEmptyListOf[Amount], BeforeValidator(_check_weight_count), AfterValidator(_check_some_weight)]
 _Profiles = Annotated[dict[str, _Weights], BeforeValidator(_named_profiles)]
+_Headings = Annotated[
+    dict[str, Name],
+    BeforeValidator(named_values),
+    must_be("a mapping from heading to key, such as {Podróżni: count}", lambda value: isinstance(value, Mapping)),
+]
 _Multiplier = Annotated[float, Range(0, 1_000_000)]
 _FlowType: Any = Annotated[Literal[FLOW_TYPES], WORD]
 _Timing: Any = Annotated[Literal[TIMINGS], WORD]
@@ -393,6 +398,9 @@ class Demand(TypedDict, total=False):
                 json_schema_extra={"type": ["array", "string"]},
             ),
         ]
+    ]
+    headings: Annotated[
+        _Headings, about("For a table of flows, the key of each heading that is not known, as in `{Podróżni: count}`.")
     ]
     profiles: Annotated[
         _Profiles, about("By name, the relative weights of equal parts of a flow's period, as in `{peak: [1, 3, 2]}`.")

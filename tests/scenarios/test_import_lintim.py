@@ -146,3 +146,18 @@ def test_the_scenario_keeps_each_assumption_until_its_value_is_set(imported):
     for assumption in (each for each in scenario["assumptions"] if "key" in each):
         changed = railmarket.load(scenario).with_settings({assumption["key"]: values.get(assumption["key"], 2)})
         assert changed.to_dict()["assumptions"] == [each for each in scenario["assumptions"] if each != assumption]
+
+
+@pytest.mark.parametrize("matrix", ["1; 3; 0\n3; 1; 0\n", "# left; right; customers\n", "1; 1; 5\n", None])
+def test_a_data_set_without_passengers_gives_a_scenario_without_demand(imported, monkeypatch, matrix):
+    monkeypatch.delitem(FILES, "basis/OD.giv")
+    scenario, summary = imported(None if matrix is None else {"basis/OD.giv": matrix})
+    assert ("demand" in scenario, summary["flows"], summary["passengers"]) == (False, 0, 0)
+    assert any("has no demand" in note for note in summary["assumptions"])
+
+
+@pytest.mark.parametrize("pool", [{}, {"basis/Pool.giv": "# empty\n"}])
+def test_a_data_set_without_lines_is_told_to_get_a_pool(imported, monkeypatch, pool):
+    monkeypatch.delitem(FILES, "basis/Pool.giv")
+    with pytest.raises(railmarket.InputError, match=r"has no line pool.*write Pool.giv"):
+        imported(pool)

@@ -94,7 +94,7 @@ def _print_gtfs_summary(summary: dict[str, Any], out: Path) -> None:
 
 def bids(
     table: Annotated[
-        Path, typer.Argument(metavar="TABLE", help="CSV or xlsx: a row for each call, or a printed timetable.")
+        Path, typer.Argument(metavar="TABLE", help="CSV, xlsx, xls or ods: a row for each call, or a timetable.")
     ],
     network: Annotated[str, typer.Option(metavar="SCENARIO", help="The file or bundled example to add to.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The .yaml or .json to write. It may be the scenario.")],
@@ -114,9 +114,16 @@ def bids(
     number_times: Annotated[
         str | None, typer.Option(metavar="clock|hours|days", help="Whether 7.5 is 7:50, 7:30 or seven and a half days.")
     ] = None,
+    mapped: Annotated[
+        list[str] | None,
+        typer.Option("--heading", metavar="TEXT=KEY", help='What a heading means, as in "Peron=ignore". Repeat it.'),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Add services from a spreadsheet to a scenario."""
+    for pair in mapped or ():
+        if not all(part.strip() for part in pair.rpartition("=")):
+            raise InputError(f'--heading {pair}: write the heading, "=" and its key, as in "Cena=charge".')
     names = {"operator": operator, "kind": kind, "stock": stock, "strategy": strategy}
     numbers = {"charge": charge, "value": value, "flex": flex, "max_flex": max_flex}
     defaults = {
@@ -133,6 +140,7 @@ def bids(
             encoding=encoding,
             decimal=decimal,
             number_times=number_times,
+            headings={text.strip(): key for text, _, key in (pair.rpartition("=") for pair in mapped or ())},
         )
     if as_json:
         print_json(summary)
@@ -142,6 +150,9 @@ def bids(
     say(f"Wrote {out}: added {added} from {source}, in the {summary['form']} form.")
     for each in summary["operators"]:
         say(f"  {each['id']}{' (new)' if each['new'] else ''}: {count(each['services'], 'service')}")
+    for each in summary["headings"]:
+        if each["heading"] != each["key"]:
+            say(f'Read "{each["heading"]}" as {", ".join(filter(None, (each["key"], each["conversion"])))}.')
     for note in summary["notes"]:
         say(note)
 

@@ -14,6 +14,7 @@ into the scenario's `assumptions`.
 import math
 import os
 import re
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -25,7 +26,7 @@ from typing import Any
 
 from market.errors import InputError
 from scenarios.importers import Data
-from scenarios.importers.bids.headings import AMOUNTS, COUNTS, INTERVALS, SheetTrain, heading, list_names
+from scenarios.importers.bids.headings import Reading, SheetTrain, bid_headings, list_names
 from scenarios.importers.bids.long_form import find_header, read_long
 from scenarios.importers.bids.services import ImportedService, ServiceBuilder, TimeReader
 from scenarios.importers.bids.wide_form import find_station_column, read_wide
@@ -34,6 +35,7 @@ from scenarios.io.files import read_text, write_atomically
 from scenarios.io.syntax import ParseError
 from scenarios.io.tables import read_tables
 from scenarios.io.tables.cells import Cell, CellError, Table
+from scenarios.io.tables.units import Quantity
 from scenarios.io.tables.values import DECIMAL_MARKS, NUMBER_TIMES, NumberParser, StationMatcher, TimeParser
 from scenarios.io.yaml_writer import append_items, check_scenario_path, write_scenario
 from scenarios.plugins import strategy_names
@@ -46,6 +48,8 @@ from scenarios.schema.limits import MAX_SERVICES
 from scenarios.schema.market import Operator
 from scenarios.schema.root import validate
 
+_SERVICES = ("operators", "services")
+
 
 @dataclass(frozen=True)
 class BidsOptions:
@@ -56,6 +60,7 @@ class BidsOptions:
     encoding: str | None = None
     decimal: str | None = None
     number_times: str | None = None
+    headings: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,15 @@ class AddedServices:
 
 
 @dataclass(frozen=True)
+class UsedHeading:
+    """A heading as the table has it, the key that it was taken for, and how its values were converted."""
+
+    heading: str
+    key: str
+    conversion: str | None
+
+
+@dataclass(frozen=True)
 class BidsSummary:
     """What was added and assumed. `railmarket.import_bids` describes the fields."""
 
@@ -77,6 +91,8 @@ class BidsSummary:
     services: list[str]
     operators: list[AddedServices]
     notes: list[str]
+    headings: list[UsedHeading]
+    ignored: list[str]
 
     def to_dict(self) -> Data:
         return {key: value for key, value in asdict(self).items() if key != "sheet" or value}
@@ -90,10 +106,12 @@ def import_bids(path: Path, network: Scenario | Source, out: Path, options: Bids
     scenario = load_scenario(network)
     before = scenario.to_dict()
     stations = StationMatcher(before["network"]["stations"])
-    notes: list[str] = []
-    table = _read_table(path, options, stations, notes)
+    reading = Reading(bid_headings(options.headings))
+    notes = reading.notes
+    table = _read_table(path, options, stations, reading)
     try:
-        form, trains = _read_trains(table, stations, notes)
+        form, trains = _read_trains(table, stations, reading)
+        notes += [f'The table has no heading "{text}" to map.' for text in reading.headings.unused()]
         if not trains:
             raise InputError(f"{path}: the table has no train with stations and times. Add them under the header.")
         if len(trains) > MAX_SERVICES:
@@ -116,6 +134,8 @@ def import_bids(path: Path, network: Scenario | Source, out: Path, options: Bids
         services=[entry.service["id"] for entry in entries],
         operators=[AddedServices(name, name not in known, count) for name, count in counts.items()],
         notes=list(dict.fromkeys(notes)),
+        headings=[UsedHeading(each.text, each.key, each.conversion) for each in reading.used.values()],
+        ignored=list(dict.fromkeys(reading.ignored)),
     )
 
 
@@ -129,38 +149,43 @@ def _check_options(options: BidsOptions) -> None:
 
 
 def _read_table(
-    path: str | os.PathLike[str], options: BidsOptions, stations: StationMatcher, notes: list[str]
+    path: str | os.PathLike[str], options: BidsOptions, stations: StationMatcher, reading: Reading
 ) -> Table:
     """The one table or sheet in the file that holds bids."""
-    name = os.fspath(path)
-    tables = read_tables(path, stations, heading, notes, sheet=options.sheet, encoding=options.encoding)
-    found = [each for each in tables if find_header(each) is not None or find_station_column(each, stations)]
+    name, notes = os.fspath(path), reading.notes
+    tables = read_tables(path, stations, reading.headings.key, notes, sheet=options.sheet, encoding=options.encoding)
+    found = [
+        each
+        for each in tables
+        if find_header(each, reading) is not None or find_station_column(each, stations, reading)
+    ]
     if len(found) > 1:
         # A list of stations with their km can look like a timetable, but it has no trains.
-        found = [each for each in found if find_header(each) is not None or _has_trains(each, stations)] or found
+        found = [each for each in found if _has_trains(each, stations, Reading(reading.headings))] or found
     if len(found) > 1:
         sheets = ", ".join(f'"{each.sheet}"' for each in found)
         raise InputError(f"{name}: several sheets look like bids: {sheets}. Choose one with --sheet.")
     if not found:
         raise InputError(
             f"{name}: no row is a header like service, operator, kind, station, arrive, depart, charge, flex, and no "
-            "column lists the scenario's stations beside times. Add the header, or check the names and --network."
+            "column lists the scenario's stations beside times. Add the header, or check the names and --network. "
+            + reading.headings.remedy("HEADING", "station")
         )
     if found[0].has_hidden:
         notes.append("The sheet has hidden rows or columns, which were read like the rest.")
     return found[0]
 
 
-def _read_trains(table: Table, stations: StationMatcher, notes: list[str]) -> tuple[str, list[SheetTrain]]:
+def _read_trains(table: Table, stations: StationMatcher, reading: Reading) -> tuple[str, list[SheetTrain]]:
     """The name of the form, and the trains."""
-    if (header := find_header(table)) is not None:
-        return "long", read_long(table, header, notes)
-    return "wide", read_wide(table, find_station_column(table, stations) or 1, stations, notes)
+    if (header := find_header(table, reading)) is not None:
+        return "long", read_long(table, header, reading)
+    return "wide", read_wide(table, find_station_column(table, stations, reading) or 1, stations, reading)
 
 
-def _has_trains(table: Table, stations: StationMatcher) -> bool:
+def _has_trains(table: Table, stations: StationMatcher, reading: Reading) -> bool:
     try:
-        return bool(_read_trains(table, stations, [])[1])
+        return bool(_read_trains(table, stations, reading)[1])
     except CellError:
         return True
 
@@ -176,9 +201,9 @@ def _build_services(
     # The notation of times and of amounts is worked out from all the cells together.
     cells = [item for train in trains for call in train.calls for item in call.cells.items()]
     cells += [(key, cell) for train in trains for key, given in train.terms.items() for cell in given]
-    numeric = {*AMOUNTS, *COUNTS, *INTERVALS, "run", "dwell"}
+    numbers = (cell for _, cell in cells if cell.unit and cell.unit.quantity is not Quantity.TIME_OF_DAY)
     clock = TimeParser((cell for key, cell in cells if key in ("arrive", "depart", "start")), options.number_times)
-    amounts = NumberParser((cell for key, cell in cells if key in numeric), options.decimal, table.delimiter, notes)
+    amounts = NumberParser(numbers, options.decimal, table.delimiter, notes)
     times = TimeReader(clock, amounts, stations)
     builder = ServiceBuilder(scenario, options.defaults, clock, amounts, times)
     entries = [builder.build(train) for train in trains]
@@ -257,17 +282,36 @@ def _validate(merged: Data, entries: list[ImportedService]) -> None:
         resolve(validate(merged), "scenario")
     except ScenarioError as fault:
         place, message = fault.place, str(fault)
-        service = merged["operators"][place[1]]["services"][place[3]] if len(place) > 3 else None
+        service = (
+            merged["operators"][place[1]]["services"][place[3]] if place[:3:2] == _SERVICES and place[3:] else None
+        )
         entry = next((each for each in entries if each.service is service), None)
         if entry is None:
-            # The scenario was valid, so an error in an old service must be a clash with a new one.
-            entry = next((each for each in entries if f" {each.service['id']}" in message), entries[-1])
-            raise CellError(entry.train.id, message) from None
+            # The scenario was valid, so an error elsewhere must be a clash with a new service.
+            raise CellError(_first_to_cause(fault, merged, entries).train.id, message) from None
         if isinstance(fault, MissingChargeError):
             message = message.removesuffix(".") + ", or give --charge."
         elif place[4:] == ("kind",) and "kind" not in entry.service:
             message += " Add a kind to the table, or give --kind."
         raise CellError(entry.cell(place[4:]), message) from None
+
+
+def _first_to_cause(fault: ScenarioError, merged: Data, entries: list[ImportedService]) -> ImportedService:
+    """The new service with which the fault appears, if they are added one by one. It is found by bisection."""
+
+    def has_fault(last: int) -> bool:
+        later = {id(entry.service) for entry in entries[last + 1 :]}
+        operators = [
+            operator | {"services": [each for each in operator.get("services", []) if id(each) not in later]}
+            for operator in merged["operators"]
+        ]
+        try:
+            resolve(validate(merged | {"operators": operators}), "scenario")
+        except ScenarioError as error:
+            return error.place == fault.place
+        return False
+
+    return entries[bisect_left(range(len(entries) - 1), True, key=has_fault)]
 
 
 def _set_submission_order(merged: Data, entries: list[ImportedService], notes: list[str]) -> None:

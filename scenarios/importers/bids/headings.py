@@ -1,64 +1,171 @@
 """What the two forms of table share: the headings that they may use, and a train as the cells that describe it."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 
-from scenarios.io.name_matching import fold
 from scenarios.io.tables.cells import Cell, CellError
+from scenarios.io.tables.headings import IGNORE, Column, Heading, Headings
+from scenarios.io.tables.units import Quantity
 
-NAMES = ("operator", "strategy", "kind", "stock", "series.id")
-AMOUNTS = ("charge", "value", "submitted", "shift_rebate", "extension_rebate")
-COUNTS = ("flex", "max_flex", "repeat.count")
-INTERVALS = ("repeat.every", "series.every")
-TERMS = (*NAMES, *AMOUNTS, *COUNTS, *INTERVALS, "fixed", "start")
-"""The keys that apply to a whole service."""
-CALL = ("station", "arrive", "depart", "run", "dwell")
-OUTCOMES = ("granted", "line", "platform", "round", "reason", "detail")
-"""The columns that an exported result has in addition. They are ignored."""
+_PRICE = (Quantity.MONEY, Quantity.MONEY_PER_KM, Quantity.MONEY_PER_HOUR)
+# Alone, these could be minutes or trains an hour. They are read only with a unit of time.
+_FREQUENCY = "frequency, Frequenz, fréquence, frecuencia, frequenza"
+# With a unit of time, these are a dwell.
+_STOP = "stop, Halt, arrêt, parada, fermata"
 
-_SYNONYMS = {
-    "service": "id, service id, service name, train, trains, train id, train no, train nr, train number, headcode",
-    "operator": "operator id, operator name, company",
-    "kind": "type, train type, category",
-    "stock": "rolling stock",
-    "station": "at, stations, station id, station name, station code, stop, stop name, location",
-    "arrive": "arr, arrival, arrives, arrival time, arrive time, arr time",
-    "depart": "dep, departure, departs, departure time, depart time, dep time, time",
-    "charge": "bid, price",
-    "flex": "flex level",
-    "repeat.count": "repeat",
-    "repeat.every": "every",
-    "series.id": "series",
-}
-_UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$|\s+(?:in )?(?:EUR|GBP|USD|CHF|min|minutes)$", re.I)
+ASIDES = (
+    "km, kms, kilometre, kilometres, kilometer, kilometers, kilometrage, distance, dist, mile, miles, mileage, "
+    "milepost, chainage, chains, platform, platforms, plat, plt, pl, track, note, notes, remark, remarks, comment, "
+    "comments, altitude, elevation, "
+    "Entfernung, Distanz, Strecke, Streckenkilometer, Streckenkm, Kilometrierung, Tarifkilometer, Gleis, Gl, "
+    "Bahnsteig, Bstg, Bemerkung, Bemerkungen, Anmerkung, Anmerkungen, Hinweis, Hinweise, Notiz, Kommentar, Höhe, "
+    "PK, point kilométrique, voie, quai, remarque, remarques, observation, observations, commentaire, commentaires, "
+    "distancia, kilómetro, kilómetros, kilometraje, punto kilométrico, vía, andén, nota, notas, observaciones, "
+    "comentario, comentarios, distanza, chilometri, chilometro, progressiva, prog, binario, bin, marciapiede, "
+    "osservazioni, annotazioni"
+)
+"""Distances, platforms and notes, which stand beside the times in a timetable."""
+_OTHER_FACTS = (
+    "code, seats, days, runs, class, length, cars, total, date, version, line, round, reason, detail, "
+    "Sitzplätze, Verkehrstage, Klasse, Länge, Wagen, Summe, Datum, Linie, places, jours, classe, longueur, ligne, "
+    "plazas, días, clase, longitud, fecha, línea, posti, giorni, lunghezza, totale, data"
+)
+
+# Each key, its other names in English, German, French, Spanish and Italian, and what it holds.
+_OF_SERVICE = (
+    Column(
+        "operator",
+        "operator id, operator name, company, Betreiber, EVU, Unternehmen, Verkehrsunternehmen, "
+        "Eisenbahnverkehrsunternehmen, opérateur, exploitant, entreprise, entreprise ferroviaire, transporteur, "
+        "operador, operadora, empresa, empresa ferroviaria, compañía, operatore, impresa, impresa ferroviaria, vettore",
+    ),
+    Column("strategy", "Strategie, estrategia, strategia"),
+    Column(
+        "kind",
+        "type, train type, category, Art, Typ, Zugart, Zugtyp, Gattung, Zuggattung, Kategorie, Zugkategorie, "
+        "catégorie, type de train, tipo, tipo de tren, categoría, tipo treno, tipo di treno, tipologia",
+    ),
+    Column(
+        "stock",
+        "rolling stock, Fahrzeug, Fahrzeugtyp, Baureihe, Rollmaterial, matériel, matériel roulant, material, "
+        "material rodante, materiale, materiale rotabile",
+    ),
+    Column("series.id", "series, Serie, Taktgruppe"),
+    Column(
+        "charge",
+        "bid, price, Preis, Gebot, Entgelt, Gebühr, Trassenpreis, Trassenentgelt, prix, offre, redevance, péage, "
+        "precio, oferta, puja, canon, prezzo, offerta, pedaggio, canone",
+        *_PRICE,
+    ),
+    Column("value", "Wert, Höchstgebot, Zahlungsbereitschaft, valeur, valor, valore", *_PRICE),
+    Column("submitted", "eingereicht, déposé, presentado, presentato", Quantity.LEVEL),
+    Column("shift_rebate", "", Quantity.MONEY_PER_MINUTE),
+    Column("extension_rebate", "", Quantity.MONEY_PER_MINUTE),
+    Column(
+        "flex",
+        "flex level, flexibility, Flexstufe, Flexibilität, flexibilité, flexibilidad, flessibilità",
+        Quantity.LEVEL,
+    ),
+    Column(
+        "max_flex",
+        "flex max, max Flexibilität, flexibilité max, flexibilidad máxima, flessibilità massima",
+        Quantity.LEVEL,
+    ),
+    Column("repeat.count", "repeat, Anzahl, Wiederholungen, répétitions, repeticiones, ripetizioni", Quantity.COUNT),
+    Column(
+        "repeat.every",
+        "every, interval, Takt, Taktzeit, Intervall, alle, cadence, intervalle, toutes les, cada, cadencia, "
+        f"intervalo, ogni, cadenza, intervallo, {_FREQUENCY}",
+        Quantity.DURATION,
+    ),
+    Column("series.every", "", Quantity.DURATION),
+    Column("fixed", "fest, fix, fixiert, fixe, fijo, fisso"),
+    Column("start", "start time, Beginn, Startzeit, début, inicio, inizio", Quantity.TIME_OF_DAY),
+)
+_OF_CALL = (
+    Column(
+        "station",
+        "at, stations, station id, station name, station code, stop name, location, Bahnhof, Bahnhöfe, Bf, Bhf, "
+        "Haltestelle, Betriebsstelle, Ort, gare, gares, nom de la gare, estación, estaciones, stazione, stazioni, "
+        f"località, {_STOP}",
+    ),
+    Column(
+        "arrive",
+        "arr, arrival, arrives, arrival time, arrive time, arr time, an, Ank, Ankunft, Ankunftszeit, arrivée, "
+        "heure d'arrivée, heure arrivée, lleg, llegada, hora de llegada, hora llegada, arrivo, ora di arrivo, "
+        "ora d'arrivo, ora arrivo, orario di arrivo, orario arrivo",
+        Quantity.TIME_OF_DAY,
+    ),
+    Column(
+        "depart",
+        "dep, departure, departs, departure time, depart time, dep time, time, ab, Abf, Abfahrt, Abfahrtszeit, "
+        "Abfahrtzeit, Zeit, Uhrzeit, heure de départ, heure départ, heure, horaire, sal, salida, hora de salida, "
+        "hora salida, hora, part, partenza, ora di partenza, ora partenza, orario di partenza, orario partenza, ora, "
+        "orario",
+        Quantity.TIME_OF_DAY,
+    ),
+    Column(
+        "run",
+        "run time, running time, travel time, Fahrzeit, Fahrtzeit, temps de parcours, temps de trajet, "
+        "temps de marche, parcours, marche, tiempo de viaje, tiempo de recorrido, tiempo de marcha, recorrido, marcha, "
+        "percorrenza, tempo di percorrenza, tempo di viaggio",
+        Quantity.DURATION,
+    ),
+    Column(
+        "dwell",
+        "dwell time, Haltezeit, Haltedauer, Aufenthalt, Aufenthaltszeit, Standzeit, temps d'arrêt, durée d'arrêt, "
+        f"stationnement, tiempo de parada, sosta, tempo di sosta, tempo di fermata, {_STOP}",
+        Quantity.DURATION,
+    ),
+)
+_COLUMNS = (
+    Column(IGNORE, f"{ASIDES}, {_OTHER_FACTS}, {_FREQUENCY}"),
+    Column(
+        "service",
+        "id, service id, service name, train, trains, train id, train no, train nr, train number, headcode, "
+        "Zug, Züge, Zugnummer, Zug Nr, Zug ID, n° train, n° de train, n° du train, no train, no de train, train n°, "
+        "numéro de train, numéro du train, numéro train, tren, trenes, servicio, n° tren, n° de tren, no tren, "
+        "no de tren, número de tren, número tren, treno, treni, servizio, n° treno, numero treno, numero del treno",
+    ),
+    *_OF_SERVICE,
+    *_OF_CALL,
+    Column("granted"),  # only an exported result has it
+)
+
+TERMS = {column.key: column.quantities[0] for column in _OF_SERVICE}
+"""The keys that apply to a whole service, and what each holds."""
+NAMES = tuple(key for key, quantity in TERMS.items() if quantity is Quantity.TEXT and key != "fixed")
+CALL = tuple(column.key for column in _OF_CALL)
 
 
-def _normalised(text: str) -> str:
-    return fold(_UNIT.sub("", text)).replace(" ", "")
+def bid_headings(mapping: Mapping[str, str]) -> Headings:
+    return Headings(_COLUMNS, mapping, 'To say what it means, give --heading "{heading}={key}".')
 
 
-_CANONICAL = {_normalised(key): key for key in ("service", *TERMS, *CALL, *OUTCOMES)}
-_KEYS = {_normalised(word): key for key, words in _SYNONYMS.items() for word in words.split(", ")} | _CANONICAL
+@dataclass
+class Reading:
+    """Reads a table's headings, and records for the summary which were used and which were ignored."""
 
+    headings: Headings
+    notes: list[str] = field(default_factory=list)
+    used: dict[str, Heading] = field(default_factory=dict)
+    ignored: list[str] = field(default_factory=list)
 
-def heading(text: str) -> str | None:
-    """The key that a heading stands for, whatever its case, punctuation and unit."""
-    return _KEYS.get(_normalised(text)) if len(text) < 60 else None
+    def key(self, text: str) -> str | None:
+        """The key of a heading. None if it is unknown or ignored."""
+        return None if (key := self.headings.key(text)) == IGNORE else key
 
+    def use(self, cell: Cell) -> Heading:
+        """The heading in a cell that has a key. Raises `CellError` if its unit cannot be converted."""
+        heading = self.headings.read(cell)
+        assert heading is not None
+        return self.used.setdefault(cell.text, heading)
 
-def is_synonym(text: str) -> bool:
-    return _normalised(text[:60]) not in _CANONICAL
-
-
-def refuse_misspelt(cell: Cell) -> None:
-    """Refuse an unknown heading that is close to a known one. Ignoring it would lose its values."""
-    known = [word for word, key in _KEYS.items() if key not in OUTCOMES and (word in _CANONICAL or len(word) > 6)]
-    text = _normalised(cell.text[:60])
-    if near := get_close_matches(text, [word for word in known if abs(len(word) - len(text)) < 3], n=1, cutoff=0.75):
-        key = _KEYS[near[0]]
-        raise CellError(cell, f'{cell.quoted} is not a known heading. Did you mean "{key}"? If not, rename it.')
+    def refuse_misspelt(self, cell: Cell) -> None:
+        """Refuse an unknown heading that is close to a known one. Ignoring it would lose its values."""
+        if self.headings.key(cell.text) is None and (key := self.headings.closest(cell.text)):
+            remedy = f'If not, rename it, or give --heading "{cell.text[:60]}={IGNORE}".'
+            raise CellError(cell, f'{cell.quoted} is not a known heading. Did you mean "{key}"? {remedy}')
 
 
 def list_names(names: Sequence[str]) -> str:

@@ -1,15 +1,6 @@
 """Reads the long form of a table, which has a header and then one row for each call."""
 
-from scenarios.importers.bids.headings import (
-    CALL,
-    TERMS,
-    SheetCall,
-    SheetTrain,
-    heading,
-    is_synonym,
-    list_names,
-    refuse_misspelt,
-)
+from scenarios.importers.bids.headings import CALL, TERMS, Reading, SheetCall, SheetTrain, list_names
 from scenarios.io.tables.cells import Cell, CellError, Row, Table
 from scenarios.io.tables.values import has_time, is_blank, says_pass
 
@@ -17,9 +8,9 @@ _MAX_TITLE_ROWS = 100
 _TIMES = {"arrive", "depart", "run"}
 
 
-def find_header(table: Table) -> int | None:
+def find_header(table: Table, reading: Reading) -> int | None:
     """The index of the row with the most known headings. Three are enough, so one of the rest may be misspelt."""
-    keys = [{heading(cell.text) for cell in row.values()} - {None} for row in table.rows[:_MAX_TITLE_ROWS]]
+    keys = [{reading.key(cell.text) for cell in row.values()} - {None} for row in table.rows[:_MAX_TITLE_ROWS]]
     candidates = [
         index
         for index, found in enumerate(keys)
@@ -28,15 +19,23 @@ def find_header(table: Table) -> int | None:
     return max(candidates, key=lambda index: len(keys[index]), default=None)
 
 
-def read_long(table: Table, start: int, notes: list[str]) -> list[SheetTrain]:
-    header = table.rows[start]
-    columns = _columns(header, notes)
+def read_long(table: Table, start: int, reading: Reading) -> list[SheetTrain]:
+    header, rows, notes = table.rows[start], table.rows[start + 1 :], reading.notes
+    first, with_units = header, reading.headings.join_units(header, rows[0]) if rows else None
+    if with_units:
+        header, rows = with_units, rows[1:]
+    columns = _columns(header, reading)
+    headings = {key: reading.use(header[column]) for key, column in columns.items()}
     trains: dict[str, SheetTrain] = {}
     train = None
-    for row in table.rows[start + 1 :]:
-        cells = {key: row[column] for key, column in columns.items() if column in row}
-        if sum(heading(cell.text) == key for key, cell in cells.items()) > 2:
-            continue  # the header again, as on a new page
+    for row in rows:
+        cells = {key: headings[key].attach(row[column]) for key, column in columns.items() if column in row}
+        if sum(cell.text[0].isalpha() and reading.key(cell.text) == key for key, cell in cells.items()) > 2:
+            # The header again, as on a new page. It may have other units.
+            for key, cell in cells.items():
+                if reading.key(cell.text) == key and (not with_units or cell.text != first[columns[key]].text):
+                    headings[key] = reading.use(cell)
+            continue
         _check_width(table, header, row)
         if name := cells.get("service"):
             train = trains.setdefault(name.text.casefold(), SheetTrain(name))
@@ -60,28 +59,37 @@ def _is_remark(row: Row, cells: dict[str, Cell]) -> bool:
     return len(cells) < len(row) or len(cells) != 1 or "charge" in cells
 
 
-def _columns(header: Row, notes: list[str]) -> dict[str, int]:
-    """The column of each key. A key's own name wins over a synonym."""
+def _columns(header: Row, reading: Reading) -> dict[str, int]:
+    """The column of each key. A heading that the user mapped wins over the key's own name, and that over a synonym."""
+
+    def rank(cell: Cell) -> int:
+        found = reading.headings.find(cell.text)
+        return 2 if found is None or found.is_synonym else 0 if found.is_mapped else 1
+
     columns: dict[str, int] = {}
-    unknown = []
-    for column, cell in sorted(header.items(), key=lambda item: is_synonym(item[1].text)):
-        key = heading(cell.text)
+    ignored = []
+    for column, cell in sorted(header.items(), key=lambda item: rank(item[1])):
+        key = reading.key(cell.text)
         if cell.column != column:
             continue  # the rest of a merged cell
         if key is None:
-            refuse_misspelt(cell)
-            unknown.append(cell.quoted)
+            reading.refuse_misspelt(cell)
+            ignored.append(cell)
         elif key not in columns:
             columns[key] = column
-        elif is_synonym(cell.text) and (key == "station" or not is_synonym(header[columns[key]].text)):
-            unknown.append(cell.quoted)
+        elif rank(cell) > rank(header[columns[key]]) or (key == "station" and rank(cell) == 2):
+            ignored.append(cell)
         else:
-            raise CellError(cell, f'this column and {header[columns[key]].place} both give "{key}". Remove one.')
-    for needed in ({"service"}, {"station"}, _TIMES):
+            remedy = f'Remove one, or give --heading "{cell.text}=ignore".'
+            raise CellError(cell, f'this column and {header[columns[key]].place} both give "{key}". {remedy}')
+    for needed, name in (({"service"}, "service"), ({"station"}, "station"), (_TIMES, "depart")):
         if not needed & columns.keys():
-            raise CellError(_first(header), f'the header has no column "{min(needed)}". Add it, or rename one.')
-    if unknown:
-        notes.append(f"Columns ignored: {', '.join(unknown)}.")
+            unknown = [cell.quoted for cell in ignored if reading.headings.key(cell.text) is None]
+            remedy = f" These are not known: {list_names(unknown)} {reading.headings.remedy('HEADING', name)}"
+            raise CellError(_first(header), f'the header has no column "{name}". Add it.{remedy if unknown else ""}')
+    reading.ignored += [cell.text for cell in ignored]
+    if ignored and "granted" not in columns:
+        reading.notes.append(f"Columns ignored: {', '.join(cell.quoted for cell in ignored)}.")
     return columns
 
 

@@ -1,6 +1,8 @@
 """Turns the cells of a train into a service of a scenario. Times of day become a start, runs and dwells."""
 
+import re
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -8,19 +10,21 @@ from typing import Any
 from market.errors import InputError
 from market.times import short_time, to_minutes, to_seconds
 from scenarios.importers import Data
-from scenarios.importers.bids.headings import INTERVALS, NAMES, TERMS, SheetCall, SheetTrain
-from scenarios.io.name_matching import fold
+from scenarios.importers.bids.headings import NAMES, TERMS, SheetCall, SheetTrain
 from scenarios.io.syntax import Place
 from scenarios.io.tables.cells import Cell, CellError, check_computed, clean_text
-from scenarios.io.tables.values import DAY, NumberParser, StationMatcher, TimeParser
+from scenarios.io.tables.units import Quantity
+from scenarios.io.tables.values import DAY, NumberParser, StationMatcher, TimeParser, yes_or_no
 from scenarios.overrides import parse_value
 from scenarios.plugins import strategy_names
+from scenarios.resolve.network import ResolvedNetwork
 
 _EVENTS = ("arrive", "depart")
-_FLAGS = {
-    **dict.fromkeys(("true", "yes", "y", "x", "1", "✓", "wahr", "ja", "vrai", "oui", "si", "verdadero", "vero"), True),
-    **dict.fromkeys(("false", "no", "n", "0", "falsch", "nein", "faux", "non", "falso"), False),
-}
+_RATES = (Quantity.MONEY_PER_KM, Quantity.MONEY_PER_HOUR)
+
+
+def _whole(number: float) -> float:
+    return int(number) if number == int(number) else number
 
 
 class TimeReader:
@@ -32,8 +36,10 @@ class TimeReader:
         """The ids of the services that were taken to run past midnight, in order."""
 
     def minutes(self, cell: Cell, key: str) -> float:
-        """A duration, as minutes or as H:MM."""
-        return to_minutes(self._clock.span(cell)) if ":" in cell.text else self._amounts.number(cell, key)
+        """A duration: a number in its heading's unit, or written like a time."""
+        if re.fullmatch(r"[^:]*|\d+(:\d\d){1,2}([.,]\d+)?", cell.text) and not re.fullmatch(r"\d+ ?h ?\d\d", cell.text):
+            return self._amounts.number(cell, key)
+        return to_minutes(self._clock.span(cell))
 
     def schedule(self, train: SheetTrain, start: int | None) -> tuple[int, list[Data], list[Cell]]:
         """The start, the calls, and the station's cell for each call."""
@@ -143,6 +149,7 @@ class ServiceBuilder:
         time_reader: TimeReader,
     ) -> None:
         self._defaults, self._clock, self._amounts, self._time_reader = defaults, clock, amounts, time_reader
+        self._network = ResolvedNetwork(deepcopy(scenario["network"]), scenario.get("stock", []))
         operators = scenario.get("operators", [])
         rates = scenario.get("market", {}).get("tariff", {}).get("per_km")
         kinds = [each["kind"] for operator in operators for each in operator.get("services", []) if "kind" in each]
@@ -168,6 +175,9 @@ class ServiceBuilder:
         if wished not in (None, start):
             message = f"start is not the first time of service {train.id.text}, {short_time(start)}. Remove it."
             raise CellError(train.terms["start"][0], message)
+        for key, (cell, *_) in train.terms.items():
+            if cell.unit and cell.unit.quantity in _RATES:
+                terms[key] = _whole(round(terms[key] * self._extent(calls, cell.unit.quantity), 6))
         operator, strategy = terms.pop("operator"), terms.pop("strategy", None)
         service: Data = {"id": train.id.text}
         service |= {key: terms.pop(key) for key in ("kind", "stock") if key in terms}
@@ -178,6 +188,14 @@ class ServiceBuilder:
         if service.get("repeat") == {"count": 1}:
             del service["repeat"]
         return ImportedService(service | {"calls": calls}, operator, strategy, train, cells)
+
+    def _extent(self, calls: list[Data], quantity: Quantity) -> float:
+        """The km of a train's route, or the hours from its first departure to its last arrival."""
+        if quantity is Quantity.MONEY_PER_HOUR:
+            return (sum(call["run"] for call in calls[1:]) + sum(call.get("dwell", 0) for call in calls[1:-1])) / 60
+        # Validation reports calls that no route joins.
+        routes = (self._network.route(a["at"], b["at"]) or [] for a, b in pairwise(calls))
+        return sum(section["km"] for route in routes for section in self._network.along(route))
 
     def _term(self, train: SheetTrain, key: str) -> Any:
         """The value of a key, which all its cells must agree on."""
@@ -199,15 +217,19 @@ class ServiceBuilder:
         if key == "start":
             return self._clock.seconds(cell)
         if key == "fixed":
-            if fold(cell.text) not in _FLAGS:
-                raise CellError(cell, f"fixed cannot be {cell.quoted}. Write yes or no.")
-            return _FLAGS[fold(cell.text)]
+            return yes_or_no(cell, key)
         if cell.text.startswith(("{", "[")):
+            if cell.unit and (cell.unit.factor not in (None, 1) or cell.unit.quantity in _RATES):
+                raise CellError(
+                    cell, f"a distribution or a list is not converted. Take the unit off the heading of {key}."
+                )
             try:
                 return parse_value(cell.text)
             except InputError as error:
                 raise CellError(cell, str(error)) from None
-        return self._time_reader.minutes(cell, key) if key in INTERVALS else self._amounts.number(cell, key)
+        return (
+            self._time_reader.minutes(cell, key) if TERMS[key] is Quantity.DURATION else self._amounts.number(cell, key)
+        )
 
     def _name(self, key: str, text: str) -> str:
         """The name as the scenario spells it, or else as the table first spelt it."""

@@ -8,14 +8,11 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from market.errors import InputError
-from scenarios.importers.bids.headings import TERMS, SheetCall, SheetTrain, heading, refuse_misspelt
-from scenarios.io.name_matching import fold
+from scenarios.importers.bids.headings import TERMS, Reading, SheetCall, SheetTrain
+from scenarios.importers.bids.train_columns import check_not_long_form, is_aside, select_trains
 from scenarios.io.tables.cells import MAX_CELLS, TOO_MANY_CELLS, Cell, CellError, Row, Table, check_computed, has_failed
+from scenarios.io.tables.headings import Heading
 from scenarios.io.tables.values import StationMatcher, event, has_time, is_blank, looks_like_time, says_pass
-
-# Columns and rows with these names hold no trains and no stations.
-_INFO_COLUMNS = {"km", "distance", "distance km", "miles", "code", "platform", "note", "notes", "remarks", "comment"}
-_INFO_ROWS = {*_INFO_COLUMNS, "seats", "days", "runs", "class", "length", "cars", "total", "date", "version"}
 
 
 @dataclass
@@ -29,13 +26,13 @@ class _StationRows:
 @dataclass
 class _TimetableBlock:
     header: Row
-    terms: list[tuple[str, Row]] = field(default_factory=list)
+    terms: list[tuple[Heading, Row]] = field(default_factory=list)
     stops: list[_StationRows] = field(default_factory=list)
     arrival_columns: set[int] = field(default_factory=set)
     """Where a train has two columns, the first. Its departures are in the next column."""
 
 
-def find_station_column(table: Table, stations: StationMatcher) -> int | None:
+def find_station_column(table: Table, stations: StationMatcher, reading: Reading) -> int | None:
     """The column that names the most stations in rows with times."""
     named: dict[int, set[str]] = defaultdict(set)
     for row in table.rows[:300]:
@@ -43,19 +40,19 @@ def find_station_column(table: Table, stations: StationMatcher) -> int | None:
             for column, cell in list(row.items())[:300]:
                 named[column].update(stations.matches(stations.split(cell.text)[0]))
         for column, cell in row.items():
-            if len(row) > 1 and heading(cell.text) == "station":
+            if len(row) > 1 and cell.text[0].isalpha() and reading.key(cell.text) == "station":
                 named[column].add("")
     return max(filter(named.get, named), key=lambda column: (len(named[column]), -column), default=None)
 
 
-def read_wide(table: Table, column: int, stations: StationMatcher, notes: list[str]) -> list[SheetTrain]:
-    reader = _WideFormReader(table, column, stations, notes)
+def read_wide(table: Table, column: int, stations: StationMatcher, reading: Reading) -> list[SheetTrain]:
+    reader = _WideFormReader(table, column, stations, reading)
     return [train for block in reader.blocks() for train in reader.trains(block)]
 
 
 class _WideFormReader:
-    def __init__(self, table: Table, column: int, stations: StationMatcher, notes: list[str]) -> None:
-        self.table, self.column, self.stations, self.notes = table, column, stations, notes
+    def __init__(self, table: Table, column: int, stations: StationMatcher, reading: Reading) -> None:
+        self.table, self.column, self.stations, self.reading = table, column, stations, reading
         self.event_columns = self._find_event_columns()
 
     def _find_event_columns(self) -> list[int]:
@@ -74,7 +71,10 @@ class _WideFormReader:
         blocks: list[_TimetableBlock] = []
         pending: list[Row] = []  # the rows since the last station's row. They include the header of any new block
         for row in self.table.rows:
-            if not self._is_station_row(row, in_block=bool(blocks), after_station=not pending):
+            # "Zug" is German for a train, and also a station.
+            is_header = not blocks and self._key(row) == "service" and "service" not in map(self._key, pending[-20:])
+            is_header = is_header and not _has_clock_time(self._body(row))
+            if is_header or not self._is_station_row(row, in_block=bool(blocks), after_station=not pending):
                 pending.append(row)
                 continue
             self._add_other_rows(pending, blocks, row)
@@ -87,11 +87,11 @@ class _WideFormReader:
     def _label(self, row: Row) -> Cell | None:
         """The cell that names a row: in the stations' column, or else a heading in a column beside it."""
         margin = (cell for column, cell in row.items() if column < self.column or column in self.event_columns)
-        return row.get(self.column) or next((cell for cell in margin if heading(cell.text)), None)
+        return row.get(self.column) or next((cell for cell in margin if self.reading.key(cell.text)), None)
 
     def _key(self, row: Row) -> str | None:
         label = self._label(row)
-        return heading(label.text) if label else None
+        return self.reading.key(label.text) if label else None
 
     def _body(self, row: Row) -> list[Cell]:
         """The cells of a row other than its label and its arrival or departure mark."""
@@ -103,7 +103,7 @@ class _WideFormReader:
 
     def _arrival_columns(self, row: Row) -> list[int]:
         """If the row marks an arrival and a departure column for each train, the arrival columns."""
-        marks = {column: event(cell.text) for column, cell in row.items() if len(cell.text) > 1}
+        marks = {column: event(cell.text.partition("(")[0]) for column, cell in row.items() if len(cell.text) > 1}
         return [column for column in marks if marks[column] == "arrive" and marks.get(column + 1) == "depart"]
 
     def _is_station_row(self, row: Row, in_block: bool, after_station: bool) -> bool:
@@ -118,7 +118,9 @@ class _WideFormReader:
             has_only_times = self._key(row) is None and any(map(looks_like_time, body))
             return in_block and (marked or (after_station and has_only_times))
         # A misspelt station must not be taken for a title.
-        return heading(label.text) is None and _has_clock_time(body) and (in_block or not after_station)
+        return (
+            self.reading.headings.key(label.text) is None and _has_clock_time(body) and (in_block or not after_station)
+        )
 
     def _add_other_rows(self, pending: list[Row], blocks: list[_TimetableBlock], stop: Row) -> None:
         """Handle the rows above the station's row `stop`. A header starts a new block, and the rest are terms."""
@@ -129,7 +131,11 @@ class _WideFormReader:
         if header is not None and blocks and not named and self._width(header) < self._width(stop):
             header = None
         if header is None and not blocks:
-            raise CellError(stop[self.column], 'no row above names the trains. Add one that starts with "service".')
+            raise CellError(
+                stop[self.column],
+                'no row above names the trains. Add one that starts with "service". If each row is one call, add a '
+                f'column "service". {self.reading.headings.remedy("HEADING", "service")}',
+            )
         if header is not None:
             if blocks:
                 above = pending[: pending.index(header)]
@@ -146,15 +152,27 @@ class _WideFormReader:
             key, label, body = self._key(row), self._label(row), self._body(row)
             if pairs := self._arrival_columns(row):
                 block.arrival_columns.update(pairs)
-            elif key in TERMS:
-                block.terms.append((key, row))
-            elif key is None and body:
-                if label:
-                    refuse_misspelt(label)
-                # 705 may be a time at a misspelt station. Then `find` raises an error, which is better than losing it.
-                if label and fold(label.text) not in _INFO_ROWS and any(map(looks_like_time, body)):
-                    self.stations.find(label)
-                self.notes.append(f"Row {body[0].row} ({(label or body[0]).quoted}) was ignored.")
+                for cell in (row[column + side] for column in pairs for side in (0, 1)):
+                    self.reading.headings.read(cell)  # refuses a unit
+            elif label and key in TERMS:
+                block.terms.append((self.reading.use(label), row))
+            elif body and key not in ("service", "station"):
+                if label and key is None and not is_aside(label, self.reading):
+                    self.reading.refuse_misspelt(label)
+                    if any(map(looks_like_time, body)):
+                        self._refuse_unknown_station(label)
+                self.reading.ignored.append((label or body[0]).text)
+                self.reading.notes.append(f"Row {body[0].row} ({(label or body[0]).quoted}) was ignored.")
+
+    def _refuse_unknown_station(self, label: Cell) -> None:
+        """705 may be a time at a misspelt station. An error is better than losing it."""
+        try:
+            self.stations.find(label)
+        except CellError as error:
+            remedy = (
+                f'If it is a heading, give --heading "{label.text[:60]}=KEY", with a key such as charge, or ignore.'
+            )
+            raise CellError(label, f"{error} {remedy}") from None
 
     def _add_station_row(self, block: _TimetableBlock, row: Row) -> None:
         label = row.get(self.column)
@@ -175,7 +193,7 @@ class _WideFormReader:
 
     def trains(self, block: _TimetableBlock) -> list[SheetTrain]:
         used = {column for stop in block.stops for _, row in stop.rows for column in row if has_time(row[column])}
-        trains = []
+        trains, others = [], []
         departures = {column + 1 for column in block.arrival_columns}
         columns = sorted(
             (used | block.header.keys() | block.arrival_columns) - {self.column, *self.event_columns, *departures}
@@ -186,21 +204,31 @@ class _WideFormReader:
             name = block.header.get(column)
             calls = [call for stop in block.stops if (call := _call(stop, column, column in block.arrival_columns))]
             times = [cell for call in calls for cell in call.cells.values()]
-            if name and (fold(name.text) in _INFO_COLUMNS or heading(name.text) in ("station", "service")):
+            if name and is_aside(name, self.reading):
+                if times:
+                    others.append((name, times))
                 continue
             if not any(map(looks_like_time, times)) or (name is None and column < self.column):
                 if name:
                     for cell in times:
                         check_computed(cell)
-                    self.notes.append(f"Column {name.quoted} has no times, and was left out.")
+                    others.append((name, times))
                 continue
             if name is None:
                 raise CellError(times[0], "this column has times but no train's id above them. Add the id.")
             train = SheetTrain(name, calls=calls, may_be_reversed=True)
-            for key, row in block.terms:
+            for heading, row in block.terms:
                 if column in row and not is_blank(row[column]):
-                    train.terms.setdefault(key, []).append(row[column])
+                    train.terms.setdefault(heading.key, []).append(heading.attach(row[column]))
             trains.append(train)
+        for name, _ in others:
+            self.reading.ignored.append(name.text)
+            is_known = is_aside(name, self.reading)
+            self.reading.notes.append(
+                f"Column {name.quoted} {'is no train' if is_known else 'has no times'}, and was left out."
+            )
+        trains = select_trains(trains, self.reading)
+        check_not_long_form(trains, others, self._key(block.header) == "service", self.reading)
         return trains
 
 

@@ -91,7 +91,8 @@ class _LineRoute(NamedTuple):
 
 def import_lintim(path: str | os.PathLike[str], options: LintimOptions) -> tuple[Data, LintimSummary]:
     period, folder = _check_options(options), LintimFolder(path)
-    folder.check_demand_size(MAX_FLOWS)
+    if folder.has("OD.giv"):
+        folder.check_demand_size(MAX_FLOWS)
     notes: list[Note] = []
     config = LintimConfig(folder, notes)
     network = LintimNetwork(folder, config)
@@ -100,7 +101,7 @@ def import_lintim(path: str | os.PathLike[str], options: LintimOptions) -> tuple
     change = config.minutes(
         "ean_default_minimal_change_time", 3, "a change takes at least 3 minutes", about="demand.rates.least_transfer"
     )
-    document = {
+    document: Data = {
         "format": FORMAT,
         "name": config.text("ptn_name") or folder.path.resolve().name or "LinTim",
         "description": "From a LinTim data set, with evenly spaced trains.",
@@ -115,6 +116,9 @@ def import_lintim(path: str | os.PathLike[str], options: LintimOptions) -> tuple
             "flows": _flows(network, lines, options, notes),
         },
     }
+    if not document["demand"]["flows"]:
+        del document["demand"]
+        notes = [note for note in notes if not (note.key or "").startswith("demand.")]
     document["assumptions"] = [_assumption(note) for note in notes]
     load_imported(document, path)
     return document, _summarise(document, lines, notes)
@@ -154,9 +158,13 @@ def _choose_lines(
     running = [name for name, rows in concept.items() if rows[0].number("frequency")]
     if running and not wanted:
         return [build_line(name, concept[name], network) for name in running]
-    known = (read_line_rows(folder, network, POOL) if folder.has(POOL) or not concept else {}) | concept
+    known = (read_line_rows(folder, network, POOL) if folder.has(POOL) else {}) | concept
     if not known:
-        raise InputError(f"{folder.path}: {POOL} has no lines. Add rows of {'; '.join(LINE_COLUMNS)}.")
+        cause = f"{POOL} has no lines" if folder.has(POOL) else f"there is no {POOL}"
+        raise InputError(
+            f"{folder.path}: the data set has no line pool or line concept, so no trains can be made: {cause}. Make a "
+            f"pool in LinTim, or write {POOL} beside Stop.giv, with rows of {'; '.join(LINE_COLUMNS)}."
+        )
     for name in wanted:
         if name not in known:
             raise InputError(f"--line {name}: the data set has no such line. {suggest(name, known)}")
@@ -312,6 +320,10 @@ def _flows(network: LintimNetwork, lines: list[LintimLine], options: LintimOptio
     trips, order = network.demand(), {name: index for index, name in enumerate(network.stations)}
     pairs = sorted((pair for pair in trips if pair[0] in component), key=lambda pair: [order[stop] for stop in pair])
     served = [(a, b) for a, b in pairs if component[a] == component.get(b) or b in reachable(a)]
+    if not trips:
+        cause = "OD.giv has no passengers between two stops" if network.has_matrix else "there is no OD.giv"
+        notes.append(Note(f"the scenario has no demand, as {cause}"))
+        return []
     if not served:
         raise InputError("OD.giv has nobody who could travel on these lines. Check it, or choose others with --line.")
     if len(served) < len(trips):
@@ -329,7 +341,7 @@ def _flows(network: LintimNetwork, lines: list[LintimLine], options: LintimOptio
 
 
 def _summarise(document: Data, lines: list[LintimLine], notes: list[Note]) -> LintimSummary:
-    flows, rows = document["demand"]["flows"], []
+    flows, rows = document.get("demand", {}).get("flows", []), []
     for line, operator in zip(lines, document["operators"], strict=True):
         repeats = [service["repeat"] for service in operator["services"]]
         every, trains = repeats[0]["every"], sum(repeat["count"] for repeat in repeats)

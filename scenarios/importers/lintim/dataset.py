@@ -136,7 +136,8 @@ class LintimFolder:
 
     def _find(self, name: str) -> Path:
         if not self.has(name):
-            raise InputError(f"{self.path}: there is no {name}, here or in basis. Name a LinTim data set's folder.")
+            remedy = "Add it beside Stop.giv." if self.has("Stop.giv") else "Name a LinTim data set's folder."
+            raise InputError(f"{self.path}: there is no {name}, here or in basis. {remedy}")
         return self.files[name.lower()]
 
 
@@ -235,9 +236,13 @@ class LintimNetwork:
             run = edge.number("lower-bound") / config.units
             self.links[number] = LintimLink(left, right, edge.number("length") * to_km, run, headway)
 
+    @property
+    def has_matrix(self) -> bool:
+        return self._folder.has("OD.giv")
+
     def demand(self) -> dict[tuple[str, str], float]:
         """The passengers between each two different stops. If a pair is listed twice, its last row counts."""
-        rows = self._folder.rows("OD.giv", "left-stop-id", "right-stop-id", "customers")
+        rows = self._folder.rows("OD.giv", "left-stop-id", "right-stop-id", "customers") if self.has_matrix else ()
         counts = {self._ends(row): row.number("customers") for row in rows}
         return {(a, b): count for (a, b), count in counts.items() if count and a != b}
 

@@ -1,15 +1,16 @@
-"""Reads a CSV file or an xlsx workbook into tables of cells."""
+"""Reads a CSV file or an xlsx, xls or ods workbook into tables of cells."""
 
 import os
 from collections.abc import Callable
 
 from market.errors import InputError
-from scenarios.io.files import read_bytes
+from scenarios.io.files import ZIP_ERRORS, read_bytes
 from scenarios.io.tables.cells import Table
 from scenarios.io.tables.csv_format import check_size, decode_table, read_delimited
 from scenarios.io.tables.values import StationMatcher
 
 MAX_BYTES = 50 * 2**20
+EXTENSIONS = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -30,12 +31,8 @@ def read_tables(
     encoding. Assumptions are appended to `notes`. If `has_flags` is set, errors may suggest options of `import bids`.
     """
     name, content = os.fspath(path), read_bytes(path, MAX_BYTES)
-    if content.startswith(_OLD_EXCEL):
-        raise InputError(f"{name}: this is an old .xls workbook, or has a password. Save it as plain xlsx or CSV.")
-    if content.startswith(_ZIP):
-        from scenarios.io.tables.xlsx_reader import read_workbook  # openpyxl is slow to import
-
-        tables = read_workbook(content, name, sheet)
+    if content.startswith((_ZIP, _OLD_EXCEL)):
+        tables = _read_workbook(content, name, sheet)
     elif sheet is not None:
         raise InputError(f"{name}: this is not a workbook, and has no sheets. Leave out --sheet.")
     else:
@@ -45,3 +42,20 @@ def read_tables(
     if not any(table.rows for table in tables):
         raise InputError(f"{name}: the table is empty. Check that it was saved.")
     return tables
+
+
+def _read_workbook(content: bytes, name: str, sheet: str | None) -> list[Table]:
+    """The content decides the format, and not the file's name."""
+    from scenarios.io.tables.xls_ods_reader import read_ods, read_xls  # their libraries are slow to import
+    from scenarios.io.tables.xlsx_reader import Package, damaged, read_xlsx
+
+    if content.startswith(_OLD_EXCEL):
+        return read_xls(content, name, sheet)
+    try:
+        package = Package(content, name)
+    except InputError:
+        raise
+    except ZIP_ERRORS:
+        raise damaged(name) from None
+    with package:
+        return (read_ods if "content.xml" in package.namelist() else read_xlsx)(package, name, sheet)

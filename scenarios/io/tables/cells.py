@@ -32,6 +32,8 @@ class Cell(NamedTuple):
     """The value, if a workbook stores the cell as a number. The text then need not be parsed."""
     unit: Unit | None = None
     """The unit that the cell's heading gives it."""
+    hides_seconds: bool = False
+    """Whether it is a workbook's time that is shown as hours and minutes."""
 
     @property
     def place(self) -> str:

@@ -47,15 +47,20 @@ class Heading:
     """None if the heading has a unit that cannot be converted. `Headings.read` refuses such a heading."""
     is_synonym: bool = False
     """Whether it is neither the key's own name nor mapped by the user."""
+    is_mapped: bool = False
 
     def attach(self, cell: Cell) -> Cell:
         """The cell with this heading's unit."""
-        return cell if self.unit is None or self.unit.quantity is Quantity.TEXT else cell._replace(unit=self.unit)
+        if self.unit is None or self.unit.quantity is Quantity.TEXT:
+            return cell
+        if cell.hides_seconds and self.unit.clock == "mm:ss":
+            cell = cell._replace(text=cell.text.removesuffix(":00"))  # the spreadsheet took a typed 0:30 for 30 minutes
+        return cell._replace(unit=self.unit)
 
     @property
     def conversion(self) -> str | None:
         """What is done to the values, for a summary. None if they are taken as they are."""
-        if self.unit is None:
+        if self.unit is None or self.unit.quantity is Quantity.TIME_OF_DAY:
             return None
         quantity, factor, clock, _ = self.unit
         steps = [f"read as {clock}"] if clock else []
@@ -130,7 +135,11 @@ class Headings:
         """The key whose name an unknown heading may be a misspelling of. Short synonyms resemble too many words."""
         name = _spelling(words(_BRACKET.split(text[:_MAX_LENGTH])[0]))
         own = {_spelling(words(key)) for key in self._columns}
-        known = [each for each in self._names if (each in own or len(each) > 6) and abs(len(each) - len(name)) < 3]
+        known = [
+            each
+            for each, columns in self._names.items()
+            if (each in own or len(each) > 6) and abs(len(each) - len(name)) < 3 and columns[0].key != IGNORE
+        ]
         near = get_close_matches(name, own.intersection(known), 1, 0.75) or get_close_matches(name, known, 1, 0.85)
         return self._names[near[0]][0].key if near else None
 
@@ -182,22 +191,23 @@ class Headings:
             self._unused.pop(name, None)
             target, has_unit = self._mapped[name]
             if target == IGNORE:
-                return Heading(text, IGNORE, Unit(Quantity.TEXT))
+                return Heading(text, IGNORE, Unit(Quantity.TEXT), is_mapped=True)
             if not has_unit:
                 # The heading's own unit still counts: all from its first bracket or its first word of a unit.
                 ends = (end for _, end, bracketed in splits[::-1] if bracketed or mentions_unit(end[:1]))
                 target += f" ({' '.join(next(ends, []))})"
             found = self._find_known(target)
-            return found and Heading(text, found.key, found.unit)
+            return found and Heading(text, found.key, found.unit, is_mapped=True)
         return None
 
     def _find_known(self, text: str) -> Heading | None:
         fallback = None
         for name, rest, is_bracketed in _splits(text):
             columns = self._names.get(_spelling(name), [])
+            if len(name) > 1 and name[-1] == "s" and _spelling(name[:-1]) in self._names:
+                continue  # "run (s)" is not "runs"
             for column in columns:
-                # A name may be a unit itself, as "miles" is.
-                if unit := _unit_of(column, rest) if rest else (_unit_of(column, name) or Unit(column.quantities[0])):
+                if unit := _unit_of(column, rest) if rest else _unit_of_name(column, name):
                     return _heading(text, column, name, unit)
             if columns and fallback is None:
                 fallback = self._with_remark(text, columns[0], name, rest, is_bracketed)
@@ -210,7 +220,8 @@ class Headings:
         quantity = column.quantities[0]
         if quantity is Quantity.TEXT:
             return _heading(text, column, name, Unit(quantity)) if is_bracketed else None
-        if is_bracketed and quantity in _UNSCALED and not mentions_unit([word for word in rest if word != "/"]):
+        remark = [] if rest == ["am", "/", "pm"] else [word for word in rest if word != "/"]
+        if is_bracketed and quantity in _UNSCALED and not mentions_unit(remark):
             return _heading(text, column, name, Unit(quantity))
         if is_bracketed or mentions_unit(rest[:1]) or (rest[0] in ("in", "en") and len(rest) > 1):
             return _heading(text, column, name, None)
@@ -228,6 +239,12 @@ class Headings:
 def _unit_of(column: Column, found: Sequence[str]) -> Unit | None:
     units = (read_unit(found, quantity) for quantity in column.quantities if quantity is not Quantity.TEXT)
     return next(filter(None, units), None)
+
+
+def _unit_of_name(column: Column, name: Sequence[str]) -> Unit:
+    """A name may be a unit itself, as "miles" is. But "time" in French or Spanish is only the word for "hour"."""
+    bare = Unit(column.quantities[0])
+    return bare if bare.quantity in _UNSCALED else _unit_of(column, name) or bare
 
 
 def _heading(text: str, column: Column, name: list[str], unit: Unit | None) -> Heading:

@@ -22,6 +22,7 @@ class Quantity(Enum):
     MONEY = "EUR, k€"
     MONEY_PER_KM = "EUR/km"
     MONEY_PER_HOUR = "EUR/h"
+    MONEY_PER_MINUTE = "EUR/min, EUR/h"
     COUNT = "number, thousands"
     RATE = "per hour, per minute"
 
@@ -99,7 +100,17 @@ def words(text: str) -> list[str]:
 
 def mentions_unit(found: Sequence[str]) -> bool:
     """Whether some of the words belong to a unit, even if together they make none that is known."""
-    tables = (_MINUTES, _KM, _SPEEDS, _MULTIPLES, _CURRENCIES, _CLOCKS, _HOURLY, {"/", "%"}, _PER - {"a", "an", "all"})
+    tables = (
+        _MINUTES,
+        _KM,
+        _SPEEDS,
+        _MULTIPLES,
+        _CURRENCIES,
+        _CLOCKS,
+        _HOURLY,
+        {"/", "%", "pm"},
+        _PER - {"a", "an", "all"},
+    )
     return any(word in table for word in found for table in tables) or (len(found) > 1 and found[0] in ("in", "en"))
 
 
@@ -109,7 +120,7 @@ def read_unit(found: Sequence[str], quantity: Quantity) -> Unit | None:
     found = [word for word in found if word not in _JOINERS and word not in _REMARKS]
     cut = next((index for index, word in enumerate(found) if word in _PER), len(found))
     above, below = found[:cut], [word for word in found[cut:] if word not in _PER]
-    if quantity in (Quantity.MONEY, Quantity.MONEY_PER_KM, Quantity.MONEY_PER_HOUR):
+    if quantity in (Quantity.MONEY, Quantity.MONEY_PER_KM, Quantity.MONEY_PER_HOUR, Quantity.MONEY_PER_MINUTE):
         return _money(above, [word for word in below if word not in _TRAINS], quantity)
     if quantity in (Quantity.COUNT, Quantity.RATE):
         return _count([word for word in above if word not in _COUNTED], below, quantity)
@@ -127,7 +138,7 @@ def read_unit(found: Sequence[str], quantity: Quantity) -> Unit | None:
         if quantity is Quantity.TIME_OF_DAY and _CLOCKS.get(":".join(found)) == "hh:mm":
             return Unit(quantity)
         if quantity is Quantity.TIME_OF_DAY and _single([w for w in found if w != "24"], _MINUTES) == 60:
-            return Unit(quantity)  # 7.5 is not read without --number-times, so "h" cannot mislead
+            return Unit(quantity, None if "24" in found else 60)
     return Unit(quantity, factor) if factor else None
 
 
@@ -169,7 +180,9 @@ def _money(above: Sequence[str], below: Sequence[str], quantity: Quantity) -> Un
         factor = scale or factor
     if quantity is Quantity.MONEY:
         return None if below else Unit(quantity, factor, currency=currency)
-    size = _divisor(below, _KM) if quantity is Quantity.MONEY_PER_KM else (_divisor(below, _MINUTES) or 0) / 60
+    size = _divisor(below, _KM if quantity is Quantity.MONEY_PER_KM else _MINUTES)
+    if size and quantity is Quantity.MONEY_PER_HOUR:
+        size /= 60
     if below == ["m"] or (below and not size):  # "m" could be a metre, a mile or a minute
         return None
     return Unit(quantity, (factor or 1) / size if size else factor, currency=currency)

@@ -53,6 +53,8 @@ def with_own_unit(cell: Cell) -> Cell:
     unit = read_unit(words(parts[2]), cell.unit.quantity)
     if unit is None or unit.factor is None:
         return cell
+    if len(words(parts[2])) == 1 and not unit.currency and unit.quantity not in _SELF_CONTAINED:
+        return cell  # "5 m" may be millions or minutes
     if cell.unit.factor not in (None, 1, unit.factor) and unit.quantity not in _SELF_CONTAINED:
         raise CellError(cell, f"{cell.quoted} has another unit than its heading. Remove one of the two.")
     return cell._replace(text=parts[1], unit=unit)
@@ -126,6 +128,8 @@ class NumberParser:
         if cell.unit and cell.unit.quantity is not Quantity.DURATION and re.search(r"min(s|utes)?$", cell.text):
             raise CellError(cell, f"{key} is not in minutes, as {cell.quoted} is. Correct it.")
         currency = match["before"] or match["after"] or ""
+        if currency and cell.unit and cell.unit.quantity in _SELF_CONTAINED:
+            raise CellError(cell, f"{cell.quoted} is not in a unit of {key}. Use one of {cell.unit.quantity.value}.")
         if re.fullmatch("[A-Z]{3}", code := _CURRENCY_CODES.get(currency, currency)):
             self.currencies.add(code)
         plain = next(iter(readings.values()))
@@ -160,12 +164,21 @@ _NUMBER_TIMES_HINT = (
     ", or say what numbers mean: --number-times clock (7.5 is 7:50), hours (7.5 is 7:30) or days (0.5 is 12:00)"
 )
 _NO_TIME = re.compile(r"[-–—−|¦│┃.…·:/\\~_<>↓↑⁞ ]*|n/?a|null|none|nan", re.I)
-_PASS = re.compile(r"pass(es|ing)?|\|", re.I)
+_PASS = re.compile(
+    r"(?:pass(?:es|ing|e|age|a|aggio)?|pas[ao]|durch(?:fahrt)?|df|transit[ao]|no stop|non-?stop|ohne halt|kein halt"
+    r"|sans arr[eê]t|sin parada|no para|non ferma|senza fermata)\.?|\|",
+    re.I,
+)
 _PASSING_TIME = re.compile(r"\((.+)\)|(\d\d?/\d\d)")
 _DATED = re.compile(r"(\d{1,4}[-./]\d\d?[-./]\d{1,4})(?:T|,? )(.+?)Z?", re.I)
 _NUMBER = re.compile(r"(\d{1,6})(?:[.,](\d{1,20}))?")
+_BAND = re.compile(
+    r"(?:(?:from|von|de|da|dalle|desde)(?: las?)? )?(\d.*?)"
+    r" ?(?:[-–—−~→]|to|until|bis|à|alle|(?<= )(?:a|hasta)(?: las?)? ) ?(\d.*)",
+    re.I,
+)
 _CLOCK = re.compile(
-    r"(?:(?P<h>\d{1,4}?) ?[:.,h/ ]? ?(?P<m>[0-5]\d)(?:[:.](?P<s>[0-5]\d(?:[.,]\d+)?))?|(?P<whole>\d\d?)(?= ?[aph]))"
+    r"(?:(?P<h>\d{1,4}?) ?[:.,h/ ]? ?(?P<m>[0-5]\d)(?:[:.](?P<s>[0-5]\d(?:[.,]\d+)?))?|(?P<whole>\d\d?)(?= ?[aphu]))"
     r" ?(?:(?P<half>[ap])\.? ?(?:m\.?)?|h|hrs|uhr)? ?(?:\(?\+(?P<days>\d)d?\)?)?",
     re.I,
 )
@@ -199,11 +212,22 @@ def _date_and_time(cell: Cell) -> tuple[str, str]:
     return (dated[1], dated[2]) if dated else ("", text)
 
 
+def _band(cell: Cell) -> list[Cell]:
+    """The two times in a cell such as "7:00 - 7:30" or "de 7h à 9h", or else nothing. In "7-9" they are hours."""
+    if not (band := _BAND.fullmatch(cell.text) if len(cell.text) < 50 else None):
+        return []
+    has_minutes = any(re.fullmatch(r"\d{3,}", text) for text in band.groups())
+    texts = [f"{text}:00" if re.fullmatch(r"\d\d?", text) and not has_minutes else text for text in band.groups()]
+    ends = [cell._replace(text=text, number=None) for text in texts]
+    return ends if all(map(looks_like_time, ends)) else []
+
+
 class TimeParser:
     """Parses one table's times. A spreadsheet turns 7.10 into 7.1 and 0008 into 8, so the other cells are evidence."""
 
     def __init__(self, cells: Iterable[Cell], numbers: str | None, has_flags: bool = True) -> None:
-        parts = [_date_and_time(cell) for cell in {cell.text: cell for cell in cells}.values()]
+        distinct = {cell.text: cell for cell in cells}.values()
+        parts = [_date_and_time(each) for cell in distinct for each in _band(cell) or [cell]]
         found = [match.groups("") for _, text in parts if (match := _NUMBER.fullmatch(text))]
         self._dates = sorted({day for day, _ in parts if day})
         self._numbers, self._has_flags = numbers, has_flags
@@ -219,6 +243,9 @@ class TimeParser:
         day, text = _date_and_time(cell)
         if number := _NUMBER.fullmatch(text):
             whole, part = number.groups("")
+            if cell.unit and cell.unit.factor and not self._numbers and part.strip("0"):
+                remedy = f"Write it like 7:05{_NUMBER_TIMES_HINT if self._has_flags else ''}."
+                raise CellError(cell, f"under its heading, {cell.quoted} could be decimal hours. {remedy}")
             if self._numbers in ("hours", "days"):
                 return round(float(f"{whole}.{part}") * (3600 if self._numbers == "hours" else DAY))
             text = self._number_as_time(cell, whole, part)
@@ -231,6 +258,15 @@ class TimeParser:
         days = int(match["days"] or 0) + self._days(cell, day)
         seconds = round(float((match["s"] or "0").replace(",", ".")))
         return days * DAY + hours * 3600 + int(match["m"] or 0) * 60 + seconds
+
+    def period(self, cell: Cell) -> tuple[int, int] | None:
+        """The start and the end of a band such as "7:00 - 7:30" or "7-9 am". None if the cell is no band."""
+        if not (ends := _band(cell)):
+            return None
+        start, end = map(self.seconds, ends)
+        if re.search(r"p\.? ?m?\.?$", ends[1].text, re.I) and ends[0].text[-1].isdigit() and start + DAY // 2 < end:
+            start += DAY // 2  # 4-6 pm
+        return start, end
 
     def span(self, cell: Cell) -> int:
         """A duration written like a time."""
@@ -258,10 +294,9 @@ class TimeParser:
         raise CellError(cell, f"the date in {cell.quoted} could be read two ways. Remove it, or write YYYY-MM-DD.")
 
 
-_EVENTS = {
-    **dict.fromkeys(("a", "arr", "arrive", "arrives", "arrival", "an", "ank"), "arrive"),
-    **dict.fromkeys(("d", "dep", "depart", "departs", "departure", "ab", "abf", "v", "p"), "depart"),
-}
+_ARRIVALS = "a arr arrive arrives arrival an ank ankunft arrivee ll lleg llega llegada arrivo"
+_DEPARTURES = "d dep depart departs departure ab abf abfahrt v s sal sale salida p par part partenza"
+_EVENTS = dict.fromkeys(_ARRIVALS.split(), "arrive") | dict.fromkeys(_DEPARTURES.split(), "depart")
 _LAST_WORD = re.compile(r"(.*[\s(,.])(\w+)\W*")
 _FIRST_WORD = re.compile(r"(\w+)\W+(.*)")
 _BRACKETED = re.compile(r"(.+)\((.+)\)")
@@ -270,6 +305,17 @@ _BRACKETED = re.compile(r"(.+)\((.+)\)")
 def event(text: str) -> str | None:
     """`arrive` or `depart` for a word such as "arr" or "ab" in a printed timetable. Otherwise None."""
     return _EVENTS.get(fold(text))
+
+
+_YES = "true yes y x 1 ✓ ✔ wahr ja j vrai oui o si s verdadero vero"
+_NO = "false no n 0 falsch nein faux non falso"
+_FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
+
+
+def yes_or_no(cell: Cell, key: str) -> bool:
+    if (flag := _FLAGS.get(fold(cell.text))) is None or cell.text == "o":  # a small o is a common mark for no
+        raise CellError(cell, f"{key} cannot be {cell.quoted}. Write yes or no.")
+    return flag
 
 
 def _without_spaces(text: str) -> str:
@@ -306,9 +352,14 @@ class StationMatcher:
     def split(self, text: str) -> tuple[str, str | None]:
         """Split a label such as "Aston dep." into its station and its event."""
         if len(text) < 200 and not self.matches(text):
-            if (last := _LAST_WORD.fullmatch(text)) and event(last[2]):
+            if (last := _LAST_WORD.fullmatch(text)) and event(last[2]) and last[2] != "S":  # S may be South
                 return last[1].rstrip(" (,."), event(last[2])
-            if (first := _FIRST_WORD.fullmatch(text)) and event(first[1]) and self.matches(first[2]):
+            if (
+                (first := _FIRST_WORD.fullmatch(text))
+                and event(first[1])
+                and first[1] != "S"
+                and self.matches(first[2])
+            ):
                 return first[2], event(first[1])
         return text, None
 

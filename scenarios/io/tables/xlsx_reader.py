@@ -15,10 +15,10 @@ import math
 import re
 import warnings
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import redirect_stdout
-from datetime import timedelta
-from functools import cache
+from datetime import datetime, timedelta
+from functools import cache, lru_cache
 from typing import Any
 from xml.etree.ElementTree import Element, XMLPullParser, fromstring
 from zipfile import ZipInfo
@@ -71,11 +71,12 @@ _MAX_TIME_DAYS = 1_000  # a larger number of days is a date, not a time
 _READ_ERRORS = (*ZIP_ERRORS, SyntaxError, LookupError, TypeError, AttributeError)
 
 
-class _Package(Archive):
+class Package(Archive):
     """The zip of a workbook. Each method that returns a part checks it against the limits first."""
 
     def __init__(self, content: bytes, name: str) -> None:
         super().__init__(io.BytesIO(content), name)
+        self.content = content
         self._name, self._cells, self._elements, self._merges = name, 0, 0, 0
         if self.unpacked > MAX_UNPACKED:
             raise self._error(f"the workbook unpacks to more than the limit of {MAX_UNPACKED // 2**20} MB.")
@@ -85,6 +86,13 @@ class _Package(Archive):
         xml = self._xml(name)
         if _count_elements(xml) > MAX_SETTINGS:
             raise self._error(f"the workbook has more than the limit of {MAX_SETTINGS:,} styles, names or sheets.")
+        return xml
+
+    def ods_content(self) -> bytes:
+        """The part of an ods workbook that holds all its sheets."""
+        xml = self._xml("content.xml")
+        self._check_cells(xml.count(b"</table:table-cell>"), _count_elements(xml))
+        check_rows(xml.count(b"</table:table-row>"), self._name)
         return xml
 
     def strings(self, path: str) -> bytes:
@@ -150,22 +158,31 @@ def _count_elements(xml: bytes) -> int:
     return xml.count(b"<") - xml.count(b"</")
 
 
-def read_workbook(content: bytes, name: str, sheet: str | None) -> list[Table]:
+def read_xlsx(package: Package, name: str, sheet: str | None) -> list[Table]:
     """Read the sheet with this name or number. If `sheet` is None, read every visible sheet."""
     try:
-        with warnings.catch_warnings(), _Package(content, name) as package:
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns about styles, which hold no values
             manifest = Manifest.from_tree(fromstring(package.read(constants.ARC_CONTENT_TYPES)))
             workbook = WorkbookParser(package, _workbook_path(manifest), keep_links=False)
             workbook.parse()
-            titles = _choose_sheets(list(workbook.find_sheets()), name, sheet)
+            listed = [
+                (link.target, _text(each.name), each.state == "visible")
+                for each, link in workbook.find_sheets()
+                if "chartsheet" not in link.Type
+            ]
+            titles = choose_sheets(listed, name, sheet)
             sheets = {title: package.sheet(path) for path, title in titles.items()}
             reader = _SheetReader(package, manifest, workbook)
             return [reader.table(name, title, xml, merges) for title, (xml, merges) in sheets.items()]
     except InputError:
         raise
     except _READ_ERRORS:
-        raise InputError(f"{name}: this is not an xlsx workbook, or it is damaged. Save it as xlsx or CSV.") from None
+        raise damaged(name) from None
+
+
+def damaged(name: str) -> InputError:
+    return InputError(f"{name}: this is not an xlsx or ods workbook, or it is damaged. Save it as xlsx or CSV.")
 
 
 def _workbook_path(manifest: Manifest) -> str:
@@ -177,13 +194,12 @@ def _workbook_path(manifest: Manifest) -> str:
     raise LookupError("the zip holds no workbook")
 
 
-def _choose_sheets(listed: Sequence[tuple[Any, Any]], name: str, wanted: str | None) -> dict[str, str]:
-    """The title of each sheet to read, by the path of its part."""
-    sheets = [(link.target, _text(each.name), each.state) for each, link in listed if "chartsheet" not in link.Type]
+def choose_sheets(sheets: Sequence[tuple[Any, str, bool]], name: str, wanted: str | None) -> dict[Any, str]:
+    """The title of each sheet to read, by its key. `sheets` gives each one's key, title and whether it is visible."""
     if not sheets:
         raise InputError(f"{name}: the workbook has no sheet, or is in the strict format. Save it as plain xlsx.")
     if wanted is None:
-        return {path: title for path, title, state in sheets if state == "visible"}
+        return {key: title for key, title, is_visible in sheets if is_visible}
     numbered = {str(number): each for number, each in enumerate(sheets, 1)}
     known = numbered | {each[1].casefold(): each for each in sheets}
     if (found := known.get(clean_text(wanted).casefold())) is None:
@@ -210,7 +226,7 @@ def _row_number(row: Element, previous: int) -> int:
     return int(number)
 
 
-def _number_formats(package: _Package) -> list[str]:
+def _number_formats(package: Package) -> list[str]:
     """The number format of each cell style."""
     if constants.ARC_STYLE not in package.namelist():
         return []
@@ -223,21 +239,18 @@ def _number_formats(package: _Package) -> list[str]:
 class _SheetReader:
     """Turns the XML of a sheet into a table, with the workbook's shared strings, number formats and epoch."""
 
-    def __init__(self, package: _Package, manifest: Manifest, workbook: WorkbookParser) -> None:
+    def __init__(self, package: Package, manifest: Manifest, workbook: WorkbookParser) -> None:
         # openpyxl's own table of strings drops the escape of an underscore, and leaves every other escape in.
         strings = manifest.find(constants.SHARED_STRINGS)
         xml = package.strings(strings.PartName[1:]) if strings else b"<sst/>"
         self._strings = [_join_runs(each) for each in _iter_elements(xml, _SHARED_STRING)]
         self._text, self._epoch = cache(_text), workbook.wb.epoch
-        formats = list(enumerate(_number_formats(package)))
-        self._date_styles = {style for style, code in formats if is_date_format(code)}
-        # A format such as 000 shows the number 7 as the id 007.
-        self._padded_widths = {style: min(len(code), 30) for style, code in formats if set(code) == {"0"}}
+        self._formats = dict(enumerate(_number_formats(package)))
         # Programs that cannot calculate, such as XlsxWriter, store 0 for a formula and ask for a calculation.
         self._is_uncalculated = bool(_UNCALCULATED.search(package.read(workbook.workbook_part_name)))
 
     def table(self, name: str, title: str, xml: bytes, merges: list[Bounds]) -> Table:
-        rows: dict[int, Row] = {}
+        cells = []
         hidden_columns, has_hidden, row = [], False, 0
         for element in _iter_elements(xml, _ROW, _COLUMN):
             is_hidden = element.get("hidden") in ("1", "true")
@@ -251,16 +264,12 @@ class _SheetReader:
                 place = coordinate_to_tuple(reference) if (reference := child.get("r")) else (row, column + 1)
                 cell = self._cell(child, *place)
                 column = cell.column
-                if len(cell.text) > MAX_CELL_LENGTH:
-                    raise Table(name, [], title).error(cell, TOO_LONG)
                 if cell.text:
-                    rows.setdefault(cell.row, {})[column] = cell
+                    cells.append(cell)
                     has_hidden |= is_hidden
-        used = sorted(set().union(*rows.values()))
+        used = sorted({cell.column for cell in cells})
         has_hidden |= any(bisect_left(used, first) < bisect_right(used, last) for first, last in hidden_columns)
-        for bounds in merges:
-            _fill_merged_range(rows, bounds)
-        return Table(name, [dict(sorted(rows[at].items())) for at in sorted(rows)], title, has_hidden=has_hidden)
+        return build_table(name, title, cells, merges, has_hidden)
 
     def _cell(self, element: Element, row: int, column: int) -> Cell:
         kind, saved = element.get("t", "n"), element.findtext(_VALUE)
@@ -272,13 +281,15 @@ class _SheetReader:
         elif not saved:
             text = ""
         elif kind == "n":
-            return self._number_cell(saved, int(element.get("s") or 0), row, column)
+            return number_cell(
+                float(saved), self._formats.get(int(element.get("s") or 0), ""), self._epoch, row, column
+            )
         elif kind == "s":
             text = self._text(self._strings[int(saved)])
         elif kind == "b":
             text = "true" if int(saved) else "false"
         elif kind == "d":
-            text = self._format_days(to_excel(from_ISO8601(saved), self._epoch))
+            text = _format_days(to_excel(from_ISO8601(saved), self._epoch), self._epoch)
         else:
             text = self._text(saved)
         return Cell(text, row, column)
@@ -287,21 +298,41 @@ class _SheetReader:
         """Whether a formula lacks a saved value. Only a formula that gives text may have an empty one."""
         return saved is None or (not saved and kind != "str") or (self._is_uncalculated and saved == "0")
 
-    def _number_cell(self, saved: str, style: int, row: int, column: int) -> Cell:
-        if not math.isfinite(number := float(saved)):
-            return Cell("#NUM!", row, column)
-        if style in self._date_styles:
-            return Cell(self._format_days(number), row, column)
-        return Cell(f"{number:.15g}".zfill(self._padded_widths.get(style, 0)), row, column, number)
 
-    def _format_days(self, days: float) -> str:
-        """A workbook stores times and dates as days since its epoch. A time past 24:00 is a date just after that."""
-        if abs(days) <= _MAX_TIME_DAYS:
-            return format_time(round(days * DAY))
-        try:
-            return f"{from_excel(days, self._epoch) + timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"
-        except (OverflowError, ValueError):
-            return "#NUM!"
+_is_date_format = lru_cache(1024)(is_date_format)
+
+
+def number_cell(number: float, code: str, epoch: datetime, row: int, column: int) -> Cell:
+    """The cell for a stored number. Its number format, `code`, may make it a time or an id."""
+    if not math.isfinite(number):
+        return Cell("#NUM!", row, column)
+    if _is_date_format(code):
+        return Cell(_format_days(number, epoch), row, column, hides_seconds="s" not in code.lower())
+    # A format such as 000 shows the number 7 as the id 007.
+    return Cell(f"{number:.15g}".zfill(0 if code.strip("0") else min(len(code), 30)), row, column, number)
+
+
+def _format_days(days: float, epoch: datetime) -> str:
+    """A workbook stores times and dates as days since its epoch. A time past 24:00 is a date just after that."""
+    if abs(days) <= _MAX_TIME_DAYS:
+        return format_time(round(days * DAY))
+    try:
+        return f"{from_excel(days, epoch) + timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"
+    except (OverflowError, ValueError):
+        return "#NUM!"
+
+
+def build_table(name: str, title: str, cells: Iterable[Cell], merges: list[Bounds], has_hidden: bool) -> Table:
+    """The table of a sheet in any kind of workbook."""
+    rows: dict[int, Row] = {}
+    for cell in cells:
+        if len(cell.text) > MAX_CELL_LENGTH:
+            raise Table(name, [], title).error(cell, TOO_LONG)
+        if cell.text:
+            rows.setdefault(cell.row, {})[cell.column] = cell
+    for bounds in merges:
+        _fill_merged_range(rows, bounds)
+    return Table(name, [dict(sorted(rows[at].items())) for at in sorted(rows)], title, has_hidden=has_hidden)
 
 
 def _fill_merged_range(rows: dict[int, Row], bounds: Bounds) -> None:
