@@ -193,6 +193,14 @@ def test_a_new_halt_is_placed_on_the_section_that_passes_it(lay, has_coordinates
     assert (track(line), line.gaps) == ([(6, 2, 120), (18, 2, 120)], ())
 
 
+def test_a_halt_with_poor_coordinates_does_not_make_trains_turn_back_on_the_open_line(lay):
+    line = corridor(Alder=0, Cedar=10, New=11, Birch=20)
+    line = replace(line, points=(*line.points[:2], replace(line.points[2], coordinates=at(9)), line.points[3]))
+    line = lay(rinf(ENDS, point("Cedar", 10), section("Alder", "Cedar", 10), section("Cedar", "Birch", 10)), line)
+    assert names(line) == ["Alder", "Cedar", "New", "Birch"]
+    assert sum(section.km for section in line.sections) == pytest.approx(20)
+
+
 def test_a_corridor_may_start_and_end_at_new_halts_on_one_section(lay):
     assert track(lay(rinf(ENDS, section("Alder", "Birch", 24)), corridor(New=5, Newer=15))) == [(12, 2, 120)]
 

@@ -37,6 +37,7 @@ _NEAR_KM = 3.0  # a point with a similar name, or with only the same code, is a 
 _SAME_NAME_KM = 15.0
 _SAME_PLACE_KM = 1.0  # any station or halt is a candidate within this distance
 _MAX_CANDIDATES = 5  # points for each station, and as many places on sections
+_LISTED_COST = 3.0  # a station with a candidate below this cost is surely in the register
 _KM_COST = 0.3
 _GAUGE_CHANGE_KM = 15.0  # a change of gauge costs as much as a detour of this length
 _UNMATCHED_COST, _GAP_COST = 15.0, 25.0
@@ -55,6 +56,11 @@ class Leg(NamedTuple):
 class _State(NamedTuple):
     point: str  # empty if the station is matched to nothing
     gauge: str  # of the last section that gave one
+
+
+class _Match(NamedTuple):
+    cost: float
+    legs: tuple[Leg, ...]
 
 
 class _Route(NamedTuple):
@@ -91,38 +97,48 @@ class RouteMatcher:
     """`fastest` has the least running times between positions. `points` gains the places on sections."""
 
     def __init__(self, line: Line, network: RinfNetwork, fastest: Mapping[tuple[int, int], int]) -> None:
-        self._stations, self._fastest = line.points, fastest
+        self._stations, self._network, self._fastest = line.points, network, fastest
         self._km_at = [0.0, *accumulate(section.km for section in line.sections)]
         self.points = dict(network.points)
         joined = {key: self.points[key] for section in network.sections for key in section.ends}
         self._candidates = _point_candidates(line.points, joined)
+        self._is_listed = [min(each.values(), default=math.inf) < _LISTED_COST for each in self._candidates]
         self._neighbours: dict[str, list[tuple[str, RegisterSection]]] = defaultdict(list)
         for section in self._split_at_stations(network.sections):
             for here, there in (section.ends, section.ends[::-1]):
                 self._neighbours[here].append((there, section))
 
     def legs(self) -> list[Leg]:
-        """The routes and the gaps, from the first station to the last. A leg passes any station with no candidate."""
+        """The routes and the gaps, from the first station to the last. A leg may pass stations that are not listed."""
         ends = (0, len(self._stations) - 1)
         positions = [i for i, candidates in enumerate(self._candidates) if candidates or i in ends]
-        best: dict[_State, tuple[float, tuple[Leg, ...]]] = {
-            _State(point, ""): (cost, ()) for point, cost in self._choices(0).items()
-        }
-        for first, last in pairwise(positions):
-            choices = self._choices(last)
-            cost, legs = min(best.values(), key=lambda each: each[0])
+        best = {0: {_State(point, ""): _Match(cost, ()) for point, cost in self._choices(0).items()}}
+        for n, (first, last) in enumerate(pairwise(positions)):
+            cost, legs = min(best[first].values(), key=lambda match: match.cost)
             cost += _GAP_COST + 2 * _KM_COST * _MAX_DETOUR * (self._km_at[last] - self._km_at[first])
-            following = {_State(point, ""): (cost + own, (*legs, Leg(first, last))) for point, own in choices.items()}
-            for start, (cost, legs) in best.items():
-                for route in self._routes(start, first, last):
-                    if not self._misfit(route, first, last):
-                        total = cost + self._route_cost(route, first, last) + choices[route.points[-1]]
-                        state = _State(route.points[-1], route.gauge)
-                        if state not in following or total < following[state][0]:
-                            following[state] = total, (*legs, Leg(first, last, route.points, route.sections))
-            best = following
-        _, legs = min(best.values(), key=lambda each: each[0])
+            best[last] = {
+                _State(point, ""): _Match(cost + own, (*legs, Leg(first, last)))
+                for point, own in self._choices(last).items()
+            }
+            self._extend(best[first], best[last], first, last, 0)
+            if n and not self._is_listed[first]:  # its coordinates may be wrong
+                self._extend(best[positions[n - 1]], best[last], positions[n - 1], last, _UNMATCHED_COST)
+        _, legs = min(best[ends[1]].values(), key=lambda match: match.cost)
         return [leg if leg.sections else leg._replace(problem=self._explain(leg.first, leg.last)) for leg in legs]
+
+    def _extend(
+        self, before: Mapping[_State, _Match], after: dict[_State, _Match], first: int, last: int, extra: float
+    ) -> None:
+        """One step of the Viterbi algorithm: improve the matches that end at `last` by routes from `first`."""
+        for start, (cost, legs) in before.items():
+            # A train can turn back at a point of the register, but not in the middle of a section.
+            behind = legs[-1].points[-2:-1] if legs and start.point not in self._network.points else ()
+            for route in self._routes(start, first, last):
+                if route.points[1] not in behind and not self._misfit(route, first, last):
+                    state = _State(route.points[-1], route.gauge)
+                    total = cost + extra + self._route_cost(route, first, last) + self._candidates[last][state.point]
+                    if state not in after or total < after[state].cost:
+                        after[state] = _Match(total, (*legs, Leg(first, last, route.points, route.sections)))
 
     def _choices(self, position: int) -> dict[str, float]:
         return {**self._candidates[position], "": _UNMATCHED_COST}
@@ -135,7 +151,7 @@ class RouteMatcher:
         for position, (station, candidates) in enumerate(zip(self._stations, self._candidates, strict=True)):
             if not (station.coordinates and sections):
                 continue
-            is_listed = min(candidates.values(), default=math.inf) < 3
+            is_listed = self._is_listed[position]
             for number, share, offset in _passing_sections(station.coordinates, ends, lengths):
                 if offset < _SAME_PLACE_KM or not is_listed:
                     key = f"on {number} at {position}"  # the register's own keys are in upper case
@@ -231,7 +247,7 @@ class RouteMatcher:
         """The reason for a gap."""
         lacking = [self._stations[i].name for i in range(first, last + 1) if not self._candidates[i]]
         if lacking:
-            return f"the register has no {lacking[0]}" + (f", nor {len(lacking) - 1} more" if lacking[1:] else "")
+            return f"the register has no {lacking[0]}" + (f", and lacks {len(lacking) - 1} more" if lacking[1:] else "")
         start, end = (min(self._candidates[i], key=self._candidates[i].__getitem__) for i in (first, last))
         if start == end:
             return "the register has one point for both stations"
