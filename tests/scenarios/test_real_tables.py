@@ -162,8 +162,14 @@ def test_distances_platforms_and_notes_are_no_trains(add, heading, values, times
     assert (train["id"], train["start"], add.summary["ignored"]) == ("N1", "7:30", [heading])
 
 
-def test_a_column_that_could_be_either_waits_for_the_user(add):
-    table = beside("Pos", "10.10 11.20 12.30")
+def test_a_column_of_train_numbers_is_no_train(add):
+    with pytest.raises(InputError, match="form of the table is unclear"):
+        add("Pociąg;Stacja;Godzina\n101;Alder;7:30\n101;Birch;7:45")
+
+
+@pytest.mark.parametrize("values", ["10.10 11.20 12.30", "100 120 150"])
+def test_a_column_that_could_be_either_waits_for_the_user(add, values):
+    table = beside("Pos", values)
     with pytest.raises(InputError, match=r'B1: .*"Pos=train".*"Pos=ignore"'):
         add(table)
     assert [each["id"] for each in add(table, {"Pos": "ignore"})] == ["N1"]

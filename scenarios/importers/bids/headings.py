@@ -16,7 +16,7 @@ _STOP = "stop, Halt, arrêt, parada, fermata"
 ASIDES = (
     "km, kms, kilometre, kilometres, kilometer, kilometers, kilometrage, distance, dist, mile, miles, mileage, "
     "milepost, chainage, chains, platform, platforms, plat, plt, pl, track, note, notes, remark, remarks, comment, "
-    "comments, altitude, elevation, "
+    "comments, info, altitude, elevation, "
     "Entfernung, Distanz, Strecke, Streckenkilometer, Streckenkm, Kilometrierung, Tarifkilometer, Gleis, Gl, "
     "Bahnsteig, Bstg, Bemerkung, Bemerkungen, Anmerkung, Anmerkungen, Hinweis, Hinweise, Notiz, Kommentar, Höhe, "
     "PK, point kilométrique, voie, quai, remarque, remarques, observation, observations, commentaire, commentaires, "

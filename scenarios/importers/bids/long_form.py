@@ -90,7 +90,7 @@ def _columns(header: Row, reading: Reading) -> dict[str, int]:
     reading.ignored += [cell.text for cell in ignored]
     if ignored and "granted" not in columns:
         reading.notes.append(f"Columns ignored: {', '.join(cell.quoted for cell in ignored)}.")
-    return columns
+    return dict(sorted(columns.items(), key=lambda item: item[1]))
 
 
 def _check_width(table: Table, header: Row, row: Row) -> None:

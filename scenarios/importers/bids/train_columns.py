@@ -52,8 +52,7 @@ def select_trains(columns: list[SheetTrain], reading: Reading) -> list[SheetTrai
             reading.notes.append(f"Column {column.id.quoted} has numbers that are no times, and was left out.")
             continue
         else:
-            is_dotted = any(part for _, part in numbers)
-            stands_out = (has_clock and is_dotted) or (not is_timelike and (has_clock or has_number))
+            stands_out = (has_clock and _is_word(column.id)) or (not is_timelike and (has_clock or has_number))
             is_doubtful = not column.terms and (from_zero or stands_out)
         if is_doubtful:
             text = column.id.text[:60]

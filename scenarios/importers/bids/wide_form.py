@@ -208,6 +208,11 @@ class _WideFormReader:
                 if times:
                     others.append((name, times))
                 continue
+            # One number all the way down, under a word, may be the train's id in a table with a row for each call.
+            is_constant = len(times) > 1 and len({cell.text for cell in times}) == 1 and times[0].text.isdecimal()
+            if name and is_constant and not any(map(str.isdigit, name.text)):
+                others.append((name, times))
+                continue
             if not any(map(looks_like_time, times)) or (name is None and column < self.column):
                 if name:
                     for cell in times:

@@ -183,8 +183,8 @@ class Headings:
         if not self._mapped:
             return None
         splits = list(_splits(text))
-        for name, rest, is_bracketed in splits or [([clean_text(text)], [], False)]:
-            if (name := _spelling(name) or text) not in self._mapped:
+        for start, rest, is_bracketed in splits or [([clean_text(text)], [], False)]:
+            if (name := _spelling(start) or text) not in self._mapped:
                 continue
             if rest and not (is_bracketed or mentions_unit(rest[:1])):
                 continue

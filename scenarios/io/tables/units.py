@@ -61,13 +61,37 @@ _MULTIPLES = _table(
     (1e6, "m mn mio mln 1000000 million millions millionen millon millones milione milioni"),
     (100, "100 100s hundred hundreds"),
 )
-_CENTS = _table((0.01, "c ct cts cent cents centime centimes centimo centimos centesimi p pence rp rappen"))
-_CODES = "eur gbp usd chf sek nok dkk pln czk huf ron bgn jpy cny inr cad aud nzd brl mxn ars clp zar krw uah rub"
+_CENTS = _table((0.01, "¢ c ct cts cent cents centime centimes centimo centimos centesimi p pence rp rappen"))
+_CODES = (
+    "eur gbp usd chf sek nok dkk isk pln czk huf ron bgn hrk rsd bam mkd mdl uah byn rub try gel kzt uzs jpy cny rmb "
+    "hkd twd krw inr pkr bdt lkr thb vnd myr sgd idr php aud nzd cad mxn brl ars clp cop pen uyu zar egp mad dzd tnd "
+    "ngn kes tzs etb ils sar aed qar irr"
+)
 _CURRENCIES: dict[str, str | None] = {
     **{code: code.upper() for code in _CODES.split()},
     **dict.fromkeys(("€", "euro", "euros"), "EUR"),
     **dict.fromkeys(("£", "pound", "pounds"), "GBP"),
-    **dict.fromkeys(("$", "¥", "₹", "dollar", "dollars", "fr", "sfr", "franken", "francs", "kr", "zł", "kc", "ft")),
+    **dict.fromkeys(
+        (
+            "$",
+            "¥",
+            "₹",
+            "dollar",
+            "dollars",
+            "fr",
+            "sfr",
+            "franken",
+            "francs",
+            "kr",
+            "zł",
+            "lei",
+            "₽",
+            "₩",
+            "₺",
+            "kc",
+            "ft",
+        )
+    ),
 }
 _PREFIXES = {"k": 1e3, "t": 1e3, "m": 1e6}  # as in kEUR, TEUR and MEUR
 _CLOCKS = {
@@ -88,12 +112,13 @@ _COUNTED = {
     *("passeggeri", "viaggiatori", "persone", "trains", "zuge", "trenes", "treni"),
 }
 _TRAINS = {"train", "path", "service", "trip", "run", "zug", "trasse", "fahrt", "sillon", "tren", "surco", "treno"}
-_WORD = re.compile(r"[^\W\d_]+(?::[^\W\d_]+)*|\d+(?:[.,' ]\d{3})*s?|[€$£¥₹/%]")
+_WORD = re.compile(r"[^\W\d_]+(?::[^\W\d_]+)*|\d+(?:[.,' ]\d{3})*s?|[€$£¥₹¢₽₩₺/%‰]")
+_SECOND_MARK = re.compile(r"(?<=[(\[])(?:\"|''|″|”)(?=[)\]])")
 
 
 def words(text: str) -> list[str]:
     """The words, numbers and signs of a heading, in lower case and without accents."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
+    letters = unicodedata.normalize("NFKD", _SECOND_MARK.sub("s", text).casefold())
     found = _WORD.findall("".join(char for char in letters if not unicodedata.combining(char)))
     return [re.sub("[.,' ]", "", word) for word in found]
 
@@ -173,7 +198,7 @@ def _money(above: Sequence[str], below: Sequence[str], quantity: Quantity) -> Un
             scale, currency = _PREFIXES[word[0]], _CURRENCIES[word[1:]]
         elif word == "t" and "€" in above:
             scale = _PREFIXES[word]
-        elif not scale and word not in ("us", "currency", "money"):
+        elif not scale and not re.fullmatch(r"us|currency|money|prices|20[1-9]\d", word):  # a year is a price level
             return None
         if scale and factor:
             return None
