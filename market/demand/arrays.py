@@ -37,6 +37,8 @@ VISIT = np.dtype(  # one for each call
         ("station", "i4"),
         ("before", "i4"),  # the rows of the previous and next stops; both NOWHERE if it does not stop
         ("after", "i4"),
+        ("pickup", "i4"),  # whether passengers may board, and whether they may alight
+        ("drop_off", "i4"),
         ("wished", "i4"),  # its requested departure
         ("down", "i4"),
         ("share", "f8"),  # the distance to the next stop, as a share of the route
@@ -73,7 +75,8 @@ STEP = np.dtype(  # an event of a train that runs, with all that the scan needs
         ("row", "i4"),
         ("onward", "i4"),  # for a departure, the row of the next stop; otherwise NOWHERE
         ("station", "i4"),
-        ("goods", "i4"),
+        ("goods", "i2"),
+        ("boards", "i2"),  # for a departure, whether a journey may start or change to it
         ("time", "f8"),
         ("dwell", "f8"),  # infinite at a first stop
         ("ride", "f8"),
@@ -129,15 +132,16 @@ def encode_routing(demand: Demand, services: Sequence[Service]) -> RoutingData:
         before = {following: first + stop for stop, following in pairwise(service.stops)}
         for i, station in enumerate(route.stations):
             place = number, stations.setdefault(station, len(stations)), before.get(i, NOWHERE), after.get(i, NOWHERE)
+            use = i not in service.no_pickup, i not in service.no_drop_off
             if i == len(route.legs):
-                visits.append((*place, service.times[-1], False, 0, 0, 0))
+                visits.append((*place, *use, service.times[-1], False, 0, 0, 0))
                 break
             leg = route.legs[i]
             section, share = leg.section, sum(each.section.km for each in route.legs[i : after.get(i, first) - first])
             # A block is occupied from when the driver sees its signal until the end of the train has left it.
             overlap = (section.blocks or 0) * (section.sighting + service.length) / (1000 * section.km)
             blocks = (1 + overlap, 0) if section.blocks else (0, section.headway)
-            visits.append((*place, service.times[2 * i + 1], leg.down, share / route.km, *blocks))
+            visits.append((*place, *use, service.times[2 * i + 1], leg.down, share / route.km, *blocks))
         trains.append((first, len(visits), service.kind in demand.goods_kinds, service.seats))
     rows = np.array(visits, VISIT)
     starts = np.cumsum(np.bincount(rows["station"] + 1, minlength=len(stations) + 1))

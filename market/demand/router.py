@@ -82,14 +82,15 @@ def prepare(data: RoutingData, ledger: Ledger, backward: int) -> None:
         ledger.ends[backward, station] = data.stations[station]
     for event in events:
         visit = data.visits[event.row]
-        if not ledger.runs[visit.train]:
+        boards, alights = (visit.drop_off, visit.pickup) if backward else (visit.pickup, visit.drop_off)
+        if not (ledger.runs[visit.train] and (event.leaves or alights)):
             continue
         step, count = ledger.steps[backward, count], count + 1
         step.row, step.station, step.goods = event.row, visit.station, data.trains[visit.train].goods
         behind, ahead = (visit.after, visit.before) if backward else (visit.before, visit.after)
         arrives = _arrival(ledger, backward, event.row)
         if event.leaves:
-            step.onward, step.time = ahead, _departure(ledger, backward, event.row)
+            step.onward, step.time, step.boards = ahead, _departure(ledger, backward, event.row), boards
             step.dwell = np.inf if behind == NOWHERE else step.time - arrives
             step.ride = _arrival(ledger, backward, ahead) - step.time
         else:
@@ -115,9 +116,9 @@ def _connection_scan(data: RoutingData, ledger: Ledger, root: np.record) -> None
                 change.cost, change.row = labels[step.row] + transfer - waiting * step.time, step.row
             continue
         cost, previous = labels[step.row] + step.dwell, STAYS
-        if step.station == root.station or (root.station == NOWHERE and step.dwell == np.inf):
+        if (step.station == root.station and step.boards) or (root.station == NOWHERE and step.dwell == np.inf):
             cost, previous = 0.0, STARTS
-        elif change.cost + waiting * step.time < cost:
+        elif change.cost + waiting * step.time < cost and step.boards:
             cost, previous = change.cost + waiting * step.time, change.row
         labels[step.onward], ledger.previous[step.row] = cost + step.ride, previous
 

@@ -9,6 +9,7 @@ from collections.abc import Collection, Sequence
 
 from market.errors import InputError, suggest
 from railmarket.results.run import Row, Run
+from railmarket.results.tables import call_uses
 
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _ALWAYS = ("20000101", "20991231")  # for a scenario with no date
@@ -19,11 +20,12 @@ _SHORT_NAME = 12  # characters
 
 
 def _check_stations(scenario: Row) -> None:
-    """Every station that a train could stop at needs coordinates."""
+    """Every station where a train could start, end or serve passengers needs coordinates."""
     placed = {station["id"] for station in scenario["network"]["stations"] if "lat" in station and "lon" in station}
     for service in (service for operator in scenario["operators"] for service in operator["services"]):
-        for call, stops in zip(service["calls"], _stops(service), strict=True):
-            if stops and call["at"] not in placed and _is_trip(service):
+        for i, (call, use) in enumerate(zip(service["calls"], call_uses(service), strict=True)):
+            is_needed = use.pickup or use.drop_off or i in (0, len(service["calls"]) - 1)
+            if is_needed and call["at"] not in placed and _is_trip(service):
                 raise InputError(
                     f'GTFS needs coordinates, and station "{call["at"]}" has none. Give it "lat" and "lon".'
                 )
@@ -56,10 +58,10 @@ def to_gtfs(run: Run) -> bytes:
         name, service = trip_ids[path["service"]], services[path["service"]]
         route = routes.setdefault((agencies[path["operator"]], _plain(service["kind"])), len(routes) + 1)
         trips.append([route, "day", name, name])
-        for sequence, (call, stops) in enumerate(zip(path["calls"], _stops(service), strict=True), 1):
+        for sequence, (call, use) in enumerate(zip(path["calls"], call_uses(service), strict=True), 1):
             if call["at"] in stations:
-                use = 0 if stops else _NOBODY
-                times.append([name, call["arrive"], call["depart"], codes[call["at"]], sequence, use, use])
+                types = (0 if use.pickup else _NOBODY), (0 if use.drop_off else _NOBODY), int(not use.estimated)
+                times.append([name, call["arrive"], call["depart"], codes[call["at"]], sequence, *types])
     zone = _timezone(scenario)
     dates = [scenario["date"].replace("-", "")] * 2 if "date" in scenario else _ALWAYS
     tables: dict[str, tuple[str, Sequence[Sequence[object]]]] = {
@@ -79,7 +81,10 @@ def to_gtfs(run: Run) -> bytes:
             [[number, agency, *_route_names(kind), _RAIL] for (agency, kind), number in routes.items()],
         ),
         "trips": ("route_id service_id trip_id trip_short_name", trips),
-        "stop_times": ("trip_id arrival_time departure_time stop_id stop_sequence pickup_type drop_off_type", times),
+        "stop_times": (
+            "trip_id arrival_time departure_time stop_id stop_sequence pickup_type drop_off_type timepoint",
+            times,
+        ),
         "calendar": (f"service_id {' '.join(_WEEK)} start_date end_date", [["day", *[1] * 7, *dates]]),
     }
     content = io.BytesIO()
@@ -123,7 +128,3 @@ def _timezone(scenario: Row) -> str:
 def _is_trip(train: Row) -> bool:
     """A GTFS trip has two stops or more."""
     return len(train["calls"]) > 1
-
-
-def _stops(service: Row) -> list[bool]:
-    return ["dwell" in call or i in (0, len(service["calls"]) - 1) for i, call in enumerate(service["calls"])]

@@ -23,7 +23,9 @@ from railmarket.results.summaries import (
 from railmarket.results.tables import (
     MESSAGE_COLUMNS,
     OPERATOR_COLUMNS,
+    CallUse,
     call_rows,
+    call_uses,
     flat_indices,
     flat_message_rows,
     operator_rows,
@@ -127,13 +129,24 @@ def to_xlsx(run: Run) -> bytes:
 
 
 def _extras(run: Run) -> tuple[str, ...]:
-    return (_LOADS if has_demand(run) else ()) + (("beyond_flex",) if run.outcome.instance.terms.repairs else ())
+    loads, repairs = _LOADS if has_demand(run) else (), ("beyond_flex",) if run.outcome.instance.terms.repairs else ()
+    return loads + repairs + (CallUse._fields if _has_call_flags(run) else ())
+
+
+def _has_call_flags(run: Run) -> bool:
+    calls = (call for service in drawn_services(run).values() for call in service["calls"])
+    return any(not call.keys().isdisjoint(CallUse._fields) for call in calls)
 
 
 def _calls(run: Run) -> Iterator[Row]:
     ties = _ties(run)
     marks = {path["service"]: {key: path.get(key) for key in _MARKS} for path in run.record["timetable"]}
-    return (row | ties[row["service"]] | marks[row["service"]] for row in call_rows(run))
+    rows = (row | ties[row["service"]] | marks[row["service"]] for row in call_rows(run))
+    if not _has_call_flags(run):
+        return rows
+    services = drawn_services(run)
+    uses = (use for path in run.record["timetable"] for use in call_uses(services[path["service"]]))
+    return (row | use._asdict() for row, use in zip(rows, uses, strict=True))
 
 
 def _delays(run: Run) -> Iterator[Row]:

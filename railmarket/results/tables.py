@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from market.times import to_minutes
 from railmarket.results.run import DECIMALS, Row, Run, rounded
@@ -41,6 +41,21 @@ def service_rows(run: Run) -> Iterator[Row]:
         row |= {key: written[name][key] for key in ("boardings", "marginal_cost") if key in written[name]}
         row |= {"shift": to_minutes(path.shift), "extension": to_minutes(path.extension)}
         yield row | {"surplus": rounded(valuation.surplus(path, charge))}
+
+
+class CallUse(NamedTuple):
+    pickup: bool
+    drop_off: bool
+    estimated: bool
+
+
+def call_uses(service: Row) -> Iterator[CallUse]:
+    """For each call of a drawn service. Nobody uses a passing train, and its time is an estimate unless it says so."""
+    calls = service["calls"]
+    for i, call in enumerate(calls):
+        stops = "dwell" in call or i in (0, len(calls) - 1)
+        pickup, drop_off = (stops and call.get(key, True) for key in ("pickup", "drop_off"))
+        yield CallUse(pickup, drop_off, call.get("estimated", not stops))
 
 
 def call_rows(run: Run) -> Iterator[Row]:

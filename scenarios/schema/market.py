@@ -177,7 +177,7 @@ class Call(TypedDict, total=False):
     dwell: Annotated[_DrawnMinutes, about("Minutes at the station. The train passes if left out.")]
     pickup: Annotated[StrictBool, about("`false` lets nobody board here.")]
     drop_off: Annotated[StrictBool, about("`false` lets nobody alight here.")]
-    estimated: Annotated[StrictBool, about("`true` marks its times as an estimate, and not as published.")]
+    estimated: Annotated[StrictBool, about("Whether its times are an estimate. If left out, only a passing time is.")]
     platforms: Annotated[Ids, about("At a layout: the only platforms or parts that it may use.")]
     lines: Annotated[LineNumbers, about("The only lines, numbered from 0, that it may take to the next call.")]
     prefer: Annotated[MappingOf[Preference], about("Platforms and lines that it gives up for a rebate.")]

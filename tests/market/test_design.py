@@ -58,6 +58,18 @@ def test_local_search_from_a_poor_start_matches_brute_force(seed, cycle):
     assert best.cost == pytest.approx(truth(seed, cycle)) == by_hand(seed, best)
 
 
+@pytest.mark.parametrize("key", ["pickup", "drop_off"])
+@pytest.mark.parametrize("seed", range(3))
+def test_proof_agrees_with_the_router_where_a_line_forbids_boarding_or_alighting(seed, key):
+    scenario = crossing(seed)
+    scenario["operators"][0]["services"][0]["calls"][1][key] = False
+    problem = staged(scenario)
+    rules = problem.departure_rules(60 * STEP)
+    best, optimal = prove(problem, rules, crowded_start(problem, rules), TimeBudget(), 0)
+    assert optimal
+    assert best.cost > truth(seed, None) - 1e-6
+
+
 def spread_out(seed):
     """Too many trains to try every timetable, and flows over periods, which no proof takes."""
     scenario = crossing(seed)

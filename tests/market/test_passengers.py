@@ -127,11 +127,22 @@ def test_marginal_cost_is_the_change_in_social_cost_that_a_train_makes():
     assert [row["marginal_cost"] for row in result.timetable] == [-30 * 30 * 2.5, -30 * (300 - 37.5 - 10)]
 
 
+@pytest.mark.parametrize(("key", "boardings"), [("pickup", 1 + 4), ("drop_off", 2 + 4)])
+def test_nobody_boards_or_alights_where_a_call_forbids_it(key, boardings):
+    service = train("X", "7:00", "ABC", dwell=2)
+    service["calls"][1][key] = False
+    flows = [flow("AB", "7:00", count=1), flow("BC", "7:00", count=2), flow("AC", "7:00", count=4)]
+    result = railmarket.run(market(service, flows=flows), "fcfs")
+    assert (result.timetable[0]["boardings"], result.indices["unserved_passengers"]) == (boardings, 7 - boardings)
+
+
 def journeys(services, rates, at, to, ready=None):
     """Every way from one station to another, as (departure, arrival, seconds of cost)."""
     for service in services:
         for on, off in ((i, j) for i in service.stops for j in service.stops if i < j):
             leaves, arrives = service.times[2 * on + 1], service.times[2 * off]
+            if on in service.no_pickup or off in service.no_drop_off:
+                continue
             if service.route.stations[on] == at and (ready is None or leaves >= ready):
                 cost = arrives - leaves + (0 if ready is None else rates.transfer + rates.waiting * (leaves - ready))
                 if (there := service.route.stations[off]) == to:
@@ -140,8 +151,9 @@ def journeys(services, rates, at, to, ready=None):
                     yield leaves, last, cost + rest
 
 
+@pytest.mark.parametrize("barred", [0, 0.25])
 @pytest.mark.parametrize("seed", range(40))
-def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed):
+def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed, barred):
     rng = random.Random(seed)
     routes = ["ABC", "CBA", "AB", "BC", "CB", "BA"]
     trains = [
@@ -164,6 +176,8 @@ def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed):
         for n in range(12)
     ]
     weights = {"transfer": rng.choice([2, 10]), "least_transfer": rng.choice([0, 3]), "waiting": rng.choice([0.5, 2.5])}
+    for call in (call for row in trains for call in row["calls"] if barred):
+        call |= {key: False for key in ("pickup", "drop_off") if rng.random() < barred}
     timetable, bids = stage(market(*trains, flows=flows, late=rng.choice([0, 1, 3]), **weights))
     demand, services = timetable.demand, [bid.service for bid in bids]
     rates, expected = demand.rates, []

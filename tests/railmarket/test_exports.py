@@ -12,7 +12,7 @@ from openpyxl.utils.escape import unescape
 import railmarket
 from railmarket.api.result import run_of
 from railmarket.results.gtfs import to_gtfs
-from railmarket.results.spreadsheets import to_xlsx
+from railmarket.results.spreadsheets import to_csv, to_xlsx
 from tests.feeds import DATE, tables, write_zip
 from tests.markets import corridor, train
 from tests.railmarket.test_cli import write
@@ -63,6 +63,35 @@ def test_gtfs_needs_a_trip_and_a_time_zone_that_exists():
         to_gtfs(run)
     with pytest.raises(railmarket.InputError, match="needs a trip"):
         to_gtfs(placed())
+
+
+def test_exports_keep_who_may_board_or_alight_and_which_times_are_estimates():
+    trains = [
+        train(name, f"{7 + n}:00", "ABC", dwell=dwell)
+        for n, (name, dwell) in enumerate(zip("WXYZ", [2, 2, None, None], strict=True))
+    ]
+    trains[0]["calls"][1] |= {"pickup": False}
+    trains[1]["calls"][1] |= {"drop_off": False, "estimated": True}
+    trains[2]["calls"][1] |= {"estimated": False}
+    run = placed(*trains)
+    rows = csv.DictReader(io.StringIO(zipfile.ZipFile(io.BytesIO(to_gtfs(run))).read("stop_times.txt").decode()))
+    at_b = [row["pickup_type"] + row["drop_off_type"] + row["timepoint"] for row in rows if row["stop_id"] == "B"]
+    assert at_b == ["101", "010", "111", "110"]
+    rows = [row for row in csv.DictReader(io.StringIO(to_csv(run))) if row["station"] == "B"]
+    assert [row["pickup"].lower() for row in rows] == ["false", "true", "false", "false"]
+    assert "pickup" not in to_csv(placed(train("X", "7:00")))
+
+
+def test_gtfs_leaves_out_a_wait_in_a_loop_that_has_no_coordinates():
+    scenario = corridor(train("X", "7:00", "ABC", dwell=4))
+    scenario["operators"][0]["services"][0]["calls"][1] |= {"pickup": False, "drop_off": False, "estimated": True}
+    for number in (0, 2):
+        scenario["network"]["stations"][number] |= {"lat": 50, "lon": number}
+    feed = zipfile.ZipFile(io.BytesIO(to_gtfs(run_of(railmarket.run(scenario, "fcfs")))))
+    assert feed.read("stop_times.txt").decode().split()[1:] == [
+        "X,07:00:00,07:00:00,A,1,0,0,1",
+        "X,07:24:00,07:24:00,C,3,0,0,1",
+    ]
 
 
 def test_refusals_and_indices_have_a_csv_each(cli):

@@ -33,6 +33,14 @@ class _Hop(NamedTuple):
     destination: str
     depart: int
     arrive: int
+    pickup: bool  # at its origin
+    drop_off: bool  # at its destination
+
+    def starts(self, flow: Flow) -> bool:
+        return self.pickup and self.origin == flow.origin
+
+    def ends(self, flow: Flow) -> bool:
+        return self.drop_off and self.destination == flow.destination
 
 
 def is_provable(problem: Problem) -> bool:
@@ -75,7 +83,8 @@ def _hops(problem: Problem) -> list[_Hop]:
         times, stations = problem.relative_times.times[passengers.rows(service)].tolist(), service.route.stations
         goods = service.kind in passengers.demand.goods_kinds
         for a, b in pairwise(service.stops):
-            hops.append(_Hop(service.id, goods, stations[a], stations[b], times[a][1], times[b][0]))
+            use = a not in service.no_pickup, b not in service.no_drop_off
+            hops.append(_Hop(service.id, goods, stations[a], stations[b], times[a][1], times[b][0], *use))
     return hops
 
 
@@ -84,7 +93,8 @@ def _links(hops: list[_Hop]) -> list[tuple[_Hop, _Hop]]:
     leaving = defaultdict(list)
     for hop in hops:
         leaving[hop.origin, hop.goods].append(hop)
-    return [(hop, onward) for hop in hops for onward in leaving[hop.destination, hop.goods]]
+    pairs = ((hop, onward) for hop in hops for onward in leaving[hop.destination, hop.goods])
+    return [(hop, onward) for hop, onward in pairs if hop.train == onward.train or (hop.drop_off and onward.pickup)]
 
 
 def _exact(number: float) -> Fraction:
@@ -135,14 +145,16 @@ class _ItineraryModel:
         cp, rates, wish = self.cp, self.rates, int(flow.start)
         per_second = _exact(flow.people) * _exact(rates.hourly(flow)) / 3600
         hops, links = self._useful(flow)
-        boards = {hop: cp.new_bool_var("") for hop in hops if hop.origin == flow.origin}
-        alights = {hop: cp.new_bool_var("") for hop in hops if hop.destination == flow.destination}
+        boards = {hop: cp.new_bool_var("") for hop in hops if hop.starts(flow)}
+        alights = {hop: cp.new_bool_var("") for hop in hops if hop.ends(flow)}
         entering = {hop: [boards[hop]] if hop in boards else [] for hop in hops}
         leaving = {hop: [alights[hop]] if hop in alights else [] for hop in hops}
         waits: dict[_Hop, list[tuple[cp_model.IntVar, Any]]] = defaultdict(list)
         for hop, onward in links:
             ways = [change := cp.new_bool_var("")]
             cp.add_implication(change, self.connects[hop, onward])
+            if not (hop.drop_off and onward.pickup):
+                cp.add(change == 0)
             self.costs.append((per_second * rates.transfer, change, 1))
             waits[onward].append((change, self.waits[hop, onward]))
             if hop.train == onward.train:
@@ -188,9 +200,10 @@ class _ItineraryModel:
             else {flow.origin, flow.destination}
         )
         hops = [hop for hop in self.hops if hop.goods == (flow.type == "goods")]
-        links = [link for link in self.links if link[0].destination not in ends]
-        ahead = _reachable({hop for hop in hops if hop.origin == flow.origin}, links)
-        behind = _reachable({hop for hop in hops if hop.destination == flow.destination}, [(b, a) for a, b in links])
+        # A train that does not serve the end itself may still have to be ridden through it.
+        links = [(a, b) for a, b in self.links if not (a.destination in ends and (a.ends(flow) or b.starts(flow)))]
+        ahead = _reachable({hop for hop in hops if hop.starts(flow)}, links)
+        behind = _reachable({hop for hop in hops if hop.ends(flow)}, [(b, a) for a, b in links])
         useful = ahead & behind
         return [hop for hop in hops if hop in useful], [link for link in links if useful.issuperset(link)]
 

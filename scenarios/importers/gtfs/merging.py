@@ -252,8 +252,9 @@ def _merged_calls(train: Stretch, other: Stretch) -> tuple[TripCall, ...] | None
         both = sorted([(train, ours), (other, theirs)], key=lambda each: each[1].estimated)
         arrivals = [call.arrive for each, call in both if call is not each.calls[0]]
         departures = [call.depart for each, call in both if call is not each.calls[-1]]
-        arrive = arrivals[0] if arrivals else min(ours.arrive, theirs.arrive)
-        depart = departures[0] if departures else max(ours.depart, theirs.depart)
+        stand = max(call.depart - call.arrive for _, call in both)  # at an end, until the last portion has gone
+        arrive = arrivals[0] if arrivals else max(0, departures[0] - stand)
+        depart = departures[0] if departures else arrive + stand
         calls[ours.position] = one_call(ours, theirs, arrive, max(arrive, depart))
     merged = tuple(sorted(calls.values(), reverse=not train.is_down))
     return merged if all(first.depart <= second.arrive for first, second in pairwise(merged)) else None

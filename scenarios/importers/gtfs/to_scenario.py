@@ -191,8 +191,8 @@ def _calls(train: CorridorTrain, ids: Sequence[str]) -> list[Data]:
                 row["pickup"] = False
             if not call.drop_off and i:
                 row["drop_off"] = False
-        if call.estimated:
-            row["estimated"] = True
+        if call.estimated == ("dwell" in row):  # a passing time is an estimate unless it says otherwise
+            row["estimated"] = call.estimated
         rows.append(row)
     return rows
 
