@@ -14,7 +14,7 @@ from scenarios.io.tables import EXTENSIONS, read_tables
 from scenarios.io.tables.cells import Cell, CellError, Row, Table, check_computed
 from scenarios.io.tables.headings import IGNORE, Column, Heading, Headings
 from scenarios.io.tables.units import Quantity
-from scenarios.io.tables.values import DAY, NumberParser, StationMatcher, TimeParser, is_blank
+from scenarios.io.tables.values import DAY, NumberParser, StationMatcher, TimeParser, is_blank, says_total
 from scenarios.schema.errors import ScenarioError, show
 from scenarios.schema.limits import FLOW_TYPES, TIMINGS
 
@@ -72,9 +72,6 @@ _WORDS = {
 _TWINS = {"from": "start", "to": "end", "start": "from", "end": "to"}
 _REMARK = re.compile(
     r"not[aei]|comm?ent|komment|remar|bemerk|anmerk|hinweis|observ|osserv|source|fuente|fonte|unnamed|id$|$"
-)
-_TOTAL = re.compile(
-    r"(grand |sub ?|sous )?(total[es]?|totaux|sum|summe|suma|somme|somma|gesamt|insgesamt|gesamtsumme)\b"
 )
 _REMEDY = 'To say what it means, add "{heading}": "{key}" under demand.headings.'
 
@@ -252,8 +249,9 @@ def _is_same(found: Heading | None, heading: Heading) -> bool:
 
 def _is_remark(row: Row, stations: StationMatcher) -> bool:
     """Whether a row is a line of text, a comment or a total, and so not a flow."""
-    text = next(iter(row.values())).text
-    return not stations.matches(text) and (len(row) == 1 or text.startswith("# ") or bool(_TOTAL.match(fold(text))))
+    first = next(iter(row.values()))
+    text = first.text
+    return not stations.matches(text) and (len(row) == 1 or text.startswith("# ") or says_total(first))
 
 
 def _word(text: str, known: tuple[str, ...]) -> str:

@@ -75,6 +75,7 @@ def test_a_charge_is_converted_in_both_forms(add, heading, text, charge):
         ("run (mm:ss);dwell (mm:ss)", "15:00;02:00", "23:00"),
         ("Fahrzeit [h];Halt in Sekunden", "0,25;120", "0:23:00"),
         ("run;dwell\n;;hh:mm;s;min", "900;2", "1380"),
+        ("run (s);Halt (s)\n;;-;s;s", "900;120", "1380\nTotal;;;2280;120"),
         ("run;dwell", "0h15;120 s", "0:23"),
     ],
 )
@@ -92,7 +93,13 @@ def test_the_summary_names_headings_conversions_and_what_was_ignored(add):
 
 @pytest.mark.parametrize(
     ("heading", "text"),
-    [("charge (€/seat)", "2"), ("flex (min)", "1"), ("value (k€)", "{uniform: {low: 1, high: 2}}"), ("dwell", "2 CHF")],
+    [
+        ("Halt (s) (min)", "2"),
+        ("charge (€/seat)", "2"),
+        ("flex (min)", "1"),
+        ("value (k€)", "{uniform: {low: 1, high: 2}}"),
+        ("dwell", "2 CHF"),
+    ],
 )
 def test_a_unit_is_never_dropped(add, heading, text):
     with pytest.raises(InputError, match=r"cell E[12]: .*unit"):

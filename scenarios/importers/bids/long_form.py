@@ -2,7 +2,7 @@
 
 from scenarios.importers.bids.headings import CALL, TERMS, Reading, SheetCall, SheetTrain, list_names
 from scenarios.io.tables.cells import Cell, CellError, Row, Table
-from scenarios.io.tables.values import has_time, is_blank, says_pass
+from scenarios.io.tables.values import has_time, is_blank, says_pass, says_total
 
 _MAX_TITLE_ROWS = 100
 _TIMES = {"arrive", "depart", "run"}
@@ -37,6 +37,9 @@ def read_long(table: Table, start: int, reading: Reading) -> list[SheetTrain]:
                     headings[key] = reading.use(cell)
             continue
         _check_width(table, header, row)
+        if "station" not in cells and says_total(_first(row)):
+            notes.append(f"Row {_first(row).row} is a total, and was left out.")
+            continue
         if name := cells.get("service"):
             train = trains.setdefault(name.text.casefold(), SheetTrain(name))
         elif not cells.keys() & set(CALL) and (train is None or train.calls) and _is_remark(row, cells):

@@ -77,6 +77,11 @@ def _spelling(found: Iterable[str]) -> str:
     return re.sub("(?<=[aou])e", "", "".join(found).replace(":", "").replace("/", ""))
 
 
+def _ends_with(text: str, end: str) -> bool:
+    found, wanted = words(text), words(end)
+    return found[len(found) - len(wanted) :] == wanted
+
+
 def _splits(text: str) -> Iterator[tuple[list[str], list[str], bool]]:
     """Each way to cut a heading into a name and the rest, longest name first, and whether the rest is in brackets."""
     found = words(_CAMEL_CASE.sub(" ", text))
@@ -161,7 +166,8 @@ class Headings:
         is_units = any(map(mentions_unit, units)) and not all(cell.text[0].isdigit() for cell in known.values())
         if not is_units or has_value or has_name:
             return None
-        return header | {at: cell for at, cell in joined.items() if below[at] != header[at]}
+        # The heading may have the unit already.
+        return header | {at: cell for at, cell in joined.items() if not _ends_with(header[at].text, below[at].text)}
 
     @staticmethod
     def _identity(text: str) -> str:
@@ -210,7 +216,8 @@ class Headings:
                 if unit := _unit_of(column, rest) if rest else _unit_of_name(column, name):
                     return _heading(text, column, name, unit)
             if columns and fallback is None:
-                fallback = self._with_remark(text, columns[0], name, rest, is_bracketed)
+                scaled = (each for each in columns if each.quantities[0] is not Quantity.TEXT and mentions_unit(rest))
+                fallback = self._with_remark(text, next(scaled, columns[0]), name, rest, is_bracketed)
         return fallback or self._find_after_unit(text)
 
     def _with_remark(

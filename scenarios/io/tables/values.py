@@ -169,6 +169,7 @@ _PASS = re.compile(
     r"|sans arr[eê]t|sin parada|no para|non ferma|senza fermata)\.?|\|",
     re.I,
 )
+_TOTAL = re.compile(r"(grand |sub ?|sous )?(total[es]?|totaux|sum|summe|suma|somme|somma|(ins)?gesamt(summe)?)\b")
 _PASSING_TIME = re.compile(r"\((.+)\)|(\d\d?/\d\d)")
 _DATED = re.compile(r"(\d{1,4}[-./]\d\d?[-./]\d{1,4})(?:T|,? )(.+?)Z?", re.I)
 _NUMBER = re.compile(r"(\d{1,6})(?:[.,](\d{1,20}))?")
@@ -187,6 +188,10 @@ _CLOCK = re.compile(
 def is_blank(cell: Cell) -> bool:
     """Whether the cell holds only a placeholder for no value, such as a dash or n/a."""
     return bool(_NO_TIME.fullmatch(cell.text))
+
+
+def says_total(cell: Cell) -> bool:
+    return bool(_TOTAL.match(fold(cell.text)))
 
 
 def says_pass(cell: Cell) -> bool:
