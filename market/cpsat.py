@@ -16,6 +16,8 @@ def new_solver(seconds: float | None, work: float, seed: int, threads: int) -> c
     parameters = solver.parameters
     parameters.random_seed, parameters.catch_sigint_signal, parameters.absolute_gap_limit = seed % 2**31, False, 0
     parameters.cp_model_presolve = False
+    # Without presolve, only the full linear relaxation gives useful bounds. Cuts take more time than they save.
+    parameters.linearization_level, parameters.cut_level = 2, 0
     if seconds is None:
         parameters.num_workers, parameters.max_deterministic_time = 1, work
     else:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import railmarket
+from market.cpsat import solve
 from market.demand.ideal_timetable import solve as designer
 from market.demand.ideal_timetable.annealing import anneal
 from market.demand.ideal_timetable.cpsat_model import prove
@@ -47,6 +48,20 @@ def test_proof_from_a_poor_start_matches_brute_force(seed, cycle):
     assert optimal
     assert is_allowed(rules, best.departures)
     assert best.cost == pytest.approx(truth(seed, cycle)) == by_hand(seed, best)
+
+
+def test_proof_does_not_rest_on_presolve(monkeypatch):
+    solvers = []
+
+    def watched(solver, *rest):
+        solvers.append(solver)
+        return solve(solver, *rest)
+
+    monkeypatch.setattr("market.demand.ideal_timetable.cpsat_model.solve", watched)
+    problem = staged(crossing(1))
+    rules = problem.departure_rules(60 * STEP)
+    assert prove(problem, rules, crowded_start(problem, rules), TimeBudget(), 0)[1]
+    assert [solver.parameters.cp_model_presolve for solver in solvers] == [False]
 
 
 @pytest.mark.parametrize(("seed", "cycle"), CASES)

@@ -91,9 +91,8 @@ def prove(
 
 
 def _set_parameters(solver: CpSolver, threads: int | None) -> None:
-    """The full linear relaxation gives the useful bounds. Probing and cuts take more time than they save."""
+    """Probing and the search for symmetry take more time than they save."""
     parameters = solver.parameters
-    parameters.linearization_level, parameters.cut_level = 2, 0
     parameters.cp_model_probing_level, parameters.symmetry_level = 0, 0
     if threads:
         parameters.subsolvers.extend(_STRATEGIES)
