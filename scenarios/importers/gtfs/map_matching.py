@@ -40,6 +40,8 @@ _MAX_CANDIDATES = 5  # points for each station, and as many places on sections
 _LISTED_COST = 3.0  # a station with a candidate below this cost is surely in the register
 _KM_COST = 0.3
 _GAUGE_CHANGE_KM = 15.0  # a change of gauge costs as much as a detour of this length
+_TURNING_COST = 8.0  # of leaving a station by the section that led to it
+_PASSED_COST = 11.0  # of placing a station on a route by its guessed km, and not by its coordinates
 _UNMATCHED_COST, _GAP_COST = 15.0, 25.0
 
 
@@ -122,7 +124,7 @@ class RouteMatcher:
             }
             self._extend(best[first], best[last], first, last, 0)
             if n and not self._is_listed[first]:  # its coordinates may be wrong
-                self._extend(best[positions[n - 1]], best[last], positions[n - 1], last, _UNMATCHED_COST)
+                self._extend(best[positions[n - 1]], best[last], positions[n - 1], last, _PASSED_COST)
         _, legs = min(best[ends[1]].values(), key=lambda match: match.cost)
         return [leg if leg.sections else leg._replace(problem=self._explain(leg.first, leg.last)) for leg in legs]
 
@@ -132,11 +134,13 @@ class RouteMatcher:
         """One step of the Viterbi algorithm: improve the matches that end at `last` by routes from `first`."""
         for start, (cost, legs) in before.items():
             # A train can turn back at a point of the register, but not in the middle of a section.
-            behind = legs[-1].points[-2:-1] if legs and start.point not in self._network.points else ()
+            turning_cost = _TURNING_COST if start.point in self._network.points else math.inf
+            behind = legs[-1].points[-2:-1] if legs else ()
             for route in self._routes(start, first, last):
-                if route.points[1] not in behind and not self._misfit(route, first, last):
+                total = cost + extra + (turning_cost if route.points[1] in behind else 0)
+                if total < math.inf and not self._misfit(route, first, last):
                     state = _State(route.points[-1], route.gauge)
-                    total = cost + extra + self._route_cost(route, first, last) + self._candidates[last][state.point]
+                    total += self._route_cost(route, first, last) + self._candidates[last][state.point]
                     if state not in after or total < after[state].cost:
                         after[state] = _Match(total, (*legs, Leg(first, last, route.points, route.sections)))
 
