@@ -144,7 +144,7 @@ class ServiceDay:
 
     def block_departures(self, blocks: set[str]) -> dict[str, list[int]]:
         """When the date's trips of each of these blocks leave their first stops, in order."""
-        found = defaultdict(list)
+        found: dict[str, list[int]] = defaultdict(list)
         for number, trip in enumerate(self.trips):
             if trip.block in blocks and self.is_on_date(trip):
                 found[trip.block] += self._times.depart[self._times.rows(number)][:1].tolist()

@@ -98,10 +98,10 @@ class FeedStations:
         self._declared = {stop.parent for stop in stops} | {stop.id for stop in stops if stop.is_station}
         child_coordinates = {stop.parent: stop.coordinates for stop in reversed(stops) if stop.coordinates}
         names = _station_names(stops, self._patterns_at)
-        self._stations = {
-            top: replace(stop := stops[top], name=name, coordinates=stop.coordinates or child_coordinates.get(stop.id))
-            for top, name in names.items()
-        }
+        self._stations: dict[int, GtfsStop] = {}
+        for top, name in names.items():
+            coordinates = stops[top].coordinates or child_coordinates.get(stops[top].id)
+            self._stations[top] = replace(stops[top], name=name, coordinates=coordinates)
         self._merge_duplicates()
 
     def __getitem__(self, station: int) -> GtfsStop:

@@ -149,7 +149,9 @@ def _repeat(
     plans = []
     for trip in trips:
         departures = sorted(frequencies.get(trip.trip.id, ()))
-        shifts = [(copy, time - trip.calls[0].depart) for copy, time in enumerate(departures, 1)] or [(None, 0)]
+        shifts: list[tuple[int | None, int]] = [(None, 0)]
+        if departures:
+            shifts = [(copy, time - trip.calls[0].depart) for copy, time in enumerate(departures, 1)]
         for stretch in cut[trip.trip.id]:
             for days in trip.days_before:
                 least = days * DAY - stretch.calls[-1].arrive
@@ -162,7 +164,7 @@ def _repeat(
         f"{feed.path}: the corridor has",
         "Choose a shorter one, or check frequencies.txt.",
     )
-    dated = defaultdict(list)
+    dated: dict[int, list[Stretch]] = defaultdict(list)
     for stretch, days, shifts in plans:
         dated[days] += [replace(stretch.shifted(shift), copy=copy, days_before=days) for copy, shift in shifts]
     return dated
@@ -189,7 +191,7 @@ def _on_date(trains: Sequence[Stretch], day: ServiceDay) -> Iterator[Stretch]:
 def _log_merged(train: Stretch, log: TripLog) -> None:
     for trip, reason in train.merged:
         log.left_out[_SAME_TRAIN] += 1
-        log.note(trip, "merged", reason)
+        log.note(trip, "merged", reason, routine=reason == f"a copy of {train.trip.label}")  # an exact copy
 
 
 def _log_trips(

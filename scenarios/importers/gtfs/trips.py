@@ -76,7 +76,7 @@ class TripLog:
         self.note(trip, "left out", reason, routine=routine)
 
     def notes(self) -> list[TripNote]:
-        """The most surprising come first, and those that only follow from the user's options come last."""
+        """The most surprising come first, and the routine ones, such as exact copies, come last."""
         return sorted(self._notes, key=lambda note: (self._notes[note], _ACTIONS.index(note.action), note.trip))
 
 
