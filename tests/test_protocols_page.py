@@ -36,8 +36,8 @@ TABLES = [
 CLAIMS = {
     (ROUNDS, "welfare"): "----",
     (ROUNDS, "granted"): "----",
-    (ROUNDS, "ipu_total"): "---?",
-    (ROUNDS, "surplus.crown"): "+++-",
+    (ROUNDS, "ipu_total"): "----",
+    (ROUNDS, "surplus.crown"): "+++?",
     (HOLDOUT, "surplus.crown"): "-++-",
     (HOLDOUT, "welfare"): "----",
     (HOLDOUT, "granted"): "----",

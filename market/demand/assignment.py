@@ -202,7 +202,7 @@ def _marginal_costs(passengers: PassengerAssignment, ledger: Ledger, paths: Sequ
     if sum(map(work, windows)) > _MAX_WORK:
         return {}
     assign(data, ledger, EITHER, True)
-    occupied, costs = price_trains(data, ledger, 0.0), {}
+    occupied, costs = price_trains(data, ledger, 0.0), dict[str, float]()
     for window in windows:
         costs |= _marginal_costs_in(window, passengers, ledger.loads, occupied)
     return costs
@@ -242,10 +242,11 @@ def _windows(demand: Demand, paths: Sequence[Path]) -> Iterator[_Window]:
     starts, ends = np.array([(flow.start, flow.end) for flow in demand.flows]).reshape(-1, 2).T
     periods = firsts // max(_MIN_PERIOD, (before + after) / 4)
     for period in np.unique(periods):
-        priced = np.flatnonzero(periods == period)
+        priced = np.flatnonzero(periods == period).tolist()
         since, until = firsts[priced].min() - after, lasts[priced].max() + before  # the passengers' wished times
-        near = np.flatnonzero((lasts >= since - before) & (firsts <= until + after))
-        flows = [_within(demand.flows[n], since, until) for n in np.flatnonzero((ends >= since) & (starts <= until))]
+        near = np.flatnonzero((lasts >= since - before) & (firsts <= until + after)).tolist()
+        wanted = np.flatnonzero((ends >= since) & (starts <= until)).tolist()
+        flows = [_within(demand.flows[n], since, until) for n in wanted]
         yield _Window([paths[n] for n in priced], [paths[n] for n in near], flows)
 
 
