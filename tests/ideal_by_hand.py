@@ -73,7 +73,8 @@ def cost_of(scenario, departures):
                 costs.append(cost + rates["early"] * max(0, wish - arrives) + rates["late"] * max(0, arrives - wish))
             elif leaves >= wish:
                 costs.append(cost + rates["waiting"] * (leaves - wish))
-        total += flow["count"] * (min(costs) * rates["value_of_time"] / 60 if costs else rates["unserved"])
+        # No journey costs more than being unserved.
+        total += flow["count"] * min([rates["unserved"], *(cost * rates["value_of_time"] / 60 for cost in costs)])
     return total
 
 

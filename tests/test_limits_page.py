@@ -9,7 +9,7 @@ from railmarket.simulation import regret
 from railmarket.studies import experiment, pareto, repeated_market
 from railmarket.studies.workers import MAX_JOBS
 from railmarket.workbench import routes, security_middleware
-from scenarios.importers.gtfs import feed
+from scenarios.importers.gtfs import feed, register, section_table
 from scenarios.importers.lintim import dataset as lintim
 from scenarios.io import files, syntax, tables, yaml_reader
 from scenarios.io.tables import cells, xlsx_reader
@@ -49,7 +49,7 @@ LIMITS = {
     "Operators": regret.MAX_OPERATORS,
     "Size of a table": tables.MAX_BYTES,
     "A workbook": xlsx_reader.MAX_UNPACKED,
-    "Rows": cells.MAX_ROWS,
+    "Rows below": cells.MAX_ROWS,
     "Cells": cells.MAX_CELLS,
     "One cell": cells.MAX_CELL_LENGTH,
     "Merged": xlsx_reader.MAX_MERGES,
@@ -59,6 +59,12 @@ LIMITS = {
     "Unpacked size": feed.MAX_RATIO,
     "A file in it": feed.MAX_SMALL_BYTES,
     "One line": feed.MAX_LINE_LENGTH,
+    "RINF XML": register.MAX_BYTES,
+    "Its points": register.MAX_RECORDS,
+    "Elements inside": register.MAX_DEPTH,
+    "One tag": register.MAX_TAG_BYTES,
+    "Different names": register.MAX_NAMES,
+    "Rows of a table of sections": section_table.MAX_SECTIONS,
     "Size of each": lintim.MAX_BYTES,
     **{f"Lines of `{name}`": most for name, most in lintim.MAX_LINES.items()},
     "Lines of a pool": lintim.MAX_POOL_LINES,

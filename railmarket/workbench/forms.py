@@ -269,6 +269,18 @@ class FormReader:
             self.faults[name] = "Give a number above 0, such as 2.5, or leave it empty."
         return int(number) if number.is_integer() else number
 
+    def headings(self) -> dict[str, str]:
+        """The key for each heading, from lines such as `Cena=charge`. A line may be in quotes, as errors show it."""
+        mapping = {}
+        for line in filter(None, map(str.strip, self.text("headings").splitlines())):
+            pair = line[1:-1] if line[0] == line[-1] == '"' else line
+            text, _, key = (part.strip() for part in pair.rpartition("="))
+            if text and key:
+                mapping[text] = key
+            else:
+                self.faults["headings"] = f'{line[:60]}: write the heading, "=" and its key, as in "Cena=charge".'
+        return mapping
+
     def check(self) -> None:
         if self.faults:
             raise FormError(self.faults)

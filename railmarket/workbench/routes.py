@@ -169,6 +169,7 @@ async def upload_bids(session: CurrentSession, request: Request) -> dict[str, An
     given = {"operator": reader.text("operator"), "kind": reader.text("kind"), "charge": reader.positive("charge")}
     options: dict[str, Any] = {name: reader.text(name) or None for name in ("sheet", "decimal", "number_times")}
     options["defaults"] = {key: value for key, value in given.items() if value}
+    options["headings"] = reader.headings()
     reader.check()
     return await _receive(session, request, jobs.read_bids, session.runnable().document, options)
 

@@ -114,6 +114,26 @@ def test_a_spreadsheet_adds_bids_and_a_feed_makes_a_scenario(page, workbench, tm
     expect(page.get_by_role("heading", name=f"Aston to Cray, {feeds.DATE}")).to_be_visible(**LONG)
 
 
+def test_a_heading_is_mapped_in_the_field_that_the_error_names(page, workbench, tmp_path):
+    rows = "service,operator,kind,Stacja,depart,Cena", "N1,nova,intercity,Ashby,9:00,950", "N1,,,Dunmore,9:25,"
+    (tmp_path / "bids.csv").write_text("\n".join(rows))
+    page.goto(workbench.url)
+    form = page.locator("#upload-bids")
+    form.get_by_label("spreadsheet").set_input_files(tmp_path / "bids.csv")
+    press(page, "Add the bids")
+    expect(form.get_by_text('"HEADING=station" in the field “Headings”')).to_be_visible(**LONG)
+    form.get_by_label("Headings").fill("Stacja")
+    press(page, "Add the bids")
+    expect(form.get_by_text('Stacja: write the heading, "=" and its key')).to_be_visible()
+    form.get_by_label("Headings").fill('"Stacja=station"\n\nCena = charge\n')
+    page.reload()
+    form.get_by_label("spreadsheet").set_input_files(tmp_path / "bids.csv")
+    press(page, "Add the bids")
+    expect(page.get_by_text('Read "Cena" as charge')).to_be_visible(**LONG)
+    [service] = workbench.get("/files/scenario.json")["operators"][-1]["services"]
+    assert (service["id"], service["charge"]) == ("N1", 950)
+
+
 def test_a_large_market_is_paged_and_searched(page, workbench):
     market = duel()
     market["operators"][1]["services"] = [market["operators"][1]["services"][0] | {"id": f"M{n}"} for n in range(999)]

@@ -55,7 +55,7 @@ export function remember(form, key = form.id) {
 
 export function restore(form, key = form.id) {
   const saved = loadStored(key) ?? {};
-  for (const control of form.querySelectorAll("input, select")) {
+  for (const control of form.querySelectorAll("input, select, textarea")) {
     if (!Object.hasOwn(saved, storageKey(control))) continue;
     const value = saved[storageKey(control)];
     if (control.type === "checkbox") control.checked = value;

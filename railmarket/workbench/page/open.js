@@ -22,15 +22,15 @@ export function setUpOpen({ examples, limits }) {
 const FIELDS = new Map(Object.entries({
   "--operator": "Operator", "--kind": "Kind", "--charge": "Opening bid", "--sheet": "Sheet", "--decimal": "Decimal mark",
   "--number-times": "7.5 as a time", "--from": "From station", "--to": "To station", "--via": "Via",
-  "--through-only": "Only trains that call at both ends",
+  "--through-only": "Only trains that call at both ends", "--heading": "Headings",
 }));
 
 /** An importer's error names options of the command line. This names their fields instead, and shows hidden ones. */
 function replaceFlagsWithFields(error) {
-  return error.replace(/--[a-z-]+/g, (flag) => {
+  return error.replace(/(--heading) (".*?=[^"]*")|--[a-z-]+/g, (found, flag = found, value) => {
     if (!FIELDS.has(flag)) return `${flag} on the command line`;
     byId("job-upload").closest("form")?.querySelector("details")?.setAttribute("open", "");
-    return `the field “${FIELDS.get(flag)}”`;
+    return `${value ? `${value} in ` : ""}the field “${FIELDS.get(flag)}”`;
   });
 }
 

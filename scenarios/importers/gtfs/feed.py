@@ -41,6 +41,15 @@ def parse_date(text: str) -> date | None:
     return None
 
 
+@lru_cache(maxsize=4096)
+def parse_integer(text: str) -> int | None:
+    """None unless it is a whole number. "4.0" and "4e0" count, because data frames and spreadsheets write them."""
+    with suppress(ValueError):
+        if (number := float(text)).is_integer():
+            return int(number)
+    return None
+
+
 class Feed:
     """An open feed, which the caller must close. It reads one table at a time."""
 

@@ -325,7 +325,7 @@ def _match_cost(station: LinePoint, point: RegisterPoint, has_code: bool) -> flo
     is_similar = bool(ours and theirs) and (
         {*ours} <= {*theirs}
         or {*theirs} <= {*ours}
-        or SequenceMatcher(None, *map(" ".join, (ours, theirs))).ratio() > 0.75
+        or SequenceMatcher(None, " ".join(ours), " ".join(theirs)).ratio() > 0.75
     )
     if has_code and is_similar:
         return 0

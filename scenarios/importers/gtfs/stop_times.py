@@ -14,15 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.importers.gtfs.feed import Feed
+from scenarios.importers.gtfs.feed import Feed, parse_integer
 from scenarios.schema.limits import MAX_HOURS, MAX_SERVICES
 
 DAY = 86_400
 NO_TIME, _UNREADABLE = -1, -2
 NO_PICKUP, NO_DROP_OFF, ESTIMATED = 1, 2, 4
 _TIME = re.compile(r"(\d{1,5})[:.]([0-5]?\d)(?:[:.]([0-5]?\d))?")
-# No pick-up, or no drop-off. Here and below, ".0" is allowed: a data frame with gaps writes whole numbers that way.
-_NOT_AVAILABLE = ("1", "1.0")
+_NOT_AVAILABLE = 1  # as a pickup_type or a drop_off_type
 _MAX_DISTANCE = 1e12  # in any unit
 _MAX_FAULTS = 3  # that are kept for one trip
 _MAX_BAD_IN_A_ROW = 20  # arrivals and departures
@@ -88,10 +87,10 @@ def read_stop_times(feed: Feed, trips: Sequence[str], stops: Mapping[str, int]) 
         if not (place := int(sequence) if sequence.isdecimal() and len(sequence) < 10 else _whole(sequence)) >= 0:
             add_fault(number, f'stop_sequence "{sequence[:60]}" is not a usable number.')
             continue
-        flags = NO_PICKUP if on in _NOT_AVAILABLE else 0
-        if off in _NOT_AVAILABLE:
+        flags = NO_PICKUP if on and parse_integer(on) == _NOT_AVAILABLE else 0
+        if off and parse_integer(off) == _NOT_AVAILABLE:
             flags |= NO_DROP_OFF
-        if exact in ("0", "0.0"):
+        if exact and parse_integer(exact) == 0:
             flags |= ESTIMATED
         if arrive == _UNREADABLE or depart == _UNREADABLE:
             add_fault(number, _not_a_time(arrival if arrive == _UNREADABLE else departure))
@@ -119,8 +118,8 @@ def read_frequencies(feed: Feed, trips: Collection[str]) -> tuple[dict[str, set[
     for trip, start, end, every, exact in feed.rows("frequencies", *columns) if feed.has("frequencies") else ():
         if trip not in trips:
             continue
-        every = every.removesuffix(".0")
-        if not (start and end and re.fullmatch(r"\d{1,9}", every) and int(every)):
+        headway = parse_integer(every) or 0
+        if not (start and end and 0 < headway < 10**9):
             raise feed.error("it needs a start_time, an end_time, and a whole number of headway_secs above 0.")
         if _UNREADABLE in (times[start], times[end]):
             raise feed.error(_not_a_time(start if times[start] == _UNREADABLE else end))
@@ -128,13 +127,13 @@ def read_frequencies(feed: Feed, trips: Collection[str]) -> tuple[dict[str, set[
         if until < first:
             raise feed.error(f"end_time {end} is before start_time {start}. For the next day, count on from 24:00:00.")
         # A train always leaves at `start_time`. No other leaves at `end_time` itself.
-        copies = range(first, max(until, first + 1), int(every))
+        copies = range(first, max(until, first + 1), headway)
         if (count := count + len(copies)) > MAX_SERVICES:
             raise feed.error(
                 f"the frequencies come to more than the limit of {MAX_SERVICES:,} trains. Check headway_secs."
             )
         departures[trip].update(copies)
-        if exact.removesuffix(".0") != "1":
+        if parse_integer(exact) != 1:
             inexact.add(trip)
     return departures, inexact
 

@@ -9,7 +9,7 @@ from datetime import date
 from typing import NamedTuple
 
 from market.errors import InputError, suggest
-from scenarios.importers.gtfs.feed import Feed, parse_date
+from scenarios.importers.gtfs.feed import Feed, parse_date, parse_integer
 from scenarios.io.name_matching import fold
 
 NOT_ON_DATE = "not on that date"
@@ -108,21 +108,21 @@ class Calendar:
         self._dates |= {first, last}
         for before in range(max(0, self._day - last.toordinal()), _MAX_DAYS_BEFORE + 1):
             weekday = (self._day - before - 1) % 7
-            flag = flags[weekday].removesuffix(".0")
-            if flag == "1" and first.toordinal() <= self._day - before:
+            flag = flags[weekday]
+            if parse_integer(flag) == 1 and first.toordinal() <= self._day - before:
                 self.days_before.setdefault(service, set()).add(before)
-            elif flag not in ("0", "1", "") and not before:
+            elif flag and parse_integer(flag) not in (0, 1) and not before:
                 self._add_fault(service, f'{_WEEKDAYS[weekday]} is "{flag[:60]}", and should be 0 or 1.')
 
     def _add_exception(self, service: str, text: str, change: str) -> None:
         if not (when := self._date(service, text)):
             return
-        before, change = self._day - when.toordinal(), change.removesuffix(".0")
-        if change == "1":
+        before, kind = self._day - when.toordinal(), parse_integer(change)
+        if kind == 1:
             self._dates.add(when)
             if 0 <= before <= _MAX_DAYS_BEFORE:
                 self.days_before.setdefault(service, set()).add(before)
-        elif change == "2":
+        elif kind == 2:
             self.days_before.get(service, set()).discard(before)
         elif not before:
             self._add_fault(service, f'exception_type is "{change[:60]}", and should be 1 (added) or 2 (removed).')
@@ -210,7 +210,7 @@ def read_transfers(feed: Feed, trips: Collection[str]) -> dict[tuple[str, str], 
     """For pairs of these trips, whether passengers stay on board from one to the other (type 4) or may not (type 5)."""
     found = {}
     columns = ["transfer_type"], ["from_trip_id", "to_trip_id"]
-    for kind, first, second in feed.rows("transfers", *columns) if feed.has("transfers") else ():
-        if (kind := kind.removesuffix(".0")) in ("4", "5") and first in trips and second in trips:
-            found[first, second] = kind == "4"
+    for text, first, second in feed.rows("transfers", *columns) if feed.has("transfers") else ():
+        if (kind := parse_integer(text)) in (4, 5) and first in trips and second in trips:
+            found[first, second] = kind == 4
     return found
