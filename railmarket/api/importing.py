@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from scenarios.scenario import Scenario, Source
 
 _GTFS_HEADER = """\
-The trains and their times are as published. What GTFS does not say is marked GUESS: correct it where you know better.
+The trains and their times are as published. What GTFS does not say is under `assumptions`: correct it where you can.
 Durations are in minutes. A train passes the stations that it does not list, at times shared out by distance."""
 
 
@@ -44,6 +44,7 @@ def import_gtfs(
     through_only: bool = False,
     routes: Sequence[str] = (),
     exclude_routes: Sequence[str] = (),
+    infrastructure: str | PathLike[str] | None = None,
     tracks: int | None = None,
     platforms: int | None = None,
     headway: float | None = None,
@@ -54,7 +55,7 @@ def import_gtfs(
     """Write a scenario of the corridor between two stations on one date, from a GTFS feed.
 
     The scenario has every train that calls at two or more of the corridor's stations, with its published times. What
-    GTFS does not say is guessed, and marked `GUESS` in a YAML file.
+    GTFS does not say is guessed, and listed in its `assumptions`.
 
     Args:
         feed: A GTFS zip, or a folder with its files.
@@ -66,8 +67,9 @@ def import_gtfs(
         through_only: Keep only the trains that call at both ends.
         routes: Keep only the trains of these routes. Each is a `route_id`, a short name or a long name, in any case.
         exclude_routes: Leave out the trains of these routes. Stations that only they serve are left out too.
-        tracks: The tracks on every section: 1, 2, 4 or 6. By default, the fewest that the timetable needs.
-        platforms: The platforms at every station. By default, the fewest that the timetable needs.
+        infrastructure: A RINF register, as XML or a zip, or a table of sections. It gives the real track.
+        tracks: The tracks on every section: 1, 2, 4 or 6. By default 2, unless the timetable shows otherwise.
+        platforms: The platforms at every station. By default, one for each track, or more if the timetable needs them.
         headway: The headway on every section, in minutes. By default, the longest that fits, up to 3.
         charge_per_km: What each train bids for a km. By default, 10.
         currency: A label for amounts, such as "EUR".
@@ -86,6 +88,8 @@ def import_gtfs(
           ("mended", "left out", "added" or "merged") and the `reason`. Trips of other dates or lines are not listed.
         - `guesses`: a sentence for each guess.
         - `conflicting`: the number of trains that do not fit the tracks, headways and platforms.
+        - `tracks`: the km of line, by its number of tracks.
+        - `other_line_routes`: the routes that seem to run on another line. Pass them as `exclude_routes`.
 
     Raises:
         InputError: If an option is invalid, the feed cannot be read, a station is unknown or ambiguous, no train links
@@ -101,9 +105,9 @@ def import_gtfs(
     known = gtfs.KnownValues(tracks, platforms, headway, charge_per_km, currency)
     via, routes, exclude_routes = ([each] if isinstance(each, str) else each for each in (via, routes, exclude_routes))
     options = gtfs.GtfsOptions([origin, *via, destination], str(date), through_only, encoding, known)
-    options = options._replace(routes=routes, exclude_routes=exclude_routes)
-    scenario, summary = gtfs.import_gtfs(feed, options)
-    write_scenario(scenario.document, out, scenario.comments, _GTFS_HEADER)
+    options = options._replace(routes=routes, exclude_routes=exclude_routes, infrastructure=infrastructure)
+    document, comments, summary = gtfs.import_gtfs(feed, options)
+    write_scenario(document, out, comments, _GTFS_HEADER)
     return summary.to_dict()
 
 

@@ -52,7 +52,7 @@ def read_feed(folder: Path, name: str, options: dict[str, Any]) -> JobResult:
     left_out = [f"Trips left out, {reason}: {number:,}" for reason, number in summary["left_out"].items()]
     if summary["conflicting"]:
         left_out.append(f"Published trains that do not fit the guessed line: {summary['conflicting']:,}")
-    return _read_upload(out, [*(f"Guessed: {guess}" for guess in summary["guesses"]), *left_out])
+    return _read_upload(out, left_out)
 
 
 def read_bids(folder: Path, name: str, document: dict[str, Any], options: dict[str, Any]) -> JobResult:

@@ -27,3 +27,9 @@ def load_imported(document: Data, source: str | PathLike[str]) -> Scenario:
         return load_scenario(document)
     except InputError as error:
         raise InputError(f"{source}: it makes no valid {error}") from None
+
+
+def rounded(amount: float) -> float:
+    """To two decimals, or to two significant digits below 1. A whole number becomes an int."""
+    short = round(amount, 2) if amount >= 1 else float(f"{amount:.2g}")
+    return int(short) if short == int(short) else short

@@ -14,6 +14,13 @@ def least_seconds(km: float, speed: float) -> int:
     return math.ceil(round(km / speed * 3600, _EXACT_DIGITS))
 
 
+def share_by_distance(shares: Sequence[float], seconds: int) -> list[int]:
+    """Divide a run between sections. `shares` has, for each station that it passes, the share of the km before it."""
+    # The running total is rounded, and not each part, so that the parts add up.
+    reached = [0, *(round(seconds * share) for share in shares), seconds]
+    return [after - before for before, after in pairwise(reached)]
+
+
 @dataclass(frozen=True, slots=True)
 class Limits:
     """What the speed limits allow on the sections of one leg. At least one of the sections has a limit."""

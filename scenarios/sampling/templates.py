@@ -9,11 +9,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from scenarios.sampling.distributions import Quantity
-from scenarios.sampling.running_times import Limits
+from scenarios.sampling.running_times import Limits, share_by_distance
 from scenarios.schema.limits import MAX_AMOUNT
 
 if TYPE_CHECKING:
@@ -43,9 +42,7 @@ class LegTemplate(NamedTuple):
         """Share a running time between the leg's sections."""
         if self.limits:
             return self.limits.share(seconds)
-        # The running total is rounded, and not each part, so that the parts add up.
-        reached = [0, *(round(seconds * share) for _, share in self.passed), seconds]
-        return [after - before for before, after in pairwise(reached)]
+        return share_by_distance([share for _, share in self.passed], seconds)
 
 
 class CallTemplate(NamedTuple):

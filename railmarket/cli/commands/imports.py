@@ -15,6 +15,7 @@ _MAX_TRIPS_SHOWN = 6
 
 
 def gtfs(
+    context: typer.Context,
     feed: Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip, or its folder.")],
     origin: Annotated[str, typer.Option("--from", metavar="STOP", help="A station's id or name.")],
     destination: Annotated[str, typer.Option("--to", metavar="STOP", help="The station at the other end.")],
@@ -29,6 +30,9 @@ def gtfs(
     ] = None,
     exclude_route: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Leaves out this route's trains. Repeat it.")
+    ] = None,
+    infrastructure: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The real track: a RINF register, or a table of sections.")
     ] = None,
     tracks: Annotated[int | None, typer.Option(metavar="1|2|4|6", help="On every section; else guessed.")] = None,
     platforms: Annotated[int | None, typer.Option(metavar="N", help="At every station; else guessed.")] = None,
@@ -50,6 +54,7 @@ def gtfs(
             through_only=through_only,
             routes=route or (),
             exclude_routes=exclude_route or (),
+            infrastructure=infrastructure,
             tracks=tracks,
             platforms=platforms,
             headway=headway,
@@ -57,10 +62,24 @@ def gtfs(
             currency=currency,
             encoding=encoding,
         )
+    if routes := summary["other_line_routes"]:
+        summary["suggested_command"] = _command_line(context, exclude_route=[*(exclude_route or ()), *routes])
     if as_json:
         print_json(summary)
     else:
         _print_gtfs_summary(summary, out)
+
+
+def _command_line(context: typer.Context, **changes: Any) -> str:
+    """The `import gtfs` command that was given, with some options changed."""
+    values = context.params | changes | {"as_json": False}
+    words = ["railmarket", "import", "gtfs", str(values["feed"])]
+    for option in context.command.params[1:]:
+        value = values.get(option.name or "")
+        for each in value if isinstance(value, list | tuple) else [value]:
+            if each is not None and each is not False:
+                words += [option.opts[0]] if each is True else [option.opts[0], str(each)]
+    return shlex.join(words)
 
 
 def _print_gtfs_summary(summary: dict[str, Any], out: Path) -> None:
@@ -71,6 +90,7 @@ def _print_gtfs_summary(summary: dict[str, Any], out: Path) -> None:
     )
     shown = stations if len(stations) <= 40 else [*stations[:: len(stations) // 20][:20], "...", stations[-1]]
     rows = [[f"{len(stations):,} stations", f"{summary['km']:,g} km: {', '.join(shown)}"]]
+    rows.append(["tracks", ", ".join(f"{tracks} on {km:,g} km" for tracks, km in summary["tracks"].items())])
     rows += [
         [key, first_few([f"{name} ({n:,})" for name, n in summary[key].items()], 8)] for key in ("operators", "kinds")
     ]
@@ -84,8 +104,12 @@ def _print_gtfs_summary(summary: dict[str, Any], out: Path) -> None:
         table(["", "", ""], rows)
         if len(trips) > len(rows):
             say(f"  and {len(trips) - len(rows):,} more. --json lists them all.")
-    heading("Guessed" if out.suffix.lower() == ".json" else "Guessed, and marked in the file")
+    heading("Guessed, and listed in the file's assumptions")
     table(["", ""], [["-", guess] for guess in summary["guesses"]])
+    if routes := summary["other_line_routes"]:
+        heading(f"These routes seem to take another line for part of the way: {first_few(routes, 8)}")
+        say("  To leave them out:")
+        say(f"  {summary['suggested_command']}")
     if summary["conflicting"]:
         heading(f"Published trains that do not fit these tracks, headways and platforms: {summary['conflicting']:,}")
         say(f"  To see where: railmarket check {shlex.quote(str(out))}")

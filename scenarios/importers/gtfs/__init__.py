@@ -7,27 +7,50 @@ The modules, in the order of their use:
 - `service_day` holds these for the date.
 - `corridor` finds the stations between the two ends, in order.
 - `trains` cuts the trips to the corridor, and `merging` finds those that are one train.
-- `to_scenario` writes the scenario, with the tracks, headways and platforms that `infrastructure` infers.
+- `estimates` makes a first `line`, and first passing times.
+- `overlay` puts the real track in its place, from a `register` (with `map_matching`) or a `section_table`.
+- `track_inference` guesses the rest of the track, with `single_track`, and `passing_times` fits the times to it.
+- `to_scenario` writes the scenario, and `guesses` its assumptions.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from os import PathLike
 from typing import NamedTuple
 
 from market.errors import InputError
+from market.infrastructure.conflicts import place_requested_paths
+from market.times import to_seconds
 from scenarios.importers import Data, load_imported
 from scenarios.importers.gtfs.corridor import find_corridor
+from scenarios.importers.gtfs.estimates import TimedTrain, estimate_times, guess_line, quickest_runs
 from scenarios.importers.gtfs.feed import Feed, NotOnThatDate, parse_date
-from scenarios.importers.gtfs.infrastructure import TRACKS, count_conflicting
+from scenarios.importers.gtfs.guesses import Guess, TrackGuesses, as_sentence, market_guesses, time_guesses
+from scenarios.importers.gtfs.line import Line
+from scenarios.importers.gtfs.overlay import lay_over
+from scenarios.importers.gtfs.register import RinfNetwork, read_register
 from scenarios.importers.gtfs.service_day import CHECK_ROUTES, ServiceDay
-from scenarios.importers.gtfs.to_scenario import AnnotatedScenario, KnownValues, build_scenario
+from scenarios.importers.gtfs.to_scenario import CHARGE_PER_KM, build_document
+from scenarios.importers.gtfs.track_inference import TRACKS, infer_track, routes_of_other_lines
 from scenarios.importers.gtfs.trains import CorridorTrain, find_trains
 from scenarios.importers.gtfs.trips import TripLog
+from scenarios.io.syntax import Place
+from scenarios.scenario import Scenario, draw_instance
 from scenarios.schema.limits import FORMAT
+
+
+@dataclass(frozen=True)
+class KnownValues:
+    """What the user knows about the line. The rest is guessed."""
+
+    tracks: int | None = None
+    platforms: int | None = None
+    headway: float | None = None
+    charge_per_km: float | None = None
+    currency: str | None = None
 
 
 class GtfsOptions(NamedTuple):
@@ -38,6 +61,7 @@ class GtfsOptions(NamedTuple):
     known: KnownValues = KnownValues()
     routes: Sequence[str] = ()  # the only routes to take, by id or name; all if empty
     exclude_routes: Sequence[str] = ()
+    infrastructure: str | PathLike[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -57,13 +81,16 @@ class GtfsSummary:
     trips: list[dict[str, str]]
     guesses: list[str]
     conflicting: int
+    tracks: dict[str, float]
+    other_line_routes: list[str]
 
     def to_dict(self) -> Data:
         return asdict(self)
 
 
 class GtfsImport(NamedTuple):
-    scenario: AnnotatedScenario
+    document: Data
+    comments: dict[Place, str]  # for a YAML file
     summary: GtfsSummary
 
 
@@ -89,19 +116,72 @@ def import_gtfs(path: str | PathLike[str], options: GtfsOptions) -> GtfsImport:
     if not trains:
         remedy = "Try without --through-only." if options.through_only else "Check the stations and any --via."
         raise InputError(f"{path}: no train runs all the way from {title} on {when}. {remedy}")
+    line = _lay_line(guess_line(stops, day.section_lengths(corridor), trains), trains, options, when)
+    timed = estimate_times(line, trains)
+    track = infer_track(line, timed)
+    other_line = routes_of_other_lines(line, timed)
+    timed = _queue(timed, track.misfits, len(line.points), day.log)
+    known = options.known
+    body = build_document(line, track, timed, CHARGE_PER_KM if known.charge_per_km is None else known.charge_per_km)
+    guesses = [
+        *TrackGuesses(line, track, [station["id"] for station in body["network"]["stations"]]),
+        *time_guesses(timed),
+        *(Guess(as_sentence(text), "operators") for text in assumptions),
+        *market_guesses(known.charge_per_km is not None),
+    ]
     heading = {
         "format": FORMAT,
         "name": f"{title}, {when}",
         "description": f"From the GTFS feed {feed.path.resolve().name}.",
         "date": str(when),
+        "timezone": day.timezone,
+        "currency": known.currency,
+        "assumptions": [guess.to_assumption() for guess in guesses],
     }
-    if day.timezone:
-        heading["timezone"] = day.timezone
-    scenario = build_scenario(heading, stops, day.section_lengths(corridor), trains, options.known, path)
-    for assumption in assumptions:
-        scenario.add_guess(("operators", 0), assumption)
-    conflicting = count_conflicting(load_imported(scenario.document, path))
-    return GtfsImport(scenario, _summarise(scenario, trains, day.log, conflicting))
+    document = {key: value for key, value in heading.items() if value} | body
+    comments = dict.fromkeys((guess.place for guess in guesses), "GUESS, at least in part: see `assumptions`")
+    conflicting = _count_conflicting(load_imported(document, path))
+    return GtfsImport(document, comments, _summarise(document, timed, day.log, conflicting, other_line))
+
+
+def _lay_line(line: Line, trains: Sequence[CorridorTrain], options: GtfsOptions, when: date) -> Line:
+    """The line with what the infrastructure file says, and over that the values that the user gives."""
+    known, is_typed = options.known, False
+    if options.infrastructure is not None:
+        register = read_register(options.infrastructure, when)
+        line, is_typed = lay_over(line, register, quickest_runs(line, trains)), not isinstance(register, RinfNetwork)
+    points = (
+        replace(point, platforms=known.platforms or point.platforms, is_certain=is_typed or bool(known.platforms))
+        for point in line.points
+    )
+    sections = (
+        replace(
+            section,
+            tracks=known.tracks or section.tracks,
+            headway=to_seconds(known.headway) if known.headway else section.headway,
+            is_certain=bool(known.tracks or (is_typed and section.tracks)),
+        )
+        for section in line.sections
+    )
+    return replace(line, points=tuple(points), sections=tuple(sections))
+
+
+def _queue(trains: Sequence[TimedTrain], misfits: set[int], points: int, log: TripLog) -> list[TimedTrain]:
+    """The trains in order of submission. Those that do not fit come last, so that a queue moves them and no others."""
+    last = []
+    for train in (trains[number] for number in sorted(misfits)):
+        if train.train.detours and len(train.points) < points:
+            log.leave_out(train.train.trip, "by another route", "it calls off the corridor, and does not fit on it")
+        else:
+            last.append(train)
+    return [train for number, train in enumerate(trains) if number not in misfits] + last
+
+
+def _count_conflicting(scenario: Scenario) -> int:
+    """How many trains conflict with one that bids earlier. The scenario has nothing random, so any seed will do."""
+    instance = draw_instance(scenario, 0)
+    services = sorted(instance.services, key=lambda service: service.submitted)
+    return len({conflict.service for conflict in place_requested_paths(instance.network, services)[1]})
 
 
 def _check_options(options: GtfsOptions) -> date:
@@ -130,10 +210,13 @@ def _corridor(day: ServiceDay, names: Sequence[str]) -> list[int]:
 
 
 def _summarise(
-    scenario: AnnotatedScenario, trains: Sequence[CorridorTrain], log: TripLog, conflicting: int
+    document: Data, trains: Sequence[TimedTrain], log: TripLog, conflicting: int, other_line: list[str]
 ) -> GtfsSummary:
-    document, down = scenario.document, sum(train.is_down for train in trains)
+    down = sum(train.is_down for train in trains)
     services = [service for operator in document["operators"] for service in operator["services"]]
+    km_by_tracks: dict[int, float] = defaultdict(float)
+    for section in document["network"]["sections"]:
+        km_by_tracks[section["tracks"]] += section["km"]
     return GtfsSummary(
         name=document["name"],
         stations=[station["id"] for station in document["network"]["stations"]],
@@ -146,6 +229,8 @@ def _summarise(
         series=len({service["series"]["id"] for service in services if "series" in service}),
         left_out={reason: count for reason, count in log.left_out.most_common() if count},
         trips=[note._asdict() for note in log.notes()],
-        guesses=scenario.guesses,
+        guesses=[assumption["text"] for assumption in document["assumptions"]],
         conflicting=conflicting,
+        tracks={str(tracks): round(km, 1) for tracks, km in sorted(km_by_tracks.items())},
+        other_line_routes=other_line,
     )

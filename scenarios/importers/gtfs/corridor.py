@@ -29,8 +29,8 @@ _MAX_PATH_DETOUR = 1.25  # the same in step 3, where the evidence is weaker
 _MAX_ZIGZAG = 0.15  # the length that one inserted station adds, over the distance between stations
 _SLACK_KM = 1.0  # is added to each limit on length
 _MAX_TIME_RATIO = 2.5  # the running time of the pattern, over that of the fastest train
-_MAX_HIGH_SPEED_TIME_RATIO = 1.6  # a high-speed line is seldom shared with much slower trains
-_HIGH_SPEED = 150  # km/h
+MAX_HIGH_SPEED_TIME_RATIO = 1.6  # a high-speed line is seldom shared with much slower trains
+HIGH_SPEED = 150  # km/h
 _SECONDS_PER_STOP = 90  # is added to the limit on time for each new station
 
 
@@ -130,7 +130,7 @@ class _CorridorBuilder:
         old = self._line[i + 1 : j]
         old_km, new_km = self._length([first, *old, second]), self._length([first, *new, second])
         fastest = min((time for _, time, _ in self._stretches(first, second) if time > 0), default=math.inf)
-        max_ratio = _MAX_HIGH_SPEED_TIME_RATIO if (old_km or 0) / fastest * 3600 > _HIGH_SPEED else _MAX_TIME_RATIO
+        max_ratio = MAX_HIGH_SPEED_TIME_RATIO if (old_km or 0) / fastest * 3600 > HIGH_SPEED else _MAX_TIME_RATIO
         if seconds and seconds > max_ratio * fastest + _SECONDS_PER_STOP * len(new):
             return
         if old_km is not None and new_km is not None:

@@ -6,6 +6,7 @@ A value of None is not known, and `track_inference` guesses it.
 from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ class LinePoint:
     coordinates: tuple[float, float] | None  # latitude and longitude
     position: int | None  # among the corridor's stations, or None if no train of the feed calls here
     platforms: int | None = None  # how many trains it can hold at once, passing ones included
+    is_certain: bool = False  # the user gave its platforms, so the timetable cannot overrule them
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class LineSection:
     tracks: int | None = None  # 1, 2, 4 or 6
     speed: float | None = None  # km/h
     headway: int | None = None  # seconds
+    is_certain: bool = False  # the user gave its tracks, so the timetable cannot overrule them
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,11 @@ class Line:
     sections: tuple[LineSection, ...]
     gaps: tuple[FileGap, ...] = ()
     notes: tuple[str, ...] = ()  # what was assumed in reading the infrastructure file, for the summary
+
+    @cached_property
+    def point_of(self) -> dict[int, int]:
+        """The index of each station's point, by its position among the corridor's stations."""
+        return {point.position: index for index, point in enumerate(self.points) if point.position is not None}
 
 
 class Stretch(NamedTuple):

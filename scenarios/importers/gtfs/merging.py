@@ -16,6 +16,7 @@ _MIN_COUPLING = 120  # the stand that a train needs to join or divide
 _MAX_THROUGH_WAIT = 3600  # between two trips of one number or block
 _MAX_IN_SEAT_WAIT = 12 * 3600
 _MAX_NEIGHBOURS = 30  # trains that leave a station at about one time, and are compared with a new one
+_MIN_HOPS_FOR_OTHER_STOPS = 5  # in common, for a copy that has a stop of its own and also lacks one
 _BY_TRANSFER, _BY_NUMBER, _BY_BLOCK = "an in-seat transfer", "its train number", "its block"
 
 
@@ -24,6 +25,7 @@ class CorridorTrain:
     trip: GtfsTrip
     calls: tuple[TripCall, ...]
     copy: int | None = None  # its number among the trains that frequencies.txt makes of the trip
+    detours: bool = False  # it calls off the corridor between two of its stations
 
     @property
     def is_down(self) -> bool:
@@ -187,7 +189,8 @@ def _is_one_train(overlap: _Overlap, gap: int) -> bool:
     train, other, hops, forks = overlap.train, overlap.other, len(overlap.gaps), overlap.forks()
     if overlap.has_same_number:
         return gap <= (_MAX_RETIMING if overlap.has_same_operator else _NEAR)
-    if not overlap.has_nested_stops:
+    equal = sum(not each for pair in overlap.gaps for each in pair) / (2 * hops)
+    if not overlap.has_nested_stops and (hops < _MIN_HOPS_FOR_OTHER_STOPS or equal < 0.8):
         return False
     if not overlap.has_same_operator:
         return not gap and not forks and overlap.has_same_stops and (hops > 1 or overlap.is_whole())
@@ -195,7 +198,6 @@ def _is_one_train(overlap: _Overlap, gap: int) -> bool:
         return hops > 1 or all(_can_couple(*calls) for calls in forks)
     if train.copy or other.copy or train.trip.route.mode != "rail":  # metros do run a minute apart
         return False
-    equal = sum(not each for pair in overlap.gaps for each in pair) / (2 * hops)
     if hops > 1 and equal >= (0.5 if gap <= _NEAR else 0.8):
         return gap <= _MAX_RETIMING
     if forks or not overlap.has_same_stops or not (hops > 1 or overlap.is_whole()):

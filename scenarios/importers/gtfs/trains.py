@@ -72,15 +72,12 @@ def find_trains(
         trains = [train for train in trains if train.sections == len(corridor) - 1]
     _log_trips(found, cut, trains, day)
     detouring = {each.trip.id for each in found if _has_detour(each, cut[each.trip.id])}
-    if count := sum(train.trip.id in detouring for train in trains):
-        assumptions.append(
-            f"trains that call off the corridor midway ({count:,}) run along it anyway; --via leaves them out"
-        )
     if count := sum(train.trip.id in inexact for train in trains):
         assumptions.append(
             f"trains for which the feed gives only an interval ({count:,}) leave at exactly that interval"
         )
-    return [CorridorTrain(train.trip, train.calls, train.copy) for train in trains], assumptions
+    kept = [CorridorTrain(train.trip, train.calls, train.copy, train.trip.id in detouring) for train in trains]
+    return kept, assumptions
 
 
 def _cut(trip: CorridorTrip, keep_detours: bool) -> Iterator[Stretch]:
