@@ -78,6 +78,12 @@ def test_copy_is_merged_and_named(read, first, second):
     assert found.reasons["t2"].startswith("a copy of trip t1")
 
 
+def test_long_copy_is_merged_although_each_trip_has_a_stop_that_the_other_lacks(read):
+    whole = "t1 A 8:00 B 8:10 C 8:20 D 8:30 E 8:40 F 8:50 G 9:00 H 9:10"
+    found = read(whole.replace(" C 8:20", ""), numbered(whole.replace(" F 8:50", ""), "t2"), ends="AH")
+    assert (found.trains, found.actions) == ([whole], [("t2", "merged")])
+
+
 def test_copy_that_differs_by_seconds_says_by_how_many(read):
     found = read(MAIN, numbered(MAIN, "t2"), edit=lambda text: text.replace("t2,8:10:00", "t2,8:10:30"))
     assert (found.trains, found.reasons) == ([MAIN], {"t2": "a copy of trip t1, up to 30 seconds apart"})

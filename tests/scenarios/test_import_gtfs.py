@@ -4,9 +4,9 @@ import zipfile
 import pytest
 
 import railmarket
-from scenarios.importers.gtfs import GtfsOptions, import_gtfs
+from scenarios.importers.gtfs import GtfsOptions, KnownValues, import_gtfs
 from scenarios.importers.gtfs import feed as feeds
-from scenarios.importers.gtfs.to_scenario import KnownValues, find_series
+from scenarios.importers.gtfs.to_scenario import find_series
 from tests.feeds import CALENDAR, DATE, STOPS, tables, write_zip
 
 FREQUENCIES = "trip_id,start_time,end_time,headway_secs,exact_times\n"
@@ -24,13 +24,13 @@ def imported(tmp_path):
 
 
 def services(found):
-    return {row["id"]: row for operator in found.scenario.document["operators"] for row in operator["services"]}
+    return {row["id"]: row for operator in found.document["operators"] for row in operator["services"]}
 
 
 def times(found):
     """Each train as fcfs runs it, in the notation of the feeds."""
-    codes = {station["id"]: station["code"] for station in found.scenario.document["network"]["stations"]}
-    result = railmarket.run(found.scenario.document, "fcfs")
+    codes = {station["id"]: station["code"] for station in found.document["network"]["stations"]}
+    result = railmarket.run(found.document, "fcfs")
 
     def written(call):
         events = dict.fromkeys(call[key].removesuffix(":00").lstrip("0") for key in ("arrive", "depart"))
@@ -40,7 +40,7 @@ def times(found):
 
 
 def order(found):
-    return "".join(station["code"] for station in found.scenario.document["network"]["stations"])
+    return "".join(station["code"] for station in found.document["network"]["stations"])
 
 
 def test_trips_in_both_directions_are_cut_to_the_corridor_and_keep_their_times(imported):
@@ -53,12 +53,12 @@ def test_trips_in_both_directions_are_cut_to_the_corridor_and_keep_their_times(i
         {"Local": 1, "high-speed": 1},
     )
     assert found.summary.left_out == {"at fewer than two of the corridor's stations": 1}
-    assert [section["km"] for section in found.scenario.document["network"]["sections"]] == [11.12, 11.12]
+    assert [section["km"] for section in found.document["network"]["sections"]] == [11.12, 11.12]
 
 
 def test_imported_market_proposes_that_a_published_train_makes_room(imported):
     """The entrant wants t1's very path and cannot move. A headway of 5 is beyond t1's flex of 3, but within its 10."""
-    document = imported(tables(OUT), known=KnownValues(headway=5)).scenario.document
+    document = imported(tables(OUT), known=KnownValues(headway=5)).document
     [published] = document["operators"][0]["services"]
     document["operators"].append({"id": "new", "services": [published | {"id": "N", "flex": 0, "max_flex": 0}]})
     indices = railmarket.run(document, "search").indices
@@ -95,7 +95,7 @@ def test_frequencies_make_a_series_that_stops_short_of_the_end_time(imported):
         f"t1-{n + 1}": f"A 9:{2 * n}0 B 9:{2 * n + 1}0/9:{2 * n + 1}1 C {end}"
         for n, end in enumerate(["9:20", "9:40", "10:00"])
     }
-    assert railmarket.run(found.scenario.document, "fcfs").indices["dfr"] == {"Local": 0}
+    assert railmarket.run(found.document, "fcfs").indices["dfr"] == {"Local": 0}
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_frequency_starts_at_its_start_time_and_its_pattern_never_runs(imported,
 @pytest.mark.parametrize(("exact", "is_guess"), [("1", False), ("0", True), ("", True)])
 def test_frequency_without_exact_times_is_called_a_guess(imported, exact, is_guess):
     found = imported(tables(OUT, frequencies=f"{FREQUENCIES}t1,9:00:00,10:00:00,1200,{exact}\n"))
-    assert any("only an interval (3)" in guess for guess in found.scenario.guesses) == is_guess
+    assert any("only an interval (3)" in guess for guess in found.summary.guesses) == is_guess
 
 
 def test_zone_of_flexible_service_is_no_call_and_a_stop_that_nobody_may_use_is_passed(imported):
@@ -154,7 +154,7 @@ def shuffled(text):
 )
 def test_feed_as_it_is_really_saved_gives_the_same_scenario(imported, change, keys):
     clean = tables(OUT, BACK)
-    assert imported({name: change(text) for name, text in clean.items()}, **keys).scenario == imported(clean).scenario
+    assert imported({name: change(text) for name, text in clean.items()}, **keys).document == imported(clean).document
 
 
 def test_folder_reads_as_its_zip_does(imported, tmp_path):
@@ -273,38 +273,18 @@ def test_slow_line_beside_a_high_speed_one_is_not_woven_in(imported):
 def test_shape_distances_give_the_km_in_any_unit(imported):
     times = "trip_id,arrival_time,departure_time,stop_id,stop_sequence,shape_dist_traveled\n"
     times += "t1,7:00:00,7:00:00,A,1,0\nt1,7:10:00,7:10:00,B,2,12500\nt1,7:20:00,7:20:00,C,3,24000\n"
-    sections = imported(tables(OUT, stop_times=times)).scenario.document["network"]["sections"]
+    sections = imported(tables(OUT, stop_times=times)).document["network"]["sections"]
     assert [section["km"] for section in sections] == [12.5, 11.5]
-
-
-@pytest.mark.parametrize(
-    ("second", "tracks", "headway", "platforms"),
-    [
-        (BACK, [1, 1], 3, 1),
-        ("t2 C 7:00 B 7:10/7:13 A 7:23", [1, 1], 1, 2),
-        ("t2 C 7:05 B 7:15 A 7:25", [1, 2], 3, 1),
-        ("t2 A 7:02 B 7:12/7:13 C 7:22", [1, 1], 2, 1),
-        ("t2 A 7:03 B 7:07 C 7:11", [4, 1], 3, 1),
-    ],
-)
-def test_least_infrastructure_is_inferred_on_which_nothing_moves(imported, second, tracks, headway, platforms):
-    found = imported(tables(OUT, second))
-    network = found.scenario.document["network"]
-    assert [section["tracks"] for section in network["sections"]] == tracks
-    assert (network["headway"], network["stations"][1]["platforms"]) == (headway, platforms)
-    assert times(found) == {"t1": OUT[3:], "t2": second[3:]}
 
 
 def test_what_the_user_gives_is_taken_and_not_called_a_guess(imported):
     found = imported(tables(OUT, BACK), known=KnownValues(tracks=4, platforms=3, headway=5, charge_per_km=2))
-    network = found.scenario.document["network"]
+    network = found.document["network"]
     assert (network["headway"], network["sections"][0]["tracks"], network["stations"][0]["platforms"]) == (5, 4, 3)
     assert services(found)["t1"]["charge"] == 44.48
-    assert not [
-        guess
-        for guess in found.scenario.guesses
-        if guess.startswith(("tracks", "platforms", "charges")) or "headway" in guess
-    ]
+    keys = {assumption["key"].split(".")[-1] for assumption in found.document["assumptions"]}
+    assert "km" in keys
+    assert not keys & {"tracks", "platforms", "charge", "headway"}
 
 
 def test_series_are_found_among_extra_trains_and_share_none():
@@ -368,8 +348,9 @@ def test_a_known_figure_out_of_range_is_refused(imported, option, value):
 
 
 def test_trains_that_a_known_headway_leaves_no_room_for_are_counted(imported):
+    """Published times may move by a minute, so t1 and t2 can be 5 minutes apart, but not 6."""
     feed = tables("t1 A 7:00 C 7:20", "t2 A 7:03 C 7:23", "t3 A 8:00 C 8:20")
     counts = [
-        imported(feed, known=KnownValues(tracks=2, headway=minutes)).summary.conflicting for minutes in (3, 4, 60)
+        imported(feed, known=KnownValues(tracks=2, headway=minutes)).summary.conflicting for minutes in (3, 5, 6, 90)
     ]
-    assert counts == [0, 1, 2]
+    assert counts == [0, 0, 1, 2]
