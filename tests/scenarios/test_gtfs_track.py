@@ -1,4 +1,4 @@
-"""The track that the GTFS importer guesses. Each timetable is drawn for a track that we know. Stations are 11 km apart."""
+"""The track that the GTFS importer guesses. Each timetable is drawn for a known track, with stations 11 km apart."""
 
 import shlex
 
@@ -75,7 +75,7 @@ def test_published_overtaking_between_two_stations_needs_four_tracks_there_only(
 
 
 def test_estimated_passing_time_moves_to_the_station_where_the_other_train_waits(imported):
-    """By distance the express passes B at 7:19, before the local gets there. The local stands there from 7:20 to 7:26."""
+    """By distance the express passes B at 7:19, before the local, which stands there from 7:20 to 7:26."""
     found = imported("local A 7:00 B 7:20/7:26 C 7:46", "express A 7:05 C 7:33")
     times = granted(found)
     assert (tracks(found), found.summary.conflicting) == ([2, 2], 0)

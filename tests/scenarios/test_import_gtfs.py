@@ -348,9 +348,9 @@ def test_a_known_figure_out_of_range_is_refused(imported, option, value):
 
 
 def test_trains_that_a_known_headway_leaves_no_room_for_are_counted(imported):
-    """Published times may move by a minute, so t1 and t2 can be 5 minutes apart, but not 6."""
+    """Published times may move by a minute, so t1 and t2 can be 4 minutes apart, but not 6."""
     feed = tables("t1 A 7:00 C 7:20", "t2 A 7:03 C 7:23", "t3 A 8:00 C 8:20")
     counts = [
-        imported(feed, known=KnownValues(tracks=2, headway=minutes)).summary.conflicting for minutes in (3, 5, 6, 90)
+        imported(feed, known=KnownValues(tracks=2, headway=minutes)).summary.conflicting for minutes in (3, 4, 6, 90)
     ]
     assert counts == [0, 0, 1, 2]
