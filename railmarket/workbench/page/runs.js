@@ -31,6 +31,10 @@ export function setUpRuns({ policies, options, default_policy }) {
   });
 }
 
+function warningBox({ name, warnings }) {
+  return el("div", { class: "warning" }, el("h3", {}, name), warnings.map((line) => el("p", {}, line)));
+}
+
 function comparison({ name, seed, sides, differing, differences }) {
   const policies = sides.map((side) => side.name);
   const keys = [...new Set(sides.flatMap((side) => Object.keys(side.indices)))];
@@ -45,7 +49,7 @@ function comparison({ name, seed, sides, differing, differences }) {
   const side = ({ name: policy, stem }) => card(policy, resultFiles("runs", stem), report("runs", stem, `Report of ${policy}`));
   return [
     staleNote(),
-    ...sides.filter(({ warnings }) => warnings.length).map((each) => card(each.name, each.warnings.map((line) => el("p", {}, line)))),
+    ...sides.filter(({ warnings }) => warnings.length).map(warningBox),
     el(
       "div",
       { class: "halves" },
