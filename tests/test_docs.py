@@ -209,14 +209,12 @@ def test_replication_page_has_the_figures_of_its_study():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_no_block_escapes_the_tests(page):
-    """YAML is loaded by test_scenario_reference, `text` is checked above, and the one TOML is tried by test_plugins."""
-    assert set(re.findall(r"^```(\w+)", page.read_text(encoding="utf-8"), re.M)) <= {
-        "sh",
-        "python",
-        "yaml",
-        "text",
-        "toml",
-    }
+    """YAML is loaded by test_scenario_reference, `text` is checked above, and the one TOML is tried by test_plugins.
+
+    The one CSV is read by test_infrastructure_file.
+    """
+    tested = {"sh", "python", "yaml", "text", "toml"} | ({"csv"} if page.name == "infrastructure.md" else set())
+    assert set(re.findall(r"^```(\w+)", page.read_text(encoding="utf-8"), re.M)) <= tested
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -5,6 +5,7 @@ import zipfile
 from dataclasses import replace
 from datetime import date
 from itertools import pairwise
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -311,6 +312,15 @@ def test_rows_come_in_any_order_and_direction_and_may_span_stations(lay):
     double = LineSection(12, False, 2, 120, 150)
     assert line.sections == (double, double, LineSection(18.5, False, 1), LineSection(15, False, 1, 80))
     assert (line.gaps, line.notes) == ((), ("not stations of the corridor, and taken for passing places: Moor Loop",))
+
+
+def test_the_table_in_the_docs_is_read_as_the_page_says(lay):
+    page = (Path(__file__).parents[2] / "docs" / "infrastructure.md").read_text(encoding="utf-8")
+    [table] = re.findall(r"^```csv\n(.*?)^```", page, re.M | re.S)
+    line = lay(table, corridor(Alder=0, Cedar=20, Damson=50))
+    places = [(point.name, point.platforms) for point in line.points]
+    assert places == [("Alder", 5), ("Cedar", 3), ("Moor Loop", 2), ("Damson", None)]
+    assert track(line) == [(24, 2, 120), (18.5, 1, 80), (15, 1, None)]
 
 
 def test_a_workbook_and_a_european_csv_give_the_same_line(lay, tmp_path):
