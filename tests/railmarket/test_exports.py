@@ -112,7 +112,8 @@ def test_gtfs_imports_again_to_the_same_trains_and_another_library_reads_it(cli)
     write_zip("in.zip", tables("t1 A 23:50 B 24:00/24:01 C 24:10", "x:fast C 8:00 A 8:13"))
     told = cli("import", "gtfs", "in.zip", *CORRIDOR, "--out", "first.yaml")
     assert told.out.startswith("Aston to Cray, 2026-03-18: 2 trains, 1 out and 1 back")
-    assert Path("first.yaml").read_text().count("# GUESS: ") == told.out.count("\n  -  ") == 8
+    assert Path("first.yaml").read_text().count("# GUESS") == 8
+    assert len(railmarket.load("first.yaml").to_dict()["assumptions"]) == told.out.count("\n  -  ") == 11
     first = cli("run", "first.yaml", "--policy", "fcfs", "--out", "out.zip", "--json").json
     cli("import", "gtfs", "out.zip", *CORRIDOR, "--out", "second.yaml")
     second = cli("run", "second.yaml", "--policy", "fcfs", "--json").json
