@@ -68,6 +68,7 @@ def import_gtfs(
         routes: Keep only the trains of these routes. Each is a `route_id`, a short name or a long name, in any case.
         exclude_routes: Leave out the trains of these routes. Stations that only they serve are left out too.
         infrastructure: A RINF register, as XML or a zip, or a table of sections. It gives the real track.
+            The next three arguments hold only where it gives nothing.
         tracks: The tracks on every section: 1, 2, 4 or 6. By default 2, unless the timetable shows otherwise.
         platforms: The platforms at every station. By default, one for each track, or more if the timetable needs them.
         headway: The headway on every section, in minutes. By default, the longest that fits, up to 3.

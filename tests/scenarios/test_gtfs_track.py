@@ -115,6 +115,22 @@ def test_table_of_sections_replaces_the_guesses_that_it_covers(cli, tmp_path):
     assert railmarket.run(tmp_path / "line.json", "fcfs").indices["granted"] == 2
 
 
+def test_options_replace_guesses_but_not_what_the_table_gives(imported, tmp_path):
+    (tmp_path / "track.csv").write_text("from,to,tracks,headway,platforms\nA,B,1,2.5,3\n", "utf-8")
+    known = KnownValues(tracks=4, headway=5, platforms=6)
+    network = imported(OUT, infrastructure=tmp_path / "track.csv", known=known).document["network"]
+    sections = [(each["tracks"], each.get("headway", network["headway"])) for each in network["sections"]]
+    assert (sections, [each["platforms"] for each in network["stations"]]) == ([(1, 2.5), (4, 5)], [6, 3, 6])
+
+
+def test_setting_for_the_network_leaves_the_assumption_about_sections_that_differ(imported):
+    found = imported("t1 A 7:00 B 7:10 C 7:50 D 8:00 E 8:10 F 8:20", "t2:fast A 7:01 B 7:11", ends="AF")
+    settings = {"network.headway": 1, "network.max_added_time": 0}
+    keys = {each["key"] for each in railmarket.load(found.document).with_settings(settings).to_dict()["assumptions"]}
+    assert keys >= {"network.sections.*.headway", "network.sections.*.max_added_time"}
+    assert keys.isdisjoint(settings)
+
+
 def test_suggested_command_leaves_out_the_trains_of_another_line(cli, tmp_path):
     """The regional train takes 70 minutes by the old line, where the expresses take 20 for 78 km."""
     trips = ["x:fast A 7:00 F 7:14 H 7:20", "y:fast A 7:30 F 7:44 H 7:50", "r A 6:50 X 7:25 F 8:00"]

@@ -124,7 +124,7 @@ def import_gtfs(path: str | PathLike[str], options: GtfsOptions) -> GtfsImport:
     known = options.known
     body = build_document(line, track, timed, CHARGE_PER_KM if known.charge_per_km is None else known.charge_per_km)
     guesses = [
-        *TrackGuesses(line, track, [station["id"] for station in body["network"]["stations"]]),
+        *TrackGuesses(line, track, body["network"]),
         *time_guesses(timed),
         *(Guess(as_sentence(text), "operators") for text in assumptions),
         *market_guesses(known.charge_per_km is not None),
@@ -145,21 +145,25 @@ def import_gtfs(path: str | PathLike[str], options: GtfsOptions) -> GtfsImport:
 
 
 def _lay_line(line: Line, trains: Sequence[CorridorTrain], options: GtfsOptions, when: date) -> Line:
-    """The line with what the infrastructure file says, and over that the values that the user gives."""
+    """The line with what the infrastructure file says, and where that is silent the values that the user gives."""
     known, is_typed = options.known, False
     if options.infrastructure is not None:
         register = read_register(options.infrastructure, when)
         line, is_typed = lay_over(line, register, quickest_runs(line, trains)), not isinstance(register, RinfNetwork)
     points = (
-        replace(point, platforms=known.platforms or point.platforms, is_certain=is_typed or bool(known.platforms))
+        replace(
+            point,
+            platforms=point.platforms or known.platforms,
+            is_certain=is_typed if point.platforms else bool(known.platforms),
+        )
         for point in line.points
     )
     sections = (
         replace(
             section,
-            tracks=known.tracks or section.tracks,
-            headway=to_seconds(known.headway) if known.headway else section.headway,
-            is_certain=bool(known.tracks or (is_typed and section.tracks)),
+            tracks=section.tracks or known.tracks,
+            headway=section.headway or (to_seconds(known.headway) if known.headway else None),
+            is_certain=is_typed if section.tracks else bool(known.tracks),
         )
         for section in line.sections
     )

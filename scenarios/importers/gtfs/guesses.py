@@ -32,10 +32,11 @@ class Guess(NamedTuple):
 
 
 class TrackGuesses:
-    """The guesses about the network. `ids` are those of the line's points."""
+    """The guesses about the network. `network` is that key of the scenario."""
 
-    def __init__(self, line: Line, track: Track, ids: Sequence[str]) -> None:
-        self._line, self._track, self._ids = line, track, ids
+    def __init__(self, line: Line, track: Track, network: Data) -> None:
+        self._line, self._track, self._sections = line, track, network["sections"]
+        self._ids = [station["id"] for station in network["stations"]]
 
     def __iter__(self) -> Iterator[Guess]:
         line = self._line
@@ -53,8 +54,12 @@ class TrackGuesses:
         yield from self._headways()
         yield from self._platforms()
         yield Guess("A platform is free again 1 minute after a departure.", "network.clearance")
-        limit = f"{MAX_ADDED_MINUTES} minutes to a run over one section, or {MAX_ADDED_SHARE:.0%} on a long one"
-        yield Guess(f"A path may add at most {limit}.", "network.max_added_time")
+        yield Guess(
+            f"A path may add at most {MAX_ADDED_MINUTES} minutes to a run over one section.", "network.max_added_time"
+        )
+        if longer := [number for number, row in enumerate(self._sections) if "max_added_time" in row]:
+            text = f"{self._share_of(longer)} a path may add up to {MAX_ADDED_SHARE:.0%} of the quickest run."
+            yield Guess(text, "network.sections.*.max_added_time", self._ends(longer))
 
     def _tracks(self) -> Iterator[Guess]:
         """One guess for each number of tracks and each reason."""
@@ -78,10 +83,12 @@ class TrackGuesses:
         track = self._track
         guessed = [number for number, section in enumerate(self._line.sections) if not section.headway]
         if guessed:
-            shorter = sum(track.headways[number] < track.headway for number in guessed)
-            but = f", and less on {shorter} of {len(track.headways)} sections" if shorter else ""
-            text = f"The headway is {to_minutes(track.headway):g} min{but}: the longest that the timetable allows."
+            text = f"The headway is {to_minutes(track.headway):g} min: the longest that most sections allow."
             yield Guess(text, "network.headway")
+        if shorter := [number for number in guessed if track.headways[number] < track.headway]:
+            least = to_minutes(min(track.headways[number] for number in shorter))
+            text = f"{self._share_of(shorter)} the timetable needs a shorter headway, down to {least:g} min."
+            yield Guess(text, "network.sections.*.headway", self._ends(shorter))
 
     def _platforms(self) -> Iterator[Guess]:
         points, platforms = self._line.points, self._track.platforms
@@ -96,6 +103,9 @@ class TrackGuesses:
         if raised := [name for name, point, count in stated if point.platforms and count > point.platforms]:
             text = f"The timetable needs more platforms than the infrastructure file gives at {_first_few(raised)}."
             yield Guess(text, "network.stations.*.platforms", raised)
+
+    def _share_of(self, sections: Sequence[int]) -> str:
+        return f"On {len(sections)} of {len(self._sections)} sections"
 
     def _ends(self, sections: Iterable[int]) -> list[list[str]]:
         return [[self._ids[section], self._ids[section + 1]] for section in sections]
