@@ -194,7 +194,8 @@ class TimeFitter:
             traffic = self._traffic[train.sections[step]]
             slot = traffic.slot[number]
             traffic.enter[slot], traffic.leave[slot] = train.times[step, 1], train.times[step + 1, 0]
-            traffic.line[slot] = 0 if lines[i] is None else lines[i][chosen[2 * i + 1], chosen[2 * i + 2]]
+            best_line = lines[i]
+            traffic.line[slot] = 0 if best_line is None else best_line[chosen[2 * i + 1], chosen[2 * i + 2]]
 
     @staticmethod
     def _published_options(train: TimedTrain, step: int, may_round: bool) -> tuple[np.ndarray, np.ndarray]:

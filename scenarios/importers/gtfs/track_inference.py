@@ -225,9 +225,9 @@ def _platforms(line: Line, trains: Sequence[TimedTrain], tracks: Sequence[int]) 
     """What is stated, or else one for each track; and more where more trains are at a point at once."""
     changes: list[Counter[int]] = [Counter() for _ in line.points]
     for train in trains:
-        for point, (arrive, depart) in zip(train.points, train.times.tolist(), strict=True):
-            changes[point][arrive] += 1
-            changes[point][depart + CLEARANCE] -= 1
+        for number, (arrive, depart) in zip(train.points, train.times.tolist(), strict=True):
+            changes[number][arrive] += 1
+            changes[number][depart + CLEARANCE] -= 1
     platforms = []
     for number, (point, steps) in enumerate(zip(line.points, changes, strict=True)):
         needed = max(accumulate((steps[time] for time in sorted(steps)), initial=0))
