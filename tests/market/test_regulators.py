@@ -104,17 +104,17 @@ def test_cap_on_an_unknown_operator_names_the_nearest():
 
 
 @pytest.mark.parametrize("seed", seeds(quick=14, total=30))
-def test_fair_reaches_the_highest_floor_and_the_most_utility_above_it_by_brute_force(seed):
+def test_fair_reaches_the_leximin_shares_and_then_the_most_utility_under_side_constraints(seed):
     _, bids = stage(rich_market(seed))
     requested = Counter(bid.service.operator for bid in bids if not bid.service.alternative_to)
 
     def merit(running):
         counts = Counter(service.operator for service in running)
-        return min(counts[name] / size for name, size in requested.items()), possible(seed)[running]
+        return sorted(counts[name] / size for name, size in requested.items()), possible(seed)[running]
 
-    floor, utility = max(map(merit, possible(seed)))
+    shares, utility = max(map(merit, possible(seed)))
     indices = railmarket.run(rich_market(seed), "fair").indices
-    assert (min(indices["served"].values()), indices["ipu_total"]) == pytest.approx((floor, utility), abs=1e-5)
+    assert (*sorted(indices["served"].values()), indices["ipu_total"]) == pytest.approx((*shares, utility), abs=1e-5)
 
 
 @pytest.mark.parametrize(
