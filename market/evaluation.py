@@ -18,6 +18,7 @@ from market.outcome import Outcome
 
 if TYPE_CHECKING:
     from market.demand.assignment import Appraisal
+    from market.demand.choice.appraisal import Sales
 
 Indices = dict[str, float | dict[str, float]]  # one number, or a number for each kind or each operator
 
@@ -27,6 +28,12 @@ INDICES = {
     "ipu_average": "the provider's utility for each path",
     "revenue": "all charges",
     "welfare": "the operators' surplus and the provider's utility together",
+    "social_welfare": "consumer surplus, the operators' profits and the provider's utility together",
+    "consumer_surplus": "what the trains are worth to passengers, beyond what they pay",
+    "fare_revenue": "all fares",
+    "mean_fare": "the fares for one journey",
+    "rail_share": "the share of the whole market that goes by train",
+    "load_factor": "the share of seat-km that are taken",
     "requested": "services requested",
     "granted": "services granted",
     "rounds_to_agreement": "the mean round in which a path is agreed",
@@ -42,7 +49,7 @@ INDICES = {
     "journey_cost_wished": "the journey cost if every request ran as wished",
     "competition_cost": "the journey cost as granted, less that as wished",
     "cost": "a part of the social cost",
-    "passengers": "those who wish to travel",
+    "passengers": "those who wish to travel, or who choose the train",
     "unserved_passengers": "passengers with no itinerary",
     "jain": "how evenly operators are served: 1 is even",
     "gini": "how unevenly operators are served: 0 is even",
@@ -51,6 +58,9 @@ INDICES = {
     "ejt": "minutes added to a journey",
     "dfr": "minutes of deviation from even spacing",
     "surplus": "an operator's values, less its private costs and charges",
+    "profit": "an operator's fares, less its costs and charges",
+    "operator_passengers": "those who board an operator's trains",
+    "operator_fare_revenue": "an operator's fares",
     "served": "the share of an operator's requests that are granted",
     "share": "an operator's share of all paths",
     "regret": "the most that an operator gains by misreporting",
@@ -80,6 +90,7 @@ class Evaluation:
     indices: Indices
     passenger_costs: "Appraisal | None" = None  # only for a market with demand
     delays: dict[str, list[CallDelay]] | None = None  # by station; only for a repaired timetable
+    sales: "Sales | None" = None  # only where passengers choose
 
 
 def evaluate(outcome: Outcome) -> Evaluation:
@@ -88,8 +99,13 @@ def evaluate(outcome: Outcome) -> Evaluation:
     indices = market_indices(outcome)
     if instance.terms.protocol is not None and not instance.terms.repairs:  # a repair asks for no consent
         indices |= coordination_indices(outcome)
-    passenger_costs = delays = None
-    if instance.demand is not None:
+    passenger_costs = delays = sales = None
+    if instance.demand is not None and instance.demand.choice is not None:
+        from market.demand.choice.appraisal import appraise_choices  # loads numba
+
+        passenger_costs, sales = appraise_choices(instance.demand, instance.services, instance.sales, outcome.paths)
+        indices |= passenger_costs.indices | fare_indices(outcome, sales)
+    elif instance.demand is not None:
         from market.demand.assignment import PassengerAssignment, appraise_timetable  # loads numba
 
         passenger_costs = appraise_timetable(PassengerAssignment(instance.demand, instance.services), outcome.paths)
@@ -98,7 +114,7 @@ def evaluate(outcome: Outcome) -> Evaluation:
         delays = delays_by_station(outcome.paths)
         indices["minutes_late"] = minutes_late(outcome.paths)
         indices["beyond_flex"] = sum(map(instance.terms.is_beyond_flex, outcome.paths))
-    return Evaluation(indices, passenger_costs, delays)
+    return Evaluation(indices, passenger_costs, delays, sales)
 
 
 def market_indices(outcome: Outcome) -> Indices:
@@ -145,6 +161,29 @@ def coordination_indices(outcome: Outcome) -> Indices:
         "conflicts_by_consent": by_consent,
         "conflicts_by_decision": len(pairs) - by_consent,
     }
+
+
+def train_profit(outcome: Outcome, sales: "Sales", service: str) -> float:
+    """Fares less costs and the charge. For a train that takes no passengers, it is its surplus."""
+    if service not in sales.trains:
+        return outcome.surplus(service)
+    return sales.trains[service].earnings - outcome.grants[service].charge
+
+
+def fare_indices(outcome: Outcome, sales: "Sales") -> Indices:
+    """The indices of a market in which passengers choose. Every operator has a figure, even with no train."""
+    operators = sorted(operator.id for operator in outcome.instance.operators)
+    profits, passengers, revenues = (dict.fromkeys(operators, 0.0) for _ in range(3))
+    for name, grant in outcome.grants.items():
+        operator = grant.path.service.operator
+        profits[operator] += train_profit(outcome, sales, name)
+        if train := sales.trains.get(name):
+            passengers[operator] += train.passengers
+            revenues[operator] += train.fare_revenue
+    utility = fsum(grant.charge - outcome.instance.terms.cost(grant.path) for grant in outcome.grants.values())
+    by_operator = {"profit": profits, "operator_passengers": passengers, "operator_fare_revenue": revenues}
+    welfare = sales.indices["consumer_surplus"] + fsum(profits.values()) + utility
+    return {"social_welfare": welfare, **sales.indices, **(by_operator if operators else {})}
 
 
 def minutes_late(paths: Iterable[Path]) -> float:

@@ -1,7 +1,7 @@
 """One market with every random value drawn: the input of a negotiation."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import blake2b
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from market.demand.flows import Demand
 from market.economics.bids import Bid, Path
 from market.economics.pricing import MarketTerms, shift_rebate
+from market.economics.sales import SalesTerms
 from market.infrastructure.network import Network
 from market.infrastructure.service import Rebate, Service
 
@@ -44,6 +45,32 @@ class BidProfile(NamedTuple):
         return self.opening.service
 
 
+class GivenAmounts(NamedTuple):
+    """Which amounts the scenario gives for a service with `value: market`. Its operator works out the others."""
+
+    charge: bool
+    shift_cost: bool
+    extension_cost: bool
+
+
+class UnbidService(NamedTuple):
+    """A train that would lose money, so that its operator does not bid for it."""
+
+    service: str
+    operator: str
+    value: float
+    least_charge: float
+
+
+class Settlement(NamedTuple):
+    """How the values from the market came about. A pass is one valuation and the negotiation that follows it."""
+
+    status: str  # `settled`, `cycles` or `unsettled`
+    passes: int
+    unbid: tuple[UnbidService, ...]
+    changing: tuple[str, ...] = ()  # if it has not settled, the services whose paths still changed
+
+
 @dataclass(frozen=True, slots=True)
 class OperatorConfig:
     """What an operator brings to the market."""
@@ -65,6 +92,9 @@ class MarketInstance:
     demand: Demand | None = None
     currency: str | None = None
     lottery_seed: int = 0  # under `ties: lottery`, the seed of the run
+    sales: Mapping[str, SalesTerms] = field(default_factory=dict)  # by service, for those that have a fare or costs
+    unvalued: Mapping[str, GivenAmounts] = field(default_factory=dict)  # by service. `market.valuation` empties it
+    settlement: Settlement | None = None  # and sets this
 
     @cached_property
     def profiles(self) -> Mapping[str, BidProfile]:

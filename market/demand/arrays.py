@@ -1,8 +1,8 @@
 """The router's arrays, and how they are built. Times are in seconds, and journey costs in seconds on board.
 
 A *root* is a station from which one search starts. Passengers with a desired arrival time are routed forward from their
-origin. Those who come to the station at a given time are routed *backward* from their destination. That is the same
-search with all times negated and all trains reversed. A *segment* is a type of passenger in one period.
+origin. Those who turn up, or wish to leave, at a given time are routed *backward* from their destination. That is the
+same search with all times negated and all trains reversed. A *segment* is a type of passenger in one period.
 """
 
 from collections import defaultdict
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market.demand.flows import PERIODS, TYPES, Demand
+from market.demand.flows import ARRIVAL, PERIODS, TURN_UP, TYPES, Demand
 from market.infrastructure.service import Service
 
 NOWHERE = -1  # as a row: none. As a station: the last stop of any train
@@ -59,7 +59,9 @@ FLOW = np.dtype(
 )
 # An origin-destination pair: the station at the other end from the root, and its flows, sorted by start.
 PAIR = np.dtype([("station", "i4"), ("down", "i4"), ("first", "i4"), ("end", "i4")])
-ROOT = np.dtype([("station", "i4"), ("backward", "i4"), ("goods", "i4"), ("first", "i4"), ("end", "i4")])  # its pairs
+ROOT = np.dtype(  # `first` and `end` are its pairs
+    [("station", "i4"), ("backward", "i4"), ("turn_up", "i4"), ("goods", "i4"), ("first", "i4"), ("end", "i4")]
+)
 WEIGHTS = np.dtype(
     [
         (name, "f8")
@@ -180,7 +182,7 @@ def make_ledger(data: RoutingData, times: np.ndarray, runs: np.ndarray) -> Ledge
 def _encode_demand(demand: Demand) -> tuple[dict[str, int], tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
     """The numbers of the stations, and the flows, pairs, roots and weights. Cached, as a study's runs share them."""
     stations: dict[str, int] = {}
-    trees: dict[tuple[bool, int, bool], dict[tuple[int, int], list[tuple[float, ...]]]] = defaultdict(
+    trees: dict[tuple[bool, int, bool, bool], dict[tuple[int, int], list[tuple[float, ...]]]] = defaultdict(
         lambda: defaultdict(list)
     )
     rates = demand.rates
@@ -188,17 +190,17 @@ def _encode_demand(demand: Demand) -> tuple[dict[str, int], tuple[np.ndarray, np
         origin = stations.setdefault(flow.origin, len(stations))
         destination = NOWHERE if flow.destination is None else stations.setdefault(flow.destination, len(stations))
         root, leaf, times = origin, destination, (flow.start, flow.end)
-        if not flow.by_arrival:
+        if flow.timing != ARRIVAL:
             root, leaf, times = destination, origin, (-flow.end, -flow.start)
         money = rates.hourly(flow) / 3600, rates.price_unserved(flow)
         row = (*times, flow.people, *money, number, SEGMENTS.index((flow.type, flow.period)))
         down = EITHER if flow.down is None else flow.down
-        trees[not flow.by_arrival, root, flow.type == "goods"][leaf, down].append(row)
+        trees[flow.timing != ARRIVAL, root, flow.type == "goods", flow.timing == TURN_UP][leaf, down].append(row)
     flows: list[tuple[float, ...]] = []
     pairs: list[tuple[int, ...]] = []
     roots = []
-    for (backward, root, goods), leaves in sorted(trees.items()):
-        roots.append((root, backward, goods, len(pairs), len(pairs) + len(leaves)))
+    for (backward, root, goods, turn_up), leaves in sorted(trees.items()):
+        roots.append((root, backward, turn_up, goods, len(pairs), len(pairs) + len(leaves)))
         for place, rows in leaves.items():
             pairs.append((*place, len(flows), len(flows) + len(rows)))
             flows += sorted(rows)

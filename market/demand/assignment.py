@@ -25,7 +25,7 @@ from market.demand.arrays import (
     encode_routing,
     make_ledger,
 )
-from market.demand.flows import Demand, Flow
+from market.demand.flows import ARRIVAL, DEPARTURE, Demand, Flow
 from market.demand.router import appraise, assign, prepare, price_trains, route, set_sort_keys
 from market.economics.bids import Path
 from market.infrastructure.service import Service
@@ -144,19 +144,13 @@ class Appraisal(NamedTuple):
 def appraise_timetable(passengers: PassengerAssignment, paths: Sequence[Path]) -> Appraisal:
     """Assign the passengers to these paths, and work out all costs."""
     ledger = passengers.ledger(paths)
+    if passengers.demand.choice and not passengers.demand.flows:  # so that the router need not be compiled
+        price_trains(passengers.data, ledger, 0.0)
+        empty = {path.service.id: TrainUsage([0.0] * len(path.service.route.legs), 0.0, None) for path in paths}
+        return Appraisal(cost_indices(ledger.totals[: len(PARTS)].tolist(), 0.0, 0.0, 0.0), {}, empty)
     loads, totals, boardings = passengers.loads(ledger), ledger.totals.tolist(), ledger.boardings.copy()
-    journeys, social = fsum(totals[:PUNCTUALITY]), fsum(totals[: len(PARTS)])
     wished = passengers.journey_cost(passengers.ledger())
-    indices: dict[str, float | dict[str, float]] = {
-        "passengers": totals[PEOPLE],
-        "unserved_passengers": totals[UNSERVED_PEOPLE],
-        "social_cost": social,
-        "passenger_cost": fsum(totals[:UNUSED_SEATS]),
-        "journey_cost": journeys,
-        "journey_cost_wished": wished,
-        "competition_cost": journeys - wished,
-        "cost": dict(zip(PARTS, totals, strict=False)),
-    }
+    indices = cost_indices(totals[: len(PARTS)], totals[PEOPLE], totals[UNSERVED_PEOPLE], wished)
     by_segment = {
         SEGMENTS[segment]: _segment_costs(passengers, ledger, segment)
         for segment in np.unique(passengers.data.flows["segment"]).tolist()
@@ -166,6 +160,23 @@ def appraise_timetable(passengers: PassengerAssignment, paths: Sequence[Path]) -
         name, rows = path.service.id, passengers.rows(path.service)
         trains[name] = TrainUsage(loads[rows][:-1].tolist(), float(boardings[rows].sum()), marginal.get(name))
     return Appraisal(indices, by_segment, trains)
+
+
+def cost_indices(
+    parts: Sequence[float], people: float, unserved: float, wished: float
+) -> dict[str, float | dict[str, float]]:
+    """`parts` follows `PARTS`, and `wished` is the journey cost if every request ran as wished."""
+    journeys = fsum(parts[:PUNCTUALITY])
+    return {
+        "passengers": people,
+        "unserved_passengers": unserved,
+        "social_cost": fsum(parts),
+        "passenger_cost": fsum(parts[:UNUSED_SEATS]),
+        "journey_cost": journeys,
+        "journey_cost_wished": wished,
+        "competition_cost": journeys - wished,
+        "cost": dict(zip(PARTS, parts, strict=True)),
+    }
 
 
 def _segment_costs(passengers: PassengerAssignment, ledger: Ledger, segment: int) -> dict[str, float]:
@@ -257,9 +268,11 @@ def _reach(demand: Demand) -> tuple[float, float]:
     cheapest = min(1.0, rates.waiting, rates.transfer / rates.least_transfer if rates.least_transfer else 1.0)
     for flow in demand.flows:
         most = 3600 * rates.price_unserved(flow) / rates.hourly(flow) if rates.hourly(flow) else inf
-        if flow.by_arrival:
-            before = max(before, most / max(_MIN_WEIGHT, min(cheapest, rates.early)))
-        after = max(after, most / max(_MIN_WEIGHT, rates.late if flow.by_arrival else cheapest))
+        early = {ARRIVAL: min(cheapest, rates.early), DEPARTURE: rates.early}.get(flow.timing)
+        late = {ARRIVAL: rates.late, DEPARTURE: min(cheapest, rates.late)}.get(flow.timing, cheapest)
+        if early is not None:
+            before = max(before, most / max(_MIN_WEIGHT, early))
+        after = max(after, most / max(_MIN_WEIGHT, late))
     return before, after
 
 

@@ -1,4 +1,4 @@
-"""Passenger flows, and the rates that turn their time into money."""
+"""Passenger flows, the rates that turn their time into money, and the parameters of their choice."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,6 +6,7 @@ from itertools import pairwise
 
 TYPES = ("commuter", "business", "leisure", "goods")
 PERIODS = ("peak", "off_peak")
+TIMINGS = TURN_UP, ARRIVAL, DEPARTURE = "turn-up", "arrival", "departure"
 _UNSERVED_HOURS = 5  # by default, an unserved passenger costs as much as this time on board
 _VALUE_OF_TIME = 5.76  # the default, in money for an hour on board
 
@@ -20,9 +21,10 @@ class Flow:
     end: float
     people: float  # the number of passengers, or units of goods
     type: str = TYPES[0]
-    by_arrival: bool = False  # True: the times are desired arrivals. False: they are when people reach the origin
+    timing: str = TURN_UP  # what the times are: when people reach the origin, or their wished arrival or departure
     down: bool | None = None  # for a flow with no destination: the direction that it needs, or None for either
     period: str = PERIODS[0]
+    outside: float | None = None  # with a `Choice`, its own utility of not going by train
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,12 +52,23 @@ class Rates:
         return _UNSERVED_HOURS * self.hourly(flow) if self.unserved is None else self.unserved
 
 
+@dataclass(frozen=True)
+class Choice:
+    """The parameters of the nested logit model. The mappings are by type of passenger."""
+
+    nesting: float  # λ: near 0, trains are close substitutes for each other; at 1, no closer than not travelling
+    price_sensitivity: Mapping[str, float]  # α: the utility of a unit of money
+    outside: Mapping[str, float]  # the utility of not going by train
+    similarity: float = 0.0  # seconds. If positive, trains that leave about this close add little variety
+
+
 @dataclass(frozen=True, eq=False)
 class Demand:
     flows: Sequence[Flow]  # each lies within one period, and has a constant rate
     rates: Rates
     goods_kinds: frozenset[str]  # the kinds of train that carry goods, and no people
     blocks: int  # signal blocks on all the lines of the network
+    choice: Choice | None = None  # without it, everyone travels and nobody minds a fare
 
     @property
     def seconds(self) -> float:

@@ -164,13 +164,22 @@ def route(data: RoutingData, ledger: Ledger, number: int, segment: int, loading:
 
 
 @inlined
+def _schedule_weights(weights: np.record, root: np.record) -> tuple[float, float]:
+    """The weights of an early and of a late arrival. In a backward search, an early arrival is a late departure."""
+    if not root.backward:
+        return weights.early, weights.late
+    return weights.waiting if root.turn_up else weights.late, weights.early
+
+
+@inlined
 def _lower_envelope(data: RoutingData, ledger: Ledger, root: np.record, pair: np.record) -> int:
     """List in `options` the arrivals that are cheapest for some desired time. Returns their number.
 
-    In a backward search, a late arrival stands for a train that has already left, so nobody can take it.
+    For those who turn up, a late arrival stands for a train that has already left, so they cannot take it.
     """
-    weights, options, backward, count = data.weights[0], ledger.options, root.backward, 0
-    early, late = max(_EPSILON, weights.waiting if backward else weights.early), max(_EPSILON, weights.late)
+    options, backward, count = ledger.options, root.backward, 0
+    early, late = _schedule_weights(data.weights[0], root)
+    early, late = max(_EPSILON, early), max(_EPSILON, late)
     for row in ledger.arrivals[backward, data.stations[pair.station] : ledger.ends[backward, pair.station]]:
         visit, cost = data.visits[row], ledger.labels[row]
         if cost == np.inf or data.trains[visit.train].goods != root.goods or pair.down == 1 - visit.down:
@@ -180,11 +189,11 @@ def _lower_envelope(data: RoutingData, ledger: Ledger, root: np.record, pair: np
             continue
         while count:
             last = options[count - 1]
-            if time > last.time and (backward or cost + late * (time - last.time) > last.cost):
+            if time > last.time and (root.turn_up or cost + late * (time - last.time) > last.cost):
                 break
             count -= 1
-        since = time if backward else -np.inf
-        if count and not backward:
+        since = time if root.turn_up else -np.inf
+        if count and not root.turn_up:
             since = time + (cost - last.cost - early * (time - last.time)) / (early + late)
         options[count].row, options[count].time, options[count].cost, options[count].since = row, time, cost, since
         count += 1
@@ -196,7 +205,8 @@ def _split_flow(
     data: RoutingData, ledger: Ledger, root: np.record, flow: np.record, first: int, count: int, loading: bool
 ) -> float:
     """Split a flow among the options from `first` on, and return its cost."""
-    weights, totals, length, total, left = data.weights[0], ledger.totals, flow.end - flow.start, 0.0, flow.people
+    totals, length, total, left = ledger.totals, flow.end - flow.start, 0.0, flow.people
+    early, late = _schedule_weights(data.weights[0], root)
     for place in range(first, count):
         option = ledger.options[place]
         start, end = max(flow.start, option.since), flow.end
@@ -205,25 +215,26 @@ def _split_flow(
         if start > flow.end or (length and start == flow.end):
             break
         people = flow.people * (end - start) / length if length else flow.people
-        early = weights.waiting if root.backward else weights.early
         delay = early * _mean_excess(start - option.time, end - option.time)
-        delay += weights.late * _mean_excess(option.time - end, option.time - start)
+        delay += late * _mean_excess(option.time - end, option.time - start)
         value, travel = flow.value, ledger.labels[option.row]
         if value * travel > flow.price:  # the trains alone cost more than being unserved, so scale them down
             value, delay = flow.price / travel, 0.0
         elif value:  # the wait or the schedule delay counts only until the journey costs as much as being unserved
             most, first_wish, last_wish = flow.price / value - travel, start - option.time, end - option.time
             delay -= _mean_excess(early * first_wish - most, early * last_wish - most)
-            delay -= _mean_excess(-weights.late * last_wish - most, -weights.late * first_wish - most)
+            delay -= _mean_excess(-late * last_wish - most, -late * first_wish - most)
         cost = value * (travel + delay)
         total, left = total + people * cost, left - people
         if loading:
             ledger.arriving[option.row].people += people
             ledger.arriving[option.row].value += people * value
-            totals[WAITING if root.backward else SCHEDULE_DELAY] += people * value * delay
+            totals[WAITING if root.turn_up else SCHEDULE_DELAY] += people * value * delay
             if root.backward:
                 due = -data.visits[option.row].wished  # a delay counts only for those who came by then
-                if end > start:
+                if not root.turn_up:
+                    delayed = 1.0
+                elif end > start:
                     delayed = min(1.0, max(0.0, (end - due) / (end - start)))
                 else:
                     delayed = 1.0 if start >= due else 0.0

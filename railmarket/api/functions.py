@@ -142,11 +142,12 @@ def model(
         >>> model.datacollector.get_model_vars_dataframe()
     """
     config = configure(load(scenario), policy, settings or {}, time_limit)
-    instance = draw_instance(config.scenario, seed)
+    check_seed(seed)
 
     from railmarket.api.interactive import Model
+    from railmarket.simulation.run import draw_valued_instance
 
-    return Model(config, instance, seed)
+    return Model(config, draw_valued_instance(config, seed), seed)
 
 
 def compare(

@@ -39,6 +39,9 @@ class Call(TypedDict):
     load: NotRequired[Amount]
 
 
+Tickets = _strict(TypedDict("Tickets", {"from": str, "to": str, "passengers": Amount}))  # type: ignore[operator]
+
+
 @_strict
 class GrantedPath(TypedDict):
     service: str
@@ -52,6 +55,11 @@ class GrantedPath(TypedDict):
     calls: list[Call]
     boardings: NotRequired[Amount]
     marginal_cost: NotRequired[Amount]
+    fare: NotRequired[Amount]
+    passengers: NotRequired[Amount]
+    fare_revenue: NotRequired[Amount]
+    tickets: NotRequired[list[Tickets]]  # type: ignore[valid-type]
+    profit: NotRequired[Amount]
 
 
 @_strict
@@ -210,6 +218,28 @@ class Misreports(TypedDict):
 
 
 @_strict
+class Fares(TypedDict):
+    converged: bool
+    iterations: Count
+
+
+@_strict
+class Unbid(TypedDict):
+    service: str
+    operator: str
+    value: Amount
+    least_charge: Amount
+
+
+@_strict
+class Valuation(TypedDict):
+    status: Literal["settled", "cycles", "unsettled"]
+    passes: Count
+    unbid: list[Unbid]
+    changing: NotRequired[list[str]]
+
+
+@_strict
 class ResultWarning(TypedDict):
     """Something in the result that may mislead."""
 
@@ -236,6 +266,8 @@ class Result(TypedDict):
     indices: dict[str, Amount | dict[str, Amount]]
     misreports: NotRequired[Misreports]
     costs: NotRequired[list[Costs]]
+    fares: NotRequired[Fares]
+    valuation: NotRequired[Valuation]
     delays: NotRequired[list[StationDelays]]
     warnings: NotRequired[list[ResultWarning]]
     solver: Solver

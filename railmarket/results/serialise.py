@@ -20,7 +20,8 @@ from agents.messages import (
 from market.economics.bids import Path
 from market.economics.pricing import MarketTerms
 from market.economics.refusals import Refusal
-from market.evaluation import DELAY_KINDS, CallDelay, Evaluation, market_indices
+from market.evaluation import DELAY_KINDS, CallDelay, Evaluation, market_indices, train_profit
+from market.instance import Settlement
 from market.outcome import Outcome
 from market.times import format_time, to_minutes
 from market.timetable.timetable import name_platforms
@@ -30,6 +31,7 @@ from scenarios.scenario import Scenario, write_instance
 
 if TYPE_CHECKING:
     from market.demand.assignment import Appraisal
+    from market.demand.choice.appraisal import Sales
 
 
 class RunSettings(NamedTuple):
@@ -72,6 +74,10 @@ def write_result(
     }
     if evaluation.passenger_costs is not None:
         _add_passengers(record, evaluation.passenger_costs)
+    if evaluation.sales is not None:
+        _add_sales(record, outcome, evaluation.sales)
+    if instance.settlement is not None:
+        record["valuation"] = _valuation(instance.settlement)
     if evaluation.delays is not None:
         stations = (station["id"] for station in record["scenario"]["network"]["stations"])
         record["delays"] = [_delays(name, evaluation.delays[name]) for name in stations if name in evaluation.delays]
@@ -178,6 +184,24 @@ def _add_passengers(record: Row, appraisal: "Appraisal") -> None:
             row["marginal_cost"] = rounded(marginal_cost)
         for call, load in zip(row["calls"], loads, strict=False):
             call["load"] = rounded(load)
+
+
+def _add_sales(record: Row, outcome: Outcome, sales: "Sales") -> None:
+    record["fares"] = {"converged": sales.converged, "iterations": sales.iterations}
+    for row in record["timetable"]:
+        if train := sales.trains.get(row["service"]):
+            row |= _rounded_values({key: getattr(train, key) for key in ("fare", "passengers", "fare_revenue")})
+            tickets = ((origin, destination, rounded(count)) for origin, destination, count in train.tickets)
+            row["tickets"] = [
+                {"from": first, "to": last, "passengers": count} for first, last, count in tickets if count
+            ]
+        row["profit"] = rounded(train_profit(outcome, sales, row["service"]))
+
+
+def _valuation(settlement: Settlement) -> Row:
+    unbid = [each._asdict() | {"least_charge": rounded(each.least_charge)} for each in settlement.unbid]
+    changing = {"changing": list(settlement.changing)} if settlement.changing else {}
+    return {"status": settlement.status, "passes": settlement.passes, "unbid": unbid, **changing}
 
 
 def _delays(station: str, delays: Sequence[CallDelay]) -> Row:

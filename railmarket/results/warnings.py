@@ -24,6 +24,8 @@ _CHECK_SEATS = "Nobody is turned away from a full train, so check the demand and
 _RAISE_UNSERVED = (
     "No journey costs more than that, so the costs say little of the timetable. Raise demand.rates.unserved."
 )
+_EASE_FARES = "This happens when demand is many times the seats, or the nesting is very low. Check both."
+_COMPARE_SEEDS = "To see how much that matters, compare several seeds."
 
 
 def _ties(run: Run) -> str | None:
@@ -62,13 +64,31 @@ def _overcrowding(run: Run) -> str | None:
 
 def _capped_journeys(run: Run) -> str | None:
     demand, indices = run.outcome.instance.demand, run.record["indices"]
-    if demand is None or indices["unserved_passengers"] >= indices["passengers"] / 2:
+    if demand is None or demand.choice or indices["unserved_passengers"] >= indices["passengers"] / 2:
         return None
     unserved = indices["cost"]["unserved"]
     most = fsum(flow.people * demand.rates.price_unserved(flow) for flow in demand.flows) - unserved
     if indices["journey_cost"] - unserved < _NEARLY_UNSERVED * most or not any(map(demand.rates.hourly, demand.flows)):
         return None
     return f"Most journeys cost as much as being unserved. {_RAISE_UNSERVED}"
+
+
+def _fares(run: Run) -> str | None:
+    fares = run.record.get("fares")
+    if not fares or fares["converged"]:
+        return None
+    return f"The fares did not converge in {fares['iterations']:,} steps, so they are no equilibrium. {_EASE_FARES}"
+
+
+def _valuation(run: Run) -> str | None:
+    valuation = run.record.get("valuation")
+    if not valuation or "changing" not in valuation:
+        return None
+    first, *others = valuation["changing"]
+    paths = f"The paths of {first} and {len(others):,} more" if others else f"The path of {first}"
+    cause = "cycle" if valuation["status"] == "cycles" else "do not settle"
+    finding = f"Values and timetable {cause}. {paths} still changed in pass {valuation['passes']}"
+    return f"{finding}, whose result this is. {_COMPARE_SEEDS}"
 
 
 class Check(NamedTuple):
@@ -82,6 +102,8 @@ WARNINGS = {
     "vcg_revenue": Check(_vcg_revenue, "vcg had no reserve price and raised next to nothing", _SET_RESERVE),
     "overcrowding": Check(_overcrowding, f"a train carried over {_OVERCROWDED:.0%} of its seats", _CHECK_SEATS),
     "capped_journeys": Check(_capped_journeys, "most journeys cost as much as being unserved", _RAISE_UNSERVED),
+    "fares": Check(_fares, "the fares did not converge", _EASE_FARES),
+    "valuation": Check(_valuation, "values and timetable did not settle", "Each such run reports its last pass."),
 }
 
 

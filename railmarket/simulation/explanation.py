@@ -28,6 +28,10 @@ _LEAST_SHARE_BID = 0.01  # of its value, by a strategy that shades
 
 def explain(run: Run, service: str) -> Row:
     instance = run.outcome.instance
+    for unbid in run.record.get("valuation", {}).get("unbid", ()):
+        if unbid["service"] == service:
+            worth = f"is worth {unbid['value']:,.2f} to it, and would cost at least {unbid['least_charge']:,.2f}"
+            raise InputError(f"{unbid['operator']} did not bid for {service}. The path {worth}.")
     if service not in instance.profiles:
         members = [each.id for each in instance.services if each.series and each.series.id == service]
         series = f"That is a series: choose from {members[0]} to {members[-1]}." if members else None
@@ -75,7 +79,8 @@ class _WinningBidSearch:
         self._config, self._seed = RunConfig(run.scenario, policy, choose_strategies(run.scenario)), record["seed"]
         self._levels = self._instance.terms.flex_levels
         # The run's own profile has the bid that the strategy made of the scenario's.
-        written = draw_instance(run.scenario, self._seed).profiles[service.id].opening
+        drawn = draw_instance(run.scenario, self._seed)
+        written = (profile if service.id in drawn.unvalued else drawn.profiles[service.id]).opening
         self._profile = profile._replace(opening=replace(written, service=service))
         self._highest_charge = self._charge_that_outbids_all()
         operator = next(each for each in self._instance.operators if each.id == service.operator)

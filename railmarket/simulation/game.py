@@ -15,9 +15,8 @@ from railmarket.simulation.config import RunConfig
 from railmarket.simulation.decisions import Decisions, objections, read_decisions
 from railmarket.simulation.drafts import DraftHistory, write_calls
 from railmarket.simulation.questions import opening_question, reply_questions
-from railmarket.simulation.run import Simulation, naming_plugins
+from railmarket.simulation.run import Simulation, draw_valued_instance, naming_plugins
 from scenarios.sampling.seeds import Purpose, stream
-from scenarios.scenario import draw_instance
 
 PLAYER = "(player)"  # the strategy that the result names, since no strategy would repeat a person's decisions
 
@@ -26,7 +25,7 @@ class GameSession:
     """One person's game. `run` is None until the negotiation has ended."""
 
     def __init__(self, config: RunConfig, operator: str, seed: int) -> None:
-        instance = draw_instance(config.scenario, seed)
+        instance = draw_valued_instance(config, seed)
         ids = [each.id for each in instance.operators]
         if operator not in ids:
             raise InputError(f'there is no operator "{operator}". {suggest(str(operator), ids)}')

@@ -14,7 +14,9 @@ from market.efficiency import efficiency_indices
 from market.errors import InputError, PolicyError, RuleError
 from market.evaluation import evaluate
 from market.instance import MarketInstance
+from market.outcome import Outcome
 from market.time_budget import TimeBudget
+from market.valuation import MarketValuer
 from railmarket.checker import check_result
 from railmarket.results.run import Run, rounded
 from railmarket.results.serialise import RunSettings, write_result
@@ -36,7 +38,7 @@ def simulate(
     instance = draw_instance(config.scenario, seed)
     if regret:
         check_regret(instance.operators)
-    run = Simulation(config, instance, seed, threads=threads).finish()
+    run = negotiate(config, instance, seed, threads).finish()
     try:
         if efficiency and not run.is_interrupted:
             run = _with_efficiency(run, TimeBudget(config.policy.time_limit, threads), seed)
@@ -46,6 +48,30 @@ def simulate(
     except KeyboardInterrupt:
         return _interrupted(run)
     return run
+
+
+def negotiate(config: RunConfig, instance: MarketInstance, seed: int, threads: int | None = None) -> "Simulation":
+    """The negotiation of a drawn market. With `value: market` it is the last of several, and has closed already."""
+    if not instance.unvalued:
+        return Simulation(config, instance, seed, threads=threads)
+    valuer = MarketValuer(instance)
+    while True:
+        simulation = Simulation(config, valuer.instance, seed, threads=threads)
+        outcome = simulation._close()
+        if simulation.protocol.log().interrupted or not valuer.revise(outcome):
+            simulation._valued = valuer.instance
+            return simulation
+
+
+def draw_valued_instance(config: RunConfig, seed: int) -> MarketInstance:
+    """The market that a run with this seed negotiates last, for those who want to negotiate it in their own way."""
+    instance = draw_instance(config.scenario, seed)
+    if not instance.unvalued:
+        return instance
+    simulation = negotiate(config, instance, seed)
+    if simulation.protocol.log().interrupted:
+        raise KeyboardInterrupt
+    return simulation._valued
 
 
 def _interrupted(run: Run) -> Run:
@@ -95,7 +121,7 @@ class Simulation(NegotiationModel):
         kept_bids: Set[str] = frozenset(),
     ) -> None:
         policy, existing = config.policy, strategies or {}
-        self._config = config
+        self._config, self._valued = config, instance
         self._settings = RunSettings(policy.name, policy.options, policy.time_limit, int(seed))
         if instance.terms.ties == "lottery":
             instance = replace(instance, lottery_seed=int(seed))
@@ -119,17 +145,24 @@ class Simulation(NegotiationModel):
         with naming_plugins(self._config):
             super().step()
 
+    def _close(self) -> Outcome:
+        """Take the remaining steps."""
+        self.check_intact()
+        while not self.protocol.is_closed:
+            self.step()
+        with naming_plugins(self._config):
+            return self.protocol.outcome()
+
     def finish(self) -> Run:
         """Take the remaining steps, and return the checked run.
 
         Raises:
             RuleError: The result breaks a rule, or a plug-in failed.
         """
-        self.check_intact()
-        while not self.protocol.is_closed:
-            self.step()
+        outcome, scenario = self._close(), self._config.scenario
+        if self._valued.settlement is not None:
+            outcome = replace(outcome, instance=replace(outcome.instance, settlement=self._valued.settlement))
         with naming_plugins(self._config):
-            outcome, scenario = self.protocol.outcome(), self._config.scenario
             record = write_result(scenario, self._settings, outcome, evaluate(outcome), self.protocol.log())
         if faults := check_result(record):
             raise _broken_rules(self._config.policy, faults)

@@ -41,14 +41,15 @@ def _periods(config: RunConfig, periods: int, seed: int) -> Iterator[list[Row]]:
     if not bidders:
         raise InputError(f"{config.scenario.name} has no services, so there are no bids to follow. Add some.")
 
-    from railmarket.simulation.run import Simulation, naming_plugins  # slow to import, so bad input is refused first
+    # Slow to import, so bad input is refused first.
+    from railmarket.simulation.run import Simulation, draw_valued_instance, naming_plugins
 
     with naming_plugins(config):
         strategies = {operator.id: config.strategies[operator.strategy]() for operator in bidders}
     learners = {name: strategy for name, strategy in strategies.items() if overrides(strategy, "learn_from_period")}
     for period in range(1, periods + 1):
         own_seed = run_seed(seed, period)
-        run = Simulation(config, draw_instance(config.scenario, own_seed), own_seed, strategies=learners).finish()
+        run = Simulation(config, draw_valued_instance(config, own_seed), own_seed, strategies=learners).finish()
         run.raise_if_interrupted()
         rows = []
         for operator in (each for each in run.outcome.instance.operators if each.profiles):

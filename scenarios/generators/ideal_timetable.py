@@ -205,7 +205,7 @@ def _itineraries(passengers: PassengerAssignment, ledger: Ledger) -> Iterator[Ro
             "from": flow.origin,
             **({} if flow.destination is None else {"to": flow.destination}),
             "type": flow.type,
-            "timing": "arrival" if flow.by_arrival else "turn-up",
+            "timing": flow.timing,
             "start": format_time(round(start)),
             "end": format_time(round(end)),
             "passengers": _rounded(people),

@@ -1,8 +1,8 @@
 """Checks the parts of a validated scenario against each other, and fills in the defaults.
 
 `resolve` is the entry point. Its result is a `ScenarioTemplate`, from which each run draws its market.
-This module resolves the market's rules and the demand. The others resolve the network, station layouts, services and
-side constraints.
+This module resolves the market's rules. The others resolve the network, station layouts, services, side constraints and
+the demand.
 """
 
 from collections.abc import Collection, Iterator
@@ -10,17 +10,18 @@ from copy import deepcopy
 from typing import Any
 
 from market.errors import suggest
-from market.times import parse_time, to_seconds
+from market.times import to_seconds
 from scenarios.io.name_matching import fold
 from scenarios.io.syntax import Place
+from scenarios.resolve.demand import check_operator_fares, resolve_demand
 from scenarios.resolve.network import ResolvedNetwork, by_id, period
 from scenarios.resolve.services import ServiceResolver, check_service_count
 from scenarios.resolve.side_constraints import resolve_side_constraints
 from scenarios.sampling.templates import ScenarioTemplate
 from scenarios.schema.errors import ScenarioError, describe_place
 from scenarios.schema.field_types import with_defaults
-from scenarios.schema.limits import FORMAT, GOODS_KINDS, MAX_FLOW_PARTS, PEAKS
-from scenarios.schema.market import Demand, Market, Operator, Rates, Surcharge, Tariff, checked_flex_levels
+from scenarios.schema.limits import FORMAT, GOODS_KINDS
+from scenarios.schema.market import Market, Operator, Surcharge, Tariff, checked_flex_levels
 from scenarios.schema.network import Stock
 
 _MIN_MISSPELT_LENGTH = 5  # letters; shorter words, such as IC and ICE, differ on purpose
@@ -45,15 +46,19 @@ def resolve(written: dict[str, Any], default_name: str) -> ScenarioTemplate:
         "market": market,
     }
     if "demand" in given:
-        shared["demand"] = _resolve_demand(given["demand"], network)
+        shared["demand"] = resolve_demand(given["demand"], network)
     elif market.get("objective") == "social-cost":
         raise ScenarioError('the objective is social cost, but nobody travels. Add "demand".', "market", "objective")
     ids = by_id(written.get("operators", []), "operator", "operators")
     _check_priority(market.get("priority"), ids)
     resolver, operators = ServiceResolver(network, shared), []
     for i, operator in enumerate(written.get("operators", [])):
-        services = operator.get("services", [])
-        templates = [resolver.add(service, ("operators", i, "services", j)) for j, service in enumerate(services)]
+        try:
+            check_operator_fares(operator)
+        except ScenarioError as error:
+            raise error.within("operators", i) from None
+        services = enumerate(operator.get("services", []))
+        templates = [resolver.add(service, operator, ("operators", i, "services", j)) for j, service in services]
         own_keys = {key: value for key, value in operator.items() if key != "services"}
         operators.append((with_defaults(own_keys, Operator), templates))
     ties = resolve_side_constraints(resolver.resolved)
@@ -106,65 +111,6 @@ def _surcharge(written: dict[str, Any], index: int, network: ResolvedNetwork) ->
     except ScenarioError as error:
         raise error.within("market", "tariff", "surcharges", index) from None
     return surcharge
-
-
-# Demand
-
-
-def _resolve_demand(written: dict[str, Any], network: ResolvedNetwork) -> dict[str, Any]:
-    """Flows get no defaults, because there may be many and every result holds them all."""
-    profiles, parts = written.get("profiles", {}), 0
-    for index, flow in enumerate(written["flows"]):
-        try:
-            _check_flow_stations(flow, network)
-            _check_flow_period(flow, profiles)
-        except ScenarioError as error:
-            raise error.within("demand", "flows", index, subject=f"the flow from {flow['from']}") from None
-        parts += len(profiles[flow["profile"]]) if "profile" in flow else 1
-    if parts > MAX_FLOW_PARTS:
-        message = f"the flows have {parts:,} parts in all, and the limit is {MAX_FLOW_PARTS:,}. Use shorter profiles."
-        raise ScenarioError(message, "demand", "profiles")
-    return with_defaults(written, Demand) | {
-        "peaks": [_peak(peak, index) for index, peak in enumerate(written.get("peaks", deepcopy(PEAKS)))],
-        "goods_kinds": written.get("goods_kinds", list(GOODS_KINDS)),
-        "rates": with_defaults(written.get("rates", {}), Rates),
-    }
-
-
-def _check_flow_stations(flow: dict[str, Any], network: ResolvedNetwork) -> None:
-    network.require(flow["from"], "starts at", "from")
-    if "to" not in flow:
-        if flow.get("timing") == "arrival":
-            raise ScenarioError('has a wished arrival, but nowhere to arrive. Add "to".', "timing")
-        return
-    network.require(flow["to"], "goes to", "to")
-    if flow["to"] == flow["from"]:
-        raise ScenarioError("goes to the same station. Name another, or remove the flow.", "to")
-    if "direction" in flow:
-        message = 'has both "to" and "direction". Remove "direction": the destination settles it.'
-        raise ScenarioError(message, "direction")
-
-
-def _check_flow_period(flow: dict[str, Any], profiles: dict[str, list[float]]) -> None:
-    if ("count" in flow) == ("rate" in flow):
-        raise ScenarioError('needs either "count" (in all) or "rate" (an hour). Give exactly one.')
-    length = parse_time(flow.get("end", flow["start"])) - parse_time(flow["start"])
-    if length < 0:
-        raise ScenarioError("ends before it starts. Past midnight, write 25:00 for 1:00.", "end")
-    for key in ("rate", "profile"):
-        if key in flow and not length:
-            raise ScenarioError(f'has a "{key}", which needs a period. Give it an "end" after its "start".', key)
-    if "profile" in flow and flow["profile"] not in profiles:
-        name = flow["profile"]
-        remedy = suggest(name, profiles) if profiles else "Add it there."
-        raise ScenarioError(f'has the profile "{name}", which is not in demand.profiles. {remedy}', "profile")
-
-
-def _peak(peak: dict[str, Any], index: int) -> dict[str, str]:
-    try:
-        return period(peak, "a peak")
-    except ScenarioError as error:
-        raise error.within("demand", "peaks", index) from None
 
 
 # Misspelt kinds of service

@@ -7,6 +7,7 @@ from typing import Any
 from market.errors import suggest
 from market.times import to_minutes, to_seconds
 from scenarios.io.syntax import Place
+from scenarios.resolve.demand import check_sales
 from scenarios.resolve.layouts import PlatformChecker
 from scenarios.resolve.network import ResolvedNetwork, by_id
 from scenarios.resolve.side_constraints import ResolvedService
@@ -16,14 +17,25 @@ from scenarios.sampling.running_times import Limits
 from scenarios.sampling.templates import CALL_FLAGS, LegTemplate, ServiceTemplate
 from scenarios.schema.errors import MissingChargeError, ScenarioError
 from scenarios.schema.field_types import with_defaults
-from scenarios.schema.limits import MAX_ALTERNATIVES, MAX_CALLS, MAX_HOURS, MAX_REPEATED, MAX_SERVICES
+from scenarios.schema.limits import MARKET_VALUE, MAX_ALTERNATIVES, MAX_CALLS, MAX_HOURS, MAX_REPEATED, MAX_SERVICES
 from scenarios.schema.market import Service
 
 # Decimals of a drawn `submitted`. With few, ties would be common, and ties favour the first operator in the file.
 _QUEUE_DIGITS = 9
 _ACCESS_KEYS = ("platforms", "lines", "prefer")
 # Their values are the same in every draw.
-_CONSTANT_KEYS = ("kind", "stock", "fixed", "late", "flex", "max_flex", "cross_border", "needs")
+_CONSTANT_KEYS = (
+    "kind",
+    "stock",
+    "fixed",
+    "late",
+    "flex",
+    "max_flex",
+    "cross_border",
+    "needs",
+    "quality",
+    "fare_table",
+)
 # An alternative takes these from its original once that is drawn, or has no use for them.
 _REQUEST_KEYS = ("submitted", "package", "turnaround", "series", "alternatives")
 
@@ -35,6 +47,8 @@ class ServiceResolver:
         self.stock = by_id(shared["stock"], "stock", "stock")
         self.levels = len(shared["flex_levels"])
         self.market = shared["market"]
+        self.demand = shared.get("demand", {})
+        self.sets_fares = False  # of the operator whose service is being resolved
         self.step = to_seconds(self.market["step"])
         self.leg_resolver = LegResolver(network, self.step)
         self.platform_checker = PlatformChecker(network.layouts, network.neighbours)
@@ -45,8 +59,9 @@ class ServiceResolver:
         self.series: dict[str, tuple[str, dict[str, Any]]] = {}
         self.queued = self.calls = 0
 
-    def add(self, written: dict[str, Any], place: Place) -> ServiceTemplate:
+    def add(self, written: dict[str, Any], operator: dict[str, Any], place: Place) -> ServiceTemplate:
         """The template of the service at `place`. Errors from the methods below get their subject and place here."""
+        self.sets_fares = operator.get("fares") == "profit"
         service = with_defaults(written, Service)
         service.setdefault("max_flex", service["flex"])
         try:
@@ -69,7 +84,7 @@ class ServiceResolver:
         legs = self.leg_resolver.legs(service["calls"], self._speed(service))
         ends = self.platform_checker.ends(service, legs)
         self.platform_checker.check(service | ends, legs, self.stock[service["stock"]] if "stock" in service else {})
-        return ServiceTemplate(
+        template = ServiceTemplate(
             ids=ids,
             position=None if "alternative_to" in service else self.queued + 1,
             settled={key: service[key] for key in (*_CONSTANT_KEYS, "alternative_to") if key in service} | ends,
@@ -81,7 +96,11 @@ class ServiceResolver:
             tolerance=series.get("tolerance"),
             step=self.step,
             legs=legs,
+            has_market_value=service.get("value") == MARKET_VALUE,
         )
+        if "choice" in self.demand or template.has_market_value or "fare_table" in service:
+            check_sales(service, list(dict.fromkeys(template.stops())), self.sets_fares, self.demand)
+        return template
 
     def _alternative(self, service: dict[str, Any], original: ServiceTemplate, index: int) -> ServiceTemplate:
         item = service["alternatives"][index]
@@ -91,7 +110,9 @@ class ServiceResolver:
         for key, end in (("enters", 0), ("leaves", -1)):
             if key not in item and item.get("calls") and item["calls"][end]["at"] != service["calls"][end]["at"]:
                 other.pop(key, None)
-        keeps_margin = "charge" in item and "value" not in item
+        if "calls" in item and "fare_table" not in item:
+            other.pop("fare_table", None)
+        keeps_margin = "charge" in item and "value" not in item and other.get("value") != MARKET_VALUE
         if keeps_margin:
             other.pop("value", None)
         try:
@@ -142,7 +163,8 @@ class ServiceResolver:
         if service["max_flex"] < service["flex"]:
             message = f"has max_flex {service['max_flex']} below its flex {service['flex']}. Raise it."
             raise ScenarioError(message, "max_flex")
-        if "charge" not in service and (self.market["pricing"] == "tariff" or not service.get("fixed")):
+        needs_charge = self.market["pricing"] == "tariff" or not service.get("fixed")
+        if "charge" not in service and needs_charge and service.get("value") != MARKET_VALUE:
             raise MissingChargeError('needs a value for "charge", its opening bid. Add one.')
         charge, value = service.get("charge", 0), service.get("value")
         if isinstance(charge, int | float) and isinstance(value, int | float) and value < charge:
@@ -216,10 +238,11 @@ def _check_keys(service: dict[str, Any]) -> None:
 
 
 def _amounts(service: dict[str, Any]) -> dict[str, Quantity]:
-    amounts = {"charge": distributions.amount(service.get("charge", 0))}
-    for key in ("value", "shift_rebate", "extension_rebate", "shift_cost", "extension_cost"):
-        if key in service and not isinstance(service[key], list):
+    amounts = {}
+    for key in ("charge", "value", "shift_rebate", "extension_rebate", "shift_cost", "extension_cost", "fare"):
+        if key in service and not isinstance(service[key], list | str):
             amounts[key] = distributions.amount(service[key])
+    amounts |= {key: distributions.amount(cost) for key, cost in service.get("cost", {}).items()}
     if "submitted" in service:
         amounts["submitted"] = distributions.amount(service["submitted"], _QUEUE_DIGITS)
     return amounts

@@ -5,17 +5,18 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
-from market.demand.flows import PERIODS, TYPES, Demand, Flow, Rates, in_parts
+from market.demand.flows import PERIODS, TURN_UP, TYPES, Choice, Demand, Flow, Rates, in_parts
 from market.economics.bids import Bid, FlexLevel
 from market.economics.pricing import MarketTerms, Surcharge, Tariff
 from market.economics.priorities import GERMAN, MEASURES, Criterion, TrainClass
+from market.economics.sales import SalesTerms
 from market.infrastructure.network import Route
 from market.infrastructure.service import Rebate, Series, Service, Turnaround
 from market.infrastructure.station_layout import Access
-from market.instance import DEFAULT_SHADE, BidProfile, MarketInstance, OperatorConfig, Valuation
+from market.instance import DEFAULT_SHADE, BidProfile, GivenAmounts, MarketInstance, OperatorConfig, Valuation
 from market.times import parse_time, to_seconds
 from scenarios.sampling.build_network import Keys, build_access, build_network
-from scenarios.sampling.templates import DrawnTrain, ScenarioTemplate, ServiceTemplate
+from scenarios.sampling.templates import RUNNING_COSTS, DrawnTrain, ScenarioTemplate, ServiceTemplate
 
 _RATES_IN_MINUTES = ("allowance", "transfer", "least_transfer")
 
@@ -59,7 +60,16 @@ class InstanceBuilder:
             for keys, own in drawn
         )
         name, currency = self._shared["name"], self._shared.get("currency")
-        return MarketInstance(name, self._network, self._terms, operators, self._demand, currency)
+        sales = {train.id: _sales(train, keys) for keys, own in drawn for train in own if _has_sales(train, keys)}
+        unvalued = {
+            train.id: _given_amounts(train, keys)
+            for keys, own in drawn
+            for train in own
+            if train.template.has_market_value
+        }
+        return MarketInstance(
+            name, self._network, self._terms, operators, self._demand, currency, sales=sales, unvalued=unvalued
+        )
 
     def _profile(
         self, train: DrawnTrain, first_choice: DrawnTrain, operator: Keys, series: Mapping[str, Series]
@@ -113,6 +123,31 @@ class InstanceBuilder:
             barred = (frozenset(i for i in stops if (key, False) in calls[i].flags) for key in ("pickup", "drop_off"))
             self._routings[template] = _Routing(route, access, stops, *barred)
         return self._routings[template]
+
+
+def _has_sales(train: DrawnTrain, operator: Keys) -> bool:
+    keys = (train.amounts.keys() | train.template.settled.keys()) & {"fare", "quality", *RUNNING_COSTS}
+    return bool(keys) or operator.get("fares") == "profit"
+
+
+def _sales(train: DrawnTrain, operator: Keys) -> SalesTerms:
+    amounts, settled = train.amounts, train.template.settled
+    return SalesTerms(
+        fare=amounts.get("fare"),
+        fare_shares={
+            frozenset((row["from"], row["to"])): row["fare"] / amounts["fare"] for row in settled.get("fare_table", ())
+        },
+        quality=settled.get("quality", 0.0),
+        cost_per_passenger=amounts.get("per_passenger", 0.0),
+        cost_per_km=amounts.get("per_km", 0.0),
+        is_free=operator.get("fares") == "profit",
+        public_weight=operator.get("public_weight", 0.0),
+    )
+
+
+def _given_amounts(train: DrawnTrain, operator: Keys) -> GivenAmounts:
+    given = train.template.amounts.keys() | train.template.points.keys() | operator.keys()
+    return GivenAmounts(*(key in given for key in GivenAmounts._fields))
 
 
 def _series_id(train: DrawnTrain, first_choice: DrawnTrain) -> str | None:
@@ -189,15 +224,22 @@ def _demand(demand: Keys, sections: Sequence[Keys]) -> Demand:
     }
     rates["value_of_time"] = _values_of_time(rates["value_of_time"])
     blocks = sum(section["tracks"] * section.get("blocks", 1) for section in sections)
-    return Demand(flows, Rates(**rates), frozenset(demand["goods_kinds"]), max(1, blocks))
+    choice = _choice(demand["choice"]) if "choice" in demand else None
+    return Demand(flows, Rates(**rates), frozenset(demand["goods_kinds"]), max(1, blocks), choice)
+
+
+def _choice(choice: Keys) -> Choice:
+    given = (choice["price_sensitivity"], choice.get("outside", {}))
+    sensitivity, outside = (each if isinstance(each, Mapping) else dict.fromkeys(TYPES, each) for each in given)
+    return Choice(choice["nesting"], sensitivity, outside)
 
 
 def _flow(row: Keys, scale: float) -> Flow:
     start, end = parse_time(row["start"]), parse_time(row.get("end", row["start"]))
     count = scale * (row["count"] if "count" in row else row["rate"] * (end - start) / 3600)
     down = row["direction"] == "down" if "direction" in row else None
-    by_arrival = row.get("timing") == "arrival"
-    return Flow(row["from"], row.get("to"), start, end, count, row.get("type", TYPES[0]), by_arrival, down)
+    kind, timing = row.get("type", TYPES[0]), row.get("timing", TURN_UP)
+    return Flow(row["from"], row.get("to"), start, end, count, kind, timing, down, outside=row.get("outside"))
 
 
 def _values_of_time(given: Any) -> dict[tuple[str, str], float]:

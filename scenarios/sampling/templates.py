@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 _BID_AMOUNTS = ("charge", "value", "shift_rebate", "extension_rebate", "submitted")
 _COSTS = ("shift_cost", "extension_cost")
 AMOUNTS = _BID_AMOUNTS + _COSTS
+RUNNING_COSTS = ("per_passenger", "per_km")
+_SALES_AMOUNTS = ("fare", *RUNNING_COSTS)
 CALL_FLAGS = ("pickup", "drop_off", "estimated")
 # How far the generator advances for each written service. A round figure would make services' low bits correlate.
 _NUMBERS_PER_SERVICE = 0x9E3779B97F4A7C15
@@ -61,7 +63,7 @@ class DrawnTrain(NamedTuple):
     id: str
     times: tuple[int, ...]  # the arrival and the departure at each station
     every: int  # the interval of its series
-    amounts: dict[str, float]  # those of AMOUNTS that it has of its own; always `charge` and `value`
+    amounts: dict[str, float]  # the amounts that it has of its own; always `charge` and `value`
     alternative_to: str | None
 
 
@@ -82,6 +84,7 @@ class ServiceTemplate:
     legs: tuple[LegTemplate, ...]
     alternatives: tuple[ServiceTemplate, ...] = ()
     keeps_margin: bool = False  # of an alternative: its value is as far above its charge as the original's
+    has_market_value: bool = False
 
     @cached_property
     def calls(self) -> list[CallTemplate]:
@@ -92,6 +95,10 @@ class ServiceTemplate:
             calls += [CallTemplate(station, False, held) for station, _ in leg.passed]
             calls.append(CallTemplate(leg.at, leg.dwell is not None, leg.terms or {}, leg.flags))
         return calls
+
+    @cached_property
+    def _has_sales(self) -> bool:
+        return any(key in each.amounts for each in (self, *self.alternatives) for key in _SALES_AMOUNTS)
 
     def stops(self) -> list[str]:
         legs = self.legs
@@ -107,16 +114,19 @@ class ServiceTemplate:
         """Draw each train, followed by its alternatives.
 
         The numbers go first to the start and the interval, then to each train's amounts and calls, then to each train's
-        costs, and last to the calls of alternatives. So adding costs or alternatives changes no other value.
+        costs, and last to the calls of alternatives. So adding costs or alternatives changes no other value. Fares and
+        running costs take their numbers from further on in the stream, for the same reason.
         """
         count, width = len(self.ids), len(_BID_AMOUNTS) + 2 * len(self.legs)
         first_cost = 2 + count * width
         unused = first_cost + count * len(_COSTS)
-        shares = _uniform_numbers(rng, unused + count * sum(2 * len(other.legs) for other in self.alternatives))
+        numbers = unused + count * sum(2 * len(other.legs) for other in self.alternatives)
+        shares, for_sales = _uniform_numbers(rng, numbers, count * len(_SALES_AMOUNTS) if self._has_sales else 0)
         every = self.every.at(shares[1]) or self.step
         for index in range(count):
             first, cost = 2 + index * width, first_cost + index * len(_COSTS)
             for_amounts = shares[first : first + len(_BID_AMOUNTS)] + shares[cost : cost + len(_COSTS)]
+            for_amounts += for_sales[index * len(_SALES_AMOUNTS) : (index + 1) * len(_SALES_AMOUNTS)]
             for_calls = shares[first + len(_BID_AMOUNTS) : first + width]
             original = self._draw_train(index, every, shares[0], for_amounts, for_calls)
             yield original
@@ -136,9 +146,9 @@ class ServiceTemplate:
     def _draw_train(
         self, index: int, every: int, for_start: float, for_amounts: Sequence[float], for_calls: Sequence[float]
     ) -> DrawnTrain:
-        shares = zip(AMOUNTS, for_amounts, strict=True)
+        shares = zip(AMOUNTS + _SALES_AMOUNTS, for_amounts, strict=False)
         amounts = {key: self.amounts[key].at(share) for key, share in shares if key in self.amounts}
-        amounts["value"] = max(amounts.get("value", 0), amounts["charge"])
+        amounts["value"] = max(amounts.get("value", 0), amounts.setdefault("charge", 0))
         if self.position is not None:
             amounts.setdefault("submitted", self.position + index)
         times = self._draw_times(self.start.at(for_start) + index * every, for_calls)
@@ -169,10 +179,16 @@ class ScenarioTemplate:
     ties: dict[str, dict[str, Any]]  # the `package` and the `turnaround` of requests, by the first choice's id
 
 
-def _uniform_numbers(rng: Generator, count: int) -> list[float]:
-    numbers: list[float] = rng.random(count).tolist()
-    rng.bit_generator.advance(_NUMBERS_PER_SERVICE - count)  # type: ignore[attr-defined]
-    return numbers
+def _uniform_numbers(rng: Generator, count: int, further: int) -> tuple[list[float], list[float]]:
+    """One service's numbers: `count` from the start of its part of the stream, and `further` from the middle."""
+    first: list[float] = rng.random(count).tolist()
+    second: list[float] = []
+    used = count
+    if further:
+        rng.bit_generator.advance(_NUMBERS_PER_SERVICE // 2 - count)  # type: ignore[attr-defined]
+        second, used = rng.random(further).tolist(), _NUMBERS_PER_SERVICE // 2 + further
+    rng.bit_generator.advance(_NUMBERS_PER_SERVICE - used)  # type: ignore[attr-defined]
+    return first, second
 
 
 def _keep_margin(amounts: dict[str, float], original: dict[str, float]) -> None:

@@ -64,7 +64,7 @@ _WORDS = {
     "leisure": "Freizeit, loisir, loisirs, ocio, svago, tempo libero",
     "goods": "freight, Güter, Fracht, marchandises, fret, mercancías, merci",
     "arrival": "Ankunft, arrivée, llegada, arrivo",
-    "turn-up": "Abfahrt, départ, salida, partenza",
+    "departure": "Abfahrt, départ, salida, partenza",
     "down": "ab, abwärts, hin, aller, ida, andata",
     "up": "auf, aufwärts, zurück, rück, retour, vuelta, ritorno",
 }

@@ -7,7 +7,8 @@ PEAKS = [{"from": "7:00", "to": "10:00"}, {"from": "16:00", "to": "19:00"}]
 GOODS_KINDS = ("freight",)
 
 FLOW_TYPES = ("commuter", "business", "leisure", "goods")
-TIMINGS = ("turn-up", "arrival")
+TIMINGS = ("turn-up", "arrival", "departure")
+MARKET_VALUE = "market"  # as a service's `value`
 EVENT_PAIRS = ("arrival-arrival", "arrival-departure", "departure-arrival", "departure-departure")
 
 MAX_SERVICES = 100_000

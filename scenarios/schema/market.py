@@ -1,17 +1,17 @@
-"""The keys that describe the market: its rules, the operators with their bids, and the passengers' demand.
+"""The keys that describe the market: its rules, and the operators with their bids.
 
 Descriptions and class names go into the JSON Schema and docs/scenario.md. A class docstring would too.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, NotRequired, Required
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictBool
+from pydantic import AfterValidator, StrictBool, WrapValidator
 from typing_extensions import TypedDict
 
 from market.economics.bids import MAX_FLEX_STEPS
 from market.times import to_seconds
-from scenarios.schema.errors import ScenarioError
+from scenarios.schema.errors import ScenarioError, show
 from scenarios.schema.field_types import (
     ONE_KEY,
     WORD,
@@ -33,13 +33,11 @@ from scenarios.schema.field_types import (
     Share,
     Time,
     about,
-    is_list,
     must_be,
-    named_values,
     with_defaults,
 )
-from scenarios.schema.limits import FLOW_TYPES, MAX_FLOWS, MAX_PROFILE_PARTS, MAX_ROUNDS, MAX_SERVICES, TIMINGS
-from scenarios.schema.network import Direction, Ids, LineNumbers, SectionEnds
+from scenarios.schema.limits import MARKET_VALUE, MAX_AMOUNT, MAX_ROUNDS, MAX_SERVICES
+from scenarios.schema.network import Ids, LineNumbers, SectionEnds
 
 # The value of `market.priority`: a preset, or a list of criteria
 
@@ -200,18 +198,51 @@ class Turnaround(TypedDict):
     least: Annotated[Minutes, about("The least minutes from that one's arrival to this one's departure.")]
 
 
+class Cost(TypedDict, total=False):
+    per_passenger: Annotated[_DrawnAmount, about("What each passenger who boards costs it.", default=0)]
+    per_km: Annotated[_DrawnAmount, about("What each km of the train costs it, without the track charge.", default=0)]
+
+
+PartFare = TypedDict(
+    "PartFare",
+    {
+        "from": Annotated[Name, about("One of its stops.")],
+        "to": Annotated[Name, about("Another, before or after it.")],
+        "fare": Annotated[float, Range(0.001, MAX_AMOUNT), about("The fare between them, in place of a share by km.")],
+    },
+)
+
+
+def _value_or_market(value: Any, check_amount: Callable[[Any], Any]) -> Any:
+    if not isinstance(value, str) or any(character.isdigit() for character in value):
+        return check_amount(value)
+    if value != MARKET_VALUE:
+        raise ScenarioError(f"must be a number or the word {MARKET_VALUE}, not {show(value)}.")
+    return value
+
+
+_Value = Annotated[
+    _DrawnAmount, WrapValidator(_value_or_market, json_schema_input_type=_DrawnAmount | Literal["market"])
+]
+_Quality = Annotated[float, Range(-MAX_AMOUNT, MAX_AMOUNT)]
+
+
 class Alternative(TypedDict, total=False):
     id: Annotated[Name, about("Its name. ID-alt1, ID-alt2, ... if left out.")]
     stock: Annotated[Name, about("Other rolling stock. Inherited runs are scaled to its speed.")]
     start: Annotated[_DrawnTime, about("Another start.")]
     charge: Annotated[_DrawnAmount, about("Another opening bid.")]
-    value: Annotated[_DrawnAmount, about("If left out, as far above its `charge` as the service's own.")]
+    value: Annotated[_Value, about("If left out, as far above its `charge` as the service's own.")]
     flex: Annotated[_LevelNumber, about("Another opening flex level.")]
     max_flex: Annotated[_LevelNumber, about("If left out, the service's, and at least its own `flex`.")]
     shift_rebate: Annotated[_DrawnCurve, about("In place of the service's.")]
     extension_rebate: Annotated[_DrawnAmount, about("In place of the service's.")]
     shift_cost: Annotated[_DrawnCurve, about("In place of the service's.")]
     extension_cost: Annotated[_DrawnAmount, about("In place of the service's.")]
+    fare: Annotated[_DrawnAmount, about("In place of the service's.")]
+    fare_table: Annotated[ListOf[MappingOf[PartFare]], about("In place of the service's.")]
+    quality: Annotated[_Quality, about("In place of the service's.")]
+    cost: Annotated[MappingOf[Cost], about("In place of the service's.")]
     needs: Annotated[Names, about("In place of the service's.")]
     enters: Annotated[Name, about("If left out, the service's, provided that both start at one station.")]
     leaves: Annotated[Name, about("If left out, the service's, provided that both end at one station.")]
@@ -224,9 +255,12 @@ class Service(TypedDict, total=False):
     stock: Annotated[Name, about("The id of its rolling stock.")]
     start: Required[Annotated[_DrawnTime, about("The wished time of arrival at the first station.")]]
     charge: Annotated[
-        _DrawnAmount, about("The opening bid. Only a `fixed` service under bid pricing may leave it out.")
+        _DrawnAmount,
+        about("The opening bid. It may be left out with `value: market`, or if `fixed` under bid pricing."),
     ]
-    value: Annotated[_DrawnAmount, about("The most it would pay; private. `charge` if left out.")]
+    value: Annotated[
+        _Value, about("The most it would pay; private. `charge` if left out. `market` works it out from passengers.")
+    ]
     flex: Annotated[_LevelNumber, about("The opening flex level.", default=0)]
     max_flex: Annotated[_LevelNumber, about("The highest level it would concede; private. `flex` if left out.")]
     submitted: Annotated[
@@ -240,6 +274,12 @@ class Service(TypedDict, total=False):
         _DrawnCurve, about("What shift costs it, in the form of `shift_rebate`; private. Else the operator's.")
     ]
     extension_cost: Annotated[_DrawnAmount, about("What a minute of extension costs it; private. Else the operator's.")]
+    fare: Annotated[_DrawnAmount, about("With `demand.choice`: the fare from end to end.")]
+    fare_table: Annotated[
+        ListOf[MappingOf[PartFare]], about("Fares for parts of the way. They rise and fall with `fare`.")
+    ]
+    quality: Annotated[_Quality, about("What passengers would pay for its comfort, beyond a train with none.")]
+    cost: Annotated[MappingOf[Cost], about("What it costs to run; private.")]
     needs: Annotated[Names, about("The facilities that its platform must have at a layout, with its stock's.")]
     enters: Annotated[Name, about("The line by which it comes into its first station, which has a layout.")]
     leaves: Annotated[Name, about("The line by which it goes out of its last station, likewise.")]
@@ -272,145 +312,13 @@ class Operator(TypedDict, total=False):
     extension_cost: Annotated[
         Amount, about("Likewise for a minute of extension. The service's `extension_rebate` if left out.")
     ]
+    fares: Annotated[
+        Literal["fixed", "profit"],
+        WORD,
+        about("With `demand.choice`: `fixed` (if left out) keeps each `fare`, and `profit` sets the best ones."),
+    ]
+    public_weight: Annotated[Share, about("With `fares: profit`: its weight, 0 to 1, on consumer surplus. Else 0.")]
     services: Annotated[ListOf[MappingOf[Service]], about("The trains it bids for.")]
-
-
-# Demand
-
-
-def _check_flow_count(flows: Any) -> Any:
-    if is_list(flows) and len(flows) > MAX_FLOWS:
-        raise ScenarioError(f"has {len(flows):,} items, and the limit is {MAX_FLOWS:,}. Join some with a profile.")
-    return flows
-
-
-def _check_weight_count(weights: Any) -> Any:
-    if is_list(weights) and len(weights) > MAX_PROFILE_PARTS:
-        raise ScenarioError(f"has {len(weights):,} parts, and the limit is {MAX_PROFILE_PARTS:,}. Use fewer.")
-    return weights
-
-
-def _check_some_weight(weights: list[float]) -> list[float]:
-    if not any(weights):
-        raise ScenarioError("has only weights of 0. Give at least one part some weight.")
-    return weights
-
-
-def _named_profiles(profiles: Any) -> dict[str, Any]:
-    if not isinstance(profiles, Mapping):
-        raise ScenarioError("must give each profile a name, as in {peak: [1, 3, 2]}.")
-    return named_values(profiles)
-
-
-_Weights = Annotated[NonEmptyListOf[Amount], BeforeValidator(_check_weight_count), AfterValidator(_check_some_weight)]
-_Profiles = Annotated[dict[str, _Weights], BeforeValidator(_named_profiles)]
-_Headings = Annotated[
-    dict[str, Name],
-    BeforeValidator(named_values),
-    must_be("a mapping from heading to key, such as {Podróżni: count}", lambda value: isinstance(value, Mapping)),
-]
-_Multiplier = Annotated[float, Range(0, 1_000_000)]
-_FlowType: Any = Annotated[Literal[FLOW_TYPES], WORD]
-_Timing: Any = Annotated[Literal[TIMINGS], WORD]
-
-
-class _ByPeriod(TypedDict):
-    peak: Annotated[Amount, about("Within `peaks`.")]
-    off_peak: Annotated[Amount, about("At other times.")]
-
-
-_ValueOfTime = OrMapping[Amount, InlineMappingOf[_ByPeriod]]
-
-
-class _ByFlowType(TypedDict, total=False):
-    commuter: Annotated[_ValueOfTime, about("For flows of type commuter.")]
-    business: Annotated[_ValueOfTime, about("For flows of type business.")]
-    leisure: Annotated[_ValueOfTime, about("For flows of type leisure.")]
-    goods: Annotated[_ValueOfTime, about("For flows of type goods.")]
-
-
-Flow = TypedDict(
-    "Flow",
-    {
-        "from": Required[Annotated[Name, about("The station where they set out.")]],
-        "to": Annotated[Name, about("The station they go to. Without it, the flow is a plain arrival rate.")],
-        "direction": Annotated[Direction, about("Without `to`: they take only `down` or only `up` trains.")],
-        "type": Annotated[_FlowType, about("`commuter`, `business`, `leisure` or `goods`.", default="commuter")],
-        "timing": Annotated[
-            _Timing,
-            about(
-                "What the period is: when they `turn-up` at `from`, or their wished `arrival` at `to`.",
-                default="turn-up",
-            ),
-        ],
-        "start": Required[Annotated[Time, about("The start of their period.")]],
-        "end": Annotated[Time, about("Its end. Left out, the period is one moment.")],
-        "count": Annotated[Amount, about("How many in all. Give this or `rate`.")],
-        "rate": Annotated[Amount, about("How many an hour. Needs `end`.")],
-        "profile": Annotated[Name, about("One of `profiles`. Needs `end`. Left out, they are spread evenly.")],
-    },
-    total=False,
-)
-
-Peak = TypedDict(
-    "Peak",
-    {
-        "from": Annotated[Time, about("The time it starts.")],
-        "to": Annotated[Time, about("The time it ends. Times are literal: 7:00 to 10:00 does not cover 32:00.")],
-    },
-)
-
-
-class Rates(TypedDict, total=False):
-    value_of_time: Annotated[
-        OrMapping[Amount, InlineMappingOf[_ByFlowType]],
-        about(
-            "Money for an hour on board: one number, or by type as in `{leisure: 5, business: {peak: 30, off_peak: "
-            "25}}`. A type left out has the default.",
-            default=5.76,
-        ),
-    ]
-    waiting: Annotated[_Multiplier, about("A minute of waiting, in minutes on board.", default=2.5)]
-    punctuality: Annotated[
-        _Multiplier, about("A minute that a train is late beyond `allowance`, likewise.", default=2.5)
-    ]
-    early: Annotated[_Multiplier, about("A minute of arriving before the wished time, likewise.", default=0.5)]
-    late: Annotated[_Multiplier, about("A minute of arriving after the wished time, likewise.", default=1)]
-    crowding: Annotated[_Multiplier, about("The weight of crowding, likewise.", default=1)]
-    allowance: Annotated[Minutes, about("Minutes that a train may be late at no cost.", default=3)]
-    transfer: Annotated[Minutes, about("The minutes on board that a change of train is as bad as.", default=10)]
-    least_transfer: Annotated[Minutes, about("The least minutes that a change takes.", default=3)]
-    unused_seats: Annotated[Amount, about("Money for a wholly empty train.", default=350)]
-    unused_track: Annotated[Amount, about("Money for a wholly unused network.", default=350)]
-    unserved: Annotated[
-        Amount, about("Money for each who has no way to travel. Five hours of their value of time if left out.")
-    ]
-
-
-class Demand(TypedDict, total=False):
-    flows: Required[
-        Annotated[
-            ListOf[MappingOf[Flow]],
-            BeforeValidator(_check_flow_count),
-            # A file is read into a list before validation, so only the JSON Schema knows that a name is allowed.
-            Field(
-                description="Who travels: a list, or the name of a CSV file with these keys as columns.",
-                json_schema_extra={"type": ["array", "string"]},
-            ),
-        ]
-    ]
-    headings: Annotated[
-        _Headings, about("For a table of flows, the key of each heading that is not known, as in `{Podróżni: count}`.")
-    ]
-    profiles: Annotated[
-        _Profiles, about("By name, the relative weights of equal parts of a flow's period, as in `{peak: [1, 3, 2]}`.")
-    ]
-    scale: Annotated[_Multiplier, about("Multiplies every count and rate.", default=1)]
-    peaks: Annotated[ListOf[MappingOf[Peak]], about("The peak periods. 7:00 to 10:00 and 16:00 to 19:00 if left out.")]
-    goods_kinds: Annotated[
-        ListOf[Name], about("The kinds of service that carry goods and no people. `[freight]` if left out.")
-    ]
-    rates: Annotated[MappingOf[Rates], about("What time, empty seats and idle track cost.")]
 
 
 def checked_flex_levels(written: list[dict[str, Any]], step: int) -> list[dict[str, Any]]:

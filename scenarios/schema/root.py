@@ -8,6 +8,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import ErrorDetails, core_schema
 from typing_extensions import TypedDict
 
+from scenarios.schema.demand import Demand
 from scenarios.schema.errors import ScenarioError, UnknownKeyError, describe_place, show
 from scenarios.schema.field_types import (
     MIN_INTERVAL,
@@ -23,7 +24,7 @@ from scenarios.schema.field_types import (
     inline_adapter,
 )
 from scenarios.schema.limits import FORMAT
-from scenarios.schema.market import Demand, FlexLevel, Market, Operator
+from scenarios.schema.market import FlexLevel, Market, Operator
 from scenarios.schema.network import Network, SectionEnds, Stock
 
 

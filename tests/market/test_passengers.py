@@ -183,7 +183,7 @@ def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed, barred):
     rates, expected = demand.rates, []
     for each in demand.flows:
         ways = list(journeys(services, rates, each.origin, each.destination))
-        if each.by_arrival:
+        if each.timing == "arrival":
             seconds = [
                 cost + max(rates.early * (each.start - end), rates.late * (end - each.start)) for _, end, cost in ways
             ]

@@ -14,7 +14,7 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from market.cpsat import new_solver, solve
-from market.demand.flows import Flow
+from market.demand.flows import ARRIVAL, DEPARTURE, TURN_UP, Flow
 from market.demand.ideal_timetable.problem import DepartureRules, Problem, Schedule, cheapest
 from market.time_budget import TimeBudget
 
@@ -170,8 +170,11 @@ class _ItineraryModel:
         for changes in waits.values():
             self._pay(per_second * _exact(rates.waiting), changes)
 
-        if flow.by_arrival:
-            late = [(choice, self.base_time[hop.train] + hop.arrive - wish) for hop, choice in alights.items()]
+        if flow.timing != TURN_UP:
+            if flow.timing == ARRIVAL:
+                late = [(choice, self.base_time[hop.train] + hop.arrive - wish) for hop, choice in alights.items()]
+            else:
+                late = [(choice, self.base_time[hop.train] + hop.depart - wish) for hop, choice in boards.items()]
             self._pay(per_second * _exact(rates.late), late)
             self._pay(per_second * _exact(rates.early), [(choice, -seconds) for choice, seconds in late])
         else:
@@ -192,10 +195,10 @@ class _ItineraryModel:
         cheaper than being early or waiting.
         """
         rates = self.rates
-        idling = rates.early if flow.by_arrival else rates.waiting
+        idling = {ARRIVAL: rates.early, DEPARTURE: rates.late}.get(flow.timing, rates.waiting)
         detour_may_pay = idling > min(1, rates.waiting) or idling * rates.least_transfer > rates.transfer
         ends = (
-            {flow.origin if flow.by_arrival else flow.destination}
+            {flow.origin if flow.timing == ARRIVAL else flow.destination}
             if detour_may_pay
             else {flow.origin, flow.destination}
         )
