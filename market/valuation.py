@@ -154,7 +154,8 @@ class MarketValuer:
         operator, earnings = requests[0][0].operator, self._expected.earnings
         nothing: Changes = {service.id: None for options in requests for service in options}
         wished = {**nothing, **{options[0].id: options[0].times for options in requests}}
-        values, best = {}, []
+        values: dict[str, float] = {}
+        best = []
         for options in requests:
             others = {**wished, options[0].id: None}
             without = earnings(operator, others)

@@ -13,8 +13,9 @@ from railmarket.workbench.editor import ScenarioEditor
 from scenarios.io.syntax import Place
 from scenarios.io.yaml_writer import flow
 from scenarios.plugins import strategy_names
+from scenarios.schema.demand import Demand, Rates
 from scenarios.schema.field_types import defaults_of
-from scenarios.schema.market import Demand, FlexLevel, Market, Operator, Rates, Service, Tariff
+from scenarios.schema.market import FlexLevel, Market, Operator, Service, Tariff
 from scenarios.schema.network import Network, Section
 
 _PAGE_SIZE = 20  # services

@@ -238,7 +238,7 @@ def _check_keys(service: dict[str, Any]) -> None:
 
 
 def _amounts(service: dict[str, Any]) -> dict[str, Quantity]:
-    amounts = {}
+    amounts: dict[str, Quantity] = {}
     for key in ("charge", "value", "shift_rebate", "extension_rebate", "shift_cost", "extension_cost", "fare"):
         if key in service and not isinstance(service[key], list | str):
             amounts[key] = distributions.amount(service[key])

@@ -229,7 +229,7 @@ def _demand(demand: Keys, sections: Sequence[Keys]) -> Demand:
 
 
 def _choice(choice: Keys) -> Choice:
-    given = (choice["price_sensitivity"], choice.get("outside", {}))
+    given: tuple[Any, Any] = (choice["price_sensitivity"], choice.get("outside", {}))
     sensitivity, outside = (each if isinstance(each, Mapping) else dict.fromkeys(TYPES, each) for each in given)
     return Choice(choice["nesting"], sensitivity, outside)
 

@@ -130,7 +130,7 @@ def find_itineraries(
                 "Use fewer trains, or fewer pairs of stations."
             )
         room = count
-    most_rides = max(1, np.count_nonzero(found[:count, 1:].any(axis=0)))
+    most_rides = max(1, int(found[:count, 1:].any(axis=0).sum()))
     return Itineraries(found[:count, 0], found[:count, 1 : 1 + most_rides].copy())
 
 

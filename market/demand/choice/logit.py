@@ -89,7 +89,8 @@ def encode_groups(demand: Demand) -> Groups:
     for number, flow in enumerate(flows):
         pair = pairs.setdefault((flow.origin, str(flow.destination)), len(pairs))
         members[pair, flow.type, flow.period, flow.timing].append(number)
-    rates, submarkets, end = demand.rates, [], 0
+    submarkets: list[tuple[float, ...]] = []
+    rates, end = demand.rates, 0
     of_flow = np.zeros(len(flows), np.int64)
     for (pair, kind, _, timing), own in members.items():
         of_flow[own] = len(submarkets)
