@@ -33,6 +33,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.feed
 	$(BIN)/python -m benchmarks.register
 	$(BIN)/python -m benchmarks.repair
+	$(BIN)/python -m benchmarks.fares
 	$(BIN)/python -m benchmarks.brighton
 	$(BIN)/python -m benchmarks.limits
 

@@ -23,9 +23,9 @@ from market.demand.choice.logit import Choices, Groups, Options
 from market.jit import kernel
 
 MAX_ITERATIONS = 2_000
-TOLERANCE = 1e-9  # of a step, as a share of λ / α
+TOLERANCE = 1e-8  # of a step, as a share of λ / α
 _NOBODY = 1e-200  # a slope below this has underflowed
-_ALMOST_FULL = 0.03  # a leg that is emptier than the fullest by this share loses its whole shadow price in one step
+_SHADOW_STEP = 40  # in one step, a leg's shadow price falls by this × λ / α × the share by which it is not the fullest
 _MAX_SWEEPS = 200
 _MEMORY = 8  # steps that Anderson acceleration combines
 _PATIENCE = 30  # steps without progress, after which it pauses and the steps are shortened
@@ -187,9 +187,9 @@ class _FareStep:
         A part moves to the fullest leg by degrees. Otherwise it would jump between two legs that are both full.
         """
         train, firsts = self._train, self._set.routes.first_stops
-        gaps = 1 - loads / np.maximum(np.maximum.reduceat(loads, firsts), _NOBODY)[train]
-        parts = before / np.maximum(np.add.reduceat(before, firsts), _NOBODY)[train]
-        parts, is_fullest = np.maximum(0, parts - gaps / _ALMOST_FULL), gaps == 0
+        gaps = np.maximum.reduceat(loads, firsts)[train] - loads
+        total = np.maximum(np.add.reduceat(before, firsts), _NOBODY)[train]
+        parts, is_fullest = np.maximum(0, before - _SHADOW_STEP * gaps) / total, gaps == 0
         freed = (1 - np.add.reduceat(parts, firsts)) / np.maximum(np.add.reduceat(is_fullest * 1, firsts), 1)
         return parts + np.where(is_fullest, np.maximum(freed, 0)[train], 0)
 

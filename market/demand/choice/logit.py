@@ -10,8 +10,8 @@ For a group i of N people and an itinerary j with the generalised cost G:
 A *submarket* holds the groups of one pair of stations, type, period and timing. An *option* is one itinerary in one
 submarket. G depends on the group only through the time between its wish and the option, and is linear on each side.
 So the sum over all earlier options is a running sum that decays with time, and likewise for the later ones. Each pass
-then takes time in proportion to groups plus options, and not to their product. Sums are kept as logarithms or as
-shares, so nothing overflows.
+then takes time in proportion to groups plus options, and not to their product. Sums keep their exponent apart, so
+nothing overflows.
 """
 
 import math
@@ -74,6 +74,13 @@ class _Shares(NamedTuple):
     further: np.ndarray  # 1 - nearest, which a subtraction would round to 0 where it is tiny
 
 
+class _Sums(NamedTuple):
+    """Numbers that may be too large or too small for a float: factor × e^exponent."""
+
+    exponent: np.ndarray
+    factor: np.ndarray
+
+
 def encode_groups(demand: Demand) -> Groups:
     """Cut the flows of people into slices. Goods do not choose."""
     assert demand.choice is not None
@@ -125,11 +132,12 @@ class Choices:
 
     def __init__(self, groups: Groups, options: Options, nesting: float, prices: np.ndarray) -> None:
         self._groups, self._options, count = groups, options, len(groups.wish)
-        log_sums, (nearest, further, scratch) = np.empty(count), np.empty((3, len(prices), 2))
+        nearest, further, *running = np.empty((4, len(prices), 2))
         self._shares = _Shares(np.empty(count, np.int64), np.empty((count, 2)), nearest, further)
-        costs = prices + options.cost
-        _find_shares(groups.submarkets, groups.wish, options, nesting, costs, self._shares, scratch, log_sums)
-        self.log_odds = nesting * log_sums - groups.outside
+        costs, sums = prices + options.cost, _Sums(*np.empty((2, count)))
+        _find_shares(groups.submarkets, groups.wish, options, nesting, costs, self._shares, _Sums(*running), sums)
+        self._scratch = running[0]
+        self.log_odds = nesting * (sums.exponent + np.log(sums.factor)) - groups.outside
         self.rail_share = 1 / (1 + np.exp(np.minimum(-self.log_odds, 700)))
         self.travellers = groups.people * self.rail_share
 
@@ -148,23 +156,29 @@ class Choices:
 
     def mean_by_side(self, by_option: np.ndarray) -> np.ndarray:
         """The same sum over the EARLIER options, and over the LATER ones."""
-        means, scratch = np.zeros_like(self._shares.sides), np.empty_like(self._shares.nearest)
-        _mean(self._groups.submarkets, self._options.ends, self._shares, by_option, scratch, means)
+        means = np.empty_like(self._shares.sides)
+        _mean(self._groups.submarkets, self._options.ends, self._shares, by_option, self._scratch, means)
         return means
 
     def spread(self, by_group: np.ndarray) -> np.ndarray:
         """For each option j, Σ_i w_ij y_i."""
-        sums, scratch = np.zeros(len(self._options.time)), np.zeros_like(self._shares.nearest)
-        _spread(self._groups.submarkets, self._options.ends, self._shares, by_group, scratch, sums)
+        sums = np.empty(len(self._options.time))
+        self._scratch.fill(0)
+        _spread(self._groups.submarkets, self._options.ends, self._shares, by_group, self._scratch, sums)
         return sums
 
 
 @inlined
-def _log_add(first: float, second: float) -> tuple[float, float, float]:
-    """ln(e^first + e^second), and the shares of the two terms. At least one must be finite."""
-    ratio = math.exp(-abs(first - second))
-    total, larger = max(first, second) + math.log(1 + ratio), 1 / (1 + ratio)
-    return (total, larger, ratio * larger) if first >= second else (total, ratio * larger, larger)
+def _add(
+    exponent: float, factor: float, other_exponent: float, other_factor: float
+) -> tuple[float, float, float, float]:
+    """Add two numbers of the form factor × e^exponent, of which one may be 0. Returns the sum and their shares in it."""
+    if exponent >= other_exponent:
+        other_factor *= math.exp(other_exponent - exponent)
+    else:
+        exponent, factor = other_exponent, factor * math.exp(exponent - other_exponent)
+    total = factor + other_factor
+    return exponent, total, factor / total, other_factor / total
 
 
 @kernel
@@ -175,39 +189,43 @@ def _find_shares(
     nesting: float,
     costs: np.ndarray,
     shares: _Shares,
-    sums: np.ndarray,
-    log_sums: np.ndarray,
+    running: _Sums,
+    sums: _Sums,
 ) -> None:
-    """Fill in the shares, and each group's ln Σ exp(-α G / λ).
+    """Fill in the shares, and each group's Σ exp(-α G / λ).
 
-    `sums[j, EARLIER]` is that logarithm over option j and those before it, for a wish at the time of j.
+    `running` gets that sum, by option j and side, over j and those beyond it, for a wish at the time of j.
     """
-    time = options.time
+    time, nearest, further, (exponents, factors) = options.time, shares.nearest, shares.further, running
     for number, submarket in enumerate(submarkets):
         first, end, scale = options.ends[number], options.ends[number + 1], submarket.sensitivity / nesting
         early, late = scale * submarket.early, scale * submarket.late
+        exponent, factor = -np.inf, 0.0
         for j in range(first, end):
-            others = sums[j - 1, EARLIER] - early * (time[j] - time[j - 1]) if j > first else -np.inf
-            sums[j, EARLIER], shares.nearest[j, EARLIER], shares.further[j, EARLIER] = _log_add(
-                -scale * costs[j], others
-            )
+            exponent -= early * (time[j] - time[max(j - 1, first)])
+            exponent, factor, nearest[j, EARLIER], further[j, EARLIER] = _add(-scale * costs[j], 1.0, exponent, factor)
+            exponents[j, EARLIER], factors[j, EARLIER] = exponent, factor
+        exponent, factor = -np.inf, 0.0
         for j in range(end - 1, first - 1, -1):
-            others = sums[j + 1, LATER] - late * (time[j + 1] - time[j]) if j + 1 < end else -np.inf
-            sums[j, LATER], shares.nearest[j, LATER], shares.further[j, LATER] = _log_add(-scale * costs[j], others)
+            exponent -= late * (time[min(j + 1, end - 1)] - time[j])
+            exponent, factor, nearest[j, LATER], further[j, LATER] = _add(-scale * costs[j], 1.0, exponent, factor)
+            exponents[j, LATER], factors[j, LATER] = exponent, factor
         j = first
         for i in range(submarket.first_group, submarket.end_group):
             while j < end and time[j] < wishes[i]:
                 j += 1
-            earlier = later = -np.inf
+            earlier = later = -np.inf, 1.0
             if j > first and not submarket.turn_up:
-                earlier = sums[j - 1, EARLIER] - early * (wishes[i] - time[j - 1])
+                earlier = exponents[j - 1, EARLIER] - early * (wishes[i] - time[j - 1]), factors[j - 1, EARLIER]
             if j < end:
-                later = sums[j, LATER] - late * (time[j] - wishes[i])
+                later = exponents[j, LATER] - late * (time[j] - wishes[i]), factors[j, LATER]
+            found = (
+                _add(earlier[0], earlier[1], later[0], later[1])
+                if max(earlier[0], later[0]) > -np.inf
+                else (-np.inf, 1.0, 0.0, 0.0)
+            )
+            sums.exponent[i], sums.factor[i], shares.sides[i, EARLIER], shares.sides[i, LATER] = found
             shares.first_later[i] = j
-            if max(earlier, later) == -np.inf:
-                log_sums[i], shares.sides[i, EARLIER], shares.sides[i, LATER] = -np.inf, 0.0, 0.0
-            else:
-                log_sums[i], shares.sides[i, EARLIER], shares.sides[i, LATER] = _log_add(earlier, later)
 
 
 @kernel
@@ -223,10 +241,8 @@ def _mean(
             mean = running[j, LATER] = shares.nearest[j, LATER] * values[j] + shares.further[j, LATER] * mean
         for i in range(submarket.first_group, submarket.end_group):
             j = shares.first_later[i]
-            if j > first:
-                out[i, EARLIER] = shares.sides[i, EARLIER] * running[j - 1, EARLIER]
-            if j < end:
-                out[i, LATER] = shares.sides[i, LATER] * running[j, LATER]
+            out[i, EARLIER] = shares.sides[i, EARLIER] * running[j - 1, EARLIER] if j > first else 0.0
+            out[i, LATER] = shares.sides[i, LATER] * running[j, LATER] if j < end else 0.0
 
 
 @kernel
@@ -245,7 +261,7 @@ def _spread(
         passed = 0.0
         for j in range(end - 1, first - 1, -1):
             passed += joining[j, EARLIER]
-            out[j] += passed * shares.nearest[j, EARLIER]
+            out[j] = passed * shares.nearest[j, EARLIER]
             passed *= shares.further[j, EARLIER]
         passed = 0.0
         for j in range(first, end):
