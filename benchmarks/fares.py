@@ -14,7 +14,7 @@ from scenarios.scenario import draw_instance, load_scenario
 
 _STATIONS = [f"S{number}" for number in range(10)]
 _TYPES = {"commuter": (10, 0.05), "business": (30, 0.02), "leisure": (8, 0.06)}  # value of time, price sensitivity
-_PEOPLE_PER_TRAIN = 4_000  # in the whole market. About a third of the trains are then full
+_PEOPLE_PER_TRAIN = 1_500  # in the whole market
 _SEEDS = 5
 
 
@@ -73,9 +73,8 @@ def main() -> None:
     print(f"{hardware()}\n\n| trains | days | seconds | at most | steps | trains full |\n|--:|--:|--:|--:|--:|--:|")
     for trains, days in ((100, 1), (300, 1), (1_000, 1), (1_000, 10)):
         seconds, steps, full = np.array([measure(trains, days, seed) for seed in range(_SEEDS)]).T
-        print(
-            f"| {trains:,} | {days} | {seconds.mean():.2f} | {seconds.max():.2f} | {steps.mean():.0f} | {full.mean():.0%} |"
-        )
+        figures = f"{seconds.mean():.2f} | {seconds.max():.2f} | {steps.mean():.0f} | {full.mean():.0%}"
+        print(f"| {trains:,} | {days} | {figures} |")
 
 
 if __name__ == "__main__":

@@ -172,7 +172,7 @@ class Choices:
 def _add(
     exponent: float, factor: float, other_exponent: float, other_factor: float
 ) -> tuple[float, float, float, float]:
-    """Add two numbers of the form factor × e^exponent, of which one may be 0. Returns the sum and their shares in it."""
+    """Add two numbers of the form factor × e^exponent, of which one may be 0. Returns the sum and their shares."""
     if exponent >= other_exponent:
         other_factor *= math.exp(other_exponent - exponent)
     else:
