@@ -28,6 +28,7 @@ _NOBODY = 1e-200  # a slope below this has underflowed
 _SHADOW_STEP = 40  # in one step, a leg's shadow price falls by this × λ / α × the share by which it is not the fullest
 _MAX_SWEEPS = 200
 _MEMORY = 8  # steps that Anderson acceleration combines
+_MAX_GROWTH = 5  # a step that is this many times the last one makes it start afresh
 _PATIENCE = 30  # steps without progress, after which it pauses and the steps are shortened
 
 
@@ -210,7 +211,7 @@ def _fixed_point(
             best, least, since = point, size, 0
         elif (since := since + 1) >= _PATIENCE:
             since, pause, damping = 0, _PATIENCE // 2, damping / 2 if damping > 0.2 else 1.0
-        if pause or (steps and size > 2 * np.abs(steps[-1]).max()):
+        if pause or (steps and size > _MAX_GROWTH * np.abs(steps[-1]).max()):
             points, steps, pause = [], [], max(0, pause - 1)
         points, steps = [*points[-_MEMORY:], point], [*steps[-_MEMORY:], step]
         point = np.maximum(point + _anderson_move(points, steps, damping), 0)
