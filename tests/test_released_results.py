@@ -21,6 +21,7 @@ RESULTS = SAMPLES / "released-results.json"
 RELEASED = json.loads(RESULTS.read_text(encoding="utf-8"))
 
 EXAMPLES = ["brighton", "contested", "high-speed", "ho2012", "junction", "single-track", "coordination", "rush-hour"]
+PINNED_ELSEWHERE = ["madrid-barcelona"]  # too slow for every policy. tests/railmarket/test_calibrate.py pins it
 MARKETS = {name: name for name in EXAMPLES} | json.loads(
     (SAMPLES / "released-markets.json").read_text(encoding="utf-8")
 )
@@ -73,7 +74,7 @@ def test_policy_gives_its_released_result(policy, market):
 def test_every_released_policy_and_example_has_a_recorded_result():
     lines = [line.split() for line in (SAMPLES.parent / "surface.txt").read_text(encoding="utf-8").splitlines()]
     assert {words[1] for words in lines if words[0] == "policy"} == set(OPTIONS)
-    assert {words[1] for words in lines if words[0] == "example"} == set(EXAMPLES)
+    assert {words[1] for words in lines if words[0] == "example"} == {*EXAMPLES, *PINNED_ELSEWHERE}
 
 
 if __name__ == "__main__":
