@@ -109,6 +109,27 @@ def totals_of(equilibrium: Equilibrium) -> Targets:
     return Targets(passengers, float(equilibrium.fare_revenue.sum()) / max(passengers, _TINY), equilibrium.elasticity)
 
 
+def outside_by_pair(instance: MarketInstance, timetable: Times, rail_share: float) -> dict[tuple[str, str], float]:
+    """The outside shift that gives each pair of stations about this share. A pair with no train is left out."""
+    market = _market(instance)
+    groups, log_odds = market.groups, market.equilibrium(timetable).choices.log_odds
+    pair, shifts = groups.submarkets["pair"][groups.submarket], {}
+    for number, stations in enumerate(groups.pairs):
+        if (own := (pair == number) & np.isfinite(log_odds) & (groups.people > 0)).any():
+            shifts[stations] = _shift_for(log_odds[own], groups.people[own], rail_share * groups.people[own].sum())
+    return shifts
+
+
+def _shift_for(log_odds: np.ndarray, people: np.ndarray, passengers: float) -> float:
+    """The outside shift at which so many of these groups' people go by train."""
+    served = log_odds[np.isfinite(log_odds)]
+
+    def excess(shift: float) -> float:
+        return float(people @ expit(log_odds - shift)) - passengers
+
+    return float(brentq(excess, served.min() - 50, served.max() + 750, xtol=1e-12))
+
+
 def _notes(equilibrium: Equilibrium) -> tuple[str, ...]:
     market = equilibrium.market
     peaks = np.maximum.reduceat(equilibrium.loads, market.routes.first_stops)
@@ -184,13 +205,8 @@ class _Search:
     def _fit_passengers(self, log_sensitivity: float) -> float:
         """The outside shift that gives the passengers, at the guessed fares and with no limit of seats."""
         market = _market(Adjustment(math.exp(log_sensitivity)).apply(self._unlimited))
-        log_odds, people = market.equilibrium(self._timetable).choices.log_odds, market.groups.people
-        served = log_odds[log_odds > -1e100]
-
-        def excess(shift: float) -> float:
-            return float(people @ expit(log_odds - shift)) - self._targets.passengers
-
-        return float(brentq(excess, served.min() - 50, served.max() + 750, xtol=1e-12))
+        log_odds = market.equilibrium(self._timetable).choices.log_odds
+        return _shift_for(log_odds, market.groups.people, self._targets.passengers)
 
     def _guess_sensitivity(self) -> float:
         """The elasticity is nearly in proportion to the sensitivity, so a few steps come close."""

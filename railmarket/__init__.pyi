@@ -1,5 +1,7 @@
 # The public API. Type checkers read this file, and so does lazy_loader in __init__.py.
 
+from .api.calibration import Calibration as Calibration
+from .api.calibration import calibrate as calibrate
 from .api.functions import compare as compare
 from .api.functions import design as design
 from .api.functions import load as load

@@ -24,7 +24,8 @@ Source = TypeVar("Source")
 Tables = Mapping[str, tuple[Callable[[Source], Iterable[Row]], Sequence[str]]]  # by name: its rows, and its columns
 
 PAGES = (".html", ".svg", ".png", ".pdf")  # of a study as well as a run
-DESIGN_FORMATS = (".yaml", ".yml", ".json", ".csv")
+SCENARIO_FORMATS = (".yaml", ".yml", ".json")
+DESIGN_FORMATS = (*SCENARIO_FORMATS, ".csv")
 TABLE_FORMATS = (".csv", ".json", ".svg", ".png", ".pdf")  # of repeated periods, and of a frontier
 
 _FORMATS = {
