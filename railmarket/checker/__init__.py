@@ -11,12 +11,14 @@ them is repeated on purpose. Each check yields *faults*: sentences that begin wi
     consent        the messages of a coordinated negotiation
     late_requests  their place in the transcript, under either protocol
     indices        the reported figures. The check of a new index goes here
+    fares          where passengers choose: tickets, seats, fares and profits
 """
 
 from collections.abc import Mapping
 from typing import Any
 
 from railmarket.checker.consent import ConsentReader
+from railmarket.checker.fares import check_fares, check_valuation
 from railmarket.checker.indices import (
     check_coordination_indices,
     check_costs,
@@ -66,10 +68,12 @@ def check_result(result: Mapping[str, Any]) -> list[str]:
     faults += check_late_requests(result, services)
     faults += check_outcomes(result, trains, transcript.states)
     faults += check_costs(result)
+    faults += check_valuation(result)
     faults += check_coordination_indices(result, services)
     faults += check_efficiency(result["indices"])
     # A path that could not be read is already a fault. Without it, every index would seem wrong too.
     if len(trains) == len(result["timetable"]):
         faults += check_indices(result["indices"], services, trains, scenario)
+        faults += check_fares(result, trains)
         faults += check_delays(result, trains)
     return faults

@@ -85,9 +85,9 @@ def check_indices(
         if index not in reported and index not in required:
             continue
         if isinstance(value, Mapping):
-            yield from _compare_each(index, by, reported, value, tolerance)
+            yield from compare_each(index, by, reported, value, tolerance)
         else:
-            yield from _compare(index, reported.get(index), value, tolerance)
+            yield from compare_index(index, reported.get(index), value, tolerance)
     if "regret" in reported:
         yield from _regret_faults(reported["regret"], {operator["id"] for operator in scenario["operators"]})
 
@@ -104,9 +104,7 @@ def _regret_faults(claimed: Any, operators: set[str]) -> Iterator[str]:
             yield f"indices: regret.{operator} should be a number that is not negative."
 
 
-def _compare_each(
-    index: str, by: str, reported: Row, found: Mapping[str, float], tolerance: float = 0
-) -> Iterator[str]:
+def compare_each(index: str, by: str, reported: Row, found: Mapping[str, float], tolerance: float = 0) -> Iterator[str]:
     claimed = reported.get(index, {})
     if not isinstance(claimed, Mapping):
         yield f"indices: {index} is one number, but should be given by {by}."
@@ -115,10 +113,10 @@ def _compare_each(
         yield f"indices: {index} has nothing to average, and should be left out."
     if claimed != found:
         for key in {**found, **claimed}:
-            yield from _compare(f"{index}.{key}", claimed.get(key), found.get(key), tolerance)
+            yield from compare_index(f"{index}.{key}", claimed.get(key), found.get(key), tolerance)
 
 
-def _compare(index: str, claimed: Any, found: float | None, tolerance: float = 0) -> Iterator[str]:
+def compare_index(index: str, claimed: Any, found: float | None, tolerance: float = 0) -> Iterator[str]:
     if found is None:
         if claimed is not None:
             yield f"indices: {index} has nothing to average, and should be left out."
@@ -225,7 +223,7 @@ def check_efficiency(indices: Row) -> Iterator[str]:
         yield f"indices: attainable_welfare is {show_amount(attainable)}, below the welfare of {show_amount(welfare)}."
     elif attainable > 0:
         ratio = welfare / attainable
-        yield from _compare("efficiency", efficiency, ratio, ROUNDING * (1 + (1 + abs(ratio)) / attainable))
+        yield from compare_index("efficiency", efficiency, ratio, ROUNDING * (1 + (1 + abs(ratio)) / attainable))
     elif attainable < 0 and efficiency is not None:  # 0 may be a small amount that was rounded
         yield "indices: efficiency should be left out, since attainable_welfare is negative."
 
@@ -278,9 +276,9 @@ def check_delays(result: Row, trains: Sequence[TrainRecord]) -> Iterator[str]:
     repaired, indices = result.get("repaired"), result["indices"]
     if repaired or "minutes_late" in indices:
         late = sum(max(0, train.offsets[-1]) for train in trains) / 60
-        yield from _compare("minutes_late", indices.get("minutes_late"), late)
+        yield from compare_index("minutes_late", indices.get("minutes_late"), late)
     if repaired or "beyond_flex" in indices:
-        yield from _compare("beyond_flex", indices.get("beyond_flex"), sum(train.beyond_flex for train in trains))
+        yield from compare_index("beyond_flex", indices.get("beyond_flex"), sum(train.beyond_flex for train in trains))
     if repaired or "delays" in result:
         yield from _station_faults(result.get("delays", []), trains)
 
@@ -303,7 +301,7 @@ def _station_faults(rows: Sequence[Row], trains: Sequence[TrainRecord]) -> Itera
 
 def _delay_faults(row: Row, offsets: Sequence[tuple[int, int]]) -> Iterator[str]:
     name = f"delays.{row['station']}"
-    yield from _compare(f"{name}.trains", row["trains"], len(offsets))
+    yield from compare_index(f"{name}.trains", row["trains"], len(offsets))
     delays = {
         "arrival": [arrive for arrive, _ in offsets if arrive > 0],
         "dwell": [depart - arrive for arrive, depart in offsets if depart > arrive],
@@ -311,6 +309,6 @@ def _delay_faults(row: Row, offsets: Sequence[tuple[int, int]]) -> Iterator[str]
     }
     for event, seconds in delays.items():
         sizes = {"mean": sum(seconds) / len(seconds) / 60, "max": max(seconds) / 60} if seconds else {}
-        yield from _compare(f"{name}.{event}.count", row[event]["count"], len(seconds))
+        yield from compare_index(f"{name}.{event}.count", row[event]["count"], len(seconds))
         for figure in ("mean", "max"):
-            yield from _compare(f"{name}.{event}.{figure}", row[event].get(figure), sizes.get(figure))
+            yield from compare_index(f"{name}.{event}.{figure}", row[event].get(figure), sizes.get(figure))

@@ -44,7 +44,9 @@ def appraise_choices(
     goods.data.weights["block_seconds"] = demand.blocks * demand.seconds
     of_goods, market = appraise_timetable(goods, paths), FareMarket(demand, services, terms)
     if not market.services:
-        return of_goods, Sales({}, {"consumer_surplus": 0.0, "fare_revenue": 0.0})
+        share = {"rail_share": 0.0} if market.groups.people.any() else {}
+        trains = {name: usage._replace(marginal_cost=None) for name, usage in of_goods.trains.items()}
+        return of_goods._replace(trains=trains), Sales({}, {"consumer_surplus": 0.0, "fare_revenue": 0.0, **share})
     timetable = {path.service.id: path.times for path in paths if path.service.id in market.numbers}
     granted, wished_times = market.equilibrium(timetable), market.wished_times()
     by_segment = _segment_costs(granted, timetable)
