@@ -68,7 +68,7 @@ class NegotiationModel(mesa.Model):
     ) -> None:
         super().__init__(rng=rng)
         terms = terms_under(policy_name, capabilities_of(policy), instance.terms, instance.services)
-        timetable = Timetable(instance.network, terms, instance.services, instance.demand, time_budget)
+        timetable = Timetable(instance.network, terms, instance.services, instance.demand, time_budget, instance.sales)
         provider = Provider(self, timetable, policy_name, policy, policy_rng)
         operators = {each.id: Operator(self, each, strategies[each.id], terms) for each in instance.operators}
         _release_model_from_mesa(self)

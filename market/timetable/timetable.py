@@ -2,7 +2,7 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from heapq import heappop, heappush
 
@@ -12,6 +12,7 @@ from market.demand.assignment import PassengerAssignment
 from market.demand.flows import Demand
 from market.economics.bids import Bid, Path, describe_excess_run, in_bundles, is_well_formed, is_within_flex
 from market.economics.pricing import MarketTerms
+from market.economics.sales import SalesTerms
 from market.errors import PolicyError
 from market.infrastructure.conflicts import Stay, stays
 from market.infrastructure.network import Network, Pool
@@ -37,6 +38,7 @@ class Timetable:
         services: Every service that may bid.
         demand: The passengers, for policies whose objective counts them.
         time_budget: The time and the threads that policies may use. By default there is no time limit.
+        sales: The fares and costs of the services, for passengers who choose.
 
     Raises:
         InputError: The market is too large for its occupancy to be held in memory.
@@ -49,9 +51,11 @@ class Timetable:
         services: Sequence[Service],
         demand: Demand | None = None,
         time_budget: TimeBudget | None = None,
+        sales: Mapping[str, SalesTerms] | None = None,
     ) -> None:
         self.network, self.terms, self.services, self.demand = network, terms, services, demand
         self.time_budget = time_budget or TimeBudget()
+        self._sales = sales or {}
         self._constraint_encoder = SideConstraintEncoder(services, terms.step)
         self._packages: dict[str | None, list[str]] = {}
         for service in services:
@@ -80,8 +84,13 @@ class Timetable:
 
     @cached_property
     def passengers(self) -> PassengerAssignment:
+        """Where passengers choose, these are only those who would go by train in the wished timetable."""
         assert self.demand is not None
-        return PassengerAssignment(self.demand, self.services)
+        if self.demand.choice is None:
+            return PassengerAssignment(self.demand, self.services)
+        from market.demand.choice.rail_demand import rail_demand
+
+        return PassengerAssignment(rail_demand(self.demand, self.services, self._sales), self.services)
 
     def requests(self, package: str | None) -> Sequence[str]:
         """The ids of a package's requests."""

@@ -340,7 +340,8 @@ def pareto(
 
     Args:
         scenario: A `Scenario`, or anything that `load` takes.
-        objectives: The indices. By default they are `revenue` and `passenger_cost`, or without demand `granted`.
+        objectives: The indices. By default they are `revenue`, and the first that the scenario has of
+            `consumer_surplus`, `passenger_cost` and `granted`.
         points: The most runs of `search` to make.
         seed: Fixes every random draw.
         time_limit: Seconds for each run.

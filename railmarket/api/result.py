@@ -6,7 +6,7 @@ from html import escape
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
-from railmarket.api.export import export, frame_of
+from railmarket.api.export import Tables, export, frame_of
 from railmarket.results import tables
 from railmarket.results.run import Run
 from railmarket.results.warnings import warning_lines
@@ -15,12 +15,14 @@ from scenarios.scenario import assumptions_of
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_TABLES = {
-    "services": (tables.service_rows, tables.SERVICE_COLUMNS),
-    "calls": (tables.call_rows, tables.CALL_COLUMNS),
-    "operators": (tables.operator_rows, tables.OPERATOR_COLUMNS),
-    "messages": (tables.flat_message_rows, tables.MESSAGE_COLUMNS),
-}
+
+def _tables(run: Run) -> Tables[Run]:
+    return {
+        "services": (tables.service_rows, tables.service_columns(run)),
+        "calls": (tables.call_rows, tables.CALL_COLUMNS),
+        "operators": (tables.operator_rows, tables.operator_columns(run)),
+        "messages": (tables.flat_message_rows, tables.MESSAGE_COLUMNS),
+    }
 
 
 class Result:
@@ -48,6 +50,8 @@ class Result:
         self.repaired: bool = record.get("repaired", False)
         self.misreports: dict[str, Any] | None = record.get("misreports")
         self.costs: list[dict[str, Any]] | None = record.get("costs")
+        self.fares: dict[str, Any] | None = record.get("fares")
+        self.valuation: dict[str, Any] | None = record.get("valuation")
         self.delays: list[dict[str, Any]] | None = record.get("delays")
         self.warnings: list[dict[str, str]] = record.get("warnings", [])
 
@@ -87,7 +91,7 @@ class Result:
         Raises:
             InputError: There is no such table.
         """
-        frame = frame_of(self._run, table, _TABLES)
+        frame = frame_of(self._run, table, _tables(self._run))
         whole_numbers = ("flex", "round", "line", "counter_flex")
         return frame.astype({column: "Int64" for column in whole_numbers if column in frame})
 
@@ -114,7 +118,8 @@ class Result:
 
         Returns:
             What `railmarket explain --json` prints. For a refused service, `would_win` lists the least changes to its
-            bid that win a path. Finding them replays the market up to forty times.
+            bid that win a path. Finding them replays the market up to forty times. Where passengers choose,
+            `contribution` is what the train adds to its operator's profit.
 
         Raises:
             InputError: There is no such service, or the run cannot be replayed.

@@ -11,15 +11,20 @@ from railmarket.results.summaries import (
     format_passengers,
     packages_of,
     payment_rule,
+    settlement,
     ties_of,
     train_loads,
 )
+from railmarket.results.tables import UNBID
 
 _MAX_CONFLICTS = 8
 
 
 def print_explanation(result: Result, explanation: Row) -> None:
     run = run_of(result)
+    if explanation.get("reason") == UNBID:
+        _print_unbid(explanation, settlement(run))
+        return
     constraints = ties_of(run).get(explanation["service"], {})
     outcome = (
         "got a path" if explanation["granted"] else "was not needed" if "runs_as" in constraints else "got no path"
@@ -49,6 +54,36 @@ def print_explanation(result: Result, explanation: Row) -> None:
                     f"  Only its own bid was changed. Ask about the rest of its package too: {first_few(others)}.",
                     wrap=True,
                 )
+    if "contribution" in explanation:
+        _print_contribution(explanation, settlement(run), "package" in constraints)
+
+
+def _print_unbid(unbid: Row, settled: str | None) -> None:
+    say(f"{unbid['operator']} did not bid for {unbid['service']}", "bold")
+    say(f"  {unbid['detail'][0].upper()}{unbid['detail'][1:]}.", wrap=True)
+    say("  A path is worth its fares, less its costs and what the operator's other trains lose to it.", wrap=True)
+    if (gap := unbid["least_charge"] - unbid["value"]) >= 0:
+        say(f"  It would be bid for if its costs and its charge together fell by more than {money(gap)}.", wrap=True)
+    say(f"  {settled}", wrap=True)
+
+
+def _print_contribution(explanation: Row, settled: str | None, is_in_package: bool) -> None:
+    heading("What the path adds to its operator's profit, as wished and before the charge")
+    parts = explanation["contribution"]
+    amounts = {
+        "its fares": parts["fare_revenue"],
+        "less its costs": parts["cost"],
+        "less what the operator's other trains lose": parts["lost_on_other_trains"],
+        "added profit": parts["total"],
+        "value in the negotiation": explanation["value"],
+    }
+    table(["", ">"], [[name, money(amount)] for name, amount in amounts.items()])
+    note = "This is beside the other granted trains, and the rivals keep their fares."
+    if settled:
+        note += f" `value: market` is worked out likewise, from the timetable that was expected. {settled}"
+        if is_in_package:
+            note += " The trains of a package share what they add together."
+    say(f"  {note}", wrap=True)
 
 
 def _print_story(explanation: Row) -> None:
@@ -153,6 +188,9 @@ def _print_load(train: Row) -> None:
     heading("Passengers")
     seats = f", for {train['seats']:,} seats ({train['peak'] / train['seats']:.0%})" if "seats" in train else ""
     say(f"  {format_passengers(train['boardings'])} board. Its peak load is {format_passengers(train['peak'])}{seats}.")
+    if "fare" in train:
+        sales = f"Its fare is {money(train['fare'])}, and it takes {money(train['fare_revenue'])}."
+        say(f"  {sales} After its costs and its charge, its profit is {money(train['profit'])}.", wrap=True)
     if (cost := train.get("marginal_cost")) is not None:
         change = f"{money(abs(cost))} {'higher' if cost < 0 else 'lower'}" if round(cost, 2) else "the same"
         say(f"  Its marginal cost is {money(cost)}: without it, the social cost would be {change}.", wrap=True)

@@ -1,7 +1,7 @@
 """What `railmarket run` and `railmarket check` print: a summary that fits on one screen."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from market.economics.bids import Path
 from market.economics.refusals import REASON_LABELS
@@ -13,6 +13,7 @@ from railmarket.cli.console import count, first_few, heading, money, say, table
 from railmarket.results.drafts import draft_rows, events_in, is_coordinated
 from railmarket.results.run import Row, Run, rounded
 from railmarket.results.summaries import (
+    choices,
     competition,
     coordination_measures,
     format_passengers,
@@ -20,11 +21,13 @@ from railmarket.results.summaries import (
     part_rows,
     payment_rule,
     protocol_fallback,
+    settlement,
     train_loads,
     travellers,
     unmet_requests,
+    welfare_parts,
 )
-from railmarket.results.tables import operator_rows
+from railmarket.results.tables import has_choice, operator_rows, service_rows, unbid_rows
 from railmarket.results.warnings import warning_lines
 from scenarios.scenario import assumptions_of
 
@@ -42,6 +45,8 @@ def print_run(result: Result, written: Sequence[str]) -> None:
     run, indices = run_of(result), result.indices
     is_small, unmet, loads = indices["requested"] <= _MAX_TRAINS, unmet_requests(run), train_loads(run)
     granted = f"{indices['granted']:,} of {count(indices['requested'], 'service')} granted"
+    if unbid := list(unbid_rows(run)):
+        granted += f", and {len(unbid):,} more not bid for"
     say(f"{run.outcome.instance.name} under {result.policy}, seed {result.seed}: {granted}", "bold")
     if fallback := protocol_fallback(run):
         say(fallback, wrap=True)
@@ -53,9 +58,12 @@ def print_run(result: Result, written: Sequence[str]) -> None:
     if is_small:
         _print_granted(run, loads)
     _print_refused(unmet, is_small)
+    _print_unbid(unbid)
     if run.outcome.instance.terms.repairs:
         _print_delays(run)
-    if has_demand(run):
+    if has_choice(run):
+        _print_sales(run, is_small)
+    elif has_demand(run):
         _print_passengers(indices, loads, _currency(run))
     _print_indices(result)
     say(f"  {payment_rule(run)}", wrap=True)
@@ -167,6 +175,14 @@ def _print_refused(unmet: Sequence[Row], by_name: bool) -> None:
     table(["", ">", ""], [[reason, f"{len(names):,}", first_few(names)] for reason, names in by_reason.items()])
 
 
+def _print_unbid(unbid: Sequence[Row]) -> None:
+    if unbid:
+        heading("Not bid for")
+        table(["", "", ""], [[row["service"], row["operator"], row["detail"]] for row in unbid[:_MAX_ROWS]])
+    if len(unbid) > _MAX_ROWS:
+        say(f"  and {len(unbid) - _MAX_ROWS:,} more. --out NAME.refusals.csv lists them all.", "dim")
+
+
 def _print_delays(run: Run) -> None:
     record, terms = run.record, run.outcome.instance.terms
     heading("Delays")
@@ -202,6 +218,36 @@ def _print_passengers(indices: Row, loads: Mapping[str, Row], currency: str) -> 
     say(f"  {competition(indices)}", wrap=True)
 
 
+def _print_sales(run: Run, by_train: bool) -> None:
+    """The passengers' costs are left out: they fall when people stay away, so they say little where people choose."""
+    indices = run.record["indices"]
+    heading(f"Passengers and fares{_currency(run)}")
+    say(f"  {travellers(indices)} {choices(indices)}", wrap=True)
+    columns = [">passengers", ">load factor", ">fare revenue", ">profit"]
+    if by_train and (trains := [row for row in service_rows(run) if row["granted"]]):
+        trains.sort(key=lambda row: run.outcome.grants[row["service"]].path.times[1])
+        table(["service", ">fare", *columns], [[row["service"], *_sales_cells(row, "fare")] for row in trains])
+    if operators := sorted(operator_rows(run), key=lambda row: -row["passengers"])[:_MAX_ROWS]:
+        rows = [[row["operator"], *_sales_cells(row, "mean_fare")] for row in operators]
+        table(["operator", ">mean fare", *columns], rows)
+    parts = ", ".join(f"{name} {money(amount)}" for name, amount in welfare_parts(indices).items())
+    say(f"  Social welfare {money(indices['social_welfare'])}: {parts}.", wrap=True)
+    if sentence := settlement(run):
+        say(f"  {sentence}", wrap=True)
+
+
+def _sales_cells(row: Row, fare: str) -> list[str]:
+    """A train that takes no passengers has only a profit."""
+    formats: dict[str, Callable[[float], str]] = {
+        fare: money,
+        "passengers": format_passengers,
+        "load_factor": "{:.0%}".format,
+        "fare_revenue": money,
+        "profit": money,
+    }
+    return [written(row[key]) if key in row else "" for key, written in formats.items()]
+
+
 def _print_indices(result: Result) -> None:
     indices, solver = result.indices, result.solver
     heading("Indices")
@@ -235,7 +281,10 @@ def _print_welfare(result: Result) -> None:
     indices = result.indices
     if "share" in indices:
         fairness = f"Jain {indices['jain']:.2f}, Gini {indices['gini']:.2f}, Herfindahl {indices['hhi']:.2f}"
-        say(f"  Revenue {money(indices['revenue'])}, welfare {money(indices['welfare'])}. {fairness}.")
+        revenue, welfare = (
+            ("Track charges", "welfare from path values") if has_choice(run_of(result)) else ("Revenue", "welfare")
+        )
+        say(f"  {revenue} {money(indices['revenue'])}, {welfare} {money(indices['welfare'])}. {fairness}.")
     for sentence in coordination_measures(run_of(result)):
         say(f"  {sentence}", wrap=True)
     if operators := list(operator_rows(run_of(result))):

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from market.evaluation import DELAY_KINDS
-from market.solvers.objectives import GAINS
+from market.solvers.objectives import is_gain
 from railmarket.report.style import COLOURS, NEUTRAL, render, shorten
 from railmarket.results.run import Row
 
@@ -137,6 +137,12 @@ def frontier_chart(frontier: Row, title: str, suffix: str, dpi: int) -> bytes:
         for axes, pair in zip(panels, pairs, strict=True):
             _draw_frontier(axes, frontier, pair, joined=len(pairs) == 1)
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        if steered := frontier.get("steered_by"):
+            panels[0].set_title(
+                f"True figures, from a search steered by {' and '.join(steered.values())}",
+                fontsize="small",
+                fontweight="normal",
+            )
 
     return render(draw, suffix, (6.0 if len(pairs) == 1 else 11.5, 4.2), dpi)
 
@@ -149,7 +155,7 @@ def _draw_frontier(axes: Axes, frontier: Row, pair: tuple[str, str], joined: boo
     axes.margins(0.1)
     _number_points(axes, list(zip(xs, ys, strict=True))[:_MAX_NUMBERED_POINTS])
     for axis, name in zip((axes.xaxis, axes.yaxis), pair, strict=True):
-        axis.set_label_text(f"{name} ({'more' if name in GAINS else 'less'} is better)")
+        axis.set_label_text(f"{name} ({'more' if is_gain(name) else 'less'} is better)")
         axis.set_major_locator(MaxNLocator(5, integer=name == "granted"))
         axis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     axes.grid()

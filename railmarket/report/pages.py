@@ -17,6 +17,7 @@ from railmarket.results.run import Row, Run
 from railmarket.results.summaries import (
     PARTS,
     PASSENGER_PARTS,
+    choices,
     competition,
     coordination_measures,
     cost_rows,
@@ -25,9 +26,11 @@ from railmarket.results.summaries import (
     part_rows,
     payment_rule,
     protocol_fallback,
+    settlement,
     travellers,
+    welfare_parts,
 )
-from railmarket.results.tables import operator_rows
+from railmarket.results.tables import has_choice, operator_rows, unbid_rows
 from railmarket.results.warnings import warning_lines
 from scenarios.assumptions import name_locations
 from scenarios.scenario import assumptions_of
@@ -37,6 +40,10 @@ if TYPE_CHECKING:
 
 _MAX_CHARTED_INDICES = 10
 _MAX_CHARTED_ROUNDS = 6
+_COSTS_WITH_CHOICE = (
+    "These costs leave out fares, and count only those who go by train. They fall when people stay away, "
+    "so judge a timetable by its consumer surplus."
+)
 
 
 def run_page(run: Run) -> str:
@@ -55,6 +62,7 @@ def run_page(run: Run) -> str:
         measures=coordination_measures(run),
         negotiation=_negotiation(view["drafts"], record["indices"]) if "drafts" in view else None,
         passengers=_passengers(run) if has_demand(run) else None,
+        sales=_sales(run) if has_choice(run) else None,
         progress=_progress(run),
         delays=_delays(record, view) if record.get("delays") else None,
     )
@@ -84,7 +92,16 @@ def _passengers(run: Run) -> Row:
         "parts": part_rows(indices),
         "groups": [row for row in cost_rows(run) if row["passengers"]],
         "columns": [(key, PARTS[key]) for key in PASSENGER_PARTS if indices["cost"][key]],
-        "summary": f"{travellers(indices)} {competition(indices)}",
+        "summary": _COSTS_WITH_CHOICE if has_choice(run) else f"{travellers(indices)} {competition(indices)}",
+    }
+
+
+def _sales(run: Run) -> Row:
+    indices = run.record["indices"]
+    return {
+        "summary": " ".join(filter(None, (f"Passengers: {travellers(indices)}", choices(indices), settlement(run)))),
+        "parts": welfare_parts(indices),
+        "unbid": list(unbid_rows(run)),
     }
 
 

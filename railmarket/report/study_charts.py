@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from railmarket.report.style import COLOURS, NEUTRAL, render, shorten
 from railmarket.results.run import Row
 from railmarket.studies.experiment import varied_operators, varies_protocol
-from railmarket.studies.statistics import Estimates
+from railmarket.studies.statistics import Estimates, without_noise
 from railmarket.studies.statistics import label as setting_label
 
 _MAX_ROWS = 24  # in one chart
@@ -36,7 +36,13 @@ _CHARTED = (
     *("social_cost", "ipu_total", "minutes_late", "revenue", "welfare", "efficiency", "granted", "jain"),
     *("competition_cost", "regret", "ejt", "dfr", "success", "surplus"),
 )
-_BY_OPERATOR = ("surplus", "share", "served", "regret")
+_BY_OPERATOR = ("surplus", "share", "served", "regret", "profit")
+# Where passengers choose. Their costs fall when they stay away, so those are not charted.
+_PRINTED_WITH_CHOICE = ("consumer_surplus", "social_welfare", "ipu_total", "granted")
+_CHARTED_WITH_CHOICE = (
+    *("consumer_surplus", "social_welfare", "ipu_total", "passengers", "mean_fare", "profit", "minutes_late"),
+    *("efficiency", "granted", "jain", "regret"),
+)
 
 # The titles of the overview's charts. A split is a stacked bar, and a spread has one mark for each operator.
 _TOTALS = {
@@ -51,6 +57,16 @@ _PASSENGERS = {
     "unserved_passengers": "Passengers unserved",
 }
 _SPLITS = {"surplus": "Surplus by operator", "share": "Share of the paths"}
+_TOTALS_WITH_CHOICE = {
+    "consumer_surplus": "Consumer surplus",
+    "social_welfare": "Social welfare",
+    "ipu_total": "Provider's utility",
+    "passengers": "Passengers",
+    "mean_fare": "Mean fare",
+    "load_factor": "Share of seat-km taken",
+    "jain": "Fairness (Jain; 1 is even)",
+}
+_SPLITS_WITH_CHOICE = {"profit": "Profit by operator", "share": "Share of the paths"}
 _SPREADS = {"served": "Share of each operator's requests granted", "regret": "Regret by operator"}
 
 
@@ -101,8 +117,11 @@ class Overview:
         self.operators = [name for name in names if name in largest]
         self._others = [name for name in names if name not in largest]
         self._totals = (_PASSENGERS if "social_cost" in self._by_index else {}) | _TOTALS
+        self._splits, self.has_choice = _SPLITS, "consumer_surplus" in self._by_index
+        if self.has_choice:
+            self._totals, self._splits = _TOTALS_WITH_CHOICE, _SPLITS_WITH_CHOICE
         self.height = 0.75 + 0.22 * len(self._policy_rows)  # of one chart, in inches
-        self.grid_rows = len(self._totals | _SPLITS) // 3
+        self.grid_rows = len(self._totals | self._splits) // 3
 
     def charts(self) -> list[Chart]:
         """Separate charts, each with its own legend. There are none if the study has no indices by operator."""
@@ -115,17 +134,17 @@ class Overview:
         ]
         return totals + [
             Chart(title, self.height + 0.5, partial(self._draw_with_legend, family))
-            for family, title in (_SPLITS | _SPREADS).items()
+            for family, title in (self._splits | _SPREADS).items()
             if f"{family}.{self.operators[0]}" in self._by_index
         ]
 
     def draw(self, figure: FigureBase) -> None:
         """Draw the charts in a grid of three columns, with shared row labels and one legend."""
         grid = figure.subplots(self.grid_rows, 3, sharey=True).flat
-        for axes, (key, title) in zip(grid, (self._totals | _SPLITS).items(), strict=True):
-            Chart(title, self.height, partial(self._draw_split if key in _SPLITS else self._draw_total, key)).draw_on(
-                axes
-            )
+        for axes, (key, title) in zip(grid, (self._totals | self._splits).items(), strict=True):
+            Chart(
+                title, self.height, partial(self._draw_split if key in self._splits else self._draw_total, key)
+            ).draw_on(axes)
         self._add_legend(figure, 7)
 
     def _means(self, family: str, operator: str) -> np.ndarray:
@@ -165,7 +184,7 @@ class Overview:
         axes.grid(axis="y")
 
     def _draw_with_legend(self, family: str, axes: Axes) -> None:
-        (self._draw_split if family in _SPLITS else self._draw_spread)(family, axes)
+        (self._draw_split if family in self._splits else self._draw_spread)(family, axes)
         self._add_legend(axes.figure, 3)
 
     def _add_legend(self, figure: FigureBase, columns: int) -> None:
@@ -189,7 +208,7 @@ class StudyCharts:
     """All charts of one study: the overview, and for each index its distribution, differences and sweeps."""
 
     def __init__(self, study: FinishedStudy) -> None:
-        self._runs, self._manifest, self._study = study.runs, study.manifest, study.to_dict()
+        self._runs, self._manifest, self._study = without_noise(study.runs), study.manifest, study.to_dict()
         self.overview = Overview(self._study["summary"], self._manifest)
 
     def indices(self) -> list[str]:
@@ -200,9 +219,11 @@ class StudyCharts:
             for n, (family, _, operator) in parts.items()
             if family not in _BY_OPERATOR or operator in self.overview.operators
         ]
-        names = [name for family in _CHARTED for name in names if parts[name][0] == family]
+        charted = _CHARTED_WITH_CHOICE if self.overview.has_choice else _CHARTED
+        names = [name for family in charted for name in names if parts[name][0] == family]
         names = list(dict.fromkeys([*(name for name in self._in_question() if name in parts), *names]))
-        return [name for name in names if name in ("social_cost", "ipu_total") or self._runs[name].nunique() > 1]
+        always = ("consumer_surplus", "social_cost", "ipu_total")
+        return [name for name in names if name in always or self._runs[name].nunique() > 1]
 
     def for_index(self, index: str) -> list[Chart]:
         summary, differences, setting_differences = (
@@ -221,7 +242,8 @@ class StudyCharts:
     def figure(self, suffix: str, dpi: int = 300) -> bytes:
         """One figure for print: the overview, and below it the index that varies most in each main family."""
         has_overview = bool(self.overview.operators)
-        families = ([index for index in self.indices() if index.partition(".")[0] == family] for family in _PRINTED)
+        printed = _PRINTED_WITH_CHOICE if self.overview.has_choice else _PRINTED
+        families = ([index for index in self.indices() if index.partition(".")[0] == family] for family in printed)
         indices = [max(family, key=lambda index: self._runs[index].std()) for family in families if family]
         indices = [*(index for index in self._in_question() if index in self.indices()), *indices]
         if has_overview and len(self._manifest["policies"]) > _MAX_DETAILED_POLICIES and not self._manifest["vary"]:
@@ -244,7 +266,10 @@ class StudyCharts:
 
     def _in_question(self) -> list[str]:
         """The indices that come first because of what is varied: welfare for protocols, and an operator's surplus."""
-        surpluses = [f"surplus.{name}" for name in varied_operators(self._manifest)[:_MAX_VARIED_OPERATORS]]
+        operators = varied_operators(self._manifest)[:_MAX_VARIED_OPERATORS]
+        if self.overview.has_choice:  # social welfare is among the first anyway
+            return [f"profit.{name}" for name in operators]
+        surpluses = [f"surplus.{name}" for name in operators]
         return ["welfare", *surpluses] if varies_protocol(self._manifest) else surpluses
 
     def _title(self) -> str:

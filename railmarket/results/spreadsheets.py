@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 from itertools import chain
-from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any
 
 from market.errors import InputError
@@ -22,14 +21,17 @@ from railmarket.results.summaries import (
 )
 from railmarket.results.tables import (
     MESSAGE_COLUMNS,
-    OPERATOR_COLUMNS,
+    SERVICE_SALES,
     CallUse,
     call_rows,
     call_uses,
     flat_indices,
     flat_message_rows,
+    has_choice,
+    operator_columns,
     operator_rows,
     service_rows,
+    unbid_rows,
 )
 from scenarios.assumptions import name_locations
 from scenarios.io.tables.csv_format import escape_formula, format_csv
@@ -45,6 +47,8 @@ _TIES = ("package", "alternative_to")
 _MARKS = ("approximate", "beyond_flex")
 _LOADS = ("load", "boardings", "marginal_cost")
 _REFUSAL = (*_WHO, *_WHY, "blocked_by", *_TIES, "runs_as")
+_TRAIN = (*_WHO, "value", "charge", *SERVICE_SALES)
+_TICKET = ("service", "operator", "from", "to", "passengers")
 _SIZES = ("count", "mean", "max")
 _DELAY = ("station", "trains", *(f"{kind}_{size}" for kind in DELAY_KINDS for size in _SIZES))
 _WIDTHS = dict.fromkeys((*_WHO, "station", "index"), 24) | {"detail": 90, "assumption": 110, "key": 34, "at": 60}
@@ -70,7 +74,7 @@ def refusals_to_csv(run: Run) -> str:
 
 
 def operators_to_csv(run: Run) -> str:
-    return _csv(OPERATOR_COLUMNS, operator_rows(run))
+    return _csv(operator_columns(run), operator_rows(run))
 
 
 def costs_to_csv(run: Run) -> str:
@@ -115,9 +119,12 @@ def to_xlsx(run: Run) -> bytes:
     _sheet(book, "timetable", (*_WHO, *_CALL, *_TIES, "approximate", *_extras(run)), _calls(run))
     _sheet(book, "refusals", _REFUSAL, _refusals(run))
     _sheet(book, "indices", ("index", "value"), _indices(run))
-    _sheet(book, "operators", OPERATOR_COLUMNS, operator_rows(run))
+    _sheet(book, "operators", operator_columns(run), operator_rows(run))
     if has_demand(run):
         _sheet(book, "costs", COST_COLUMNS, cost_rows(run))
+    if has_choice(run):
+        _sheet(book, "trains", _TRAIN, (row for row in service_rows(run) if row["granted"]))
+        _sheet(book, "tickets", _TICKET, _tickets(run))
     if "delays" in run.record:
         _sheet(book, "delays", _DELAY, _delays(run))
     if is_coordinated(run):
@@ -130,7 +137,9 @@ def to_xlsx(run: Run) -> bytes:
 
 def _extras(run: Run) -> tuple[str, ...]:
     loads, repairs = _LOADS if has_demand(run) else (), ("beyond_flex",) if run.outcome.instance.terms.repairs else ()
-    return loads + repairs + (CallUse._fields if _has_call_flags(run) else ())
+    return (
+        loads + repairs + (CallUse._fields if _has_call_flags(run) else ()) + (SERVICE_SALES if has_choice(run) else ())
+    )
 
 
 def _has_call_flags(run: Run) -> bool:
@@ -164,6 +173,11 @@ def _refusals(run: Run) -> Iterator[Row]:
             | ties[name]
             | {"blocked_by": ", ".join(row["blocked_by"]), "runs_as": replaced.get(name)}
         )
+    yield from unbid_rows(run)
+
+
+def _tickets(run: Run) -> Iterator[Row]:
+    return (path | ticket for path in run.record["timetable"] for ticket in path.get("tickets", ()))
 
 
 def _assumption(row: Row) -> Row:
@@ -194,6 +208,7 @@ def _cell_text(text: str) -> str:
 def _sheet(book: Any, title: str, columns: Sequence[str], rows: Iterable[Row]) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
 
     def cell(column: str, value: Any) -> Any:
         if column in ("arrive", "depart"):
@@ -211,9 +226,9 @@ def _sheet(book: Any, title: str, columns: Sequence[str], rows: Iterable[Row]) -
     sheet = book.create_sheet(title)
     sheet.freeze_panes = "A2"
     header = [WriteOnlyCell(sheet, column) for column in columns]
-    for letter, column, made in zip(ascii_uppercase, columns, header, strict=False):
+    for number, (column, made) in enumerate(zip(columns, header, strict=True), 1):
         made.font = Font(bold=True)
-        sheet.column_dimensions[letter].width = _WIDTHS.get(column, max(12, len(column) + 2))
+        sheet.column_dimensions[get_column_letter(number)].width = _WIDTHS.get(column, max(12, len(column) + 2))
     sheet.append(header)
     for row in rows:
         sheet.append([cell(column, row.get(column)) for column in columns])

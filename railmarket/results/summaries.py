@@ -133,8 +133,43 @@ def cost_rows(run: Run) -> list[Row]:
 
 
 def travellers(indices: Row) -> str:
+    if "consumer_surplus" in indices and not indices["unserved_passengers"]:  # with choice, only goods can be unserved
+        return f"{format_passengers(indices['passengers'])} in all."
     unserved = format_passengers(indices["unserved_passengers"]) if indices["unserved_passengers"] else "none"
     return f"{format_passengers(indices['passengers'])} in all, {unserved} of them unserved."
+
+
+def choices(indices: Row) -> str:
+    """A sentence on who goes by train, in a market with choice."""
+    if "mean_fare" not in indices:
+        return "Nobody goes by train."
+    seats = f" They take {indices['load_factor']:.0%} of the seat-km." if "load_factor" in indices else ""
+    share, fare = indices["rail_share"], indices["mean_fare"]
+    return f"{share:.1%} of the market goes by train, at a mean fare of {fare:,.2f}.{seats}"
+
+
+def welfare_parts(indices: Row) -> dict[str, float]:
+    """The three amounts that add up to the social welfare."""
+    return {
+        "consumer surplus": indices["consumer_surplus"],
+        "operators' profits": sum(indices.get("profit", {}).values()),
+        "provider's utility": indices["ipu_total"],
+    }
+
+
+def settlement(run: Run) -> str | None:
+    """A sentence on whether the values from the market settled, if there are any."""
+    if (valuation := run.record.get("valuation")) is None:
+        return None
+    passes = f"{valuation['passes']:,} pass{'' if valuation['passes'] == 1 else 'es'} of valuing and negotiating"
+    return (
+        "The values from the market "
+        + {
+            "settled": f"settled after {passes}.",
+            "cycles": f"did not settle: an earlier timetable came back after {passes}.",
+            "unsettled": f"did not settle in {passes}.",
+        }[valuation["status"]]
+    )
 
 
 def competition(indices: Row) -> str:
@@ -147,13 +182,15 @@ def competition(indices: Row) -> str:
 
 
 def train_loads(run: Run) -> dict[str, Row]:
-    """Each granted train's `boardings`, `loads` and `peak` load, and its `seats` and `marginal_cost` if known."""
+    """Each granted train's `boardings`, `loads` and `peak` load, and what is known of its seats, costs and sales."""
     if not has_demand(run):
         return {}
     trains = {}
     for path in run.record["timetable"]:
         loads = [call["load"] for call in path["calls"][:-1]]
-        own = {key: path[key] for key in ("boardings", "marginal_cost") if key in path}
+        own = {
+            key: path[key] for key in ("boardings", "marginal_cost", "fare", "fare_revenue", "profit") if key in path
+        }
         if seats := run.outcome.instance.profiles[path["service"]].service.seats:
             own["seats"] = seats
         trains[path["service"]] = own | {"loads": loads, "peak": max(loads, default=0)}

@@ -9,11 +9,12 @@ from typing import NamedTuple
 from agents.strategies.base import opening_profiles
 from market.economics.bids import Bid, FlexLevel
 from market.errors import InputError, suggest
+from market.infrastructure.service import Service
 from market.instance import BidProfile, OperatorConfig
 from railmarket.results.drafts import is_coordinated
 from railmarket.results.run import DECIMALS, Row, Run
 from railmarket.results.story import stories_of
-from railmarket.results.tables import message_rows
+from railmarket.results.tables import has_choice, message_rows, unbid_rows
 from railmarket.simulation.config import RunConfig, choose_policy, choose_strategies
 from railmarket.simulation.game import PLAYER
 from railmarket.simulation.run import naming_plugins, replay
@@ -23,28 +24,62 @@ from scenarios.scenario import draw_instance
 
 MAX_MINUTES = 120  # the furthest that flex is widened beyond the market's levels
 _MAX_STEPS = 300  # the same limit in steps, for markets whose step is short
+_FARE_TOLERANCE = 1e-9
 _LEAST_SHARE_BID = 0.01  # of its value, by a strategy that shades
 
 
 def explain(run: Run, service: str) -> Row:
     instance = run.outcome.instance
-    for unbid in run.record.get("valuation", {}).get("unbid", ()):
-        if unbid["service"] == service:
-            worth = f"is worth {unbid['value']:,.2f} to it, and would cost at least {unbid['least_charge']:,.2f}"
-            raise InputError(f"{unbid['operator']} did not bid for {service}. The path {worth}.")
+    unbid = {row["service"]: row for row in unbid_rows(run)}
+    if service in unbid:
+        return unbid[service] | {"blocked_by": [], "messages": [], "would_win": []}
     if service not in instance.profiles:
         members = [each.id for each in instance.services if each.series and each.series.id == service]
         series = f"That is a series: choose from {members[0]} to {members[-1]}." if members else None
-        raise InputError(f'the result has no service "{service}". {series or suggest(service, instance.profiles)}')
+        raise InputError(
+            f'the result has no service "{service}". {series or suggest(service, [*instance.profiles, *unbid])}'
+        )
     profile = instance.profiles[service]
     messages = [row for row in message_rows(run) if row["service"] == service]
     _add_surplus(messages, profile, run)
-    transcript = {"messages": messages} | ({"story": stories_of(run)[service]} if is_coordinated(run) else {})
+    transcript: Row = {"messages": messages} | ({"story": stories_of(run)[service]} if is_coordinated(run) else {})
+    if has_choice(run) and (contribution := _contribution(run, profile.service)):
+        transcript |= {"value": profile.valuation.value, "contribution": contribution}
     if service in run.outcome.grants:
         path = next(row for row in run.record["timetable"] if row["service"] == service)
         return path | run.price_breakdown(service) | {"granted": True} | transcript
     refusal = next(row for row in run.record["refused"] if row["service"] == service)
     return refusal | {"granted": False, **transcript, "would_win": _WinningBidSearch(run, profile).changes()}
+
+
+def _contribution(run: Run, service: Service) -> Row | None:
+    """What a passenger train, run as wished, adds to its operator's profit before the track charge.
+
+    It is worked out as `value: market` does it, but beside the other trains of the final timetable.
+    """
+    from market.demand.choice.fare_market import FareMarket
+
+    instance = run.outcome.instance
+    assert instance.demand is not None
+    market = FareMarket(instance.demand, instance.services, instance.sales)
+    if (number := market.numbers.get(service.id)) is None:
+        return None
+    paths = [path for path in run.outcome.paths if path.service.id in market.numbers]
+    published = market.equilibrium({path.service.id: path.times for path in paths})
+    others = {path.service.id: path.times for path in paths if path.service.request != service.request}
+    with_it, without = (
+        market.best_response(timetable, service.operator, published, _FARE_TOLERANCE)
+        for timetable in ({**others, service.id: service.times}, others)
+    )
+    revenue, earnings = float(with_it.fare_revenue[number]), float(with_it.earnings[number])
+    total = with_it.earnings_of(service.operator) - without.earnings_of(service.operator)
+    parts = {
+        "fare_revenue": revenue,
+        "cost": revenue - earnings,
+        "lost_on_other_trains": earnings - total,
+        "total": total,
+    }
+    return {name: round(amount, 2) + 0 for name, amount in parts.items()}
 
 
 def _add_surplus(messages: list[Row], profile: BidProfile, run: Run) -> None:

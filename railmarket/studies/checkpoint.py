@@ -14,9 +14,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, Json, StrictBool, StrictStr, TypeAdapter, ValidationError
 
 from market.errors import InputError
-from railmarket.results.tables import SERVICE_COLUMNS
 from railmarket.studies.experiment import Trial
-from railmarket.studies.trials import SERVICE_TYPES, TrialResult
+from railmarket.studies.trials import SERVICE_TYPES, STORED_COLUMNS, TrialResult
 
 _TABLE = """CREATE TABLE IF NOT EXISTS trials (
     run INTEGER, arm INTEGER, seed INTEGER, seconds REAL, indices TEXT, services TEXT, error TEXT,
@@ -33,11 +32,11 @@ _CELLS = {"bool": StrictBool, "Int64": _Count | None, "float64": _Amount | None,
 
 
 def _padded(row: Any) -> Any:
-    """The rows in an older journal lack the last columns."""
-    return row + [None] * (len(SERVICE_COLUMNS) - len(row)) if isinstance(row, list) else row
+    """Rows without choice, and those in an older journal, lack the last columns."""
+    return row + [None] * (len(STORED_COLUMNS) - len(row)) if isinstance(row, list) else row
 
 
-_Cells: Any = GenericAlias(tuple, tuple(_CELLS[SERVICE_TYPES[column]] for column in SERVICE_COLUMNS))
+_Cells: Any = GenericAlias(tuple, tuple(_CELLS[SERVICE_TYPES[column]] for column in STORED_COLUMNS))
 _Services = Json[list[Annotated[_Cells, BeforeValidator(_padded)]]]
 _Row = tuple[_Count, _Count, _Count, _Amount, Json[dict[str, _Amount]], _Services, StrictStr | None]
 

@@ -1,12 +1,13 @@
 """What a study shows, in words that claim no more than its intervals do."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from railmarket.results.warnings import COLUMN_PREFIX, WARNINGS
-from railmarket.studies.statistics import LEVEL, Row, half_width, label
+from railmarket.studies.statistics import LEVEL, Row, gaps_from_best, half_width, label
 
 _FEW_RUNS = 20  # runs; with fewer, an interval is right only if the differences are close to normal
 _MAX_SETTING_SENTENCES = 12  # with more comparisons, each policy gets a sentence on its largest difference only
@@ -16,7 +17,61 @@ _WORDS = {
     "ipu_total": ("earn the provider", "earns the provider", "earned the provider", ""),
     "social_cost": ("cost society", "costs society", "cost society", ""),
     "welfare": ("give", "gives", "gave", " welfare"),
+    "passenger_cost": ("cost passengers", "costs passengers", "cost passengers", ""),
+    "consumer_surplus": ("give", "gives", "gave", " consumer surplus"),
+    "social_welfare": ("give", "gives", "gave", " social welfare"),
 }
+
+
+class _Criterion(NamedTuple):
+    """An index that ranks policies for someone other than the provider."""
+
+    index: str
+    name: str
+    whom: str
+    sign: int  # 1 if more is better, and -1 if less is
+
+
+_WITH_CHOICE = (
+    _Criterion("consumer_surplus", "consumer surplus", "passengers", 1),
+    _Criterion("social_welfare", "social welfare", "passengers, operators and the provider together", 1),
+)
+_WITH_DEMAND = (_Criterion("passenger_cost", "cost to passengers", "passengers", -1),)
+
+
+def _criteria(indices: Container[str]) -> Sequence[_Criterion]:
+    """Where passengers choose, their cost falls when they stay away, so it does not tell who serves them best."""
+    return _WITH_CHOICE if "consumer_surplus" in indices else _WITH_DEMAND if "passenger_cost" in indices else ()
+
+
+def passenger_verdict(runs: pd.DataFrame, manifest: Mapping[str, Any]) -> list[str]:
+    """Which policy is best for passengers under each setting, and where they choose, for social welfare."""
+    if (policies := len(manifest["policies"])) < 2:
+        return []
+    sentences = []
+    for criterion in _criteria(runs.columns):
+        rankings = list(gaps_from_best(runs, manifest, criterion.index, criterion.sign))
+        comparisons = len(rankings) * math.comb(policies, 2)  # the best is picked after the fact, so all pairs count
+        for rows in rankings:
+            sentence, setting = _ranking(rows, criterion, comparisons) + _note_on_failures(rows[0]), rows[0]["setting"]
+            sentences.append(f"With {label(setting)}: {sentence}" if setting else sentence)
+    return sentences
+
+
+def _ranking(rows: Sequence[Row], criterion: _Criterion, comparisons: int) -> str:
+    """The best policy with any that always equal it, and how far behind the next and the last are."""
+    best = rows[0]
+    equal = {row["policy"] for row in rows if not row["mean"] and not row.get("sd")}
+    behind = [row for row in rows if row["policy"] not in equal]
+    level = f"a mean {criterion.name} of {figure(best['level'])}"
+    if not behind:
+        return f"No policy is better for {criterion.whom}: all gave the same in each run, with {level}."
+    names = " and ".join(row["policy"] for row in rows if row["policy"] in equal)
+    is_clear = best["n"] > 1 and all(row["sd"] == 0 or not _doubt(row, comparisons) for row in behind)
+    sentences = [f"{'Best' if is_clear else 'Perhaps best'} for {criterion.whom}: {names}, with {level}."]
+    for place, row in zip(("Next", "Last"), behind[:1] + behind[1:][-1:], strict=False):
+        sentences.append(f"{place}: {_sentence(row['policy'], best['policy'], row, best['level'], comparisons)}")
+    return " ".join(sentences)
 
 
 def verdict(summary: Sequence[Row], differences: Sequence[Row], objective: str | None = None) -> list[str]:
@@ -36,8 +91,17 @@ def setting_verdict(summary: Sequence[Row], differences: Sequence[Row], objectiv
     """A sentence for each setting after the first, under each policy.
 
     It is on the market's objective. But protocols are judged by welfare, not by the provider's part of it.
+    With demand, the same is then said of the passengers.
     """
-    rows = [row for row in differences if row["index"] == _setting_index(row, objective)]
+    sentences = _setting_sentences(
+        summary, [row for row in differences if row["index"] == _setting_index(row, objective)]
+    )
+    for criterion in _criteria({row["index"] for row in summary}):
+        sentences += _setting_sentences(summary, [row for row in differences if row["index"] == criterion.index])
+    return sentences
+
+
+def _setting_sentences(summary: Sequence[Row], rows: Sequence[Row]) -> list[str]:
     comparisons, sentences = len(rows), []
     by_policy: dict[str, list[Row]] = {}
     for row in rows:
@@ -117,11 +181,14 @@ def _sentence(subject: str, against: str, row: Row, base: float | None, comparis
         return f"{subject} {past} {same} {against} in each of these {n:,} runs."
     if row["low"] <= 0 <= row["high"]:
         return f"{subject} may {plain} more or less{noun} than {against}: these runs cannot tell ({interval})."
+    if doubt := _doubt(row, comparisons):
+        return f"{subject} may {plain} {gap} than {against} ({interval}), but {doubt}."
+    return f"{subject} {present} {gap} than {against} on average ({interval}, {n:,} paired runs)."
+
+
+def _doubt(row: Row, comparisons: int) -> str | None:
+    """Why a difference that varies from run to run cannot be relied on."""
     # Bonferroni: the more comparisons are made, the likelier that one stands out by chance.
     if abs(row["mean"]) <= half_width(row, 1 - (1 - LEVEL) / comparisons):
-        doubt = f"among {comparisons} comparisons that could be chance"
-    elif n < _FEW_RUNS:
-        doubt = f"{n} runs are few"
-    else:
-        return f"{subject} {present} {gap} than {against} on average ({interval}, {n:,} paired runs)."
-    return f"{subject} may {plain} {gap} than {against} ({interval}), but {doubt}."
+        return f"among {comparisons} comparisons that could be chance"
+    return f"{row['n']} runs are few" if row["n"] < _FEW_RUNS else None

@@ -1,6 +1,7 @@
 """The Pareto frontier of two or three objectives, by the weighted-sum method: one search for each set of weights."""
 
 import shlex
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import count, product
@@ -8,8 +9,9 @@ from math import comb
 from operator import le
 from typing import Any, NamedTuple
 
+from market.demand.flows import Demand
 from market.errors import InputError, check_count
-from market.solvers.objectives import GAINS, check_objective
+from market.solvers.objectives import NEAREST_COSTS, check_objective, is_gain
 from railmarket.results.run import Row
 from railmarket.results.tables import flat_indices
 from railmarket.simulation.config import RunConfig, choose_policy, run_words
@@ -41,10 +43,11 @@ def find_frontier(
     `config` is that of `search` with the `settings` made, and `source` is what a command calls the scenario.
     """
     time_limit = config.policy.time_limit
-    has_demand = draw_instance(config.scenario, seed).demand is not None
-    default = ["revenue", "passenger_cost" if has_demand else "granted"]
+    demand = draw_instance(config.scenario, seed).demand
+    default = ["revenue", "granted" if demand is None else "consumer_surplus" if demand.choice else "passenger_cost"]
     names = default if objectives is None else [objectives] if isinstance(objectives, str) else list(objectives)
-    _check(names, points, has_demand)
+    _check(names, points, demand)
+    steered_by = {name: NEAREST_COSTS[name] for name in names if name in NEAREST_COSTS}
 
     from railmarket.simulation.run import simulate  # loads Mesa and numba, so bad input is refused first
 
@@ -76,18 +79,22 @@ def find_frontier(
         "objectives": names,
         "points": [row(point) for point in _undominated(found)],
         "fcfs": baseline.values | {"granted": baseline.granted},
+        **({"steered_by": steered_by} if steered_by else {}),
         **ending,
     }
     return with_assumptions(record, config.scenario)
 
 
-def _check(objectives: Sequence[str], points: int, has_demand: bool) -> None:
+def _check(objectives: Sequence[str], points: int, demand: Demand | None) -> None:
     if len(objectives) not in (2, 3) or len(set(objectives)) < len(objectives):
         raise InputError(
             "name two or three different objectives, as in: --objective revenue --objective passenger_cost."
         )
     for name in objectives:
-        check_objective(name, has_demand)
+        if name not in NEAREST_COSTS:
+            check_objective(name, demand is not None)
+        elif demand is None or demand.choice is None:
+            raise InputError(f'{name} needs passengers who choose. Add "demand.choice" to the scenario.')
     check_count("points", points, len(objectives), MAX_POINTS)
 
 
@@ -106,10 +113,10 @@ def trace_frontier(
     found: list[Point] = []
 
     def visit(shares: Sequence[float], scales: Mapping[str, float]) -> Iterator[Point]:
-        raw = [max(share, _TIE_BREAK_WEIGHT) / scales[name] for name, share in zip(objectives, shares, strict=True)]
-        weights = {
-            name: float(f"{weight / max(raw):.{_DIGITS}g}") for name, weight in zip(objectives, raw, strict=True)
-        }
+        raw: dict[str, float] = defaultdict(float)  # by the measure that steers the search
+        for name, share in zip(objectives, shares, strict=True):
+            raw[NEAREST_COSTS.get(name, name)] += max(share, _TIE_BREAK_WEIGHT) / scales[name]
+        weights = {name: float(f"{weight / max(raw.values()):.{_DIGITS}g}") for name, weight in raw.items()}
         found.append(_point(search(weights), objectives, weights))
         yield found[-1]
         progress(len(found), len(objectives) + len(between))
@@ -140,7 +147,7 @@ def _undominated(points: Sequence[Point]) -> list[Point]:
     """Sorted by the first objective."""
 
     def losses(point: Point) -> tuple[float, ...]:
-        return tuple(-value if name in GAINS else value for name, value in point.values.items())
+        return tuple(-value if is_gain(name) else value for name, value in point.values.items())
 
     kept: list[Point] = []
     for point in sorted(points, key=losses):

@@ -16,6 +16,10 @@ Row = dict[str, Any]
 
 LEVEL = 0.95
 _NOISE = 1e-9  # relative; a smaller difference is only rounding error
+_FROM_FARES = (
+    *("consumer_surplus", "social_welfare", "profit", "fare_revenue", "operator_fare_revenue"),
+    *("passengers", "operator_passengers"),
+)
 
 
 class Estimates(NamedTuple):
@@ -43,13 +47,20 @@ def half_width(found: Row, level: float) -> float:
     return float(special.stdtrit(found["n"] - 1, (1 + level) / 2)) * found["sd"] / math.sqrt(found["n"])
 
 
+def without_noise(runs: pd.DataFrame) -> pd.DataFrame:
+    """Round what follows from fares to hundredths. They are found by iteration, so 400 seats may hold 400.000001."""
+    if "consumer_surplus" not in runs:
+        return runs
+    return runs.round({name: 2 for name in runs if name.partition(".")[0] in _FROM_FARES})
+
+
 def summarise(runs: pd.DataFrame, manifest: Mapping[str, Any]) -> Estimates:
     """Each index for each policy and setting; and its differences, run by run, from the first policy and setting."""
     policies: Sequence[str] = manifest["policies"]
     settings = list(_settings(manifest["vary"]))
     indices = [name for name in runs.columns[3 + len(manifest["vary"]) : -2] if not name.startswith(COLUMN_PREFIX)]
     shape = (len(runs) // (len(settings) * len(policies)), len(settings), len(policies), len(indices))
-    values = runs[indices].to_numpy(float).reshape(shape)
+    values = without_noise(runs)[indices].to_numpy(float).reshape(shape)
     found = Estimates([], [], [])
     for (s, setting), (p, policy), (i, index) in product(enumerate(settings), enumerate(policies), enumerate(indices)):
         own, key = values[:, s, p, i], {"setting": setting, "index": index}
@@ -61,6 +72,27 @@ def summarise(runs: pd.DataFrame, manifest: Mapping[str, Any]) -> Estimates:
             gaps = _paired(own, values[:, 0, p, i])
             found.setting_differences.append({"policy": policy, "against": settings[0], **key, **gaps})
     return found
+
+
+def gaps_from_best(runs: pd.DataFrame, manifest: Mapping[str, Any], index: str, sign: int) -> Iterator[list[Row]]:
+    """For each setting, each policy's difference from the best, run by run. The rows are in order, the best first.
+
+    The best has the highest mean, or with a `sign` of -1 the lowest. Only runs that every policy finished count, and
+    a row's `level` is its policy's mean over them.
+    """
+    policies, settings = manifest["policies"], list(_settings(manifest["vary"]))
+    values = without_noise(runs)[index].to_numpy(float).reshape(-1, len(settings), len(policies))
+    for number, setting in enumerate(settings):
+        is_whole = ~np.isnan(values[:, number]).any(axis=1)
+        if is_whole.any():
+            own = np.where(is_whole[:, None], values[:, number], np.nan)
+            means = own[is_whole].mean(axis=0)
+            order = np.argsort(-sign * means, kind="stable")
+            yield [
+                {"policy": policies[p], "setting": setting, "index": index, "level": float(means[p])}
+                | _paired(own[:, p], own[:, order[0]])
+                for p in order
+            ]
 
 
 def _paired(own: np.ndarray, first: np.ndarray) -> Row:

@@ -17,11 +17,10 @@ from typing_extensions import TypedDict
 
 from market.errors import InputError
 from railmarket.results.spreadsheets import frame_to_csv
-from railmarket.results.tables import SERVICE_COLUMNS
 from railmarket.studies.checkpoint import MAX_INDEX, Journal
 from railmarket.studies.experiment import EXTRAS, MAX_TRIALS, Experiment, corrected_since
 from railmarket.studies.fingerprint import source_digest
-from railmarket.studies.trials import SERVICE_TYPES
+from railmarket.studies.trials import SERVICE_TYPES, STORED_COLUMNS
 from scenarios.io import read_document
 from scenarios.io.file_guard import allow_update, is_among
 from scenarios.io.files import check_writable, write_atomically
@@ -181,11 +180,11 @@ def _check_runs(runs: "DataFrame", manifest: Mapping[str, Any]) -> None:
 
 
 def _check_services(services: "DataFrame", manifest: Mapping[str, Any]) -> None:
-    """Raises ValueError unless it has the usual columns. An older study lacks the last ones."""
+    """Raises ValueError unless it has the usual columns. An older study, or one without choice, lacks the last ones."""
     keys = ["run", "policy", *(entry["key"] for entry in manifest["vary"])]
     names, rest = list(services), services.dtypes.iloc[len(keys) :]
     if (
-        names != [*keys, *SERVICE_COLUMNS][: len(names)]
+        names != [*keys, *STORED_COLUMNS][: len(names)]
         or "surplus" not in names
         or any(kind != SERVICE_TYPES[name] for name, kind in rest.items())
     ):

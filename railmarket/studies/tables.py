@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from market.evaluation import INDICES
-from railmarket.results.tables import SERVICE_COLUMNS
+from railmarket.results.tables import SERVICE_COLUMNS, SERVICE_SALES
 from railmarket.studies.experiment import Experiment
-from railmarket.studies.trials import SERVICE_TYPES, TrialResult
+from railmarket.studies.trials import SERVICE_TYPES, STORED_COLUMNS, TrialResult
 
 _ORDER = list(INDICES)
 
@@ -27,15 +27,16 @@ def runs_table(experiment: Experiment, results: Sequence[TrialResult], source: s
 
 
 def services_table(experiment: Experiment, results: Sequence[TrialResult]) -> pd.DataFrame:
-    """The rows in an older journal lack the last columns, which are left empty."""
-    parts = []
+    """The rows in an older journal lack the last columns, which are left empty. Those of sales need choice."""
+    parts, has_sales = [], False
     for start in range(0, len(results), 2000):  # as Python lists, rows take ten times the room
         some = results[start : start + 2000]
         trials = [json.loads(result.services) for result in some]
-        whole = [row + [None] * (len(SERVICE_COLUMNS) - len(row)) for trial in trials for row in trial]
-        rows = pd.DataFrame(whole, columns=SERVICE_COLUMNS).astype(SERVICE_TYPES)
+        has_sales |= any(len(trial[0]) > len(SERVICE_COLUMNS) for trial in trials if trial)
+        whole = [row + [None] * (len(STORED_COLUMNS) - len(row)) for trial in trials for row in trial]
+        rows = pd.DataFrame(whole, columns=STORED_COLUMNS).astype(SERVICE_TYPES)
         parts.append(pd.concat([_keys(experiment, some, list(map(len, trials))), rows], axis=1))
-    return pd.concat(parts, ignore_index=True)
+    return pd.concat(parts, ignore_index=True).drop(columns=[] if has_sales else list(SERVICE_SALES))
 
 
 def _keys(experiment: Experiment, results: Sequence[TrialResult], repeats: int | list[int]) -> pd.DataFrame:

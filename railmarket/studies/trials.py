@@ -13,7 +13,7 @@ import cloudpickle
 
 from market import compile_timer
 from market.errors import InputError, RuleError
-from railmarket.results.tables import SERVICE_COLUMNS, flat_indices, service_rows
+from railmarket.results.tables import SERVICE_COLUMNS, SERVICE_SALES, flat_indices, service_columns, service_rows
 from railmarket.results.warnings import COLUMN_PREFIX
 from railmarket.studies.experiment import Experiment, Trial
 from scenarios import plugins
@@ -21,9 +21,10 @@ from scenarios.sampling.seeds import run_seed
 
 _MAX_BATCH_SECONDS = 2.0  # after this a worker returns the results that it has, so that little can be lost
 
+STORED_COLUMNS = (*SERVICE_COLUMNS, *SERVICE_SALES)  # a row without choice, or in an older study, lacks the last ones
 SERVICE_TYPES = {"granted": "bool", "flex": "Int64", "round": "Int64"}
 SERVICE_TYPES |= dict.fromkeys(
-    ("bid", "value", "charge", "shift", "extension", "surplus", "boardings", "marginal_cost"), "float64"
+    ("bid", "value", "charge", "shift", "extension", "surplus", "boardings", "marginal_cost", *SERVICE_SALES), "float64"
 )
 SERVICE_TYPES |= dict.fromkeys(("service", "operator", "kind", "reason"), "string")
 
@@ -34,7 +35,7 @@ class TrialResult(NamedTuple):
     seed: int
     seconds: float
     indices: str  # JSON
-    services: str  # JSON: a list of values in the order of SERVICE_COLUMNS, for each service
+    services: str  # JSON: a list of values in the order of STORED_COLUMNS, for each service
     error: str | None
 
 
@@ -81,7 +82,8 @@ def run_trials(packed: bytes, trials: Sequence[Trial], threads: int) -> list[Tri
             results.append(failure(experiment.seed, trial, cause))
         else:
             run.raise_if_interrupted()
-            services = [[row.get(column) for column in SERVICE_COLUMNS] for row in service_rows(run)]
+            columns = service_columns(run)
+            services = [[row.get(column) for column in columns] for row in service_rows(run)]
             warned = {COLUMN_PREFIX + warning["kind"]: 1 for warning in run.record.get("warnings", ())}
             indices, seconds = json.dumps(flat_indices(run.record["indices"]) | warned), compile_timer.clock() - started
             results.append(TrialResult(*trial, seed, seconds, indices, json.dumps(services), None))

@@ -29,7 +29,7 @@ _NAME_KEYS = {
     "alternative_to",
 }
 _NAME_KEYS |= {"enters", "leaves"}
-_OPTIONAL_GROUPS = {"repeat", "turnaround"}  # mappings that are removed when all their fields are emptied
+_OPTIONAL_GROUPS = {"repeat", "turnaround", "cost", "choice"}  # each is removed when all its fields are emptied
 _OUTDATED_FORM = "The scenario has changed since this form was drawn. Reload the page."
 
 

@@ -13,9 +13,9 @@ from railmarket.workbench.editor import ScenarioEditor
 from scenarios.io.syntax import Place
 from scenarios.io.yaml_writer import flow
 from scenarios.plugins import strategy_names
-from scenarios.schema.demand import Demand, Rates
+from scenarios.schema.demand import Choice, Demand, Rates
 from scenarios.schema.field_types import defaults_of
-from scenarios.schema.market import FlexLevel, Market, Operator, Service, Tariff
+from scenarios.schema.market import Cost, FlexLevel, Market, Operator, Service, Tariff
 from scenarios.schema.network import Network, Section
 
 _PAGE_SIZE = 20  # services
@@ -41,6 +41,18 @@ _MORE = {
     "extension_rebate": "Extension rebate",
 }
 _COSTS = {"shift_cost": "Private cost of shift", "extension_cost": "Private cost of extension"}
+_SALES = {
+    ("fare",): "Fare, end to end",
+    ("cost", "per_passenger"): "Cost of a passenger",
+    ("cost", "per_km"): "Cost of a km",
+    ("quality",): "Quality, in money",
+    ("fare_table",): "Fares for parts of the way",
+}
+_CHOICE = {
+    "price_sensitivity": "Choice: utility of a unit of money",
+    "outside": "Choice: utility of not going by train",
+    "nesting": "Choice: nesting, up to 1",
+}
 _SIDE_CONSTRAINTS = {
     ("package",): "Package (all or none)",
     ("turnaround", "after"): "Turns round after",
@@ -51,6 +63,7 @@ _SIDE_CONSTRAINTS = {
 }
 _EXAMPLES = {  # of the fields that take a list
     "alternatives": '[{start: "7:30"}, {stock: railcar, charge: 280}]',
+    "fare_table": "[{from: A, to: B, fare: 25}]",
     "needs": "[electric]",
     "platforms": "[1, 2a]",
     "prefer": "{platforms: [1], rebate: 5}",
@@ -70,6 +83,7 @@ _RATES = {
 }
 # The schema that has the defaults of a mapping, by its own key or by the key of the list that it is in.
 _SCHEMAS = {"network": Network, "market": Market, "tariff": Tariff, "demand": Demand, "rates": Rates}
+_SCHEMAS |= {"choice": Choice, "cost": Cost}
 _ITEM_SCHEMAS = {"flex_levels": FlexLevel, "operators": Operator, "services": Service, "sections": Section}
 
 
@@ -145,13 +159,19 @@ def options_form(policy: str) -> list[Form]:
 
 def _demand_fields(editor: ScenarioEditor) -> list[Form]:
     rates = [_field(editor, ("demand", "rates", key), label) for key, label in _RATES.items()]
-    return [_field(editor, ("demand", "scale"), "Scale of all flows"), *rates]
+    choice = [_field(editor, ("demand", "choice", key), label) for key, label in _CHOICE.items()]
+    return [_field(editor, ("demand", "scale"), "Scale of all flows"), *rates, *choice]
 
 
 def _operator_fields(editor: ScenarioEditor, place: Place) -> list[Form]:
+    fares = [
+        _field(editor, (*place, "fares"), "Fares", ("fixed", "profit")),
+        _field(editor, (*place, "public_weight"), "Weight on passengers, 0 to 1"),
+    ]
     return [
         _field(editor, (*place, "strategy"), "Strategy", strategy_names()),
         *(_field(editor, (*place, key), label) for key, label in ({"shade": "Shade, 0 to 1"} | _COSTS).items()),
+        *(fares if "demand" in editor.document else ()),
     ]
 
 
@@ -164,14 +184,17 @@ def _matches(words: list[str], operator: str, service: Form) -> bool:
 def _service_form(editor: ScenarioEditor, place: Place, operator: str, service: Form) -> Form:
     calls = service["calls"]
     layouts = {row["id"] for row in editor.document["network"]["stations"] if isinstance(row.get("platforms"), list)}
+    has_sales = "demand" in editor.document or any(keys[0] in service for keys in _SALES)
+    bid = _BID | ({"value": "Most it pays, or “market”"} if "choice" in editor.document.get("demand", ()) else {})
     return {
         "place": place,
         "id": service["id"],
         "operator": operator,
         "route": [call["at"] for call in (calls[0], *calls[1:][-1:])],
         "trains": service.get("repeat", {}).get("count", 1),
-        "bid": [_field(editor, (*place, key), label) for key, label in _BID.items()],
+        "bid": [_field(editor, (*place, key), label) for key, label in bid.items()],
         "more": [
+            *(_field(editor, (*place, *keys), label) for keys, label in _SALES.items() if has_sales),
             *(_field(editor, (*place, key), label) for key, label in (_MORE | _COSTS).items()),
             *(_field(editor, (*place, key), label) for key, label in _LAYOUT.items() if layouts),
             _field(editor, (*place, "fixed"), "Fixed to its wished times", _BOOLEAN),

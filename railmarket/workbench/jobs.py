@@ -83,9 +83,10 @@ def run_pair(
             chosen.append(result.to_dict()["protocol"])  # a repair uses `rounds`, whatever was chosen
         side = {"name": ", ".join([policy, *chosen]), "warnings": warning_lines(result.warnings)}
         sides.append(_save_result(result, folder, f"result-{number + 1}") | side)
-        rows.append(_service_outcomes(result))
+        rows.append({row["service"]: row for row in _service_outcomes(result)})
     keys = ("granted", "shift", "extension", "charge")
-    differing = [pair for pair in zip(*rows, strict=True) if any(pair[0].get(key) != pair[1].get(key) for key in keys)]
+    pairs = ([side[name] for side in rows] for name in rows[0])  # those that are not bid for may differ, and come last
+    differing = [pair for pair in pairs if any(pair[0].get(key) != pair[1].get(key) for key in keys)]
     differing.sort(key=lambda pair: pair[0]["granted"] == pair[1]["granted"])
     about = {"name": scenario.name, "revision": revision, "seed": options["seed"]}
     return about | {"sides": sides, "differing": differing[:_MAX_DIFFERING], "differences": len(differing)}

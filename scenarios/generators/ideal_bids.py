@@ -8,6 +8,7 @@ from market.times import parse_time, short_time, to_minutes, to_seconds
 from scenarios.assumptions import drop_replaced
 from scenarios.io.syntax import Place
 from scenarios.scenario import Scenario, draw_instance, load_scenario, write_instance
+from scenarios.schema.limits import MARKET_VALUE
 
 Row = dict[str, Any]
 
@@ -26,8 +27,9 @@ def bidding_scenario(scenario: Scenario, instance: MarketInstance, design: Row) 
         services = []
         for row in operator["services"]:
             if "alternative_to" not in row:
-                service = _settled(originals.get(row["id"]) or originals[row["series"]["id"]], row)
-                services.append(service | _bid(row, trains[row["id"]]) if row["id"] in trains else service)
+                original = originals.get(row["id"]) or originals[row["series"]["id"]]
+                service = _settled(original, row) | (_bid(row, trains[row["id"]]) if row["id"] in trains else {})
+                services.append(_valued_as_written(service, original))
         operators.append(as_written | {"services": services})
     _respace(
         [service for operator in operators for service in operator["services"]], departures, to_seconds(design["step"])
@@ -57,7 +59,7 @@ def priced_out(bidding: Row) -> list[str]:
     return [
         name
         for name, (bid, valuation, _) in instance.profiles.items()
-        if not bid.service.fixed and instance.terms.list_price(bid) > valuation.value
+        if not bid.service.fixed and name not in instance.unvalued and instance.terms.list_price(bid) > valuation.value
     ]
 
 
@@ -74,6 +76,14 @@ def _bid(row: Row, train: Row) -> Row:
     share = row["charge"] / row["value"] if row["value"] else 1
     start = parse_time(train["depart"]) - to_seconds(row["calls"][0].get("dwell", 0))
     return {"start": short_time(start), "charge": round(train["value"] * share, 2), "value": train["value"]}
+
+
+def _valued_as_written(service: Row, written: Row) -> Row:
+    """A value from the market stays one, so that the operator works it out for the new times."""
+    if written.get("value") != MARKET_VALUE:
+        return service
+    kept = {key: value for key, value in service.items() if key != "charge"} | {"value": MARKET_VALUE}
+    return kept | ({"charge": written["charge"]} if "charge" in written else {})
 
 
 def _respace(services: list[Row], departures: Mapping[str, list[int]], step: int) -> None:

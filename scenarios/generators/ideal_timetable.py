@@ -7,6 +7,7 @@ from typing import Any
 
 from market.demand.arrays import PARTS, PEOPLE, PUNCTUALITY, UNSERVED_PEOPLE, Ledger
 from market.demand.assignment import PassengerAssignment
+from market.demand.choice.rail_demand import rail_demand
 from market.demand.flows import Demand
 from market.demand.ideal_timetable.problem import Line, Problem, departure, group_into_lines, round_up
 from market.demand.ideal_timetable.solve import design
@@ -32,6 +33,9 @@ def build_problem(instance: MarketInstance, earliest: str | None, latest: str | 
     if demand is None or not demand.flows:
         raise InputError(f'{name}: nobody travels, so no timetable is better than another. Add "demand" with flows.')
     services = [service for service in instance.services if not service.alternative_to]
+    if demand.choice and services and not (demand := rail_demand(demand, services, instance.sales)).flows:
+        cause = "nobody chooses the train in the wished timetable, so there is nobody to design for"
+        raise InputError(f"{name}: {cause}. Check the routes, the fares and demand.choice.outside.")
     cargoes = {flow.type == "goods" for flow in demand.flows}
     carriers = [each for each in services if each.route.legs and (each.kind in demand.goods_kinds) in cargoes]
     if not carriers:

@@ -55,7 +55,25 @@ _COLUMNS = (
     Column("count", _TRAVELLERS, Quantity.COUNT),
     Column("rate", f"per hour, pro Stunde, par heure, por hora, all'ora, débit, count, {_TRAVELLERS}", Quantity.RATE),
     Column("profile", "Profil, Ganglinie, perfil, profilo"),
+    Column(
+        "departure",
+        "wished departure, departure time, Abfahrt, Abfahrtszeit, Wunschabfahrt, départ, heure de départ, "
+        "départ souhaité, salida, hora de salida, salida deseada, partenza, ora di partenza, partenza desiderata",
+        Quantity.TIME_OF_DAY,
+    ),
+    Column(
+        "arrival",
+        "wished arrival, arrival time, Ankunft, Ankunftszeit, Wunschankunft, arrivée, heure d'arrivée, "
+        "arrivée souhaitée, llegada, hora de llegada, llegada deseada, arrivo, ora di arrivo, arrivo desiderato",
+        Quantity.TIME_OF_DAY,
+    ),
+    Column(
+        "outside",
+        "outside option, outside utility, Außenoption, option extérieure, opción externa, opzione esterna",
+        Quantity.LEVEL,
+    ),
 )
+_WISHES = ("departure", "arrival")  # such a column gives both a flow's start and its timing
 _WORDS = {
     "commuter": "commuters, commuting, Pendler, Berufspendler, navetteur, navetteurs, pendulaire, domicile-travail, "
     "cotidiano, pendular, pendolare, pendolari",
@@ -113,7 +131,7 @@ def read_flows(name: str, folder: Path | None, scenario: dict[str, Any]) -> Flow
         rows = _rows(table, start, stations, headings)
         given = [item for row in rows for item in row.items()]
         clock = TimeParser((cell for key, cell in given if key in ("start", "end")), None, has_flags=False)
-        numbers = (cell for key, cell in given if key in ("count", "rate"))
+        numbers = (cell for key, cell in given if key in ("count", "rate", "outside"))
         amounts = NumberParser(numbers, None, table.delimiter, [], has_flags=False)
         words = {"type": FLOW_TYPES, "timing": TIMINGS, "direction": ("down", "up")}
         words["profile"] = tuple(scenario["demand"].get("profiles", ()))
@@ -203,7 +221,7 @@ def _columns(header: Row, body: list[Row], stations: StationMatcher, headings: H
         if any(each.key == heading.key for each in columns.values()):
             raise CellError(cell, f'a second column gives "{heading.key}". Remove one.')
         columns[column] = heading
-    for needed in (("from",), ("start",), ("count", "rate")):
+    for needed in (("from",), ("start", *_WISHES), ("count", "rate")):
         if not any(each.key in needed for each in columns.values()):
             raise CellError(next(iter(header.values())), f'the header has no column "{needed[0]}". Add it.')
     return columns
@@ -237,10 +255,24 @@ def _rows(table: Table, start: int, stations: StationMatcher, headings: Headings
         if max(row) > max(header):
             remedy = f"Give it a heading, or if a value in the row holds a {table.delimiter!r}, put that in quotes."
             raise CellError(row[max(row)], f"{row[max(row)].quoted} lies beyond the header's last column. {remedy}")
-        rows.append({columns[at].key: columns[at].attach(cell) for at, cell in kept.items()})
+        rows.append(_with_wish_as_start({columns[at].key: columns[at].attach(cell) for at, cell in kept.items()}))
     if not rows:
         raise InputError(f"{table.file}: there is no flow under the header. Add a row for each.")
     return rows
+
+
+def _with_wish_as_start(row: dict[str, Cell]) -> dict[str, Cell]:
+    for timing in _WISHES:
+        if (cell := row.pop(timing, None)) is None:
+            continue
+        if "start" in row:
+            raise CellError(
+                cell, f"the flow has a wished {timing}, and also the time {row['start'].quoted}. Remove one."
+            )
+        if "timing" in row and _word(row["timing"].text, TIMINGS) != timing:
+            raise CellError(row["timing"], f"the flow has a wished {timing}, but another timing. Remove one.")
+        row |= {"start": cell, "timing": cell._replace(text=timing)}
+    return row
 
 
 def _is_same(found: Heading | None, heading: Heading) -> bool:

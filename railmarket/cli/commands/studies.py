@@ -27,9 +27,16 @@ _TABLE_WIDTH, _INDEX_WIDTH, _ESTIMATE_WIDTH = 110, 15, 16  # characters, in a ta
 # there are few operators.
 _SWEPT = ("ipu_total", "welfare", "granted")
 _SWEPT_WITH_DEMAND = ("social_cost", "unserved_passengers", "ipu_total", "granted")
-_LISTED_FIRST = ("social_cost", "passenger_cost", "competition_cost", "unserved_passengers")
+_LISTED_FIRST = (
+    *("consumer_surplus", "social_welfare", "passengers", "rail_share", "mean_fare", "load_factor"),
+    *("social_cost", "passenger_cost", "competition_cost", "unserved_passengers"),
+)
 _HIDDEN = ("requested", "passengers", "journey_cost", "journey_cost_wished", "cost")
 _BY_OPERATOR = ("surplus", "served", "share")
+# Where passengers choose, these take the place of the costs, and of what rests on the values of paths.
+_SWEPT_WITH_CHOICE = ("consumer_surplus", "social_welfare", "passengers", "mean_fare", "ipu_total", "granted")
+_WITH_CHOICE = (*_SWEPT_WITH_CHOICE, "rail_share", "load_factor", "jain", "minutes_late", "regret", "efficiency")
+_BY_OPERATOR_WITH_CHOICE = ("profit", "operator_passengers", "served")
 
 
 def compare(
@@ -110,7 +117,8 @@ def _print_study(study: "railmarket.Study", out: Path | None, has_tables: bool, 
     results, manifest = study.to_dict(), study.manifest
     reused = f", {results['reused']:,} of them found in {out}" if results["reused"] else ""
     say(f"{manifest['scenario']['name']}: {count(results['runs'], 'run')} from seed {manifest['seed']}{reused}", "bold")
-    shown = {row["index"] for row in results["summary"] if _is_shown(row["index"], manifest)}
+    is_shown = _is_shown_with_choice if "consumer_surplus" in study.runs else _is_shown
+    shown = {row["index"] for row in results["summary"] if is_shown(row["index"], manifest)}
     is_brief = _needs_brief_settings(results["summary"], manifest)
     if is_brief:
         say(f"Each setting is the values of {' and '.join(entry['key'] for entry in manifest['vary'])}.", wrap=True)
@@ -153,6 +161,18 @@ def _is_shown(index: str, manifest: Row) -> bool:
     if family in _BY_OPERATOR:
         return len(manifest["scenario"].get("operators", ())) <= _MAX_COMPARED_OPERATORS
     return family not in _HIDDEN
+
+
+def _is_shown_with_choice(index: str, manifest: Row) -> bool:
+    from railmarket.studies.experiment import varied_operators
+
+    family, _, operator = index.partition(".")
+    has_few_operators = len(manifest["scenario"].get("operators", ())) <= _MAX_COMPARED_OPERATORS
+    if not manifest["vary"]:
+        return family in _WITH_CHOICE or (family in _BY_OPERATOR_WITH_CHOICE and has_few_operators)
+    if family == "profit":
+        return has_few_operators or operator in varied_operators(manifest)
+    return family in (*_SWEPT_WITH_CHOICE, "regret", "efficiency")
 
 
 def _short_keys(keys: list[str]) -> list[str]:
@@ -282,8 +302,9 @@ def pareto(
         list[str] | None,
         typer.Option(
             metavar="INDEX",
-            help="Two or three of revenue, ipu_total, granted, passenger_cost, social_cost, journey_cost, cost.PART. "
-            "By default revenue, and passenger_cost or with no demand granted.",
+            help="Two or three of revenue, ipu_total, granted, passenger_cost, social_cost, journey_cost, cost.PART, "
+            "consumer_surplus, social_welfare. By default revenue, and the first that the scenario has of "
+            "consumer_surplus, passenger_cost and granted.",
         ),
     ] = None,
     points: Annotated[int, typer.Option(metavar="N", help="The most searches to make.")] = DEFAULT_POINTS,
@@ -316,6 +337,10 @@ def _print_frontier(frontier: "railmarket.Frontier", written: list[Path]) -> Non
     )
     if len(points) == 1:
         say("One timetable is best in every objective, so there is nothing to trade.")
+    for name, measure in results.get("steered_by", {}).items():
+        say(f"The search cannot work out {name}, so it was steered by {measure}.", wrap=True)
+    if "steered_by" in results:
+        say("The figures are the true ones for each timetable, but better timetables may exist.", wrap=True)
     print_assumptions(results)
     middle = len(points) // 2
     say(f"\nRow {middle + 1} in full: {points[middle]['replay']}", "dim")

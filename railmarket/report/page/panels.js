@@ -53,6 +53,7 @@ function passengerPanel(view, train) {
     make("h3", {}, "Passengers"),
     make("p", {}, `${passengerCount(train.boardings)} board. Its peak load is ${passengerCount(train.peak)}${seats}.`),
     loadProfile(view, train),
+    ...(train.fare === undefined ? [] : [make("p", {}, `Its fare is ${money(train.fare)}, and it takes ${money(train.fare_revenue)}. After its costs and its charge, its profit is ${money(train.profit)}.`)]),
     ...(cost === undefined ? [] : [make("p", {}, `Its marginal cost is ${money(cost)}: without it, the social cost would be ${change}.`)]),
   ];
 }
@@ -131,6 +132,7 @@ class TrainTable {
     const station = (train, i) => view.stations[train.at.at(i)].name, time = (train, i) => (train.times ?? train.wish).at(i);
     const first = (train) => (train.at.length > 1 ? 1 : 0); // a train of one call is listed from its arrival to its departure
     const number = (name, key, show) => ({ name, isNumber: true, value: (train) => train[key] ?? -Infinity, show: (train) => (train.times ? show(train[key], train) : "") });
+    const moneyIfAny = (amount) => (amount === undefined ? "" : money(amount));
     this.columns = [
       { name: "service", value: (train) => train.id, show: (train) => trainLink(train, pick) },
       { name: "operator", value: (train) => view.operators[train.operator].name, show: (train) => [swatch(view.operators[train.operator].colour), view.operators[train.operator].name] },
@@ -141,7 +143,9 @@ class TrainTable {
       number("shift", "shift", signed), number("longer", "extension", signed), ...(view.is_repaired ? [number("late", "late", signed)] : []), number("round", "round", String), number("charge", "charge", (amount, train) => `${train.approximate ? "≈ " : ""}${money(amount)}`),
       ...(view.trains.some((train) => train.loads) ? [
         number("peak load", "peak", (load, train) => passengerCount(load) + (train.seats ? ` of ${passengerCount(train.seats)}` : "")),
-        number("marginal cost", "marginal_cost", (amount) => (amount === undefined ? "" : money(amount))),
+        ...(view.trains.some((train) => train.profit !== undefined)
+          ? [number("passengers", "boardings", passengerCount), number("fare", "fare", moneyIfAny), number("profit", "profit", moneyIfAny)]
+          : [number("marginal cost", "marginal_cost", moneyIfAny)]),
       ] : []),
     ];
     this.words = (train) => [train.id, view.operators[train.operator].name, train.kind, train.package ?? "", station(train, 0), station(train, -1)].join("\n").toLowerCase();

@@ -9,6 +9,9 @@ import { count, describeOutcome, figure, indexName, percent } from "./wording.js
 
 const HEADLINES = ["requested", "granted", "minutes_late", "beyond_flex", "social_cost", "competition_cost", "unserved_passengers",
   "welfare", "attainable_welfare", "efficiency", "proposals_made", "proposals_accepted", "conflicts_by_consent", "conflicts_by_decision"];
+const CHOICE_HEADLINES = ["requested", "granted", "consumer_surplus", "social_welfare", "passengers", "rail_share", "mean_fare", "load_factor",
+  "profit", "ipu_total", "operator_passengers", "fare_revenue", "operator_fare_revenue"];
+const SHARES = ["efficiency", "rail_share", "load_factor"];
 
 export function setUpRuns({ policies, options, default_policy }) {
   const form = byId("runs-form");
@@ -38,11 +41,12 @@ function warningBox({ name, warnings }) {
 function comparison({ name, seed, sides, differing, differences }) {
   const policies = sides.map((side) => side.name);
   const keys = [...new Set(sides.flatMap((side) => Object.keys(side.indices)))];
-  const rank = (key) => (HEADLINES.includes(key) ? HEADLINES.indexOf(key) : HEADLINES.length);
+  const headlines = keys.includes("consumer_surplus") ? [...CHOICE_HEADLINES, ...HEADLINES] : HEADLINES;
+  const rank = (key) => headlines.indexOf(key.split(".")[0]) + 1 || headlines.length + 1;
   keys.sort((a, b) => rank(a) - rank(b));
   const indices = keys.map((key) => {
     const [first, second] = sides.map((side) => side.indices[key]);
-    const change = second - first, written = key === "efficiency" ? percent : figure;
+    const change = second - first, written = SHARES.includes(key) ? percent : figure;
     return [indexName(key), written(first), written(second), change ? (change > 0 ? "+" : "") + written(change) : ""];
   });
   const services = differing.map((pair) => [pair[0].service, ...pair.map(describeOutcome)]);

@@ -13,7 +13,9 @@ export function timing({ shift, extension }) {
 }
 
 export function describeOutcome(row) {
-  if (row.granted) return `${timing(row)}, pays ${money(row.charge)}`;
+  const sales = row.fare == null ? "" : `; ${count(Math.round(row.passengers), "passenger")} at ${money(row.fare)}`;
+  if (row.granted) return `${timing(row)}, pays ${money(row.charge)}${sales}`;
+  if (row.reason === "unbid") return `not bid for: ${row.detail}`;
   return row.runs_as ? `not needed: ${row.runs_as} runs` : `refused: ${row.why}`;
 }
 
@@ -24,6 +26,15 @@ const INDICES = {
   ipu_average: "Utility for each path",
   revenue: "Revenue",
   welfare: "Welfare",
+  social_welfare: "Social welfare",
+  consumer_surplus: "Consumer surplus",
+  fare_revenue: "Fare revenue",
+  mean_fare: "Mean fare",
+  rail_share: "Share who go by train",
+  load_factor: "Share of seat-km taken",
+  profit: "Profit",
+  operator_passengers: "Passengers",
+  operator_fare_revenue: "Fare revenue",
   attainable_welfare: "Attainable welfare",
   efficiency: "Efficiency",
   proposals_made: "Proposals made",

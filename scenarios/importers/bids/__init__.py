@@ -235,9 +235,18 @@ def _merge(scenario: Data, entries: list[ImportedService], notes: list[str]) -> 
     for entry in entries:
         operators[entry.operator].setdefault("services", []).append(entry.service)
     merged["operators"] = list(operators.values())
+    _add_stock(merged, entries, notes)
     _validate(merged, entries)
     _set_submission_order(merged, entries, notes)
     return validate(merged)
+
+
+def _add_stock(scenario: Data, entries: list[ImportedService], notes: list[str]) -> None:
+    known = {stock["id"] for stock in scenario.get("stock", [])}
+    new = {entry.stock["id"]: entry.stock for entry in entries if entry.stock and entry.stock["id"] not in known}
+    if new:
+        scenario["stock"] = [*scenario.get("stock", []), *new.values()]
+        notes.append(f"Rolling stock added, for the seats that the table gives: {list_names(list(new))}")
 
 
 def _services(scenario: Data) -> Iterator[Data]:
@@ -286,6 +295,9 @@ def _validate(merged: Data, entries: list[ImportedService]) -> None:
             merged["operators"][place[1]]["services"][place[3]] if place[:3:2] == _SERVICES and place[3:] else None
         )
         entry = next((each for each in entries if each.service is service), None)
+        if place[:1] == ("stock",) and len(place) > 1:  # the scenario's own is valid, so it came from a column of seats
+            seated = next(each for each in entries if each.stock == merged["stock"][place[1]])
+            raise CellError(seated.cell(("seats",)), message) from None
         if entry is None:
             # The scenario was valid, so an error elsewhere must be a clash with a new service.
             raise CellError(_first_to_cause(fault, merged, entries).train.id, message) from None
@@ -357,8 +369,8 @@ def _append_to_yaml(text: str, before: Data, after: Data) -> str | None:
     }
     with suppress(ParseError, ScenarioError):
         extended = append_items(text, additions | {("operators",): after["operators"][len(old) :]})
-        guessed = after.get("assumptions", [])[len(before.get("assumptions", [])) :]
-        extended = append_items(extended, {("assumptions",): guessed})
+        for key in ("stock", "assumptions"):
+            extended = append_items(extended, {(key,): after.get(key, [])[len(before.get(key, [])) :]})
         if validate(yaml_reader.parse(extended)) == after:
             return extended
     return None

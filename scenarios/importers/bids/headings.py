@@ -12,6 +12,11 @@ _PRICE = (Quantity.MONEY, Quantity.MONEY_PER_KM, Quantity.MONEY_PER_HOUR)
 _FREQUENCY = "frequency, Frequenz, fréquence, frecuencia, frequenza"
 # With a unit of time, these are a dwell.
 _STOP = "stop, Halt, arrêt, parada, fermata"
+# Alone, these could be the charge or what a train costs to run. They are read only per passenger or per km.
+_COST = (
+    "cost, costs, operating cost, operating costs, running cost, running costs, Kosten, Betriebskosten, coût, coûts, "
+    "coût d'exploitation, coste, costes, costo, costos, coste de explotación, costi, costo di esercizio"
+)
 
 ASIDES = (
     "km, kms, kilometre, kilometres, kilometer, kilometers, kilometrage, distance, dist, mile, miles, mileage, "
@@ -26,9 +31,9 @@ ASIDES = (
 )
 """Distances, platforms and notes, which stand beside the times in a timetable."""
 _OTHER_FACTS = (
-    "code, seats, days, runs, class, length, cars, total, date, version, line, round, reason, detail, "
-    "Sitzplätze, Verkehrstage, Klasse, Länge, Wagen, Summe, Datum, Linie, places, jours, classe, longueur, ligne, "
-    "plazas, días, clase, longitud, fecha, línea, posti, giorni, lunghezza, totale, data"
+    "code, days, runs, class, length, cars, total, date, version, line, round, reason, detail, tariff, quantity, sets, "
+    "Verkehrstage, Klasse, Länge, Wagen, Summe, Datum, Linie, jours, classe, longueur, ligne, "
+    "días, clase, longitud, fecha, línea, giorni, lunghezza, totale, data"
 )
 
 # Each key, its other names in English, German, French, Spanish and Italian, and what it holds.
@@ -58,6 +63,24 @@ _OF_SERVICE = (
         *_PRICE,
     ),
     Column("value", "Wert, Höchstgebot, Zahlungsbereitschaft, valeur, valor, valore", *_PRICE),
+    Column(
+        "fare",
+        "fares, ticket price, Fahrpreis, Ticketpreis, Fahrkartenpreis, Tarif, prix du billet, tarif voyageur, tarifa, "
+        "precio del billete, tariffa, prezzo del biglietto, prezzo biglietto",
+        Quantity.MONEY_PER_PASSENGER,
+        Quantity.MONEY_PER_KM,
+    ),
+    Column("cost.per_passenger", f"passenger cost, Fahrgastkosten, {_COST}", Quantity.MONEY_PER_PASSENGER),
+    Column(
+        "cost.per_km", f"km cost, Kilometerkosten, coût kilométrique, costo chilometrico, {_COST}", Quantity.COST_PER_KM
+    ),
+    Column("quality", "Qualität, qualité, calidad, qualità", Quantity.MONEY_PER_PASSENGER),
+    Column(
+        "seats",
+        "number of seats, Sitzplätze, Plätze, Sitze, places, places assises, sièges, plazas, asientos, posti, "
+        "posti a sedere",
+        Quantity.COUNT,
+    ),
     Column("submitted", "eingereicht, déposé, presentado, presentato", Quantity.LEVEL),
     Column("shift_rebate", "", Quantity.MONEY_PER_MINUTE),
     Column("extension_rebate", "", Quantity.MONEY_PER_MINUTE),
@@ -120,6 +143,7 @@ _OF_CALL = (
 )
 _COLUMNS = (
     Column(IGNORE, f"{ASIDES}, {_OTHER_FACTS}, {_FREQUENCY}"),
+    Column(IGNORE, _COST, Quantity.MONEY),
     Column(
         "service",
         "id, service id, service name, train, trains, train id, train no, train nr, train number, headcode, "

@@ -4,13 +4,14 @@ import re
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Any
 
 from market.errors import InputError
 from market.times import short_time, to_minutes, to_seconds
 from scenarios.importers import Data
 from scenarios.importers.bids.headings import NAMES, TERMS, SheetCall, SheetTrain
+from scenarios.io.name_matching import fold
 from scenarios.io.syntax import Place
 from scenarios.io.tables.cells import Cell, CellError, check_computed, clean_text
 from scenarios.io.tables.units import Quantity
@@ -18,9 +19,11 @@ from scenarios.io.tables.values import DAY, NumberParser, StationMatcher, TimePa
 from scenarios.overrides import parse_value
 from scenarios.plugins import strategy_names
 from scenarios.resolve.network import ResolvedNetwork
+from scenarios.schema.limits import MARKET_VALUE
 
 _EVENTS = ("arrive", "depart")
 _RATES = (Quantity.MONEY_PER_KM, Quantity.MONEY_PER_HOUR)
+_MARKET_WORDS = {fold(word) for word in ("market", "Markt", "Marktwert", "marché", "mercado", "mercato")}
 
 
 def _whole(number: float) -> float:
@@ -128,6 +131,8 @@ class ImportedService:
     strategy: str | None
     train: SheetTrain
     stations: list[Cell]
+    stock: Data | None = None
+    """The rolling stock that has the seats that the table gives. The scenario may lack it."""
 
     def cell(self, place: Place) -> Cell:
         """The cell that gave a place in the service, or else the cell of its id."""
@@ -160,6 +165,7 @@ class ServiceBuilder:
             "stock": [stock["id"] for stock in scenario.get("stock", [])],
             "series.id": [],
         }
+        self._stock = {stock["id"]: stock for stock in scenario.get("stock", [])}
         self._exact = {key: set(names) for key, names in known.items()}
         self._names = {key: {clean_text(name).casefold(): name for name in names} for key, names in known.items()}
 
@@ -176,9 +182,11 @@ class ServiceBuilder:
             message = f"start is not the first time of service {train.id.text}, {short_time(start)}. Remove it."
             raise CellError(train.terms["start"][0], message)
         for key, (cell, *_) in train.terms.items():
-            if cell.unit and cell.unit.quantity in _RATES:
+            if cell.unit and cell.unit.quantity in _RATES and terms[key] != MARKET_VALUE:
                 terms[key] = _whole(round(terms[key] * self._extent(calls, cell.unit.quantity), 6))
         operator, strategy = terms.pop("operator"), terms.pop("strategy", None)
+        if stock := self._stock_with_seats(terms.get("stock"), terms.pop("seats", None)):
+            terms["stock"] = stock["id"]
         service: Data = {"id": train.id.text}
         service |= {key: terms.pop(key) for key in ("kind", "stock") if key in terms}
         service["start"] = short_time(start)
@@ -187,7 +195,18 @@ class ServiceBuilder:
             service[outer] = service.get(outer, {}) | {inner: terms[key]} if inner else terms[key]
         if service.get("repeat") == {"count": 1}:
             del service["repeat"]
-        return ImportedService(service | {"calls": calls}, operator, strategy, train, cells)
+        return ImportedService(service | {"calls": calls}, operator, strategy, train, cells, stock)
+
+    def _stock_with_seats(self, name: str | None, seats: int | None) -> Data | None:
+        """Seats belong to rolling stock. So a train with other seats than its stock gets a copy of it."""
+        if seats is None or (name is not None and name not in self._stock):  # validation reports an unknown stock
+            return None
+        original = self._stock[name] if name else {}
+        if original.get("seats") == seats:
+            return original
+        stem = f"{name} with {seats} seats" if name else f"{seats} seats"
+        copies = (deepcopy(original) | {"id": stem if n == 1 else f"{stem} ({n})", "seats": seats} for n in count(1))
+        return next(stock for stock in copies if self._stock.setdefault(stock["id"], stock) == stock)
 
     def _extent(self, calls: list[Data], quantity: Quantity) -> float:
         """The km of a train's route, or the hours from its first departure to its last arrival."""
@@ -218,6 +237,13 @@ class ServiceBuilder:
             return self._clock.seconds(cell)
         if key == "fixed":
             return yes_or_no(cell, key)
+        if key == "value" and fold(cell.text) in _MARKET_WORDS:
+            return MARKET_VALUE
+        if key == "seats":
+            seats = self._amounts.number(cell, key)
+            if not isinstance(seats, int) or seats < 0:
+                raise CellError(cell, f"seats must be a whole number, 0 or more, not {cell.quoted}. Correct it.")
+            return seats
         if cell.text.startswith(("{", "[")):
             if cell.unit and (cell.unit.factor not in (None, 1) or cell.unit.quantity in _RATES):
                 raise CellError(

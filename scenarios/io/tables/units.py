@@ -23,6 +23,8 @@ class Quantity(Enum):
     MONEY_PER_KM = "EUR/km"
     MONEY_PER_HOUR = "EUR/h"
     MONEY_PER_MINUTE = "EUR/min, EUR/h"
+    MONEY_PER_PASSENGER = "EUR, EUR/passenger"
+    COST_PER_KM = "EUR/km, EUR/mile"  # it stays a rate, whereas MONEY_PER_KM is multiplied by the train's km
     COUNT = "number, thousands"
     RATE = "per hour, per minute"
 
@@ -112,6 +114,13 @@ _COUNTED = {
     *("passeggeri", "viaggiatori", "persone", "trains", "zuge", "trenes", "treni"),
 }
 _TRAINS = {"train", "path", "service", "trip", "run", "zug", "trasse", "fahrt", "sillon", "tren", "surco", "treno"}
+_PASSENGERS = {
+    *("passenger", "pax", "person", "head", "traveller", "traveler", "ticket", "fahrgast", "reisender", "reisenden"),
+    *("passagier", "kopf", "voyageur", "passager", "personne", "viajero", "pasajero", "persona", "passeggero"),
+    "viaggiatore",
+}
+_MONEY = (Quantity.MONEY, Quantity.MONEY_PER_HOUR, Quantity.MONEY_PER_MINUTE, Quantity.MONEY_PER_PASSENGER)
+_MONEY_BY_DISTANCE = (Quantity.MONEY_PER_KM, Quantity.COST_PER_KM)
 _WORD = re.compile(r"[^\W\d_]+(?::[^\W\d_]+)*|\d+(?:[.,' ]\d{3})*s?|[€$£¥₹¢₽₩₺/%‰]")
 _SECOND_MARK = re.compile(r"(?<=[(\[])(?:\"|''|″|”)(?=[)\]])")
 
@@ -145,8 +154,12 @@ def read_unit(found: Sequence[str], quantity: Quantity) -> Unit | None:
     found = [word for word in found if word not in _JOINERS and word not in _REMARKS]
     cut = next((index for index, word in enumerate(found) if word in _PER), len(found))
     above, below = found[:cut], [word for word in found[cut:] if word not in _PER]
-    if quantity in (Quantity.MONEY, Quantity.MONEY_PER_KM, Quantity.MONEY_PER_HOUR, Quantity.MONEY_PER_MINUTE):
-        return _money(above, [word for word in below if word not in _TRAINS], quantity)
+    if quantity in _MONEY or quantity in _MONEY_BY_DISTANCE:
+        if quantity is not Quantity.MONEY_PER_PASSENGER:
+            below = [word for word in below if word not in _TRAINS]
+        if not above and len(below) > 1 and not below[0].isdecimal():  # the money comes last, as in "per km (€)"
+            above, below = below[1:], below[:1]
+        return _money(above, below, quantity)
     if quantity in (Quantity.COUNT, Quantity.RATE):
         return _count([word for word in above if word not in _COUNTED], below, quantity)
     if not found:
@@ -205,7 +218,9 @@ def _money(above: Sequence[str], below: Sequence[str], quantity: Quantity) -> Un
         factor = scale or factor
     if quantity is Quantity.MONEY:
         return None if below else Unit(quantity, factor, currency=currency)
-    size = _divisor(below, _KM if quantity is Quantity.MONEY_PER_KM else _MINUTES)
+    if quantity is Quantity.MONEY_PER_PASSENGER:
+        return Unit(quantity, factor, currency=currency) if _PASSENGERS.issuperset(below) else None
+    size = _divisor(below, _KM if quantity in _MONEY_BY_DISTANCE else _MINUTES)
     if size and quantity is Quantity.MONEY_PER_HOUR:
         size /= 60
     if below == ["m"] or (below and not size):  # "m" could be a metre, a mile or a minute
