@@ -13,6 +13,8 @@ from .api.functions import periods as periods
 from .api.functions import play as play
 from .api.functions import run as run
 from .api.ideal_timetable import Design as Design
+from .api.impact import Impact as Impact
+from .api.impact import impact as impact
 from .api.importing import import_bids as import_bids
 from .api.importing import import_gtfs as import_gtfs
 from .api.importing import import_lintim as import_lintim

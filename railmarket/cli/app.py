@@ -6,7 +6,7 @@ import typer
 
 import railmarket
 from railmarket.cli import console
-from railmarket.cli.commands import calibrate, design, generate, imports, listing, runs, studies
+from railmarket.cli.commands import calibrate, design, generate, impact, imports, listing, runs, studies
 
 
 def build() -> typer.Typer:
@@ -23,6 +23,7 @@ def build() -> typer.Typer:
     for command in (
         runs.run,
         studies.compare,
+        impact.impact,
         studies.periods,
         calibrate.calibrate,
         design.design,

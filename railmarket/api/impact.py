@@ -1,0 +1,202 @@
+"""`impact`, and what it returns."""
+
+import io
+import shlex
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from market.errors import InputError
+from market.evaluation import INDICES
+from market.policies import DEFAULT_POLICY
+from railmarket.api.export import PAGES, check_destination, frame_of
+from railmarket.api.functions import load, progress_bar
+from railmarket.api.tabular import TabularResult
+from railmarket.report.impact_text import ImpactText
+from railmarket.results.run import Row
+from railmarket.results.spreadsheets import _assumption, _sheet
+from railmarket.results.tables import flat_indices
+from railmarket.simulation.config import replay_name, run_words
+from railmarket.studies.impact import COLUMNS, against_scenario, measure_impact, without_operators
+from scenarios import plugins
+from scenarios.io.files import unwritable, write_atomically
+from scenarios.scenario import Scenario, Source, input_files
+
+IMPACT_FORMATS = (*PAGES, ".xlsx", ".csv", ".json")
+
+
+def impact(
+    scenario: Scenario | Source,
+    policy: str = DEFAULT_POLICY,
+    *,
+    without: str | Sequence[str] | None = None,
+    against: Scenario | Source | None = None,
+    runs: int | None = None,
+    seed: int = 0,
+    settings: Mapping[str, Any] | None = None,
+    progress: bool | Callable[[int, int], None] = True,
+) -> "Impact":
+    """Compare a scenario with itself less some operators, or with another scenario, on the same draws.
+
+    Args:
+        scenario: The market after the change: a `Scenario`, or anything that `load` takes.
+        policy: The name of the provider's policy, on both sides.
+        without: The id of an operator, or several, that the market before the change lacks.
+        against: In place of `without`, the scenario before the change.
+        runs: How many markets to draw. If left out, 20 where the scenario has anything random, and otherwise 1.
+        seed: Fixes every random draw.
+        settings: Changes to both scenarios or to the policy's options, by dotted key.
+        progress: Whether to show a progress bar. Or a function, which is told how many runs are done, of how many.
+
+    Returns:
+        The indices `before` and `after`, their `change`, and the `finding` in words. Ctrl-C gives the finished runs,
+        and sets `interrupted`.
+
+    Raises:
+        InputError: A scenario, an operator, the policy or a setting is wrong.
+        RuleError: A plug-in broke a rule, or failed.
+
+    Example:
+        >>> found = railmarket.impact("madrid-barcelona", without=["premium", "low-cost"])
+        >>> found.change["consumer_surplus"]
+        >>> found.save("brief.html")
+    """
+    names, settings = [without] if isinstance(without, str) else list(without or ()), settings or {}
+    if bool(names) == (against is not None):
+        raise InputError("say what to compare with: either --without OPERATOR or --against OTHER, and not both.")
+    scenario = load(scenario)
+    if against is None:
+        comparison = without_operators(scenario, names, policy, settings)
+        compared = [word for name in comparison.removed for word in ("--without", name)]
+    else:
+        other = load(against)
+        comparison = against_scenario(scenario, other, policy, settings)
+        compared = ["--against", replay_name(other)]
+    with progress_bar(progress) as show:
+        record = measure_impact(comparison, runs, seed, show)
+
+    configs = comparison.before, comparison.after
+    used = [each for config in configs for each in (config.policy.policy_class, *config.strategies.values())]
+    _, _, source, *options = run_words(replay_name(scenario), policy, settings, plugins.files_of(used))
+    counts = ["--runs", str(record["runs"]), "--seed", str(seed)]
+    text = ImpactText(record)
+    record = {"finding": text.finding(), **record, "model_assumptions": list(text.model_assumptions())}
+    record["command"] = shlex.join(["railmarket", "impact", source, *compared, *options, *counts])
+    return Impact(record, [file for config in configs for file in input_files(config.scenario)])
+
+
+def _index_rows(record: Row) -> Iterator[Row]:
+    columns = {column: flat_indices(record[column]) for column in COLUMNS}
+    intervals = flat_indices(record.get("intervals", {}).get("change", {}))
+    for name in columns["after"] | columns["before"]:
+        ends: Any = intervals.get(name, ())
+        row = {"index": name, **{column: indices.get(name) for column, indices in columns.items()}}
+        yield row | dict(zip(("low", "high"), ends, strict=False)) | {"meaning": INDICES.get(name.partition(".")[0])}
+
+
+def _entrant_rows(record: Row) -> Iterator[Row]:
+    entrant = record.get("entrant", {})
+    return ({"model": model, **entrant[model]} for model in ("plain", "similar") if model in entrant)
+
+
+def _sensitivity_rows(record: Row) -> Iterator[Row]:
+    """A row for each case and index."""
+    for case in record.get("sensitivity", ()):
+        if "error" in case:
+            yield case
+        for name, change in flat_indices(case.get("change", {})).items():
+            yield case | {"index": name, "change": change}
+
+
+_TABLES = {
+    "indices": (_index_rows, ("index", *COLUMNS, "low", "high", "meaning")),
+    "operators": (lambda record: record["operators"], ("operator", "figure", *COLUMNS, "low", "high")),
+    "entrant": (_entrant_rows, ("model", "generated", "taken", "ratio", "low", "high")),
+    "sensitivity": (_sensitivity_rows, ("parameter", "base", "value", "index", "change", "error")),
+}
+
+
+class Impact(TabularResult):
+    """What `impact` gives. `before`, `after` and `change` are dicts of indices. `finding` lists sentences."""
+
+    def __init__(self, record: Row, sources: Sequence[str]) -> None:
+        self._record, self._sources = record, sources
+        own = self.to_dict()
+        self.before: dict[str, Any] = own["before"]
+        self.after: dict[str, Any] = own["after"]
+        self.change: dict[str, Any] = own["change"]
+        self.finding: list[str] = own["finding"]
+        self._text = ImpactText(record)
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<{self._text.title}>", *self.finding, *self._text.warnings()])
+
+    def _repr_html_(self) -> str:
+        page = escape(self.to_html())
+        return f'<iframe srcdoc="{page}" title="{escape(self._text.title)}" width="100%" height="900"></iframe>'
+
+    def to_frame(self, table: Literal["indices", "operators", "entrant", "sensitivity"] = "indices") -> pd.DataFrame:
+        """One of the tables. `low` and `high` are the 95% interval of a change or a ratio.
+
+        Args:
+            table: A row for each index; each operator and figure; each model of choice; or each case and index.
+
+        Returns:
+            A new data frame.
+
+        Raises:
+            InputError: There is no such table.
+        """
+        return frame_of(self._record, table, _TABLES)
+
+    def to_html(self) -> str:
+        """The brief: one file, which works offline and prints on two sheets of A4."""
+        from railmarket.report.impact_brief import Brief
+
+        return Brief(self._text).page()
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a file, whole or not at all.
+
+        Args:
+            path: The brief as .html, its charts as .svg, .png or .pdf, every table as .xlsx, the indices as .csv, or
+                everything as .json.
+
+        Raises:
+            InputError: The extension is unknown, or the file cannot be written.
+        """
+        check_destination(path, self._sources, IMPACT_FORMATS)
+        match Path(path).suffix.lower():
+            case ".html":
+                write_atomically(path, self.to_html())
+            case ".xlsx":
+                try:
+                    workbook = self._workbook()
+                except OSError as error:  # openpyxl makes its sheets in temporary files
+                    raise unwritable(path, error) from None
+                write_atomically(path, workbook)
+            case _:
+                super().save(path)
+
+    def _workbook(self) -> bytes:
+        from openpyxl import Workbook
+
+        book, record, text = Workbook(write_only=True), self._record, self._text
+        lines = [f"{text.title}. {text.subtitle()}.", *self.finding, *text.warnings(), record["command"]]
+        _sheet(book, "finding", ("detail",), ({"detail": line} for line in lines))
+        for title, (make_rows, columns) in _TABLES.items():
+            if rows := list(make_rows(record)):
+                _sheet(book, title, columns, rows)
+        assumptions = [*record.get("assumptions", ()), *({"text": each} for each in record["model_assumptions"])]
+        _sheet(book, "assumptions", ("assumption", "key", "at"), map(_assumption, assumptions))
+        book.save(content := io.BytesIO())
+        return content.getvalue()
+
+    def _picture(self, suffix: str, dpi: int) -> bytes:
+        from railmarket.report.impact_brief import Brief
+
+        return Brief(self._text).picture(suffix, dpi)

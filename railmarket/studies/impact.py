@@ -1,0 +1,429 @@
+"""Two markets on the same draws: one scenario with and without some operators, or two scenarios.
+
+`measure_impact` gives the figures. `railmarket.report.impact_text` puts them in words.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from statistics import fmean
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from market.errors import InputError, check_count, suggest
+from market.instance import MarketInstance
+from market.times import format_time
+from railmarket.results.run import Row, Run, rounded
+from railmarket.results.tables import flat_indices
+from railmarket.results.warnings import WARNINGS
+from railmarket.simulation.config import OPTION, PolicyChoice, RunConfig, configure
+from railmarket.studies.statistics import estimate, summarise
+from scenarios.overrides import apply, check_settings
+from scenarios.sampling.seeds import check_seed, run_seed
+from scenarios.scenario import Scenario, assumptions_of, draw_instance
+
+if TYPE_CHECKING:
+    from railmarket.studies.sensitivity import Abstraction, Case, HeldPair
+
+MAX_RUNS = 100_000
+DEFAULT_RANDOM_RUNS = 20
+SENSITIVITY_RUNS = 3  # each case is fitted in so many of the first runs
+ENTRY_THRESHOLD = 0.3  # the British regulator's: revenue generated, for each 1 that is taken from other operators
+SIDES = ("before", "after")
+COLUMNS = (*SIDES, "change")
+
+_DISTRIBUTIONS = ("normal", "uniform", "poisson", "choice")
+_ZERO_IF_ABSENT = ("surplus", "share", "profit", "operator_passengers", "operator_fare_revenue")  # by operator
+_FIGURE = "figure"  # as if it were an index, it holds what the table of operators needs beyond the real ones
+_OPERATOR_FIGURES = {
+    "planned": f"{_FIGURE}.planned",
+    "unbid": f"{_FIGURE}.unbid",
+    "paths": f"{_FIGURE}.paths",
+    "passengers": "operator_passengers",
+    "mean_fare": f"{_FIGURE}.mean_fare",
+    "fare_revenue": "operator_fare_revenue",
+    "profit": "profit",
+    "surplus": "surplus",
+}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What is compared. With `removed` operators, both sides have the same scenario."""
+
+    before: RunConfig
+    after: RunConfig
+    removed: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # on where the two sides had to be treated differently
+
+    def draw(self, seed: int) -> tuple[MarketInstance, MarketInstance]:
+        """Operators are removed after the draw, so that the others keep their values and their places in the queue."""
+        after = draw_instance(self.after.scenario, seed)
+        return _without(after, self.removed) if self.removed else draw_instance(self.before.scenario, seed), after
+
+
+def without_operators(scenario: Scenario, names: Sequence[str], policy: str, settings: Mapping[str, Any]) -> Comparison:
+    config = configure(scenario, policy, settings)
+    operators = {operator.id: operator for operator in draw_instance(config.scenario, 0).operators}
+    for name in names:
+        if name not in operators:
+            remedy = suggest(str(name), operators) if operators else "It has none."
+            raise InputError(f'{scenario.name} has no operator "{name}" to leave out. {remedy}')
+        if not operators[name].profiles:
+            raise InputError(f"operator {name} has no services, so leaving it out changes nothing. Name another.")
+    left = [name for name, operator in operators.items() if operator.profiles and name not in names]
+    choice, notes = _caps_for(config.policy, left, set(names))
+    return Comparison(replace(config, policy=choice), config, tuple(dict.fromkeys(names)), notes)
+
+
+def against_scenario(scenario: Scenario, other: Scenario, policy: str, settings: Mapping[str, Any]) -> Comparison:
+    """A setting changes both scenarios, unless only one of them has what it names."""
+    documents, notes = (other.to_dict(), scenario.to_dict()), []
+    own: tuple[dict[str, Any], dict[str, Any]] = ({}, {})
+    for key, value in check_settings(settings).items():
+        fits = [key.startswith(OPTION) or _can_set(document, key, value) for document in documents]
+        for changes, is_fit in zip(own, fits, strict=True):
+            if is_fit or not any(fits):
+                changes[key] = value
+        if any(fits) and not all(fits):
+            notes.append(f"The setting {key} changes only {(other, scenario)[fits.index(True)].name}.")
+    after, before = configure(scenario, policy, own[1]), configure(other, policy, own[0])
+    drawn = [draw_instance(config.scenario, 0) for config in (before, after)]
+    if all(each.currency for each in drawn) and drawn[0].currency != drawn[1].currency:
+        raise InputError(
+            f"{scenario.name} is in {drawn[1].currency} and {other.name} in {drawn[0].currency}, "
+            "so their money cannot be compared. Give both the same currency."
+        )
+    configs, bidders = [before, after], [_bidders(each) for each in drawn]
+    for side, (present, opposite) in enumerate(zip(bidders, bidders[::-1], strict=True)):
+        choice, lifted = _caps_for(configs[side].policy, present, set(opposite) - set(present))
+        configs[side] = replace(configs[side], policy=choice)
+        notes += lifted
+    return Comparison(configs[0], configs[1], notes=tuple(dict.fromkeys(notes)))
+
+
+def _can_set(document: Row, key: str, value: Any) -> bool:
+    try:
+        apply(document, key, value)
+    except InputError:
+        return False
+    return True
+
+
+def _bidders(instance: MarketInstance) -> list[str]:
+    return [operator.id for operator in instance.operators if operator.profiles]
+
+
+def _caps_for(policy: PolicyChoice, present: Sequence[str], absent: set[str]) -> tuple[PolicyChoice, tuple[str, ...]]:
+    """`fair` refuses a cap on an absent operator, and caps that leave the others less than all the paths."""
+    if policy.name != "fair" or not absent:
+        return policy, ()
+    caps = {name: cap for name, cap in (policy.options.get("caps") or {}).items() if name not in absent}
+    options = {key: value for key, value in policy.options.items() if key != "caps"}
+    if not present or sum(caps.get(name, options.get("cap", 1)) for name in present) >= 1 - 1e-9:
+        return replace(policy, options=options | ({"caps": caps} if caps else {})), ()
+    options.pop("cap", None)
+    note = f"Without {', '.join(sorted(absent))}, the caps on shares add up to less than 1, so they are lifted there."
+    return replace(policy, options=options), (note,)
+
+
+def _without(instance: MarketInstance, names: Collection[str]) -> MarketInstance:
+    """The operators stay, with no services, so a rule that names one of them is still valid."""
+    operators = tuple(replace(each, profiles=()) if each.id in names else each for each in instance.operators)
+    kept = {profile.service.id for operator in operators for profile in operator.profiles}
+    return replace(
+        instance,
+        operators=operators,
+        sales={name: terms for name, terms in instance.sales.items() if name in kept},
+        unvalued={name: given for name, given in instance.unvalued.items() if name in kept},
+    )
+
+
+def _has_distribution(written: Any) -> bool:
+    if isinstance(written, list):
+        return any(map(_has_distribution, written))
+    return isinstance(written, dict) and any(
+        key in _DISTRIBUTIONS or _has_distribution(value) for key, value in written.items()
+    )
+
+
+def _places(operators: Sequence[Row]) -> dict[str, int]:
+    """Each written service takes its random numbers by its place in the file."""
+    services = (service for operator in operators for service in operator.get("services", ()))
+    return {service["id"]: place for place, service in enumerate(services)}
+
+
+class _Pair(NamedTuple):
+    """What is kept of one run of both sides."""
+
+    figures: tuple[dict[str, float], ...]  # by side
+    warnings: tuple[list[Row], ...]
+    abstractions: dict[str, "Abstraction"]  # by model of choice
+    held: "HeldPair | None"  # only in the first runs
+
+
+@dataclass
+class _Work:
+    """The runs, and then the cases of the sensitivity. What is finished stays if Ctrl-C stops `do`."""
+
+    comparison: Comparison
+    entrants: Sequence[str]
+    has_choice: bool
+    pairs: list[_Pair] = field(default_factory=list)
+    cases: list[tuple["Case", Row]] = field(default_factory=list)
+
+    def do(self, seeds: Sequence[int], progress: Callable[[int, int], None]) -> None:
+        progress(0, 2 * len(seeds))
+        for seed in seeds:
+            self.pairs.append(self._run(seed))
+            progress(2 * len(self.pairs), 2 * len(seeds))
+        if held := [pair.held for pair in self.pairs if pair.held]:
+            from railmarket.studies.sensitivity import cases
+
+            for case in cases(held[0]):
+                self.cases.append((case, _shifts(held, case)))
+
+    def _run(self, seed: int) -> _Pair:
+        from railmarket.simulation.run import negotiate  # loads Mesa and numba, so bad input is refused first
+
+        drawn, runs = self.comparison.draw(seed), []
+        for config, instance in zip((self.comparison.before, self.comparison.after), drawn, strict=True):
+            runs.append(negotiate(config, instance, seed).finish())
+            runs[-1].raise_if_interrupted()
+        operators = list(dict.fromkeys(name for instance in drawn for name in _bidders(instance)))
+        figures = tuple(_figures(run, instance, operators) for run, instance in zip(runs, drawn, strict=True))
+        pair = _Pair(figures, tuple(run.record.get("warnings", []) for run in runs), {}, None)
+        if not self.has_choice:
+            return pair
+
+        from railmarket.studies.sensitivity import HeldPair, HeldTimetable, abstraction, with_similar_trains
+
+        held = HeldPair(*(HeldTimetable.of(run.outcome) for run in runs))
+        if self.entrants:
+            pair.abstractions["plain"] = abstraction(held, self.entrants)
+            if (similar := with_similar_trains(held)).has_converged:
+                pair.abstractions["similar"] = abstraction(similar, self.entrants)
+        return pair._replace(held=held) if len(self.pairs) < SENSITIVITY_RUNS else pair
+
+
+def measure_impact(comparison: Comparison, runs: int | None, seed: int, progress: Callable[[int, int], None]) -> Row:
+    """The record of an impact, without its words. After Ctrl-C it has the finished runs, and `interrupted`.
+
+    One run has the seed itself, as `railmarket run` does. Several have the seeds of a study.
+    """
+    check_seed(seed)
+    scenarios = comparison.before.scenario, comparison.after.scenario
+    written = [scenario.to_dict().get("operators", []) for scenario in scenarios]
+    before, after = drawn = comparison.draw(seed)
+    is_random = _has_distribution(written) or any(instance.terms.ties == "lottery" for instance in drawn)
+    runs = (DEFAULT_RANDOM_RUNS if is_random else 1) if runs is None else runs
+    check_count("runs", runs, 1, MAX_RUNS)
+    choices = [bool(instance.demand and instance.demand.choice) for instance in drawn]
+    entrants = [name for name in _bidders(after) if name not in _bidders(before)]
+    work, ending = _Work(comparison, entrants, all(choices)), {}
+    try:
+        work.do([seed] if runs == 1 else [run_seed(seed, run) for run in range(1, runs + 1)], progress)
+    except KeyboardInterrupt:
+        if not work.pairs:
+            raise
+        ending = {"interrupted": True}
+
+    estimates = _estimates(work.pairs)
+    operators = list(dict.fromkeys(operator.id for instance in (after, before) for operator in instance.operators))
+    assumptions = assumptions_of(scenarios[1])
+    assumptions += [each for each in assumptions_of(scenarios[0]) if each not in assumptions]
+    warnings = list(_run_warnings(work.pairs))
+    if any(choices) and not all(choices):
+        text = (
+            "Only one of the scenarios has demand.choice, so their passengers are not counted alike. Give it to both."
+        )
+        warnings.append({"kind": "unlike_demand", "text": text})
+    if _has_distribution(written) and _are_unpaired(*map(_places, written)):
+        text = (
+            "Some services have other places in the two files, and so other random values. That widens the intervals."
+        )
+        warnings.append({"kind": "unpaired", "text": f"{text} List the shared services first, in the same order."})
+    optional = {
+        "currency": after.currency or before.currency,
+        "period": _period(after),
+        "intervals": _intervals(estimates) if len(work.pairs) > 1 else None,
+        "entrant": _entrant(entrants, work.pairs),
+        "sensitivity": [_case_row(case, shifts, estimates) for case, shifts in work.cases],
+        "choice": _choice(after) if all(choices) else None,
+        "notes": list(comparison.notes),
+        "assumptions": assumptions,
+    }
+    return {
+        "scenario": scenarios[1].name,
+        **({"without": list(comparison.removed)} if comparison.removed else {"against": scenarios[0].name}),
+        "policy": comparison.after.policy.name,
+        "seed": int(seed),
+        "runs": len(work.pairs),
+        "random": is_random,
+        **{column: _nested(_means(estimates[column])) for column in COLUMNS},
+        "operators": list(_operator_rows(operators, estimates)),
+        **{key: value for key, value in optional.items() if value},
+        "warnings": warnings,
+        **ending,
+    }
+
+
+def _are_unpaired(before: Mapping[str, int], after: Mapping[str, int]) -> bool:
+    return any(after.get(name, place) != place for name, place in before.items())
+
+
+def _figures(run: Run, drawn: MarketInstance, operators: Sequence[str]) -> dict[str, float]:
+    """A run's flat indices, with 0 for an operator that is absent, and the further figures of each operator."""
+    indices = run.record["indices"]
+    figures, has_choice = flat_indices(indices), "social_welfare" in indices
+    requests = {service.id: service.operator for service in drawn.services if service.alternative_to is None}
+    planned = Counter(requests.values())
+    bid_for = Counter(each.operator for each in run.outcome.instance.services if each.alternative_to is None)
+    counts = {"planned": planned, "paths": Counter(path.service.operator for path in run.outcome.paths)}
+    if has_choice:
+        counts["unbid"] = planned - bid_for
+    if has_choice:
+        figures.setdefault("rail_share", 0.0)
+    for operator in operators:
+        for index in _ZERO_IF_ABSENT if has_choice else _ZERO_IF_ABSENT[:2]:
+            figures.setdefault(f"{index}.{operator}", 0.0)
+        figures |= {f"{_FIGURE}.{name}.{operator}": count[operator] for name, count in counts.items()}
+        if passengers := figures.get(f"operator_passengers.{operator}"):
+            figures[f"{_FIGURE}.mean_fare.{operator}"] = figures[f"operator_fare_revenue.{operator}"] / passengers
+    return figures
+
+
+Estimates = dict[str, dict[str, Row]]  # by one of COLUMNS, and by flat index
+
+
+def _estimates(pairs: Sequence[_Pair]) -> Estimates:
+    """The two sides are summarised as a study would summarise two policies."""
+    figures = pd.DataFrame([side for pair in pairs for side in pair.figures])
+    runs = figures.reindex(columns=["run", "seed", "policy", *figures.columns, "error", "replay"])
+    summary, differences, _ = summarise(runs, {"policies": SIDES, "vary": []})
+    estimates = {side: {row["index"]: row for row in summary if row["policy"] == side and row["n"]} for side in SIDES}
+    return estimates | {"change": {row["index"]: row for row in differences if row["n"]}}
+
+
+def _means(estimates: Mapping[str, Row]) -> dict[str, float]:
+    return {name: _number(row["mean"]) for name, row in estimates.items()}
+
+
+def _number(value: float) -> float:
+    """Rounded as in a result file. A whole number has no decimal point, so that a count reads as one."""
+    return int(value) if float(value).is_integer() else rounded(float(value))
+
+
+def _interval(row: Row) -> Row:
+    return {key: _number(row[key]) for key in ("low", "high") if key in row}
+
+
+def _intervals(estimates: Estimates) -> Row:
+    return {
+        column: _nested({name: list(_interval(row).values()) for name, row in rows.items() if "low" in row})
+        for column, rows in estimates.items()
+    }
+
+
+def _nested(flat: Mapping[str, Any]) -> Row:
+    """The reverse of `flat_indices`."""
+    indices: Row = {}
+    for name, value in flat.items():
+        index, dot, member = name.partition(".")
+        if not dot:
+            indices[index] = value
+        elif index != _FIGURE:
+            indices.setdefault(index, {})[member] = value
+    return indices
+
+
+def _operator_rows(operators: Sequence[str], estimates: Estimates) -> Iterator[Row]:
+    """A row for each operator and figure. `low` and `high` are those of the change."""
+    for operator in operators:
+        for figure, index in _OPERATOR_FIGURES.items():
+            name = f"{index}.{operator}"
+            if found := {column: rows[name] for column, rows in estimates.items() if name in rows}:
+                yield {"operator": operator, "figure": figure, **_means(found), **_interval(found.get("change", {}))}
+
+
+def _entrant(entrants: Sequence[str], pairs: Sequence[_Pair]) -> Row | None:
+    models = [model for model in ("plain", "similar") if all(model in pair.abstractions for pair in pairs)]
+    tests = {model: _entry_test(*np.array([pair.abstractions[model] for pair in pairs]).T) for model in models}
+    return {"operators": list(entrants), "threshold": ENTRY_THRESHOLD, **tests} if tests else None
+
+
+def _entry_test(generated: np.ndarray, taken: np.ndarray) -> Row:
+    """The ratio is that of the means, and its interval is by the delta method. It has none if nothing is taken."""
+    row: Row = {"generated": rounded(float(generated.mean())), "taken": rounded(float(taken.mean()))}
+    if row["taken"] < 0.005:
+        return row
+    ratio = float(generated.mean() / taken.mean())
+    return row | {"ratio": rounded(ratio)} | _interval(estimate(ratio + (generated - ratio * taken) / taken.mean()))
+
+
+def _shifts(held: Sequence["HeldPair"], case: "Case") -> Row:
+    """How far one case moves the change in each figure, as a mean over some runs. Or why it cannot be fitted."""
+    from market.calibration import totals_of
+    from railmarket.studies.sensitivity import refitted
+
+    try:
+        fitted = [refitted(pair, case) for pair in held]
+    except InputError as error:
+        return {"error": str(error)}
+    moves = pd.DataFrame([pair.differences() for pair in fitted]) - pd.DataFrame([pair.differences() for pair in held])
+    totals = [totals_of(pair.baseline.equilibrium) for pair in fitted if pair.baseline.equilibrium]
+    baseline = {name: rounded(fmean(getattr(each, name) for each in totals)) for name in totals[0]._fields}
+    return {"baseline": baseline, "moves": moves.fillna(0).mean().to_dict()}
+
+
+def _case_row(case: "Case", shifts: Row, estimates: Estimates) -> Row:
+    row = {"parameter": case.parameter, "base": rounded(case.base), "value": rounded(case.value)}
+    if "error" in shifts:
+        return row | shifts
+    change = {name: rounded(estimates["change"][name]["mean"] + move) for name, move in shifts["moves"].items()}
+    return row | {"baseline": shifts["baseline"], "change": _nested(change)}
+
+
+def _run_warnings(pairs: Sequence[_Pair]) -> Iterator[Row]:
+    """Each kind once. Its text is that of the run if there is one, and otherwise counts the runs."""
+    for kind, check in WARNINGS.items():
+        found = [
+            (run, side, warning["text"])
+            for run, pair in enumerate(pairs)
+            for side, warnings in zip(SIDES, pair.warnings, strict=True)
+            for warning in warnings
+            if warning["kind"] == kind
+        ]
+        if found:
+            count, sides = len({run for run, _, _ in found}), [s for s in SIDES if any(s == each[1] for each in found)]
+            counted = f"In {count:,} of {len(pairs):,} runs, {check.finding}. {check.advice}"
+            yield {"kind": kind, "text": counted if len(pairs) > 1 else found[-1][2], "sides": sides}
+
+
+def _period(instance: MarketInstance) -> Row | None:
+    """The time of day that the figures cover: that of the flows, or else that of the trains."""
+    spans: list[tuple[float, float]] = [(service.times[0], service.times[-1]) for service in instance.services]
+    if instance.demand and any(flow.end > flow.start for flow in instance.demand.flows):
+        spans = [(flow.start, flow.end) for flow in instance.demand.flows]
+    if not spans:
+        return None
+    return {"from": format_time(round(min(spans)[0])), "to": format_time(round(max(end for _, end in spans)))}
+
+
+def _choice(instance: MarketInstance) -> Row:
+    """The parameters that the brief lists among its assumptions."""
+    assert instance.demand is not None
+    assert instance.demand.choice is not None
+    demand, choice = instance.demand, instance.demand.choice
+    flows = [flow for flow in demand.flows if flow.type != "goods"]
+    terms = [(instance.profiles[name].service.operator, each) for name, each in instance.sales.items()]
+    return {
+        "people": rounded(sum(flow.people for flow in flows)),
+        "nesting": choice.nesting,
+        "price_sensitivity": sorted({choice.price_sensitivity[flow.type] for flow in flows}),
+        "value_of_time": sorted({demand.rates.hourly(flow) for flow in flows}),
+        "fare_setters": {operator: each.public_weight for operator, each in terms if each.is_free},
+        "market_values": bool(instance.unvalued),
+    }
