@@ -20,7 +20,7 @@ from scenarios.scenario import assumptions_of, draw_instance, load_scenario
 
 MAX_FITS = 6
 MAX_MISS = 0.02  # the share by which the nearest run may miss a total, if none has them all
-_EXACT = 1e-4
+_EXACT = 2e-5
 _CROWDED_TRAIN = 3_000  # passengers. With more for each train, a total is probably for a longer period
 
 Row = dict[str, Any]
