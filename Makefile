@@ -34,6 +34,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.register
 	$(BIN)/python -m benchmarks.repair
 	$(BIN)/python -m benchmarks.fares
+	$(BIN)/python -m benchmarks.impact
 	$(BIN)/python -m benchmarks.brighton
 	$(BIN)/python -m benchmarks.limits
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from market.economics.bids import MAX_FLEX_STEPS
 from market.infrastructure import conflicts
 from railmarket.simulation import regret
-from railmarket.studies import experiment, pareto, repeated_market
+from railmarket.studies import experiment, impact, pareto, repeated_market
 from railmarket.studies.workers import MAX_JOBS
 from railmarket.workbench import routes, security_middleware
 from scenarios.importers.gtfs import feed, register, section_table
@@ -45,6 +45,7 @@ LIMITS = {
     "Negotiations": experiment.MAX_TRIALS,
     "`--jobs`": MAX_JOBS,
     "`--periods`": repeated_market.MAX_PERIODS,
+    "`--runs` of an impact": impact.MAX_RUNS,
     "`--points`": pareto.MAX_POINTS,
     "Operators": regret.MAX_OPERATORS,
     "Size of a table": tables.MAX_BYTES,

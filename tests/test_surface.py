@@ -65,6 +65,7 @@ def outcomes():
         "Design": railmarket.design("junction", time_limit=0.05),
         "History": railmarket.periods(market, "fcfs", periods=1),
         "Frontier": railmarket.pareto(market, points=2),
+        "Impact": railmarket.impact(market, "fcfs", without="op-P"),
     }
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from railmarket.results.run import Row
 from railmarket.studies.impact import COLUMNS, SENSITIVITY_RUNS
 
-MAX_OPERATORS_SHOWN = 8  # with more, the smallest are added up
+_MAX_OPERATORS = 8  # with more, the smallest are added up
 
 _MAX_NAMED = 3  # operators in one sentence
 _MAX_NAME_LENGTH = 28
@@ -130,12 +130,12 @@ class ImpactText:
     def _shown_operators(self) -> dict[str, dict[str, Figure]]:
         """In the scenario's order. Entrants and those whose gains change most are kept apart."""
         operators = {name: own for name, own in self._by_operator.items() if "planned" in own}
-        if len(operators) <= MAX_OPERATORS_SHOWN:
+        if len(operators) <= _MAX_OPERATORS:
             return operators
         ranked = sorted(
             operators, key=lambda name: (name not in self.entrants, -abs(operators[name][self.gain].change or 0))
         )
-        rest = ranked[MAX_OPERATORS_SHOWN - 1 :]
+        rest = ranked[_MAX_OPERATORS - 1 :]
         sums = {
             figure: Figure(*(math.fsum(operators[name][figure][side] or 0 for name in rest) for side in range(3)))
             for figure in ("paths", "passengers", self.gain)
@@ -297,6 +297,8 @@ class ImpactText:
         if max(-low, high) < 0.005:
             return ""
         opening = "With other values of the uncertain parameters, one at a time, society"
+        if self.index("social_welfare").is_unclear:
+            return f"{opening}'s mean gain is from {self.money(low)} to {self.money(high)}."
         if low < 0 < high:
             return f"{opening} may lose {self.money(-low)} or gain {self.money(high)}, so the direction is not certain."
         ends = " to ".join(dict.fromkeys(map(self.money, sorted(map(abs, (low, high))))))
@@ -383,7 +385,7 @@ class ImpactText:
             if "change" in case:
                 cells = [self.number(case["baseline"]["mean_fare"], "fare"), *self._case_cells(case["change"])]
             rows.append([abbreviated(self.case_label(case)), *cells])
-        return Table(["", f"Mean fare {side}", "Journeys", "Passengers' gain", profits, "Society's gain"], rows)
+        return Table(["", f"Fare {side}", "Journeys", "Passengers' gain", profits, "Society's gain"], rows)
 
     def _baseline_side(self) -> str:
         """The side to which the cases are fitted."""

@@ -183,7 +183,7 @@ class _Work:
             from railmarket.studies.sensitivity import cases
 
             for case in cases(held[0]):
-                self.cases.append((case, _shifts(held, case)))
+                self.cases.append(_solve_case(held, case))
 
     def _run(self, seed: int) -> _Pair:
         from railmarket.simulation.run import negotiate  # loads Mesa and numba, so bad input is refused first
@@ -363,19 +363,19 @@ def _entry_test(generated: np.ndarray, taken: np.ndarray) -> Row:
     return row | {"ratio": rounded(ratio)} | _interval(estimate(ratio + (generated - ratio * taken) / taken.mean()))
 
 
-def _shifts(held: Sequence["HeldPair"], case: "Case") -> Row:
-    """How far one case moves the change in each figure, as a mean over some runs. Or why it cannot be fitted."""
+def _solve_case(held: Sequence["HeldPair"], case: "Case") -> tuple["Case", Row]:
+    """The case as fitted, and how far it moves the change in each figure on average. Or why it cannot be fitted."""
     from market.calibration import totals_of
-    from railmarket.studies.sensitivity import refitted
+    from railmarket.studies.sensitivity import nearest_fit
 
     try:
-        fitted = [refitted(pair, case) for pair in held]
+        case, fitted = nearest_fit(held, case)
     except InputError as error:
-        return {"error": str(error)}
+        return case, {"error": str(error)}
     moves = pd.DataFrame([pair.differences() for pair in fitted]) - pd.DataFrame([pair.differences() for pair in held])
     totals = [totals_of(pair.baseline.equilibrium) for pair in fitted if pair.baseline.equilibrium]
     baseline = {name: rounded(fmean(getattr(each, name) for each in totals)) for name in totals[0]._fields}
-    return {"baseline": baseline, "moves": moves.fillna(0).mean().to_dict()}
+    return case, {"baseline": baseline, "moves": moves.fillna(0).mean().to_dict()}
 
 
 def _case_row(case: "Case", shifts: Row, estimates: Estimates) -> Row:

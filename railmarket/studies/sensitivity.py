@@ -5,10 +5,11 @@ docs/impact.md describes them.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 from market.calibration import Adjustment, Targets, fit_choice, totals_of
@@ -24,6 +25,7 @@ _NESTING_FACTOR = 1.5
 _ELASTICITY_FACTORS = (0.8, 1.2)
 _NON_RAIL_FACTORS = (0.5, 2)  # on the people who do not go by train
 _COST_FACTORS = (0.8, 1.2)
+_REACHES = (1, 0.5, 0.25)  # a case that cannot be fitted is tried again at these shares of its distance from the base
 _PASSENGER_TOLERANCE = 1e-3  # the share by which a fitted baseline may miss its passengers
 
 
@@ -183,14 +185,28 @@ def cases(pair: HeldPair) -> Iterator[Case]:
     yield from (case for case in found if case.value != case.base)
 
 
-def refitted(pair: HeldPair, case: Case) -> HeldPair:
+def nearest_fit(pairs: Sequence[HeldPair], case: Case) -> tuple[Case, list[HeldPair]]:
+    """The pairs in this case, or in a milder one if the baseline's totals cannot be kept in it.
+
+    If the baseline's operators have a public weight, it is fitted to the mean fare too, where any of the cases allows.
+
+    Raises:
+        InputError: None of them can be fitted.
+    """
+    errors = []
+    for holds_fare, reach in product((True, False) if pairs[0].baseline.public_weight() else (False,), _REACHES):
+        tried = case._replace(value=case.base + reach * (case.value - case.base))
+        try:
+            return tried, [_refitted(pair, tried, holds_fare) for pair in pairs]
+        except InputError as error:
+            errors.append(error)
+    raise errors[-len(_REACHES)]
+
+
+def _refitted(pair: HeldPair, case: Case, holds_fare: bool) -> HeldPair:
     """Both sides in one case, with the other parameters fitted again to the baseline's passengers and elasticity.
 
-    It takes the first of these fits that succeeds:
-
-    1. If the baseline's operators have a public weight, that is fitted too, to the mean fare.
-    2. The passengers and the elasticity alone.
-    3. The demand at the baseline's fares, as if the trains had room. Where all are full, passengers only count seats.
+    Where all trains are full, passengers only count the seats. The fit is then to the demand at the baseline's fares.
 
     Raises:
         InputError: No parameters give those totals, or the fares do not converge.
@@ -206,7 +222,7 @@ def refitted(pair: HeldPair, case: Case) -> HeldPair:
     }
     change, weight = changes[case.parameter], baseline.public_weight()
 
-    def fit(side: HeldTimetable, holds_fare: bool = False) -> HeldPair:
+    def fit(side: HeldTimetable, holds_fare: bool) -> HeldPair:
         assert side.equilibrium is not None
         passengers, mean_fare, elasticity = totals_of(side.equilibrium)
         elasticity *= factor if case.parameter == "elasticity" else 1
@@ -219,12 +235,10 @@ def refitted(pair: HeldPair, case: Case) -> HeldPair:
             raise InputError("no parameters were found that keep the passengers and the elasticity.")
         return fitted
 
-    if weight:
-        with suppress(InputError):
-            return fit(baseline, holds_fare=True)
     try:
-        return fit(baseline)
+        return fit(baseline, holds_fare)
     except InputError:
-        with suppress(InputError):
-            return fit(baseline.without_seats())
+        if not holds_fare:
+            with suppress(InputError):
+                return fit(baseline.without_seats(), holds_fare=False)
         raise

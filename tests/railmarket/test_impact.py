@@ -152,6 +152,16 @@ def test_a_public_weight_is_fitted_again_so_that_the_mean_fare_stays_true():
     assert fares == pytest.approx([record["before"]["mean_fare"]] * 8, rel=1e-4)
 
 
+def test_a_case_that_no_public_weight_can_fit_is_made_milder():
+    """A monopoly's markup is (1 - weight) / elasticity of its fare, so the elasticity can rise by 1 / 0.85 at most."""
+    scenario = twins("profit")
+    scenario["operators"][0]["public_weight"] = 0.15
+    record = impact(scenario).to_dict()
+    stronger = record["sensitivity"][3]
+    assert stronger["value"] == pytest.approx(1.1 * stronger["base"])
+    assert stronger["baseline"]["mean_fare"] == pytest.approx(record["before"]["mean_fare"], rel=1e-4)
+
+
 def test_without_every_operator_the_change_is_the_whole_market():
     found = impact(twins(), without=["old", "new"])
     assert found.change["passengers"] == pytest.approx(riders(2))
