@@ -134,7 +134,8 @@ def _load_shade(load: float, seats: int) -> int:
     """A place in `_SHADES`."""
     if not seats:
         return 3
-    return 2 if load > seats else 1 if load > _BUSY * seats else 0
+    is_over = round(load, 2) > seats  # where passengers choose, a full train may be over by a rounding error
+    return 2 if is_over else 1 if load > _BUSY * seats else 0
 
 
 def _conflicts(instance: MarketInstance, station_number: Mapping[str, int]) -> Iterator[Row]:

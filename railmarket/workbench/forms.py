@@ -49,8 +49,8 @@ _SALES = {
     ("fare_table",): "Fares for parts of the way",
 }
 _CHOICE = {
-    "price_sensitivity": "Choice: utility of a unit of money",
-    "outside": "Choice: utility of not going by train",
+    "price_sensitivity": "Choice: price sensitivity",
+    "outside": "Choice: utility of no train",
     "nesting": "Choice: nesting, up to 1",
 }
 _SIDE_CONSTRAINTS = {
@@ -166,7 +166,7 @@ def _demand_fields(editor: ScenarioEditor) -> list[Form]:
 def _operator_fields(editor: ScenarioEditor, place: Place) -> list[Form]:
     fares = [
         _field(editor, (*place, "fares"), "Fares", ("fixed", "profit")),
-        _field(editor, (*place, "public_weight"), "Weight on passengers, 0 to 1"),
+        _field(editor, (*place, "public_weight"), "Public weight, 0 to 1"),
     ]
     return [
         _field(editor, (*place, "strategy"), "Strategy", strategy_names()),

@@ -11,8 +11,10 @@ from playwright.sync_api import expect
 import railmarket
 from market.demand.choice.rail_demand import rail_demand
 from market.errors import InputError
+from railmarket.api.result import run_of
 from railmarket.cli.explanation import print_explanation
 from railmarket.cli.run_summary import print_run
+from railmarket.report.view import view_of
 from railmarket.results.tables import OPERATOR_COLUMNS, SERVICE_COLUMNS
 from railmarket.studies.conclusion import passenger_verdict
 from railmarket.workbench import jobs
@@ -130,6 +132,14 @@ def test_page_shows_sales_and_the_trains_not_bid_for(result, show):
     expect(page.locator("#unbid tbody")).to_contain_text("<new>")
     page.locator("#trains").get_by_role("button", name="T1").click()
     expect(page.locator("#train")).to_contain_text("its profit is 14,500.00")
+
+
+def test_a_train_that_is_rationed_is_shaded_as_full_and_not_as_over_its_seats():
+    scenario = with_a_costly_rival()
+    for seats in range(597, 604):
+        scenario["stock"][0]["seats"] = seats
+        view = view_of(run_of(railmarket.run(scenario, "fcfs")))
+        assert {view["shades"][train["shades"][0]]["name"] for train in view["trains"]} == {"up to 100%"}
 
 
 def test_one_study_says_which_rule_serves_passengers_best_and_can_be_extended(tmp_path):

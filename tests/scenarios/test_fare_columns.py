@@ -39,7 +39,7 @@ def imported(tmp_path):
         ("value;fare;cost.per_passenger;cost.per_km;quality", "market"),
         ("Value (€/km);Ticket price (€);Cost (€/pax);Cost (€/km);Quality (€)", "Market"),
         ("Wert;Fahrpreis;Kosten pro Fahrgast;Kosten je Zugkm (EUR);Qualität", "Markt"),
-        ("Valeur;Prix du billet;Coût par voyageur (€);Coût/km;Qualité", "marché"),
+        ("Valeur;Prix du billet;Coût par voyageur (€);Coût (EUR/km) (€);Qualité", "marché"),
         ("Valor;Tarifa;Coste por viajero;Coste por km;Calidad", "mercado"),
         ("Valore;Tariffa;Costo per passeggero;Costo al km;Qualità", "mercato"),
     ],

@@ -47,7 +47,7 @@ function comparison({ name, seed, sides, differing, differences }) {
   const indices = keys.map((key) => {
     const [first, second] = sides.map((side) => side.indices[key]);
     const change = second - first, written = SHARES.includes(key) ? percent : figure;
-    return [indexName(key), written(first), written(second), change ? (change > 0 ? "+" : "") + written(change) : ""];
+    return [indexName(key), written(first), written(second), change && !/^-?0%?$/.test(written(change)) ? (change > 0 ? "+" : "") + written(change) : ""];
   });
   const services = differing.map((pair) => [pair[0].service, ...pair.map(describeOutcome)]);
   const side = ({ name: policy, stem }) => card(policy, resultFiles("runs", stem), report("runs", stem, `Report of ${policy}`));

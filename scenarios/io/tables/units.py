@@ -157,8 +157,8 @@ def read_unit(found: Sequence[str], quantity: Quantity) -> Unit | None:
     if quantity in _MONEY or quantity in _MONEY_BY_DISTANCE:
         if quantity is not Quantity.MONEY_PER_PASSENGER:
             below = [word for word in below if word not in _TRAINS]
-        if not above and len(below) > 1 and not below[0].isdecimal():  # the money comes last, as in "per km (€)"
-            above, below = below[1:], below[:1]
+        if len(below) > 1 and not below[0].isdecimal():  # the money may come last, as in "per km (€)"
+            above, below = above + below[1:], below[:1]
         return _money(above, below, quantity)
     if quantity in (Quantity.COUNT, Quantity.RATE):
         return _count([word for word in above if word not in _COUNTED], below, quantity)
