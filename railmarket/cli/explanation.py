@@ -80,7 +80,8 @@ def _print_contribution(explanation: Row, settled: str | None, is_in_package: bo
     table(["", ">"], [[name, money(amount)] for name, amount in amounts.items()])
     note = "This is beside the other granted trains, and the rivals keep their fares."
     if settled:
-        note += f" `value: market` is worked out likewise, from the timetable that was expected. {settled}"
+        note += " A typed value need not match. `value: market` is worked out likewise, from the expected timetable."
+        note += f" {settled}"
         if is_in_package:
             note += " The trains of a package share what they add together."
     say(f"  {note}", wrap=True)
