@@ -21,11 +21,13 @@ from typing import NamedTuple
 from market.demand.choice.fare_market import Equilibrium, FareMarket, Times
 from market.economics.bids import Bid, FlexLevel, wished_path
 from market.economics.pricing import shift_rebate
+from market.errors import InputError
 from market.infrastructure.service import Rebate, Service
 from market.instance import BidProfile, MarketInstance, Settlement, UnbidService, Valuation
 from market.outcome import Outcome
 
 MAX_PASSES = 10
+MAX_VALUE = 10**12  # the most that a scenario can hold, and so a result
 _MAX_SWEEPS = 5  # of step 2, in one pass
 _SETTLED_SHARE = 0.01  # values that move by less than this count as settled, from the third valuation on
 _LEAST_TRIAL_MOVE = 5 * 60  # seconds of shift or extension, from which their costs are worked out
@@ -79,6 +81,12 @@ class MarketValuer:
         for service in instance.services:
             if service.id in instance.unvalued and service.id in self._market.numbers:
                 self._bundles[service.bundle][service.request].append(service)
+        # A service with a typed value gives way to the one that is valued, if they are one request. Otherwise it runs.
+        self._typed: dict[tuple[bool, str], dict[str, Sequence[int] | None]] = {bundle: {} for bundle in self._bundles}
+        for service in self._market.services:
+            if service.bundle in self._bundles and service.id not in instance.unvalued:
+                runs = service.alternative_to is None and service.request not in self._bundles[service.bundle]
+                self._typed[service.bundle][service.id] = service.times if runs else None
         self._bidding = set(self._bundles)
         self._history: list[tuple[Times, frozenset[tuple[bool, str]]]] = []  # what each pass ended with
         self._expected = _Expectation(self._market, self._market.wished_times(), None)
@@ -117,6 +125,11 @@ class MarketValuer:
     def _value(self, passes: int) -> MarketInstance:
         plans = self._plan_all()
         values = {name: value for plan in plans.values() for name, value in plan.values.items()}
+        if too_high := [name for name, value in values.items() if value > MAX_VALUE]:
+            raise InputError(
+                f"passengers make service {too_high[0]} worth over {MAX_VALUE:,}, which is the limit of any amount. "
+                "Check the flows, the fares and demand.choice.price_sensitivity, or use a larger unit of money."
+            )
         services = [self._given.profiles[name].service for name in self._given.unvalued]
         losing = {each.id for each in services if not each.fixed and values.get(each.id, 0) <= self._least_charge(each)}
         profiles = [
@@ -144,15 +157,27 @@ class MarketValuer:
             for bundle in sorted(movers, key=lambda bundle: -abs(plans[bundle].gain)):
                 if ((plan := self._plan(bundle)).gain > 0) != (bundle in self._bidding):
                     self._bidding ^= {bundle}
-                    changes = plan.best if plan.gain > 0 else dict.fromkeys(plan.best)
+                    changes = plan.best if plan.gain > 0 else dict.fromkeys(plan.values)
                     if (timetable := self._expected.changed(changes)) != self._expected.timetable:
                         self._expected = _Expectation(self._market, timetable, self._expected.published)
+        self._bidding = {bundle for bundle, plan in plans.items() if plan.gain > 0}  # if the sweeps ran out
         return plans
 
     def _plan(self, bundle: tuple[bool, str]) -> _Plan:
+        """A train comes back only if it still pays at the fares that the others then publish.
+
+        Otherwise it would come and go for ever, as their fares rise each time that it goes.
+        """
+        plan = self._plan_in(self._expected, bundle)
+        if plan.gain <= 0 or bundle in self._bidding:
+            return plan
+        answered = _Expectation(self._market, self._expected.changed(plan.best), self._expected.published)
+        return min(plan, self._plan_in(answered, bundle), key=lambda each: each.gain > 0)
+
+    def _plan_in(self, expected: _Expectation, bundle: tuple[bool, str]) -> _Plan:
         requests = list(self._bundles[bundle].values())
-        operator, earnings = requests[0][0].operator, self._expected.earnings
-        nothing: Changes = {service.id: None for options in requests for service in options}
+        operator, earnings = requests[0][0].operator, expected.earnings
+        nothing = self._typed[bundle] | {service.id: None for options in requests for service in options}
         wished = {**nothing, **{options[0].id: options[0].times for options in requests}}
         values: dict[str, float] = {}
         best = []

@@ -207,7 +207,8 @@ class Reference:
         self.alpha = np.array([own(self.choice["price_sensitivity"], row) for row, _, _ in groups])
         self.outside = np.array([row.get("outside", own(self.choice["outside"], row)) for row, _, _ in groups])
         self.is_open = np.zeros((len(groups), len(self.ways)), bool)
-        self.parts = {part: self.is_open * 0.0 for part in ("running", "waiting", "transfers", "schedule_delay")}
+        parts = ("running", "waiting", "transfers", "schedule_delay")
+        self.parts = {part: np.zeros(self.is_open.shape) for part in parts}
         for i, (row, wish, _) in enumerate(groups):
             for j, way in enumerate(self.ways):
                 late = (way[-1].arrives if row["timing"] == "arrival" else way[0].leaves) - wish

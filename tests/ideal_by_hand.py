@@ -71,6 +71,8 @@ def cost_of(scenario, departures):
         for leaves, arrives, cost in _journeys(trains, flow["from"], flow["to"], rates):
             if flow["timing"] == "arrival":
                 costs.append(cost + rates["early"] * max(0, wish - arrives) + rates["late"] * max(0, arrives - wish))
+            elif flow["timing"] == "departure":
+                costs.append(cost + rates["early"] * max(0, wish - leaves) + rates["late"] * max(0, leaves - wish))
             elif leaves >= wish:
                 costs.append(cost + rates["waiting"] * (leaves - wish))
         # No journey costs more than being unserved.

@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from market import valuation
+from market.demand.choice import equilibrium, fare_market, itineraries, logit
 from market.economics.bids import MAX_FLEX_STEPS
 from market.infrastructure import conflicts
 from railmarket.simulation import regret
@@ -41,6 +43,14 @@ LIMITS = {
     "What YAML": yaml_reader.MAX_ALIASED,
     "`earlier`": MAX_FLEX_STEPS,
     "Trains that": conflicts.MAX_NAMED,
+    "Slices of": logit.MAX_GROUPS,
+    "Rides:": itineraries.MAX_RIDES,
+    "Changes of train": itineraries.MAX_CHANGES,
+    "Itineraries of": itineraries.MAX_ITINERARIES,
+    "Itineraries, counted": fare_market.MAX_OPTIONS,
+    "Steps of": equilibrium.MAX_ITERATIONS,
+    "Passes of": valuation.MAX_PASSES,
+    "A value from": valuation.MAX_VALUE,
     "Pairs of": experiment.MAX_ARMS,
     "Negotiations": experiment.MAX_TRIALS,
     "`--jobs`": MAX_JOBS,

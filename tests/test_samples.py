@@ -44,6 +44,16 @@ def test_format_1_coordinated_result_opens_whole():
     assert stored.indices["welfare"] == (100 + 130 + 120 + 90) - 4 * 13 - (5 + 8)
 
 
+def test_format_1_result_with_choice_opens_whole_and_its_scenario_gives_the_same_fares():
+    """It has fixed and free fares, a table of fares, a full train, freight, and a train that nobody bid for."""
+    stored = railmarket.load_result(SAMPLES / "result-choice.json")
+    assert stored.to_dict() == json.loads((SAMPLES / "result-choice.json").read_text(encoding="utf-8"))
+    again = railmarket.run(stored.to_dict()["scenario"], "fcfs")
+    for key in ("fare", "passengers", "profit"):
+        before, after = ([row.get(key, 0) for row in each.timetable] for each in (stored, again))
+        assert after == pytest.approx(before)
+
+
 def test_format_1_study_opens_and_can_be_extended(tmp_path):
     folder = shutil.copytree(SAMPLES / "study", tmp_path / "study")
     stored = railmarket.load_study(folder)

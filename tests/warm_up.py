@@ -9,6 +9,7 @@ import sys
 from multiprocessing import get_context
 
 import railmarket
+from tests.choice_by_hand import random_line
 from tests.markets import layout_market, random_market, rich_market
 
 QUICK = {"policy.effort": 0.01}
@@ -22,6 +23,7 @@ def plain():
             railmarket.run(market(3, trains=14), policy)
     railmarket.run("ho2012", "pso-2012")
     railmarket.run("contested", "pso")
+    railmarket.run(random_line(0, seats=150), "fcfs")
 
 
 def with_side_constraints():

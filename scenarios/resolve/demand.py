@@ -99,6 +99,8 @@ def check_sales(service: dict[str, Any], stops: Sequence[str], sets_fares: bool,
             raise ScenarioError("takes its value from the market, but there is no demand.choice. Add one.", "value")
         if carries_goods:
             raise ScenarioError("carries goods, so passengers give it no value. Give a number.", "value")
+        if len(stops) < 2:
+            raise ScenarioError("has only one call, so passengers give it no value. Give a number.", "value")
     if "choice" in demand and not (carries_goods or sets_fares or "fare" in service or len(stops) < 2):
         remedy = 'Add one, or give its operator "fares: profit".'
         remedy += " If it takes no passengers, list its kind in demand.goods_kinds."

@@ -85,6 +85,19 @@ def test_proof_agrees_with_the_router_where_a_line_forbids_boarding_or_alighting
     assert best.cost > truth(seed, None) - 1e-6
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_proof_and_local_search_match_brute_force_for_wished_departures(seed):
+    scenario = crossing(seed)
+    for number, flow in enumerate(scenario["demand"]["flows"][:5]):
+        flow |= {"timing": "departure", "start": clock(475 + 13 * number)}
+    problem = staged(scenario)
+    rules = problem.departure_rules(60 * STEP)
+    proven, optimal = prove(problem, rules, crowded_start(problem, rules), TimeBudget(), 0)
+    found = anneal(problem, rules, crowded_start(problem, rules), 20_000, TimeBudget(), np.random.default_rng(0))
+    assert optimal
+    assert [proven.cost, found.cost] == pytest.approx([least_cost(scenario)] * 2)
+
+
 def spread_out(seed):
     """Too many trains to try every timetable, and flows over periods, which no proof takes."""
     scenario = crossing(seed)

@@ -97,6 +97,14 @@ def test_wished_arrivals_are_shared_where_being_early_and_being_late_cost_the_sa
     assert result.indices["cost"]["schedule_delay"] == 20 * 5 + 10 * 5
 
 
+def test_wished_departures_are_shared_likewise_and_nobody_waits():
+    # At 7:20, leaving 20 minutes early costs as much as 10 late. Those who wish to leave after 7:30 go early too.
+    flows = [flow("AB", "7:00", "7:40", count=40, timing="departure")]
+    result = railmarket.run(market(train("X", "7:00"), train("Y", "7:30"), flows=flows), "fcfs")
+    assert [row["boardings"] for row in result.timetable] == [20, 20]
+    assert [result.indices["cost"][part] for part in ("schedule_delay", "waiting")] == [20 * 5 + 10 * 5 + 10 * 2.5, 0]
+
+
 def test_plain_arrivals_take_the_next_train_their_way_to_its_end_and_goods_only_freight_trains():
     trains = train("F", "7:00", "BC", kind="freight"), train("up", "7:05", "BA"), train("down", "7:10", "BC")
     flows = [
@@ -151,9 +159,10 @@ def journeys(services, rates, at, to, ready=None):
                     yield leaves, last, cost + rest
 
 
+@pytest.mark.parametrize("timings", [("arrival", "turn-up"), ("departure", "departure", "arrival", "turn-up")])
 @pytest.mark.parametrize("barred", [0, 0.25])
 @pytest.mark.parametrize("seed", range(40))
-def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed, barred):
+def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed, barred, timings):
     rng = random.Random(seed)
     routes = ["ABC", "CBA", "AB", "BC", "CB", "BA"]
     trains = [
@@ -171,7 +180,7 @@ def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed, barred):
             "".join(rng.sample("ABC", 2)),
             format_time(3300 + 60 * rng.randrange(70)),
             count=n + 1,
-            timing=rng.choice(["arrival", "turn-up"]),
+            timing=rng.choice(timings),
         )
         for n in range(12)
     ]
@@ -187,6 +196,9 @@ def test_router_finds_everyones_cheapest_itinerary_by_enumeration(seed, barred):
             seconds = [
                 cost + max(rates.early * (each.start - end), rates.late * (end - each.start)) for _, end, cost in ways
             ]
+        elif each.timing == "departure":
+            lates = [(start - each.start, cost) for start, _, cost in ways]
+            seconds = [cost + max(-rates.early * late, rates.late * late) for late, cost in lates]
         else:
             seconds = [cost + rates.waiting * (start - each.start) for start, _, cost in ways if start >= each.start]
         expected.append(min(seconds) / 60 if seconds else 300)
@@ -226,7 +238,7 @@ def test_refusing_a_train_never_saves_its_passengers_anything():
     assert indices["competition_cost"] == pytest.approx((120 * 300 - minutes) * 5.76 / 60)
 
 
-@pytest.mark.parametrize("timing", ["turn-up", "arrival"])
+@pytest.mark.parametrize("timing", ["turn-up", "arrival", "departure"])
 def test_marginal_costs_from_windows_of_time_are_those_of_routing_everybody_again(timing, monkeypatch):
     routes = ["ABC", "AB", "BC", "CBA"]
     starts = (f"{n * 17 // 60}:{n * 17 % 60:02}" for n in range(1, 160))
