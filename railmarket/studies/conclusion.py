@@ -26,7 +26,7 @@ _WORDS = {
 class _Criterion(NamedTuple):
     """An index that ranks policies for someone other than the provider."""
 
-    index: str
+    key: str  # of the index
     name: str
     whom: str
     sign: int  # 1 if more is better, and -1 if less is
@@ -50,7 +50,7 @@ def passenger_verdict(runs: pd.DataFrame, manifest: Mapping[str, Any]) -> list[s
         return []
     sentences = []
     for criterion in _criteria(runs.columns):
-        rankings = list(gaps_from_best(runs, manifest, criterion.index, criterion.sign))
+        rankings = list(gaps_from_best(runs, manifest, criterion.key, criterion.sign))
         comparisons = len(rankings) * math.comb(policies, 2)  # the best is picked after the fact, so all pairs count
         for rows in rankings:
             sentence, setting = _ranking(rows, criterion, comparisons) + _note_on_failures(rows[0]), rows[0]["setting"]
@@ -97,7 +97,7 @@ def setting_verdict(summary: Sequence[Row], differences: Sequence[Row], objectiv
         summary, [row for row in differences if row["index"] == _setting_index(row, objective)]
     )
     for criterion in _criteria({row["index"] for row in summary}):
-        sentences += _setting_sentences(summary, [row for row in differences if row["index"] == criterion.index])
+        sentences += _setting_sentences(summary, [row for row in differences if row["index"] == criterion.key])
     return sentences
 
 

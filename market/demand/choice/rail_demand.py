@@ -26,5 +26,6 @@ def rail_demand(demand: Demand, services: Sequence[Service], sales: Mapping[str,
         ):
             submarket, (kind, period) = groups.submarkets[number], groups.segments[number]
             timing = ARRIVAL if submarket["by_arrival"] else TURN_UP if submarket["turn_up"] else DEPARTURE
-            flows.append(Flow(*groups.pairs[submarket["pair"]], wish, wish, people, kind, timing, period=period))
+            origin, destination = groups.pairs[submarket["pair"]]
+            flows.append(Flow(origin, destination, wish, wish, people, kind, timing, period=period))
     return replace(demand, flows=flows, choice=None)
