@@ -53,7 +53,7 @@ def check_fares(result: Row, trains: Sequence[TrainRecord]) -> Iterator[str]:
             if faults := list(_ticket_faults(train)):
                 yield from faults
                 continue
-            yield from _load_faults(train, seats.get(train.service.row.get("stock")))
+            yield from _load_faults(train, seats.get(train.service.row.get("stock", "")))
             yield from _fare_faults(train, operator)
         yield from _profit_faults(train, operator, scenario["market"])
     yield from _money_index_faults(result["indices"], trains, scenario)
@@ -215,7 +215,7 @@ def _journey_index_faults(
     taken = offered = 0.0  # seat-km
     km_error = 0.0
     for train in trains:
-        if count := seats.get(train.service.row.get("stock")):
+        if count := seats.get(train.service.row.get("stock", "")):
             legs = zip(train.row["calls"], train.service.legs, strict=False)
             taken += sum(call.get("load", 0) * leg.km for call, leg in legs)
             offered, km_error = offered + count * _km(train), km_error + ROUNDING * _km(train)
