@@ -80,7 +80,7 @@ def impact(
         record = measure_impact(comparison, runs, seed, show)
 
     configs = comparison.before, comparison.after
-    used = [each for config in configs for each in (config.policy.policy_class, *config.strategies.values())]
+    used: list[Any] = [comparison.after.policy.policy_class, *(s for each in configs for s in each.strategies.values())]
     _, _, source, *options = run_words(replay_name(scenario), policy, settings, plugins.files_of(used))
     counts = ["--runs", str(record["runs"]), "--seed", str(seed)]
     text = ImpactText(record)

@@ -72,8 +72,8 @@ class Brief:
         def draw(canvas: Canvas) -> None:
             headline = shorten(self._text.record["finding"][0], 300)
             canvas.suptitle(fill(headline, 40 * len(panels)), x=0.01, ha="left", fontweight="bold")
-            for panel, axes in zip(panels, canvas.subfigures(1, len(panels)), strict=True):
-                panel(axes.subplots())
+            for panel, part in zip(panels, canvas.subfigures(1, len(panels), squeeze=False)[0], strict=True):
+                panel(part.subplots())
 
         return render(draw, suffix, (3.9 * len(panels), 3.6), dpi)
 

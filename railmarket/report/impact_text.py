@@ -205,7 +205,7 @@ class ImpactText:
         subject, index = ("journeys by train", "passengers") if self.has_choice else ("trains with a path", "granted")
         first = self.index(index)
         if first.is_unclear or not first.change:
-            movement = "show no clear change" if first.is_unclear else "stay as many"
+            movement = "show no clear change" if first.is_unclear else "do not change"
         else:
             size = self.number(abs(first.change), "count")
             if self.has_choice and first.before:
@@ -224,7 +224,7 @@ class ImpactText:
         before, after = self.number(figure.before, unit), self.number(figure.after, unit)
         if figure.is_unclear:
             return f"shows no clear change from {before}"
-        if not figure.change:
+        if not figure.change or self.number(abs(figure.change), unit) == self.number(0, unit):
             return f"stays at {before}"
         verb = "rises" if figure.change > 0 else "falls"
         if before == after:
@@ -270,7 +270,7 @@ class ImpactText:
         return " ".join([*sentences, f"The provider's income from track charges {self._moves(self.index('revenue'))}."])
 
     def _entry_test(self) -> str:
-        if not (entrant := self.record.get("entrant")) or not self._total(self.entrants, "passengers", "after"):
+        if not (entrant := self.record.get("entrant")):
             return ""
         plain, similar, threshold = entrant["plain"], entrant.get("similar", {}), entrant["threshold"]
         generated = plain["generated"]

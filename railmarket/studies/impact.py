@@ -6,6 +6,7 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,7 +23,7 @@ from railmarket.simulation.config import OPTION, PolicyChoice, RunConfig, config
 from railmarket.studies.statistics import estimate, summarise
 from scenarios.overrides import apply, check_settings
 from scenarios.sampling.seeds import check_seed, run_seed
-from scenarios.scenario import Scenario, assumptions_of, draw_instance
+from scenarios.scenario import Scenario, assumptions_of, draw_instance, own_file
 
 if TYPE_CHECKING:
     from railmarket.studies.sensitivity import Abstraction, Case, HeldPair
@@ -58,6 +59,15 @@ class Comparison:
     removed: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # on where the two sides had to be treated differently
 
+    def names(self) -> list[str]:
+        """What to call `before` and `after`. An edited copy often keeps its name, so then their files name them."""
+        scenarios = self.before.scenario, self.after.scenario
+        names = [scenario.name for scenario in scenarios]
+        if self.removed or names[0] != names[1]:
+            return names
+        files = [Path(own_file(scenario) or "").name.encode(errors="replace").decode() for scenario in scenarios]
+        return files if all(files) and files[0] != files[1] else [f"{names[0]} (before)", f"{names[1]} (after)"]
+
     def draw(self, seed: int) -> tuple[MarketInstance, MarketInstance]:
         """Operators are removed after the draw, so that the others keep their values and their places in the queue."""
         after = draw_instance(self.after.scenario, seed)
@@ -88,7 +98,7 @@ def against_scenario(scenario: Scenario, other: Scenario, policy: str, settings:
             if is_fit or not any(fits):
                 changes[key] = value
         if any(fits) and not all(fits):
-            notes.append(f"The setting {key} changes only {(other, scenario)[fits.index(True)].name}.")
+            notes.append(f"The setting {key} changes only the scenario {SIDES[fits.index(True)]} the change.")
     after, before = configure(scenario, policy, own[1]), configure(other, policy, own[0])
     drawn = [draw_instance(config.scenario, 0) for config in (before, after)]
     if all(each.currency for each in drawn) and drawn[0].currency != drawn[1].currency:
@@ -230,34 +240,24 @@ def measure_impact(comparison: Comparison, runs: int | None, seed: int, progress
             raise
         ending = {"interrupted": True}
 
-    estimates = _estimates(work.pairs)
+    estimates, names = _estimates(work.pairs), comparison.names()
     operators = list(dict.fromkeys(operator.id for instance in (after, before) for operator in instance.operators))
     assumptions = assumptions_of(scenarios[1])
     assumptions += [each for each in assumptions_of(scenarios[0]) if each not in assumptions]
-    warnings = list(_run_warnings(work.pairs))
-    if any(choices) and not all(choices):
-        text = (
-            "Only one of the scenarios has demand.choice, so their passengers are not counted alike. Give it to both."
-        )
-        warnings.append({"kind": "unlike_demand", "text": text})
-    if _has_distribution(written) and _are_unpaired(*map(_places, written)):
-        text = (
-            "Some services have other places in the two files, and so other random values. That widens the intervals."
-        )
-        warnings.append({"kind": "unpaired", "text": f"{text} List the shared services first, in the same order."})
+    warnings = [*_run_warnings(work.pairs), *_comparison_warnings(choices, written)]
     optional = {
         "currency": after.currency or before.currency,
         "period": _period(after),
         "intervals": _intervals(estimates) if len(work.pairs) > 1 else None,
-        "entrant": _entrant(entrants, work.pairs),
+        "entrant": _entrant(entrants, work.pairs) if _carry_passengers(entrants, estimates) else None,
         "sensitivity": [_case_row(case, shifts, estimates) for case, shifts in work.cases],
         "choice": _choice(after) if all(choices) else None,
         "notes": list(comparison.notes),
         "assumptions": assumptions,
     }
     return {
-        "scenario": scenarios[1].name,
-        **({"without": list(comparison.removed)} if comparison.removed else {"against": scenarios[0].name}),
+        "scenario": names[1],
+        **({"without": list(comparison.removed)} if comparison.removed else {"against": names[0]}),
         "policy": comparison.after.policy.name,
         "seed": int(seed),
         "runs": len(work.pairs),
@@ -270,8 +270,15 @@ def measure_impact(comparison: Comparison, runs: int | None, seed: int, progress
     }
 
 
-def _are_unpaired(before: Mapping[str, int], after: Mapping[str, int]) -> bool:
-    return any(after.get(name, place) != place for name, place in before.items())
+def _comparison_warnings(choices: Sequence[bool], operators: Sequence[Sequence[Row]]) -> Iterator[Row]:
+    """For each side, the arguments say whether its passengers choose, and give its operators as written."""
+    if any(choices) and not all(choices):
+        text = "Only one of the scenarios has demand.choice, so their passengers are not counted alike."
+        yield {"kind": "unlike_demand", "text": f"{text} Give it to both."}
+    before, after = map(_places, operators)
+    if _has_distribution(operators) and any(after.get(name, place) != place for name, place in before.items()):
+        text = "Some services have other places in the two files, and so other random values, which widens intervals."
+        yield {"kind": "unpaired", "text": f"{text} List the shared services first, in the same order."}
 
 
 def _figures(run: Run, drawn: MarketInstance, operators: Sequence[str]) -> dict[str, float]:
@@ -346,6 +353,10 @@ def _operator_rows(operators: Sequence[str], estimates: Estimates) -> Iterator[R
             name = f"{index}.{operator}"
             if found := {column: rows[name] for column, rows in estimates.items() if name in rows}:
                 yield {"operator": operator, "figure": figure, **_means(found), **_interval(found.get("change", {}))}
+
+
+def _carry_passengers(operators: Sequence[str], estimates: Estimates) -> bool:
+    return any(estimates["after"].get(f"operator_passengers.{name}", {}).get("mean") for name in operators)
 
 
 def _entrant(entrants: Sequence[str], pairs: Sequence[_Pair]) -> Row | None:
