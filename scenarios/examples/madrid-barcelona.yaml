@@ -17,10 +17,12 @@ assumptions:
     key: market.tariff
   - text: The incumbent keeps its 29 trains each way, and would pay EUR 9,000 for a path, or 11,000 without a stop.
     key: operators.incumbent.services.*.value
-  - text: Trains run 10 minutes apart and each terminal has 4 platforms for them, so that the peaks are short of room.
+  - text: Trains run 10 minutes apart, and each terminal has 4 platforms for them. So the entrants' wishes conflict.
     key: network.headway
   - text: The whole market is 38,000 people a day, twice rail and air in 2019, with a morning and an evening peak.
     key: demand.flows
+  - text: The low-cost train is worth EUR 10 less to a passenger than the others.
+    key: operators.low-cost.services.*.quality
   - text: An hour on board is worth EUR 25.
     key: demand.rates.value_of_time
   - text: The nesting is 0.5. Totals cannot identify it.
@@ -50,6 +52,7 @@ flex_levels:
   - {earlier: 15, later: 15, extension: 10}
 
 market:
+  protocol: coordinated                       # drafts and proposals, as in Europe
   step: 5
   pricing: tariff                             # under the auctions, the tariff is the reserve price
   tariff: {per_km: 10}
@@ -63,11 +66,11 @@ demand:
   profiles:
     day: [6, 10, 9, 6, 4, 4, 4, 5, 6, 7, 8, 9, 9, 7, 4, 2]      # by hour
   rates: {value_of_time: 25}
-  choice: {nesting: 0.5, price_sensitivity: 0.0189791, outside: -1.27715}
+  choice: {nesting: 0.5, price_sensitivity: 0.01897913, outside: -1.277151}
 
 # A train's start is when it takes its platform, 15 minutes before it leaves.
 operators:
-  - id: incumbent                             # first in the queue
+  - id: incumbent                             # first in the queue. Its trains are data, so their values are typed
     fares: profit
     public_weight: 0.0941396
     shift_cost: 15
