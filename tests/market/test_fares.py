@@ -208,12 +208,7 @@ EXTREMES = {
 def assert_finite(seed, settings, monkeypatch):
     """`run` has passed the checker, so the seats hold too."""
     monkeypatch.setattr("market.demand.choice.equilibrium.MAX_ITERATIONS", 150)
-    try:
-        json.dumps(run(random_line(seed, seats=150), **settings), allow_nan=False)
-    except railmarket.RuleError as error:
-        if "seats:" in str(error) and "operators.p.services.T0.cost.per_passenger" in settings:
-            pytest.xfail("one huge fare loosens the tolerance of all prices, so that other trains are too full")
-        raise
+    json.dumps(run(random_line(seed, seats=150), **settings), allow_nan=False)
 
 
 @pytest.mark.parametrize(("key", "value"), [(key, value) for key, values in EXTREMES.items() for value in values])

@@ -64,8 +64,8 @@ class ChoiceSet:
 
     def over_legs(self, by_leg: np.ndarray) -> np.ndarray:
         """For each ride, the sum over its legs."""
-        before = np.cumsum(by_leg) - by_leg
-        sums: np.ndarray = before[self.routes.rides.alight] - before[self.routes.rides.board]
+        sums = np.zeros(len(self.routes.rides.train))
+        _sum_over_legs(self.routes.stops, by_leg, sums)
         return sums
 
     def over_rides(self, by_ride: np.ndarray) -> np.ndarray:
@@ -205,7 +205,7 @@ def _fixed_point(
     for iteration in range(1, MAX_ITERATIONS + 1):
         step = update(point) - point
         size = float(np.abs(step).max(initial=0))
-        if size <= tolerance + 1e-13 * point.max(initial=0):
+        if (np.abs(step) <= tolerance + 1e-13 * point).all():  # a float has no more digits
             return point, iteration, True
         if size < least:
             best, least, since = point, size, 0
@@ -229,6 +229,15 @@ def _anderson_move(points: list[np.ndarray], steps: list[np.ndarray], damping: f
     mix = np.linalg.solve(products + np.diag(ridge), changes @ steps[-1])
     move: np.ndarray = plain - mix @ (moves + damping * changes)
     return move if move @ plain > 0 else plain
+
+
+@kernel
+def _sum_over_legs(stops: np.ndarray, by_leg: np.ndarray, by_ride: np.ndarray) -> None:
+    for board, stop in enumerate(stops):
+        total = 0.0
+        for leg in range(board, stop.end - 1):
+            total += by_leg[leg]
+            by_ride[stop.first_ride + leg - board] = total
 
 
 @kernel

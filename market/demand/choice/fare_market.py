@@ -15,6 +15,8 @@ from market.errors import InputError
 from market.infrastructure.service import Service
 
 MAX_OPTIONS = 20_000_000
+_ROUNDING = 1e-9  # of the seats
+_MAX_OVERLOAD = 1e-3  # of the seats. Fares that leave a train fuller than this have not converged
 
 Times = Mapping[str, Sequence[int]]  # by the id of each train that runs: its arrival and departure at each station
 
@@ -192,8 +194,9 @@ class Equilibrium:
         self.choices = choice_set.choose(self.fares, self._rationing)
         self.option_passengers = self.choices.spread(self.choices.travellers)
         self.riders = choice_set.by_ride(self.option_passengers)
-        if not self.converged:  # a train may still be too full, so turn away the same share of all its passengers
-            peaks = np.maximum.reduceat(choice_set.by_leg(self.riders), market.routes.first_stops)
+        peaks = np.maximum.reduceat(choice_set.by_leg(self.riders), market.routes.first_stops)
+        if (most := (peaks / sellers.seats).max()) > 1 + _ROUNDING:  # turn away the same share of all its passengers
+            self.converged &= bool(most <= 1 + _MAX_OVERLOAD)
             overload = np.maximum(peaks / sellers.seats, 1)[market.routes.rides.train]
             overload[NO_RIDE] = 1
             self.option_passengers /= overload[choice_set.itineraries.rides].max(axis=1)[choice_set.options.itinerary]
