@@ -17,6 +17,7 @@ from railmarket.simulation.config import option_fields
 from railmarket.workbench.routes import router
 from scenarios.scenario import example_paths, scenario_schema
 from tests.markets import corridor, train
+from tests.railmarket.test_fare_figures import with_a_costly_rival
 
 HERE = Path(__file__).parent
 PINNED = (HERE / "surface.txt").read_text(encoding="utf-8").splitlines()
@@ -69,6 +70,15 @@ def outcomes():
     }
 
 
+def outcomes_with_choice():
+    """They have more keys and columns."""
+    market = with_a_costly_rival()
+    return {
+        "Result": railmarket.run(market, "fcfs"),
+        "Frontier": railmarket.pareto(market, points=2, settings={"policy.effort": 0.01}),
+    }
+
+
 def tables(instances):
     """The keys that `--json` prints, the columns of data frames, and the indices."""
     for name, outcome in instances.items():
@@ -115,6 +125,7 @@ def keys(place, node, schema, within=()):
 def surface():
     instances = outcomes()
     found = [*commands(typer.main.get_command(build())), *python(instances), *tables(instances)]
+    found += tables(outcomes_with_choice())
     for name, schema in (("scenario ", scenario_schema()), ("result ", result_schema())):
         found += sorted(line.replace(" .", " ") for line in keys(name, schema, schema))
     for policy in POLICIES:
