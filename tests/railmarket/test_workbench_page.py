@@ -62,7 +62,7 @@ def test_edits_and_faults_outlast_a_reload_and_reach_the_downloaded_file(page, w
     expect(value).to_have_attribute("aria-invalid", "true")
     page.reload()
     expect(value).to_have_value("plenty")
-    expect(value).to_have_accessible_description('service IC: value must be a number, not "plenty".')
+    expect(value).to_have_accessible_description('service IC: value must be a number or the word market, not "plenty".')
     value.fill("1800")
     service = page.get_by_role("group", name="Service IC")
     service.get_by_text("Calls and more").click()
