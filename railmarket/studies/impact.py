@@ -20,7 +20,7 @@ from railmarket.results.run import Row, Run, rounded
 from railmarket.results.tables import flat_indices
 from railmarket.results.warnings import WARNINGS
 from railmarket.simulation.config import OPTION, PolicyChoice, RunConfig, configure
-from railmarket.studies.statistics import estimate, summarise
+from railmarket.studies.statistics import estimate, summarise, without_noise
 from scenarios.overrides import apply, check_settings
 from scenarios.sampling.seeds import check_seed, run_seed
 from scenarios.scenario import Scenario, assumptions_of, draw_instance, own_file
@@ -306,12 +306,21 @@ Estimates = dict[str, dict[str, Row]]  # by one of COLUMNS, and by flat index
 
 
 def _estimates(pairs: Sequence[_Pair]) -> Estimates:
-    """The two sides are summarised as a study would summarise two policies."""
+    """The two sides are summarised as a study would summarise two policies, but keep all their decimals.
+
+    A figure whose sides differ only by the noise of the fares' iteration has no change.
+    """
     figures = pd.DataFrame([side for pair in pairs for side in pair.figures])
-    runs = figures.reindex(columns=["run", "seed", "policy", *figures.columns, "error", "replay"])
+    values, coarse = figures.to_numpy(float, copy=True), without_noise(figures).to_numpy(float)
+    values[::2] = np.where(coarse[::2] == coarse[1::2], values[1::2], values[::2])
+    numbers = [str(number) for number in range(len(figures.columns))]  # `summarise` would round some by their names
+    runs = pd.DataFrame(values, columns=numbers).reindex(columns=["run", "seed", "policy", *numbers, "error", "replay"])
     summary, differences, _ = summarise(runs, {"policies": SIDES, "vary": []})
-    estimates = {side: {row["index"]: row for row in summary if row["policy"] == side and row["n"]} for side in SIDES}
-    return estimates | {"change": {row["index"]: row for row in differences if row["n"]}}
+    rows = {side: [row for row in summary if row["policy"] == side] for side in SIDES} | {"change": differences}
+    return {
+        column: {name: row for name, row in zip(figures.columns, own, strict=True) if row["n"]}
+        for column, own in rows.items()
+    }
 
 
 def _means(estimates: Mapping[str, Row]) -> dict[str, float]:

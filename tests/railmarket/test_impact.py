@@ -79,7 +79,7 @@ def test_the_changes_from_a_copied_train_are_those_of_the_closed_form():
     before, after = riders(1), riders(2)
     surplus = [PEOPLE / ALPHA * math.log1p(math.exp(log_odds(copies))) for copies in (1, 2)]
     assert found.before["profit"] == pytest.approx({"old": 40 * before - 1000, "new": 0})
-    assert found.change["passengers"] == pytest.approx(after - before, abs=0.01)  # a result has two decimals
+    assert found.change["passengers"] == pytest.approx(after - before)
     assert found.change["profit"] == pytest.approx({"old": 40 * (after / 2 - before), "new": 20 * after - 1000})
     assert found.change["revenue"] == 1000
     assert found.change["social_welfare"] == pytest.approx(surplus[1] - surplus[0] + 40 * (after - before))
@@ -273,7 +273,7 @@ def test_the_command_leads_with_the_finding_and_writes_each_format(cli, tmp_path
     assert book.sheetnames == ["finding", "indices", "operators", "entrant", "sensitivity", "assumptions"]
     assert (book["operators"]["A2"].value, book["operators"]["A2"].data_type) == ("=1+1<b>", "s")
     rows = {row[0]: row[1:4] for row in book["indices"].values}
-    assert rows["passengers"] == pytest.approx((riders(1), riders(2), riders(2) - riders(1)), abs=0.01)
+    assert rows["passengers"] == pytest.approx((riders(1), riders(2), riders(2) - riders(1)))
     with pytest.raises(InputError):
         impact("line.json").save("line.json")
 
