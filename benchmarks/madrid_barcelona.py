@@ -16,6 +16,7 @@ ALONE: dict[str, Any] = {f"operators.{name}.services": None for name in OPERATOR
 COMMITTED = {f"operators.{name}.services.*.value": 9_000 for name in OPERATORS[1:]}  # so that they bid for every train
 COMMITTED |= {f"operators.{name}.services.*.charge": 6_210 for name in OPERATORS[1:]}
 NESTINGS, ELASTICITIES, MARKETS = (0.3, 0.5, 0.7), (-0.8, -1.1), (28_500, 38_000, 57_000)
+POLICIES = ["fcfs", "hwtp", "search", "auction", "ascending"]
 PUBLISHED = {  # of 2024, from press reports of the Spanish regulator's figures
     "passengers a year, in millions": "nearly 9",
     "passengers, against 2019": "about +100%",
@@ -70,8 +71,18 @@ def range_table() -> str:
     return table(["", ">passengers", ">mean fare"], rows)
 
 
+def rules_table() -> str:
+    rows = []
+    for protocol in ("rounds", "coordinated"):
+        study = railmarket.compare(EXAMPLE, POLICIES, runs=1, settings={"market.protocol": protocol})
+        means = study.summary[study.summary["index"] == "consumer_surplus"].set_index("policy")["mean"]
+        rows.append([f"`{protocol}`", *(f"{means[policy] / 1000:,.0f}" for policy in POLICIES)])
+    return table(["protocol", *(f">`{policy}`" for policy in POLICIES)], rows)
+
+
 def main() -> None:
-    print(outcome_table(), range_table(), sep="\n\n", flush=True)
+    for make in (outcome_table, range_table, rules_table):
+        print(make(), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

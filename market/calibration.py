@@ -135,6 +135,8 @@ def _notes(equilibrium: Equilibrium) -> tuple[str, ...]:
     peaks = np.maximum.reduceat(equilibrium.loads, market.routes.first_stops)
     if not (full := int((peaks > market.sellers.seats * (1 - 1e-6)).sum())):
         return ()
+    if full == equilibrium.runs.sum():
+        return ("Every train is full, so the totals do not show how many more would travel. Other fits are as good.",)
     return (
         f"{full:,} of {int(equilibrium.runs.sum()):,} trains are full. The elasticity is that of demand, "
         "as if they had room, so a change of fares moves the passengers carried by less.",
@@ -162,7 +164,7 @@ class _Search:
         self._sets_fares = bool(given.sellers.is_free[self._runs].any())
         self._unlimited, fare_factor = self._guess_fares(given)
         self._check_size(given)
-        self._start = _Point(0.0, self._guess_sensitivity(), 0.5 if self._sets_fares else math.log(fare_factor))
+        self._start = _Point(0.0, self._guess_sensitivity(given), 0.5 if self._sets_fares else math.log(fare_factor))
 
     def _guess_fares(self, given: FareMarket) -> tuple[MarketInstance, float]:
         """The market with no limit of seats, and with fares fixed near those of the fit. Also the factor on them."""
@@ -185,7 +187,7 @@ class _Search:
             raise InputError("all fares are 0, so there is no elasticity to fit. Give the services a fare.")
         if mean_fare is not None and guess.mean_fare:
             factor = mean_fare / guess.mean_fare
-        self._most_people = guess.passengers
+        self._most_people, self._guessed_fare = guess.passengers, factor * (guess.mean_fare or 0)
         return Adjustment(fare_factor=factor).apply(unlimited), factor
 
     def _check_size(self, given: FareMarket) -> None:
@@ -208,15 +210,18 @@ class _Search:
         log_odds = market.equilibrium(self._timetable).choices.log_odds
         return _shift_for(log_odds, market.groups.people, self._targets.passengers)
 
-    def _guess_sensitivity(self) -> float:
-        """The elasticity is nearly in proportion to the sensitivity, so a few steps come close."""
-        log_factor = 0.0
+    def _guess_sensitivity(self, given: FareMarket) -> float:
+        """For one group, elasticity = sensitivity × fare × (1 - rail's share). A few steps from there come close."""
+        groups, targets = given.groups, self._targets
+        sensitivity = np.average(groups.submarkets["sensitivity"][groups.submarket], weights=groups.people)
+        others = max(0.2, 1 - targets.passengers / self._most_people)
+        log_factor = math.log(targets.elasticity / (sensitivity * self._guessed_fare * others))
         for _ in range(6):
             guess = Adjustment(math.exp(log_factor), self._at_guessed_fares(log_factor)).apply(self._unlimited)
             elasticity = -_market(guess).equilibrium(self._timetable).elasticity
             if abs(step := math.log(self._targets.elasticity / max(elasticity, _TINY))) < 0.1:
                 break
-            log_factor += min(step, 10)
+            log_factor += min(step, 1)
         return log_factor
 
     def _trial(self, point: _Point) -> tuple[Adjustment, Equilibrium]:
@@ -298,7 +303,7 @@ class _Search:
                 )
         return (
             "no parameters were found that give these totals together. That happens when nearly all trains are full, "
-            "or nearly all the market goes by train. Add seats, or raise demand.scale."
+            "or nearly all of some flows go by train. Add seats, raise demand.scale, or give an elasticity nearer to 0."
         )
 
 

@@ -3,14 +3,16 @@
 import re
 from pathlib import Path
 
-from market import valuation
+from market import calibration, valuation
 from market.demand.choice import equilibrium, fare_market, itineraries, logit
 from market.economics.bids import MAX_FLEX_STEPS
 from market.infrastructure import conflicts
 from railmarket.simulation import regret
 from railmarket.studies import experiment, impact, pareto, repeated_market
+from railmarket.studies.calibration import MAX_FITS
 from railmarket.studies.workers import MAX_JOBS
 from railmarket.workbench import routes, security_middleware
+from scenarios.generators import assumed_demand
 from scenarios.importers.gtfs import feed, register, section_table
 from scenarios.importers.lintim import dataset as lintim
 from scenarios.io import files, syntax, tables, yaml_reader
@@ -50,6 +52,10 @@ LIMITS = {
     "Itineraries, counted": fare_market.MAX_OPTIONS,
     "Steps of": equilibrium.MAX_ITERATIONS,
     "Passes of": valuation.MAX_PASSES,
+    "The elasticity that": calibration.MAX_ELASTICITY,
+    "Its fits": MAX_FITS,
+    "Its pairs of stations": assumed_demand.MAX_BUILT_PAIRS,
+    "Its guess of": assumed_demand.MAX_ASSUMED_SEATS,
     "A value from": valuation.MAX_VALUE,
     "Pairs of": experiment.MAX_ARMS,
     "Negotiations": experiment.MAX_TRIALS,

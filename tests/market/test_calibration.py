@@ -51,7 +51,7 @@ def fit(document, *totals):
     return fit_choice(*solved(document)[:2], Targets(*totals))
 
 
-@pytest.mark.parametrize("seats", [0, 420])
+@pytest.mark.parametrize("seats", [0, 700])
 def test_known_parameters_are_recovered_from_their_totals(seats):
     totals = solved(line(0.03, -2, seats, fares="profit", public_weight=0.6))[2]
     found = fit(line(0.002, 3, seats, fares="profit"), *totals)
@@ -64,9 +64,14 @@ def test_known_parameters_are_recovered_from_their_totals(seats):
 
 
 def test_fixed_fares_are_recovered_by_one_factor():
-    found = fit(line(0.5, 0, 300, fare=5), *solved(line(0.03, -3, 300, fare=60))[2])
+    found = fit(line(0.5, 0, 800, fare=5), *solved(line(0.03, -3, 800, fare=60))[2])
     assert found.instance.sales["T-2"].fare == pytest.approx(60, rel=1e-4)
     assert found.instance.demand.choice.price_sensitivity["business"] == pytest.approx(0.03, rel=1e-3)
+
+
+def test_note_says_that_full_trains_hide_the_demand():
+    totals = solved(line(seats=300, fares="profit", public_weight=0.6))[2]
+    assert "Every train is full" in fit(line(seats=300, fares="profit"), *totals).notes[0]
 
 
 def test_without_a_mean_fare_the_public_weight_stays_and_either_sign_will_do():

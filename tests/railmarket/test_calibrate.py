@@ -37,10 +37,10 @@ def test_run_of_the_written_file_has_the_totals_and_the_elasticity(cli):
     assert {"demand.choice.nesting", "demand.flows"} <= {row["key"] for row in fit["not_identified"]}
 
 
-def test_totals_hold_when_the_policy_moves_and_refuses_trains():
+def test_totals_hold_when_the_policy_moves_trains():
     document = line(fares="profit") | {"flex_levels": [{"later": 45}]}
     document["network"]["headway"] = 75
-    assert len(railmarket.run(document, "fcfs").timetable) < 4 or railmarket.run(document, "fcfs").timetable[1]["shift"]
+    assert railmarket.run(document, "fcfs").timetable[-1]["calls"][0]["depart"] == "11:15:00"  # and not 10:30
     fitted = railmarket.calibrate(document, 1000, 50, -0.9, policy="fcfs").to_scenario()
     assert totals(fitted) == pytest.approx((1000, 50), rel=1e-4)
 
@@ -132,6 +132,6 @@ def test_example_holds_the_fit_to_2019_alone():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("table", [madrid_barcelona.outcome_table, madrid_barcelona.range_table])
+@pytest.mark.parametrize("table", ["outcome_table", "range_table", "rules_table"])
 def test_replication_page_has_the_figures_of_today(table):
-    assert table() in PAGE.read_text(encoding="utf-8")
+    assert getattr(madrid_barcelona, table)() in PAGE.read_text(encoding="utf-8")
