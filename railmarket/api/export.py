@@ -18,7 +18,6 @@ from scenarios.scenario import Scenario, draw_instance, input_files, write_insta
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from railmarket.api.study import Study
 
 Source = TypeVar("Source")
 Tables = Mapping[str, tuple[Callable[[Source], Iterable[Row]], Sequence[str]]]  # by name: its rows, and its columns
@@ -42,12 +41,6 @@ _FORMATS = {
     ".html": "railmarket.report.pages:run_page",
 }
 _FIGURE = "railmarket.report.diagram:diagram"
-
-
-class UnsavedStudyError(InputError):
-    """The study is finished, but its tables could not be written."""
-
-    study: "Study"
 
 
 def check_destination(

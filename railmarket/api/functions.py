@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from market.errors import InputError
 from market.policies import DEFAULT_POLICY
-from railmarket.api.export import PAGES, UnsavedStudyError
+from railmarket.api.export import PAGES
 from railmarket.api.result import Result
 from railmarket.checker import check_result
 from railmarket.defaults import DEFAULT_FARE, DEFAULT_PERIODS, DEFAULT_POINTS
@@ -214,7 +214,7 @@ def compare(
         )
         data = runner.run(runs, wanted)
 
-    from railmarket.api.study import Study
+    from railmarket.api.study import Study, UnsavedStudyError
 
     if data.write_error:
         error = UnsavedStudyError(data.write_error)

@@ -18,7 +18,7 @@ from railmarket.api.functions import load, progress_bar
 from railmarket.api.tabular import TabularResult
 from railmarket.report.impact_text import ImpactText
 from railmarket.results.run import Row
-from railmarket.results.spreadsheets import _assumption, _sheet
+from railmarket.results.spreadsheets import add_sheet, assumption_row
 from railmarket.results.tables import flat_indices
 from railmarket.simulation.config import replay_name, run_words
 from railmarket.studies.impact import COLUMNS, against_scenario, measure_impact, without_operators
@@ -187,12 +187,12 @@ class Impact(TabularResult):
 
         book, record, text = Workbook(write_only=True), self._record, self._text
         lines = [f"{text.title}. {text.subtitle()}.", *self.finding, *text.warnings(), record["command"]]
-        _sheet(book, "finding", ("detail",), ({"detail": line} for line in lines))
+        add_sheet(book, "finding", ("detail",), ({"detail": line} for line in lines))
         for title, (make_rows, columns) in _TABLES.items():
             if rows := list(make_rows(record)):
-                _sheet(book, title, columns, rows)
+                add_sheet(book, title, columns, rows)
         assumptions = [*record.get("assumptions", ()), *({"text": each} for each in record["model_assumptions"])]
-        _sheet(book, "assumptions", ("assumption", "key", "at"), map(_assumption, assumptions))
+        add_sheet(book, "assumptions", ("assumption", "key", "at"), map(assumption_row, assumptions))
         book.save(content := io.BytesIO())
         return content.getvalue()
 

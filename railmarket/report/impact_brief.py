@@ -12,7 +12,7 @@ from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import MaxNLocator
 
 from railmarket.report.impact_text import Figure, ImpactText, abbreviated, short_name
-from railmarket.report.pages import _render, data_url
+from railmarket.report.pages import data_url, render_page
 from railmarket.report.style import COLOURS, render, shorten
 from scenarios.assumptions import name_locations
 
@@ -51,7 +51,7 @@ class Brief:
         size = next(size for most, size in _PRINT_SIZES if length <= most)
         is_roomy = rows <= _ROOMY_OPERATORS and not warnings and length <= _PRINT_SIZES[1][0]
         half = (_PAGE_WIDTH / 2, min(2.55, 1.5 + 0.2 * rows))
-        return _render(
+        return render_page(
             "impact.html",
             text=text,
             finding=text.record["finding"],

@@ -50,7 +50,7 @@ def run_page(run: Run) -> str:
     record, view = run.record, view_of(run)
     if is_coordinated(run) and record["rounds"]:
         view = with_drafts(view, run)
-    return _render(
+    return render_page(
         "run.html",
         record=record,
         view=view,
@@ -131,19 +131,21 @@ def study_page(study: "FinishedStudy") -> str:
     ]
     if overview := embedded(charts.overview.charts()):
         sections.insert(0, ("At a glance", "means, with 95% intervals", overview))
-    return _render("study.html", study=study, results=study.to_dict(), sections=sections, figure=figure, label=label)
+    return render_page(
+        "study.html", study=study, results=study.to_dict(), sections=sections, figure=figure, label=label
+    )
 
 
 def assumptions_section(assumptions: list[Row]) -> str:
     """The part of a page that is headed "Assumptions", for a notebook. It is empty if there are none."""
-    return _render("assumptions.html", assumptions=assumptions) if assumptions else ""
+    return render_page("assumptions.html", assumptions=assumptions) if assumptions else ""
 
 
 def data_url(image: bytes, media_subtype: str) -> str:
     return f"data:image/{media_subtype};base64,{base64.b64encode(image).decode()}"
 
 
-def _render(template: str, **variables: object) -> str:
+def render_page(template: str, **variables: object) -> str:
     return _templates().get_template(template).render(**variables)
 
 

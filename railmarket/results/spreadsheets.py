@@ -116,21 +116,21 @@ def to_xlsx(run: Run) -> bytes:
     if is_coordinated(run) and sum(len(stage["messages"]) for stage in run.record["rounds"]) > _MAX_ROWS:
         raise InputError(f"the transcript has more messages than the {_MAX_ROWS:,} rows of a sheet. Write .csv files.")
     book = Workbook(write_only=True)
-    _sheet(book, "timetable", (*_WHO, *_CALL, *_TIES, "approximate", *_extras(run)), _calls(run))
-    _sheet(book, "refusals", _REFUSAL, _refusals(run))
-    _sheet(book, "indices", ("index", "value"), _indices(run))
-    _sheet(book, "operators", operator_columns(run), operator_rows(run))
+    add_sheet(book, "timetable", (*_WHO, *_CALL, *_TIES, "approximate", *_extras(run)), _calls(run))
+    add_sheet(book, "refusals", _REFUSAL, _refusals(run))
+    add_sheet(book, "indices", ("index", "value"), _indices(run))
+    add_sheet(book, "operators", operator_columns(run), operator_rows(run))
     if has_demand(run):
-        _sheet(book, "costs", COST_COLUMNS, cost_rows(run))
+        add_sheet(book, "costs", COST_COLUMNS, cost_rows(run))
     if has_choice(run):
-        _sheet(book, "trains", _TRAIN, (row for row in service_rows(run) if row["granted"]))
-        _sheet(book, "tickets", _TICKET, _tickets(run))
+        add_sheet(book, "trains", _TRAIN, (row for row in service_rows(run) if row["granted"]))
+        add_sheet(book, "tickets", _TICKET, _tickets(run))
     if "delays" in run.record:
-        _sheet(book, "delays", _DELAY, _delays(run))
+        add_sheet(book, "delays", _DELAY, _delays(run))
     if is_coordinated(run):
-        _sheet(book, "messages", MESSAGE_COLUMNS, flat_message_rows(run))
+        add_sheet(book, "messages", MESSAGE_COLUMNS, flat_message_rows(run))
     if assumptions := assumptions_of(run.scenario):
-        _sheet(book, "assumptions", ("assumption", "key", "at"), map(_assumption, assumptions))
+        add_sheet(book, "assumptions", ("assumption", "key", "at"), map(assumption_row, assumptions))
     book.save(content := io.BytesIO())
     return content.getvalue()
 
@@ -180,7 +180,7 @@ def _tickets(run: Run) -> Iterator[Row]:
     return (path | ticket for path in run.record["timetable"] for ticket in path.get("tickets", ()))
 
 
-def _assumption(row: Row) -> Row:
+def assumption_row(row: Row) -> Row:
     return {"assumption": row["text"], "key": row.get("key"), "at": "; ".join(name_locations(row)) or None}
 
 
@@ -205,7 +205,7 @@ def _cell_text(text: str) -> str:
     return text
 
 
-def _sheet(book: Any, title: str, columns: Sequence[str], rows: Iterable[Row]) -> None:
+def add_sheet(book: Any, title: str, columns: Sequence[str], rows: Iterable[Row]) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter

@@ -67,6 +67,13 @@ def test_fixed_trains_and_freight_that_nobody_uses_keep_their_times_and_bids():
     assert [(service["start"], service["charge"]) for service in kept] == [("6:00", 7), ("6:30", 9)]
 
 
+def test_command_counts_the_passengers_that_no_train_can_carry(cli):
+    scenario = shuttle(("8:00", 10))
+    scenario["demand"]["flows"].append({"from": "B", "to": "A", "start": "8:00", "count": 7})
+    railmarket.load(scenario).save("one-way.yaml")
+    assert "Passengers with no itinerary: 7." in cli("design", "one-way.yaml").out
+
+
 def test_proved_free_design_is_no_dearer_than_any_cycle():
     window = {"start": "8:00", "end": "8:45"}
     free, *cyclic = (railmarket.design(crossing(2), cycle=cycle, **window) for cycle in (None, 10, 35))

@@ -83,7 +83,7 @@ def _print_design(design: dict[str, Any], out: list[Path]) -> None:
     console.print_assumptions(design)
     console.say()
     if design["unserved_passengers"]:
-        console.say(f"Passengers with no itinerary: {format_passengers(design['unserved'])}.")
+        console.say(f"Passengers with no itinerary: {format_passengers(design['unserved_passengers'])}.")
     if design["priced_out"]:
         console.say(
             f"Worth less than the tariff's list price: {console.first_few(design['priced_out'])}. Try a higher --fare."

@@ -74,7 +74,8 @@ def compare(
     as_json: arguments.JsonOption = False,
 ) -> None:
     """Compare policies over many drawn markets."""
-    from railmarket.api.export import PAGES, UnsavedStudyError
+    from railmarket.api.export import PAGES
+    from railmarket.api.study import UnsavedStudyError
 
     pages = [path for path in out or () if path.suffix.lower() in PAGES]
     folders = [path for path in out or () if path not in pages]
