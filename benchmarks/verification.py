@@ -14,7 +14,7 @@ from railmarket.checker.track import check_lines, check_marketing, check_platfor
 
 def verified_utility(drawn: dict[str, Any], timetable: Sequence[dict[str, Any]], claimed: float) -> float:
     """The utility of paths for opening bids. Raises `RuleError` for a breach of rules 1 to 5, or a false claim."""
-    network, market = NetworkRecord(drawn["network"]), drawn["market"]
+    network, market = NetworkRecord(drawn["network"], drawn["market"].get("buffer", 0)), drawn["market"]
     services = read_services(drawn, network)
     trains, faults = read_trains(timetable, services, network)
     # The checker reads list prices from the winning bids, so each path gets the messages that would have won it.

@@ -142,7 +142,7 @@ def encode_routing(demand: Demand, services: Sequence[Service]) -> RoutingData:
             section, share = leg.section, sum(each.section.km for each in route.legs[i : after.get(i, first) - first])
             # A block is occupied from when the driver sees its signal until the end of the train has left it.
             overlap = (section.blocks or 0) * (section.sighting + service.length) / (1000 * section.km)
-            blocks = (1 + overlap, 0) if section.blocks else (0, section.headway)
+            blocks = (1 + overlap, 0) if section.blocks else (0, section.technical_headway)
             visits.append((*place, *use, service.times[2 * i + 1], leg.down, share / route.km, *blocks))
         trains.append((first, len(visits), service.kind in demand.goods_kinds, service.seats))
     rows = np.array(visits, VISIT)

@@ -1,9 +1,10 @@
 """Bids, which operators send, and paths, which they are given."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import add, index, le
 
+from market.infrastructure.network import Network
 from market.infrastructure.service import Service
 
 MAX_FLEX_STEPS = 4_000  # earlier, later and extension together, which the pathfinder's labels have room for
@@ -50,6 +51,10 @@ class Bid:
         flex = self.flex
         return -(min(flex.earlier, self.service.times[0]) // step), flex.later // step, flex.extension // step
 
+    def on_network(self, network: Network) -> "Bid":
+        """The same bid on a network that differs only in its headways and clearance."""
+        return replace(self, service=self.service.on_network(network))
+
 
 def in_bundles(bids: Iterable[Bid]) -> list[list[Bid]]:
     """Group bids into bundles: a package, or a service with its alternatives. Each comes where its first bid does."""
@@ -83,6 +88,10 @@ class Path:
         object.__setattr__(self, "offsets", tuple(map(index, self.offsets)))
         object.__setattr__(self, "lines", tuple(map(index, self.lines)))
         object.__setattr__(self, "berths", tuple(map(index, self.berths)))
+
+    def on_network(self, network: Network) -> "Path":
+        """The same path on a network that differs only in its headways and clearance."""
+        return replace(self, bid=self.bid.on_network(network))
 
     @property
     def service(self) -> Service:

@@ -53,7 +53,7 @@ class Tariff:
         for surcharge in self.surcharges:
             for leg, enter, leave in zip(service.route.legs, service.times[1::2], service.times[2::2], strict=False):
                 if surcharge.covers((section := leg.section).ends, enter):
-                    basic = per_km * section.km + per_minute * (leave - enter + section.headway) / 60
+                    basic = per_km * section.km + per_minute * (leave - enter + section.technical_headway) / 60
                     price += surcharge.share * basic + surcharge.per_km * section.km
         return price
 

@@ -5,7 +5,7 @@ A *section* joins two stations, and a *line* is one of its tracks. A *leg* is a 
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from market.infrastructure.station_layout import Layout
@@ -23,11 +23,17 @@ class Section:
     ends: tuple[str, str]  # the direction from the first to the second is "down"
     km: float
     tracks: int
-    headway: int
+    headway: int  # as it is planned, so with the buffer
     blocks: int | None = None  # the number of signal blocks, which are of equal length
     sighting: float = 0.0  # the sighting distance of signals, in metres
     marketing: tuple[tuple[str, int], ...] = ()  # kinds of train, each with its marketing headway
     max_added_time: int | None = None  # the most that a path may add to a wished run; None for no limit
+    buffer: int = 0  # the part of `headway` that trains may use up on the day. `Network` sets it
+
+    @property
+    def technical_headway(self) -> int:
+        """The headway that the signals need, without the buffer. Prices and capacity-minutes count this one."""
+        return self.headway - self.buffer
 
     def marketing_headway(self, kind: str) -> int:
         """The least time between two trains of this kind on whichever lines, or 0 if there is no such rule."""
@@ -91,7 +97,7 @@ class Route:
     legs: tuple[Leg, ...]  # between each station and the next
     pools: tuple[Pool, ...]  # at each station
     km: float
-    headways: int  # summed over its sections
+    headways: int  # the technical headways, summed over its sections
     has_layout: bool
     max_added_times: tuple[int | None, ...]
 
@@ -104,8 +110,11 @@ class Network:
         sections: Every section. At most one joins any two stations.
         clearance: How long a platform stays occupied after a departure.
         closures: The periods in which lines, or platforms of a pool, cannot be used. A `Layout` holds its own.
+        buffer: What planning adds to each headway of a section or a layout, and to the clearance. The other
+            arguments are given without it.
 
     Attributes:
+        clearance: As it is planned, so with the buffer. The same holds for the sections and layouts of its routes.
         line_count: The number of lines in the whole network.
         layouts: The layouts of the stations that have one.
         closed_lines: By line, the start and end of each closure. They are sorted, and do not overlap.
@@ -118,8 +127,18 @@ class Network:
         sections: Sequence[Section],
         clearance: int,
         closures: Sequence[LineClosure | PlatformClosure] = (),
+        buffer: int = 0,
     ) -> None:
-        self.clearance = clearance
+        self._unbuffered = (stations, sections, clearance, closures)
+        self._technical: Network | None = None
+        if buffer:
+            sections = [replace(each, headway=each.headway + buffer, buffer=buffer) for each in sections]
+            stations = [
+                Station(each.id, each.platforms.with_buffer(buffer)) if isinstance(each.platforms, Layout) else each
+                for each in stations
+            ]
+        self.buffer = buffer
+        self.clearance = clearance + buffer
         self.line_count = 0
         self._legs: dict[tuple[str, str], Leg] = {}
         self._pools: dict[tuple[str, bool], Pool] = {}
@@ -132,6 +151,15 @@ class Network:
         self.closed_lines = self._closed_lines([c for c in closures if isinstance(c, LineClosure)])
         self.closed_pools = self._closed_pools([c for c in closures if isinstance(c, PlatformClosure)])
 
+    def without_buffer(self) -> "Network":
+        """The same railway with its technical headways and clearance. Lines and berths keep their numbers.
+
+        Services and paths refer to the network that they were made for: `on_network` moves them to this one.
+        """
+        if self.buffer and self._technical is None:
+            self._technical = Network(*self._unbuffered)
+        return self._technical or self
+
     def route(self, stations: tuple[str, ...]) -> Route:
         """The route through these stations. Raises KeyError unless a section joins each to the next."""
         if stations not in self._routes:
@@ -140,7 +168,7 @@ class Network:
             downs = [leg.down for leg in (*legs[:1], *legs)] or [True]
             pools = tuple(self._pools[place] for place in zip(stations, downs, strict=True))
             km = sum(leg.section.km for leg in legs)
-            headways = sum(leg.section.headway for leg in legs)
+            headways = sum(leg.section.technical_headway for leg in legs)
             has_layout = any(pool.layout for pool in pools)
             limits = tuple(leg.section.max_added_time for leg in legs)
             self._routes[stations] = Route(stations, legs, pools, km, headways, has_layout, limits)

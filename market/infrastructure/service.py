@@ -1,8 +1,8 @@
 """A train that an operator wants to run. It holds only what the provider may know."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from market.infrastructure.network import Route
+from market.infrastructure.network import Network, Route
 from market.infrastructure.station_layout import Access
 
 Rebate = float | tuple[tuple[float, float], ...]  # an amount for each minute, or the (minutes, amount) of each point
@@ -69,13 +69,21 @@ class Service:
     request: str = field(init=False)  # the id that it shares with its alternatives, of which at most one is granted
     # The key of the bids that are answered together: (True, its package), or else (False, its request).
     bundle: tuple[bool, str] = field(init=False)
-    capacity_seconds: int = field(init=False)  # the wished running time, plus a headway for each section
+    capacity_seconds: int = field(init=False)  # the wished running time, plus a technical headway for each section
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "request", self.alternative_to or self.id)
         object.__setattr__(self, "bundle", (False, self.request) if self.package is None else (True, self.package))
         running = sum(self.times[2::2]) - sum(self.times[1:-1:2])
         object.__setattr__(self, "capacity_seconds", running + self.route.headways)
+
+    def on_network(self, network: Network) -> "Service":
+        """The same service on a network that differs only in its headways and clearance."""
+        route = network.route(self.route.stations)
+        if route is self.route:
+            return self
+        access = tuple(each._replace(layout=pool.layout) for each, pool in zip(self.access, route.pools, strict=False))
+        return replace(self, route=route, access=access)
 
 
 def is_restricted(service: Service) -> bool:

@@ -5,7 +5,8 @@ lines join platforms. A *route* through it is a line and a platform. Sets of par
 """
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -34,7 +35,7 @@ class Crossing:
 class HeadwayRule:
     """The least time between two movements on conflicting routes. None matches any kind, or any events."""
 
-    seconds: int  # at least 1, since movements at the same time conflict
+    seconds: int
     first: str | None = None  # the kind of the first train
     second: str | None = None
     events: tuple[int, int] | None = None  # ARRIVAL or DEPARTURE, for each train
@@ -102,12 +103,10 @@ class Layout:
     ) -> None:
         self.station = station
         self.platforms = platforms
-        self._rules = rules
+        self._set_rules(rules)
         self.parts = [name for platform in platforms for name, _ in platform.parts]
         self.lines = [*ends[UP], *ends[DOWN]]
         self.end_of = [UP] * len(ends[UP]) + [DOWN] * len(ends[DOWN])
-        self.shortest = min(rule.seconds for rule in rules if rule.events is None or rule.events[0] == rule.events[1])
-        self.longest = max(rule.seconds for rule in rules)
         self.kinds = [kind for rule in rules for kind in (rule.first, rule.second) if kind is not None]
         self.closed = [(self._parts_named(name), start, end) for name, start, end in closures]
         self.crossed = [
@@ -118,6 +117,19 @@ class Layout:
             for line in range(len(self.lines))
         ]
         self._add_caches()
+
+    def with_buffer(self, buffer: int) -> "Layout":
+        """A copy in which every headway is longer by `buffer` seconds."""
+        layout = copy(self)
+        layout._set_rules([replace(rule, seconds=rule.seconds + buffer) for rule in self._given_rules])
+        return layout
+
+    def _set_rules(self, given: Sequence[HeadwayRule]) -> None:
+        self._given_rules = given
+        # Movements at the same time conflict, so a headway is at least a second.
+        self._rules = rules = [replace(rule, seconds=max(1, rule.seconds)) for rule in given]
+        self.shortest = min(rule.seconds for rule in rules if rule.events is None or rule.events[0] == rule.events[1])
+        self.longest = max(rule.seconds for rule in rules)
 
     def _add_caches(self) -> None:
         self.headway = cache(self._headway)

@@ -17,6 +17,7 @@ class RefusalFinder:
         self._timetable = timetable
         self._traffic = Traffic(timetable.network)
         self._unindexed: dict[str, Path] = {}  # paths go into the index only when a refusal needs it
+        self._unbuffered: Timetable | None = None  # the indexed paths again, in a market with a buffer
 
     def add(self, offered: Iterable[Path]) -> None:
         self._unindexed.update((path.service.id, path) for path in offered)
@@ -24,6 +25,8 @@ class RefusalFinder:
     def remove(self, path: Path) -> None:
         if self._unindexed.pop(path.service.id, None) is None:
             self._traffic.remove(path.service, path.times, path.lines, path.berths)
+            if self._unbuffered is not None:
+                self._unbuffered.remove(path.service.id)
 
     def explain(self, bids: Sequence[Bid], before: Timetable, allocation: Allocation) -> dict[str, Refusal]:
         """A refusal for each of the round's bids that has no path. `before` is the timetable without its offers."""
@@ -55,13 +58,14 @@ class RefusalFinder:
         if best is None:
             spaced = " that keeps its series evenly spaced" if _is_spaced(bid) else ""
             detail = f"no path within flex level {bid.flex.number}{spaced}{_binding_limit(bid, before)}"
-            return Refusal(Reason.CONFLICT, _because(detail, obstacles), blockers)
+            return Refusal(Reason.CONFLICT, _because(detail, obstacles) + self._buffer_note(bid), blockers)
         if terms.is_loss(best):
             detail = f"its best path would lose the provider {-terms.utility(best):,.2f} at a bid of {bid.charge:,.2f}"
             return Refusal(Reason.LOSS, _because(detail, obstacles), blockers, -terms.utility(best))
         left = self._timetable.best_path(bid)
         if left is None or terms.is_loss(left):
-            return Refusal(Reason.OUTBID, _because(allocation.outbid_detail, obstacles), blockers)
+            note = self._buffer_note(bid) if left is None else ""
+            return Refusal(Reason.OUTBID, _because(allocation.outbid_detail, obstacles) + note, blockers)
         if bid.service.id in allocation.capped:
             return Refusal(Reason.QUOTA, f"a path is free, but would take {bid.service.operator} past its cap")
         detail = "another set of bids was worth more than any that the policy found with it, though a path is free"
@@ -90,10 +94,25 @@ class RefusalFinder:
         return dict(own)
 
     def _obstacles(self, bid: Bid) -> tuple[tuple[str, ...], str]:
+        self._index_paths()
+        return describe(self._traffic.conflicts(bid.service))
+
+    def _index_paths(self) -> None:
+        now, network = self._timetable, self._timetable.network.without_buffer()
+        if now.network.buffer and self._unbuffered is None:
+            self._unbuffered = Timetable(network, now.terms, [each.on_network(network) for each in now.services])
         for path in self._unindexed.values():
             self._traffic.add(path.service, path.times, path.lines, path.berths)
+            if self._unbuffered is not None:
+                self._unbuffered.add(path.on_network(network))
         self._unindexed.clear()
-        return describe(self._traffic.conflicts(bid.service))
+
+    def _buffer_note(self, bid: Bid) -> str:
+        """For a bid that has no free path: a clause that says so if the buffer alone is the cause."""
+        self._index_paths()
+        if self._unbuffered is None or self._unbuffered.best_path(bid.on_network(self._unbuffered.network)) is None:
+            return ""
+        return f"; without the buffer of {self._timetable.network.buffer / 60:g} min, a path would be free"
 
 
 def _is_spaced(bid: Bid) -> bool:

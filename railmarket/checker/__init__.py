@@ -47,7 +47,7 @@ def check_result(result: Mapping[str, Any]) -> list[str]:
     """
     scenario = result["scenario"]
     market, levels = scenario["market"], scenario["flex_levels"]
-    network = NetworkRecord(scenario["network"])
+    network = NetworkRecord(scenario["network"], market.get("buffer", 0))
     services = read_services(scenario, network)
     trains, faults = read_trains(result["timetable"], services, network)
     transcript: TranscriptReader

@@ -21,7 +21,7 @@ from railmarket.checker.records import (
     TrainRecord,
     read_time,
     show_amount,
-    show_duration,
+    show_headway,
     show_time,
 )
 
@@ -183,7 +183,7 @@ def _throat_faults(visits: Sequence[VisitRecord], layout: LayoutRecord) -> Itera
                 )
     for end, movements in by_end.items():
         for earlier, later, headway in _too_close(sorted(movements), layout):
-            gap = f"less than the headway of {show_duration(headway)} apart" if headway else "at one instant"
+            gap = f"less than {show_headway(headway, layout.buffer)} apart" if headway else "at one instant"
             yield (
                 f"throats: at the {end} end of {layout.station}, {_show_movement(earlier)} and "
                 f"{_show_movement(later)}, on conflicting routes and {gap}."

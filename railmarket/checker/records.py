@@ -57,6 +57,12 @@ def show_duration(seconds: int) -> str:
     return f"{show_amount(round(seconds / 60, 2))} min"
 
 
+def show_headway(seconds: int, buffer: int) -> str:
+    """A planned headway, of which `buffer` is a part."""
+    headway = f"the headway of {show_duration(seconds - buffer)}"
+    return f"{headway} plus the buffer of {show_duration(buffer)}" if buffer else headway
+
+
 # The network
 
 ThroatRoute = tuple[str, str]  # a line and a whole platform
@@ -77,7 +83,8 @@ class BerthRecord(NamedTuple):
 class LayoutRecord:
     """The platforms and throats of a station."""
 
-    def __init__(self, station: Row, network: Row) -> None:
+    def __init__(self, station: Row, network: Row, buffer: int) -> None:
+        self.buffer = buffer
         self.station: str = station["id"]
         self.platforms: dict[str, Row] = {platform["id"]: platform for platform in station["platforms"]}
         self.platform_of = {part["id"]: platform for platform in station["platforms"] for part in platform["parts"]}
@@ -86,7 +93,7 @@ class LayoutRecord:
         self._platform_order = {name: place for place, name in enumerate(self.platforms)}
         self._crossings = station.get("crossings", [])
         self._rules = [{"minutes": network["headway"]}, *network.get("headways", ()), *station.get("headways", ())]
-        self.longest_headway = max(in_seconds(rule["minutes"]) for rule in self._rules)
+        self.longest_headway = max(in_seconds(rule["minutes"]) for rule in self._rules) + buffer
 
     def parts(self, name: str) -> list[str]:
         """All the parts of the platform with this name, or else the one part."""
@@ -122,7 +129,7 @@ class LayoutRecord:
     def headway(self, earlier: MovementType, later: MovementType) -> int:
         case = {"first": earlier[0], "second": later[0], "events": f"{earlier[1]}-{later[1]}"}
         matching = [rule for rule in self._rules if all(rule.get(key, value) == value for key, value in case.items())]
-        return in_seconds(matching[-1]["minutes"])
+        return in_seconds(matching[-1]["minutes"]) + self.buffer
 
 
 def _covers(routes: Row, route: ThroatRoute) -> bool:
@@ -137,10 +144,16 @@ class LegRecord(NamedTuple):
     end: str
     direction: str
     km: float
-    headway: int
+    headway: int  # without the buffer, as prices count it
+    buffer: int
     lines: int  # how many it has in this direction
     single: bool  # whether it is single track
     max_added_time: int | None  # None where there is no limit
+
+    @property
+    def separation(self) -> int:
+        """The least planned time between two trains."""
+        return self.headway + self.buffer
 
 
 class PoolRecord(NamedTuple):
@@ -155,8 +168,9 @@ class PoolRecord(NamedTuple):
 class NetworkRecord:
     """The network of the scenario."""
 
-    def __init__(self, network: Row) -> None:
-        self.clearance = in_seconds(network["clearance"])
+    def __init__(self, network: Row, buffer: float = 0) -> None:
+        self.buffer = in_seconds(buffer)
+        self.clearance = in_seconds(network["clearance"]) + self.buffer
         self.closures: list[Row] = network.get("closures", [])
         self.legs: dict[tuple[str, str], LegRecord] = {}
         self.pools: dict[tuple[str, str], PoolRecord] = {}  # by station and direction
@@ -166,14 +180,21 @@ class NetworkRecord:
             a, b, tracks = section["from"], section["to"], section["tracks"]
             headway = in_seconds(section.get("headway", network["headway"]))
             limit = section.get("max_added_time", network.get("max_added_time"))
-            traits = (section["km"], headway, max(1, tracks // 2), tracks == 1, limit and in_seconds(limit))
+            traits = (
+                section["km"],
+                headway,
+                self.buffer,
+                max(1, tracks // 2),
+                tracks == 1,
+                limit and in_seconds(limit),
+            )
             self.legs[a, b], self.legs[b, a] = LegRecord(a, b, "down", *traits), LegRecord(b, a, "up", *traits)
             if "marketing_headways" in section:
                 self.marketing[a, b] = self.marketing[b, a] = section["marketing_headways"]
         for station in network["stations"]:
             name, platforms = station["id"], station.get("platforms")
             if isinstance(platforms, list):
-                self.layouts[name] = LayoutRecord(station, network)
+                self.layouts[name] = LayoutRecord(station, network, self.buffer)
             elif platforms is None or isinstance(platforms, int):
                 self.pools[name, "down"] = self.pools[name, "up"] = PoolRecord(name, None, platforms, 1)
             else:

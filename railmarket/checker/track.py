@@ -19,6 +19,7 @@ from railmarket.checker.records import (
     in_seconds,
     read_time,
     show_duration,
+    show_headway,
     show_time,
 )
 
@@ -62,19 +63,19 @@ def _following_faults(runs: Sequence[RunRecord], number: int) -> Iterator[str]:
     entered = arrived = runs[0]
     leg = entered.leg
     for run in runs[1:]:
-        if run.depart - entered.depart < leg.headway:
+        if run.depart - entered.depart < leg.separation:
             times = f"{show_time(entered.depart)} and {show_time(run.depart)}"
             yield (
                 f"rule 2 (lines): {entered.train} and {run.train} leave {leg.origin} for {leg.end} on line {number} "
-                f"at {times}, less than the headway of {show_duration(leg.headway)} apart."
+                f"at {times}, less than {show_headway(leg.separation, leg.buffer)} apart."
             )
         elif run.arrive < arrived.arrive:
             yield f"rule 2 (lines): {run.train} overtakes {arrived.train} on line {number} {_show_run(run)}."
-        elif run.arrive - arrived.arrive < leg.headway:
+        elif run.arrive - arrived.arrive < leg.separation:
             times = f"{show_time(arrived.arrive)} and {show_time(run.arrive)}"
             yield (
                 f"rule 2 (lines): {arrived.train} and {run.train} reach {leg.end} from {leg.origin} on line {number} "
-                f"at {times}, less than the headway of {show_duration(leg.headway)} apart."
+                f"at {times}, less than {show_headway(leg.separation, leg.buffer)} apart."
             )
         entered = run
         if run.arrive > arrived.arrive:
@@ -85,11 +86,11 @@ def _opposing_faults(runs: Sequence[RunRecord]) -> Iterator[str]:
     last_to_reach: dict[str, RunRecord] = {}
     for run in runs:
         leg = run.leg
-        if (other := last_to_reach.get(leg.origin)) and run.depart < other.arrive + leg.headway:
+        if (other := last_to_reach.get(leg.origin)) and run.depart < other.arrive + leg.separation:
             yield (
                 f"rule 2 (lines): {run.train} enters the single track from {leg.origin} to {leg.end} at "
                 f"{show_time(run.depart)}, but must wait for {other.train} to arrive at {show_time(other.arrive)} "
-                f"and for the headway of {show_duration(leg.headway)}."
+                f"and for {show_headway(leg.separation, leg.buffer)}."
             )
         if run.arrive >= last_to_reach.get(leg.end, run).arrive:
             last_to_reach[leg.end] = run

@@ -1,12 +1,14 @@
 """What `check` finds in a scenario or a result."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from market.errors import InputError
-from market.infrastructure.conflicts import Conflict, place_requested_paths
+from market.infrastructure.conflicts import MAX_NAMED, Conflict, place_requested_paths
+from market.infrastructure.network import Network
 from market.infrastructure.service import Service
 from market.solvers.fixed_trains import place_fixed_trains
 from market.times import format_time
@@ -37,8 +39,23 @@ def inspect_file(source: str, seed: int, settings: Mapping[str, Any]) -> dict[st
         "services": len(set(request.values())),
         "faults": place_fixed_trains(network, terms, [bid for bid in bids if bid.service.fixed])[1],
         "notes": [IDLE_TARIFF] if has_idle_tariff(scenario) else [],
-        "conflicts": [*_pairs(conflicts), *_short_turnarounds(services)],
+        "conflicts": [*_with_buffer_notes(_pairs(conflicts), network, services), *_short_turnarounds(services)],
     }
+
+
+def _with_buffer_notes(
+    pairs: list[dict[str, Any]], network: Network, services: Sequence[Service]
+) -> list[dict[str, Any]]:
+    """Mark the pairs of trains that would not conflict without the buffer."""
+    if network.buffer and pairs:
+        technical = network.without_buffer()
+        conflicts = place_requested_paths(technical, [service.on_network(technical) for service in services])[1]
+        anyway = {(conflict.service, conflict.other) for conflict in conflicts}
+        named = Counter(service for service, _ in anyway)  # a list that was cut short proves nothing
+        for row in pairs:
+            if (row["service"], row.get("other")) not in anyway and named[row["service"]] < MAX_NAMED:
+                row["detail"] += ", only because of the buffer"
+    return pairs
 
 
 def _short_turnarounds(services: Sequence[Service]) -> Iterator[dict[str, Any]]:

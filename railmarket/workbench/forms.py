@@ -115,6 +115,7 @@ def rules_form(editor: ScenarioEditor) -> Form:
             _field(editor, ("network", "max_added_time"), "Most minutes added in a section"),
             _field(editor, ("market", "step"), "Time step, minutes"),
             _field(editor, ("market", "protocol"), "Protocol of the negotiation", PROTOCOLS),
+            _field(editor, ("market", "buffer"), "Buffer between trains, minutes"),
             _field(editor, ("market", "ties"), "Equal bids are decided by", ("order", "lottery")),
             _field(editor, ("market", "rounds"), "Rounds"),
             _field(editor, ("market", "retime"), "Agreed paths may be re-timed", _BOOLEAN),

@@ -36,7 +36,7 @@ class InstanceBuilder:
         self._template = template
         self._shared = shared = template.shared
         self._stock = {stock["id"]: stock for stock in shared["stock"]}
-        self._network = build_network(shared["network"])
+        self._network = build_network(shared["network"], shared["market"].get("buffer", 0))
         self._terms = _terms(shared["market"], shared["flex_levels"])
         self._demand = _demand(shared["demand"], shared["network"]["sections"]) if "demand" in shared else None
         self._routings: dict[ServiceTemplate, _Routing] = {}

@@ -21,7 +21,7 @@ Keys = Mapping[str, Any]  # a part of the validated file, with its defaults fill
 _EVENTS = {"arrival": ARRIVAL, "departure": DEPARTURE}
 
 
-def build_network(network: Keys) -> Network:
+def build_network(network: Keys, buffer: float = 0) -> Network:
     stations = [Station(station["id"], _platforms(station, network)) for station in network["stations"]]
     sections = [
         Section(
@@ -37,7 +37,7 @@ def build_network(network: Keys) -> Network:
         for row in network["sections"]
     ]
     closures = [_closure(row) for row in network["closures"] if "platform" not in row]
-    return Network(stations, sections, to_seconds(network["clearance"]), closures)
+    return Network(stations, sections, to_seconds(network["clearance"]), closures, to_seconds(buffer))
 
 
 def build_access(service: Keys, calls: Sequence[Keys], stock: Keys, route: Route) -> tuple[Access, ...]:
@@ -106,7 +106,7 @@ def _layout(station: Keys, network: Keys) -> Layout:
 def _rule(row: Keys) -> HeadwayRule:
     first, _, second = row.get("events", "").partition("-")
     events = (_EVENTS[first], _EVENTS[second]) if first else None
-    return HeadwayRule(max(1, to_seconds(row["minutes"])), row.get("first"), row.get("second"), events)
+    return HeadwayRule(to_seconds(row["minutes"]), row.get("first"), row.get("second"), events)
 
 
 def _names(row: Keys, key: str) -> frozenset[str] | None:

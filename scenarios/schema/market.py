@@ -131,6 +131,9 @@ class Market(TypedDict, total=False):
         WORD,
         about("What decides between equal bids: their `order` (if left out), or a `lottery` drawn from the seed."),
     ]
+    buffer: Annotated[
+        Minutes, about("Minutes that planning adds to headways and clearances, but not to prices. 0 if left out.")
+    ]
     rounds: Annotated[int, Range(1, MAX_ROUNDS), about("The most rounds of negotiation.", default=6)]
     capacity_cost: Annotated[Amount, about("The provider's cost for each capacity-minute.", default=0)]
     shift_rebate: Annotated[
