@@ -43,6 +43,9 @@ INDICES = {
     "proposals_accepted": "proposals that operators accepted",
     "conflicts_by_consent": "conflicts between wishes after which both trains run",
     "conflicts_by_decision": "conflicts between wishes after which a train does not run",
+    "on_time": "the share of trains that end on time, on disturbed days",
+    "mean_delay": "the minutes by which a train ends late, on disturbed days",
+    "knock_on": "the minutes of the mean delay that other trains cause",
     "social_cost": "the passengers' cost, with unused seats and track",
     "passenger_cost": "the journey cost, with late trains and crowding",
     "journey_cost": "time on board, waiting, changes, arriving early or late, and the unserved",
@@ -93,8 +96,8 @@ class Evaluation:
     sales: "Sales | None" = None  # only where passengers choose
 
 
-def evaluate(outcome: Outcome) -> Evaluation:
-    """Run every evaluator that applies."""
+def evaluate(outcome: Outcome, seed: int = 0) -> Evaluation:
+    """Run every evaluator that applies. The seed fixes the primary delays."""
     instance = outcome.instance
     indices = market_indices(outcome)
     if instance.terms.protocol is not None and not instance.terms.repairs:  # a repair asks for no consent
@@ -114,6 +117,10 @@ def evaluate(outcome: Outcome) -> Evaluation:
         delays = delays_by_station(outcome.paths)
         indices["minutes_late"] = minutes_late(outcome.paths)
         indices["beyond_flex"] = sum(map(instance.terms.is_beyond_flex, outcome.paths))
+    if instance.operations is not None and outcome.paths:
+        from market.operations.delay_propagation import robustness_indices  # loads numba
+
+        indices |= robustness_indices(outcome, instance.operations, seed)
     return Evaluation(indices, passenger_costs, delays, sales)
 
 

@@ -12,6 +12,7 @@ from market.economics.pricing import MarketTerms, shift_rebate
 from market.economics.sales import SalesTerms
 from market.infrastructure.network import Network
 from market.infrastructure.service import Rebate, Service
+from market.operations.primary_delays import Operations
 
 DEFAULT_SHADE = 0.1
 
@@ -95,6 +96,7 @@ class MarketInstance:
     sales: Mapping[str, SalesTerms] = field(default_factory=dict)  # by service, for those that have a fare or costs
     unvalued: Mapping[str, GivenAmounts] = field(default_factory=dict)  # by service. `market.valuation` empties it
     settlement: Settlement | None = None  # and sets this
+    operations: Operations | None = None  # what goes wrong on the day
 
     @cached_property
     def profiles(self) -> Mapping[str, BidProfile]:

@@ -167,7 +167,12 @@ def written_strategies(scenario: Scenario) -> list[tuple[str, str]]:
 
 def assumptions_of(scenario: Scenario) -> list[dict[str, Any]]:
     """What every report lists under "Assumptions", each as `text` and perhaps `key` and `at`."""
-    return deepcopy(scenario._written.get("assumptions", []))
+    return deepcopy(scenario._template.shared.get("assumptions", []))
+
+
+def operations_of(scenario: Scenario) -> dict[str, Any] | None:
+    """Its `operations` block with the defaults filled in, if it has one."""
+    return deepcopy(scenario._template.shared.get("operations"))
 
 
 def with_assumptions(record: dict[str, Any], scenario: Scenario) -> dict[str, Any]:

@@ -31,6 +31,7 @@ SCENARIO = {
     "Parts of one profile": "PROFILE_PARTS",
     "Parts of all flows": "FLOW_PARTS",
     "Rounds": "ROUNDS",
+    "Disturbed days": "DAYS",
     "Platforms in": "PLATFORMS",
     "Parts of platforms": "PARTS",
     "Lines at one": "STATION_LINES",

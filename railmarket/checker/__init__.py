@@ -25,6 +25,7 @@ from railmarket.checker.indices import (
     check_delays,
     check_efficiency,
     check_indices,
+    check_robustness,
 )
 from railmarket.checker.late_requests import check_late_requests
 from railmarket.checker.layouts import check_layouts
@@ -71,6 +72,7 @@ def check_result(result: Mapping[str, Any]) -> list[str]:
     faults += check_valuation(result)
     faults += check_coordination_indices(result, services)
     faults += check_efficiency(result["indices"])
+    faults += check_robustness(result)
     # A path that could not be read is already a fault. Without it, every index would seem wrong too.
     if len(trains) == len(result["timetable"]):
         faults += check_indices(result["indices"], services, trains, scenario)

@@ -312,3 +312,23 @@ def _delay_faults(row: Row, offsets: Sequence[tuple[int, int]]) -> Iterator[str]
         yield from compare_index(f"{name}.{event}.count", row[event]["count"], len(seconds))
         for figure in ("mean", "max"):
             yield from compare_index(f"{name}.{event}.{figure}", row[event].get(figure), sizes.get(figure))
+
+
+def check_robustness(result: Row) -> Iterator[str]:
+    """The indices of disturbed days come from random draws, so only their form and their bounds can be checked."""
+    indices, operations = result["indices"], result["scenario"].get("operations")
+    names = ("on_time", "mean_delay", "knock_on")
+    if operations is None or not result["timetable"]:
+        cause = "the scenario has no operations" if operations is None else "no train runs"
+        yield from (f"indices: {name} is given, but {cause}." for name in names if name in indices)
+        return
+    if wrong := [name for name in names if not (isinstance(indices.get(name), int | float) and indices[name] >= 0)]:
+        yield from (f"indices: {name} should be a number that is not negative." for name in wrong)
+        return
+    on_time, mean_delay, knock_on = (indices[name] for name in names)
+    if on_time > 1:
+        yield f"indices: on_time is {show_amount(on_time)}, but a share is at most 1."
+    elif exceeds((1 - on_time - ROUNDING) * operations.get("threshold", 0), mean_delay):
+        yield f"indices: mean_delay is {show_amount(mean_delay)}, but the trains that are not on time alone give more."
+    if exceeds(knock_on, mean_delay):
+        yield f"indices: knock_on is {show_amount(knock_on)}, but it is a part of mean_delay, which is less."

@@ -285,6 +285,9 @@ def _print_welfare(result: Result) -> None:
             ("Track charges", "welfare from path values") if has_choice(run_of(result)) else ("Revenue", "welfare")
         )
         say(f"  {revenue} {money(indices['revenue'])}, {welfare} {money(indices['welfare'])}. {fairness}.")
+    if "on_time" in indices:
+        late = f"Mean delay {indices['mean_delay']:.2f} min, of which {indices['knock_on']:.2f} is knock-on"
+        say(f"  On disturbed days, {indices['on_time']:.1%} of trains are on time. {late}.")
     for sentence in coordination_measures(run_of(result)):
         say(f"  {sentence}", wrap=True)
     if operators := list(operator_rows(run_of(result))):

@@ -32,16 +32,21 @@ _OTHERS_COLOUR = "#c4c4c4"
 
 # Families of indices: in the printed figure, in the HTML report, and those that have an index for each operator.
 _PRINTED = ("social_cost", "ipu_total", "granted", "ejt", "dfr")
+_ON_THE_DAY = {
+    "on_time": "Share of trains on time",
+    "mean_delay": "Mean delay, minutes",
+    "knock_on": "Knock-on delay, minutes",
+}
 _CHARTED = (
-    *("social_cost", "ipu_total", "minutes_late", "revenue", "welfare", "efficiency", "granted", "jain"),
-    *("competition_cost", "regret", "ejt", "dfr", "success", "surplus"),
+    *("social_cost", "ipu_total", *_ON_THE_DAY, "minutes_late", "revenue", "welfare", "efficiency", "granted"),
+    *("jain", "competition_cost", "regret", "ejt", "dfr", "success", "surplus"),
 )
 _BY_OPERATOR = ("surplus", "share", "served", "regret", "profit")
 # Where passengers choose. Their costs fall when they stay away, so those are not charted.
 _PRINTED_WITH_CHOICE = ("consumer_surplus", "social_welfare", "ipu_total", "granted")
 _CHARTED_WITH_CHOICE = (
     *("consumer_surplus", "social_welfare", "ipu_total", "passengers", "mean_fare", "profit", "minutes_late"),
-    *("efficiency", "granted", "jain", "regret"),
+    *(*_ON_THE_DAY, "efficiency", "granted", "jain", "regret"),
 )
 
 # The titles of the overview's charts. A split is a stacked bar, and a spread has one mark for each operator.
@@ -120,6 +125,8 @@ class Overview:
         self._splits, self.has_choice = _SPLITS, "consumer_surplus" in self._by_index
         if self.has_choice:
             self._totals, self._splits = _TOTALS_WITH_CHOICE, _SPLITS_WITH_CHOICE
+        if "on_time" in self._by_index:
+            self._totals = self._totals | _ON_THE_DAY
         self.height = 0.75 + 0.22 * len(self._policy_rows)  # of one chart, in inches
         self.grid_rows = len(self._totals | self._splits) // 3
 

@@ -163,7 +163,8 @@ class Simulation(NegotiationModel):
         if self._valued.settlement is not None:
             outcome = replace(outcome, instance=replace(outcome.instance, settlement=self._valued.settlement))
         with naming_plugins(self._config):
-            record = write_result(scenario, self._settings, outcome, evaluate(outcome), self.protocol.log())
+            evaluation = evaluate(outcome, self._settings.seed)
+            record = write_result(scenario, self._settings, outcome, evaluation, self.protocol.log())
         if faults := check_result(record):
             raise _broken_rules(self._config.policy, faults)
         run = Run(scenario, outcome, record)

@@ -20,6 +20,7 @@ _WORDS = {
     "passenger_cost": ("cost passengers", "costs passengers", "cost passengers", ""),
     "consumer_surplus": ("give", "gives", "gave", " consumer surplus"),
     "social_welfare": ("give", "gives", "gave", " social welfare"),
+    "mean_delay": ("give", "gives", "gave", " delay for each train"),
 }
 
 
@@ -30,6 +31,7 @@ class _Criterion(NamedTuple):
     name: str
     whom: str
     sign: int  # 1 if more is better, and -1 if less is
+    unit: str = ""
 
 
 _WITH_CHOICE = (
@@ -37,15 +39,17 @@ _WITH_CHOICE = (
     _Criterion("social_welfare", "social welfare", "passengers, operators and the provider together", 1),
 )
 _WITH_DEMAND = (_Criterion("passenger_cost", "cost to passengers", "passengers", -1),)
+_WITH_OPERATIONS = (_Criterion("mean_delay", "delay", "running on time", -1, " minutes"),)
 
 
 def _criteria(indices: Container[str]) -> Sequence[_Criterion]:
     """Where passengers choose, their cost falls when they stay away, so it does not tell who serves them best."""
-    return _WITH_CHOICE if "consumer_surplus" in indices else _WITH_DEMAND if "passenger_cost" in indices else ()
+    found = _WITH_CHOICE if "consumer_surplus" in indices else _WITH_DEMAND if "passenger_cost" in indices else ()
+    return (*found, *(_WITH_OPERATIONS if "mean_delay" in indices else ()))
 
 
 def passenger_verdict(runs: pd.DataFrame, manifest: Mapping[str, Any]) -> list[str]:
-    """Which policy is best for passengers under each setting, and where they choose, for social welfare."""
+    """Which policy is best for passengers under each setting, and if measured, for social welfare and delay."""
     if (policies := len(manifest["policies"])) < 2:
         return []
     sentences = []
@@ -63,7 +67,7 @@ def _ranking(rows: Sequence[Row], criterion: _Criterion, comparisons: int) -> st
     best = rows[0]
     equal = {row["policy"] for row in rows if not row["mean"] and not row.get("sd")}
     behind = [row for row in rows if row["policy"] not in equal]
-    level = f"a mean {criterion.name} of {figure(best['level'])}"
+    level = f"a mean {criterion.name} of {figure(best['level'])}{criterion.unit}"
     if not behind:
         return f"No policy is better for {criterion.whom}: all gave the same in each run, with {level}."
     names = " and ".join(row["policy"] for row in rows if row["policy"] in equal)

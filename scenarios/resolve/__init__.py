@@ -1,8 +1,8 @@
 """Checks the parts of a validated scenario against each other, and fills in the defaults.
 
 `resolve` is the entry point. Its result is a `ScenarioTemplate`, from which each run draws its market.
-This module resolves the market's rules. The others resolve the network, station layouts, services, side constraints and
-the demand.
+This module resolves the market's rules. The others resolve the network, station layouts, services, side constraints,
+the demand and the delays on the day.
 """
 
 from collections.abc import Collection, Iterator
@@ -15,6 +15,7 @@ from scenarios.io.name_matching import fold
 from scenarios.io.syntax import Place
 from scenarios.resolve.demand import check_operator_fares, resolve_demand
 from scenarios.resolve.network import ResolvedNetwork, by_id, period
+from scenarios.resolve.operations import assumed_operations, resolve_operations
 from scenarios.resolve.services import ServiceResolver, check_service_count
 from scenarios.resolve.side_constraints import resolve_side_constraints
 from scenarios.sampling.templates import ScenarioTemplate
@@ -49,6 +50,11 @@ def resolve(written: dict[str, Any], default_name: str) -> ScenarioTemplate:
         shared["demand"] = resolve_demand(given["demand"], network)
     elif market.get("objective") == "social-cost":
         raise ScenarioError('the objective is social cost, but nobody travels. Add "demand".', "market", "objective")
+    if "operations" in given:
+        shared["operations"] = resolve_operations(given["operations"])
+        # A result spells out the defaults, so its scenario must carry the fact that they were assumed.
+        if assumed := list(assumed_operations(given["operations"])):
+            shared["assumptions"] = [*given.get("assumptions", ()), *assumed]
     ids = by_id(written.get("operators", []), "operator", "operators")
     _check_priority(market.get("priority"), ids)
     resolver, operators = ServiceResolver(network, shared), []
@@ -145,6 +151,8 @@ def _kinds_in_rules(written: dict[str, Any]) -> Iterator[tuple[str, Place]]:
     for index, kind in enumerate(written.get("demand", {}).get("goods_kinds", ())):
         if kind not in GOODS_KINDS:  # a result's scenario spells out the default, whatever its services are called
             yield kind, ("demand", "goods_kinds", index)
+    for kind in written.get("operations", {}).get("kinds", ()):
+        yield kind, ("operations", "kinds", kind)
     yield from _kinds_in_priority(written.get("market", {}).get("priority"), ("market", "priority"))
 
 

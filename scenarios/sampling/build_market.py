@@ -14,6 +14,7 @@ from market.infrastructure.network import Route
 from market.infrastructure.service import Rebate, Series, Service, Turnaround
 from market.infrastructure.station_layout import Access
 from market.instance import DEFAULT_SHADE, BidProfile, GivenAmounts, MarketInstance, OperatorConfig, Valuation
+from market.operations.primary_delays import Operations, Risk, Risks
 from market.times import parse_time, to_seconds
 from scenarios.sampling.build_network import Keys, build_access, build_network
 from scenarios.sampling.templates import RUNNING_COSTS, DrawnTrain, ScenarioTemplate, ServiceTemplate
@@ -39,6 +40,7 @@ class InstanceBuilder:
         self._network = build_network(shared["network"], shared["market"].get("buffer", 0))
         self._terms = _terms(shared["market"], shared["flex_levels"])
         self._demand = _demand(shared["demand"], shared["network"]["sections"]) if "demand" in shared else None
+        self._operations = build_operations(shared["operations"]) if "operations" in shared else None
         self._routings: dict[ServiceTemplate, _Routing] = {}
 
     def draw(self, rng: Generator) -> MarketInstance:
@@ -68,7 +70,15 @@ class InstanceBuilder:
             if train.template.has_market_value
         }
         return MarketInstance(
-            name, self._network, self._terms, operators, self._demand, currency, sales=sales, unvalued=unvalued
+            name,
+            self._network,
+            self._terms,
+            operators,
+            self._demand,
+            currency,
+            sales=sales,
+            unvalued=unvalued,
+            operations=self._operations,
         )
 
     def _profile(
@@ -211,6 +221,17 @@ def _criterion(given: Any) -> Criterion:
 
 def _train_class(given: str | Mapping[str, str]) -> TrainClass:
     return (given, "") if isinstance(given, str) else next(iter(given.items()))
+
+
+def build_operations(block: Keys) -> Operations:
+    """From an `operations` block whose defaults are filled in."""
+
+    def risks(own: Keys) -> Risks:
+        rows = (block[source] | own.get(source, {}) for source in Risks._fields)
+        return Risks(*(Risk(row.get("per_hour", row.get("probability")), 60.0 * row["mean"]) for row in rows))
+
+    by_kind = {kind: risks(own) for kind, own in block.get("kinds", {}).items()}
+    return Operations(block["supplement"], 60.0 * block["threshold"], block["days"], risks({}), by_kind)
 
 
 def _demand(demand: Keys, sections: Sequence[Keys]) -> Demand:

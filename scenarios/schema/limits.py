@@ -22,6 +22,7 @@ MAX_PARTS = 64  # of platforms, at one station
 MAX_STATION_LINES = 32
 MAX_RULES = 1_000  # in one list of crossings or headways
 MAX_AMOUNT = 10**12
+MAX_DAYS = 100_000  # of simulated delays
 MAX_FLOWS = 200_000
 MAX_PROFILE_PARTS = 1_440
 MAX_FLOW_PARTS = 2_000_000

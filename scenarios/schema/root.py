@@ -26,6 +26,7 @@ from scenarios.schema.field_types import (
 from scenarios.schema.limits import FORMAT
 from scenarios.schema.market import FlexLevel, Market, Operator
 from scenarios.schema.network import Network, SectionEnds, Stock
+from scenarios.schema.operations import Operations
 
 
 class Assumption(TypedDict, total=False):
@@ -52,6 +53,7 @@ class File(TypedDict, total=False):
     market: Annotated[MappingOf[Market], about("Prices, rebates and rounds.")]
     operators: Annotated[ListOf[MappingOf[Operator]], about("Who bids.")]
     demand: Annotated[MappingOf[Demand], about("Who travels, and what their time is worth.")]
+    operations: Annotated[MappingOf[Operations], about("Delays on the day. With it, every run measures them.")]
 
 
 _FILE: TypeAdapter[Any] = TypeAdapter(MappingOf[File])

@@ -32,10 +32,11 @@ _LISTED_FIRST = (
     *("social_cost", "passenger_cost", "competition_cost", "unserved_passengers"),
 )
 _HIDDEN = ("requested", "passengers", "journey_cost", "journey_cost_wished", "cost")
+_ALWAYS_SHOWN = ("regret", "efficiency", "on_time", "mean_delay", "knock_on")  # a study has them only on request
 _BY_OPERATOR = ("surplus", "served", "share")
 # Where passengers choose, these take the place of the costs, and of what rests on the values of paths.
 _SWEPT_WITH_CHOICE = ("consumer_surplus", "social_welfare", "passengers", "mean_fare", "ipu_total", "granted")
-_WITH_CHOICE = (*_SWEPT_WITH_CHOICE, "rail_share", "load_factor", "jain", "minutes_late", "regret", "efficiency")
+_WITH_CHOICE = (*_SWEPT_WITH_CHOICE, "rail_share", "load_factor", "jain", "minutes_late", *_ALWAYS_SHOWN)
 _BY_OPERATOR_WITH_CHOICE = ("profit", "operator_passengers", "served")
 
 
@@ -155,7 +156,7 @@ def _is_shown(index: str, manifest: Row) -> bool:
     from railmarket.studies.experiment import varied_operators
 
     family, _, operator = index.partition(".")
-    if family in ("regret", "efficiency") or (family == "surplus" and operator in varied_operators(manifest)):
+    if family in _ALWAYS_SHOWN or (family == "surplus" and operator in varied_operators(manifest)):
         return True
     if manifest["vary"] and family != "served":
         return index in (_SWEPT_WITH_DEMAND if "demand" in manifest["scenario"] else _SWEPT)
@@ -173,7 +174,7 @@ def _is_shown_with_choice(index: str, manifest: Row) -> bool:
         return family in _WITH_CHOICE or (family in _BY_OPERATOR_WITH_CHOICE and has_few_operators)
     if family == "profit":
         return has_few_operators or operator in varied_operators(manifest)
-    return family in (*_SWEPT_WITH_CHOICE, "regret", "efficiency")
+    return family in (*_SWEPT_WITH_CHOICE, *_ALWAYS_SHOWN)
 
 
 def _short_keys(keys: list[str]) -> list[str]:

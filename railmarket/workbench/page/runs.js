@@ -8,10 +8,11 @@ import { post, watch } from "./server.js";
 import { count, describeOutcome, figure, indexName, percent } from "./wording.js";
 
 const HEADLINES = ["requested", "granted", "minutes_late", "beyond_flex", "social_cost", "competition_cost", "unserved_passengers",
-  "welfare", "attainable_welfare", "efficiency", "proposals_made", "proposals_accepted", "conflicts_by_consent", "conflicts_by_decision"];
+  "welfare", "attainable_welfare", "efficiency", "proposals_made", "proposals_accepted", "conflicts_by_consent", "conflicts_by_decision",
+  "on_time", "mean_delay", "knock_on"];
 const CHOICE_HEADLINES = ["requested", "granted", "consumer_surplus", "social_welfare", "passengers", "rail_share", "mean_fare", "load_factor",
-  "profit", "ipu_total", "operator_passengers", "fare_revenue", "operator_fare_revenue"];
-const SHARES = ["efficiency", "rail_share", "load_factor"];
+  "profit", "ipu_total", "operator_passengers", "fare_revenue", "operator_fare_revenue", "on_time", "mean_delay", "knock_on"];
+const SHARES = ["efficiency", "rail_share", "load_factor", "on_time"];
 
 export function setUpRuns({ policies, options, default_policy }) {
   const form = byId("runs-form");
