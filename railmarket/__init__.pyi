@@ -2,6 +2,8 @@
 
 from .api.calibration import Calibration as Calibration
 from .api.calibration import calibrate as calibrate
+from .api.capacity import Capacity as Capacity
+from .api.capacity import capacity as capacity
 from .api.functions import compare as compare
 from .api.functions import design as design
 from .api.functions import load as load

@@ -160,6 +160,21 @@ class Network:
             self._technical = Network(*self._unbuffered)
         return self._technical or self
 
+    @property
+    def parts(self) -> tuple[Sequence[Station], Sequence[Section], Sequence[LineClosure | PlatformClosure]]:
+        """The stations, sections and closures that it was made from, so without the buffer."""
+        stations, sections, _, closures = self._unbuffered
+        return stations, sections, closures
+
+    def with_parts(
+        self,
+        stations: Sequence[Station],
+        sections: Sequence[Section],
+        closures: Sequence[LineClosure | PlatformClosure],
+    ) -> "Network":
+        """A network of other `parts`, with the same clearance and buffer."""
+        return Network(stations, sections, self.clearance - self.buffer, closures, self.buffer)
+
     def route(self, stations: tuple[str, ...]) -> Route:
         """The route through these stations. Raises KeyError unless a section joins each to the next."""
         if stations not in self._routes:

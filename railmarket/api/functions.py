@@ -398,7 +398,9 @@ def play(
 
 
 @contextmanager
-def progress_bar(wanted: bool | Callable[[int, int], None]) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(
+    wanted: bool | Callable[[int, int], None], what: str = "negotiations"
+) -> Iterator[Callable[[int, int], None]]:
     """Gives a function to tell how many are done, of how many. It draws on a terminal or in a notebook."""
     if callable(wanted):
         yield wanted
@@ -413,7 +415,7 @@ def progress_bar(wanted: bool | Callable[[int, int], None]) -> Iterator[Callable
 
     def show(done: int, total: int) -> None:
         if not bars:
-            layout = "{percentage:3.0f}% {bar} {n:,} of {total:,} negotiations, {remaining} left"
+            layout = "{percentage:3.0f}% {bar} {n:,} of {total:,} " + what + ", {remaining} left"
             bars.append(tqdm(total=total, initial=done, leave=False, bar_format=layout, smoothing=0.1))
         bars[0].total = total
         bars[0].update(done - bars[0].n)

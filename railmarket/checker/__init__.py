@@ -14,7 +14,7 @@ them is repeated on purpose. Each check yields *faults*: sentences that begin wi
     fares          where passengers choose: tickets, seats, fares and profits
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from railmarket.checker.consent import ConsentReader
@@ -31,10 +31,10 @@ from railmarket.checker.late_requests import check_late_requests
 from railmarket.checker.layouts import check_layouts
 from railmarket.checker.negotiation import RoundsReader, TranscriptReader, check_outcomes, check_protocol
 from railmarket.checker.paths import check_flex, check_prices, check_side_constraints, check_spacing
-from railmarket.checker.records import NetworkRecord, read_services, read_trains
+from railmarket.checker.records import NetworkRecord, TrainRecord, read_services, read_trains
 from railmarket.checker.track import check_lines, check_marketing, check_platforms
 
-__all__ = ["check_result"]
+__all__ = ["check_result", "check_timetable"]
 
 
 def check_result(result: Mapping[str, Any]) -> list[str]:
@@ -47,7 +47,7 @@ def check_result(result: Mapping[str, Any]) -> list[str]:
         One sentence for each fault. The list is empty if the result keeps all the rules.
     """
     scenario = result["scenario"]
-    market, levels = scenario["market"], scenario["flex_levels"]
+    market = scenario["market"]
     network = NetworkRecord(scenario["network"], market.get("buffer", 0))
     services = read_services(scenario, network)
     trains, faults = read_trains(result["timetable"], services, network)
@@ -57,11 +57,7 @@ def check_result(result: Mapping[str, Any]) -> list[str]:
     else:
         transcript = RoundsReader(result["rounds"], services, market)
     faults += check_protocol(result)
-    faults += check_flex(trains, levels, market["step"], result.get("repaired", False))
-    faults += check_lines(trains, network)
-    faults += check_platforms(trains, network)
-    faults += check_layouts(trains, network, scenario["stock"])
-    faults += check_marketing(trains, network)
+    faults += _check_paths(trains, network, scenario, result.get("repaired", False))
     faults += check_side_constraints(result["timetable"], trains, services)
     faults += check_spacing(trains, services)
     faults += check_prices(trains, transcript.states, scenario, result.get("payment"))
@@ -79,3 +75,30 @@ def check_result(result: Mapping[str, Any]) -> list[str]:
         faults += check_fares(result, trains)
         faults += check_delays(result, trains)
     return faults
+
+
+def check_timetable(scenario: Mapping[str, Any], timetable: Sequence[Mapping[str, Any]], repaired: bool) -> list[str]:
+    """Check paths that were not negotiated against the rules of flex, lines, platforms and layouts.
+
+    Args:
+        scenario: As in a result.
+        timetable: As in a result, but an entry needs only `service`, `flex` and `calls`.
+        repaired: Whether entries may be marked `beyond_flex`.
+
+    Returns:
+        One sentence for each fault.
+    """
+    market = scenario["market"]
+    network = NetworkRecord(scenario["network"], market.get("buffer", 0))
+    trains, faults = read_trains(timetable, read_services(scenario, network), network)
+    return [*faults, *_check_paths(trains, network, scenario, repaired)]
+
+
+def _check_paths(
+    trains: Sequence[TrainRecord], network: NetworkRecord, scenario: Mapping[str, Any], repaired: bool
+) -> Iterator[str]:
+    yield from check_flex(trains, scenario["flex_levels"], scenario["market"]["step"], repaired)
+    yield from check_lines(trains, network)
+    yield from check_platforms(trains, network)
+    yield from check_layouts(trains, network, scenario["stock"])
+    yield from check_marketing(trains, network)

@@ -6,7 +6,7 @@ import typer
 
 import railmarket
 from railmarket.cli import console
-from railmarket.cli.commands import calibrate, design, generate, impact, imports, listing, runs, studies
+from railmarket.cli.commands import calibrate, capacity, design, generate, impact, imports, listing, runs, studies
 
 
 def build() -> typer.Typer:
@@ -24,6 +24,7 @@ def build() -> typer.Typer:
         runs.run,
         studies.compare,
         impact.impact,
+        capacity.capacity,
         studies.periods,
         calibrate.calibrate,
         design.design,

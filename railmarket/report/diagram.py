@@ -39,17 +39,22 @@ def diagram(run: Run, suffix: str, dpi: int = 300) -> bytes:
         axes = figure.subplots()
         axes.set_title(title)
         if view["routes"]:
-            km = dict(view["routes"][0])
-            legend = [
-                *_draw_trains(axes, view, km),
-                *_draw_closures_and_conflicts(axes, view, km),
-                *_draw_loads(axes, view, km),
-            ]
-            _draw_axes(axes, view, km)
+            legend = draw_paths(axes, view, dict(view["routes"][0]))
             columns = len(legend) if len(legend) <= 8 else 6
             figure.legend(handles=legend, loc="outside lower center", ncols=4 if view["shades"] else max(1, columns))
 
     return render(draw, suffix, (10 if len(view["trains"]) <= 100 else 16, 6), dpi)
+
+
+def draw_paths(axes: Axes, view: Row, km: Mapping[int, float]) -> list[Line2D | Patch]:
+    """Draw a view along a route, which `km` gives by station. Returns the entries for the legend."""
+    legend = [
+        *_draw_trains(axes, view, km),
+        *_draw_closures_and_conflicts(axes, view, km),
+        *_draw_loads(axes, view, km),
+    ]
+    _draw_axes(axes, view, km)
+    return legend
 
 
 def _polylines(train: Row, times: Sequence[float], km: Mapping[int, float]) -> list[list[Point]]:

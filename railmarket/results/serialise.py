@@ -96,7 +96,7 @@ def write_timetable(outcome: Outcome) -> list[Row]:
             row["beyond_flex"] = True
         if rebate := path.preference_rebate:
             row["preference_rebate"] = rounded(rebate)
-        rows.append(row | {"round": number, "calls": _calls(path, platforms)})
+        rows.append(row | {"round": number, "calls": write_calls(path, platforms)})
     return rows
 
 
@@ -116,7 +116,7 @@ def write_message(message: Message, terms: MarketTerms) -> Row:
     return row
 
 
-def _calls(path: Path, platforms: Mapping[tuple[str, str], str]) -> list[Row]:
+def write_calls(path: Path, platforms: Mapping[tuple[str, str], str]) -> list[Row]:
     times, calls = path.times, []
     for i, station in enumerate(path.service.route.stations):
         call: Row = {"at": station, "arrive": format_time(times[2 * i]), "depart": format_time(times[2 * i + 1])}

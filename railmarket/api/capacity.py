@@ -1,0 +1,292 @@
+"""`capacity`, and what it returns."""
+
+import shlex
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from html import escape
+from operator import itemgetter
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+
+from market.errors import InputError, RuleError, suggest
+from market.infrastructure.service import Service
+from market.policies import DEFAULT_POLICY
+from market.times import format_time, parse_time, short_time, to_minutes
+from railmarket.api.export import PAGES, check_destination, frame_of
+from railmarket.api.functions import load, progress_bar
+from railmarket.api.tabular import TabularResult
+from railmarket.results.run import Row, Run
+from railmarket.simulation.config import configure, replay_name, run_words
+from scenarios import plugins
+from scenarios.io.files import write_atomically
+from scenarios.io.yaml_writer import write_scenario
+from scenarios.sampling.seeds import check_seed
+from scenarios.scenario import Scenario, Source, draw_instance, input_files, with_assumptions
+from scenarios.schema.limits import MAX_HOURS
+
+if TYPE_CHECKING:
+    from market.operations.spare_paths import CapacityProblem
+    from railmarket.results.spare_bids import SpareBids
+
+CAPACITY_FORMATS = (*PAGES, ".csv", ".yaml", ".yml", ".json")
+MAX_PERIOD_HOURS = 168
+
+_HOUR = 3600
+
+
+def capacity(
+    scenario: Scenario | Source,
+    policy: str = DEFAULT_POLICY,
+    *,
+    like: str,
+    start: str | None = None,
+    end: str | None = None,
+    seed: int = 0,
+    settings: Mapping[str, Any] | None = None,
+    progress: bool | Callable[[int, int], None] = True,
+) -> "Capacity":
+    """Negotiate a timetable, count how many more trains like one of its services fit, and rank improvements.
+
+    Args:
+        scenario: A `Scenario`, or anything that `load` takes.
+        policy: The name of the provider's policy, which decides the granted trains. They then stay where they are.
+        like: The id of the service to copy. It need not be granted.
+        start: Copies start from this time, such as "6:00". If left out, the hour of the route's first train.
+        end: Copies start before this time. If left out, the end of the hour in which the route's last train starts.
+        seed: Fixes every random draw.
+        settings: Changes to the scenario or to the policy's options, by dotted key.
+        progress: Whether to show a progress bar. Or a function, which is told how many changes are tried, of how many.
+
+    Returns:
+        The `spare` paths, `by_hour`, the `bottlenecks` and the `improvements`. Ctrl-C during the ranking gives the
+        improvements that were tried, and sets `interrupted`.
+
+    Raises:
+        InputError: The scenario, the service, a time, the policy or a setting is wrong.
+        RuleError: A plug-in broke a rule, or failed.
+
+    Example:
+        >>> found = railmarket.capacity("single-track", like="Stone", start="6:00", end="12:00")
+        >>> found.spare, found.finding
+        >>> found.save("spare.csv")
+    """
+    scenario, settings = load(scenario), settings or {}
+    config = configure(scenario, policy, settings)
+    check_seed(seed)
+    since, until = _read_time(start, "--from"), _read_time(end, "--to")
+    if since is not None and until is not None:
+        _check_period(since, until)
+    if (like := str(like)) not in (services := draw_instance(config.scenario, seed).profiles):
+        raise InputError(f'--like {like}: the scenario has no service "{like}". {suggest(like, services)}')
+
+    from railmarket.report.capacity_text import bottleneck_sentence, count_sentence, notes
+    from railmarket.simulation.run import simulate  # loads Mesa and numba, so bad input is refused first
+
+    run = simulate(config, seed)
+    run.raise_if_interrupted()
+    record, problem, bids = _count(run, like, since, until)
+    with progress_bar(progress, "improvements") as show:
+        record |= _rank(run, problem, record["spare"], show)
+    record = {"finding": [bottleneck_sentence(record), count_sentence(record)], **record, "notes": notes(record)}
+    used: list[Any] = [config.policy.policy_class, *config.strategies.values()]
+    _, _, source, *options = run_words(replay_name(scenario), policy, settings, plugins.files_of(used))
+    period = [word for key in ("from", "to") for word in (f"--{key}", short_time(parse_time(record[key])))]
+    words = ["railmarket", "capacity", source, "--like", like, *period, *options, "--seed", str(seed)]
+    return Capacity(with_assumptions(record | {"command": shlex.join(words)}, config.scenario), run, bids)
+
+
+def _read_time(text: str | None, option: str) -> int | None:
+    try:
+        return None if text is None else parse_time(str(text))
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def _check_period(start: int, end: int) -> None:
+    period = f"the period from {short_time(start)} to {short_time(end)}"
+    if end <= start:
+        raise InputError(f"{period} is empty. Give a --to that is after --from. Hours may pass 24, as in 26:00.")
+    if end - start > MAX_PERIOD_HOURS * _HOUR:
+        raise InputError(f"{period} is over the limit of {MAX_PERIOD_HOURS} hours. Shorten it with --from and --to.")
+    if end > MAX_HOURS * _HOUR:
+        raise InputError(f"{period} ends after {MAX_HOURS}:00, the latest time of a scenario. Give an earlier one.")
+
+
+def _period(run: Run, like: Service, start: int | None, end: int | None) -> tuple[int, int]:
+    """By default, the whole hours in which `like` and the granted trains that touch its route start."""
+    stations = set(like.route.stations)
+    near = (path for path in run.outcome.paths if not stations.isdisjoint(path.service.route.stations))
+    hours = [time // _HOUR for time in (like.times[0], *(path.times[0] for path in near))]
+    period = min(hours) * _HOUR if start is None else start, (max(hours) + 1) * _HOUR if end is None else end
+    _check_period(*period)
+    return period
+
+
+def _count(run: Run, like: str, start: int | None, end: int | None) -> tuple[Row, "CapacityProblem", "SpareBids"]:
+    from market.operations.spare_paths import capacity_problem, find_spare_paths, has_choices
+    from railmarket.results.spare_bids import SpareBids
+
+    outcome, instance = run.outcome, run.outcome.instance
+    if like not in instance.profiles:
+        raise InputError(f"--like {like}: its operator does not bid for it, as it would lose money. Give it a value.")
+    profile, step = instance.profiles[like], instance.terms.step
+    start, end = _period(run, profile.service, start, end)
+    extension = instance.terms.flex_levels[profile.max_flex].extension
+    problem = capacity_problem(instance.network, step, outcome.paths, profile.service, extension, start, end)
+    if problem.starts < 1:
+        raise InputError(
+            f"copies start on the market's step of {to_minutes(step):g} min, and none falls in the period."
+        )
+    copies, at_most = find_spare_paths(problem)
+    bids = SpareBids(run, like, problem.granted, copies)
+    if faults := bids.faults():
+        raise RuleError(f"the spare paths break the rules, which is a fault in railmarket: {faults[0]}")
+    by_hour = Counter(path.times[0] // _HOUR for path in copies)
+    record = {
+        "spare": len(copies),
+        "proven": len(copies) == at_most,
+        "at_most": at_most,
+        "scenario": instance.name,
+        "policy": run.record["policy"],
+        "seed": run.record["seed"],
+        "like": like,
+        "like_granted": like in outcome.grants,
+        "from": format_time(start),
+        "to": format_time(end),
+        "extension": to_minutes(problem.extension * step),
+        "granted": len(outcome.grants),
+        "reassigned": has_choices(profile.service),
+        "layouts": [pool.station for pool in profile.service.route.pools if pool.layout],
+        "by_hour": [{"hour": hour, "spare": by_hour[hour]} for hour in range(start // _HOUR, (end - 1) // _HOUR + 1)],
+        "paths": [
+            {"service": path.service.id, "extension": to_minutes(path.extension), "calls": bids.calls[path.service.id]}
+            for path in bids.copies
+        ],
+    }
+    return record, problem, bids
+
+
+def _rank(run: Run, problem: "CapacityProblem", spare: int, show: Callable[[int, int], None]) -> Row:
+    """Try each improvement. Of those that add as many paths, the shortest comes first, then the first on the route."""
+    from market.operations.improvements import improved, improvements_along
+    from market.operations.spare_paths import count_spare_paths
+    from railmarket.report.capacity_text import describe_improvement
+
+    route, rows, interrupted = problem.train.route, list[Row](), False
+    names = {row["id"]: row.get("name", row["id"]) for row in run.record["scenario"]["network"]["stations"]}
+    candidates = improvements_along(route)
+    try:
+        for each in candidates:
+            show(len(rows), len(candidates))
+            found, at_most = count_spare_paths(problem.on(improved(problem.network, route, each, problem.step)))
+            found = max(found, spare)  # the paths that were found without it still fit
+            rows.append(
+                {"change": each.change.value, "stations": list(route.stations[each.first : each.last + 1])}
+                | describe_improvement(route, each, problem.step, names)
+                | {"adds": found - spare, "spare": found, "at_most": at_most}
+            )
+        show(len(rows), len(candidates))
+    except KeyboardInterrupt:
+        interrupted = True
+    place = route.stations.index
+    rows.sort(
+        key=lambda row: (-row["adds"], len(row["stations"]), row["extent"] != "single", place(row["stations"][0]))
+    )
+    return {"bottlenecks": _bottlenecks(rows), "improvements": rows} | ({"interrupted": True} if interrupted else {})
+
+
+def _bottlenecks(ranking: Sequence[Row]) -> list[Row]:
+    """The best improvement at each station and section where one helps. If there is none, the same for stretches."""
+    helpful = [row for row in ranking if row["adds"]]
+    best: dict[tuple[str, ...], Row] = {}
+    for row in [row for row in helpful if row["extent"] == "single"] or helpful:
+        best.setdefault(tuple(row["stations"]), row)
+    return list(best.values())
+
+
+def _call_rows(record: Row) -> Iterable[Row]:
+    return ({"service": path["service"], **call} for path in record["paths"] for call in path["calls"])
+
+
+_RANKING = ("place", "description", "adds", "spare", "at_most", "change", "extent")
+_TABLES = {
+    "by_hour": (itemgetter("by_hour"), ("hour", "spare")),
+    "bottlenecks": (itemgetter("bottlenecks"), _RANKING),
+    "improvements": (itemgetter("improvements"), _RANKING),
+    "paths": (_call_rows, ("service", "at", "arrive", "depart", "line", "platform")),
+}
+
+
+class Capacity(TabularResult):
+    """What `capacity` gives. `spare` is the count, which is `proven` if it equals `at_most`. `finding` lists sentences.
+
+    `by_hour`, `bottlenecks` and `improvements` are lists of dicts.
+    """
+
+    def __init__(self, record: Row, run: Run, bids: "SpareBids") -> None:
+        self._record, self._run, self._bids, self._sources = record, run, bids, input_files(run.scenario)
+        self._title = f"Spare capacity of {record['scenario']}"
+        own = self.to_dict()
+        self.spare: int = own["spare"]
+        self.proven: bool = own["proven"]
+        self.at_most: int = own["at_most"]
+        self.by_hour: list[dict[str, Any]] = own["by_hour"]
+        self.bottlenecks: list[dict[str, Any]] = own["bottlenecks"]
+        self.improvements: list[dict[str, Any]] = own["improvements"]
+        self.finding: list[str] = own["finding"]
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<{self._title}>", *self.finding])
+
+    def _repr_html_(self) -> str:
+        page = escape(self.to_html())
+        return f'<iframe srcdoc="{page}" title="{escape(self._title)}" width="100%" height="900"></iframe>'
+
+    def to_frame(self, table: Literal["by_hour", "bottlenecks", "improvements", "paths"] = "by_hour") -> pd.DataFrame:
+        """One of the tables.
+
+        Args:
+            table: A row for each hour; each place that is a bottleneck; each improvement; or each call of a spare path.
+
+        Returns:
+            A new data frame.
+
+        Raises:
+            InputError: There is no such table.
+        """
+        return frame_of(self._record, table, _TABLES)
+
+    def to_html(self) -> str:
+        """The page: one file, which works offline."""
+        from railmarket.report.capacity_page import capacity_page
+
+        return capacity_page(self._record, self._run, self._bids.copies)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a file, whole or not at all.
+
+        Args:
+            path: The page as .html; the diagram as .svg, .png or .pdf; the spare paths as bids in .csv; a scenario of
+                them and the granted trains as .yaml; or every figure as .json.
+
+        Raises:
+            InputError: The extension is unknown, or the file cannot be written.
+        """
+        check_destination(path, self._sources, CAPACITY_FORMATS)
+        match Path(path).suffix.lower():
+            case ".html":
+                write_atomically(path, self.to_html())
+            case ".csv":
+                write_atomically(path, self._bids.to_csv())
+            case ".yaml" | ".yml":
+                write_scenario(self._bids.to_scenario(), path, backup=False)
+            case _:
+                super().save(path)
+
+    def _picture(self, suffix: str, dpi: int) -> bytes:
+        from railmarket.report.capacity_page import spare_diagram
+
+        return spare_diagram(self._record, self._run, self._bids.copies, suffix, dpi)

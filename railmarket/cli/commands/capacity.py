@@ -1,0 +1,71 @@
+"""The command `capacity`."""
+
+import sys
+from contextlib import redirect_stdout
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import railmarket
+from railmarket.cli import arguments
+from railmarket.cli.console import count, heading, print_assumptions, say, table
+
+_MAX_SHOWN = 6  # rows of each table of improvements
+_HOURS_IN_A_ROW = 12
+
+
+def capacity(
+    scenario: arguments.ScenarioArgument,
+    like: Annotated[str, typer.Option(metavar="SERVICE", help="The train to copy. It need not be granted.")],
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="Copies start from this time. Default: the first hour.")
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="And before this one. Default: the end of the last hour.")
+    ] = None,
+    policy: arguments.PolicyOption = None,
+    seed: arguments.SeedOption = 0,
+    settings: arguments.SetOption = None,
+    out: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="A page as .html; the diagram as .svg, .png or .pdf; the paths as bids in .csv or .yaml; or .json.",
+        ),
+    ] = None,
+    plugin: arguments.PluginOption = None,
+    as_json: arguments.JsonOption = False,
+) -> None:
+    """Count how many more trains fit, and find the bottleneck."""
+    from railmarket.api.capacity import CAPACITY_FORMATS
+
+    changes, name = arguments.prepare(out, CAPACITY_FORMATS, plugin, settings), arguments.one_policy(policy)
+    with redirect_stdout(sys.stderr):  # for anything that a plug-in prints
+        found = railmarket.capacity(scenario, name, like=like, start=start, end=end, seed=seed, settings=changes)
+    record = found.to_dict()
+    tried = f"the count is complete, and the ranking has {count(len(found.improvements), 'improvement')}"
+    arguments.deliver(found, out, as_json, partial(_print_capacity, record), tried if "interrupted" in record else None)
+
+
+def _print_capacity(record: dict[str, Any], written: list[Path]) -> None:
+    from railmarket.report.capacity_text import rankings, where
+
+    for sentence in record["finding"]:
+        say(sentence, "bold", wrap=True)
+    heading("Spare paths, by the hour in which they start")
+    for first in range(0, len(record["by_hour"]), _HOURS_IN_A_ROW):
+        hours = record["by_hour"][first : first + _HOURS_IN_A_ROW]
+        table([f">{row['hour']:2}:00" for row in hours], [[row["spare"] for row in hours]])
+    for title, helpful, summary in rankings(record):
+        heading(title)
+        if shown := helpful[:_MAX_SHOWN]:
+            table([">adds", "improvement", "where"], ([row["adds"], row["description"], where(row)] for row in shown))
+        say(f"  {summary}{f' These are the best {_MAX_SHOWN}.' if len(helpful) > _MAX_SHOWN else ''}", "dim")
+    heading("Notes")
+    for note in record["notes"]:
+        say(f"  - {note}", wrap=True)
+    print_assumptions(record)
+    hint = "--out capacity.html draws the paths, and has the whole ranking. --out spare.csv writes them as bids."
+    say(f"\n{arguments.saved_message(written) if written else hint}", "dim")

@@ -1,0 +1,71 @@
+"""The page of spare capacity, and its time–distance diagram."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from market.economics.bids import Path
+from market.times import parse_time
+from railmarket.report.capacity_text import rankings, where
+from railmarket.report.diagram import draw_paths
+from railmarket.report.pages import data_url, render_page
+from railmarket.report.style import COLOURS, render, shorten
+from railmarket.report.view import view_of
+from railmarket.results.run import Row, Run
+
+_SPARE, _GRANTED = COLOURS[2], "#1c2530"
+
+
+def capacity_page(record: Row, run: Run, copies: Sequence[Path]) -> str:
+    return render_page(
+        "capacity.html",
+        record=record,
+        diagram=data_url(spare_diagram(record, run, copies, "svg"), "svg+xml"),
+        rankings=list(rankings(record)),
+        where=where,
+        assumptions=record.get("assumptions"),
+    )
+
+
+def spare_diagram(record: Row, run: Run, copies: Sequence[Path], suffix: str, dpi: int = 300) -> bytes:
+    """The spare paths in each hour, above the diagram of them and the granted trains along their route."""
+    route, view = run.outcome.instance.profiles[record["like"]].service.route, view_of(run)
+    number = {station["id"]: n for n, station in enumerate(run.record["scenario"]["network"]["stations"])}
+    at = [number[station] for station in route.stations]
+    km = dict(zip(at, accumulate((leg.section.km for leg in route.legs), initial=0.0), strict=True))
+    start, end = parse_time(record["from"]), parse_time(record["to"])
+    last = max([end, *(path.times[-1] for path in copies)])
+    spare = [{"id": path.service.id, "at": at, "times": path.times, "operator": 1} for path in copies]
+    granted = [
+        train | {"operator": 0, "peak": 0}
+        for train in view["trains"]
+        if "times" in train and train["times"][0] <= last and train["times"][-1] >= start
+    ]
+    view |= {
+        "operators": [{"name": "granted", "colour": _GRANTED}, {"name": "spare", "colour": _SPARE}],
+        "trains": [train | {"wish": train["times"]} for train in (*spare, *granted)],
+        "conflicts": [],
+    }
+
+    def draw(figure: Figure) -> None:
+        ratios = [1, 4] if route.legs else [1]  # a train that uses only one station has no diagram
+        bars, *below = figure.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
+        hours = [(max(start, 3600 * row["hour"]), min(end, 3600 * row["hour"] + 3600)) for row in record["by_hour"]]
+        counts = [row["spare"] for row in record["by_hour"]]
+        drawn = bars.bar(
+            [(a + b) / 2 for a, b in hours], counts, [0.92 * (b - a) for a, b in hours], color=_SPARE, alpha=0.8
+        )
+        if len(hours) <= 48:
+            bars.bar_label(drawn)
+        bars.set_title(f"Spare paths like {shorten(record['like'])}, by the hour in which they start")
+        bars.set_ylim(0, 1.25 * max(1, *counts))
+        bars.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+        bars.xaxis.set_major_formatter(lambda time, _: f"{time // 3600:.0f}:{time // 60 % 60:02.0f}")
+        for axes in below:
+            if legend := draw_paths(axes, view, km):
+                figure.legend(handles=legend, loc="outside lower center", ncols=len(legend))
+        bars.set_xlim(start - 0.01 * (last - start), last + 0.01 * (last - start))
+
+    return render(draw, suffix, (15, 7.5) if route.legs else (10, 3), dpi)
