@@ -14,7 +14,7 @@ from market.infrastructure.conflicts import Conflict, place_requested_paths
 from market.infrastructure.network import Network
 from market.infrastructure.service import Service
 from market.instance import MarketInstance
-from market.operations.capacity_utilisation import occupation
+from market.operations.compression import occupancy
 from market.times import parse_time
 from railmarket.report.style import COLOURS
 from railmarket.results.run import Row, Run
@@ -66,15 +66,22 @@ def view_of(run: Run) -> Row:
             | {"from": parse_time(row["from"]), "to": parse_time(row["to"])}
             for row in network["closures"]
         ],
-        "occupation": [
-            {
-                "at": [station_number[station] for station in section.ends],
-                "hours": {h: round(share, 3) for h, share in hours.items()},
-            }
-            for section, hours in occupation(run.outcome.paths).items()
-        ],
+        "occupation": _occupancy_by_section(run, station_number),
         "rounds": max((stage["number"] for stage in run.record["rounds"]), default=0),
     }
+
+
+def _occupancy_by_section(run: Run, station_number: Mapping[str, int]) -> list[Row]:
+    """For each section and hour, the share and the two ends of the stretch that holds it, in the fuller direction."""
+    rows: dict[tuple[int, ...], Row] = {}
+    stretches = occupancy(run.outcome.instance.network, run.outcome.paths)
+    for stretch in sorted(stretches, key=lambda stretch: stretch.share):
+        numbers = [station_number[station] for station in stretch.stations]
+        for ends in map(sorted, pairwise(numbers)):
+            row = rows.setdefault(tuple(ends), {"at": ends, "hours": {}, "stretches": {}})
+            row["hours"][stretch.hour] = round(stretch.share, 3)
+            row["stretches"][stretch.hour] = [numbers[0], numbers[-1]]
+    return [rows[ends] for ends in sorted(rows)]
 
 
 def _trains(run: Run, station_number: Mapping[str, int], loads: Mapping[str, Row]) -> Iterator[Row]:

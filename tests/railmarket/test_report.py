@@ -48,7 +48,9 @@ def window(page):
 def test_occupation_counts_the_headway_the_speed_gap_and_the_opposing_train():
     # The slow train needs 3 + (20 - 10) minutes before the fast one may enter, and the last needs 3.
     slow, fast = train("S", "7:00", run=20), train("F", "7:30")
-    assert view(corridor(slow, fast))["occupation"] == [{"at": [0, 1], "hours": {7: round(16 / 60, 3)}}]
+    assert view(corridor(slow, fast))["occupation"] == [
+        {"at": [0, 1], "hours": {7: round(16 / 60, 3)}, "stretches": {7: [0, 1]}}
+    ]
     # On single track it needs its whole run and a headway: 10 minutes in one hour, and 13 in the next.
     opposed = view(corridor(train("S", "7:50", run=20), train("U", "8:30", "BA"), tracks=1))
     assert opposed["occupation"][0]["hours"] == {7: round(10 / 60, 3), 8: round(16 / 60, 3)}

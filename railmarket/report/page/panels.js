@@ -102,24 +102,29 @@ function trainPanel(view, train, pick, openPlatforms, showRound) {
   ];
 }
 
-/** The heat map of the route's sections, and a sentence on the fullest. */
+/** The heat map of the route's sections, and a sentence on the fullest. The sections of one stretch share a cell. */
 function showOccupation(view, route) {
-  const ends = (at) => [...at].sort((a, b) => a - b).join(), byEnds = new Map(view.occupation.map(({ at, hours }) => [ends(at), hours]));
-  const rows = route.slice(1).map(([to], i) => ({ name: `${view.stations[route[i][0]].name} – ${view.stations[to].name}`, hours: byEnds.get(ends([route[i][0], to])) ?? {} }));
+  const ends = (at) => [...at].sort((a, b) => a - b).join(), byEnds = new Map(view.occupation.map((row) => [ends(row.at), row]));
+  const between = (at) => at.map((station) => view.stations[station].name).join(" – ");
+  const rows = route.slice(1).map(([to], i) => ({ name: between([route[i][0], to]), hours: {}, stretches: {}, ...byEnds.get(ends([route[i][0], to])) }));
   const cells = rows.flatMap((row) => Object.entries(row.hours).map(([hour, share]) => ({ row, hour: Number(hour), share })));
   const fullest = cells.reduce((best, cell) => (cell.share > (best?.share ?? 0) ? cell : best), null);
   const every = [...new Set(cells.map((cell) => cell.hour))].sort((a, b) => a - b), start = Math.max(0, every.indexOf(fullest?.hour) - 36);
   const hours = every.length > 72 ? every.slice(start, start + 72) : every;
-  const cell = (share = 0) => {
-    const element = make("td", {}, share ? String(Math.round(100 * share)) : "");
+  const cell = (i, hour) => {
+    const share = rows[i].hours[hour] ?? 0, stretch = rows[i].stretches[hour];
+    const isSame = (row) => stretch && String(row?.stretches[hour]) === String(stretch) && row.hours[hour] === share;
+    if (isSame(rows[i - 1])) return [];
+    const element = make("td", stretch ? { title: between(stretch) } : {}, share ? String(Math.round(100 * share)) : "");
+    while (isSame(rows[i + element.rowSpan])) element.rowSpan += 1;
     Object.assign(element.style, { background: `hsl(212 70% ${97 - 72 * share}%)`, color: share > 0.66 ? "#fff" : "#000" });
-    return element;
+    return [element];
   };
   byId("bottleneck").textContent = !fullest ? "No train runs on this route."
-    : `The fullest is ${fullest.row.name}, at ${Math.round(100 * fullest.share)}% in the hour from ${fullest.hour}:00.${hours === every ? "" : " The 72 hours around it are shown."}`;
+    : `The fullest is ${between(fullest.row.stretches[fullest.hour])}, at ${Math.round(100 * fullest.share)}% in the hour from ${fullest.hour}:00.${hours === every ? "" : " The 72 hours around it are shown."}`;
   byId("occupation").replaceChildren(
     make("thead", {}, make("tr", {}, make("th", {}, "hour"), hours.map((hour) => make("th", { scope: "col" }, String(hour))))),
-    make("tbody", {}, rows.map((row) => make("tr", {}, make("th", { scope: "row", title: row.name }, row.name), hours.map((hour) => cell(row.hours[hour]))))),
+    make("tbody", {}, rows.map((row, i) => make("tr", {}, make("th", { scope: "row", title: row.name }, row.name), hours.flatMap((hour) => cell(i, hour))))),
   );
 }
 
