@@ -35,6 +35,8 @@ from .api.interfaces import Sequential as Sequential
 from .api.interfaces import Strategy as Strategy
 from .api.interfaces import register as register
 from .api.result import Result as Result
+from .api.robustness import Robustness as Robustness
+from .api.robustness import robustness as robustness
 from .api.study import Study as Study
 from .api.tabular import Frontier as Frontier
 from .api.tabular import History as History

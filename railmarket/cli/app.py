@@ -6,7 +6,18 @@ import typer
 
 import railmarket
 from railmarket.cli import console
-from railmarket.cli.commands import calibrate, capacity, design, generate, impact, imports, listing, runs, studies
+from railmarket.cli.commands import (
+    calibrate,
+    capacity,
+    design,
+    generate,
+    impact,
+    imports,
+    listing,
+    robustness,
+    runs,
+    studies,
+)
 
 
 def build() -> typer.Typer:
@@ -25,6 +36,7 @@ def build() -> typer.Typer:
         studies.compare,
         impact.impact,
         capacity.capacity,
+        robustness.robustness,
         studies.periods,
         calibrate.calibrate,
         design.design,

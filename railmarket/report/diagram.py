@@ -46,18 +46,21 @@ def diagram(run: Run, suffix: str, dpi: int = 300) -> bytes:
     return render(draw, suffix, (10 if len(view["trains"]) <= 100 else 16, 6), dpi)
 
 
-def draw_paths(axes: Axes, view: Row, km: Mapping[int, float]) -> list[Line2D | Patch]:
-    """Draw a view along a route, which `km` gives by station. Returns the entries for the legend."""
+def draw_paths(axes: Axes, view: Row, km: Mapping[int, float], period: Sequence[float] = ()) -> list[Line2D | Patch]:
+    """Draw a view along a route, which `km` gives by station. Returns the entries for the legend.
+
+    `period` is the first and the last time to show. Without it, all trains are shown whole.
+    """
     legend = [
         *_draw_trains(axes, view, km),
         *_draw_closures_and_conflicts(axes, view, km),
         *_draw_loads(axes, view, km),
     ]
-    _draw_axes(axes, view, km)
+    _draw_axes(axes, view, km, period)
     return legend
 
 
-def _polylines(train: Row, times: Sequence[float], km: Mapping[int, float]) -> list[list[Point]]:
+def polylines_of(train: Row, times: Sequence[float], km: Mapping[int, float]) -> list[list[Point]]:
     """One line of (time, km) points for each stretch of the train's journey that lies on the route."""
     place = {station: number for number, station in enumerate(km)}
     polylines: list[list[Point]] = []
@@ -82,7 +85,7 @@ def _draw_trains(axes: Axes, view: Row, km: Mapping[int, float]) -> Iterator[Lin
     refused = [train for train in trains if "times" not in train and "runs_as" not in train]
     layers = ((refused, "wish", ":", 0.9), (moved, "wish", "--", 0.55), (granted, "times", "-", 1))
     for group, key, style, weight in layers:
-        pairs = [(polyline, train["operator"]) for train in group for polyline in _polylines(train, train[key], km)]
+        pairs = [(polyline, train["operator"]) for train in group for polyline in polylines_of(train, train[key], km)]
         colours = [_REFUSED if group is refused else view["operators"][operator]["colour"] for _, operator in pairs]
         axes.add_collection(LineCollection([p[0] for p in pairs], colors=colours, linestyles=style, lw=width * weight))
     running = {train["operator"] for train in trains}
@@ -129,7 +132,7 @@ def _draw_closures_and_conflicts(axes: Axes, view: Row, km: Mapping[int, float])
         yield from axes.plot([mark["time"] for mark in marks], places, "o", label="wishes conflict", **style)
 
 
-def _draw_axes(axes: Axes, view: Row, km: Mapping[int, float]) -> None:
+def _draw_axes(axes: Axes, view: Row, km: Mapping[int, float], period: Sequence[float]) -> None:
     length, named = max(km.values()), list[int]()
     for station in sorted(km, key=lambda s: (km[s] not in (0, length), -view["stations"][s]["stops"])):
         if all(abs(km[station] - km[other]) >= length / _MAX_STATION_LABELS for other in named):
@@ -139,6 +142,7 @@ def _draw_axes(axes: Axes, view: Row, km: Mapping[int, float]) -> None:
     axes.set_ylim(1.07 * length, -0.07 * length)
     axes.secondary_yaxis("right").set_ylabel("km")
     times = [time for train in view["trains"] for key in ("wish", "times") for time in train.get(key, ())] or [0, 3600]
+    times = list(period) or times
     span = max(600, max(times) - min(times))
     axes.set_xlim(min(times) - 0.02 * span, min(times) + 1.02 * span)
     axes.xaxis.set_major_locator(MultipleLocator(next(tick for tick in _TICKS if span / tick <= 14)))
@@ -155,7 +159,7 @@ def _label_trains(axes: Axes, view: Row, km: Mapping[int, float], span: float) -
     for train in sorted(view["trains"], key=lambda train: "times" not in train):
         text = shorten(train["id"], 14)
         half_width = span * (len(text) + 1) / 250
-        for polyline in _polylines(train, train.get("times", train["wish"]), km)[:1]:
+        for polyline in polylines_of(train, train.get("times", train["wish"]), km)[:1]:
             for (time, place), (_, other) in ((polyline[1], polyline[-1]), (polyline[-2], polyline[0])):
                 if not any(
                     place == at and abs(time - when) < half_width + other_half for when, at, other_half in taken

@@ -1,0 +1,190 @@
+"""`robustness`, and what it returns."""
+
+import io
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from html import escape
+from operator import itemgetter
+from os import PathLike, fspath
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+
+from market.errors import InputError
+from railmarket.api.export import PAGES, Tables, check_destination, frame_of
+from railmarket.api.functions import load_result, progress_bar
+from railmarket.api.result import Result, run_of
+from railmarket.api.tabular import TabularResult
+from railmarket.report.robustness_text import MODEL_ASSUMPTIONS, NO_DISPATCHER, RobustnessText
+from railmarket.results.run import Row, Run
+from railmarket.results.spreadsheets import add_sheet, assumption_row
+from scenarios.io.files import unwritable, write_atomically
+from scenarios.overrides import check_settings
+from scenarios.scenario import input_files
+
+if TYPE_CHECKING:
+    from railmarket.report.robustness_page import RobustnessPage
+    from railmarket.studies.robustness import DisturbedDay
+
+ROBUSTNESS_FORMATS = (*PAGES, ".xlsx", ".csv", ".json")
+
+
+def robustness(
+    result: Result | str | PathLike[str],
+    *,
+    delay: Mapping[str, float] | None = None,
+    days: int | None = None,
+    threshold: float | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    progress: bool | Callable[[int, int], None] = True,
+) -> "Robustness":
+    """Run a timetable on disturbed days, and see how delays spread. Trains keep their planned order.
+
+    Args:
+        result: A `Result`, or the path of a result file.
+        delay: One incident, in place of random delays: the minutes for which each named service is held at its first
+            station.
+        days: How many days to draw. If left out, `operations.days` of the scenario, or 200.
+        threshold: The most minutes late that count as on time. If left out, `operations.threshold`, or 5.
+        seed: Fixes the random delays. If left out, it is the result's seed.
+        settings: Changes to the scenario's `operations`, by dotted key, such as `{"operations.supplement": 0.1}`.
+        progress: Whether to show a progress bar. Or a function, which is told how many days are done, of how many.
+
+    Returns:
+        `on_time`, `mean_delay` and `knock_on`, each train's delay, who delays whom, and the `finding` in words.
+
+    Raises:
+        InputError: The result cannot be read or grants no train, or a service or a setting is wrong.
+
+    Example:
+        >>> found = railmarket.robustness(railmarket.run("contested"), days=1000)
+        >>> found.on_time
+        >>> found.save("robustness.html")
+    """
+    if not isinstance(result, Result | str | PathLike):
+        raise InputError(f"robustness takes a Result or the path of a result file, not {type(result).__name__}.")
+    run = run_of(result if isinstance(result, Result) else load_result(result))
+    sources = input_files(run.scenario) if isinstance(result, Result) else [str(Path(fspath(result)).absolute())]
+    options = {"operations.days": days, "operations.threshold": threshold}
+    changes = {**check_settings(settings or {}), **{key: value for key, value in options.items() if value is not None}}
+
+    from railmarket.studies.robustness import measure_robustness  # loads numba
+
+    with progress_bar(progress, "days") as show:
+        record, day = measure_robustness(run, delay or {}, changes, run.record["seed"] if seed is None else seed, show)
+    record = {"finding": RobustnessText(record).finding(), **record}
+    return Robustness(record | {"model_assumptions": [NO_DISPATCHER, *MODEL_ASSUMPTIONS]}, run, day, sources)
+
+
+def _with_intervals(rows: Iterable[Row]) -> Iterator[Row]:
+    for row in rows:
+        intervals = row.get("intervals", {}).items()
+        yield row | {f"{name}_{end}": ends[i] for name, ends in intervals for i, end in enumerate(("low", "high"))}
+
+
+_FIGURES = ("trains", *(name + end for name in ("on_time", "mean_delay", "knock_on") for end in ("", "_low", "_high")))
+_TABLES: Tables[Row] = {
+    "services": (itemgetter("services"), ("service", "operator", "kind", "delay", "knock_on", "on_time", "caused")),
+    "totals": (lambda record: _with_intervals([record]), _FIGURES),
+    "operators": (lambda record: _with_intervals(record["by_operator"]), ("operator", *_FIGURES)),
+    "kinds": (lambda record: _with_intervals(record["by_kind"]), ("kind", *_FIGURES)),
+    "operator_pairs": (lambda record: record["who_delays_whom"]["operators"], ("by", "to", "minutes")),
+    "service_pairs": (lambda record: record["who_delays_whom"]["services"], ("by", "to", "minutes")),
+    "gaps": (itemgetter("tightest_gaps"), ("ahead", "behind", "rule", "at", "time", "slack", "wait")),
+}
+
+
+class Robustness(TabularResult):
+    """What `robustness` gives.
+
+    Attributes:
+        on_time: The share of trains that end on time.
+        mean_delay: The minutes by which a train ends late, on average.
+        knock_on: The minutes of that mean which other trains cause.
+        services: For each train, its `service`, its mean `delay` and more.
+        finding: Sentences that sum it up.
+    """
+
+    def __init__(self, record: Row, run: Run, day: "DisturbedDay", sources: Sequence[str]) -> None:
+        self._record, self._run, self._day, self._sources = record, run, day, sources
+        self._text = RobustnessText(record)
+        self.on_time: float = record["on_time"]
+        self.mean_delay: float = record["mean_delay"]
+        self.knock_on: float = record["knock_on"]
+        self.services: list[dict[str, Any]] = [dict(row) for row in record["services"]]
+        self.finding: list[str] = list(record["finding"])
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<{self._text.title}>", *self.finding])
+
+    def _repr_html_(self) -> str:
+        page = escape(self.to_html())
+        return f'<iframe srcdoc="{page}" title="{escape(self._text.title)}" width="100%" height="900"></iframe>'
+
+    def to_frame(
+        self,
+        table: Literal[
+            "services", "totals", "operators", "kinds", "operator_pairs", "service_pairs", "gaps"
+        ] = "services",
+    ) -> pd.DataFrame:
+        """One of the tables. A column that ends in `_low` or `_high` is an end of a 95% interval.
+
+        Args:
+            table: What each row is. The pairs say who delays whom, and `gaps` are the tightest gaps.
+
+        Returns:
+            A new data frame.
+
+        Raises:
+            InputError: There is no such table.
+        """
+        return frame_of(self._record, table, _TABLES)
+
+    def to_html(self) -> str:
+        """The report: one page, which works offline."""
+        return self._page().page()
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a file, whole or not at all.
+
+        Args:
+            path: The report as .html, its diagram as .svg, .png or .pdf, every table as .xlsx, the services as .csv,
+                or everything as .json.
+
+        Raises:
+            InputError: The extension is unknown, or the file cannot be written.
+        """
+        check_destination(path, self._sources, ROBUSTNESS_FORMATS)
+        match Path(path).suffix.lower():
+            case ".html":
+                write_atomically(path, self.to_html())
+            case ".xlsx":
+                try:
+                    workbook = self._workbook()
+                except OSError as error:  # openpyxl makes its sheets in temporary files
+                    raise unwritable(path, error) from None
+                write_atomically(path, workbook)
+            case _:
+                super().save(path)
+
+    def _workbook(self) -> bytes:
+        from openpyxl import Workbook
+
+        book, record, text = Workbook(write_only=True), self._record, self._text
+        lines = [f"{text.title}: {text.subtitle()}.", *record["finding"]]
+        add_sheet(book, "finding", ("detail",), ({"detail": line} for line in lines))
+        for title, (make_rows, columns) in _TABLES.items():
+            add_sheet(book, title, columns, make_rows(record))
+        assumptions = [*record.get("assumptions", ()), *({"text": each} for each in record["model_assumptions"])]
+        add_sheet(book, "assumptions", ("assumption", "key", "at"), map(assumption_row, assumptions))
+        book.save(content := io.BytesIO())
+        return content.getvalue()
+
+    def _picture(self, suffix: str, dpi: int) -> bytes:
+        return self._page().picture(suffix, dpi)
+
+    def _page(self) -> "RobustnessPage":
+        from railmarket.report.robustness_page import RobustnessPage
+
+        return RobustnessPage(self._text, self._run, self._day)
