@@ -33,9 +33,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 IN_A_SHELL = ("README.md", "plugins.md")
 COMMAND = re.compile(r"^cat [^\n]*<<.*?^END$|^(?:[^\n]*\\\n)*[^\n]+", re.M | re.S)
 TIMING = re.compile(r"\d[\d,.]* ?(?:ms|s|seconds?)\b")
-# The first three take minutes. The last is run in full by the test of the replication page's figures.
-LONG_STUDIES = re.compile(r"compare high-speed|--policy hwtp,priority|--runs 10000|--runs 155")
-SLOW_PAGES = ("protocols.md", "regulation.md", "replication.md", "report.md", "studies.md", "tutorial.md")
+# The first three take minutes. The last two are run in full by the tests of their pages' figures.
+LONG_STUDIES = re.compile(r"compare high-speed|--policy hwtp,priority|--runs 10000|--runs 155|--out buffers$")
+SLOW_PAGES = ("buffers.md", "protocols.md", "regulation.md", "replication.md", "report.md", "studies.md", "tutorial.md")
 
 
 def blocks(page):
