@@ -1,4 +1,4 @@
-"""The tables of docs/buffers.md are what its command gives. To refresh them and the picture, run the page's commands."""
+"""The tables of docs/buffers.md are what its command gives. To refresh them, run the page's commands."""
 
 import re
 import shlex
