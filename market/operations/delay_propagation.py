@@ -84,12 +84,12 @@ class DelayPropagation:
             else:
                 risks = operations.risks_by_kind.get(path.service.kind, operations.risks)
                 rows += _sources(path.service, first, risks, seed)
-        types = np.int64, np.uint64, np.float64, np.float64
+        types = np.uint32, np.uint64, np.float64, np.float64
         self._sources = _Sources(*(np.array([row[i] for row in rows], each) for i, each in enumerate(types)))
         # The delay at the start belongs to the arc of the start, and not also to the first dwell.
         arcs = graph.arcs
         is_first_dwell = (arcs.rule == Rule.DWELL) & np.isin(arcs.source, graph.first)
-        self._primary_of = np.where(is_first_dwell, graph.first[-1], arcs.target)
+        self._primary_of = np.where(is_first_dwell, graph.first[-1], arcs.target).astype(np.uint32)
 
     def all_days(self) -> Iterator[Days]:
         """Every day, in batches."""

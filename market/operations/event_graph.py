@@ -82,7 +82,7 @@ class EventGraph:
     def place(self, event: int) -> tuple[Path, int]:
         """The path that an event belongs to, and the number of its call."""
         train = self.train[event]
-        return self.paths[train], (event - self.first[train]) // 2
+        return self.paths[train], (int(event) - self.first[train]) // 2
 
     def _train_arcs(self, supplement: float) -> Iterator[_Arc]:
         """The least times come from the wish, so a late train can also make up any extension that it was granted."""
@@ -157,13 +157,15 @@ class EventGraph:
         source, target = np.concatenate([source, ends[:, 0]]), np.concatenate([target, ends[:, 1]])
         slack, rule = np.append(slack, np.zeros(len(ends))), np.append(rule, np.full(len(ends), Rule.SIMULTANEOUS))
         order = np.lexsort((rule, within, rank[target], self.planned[target]))
-        return Arcs(source[order], target[order], slack[order], rule[order])
+        # Every day reads all arcs, so narrow types save time on a large timetable.
+        source, target = source[order].astype(np.uint32), target[order].astype(np.uint32)
+        return Arcs(source, target, slack[order], rule[order].astype(np.int8))
 
 
 def _order_ties(events: int, source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, list[tuple[int, int]]]:
     """A topological rank for each event, from the arcs between events that are planned for the same moment.
 
-    With no headway and no clearance, two trains can swap places, so that each waits for the other. Such events are a
+    With no clearance, and a turnaround or a run of no length, events can each wait for the other. Such events are a
     strongly connected component. They share a rank, and a ring of arcs, passed twice, gives them all the same delay.
 
     Returns:

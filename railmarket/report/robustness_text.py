@@ -122,6 +122,8 @@ class RobustnessText:
         rows = [[row["by"], row["to"], f"{row['minutes']:,.2f}"] for row in found["services"][:most]]
         rest = found["other_services"] + sum(row["minutes"] for row in found["services"][most:])
         note = f"All other pairs come to {rest:,.2f}." if rest else ""
+        if any(by == to for by, to, _ in rows):
+            note = f"{note} A train can delay itself, through one that it must then wait for.".strip()
         return Table("Who delays whom: trains", ["caused by", "suffered by", f">{self._unit}"], rows, note)
 
     def _latest(self) -> Table:
