@@ -149,9 +149,10 @@ def test_a_delay_passes_along_events_that_are_planned_for_the_same_moment(order)
 def test_two_events_that_wait_for_each_other_happen_together(held):
     # At 7:10 P comes into B's one platform as Q leaves it, but Q may not leave before P has come.
     leaving = train("Q", "7:05", "BC", turnaround={"after": "P", "least": 0})
-    leaving["calls"][0]["dwell"] = 5
+    arriving = train("P", "7:00")
+    leaving["calls"][0]["dwell"] = arriving["calls"][1]["dwell"] = 5
     scenario = with_network(corridor(platforms=1), clearance=0)
-    scenario["operators"] = [{"id": "all", "services": [train("P", "7:00"), leaving]}]
+    scenario["operators"] = [{"id": "all", "services": [arriving, leaving]}]
     assert late(scenario, **{held: 4}) == {"P": 4, "Q": 4}
 
 
