@@ -35,6 +35,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.repair
 	$(BIN)/python -m benchmarks.fares
 	$(BIN)/python -m benchmarks.impact
+	$(BIN)/python -m benchmarks.robustness
 	$(BIN)/python -m benchmarks.brighton
 	$(BIN)/python -m benchmarks.limits
 

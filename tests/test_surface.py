@@ -67,6 +67,7 @@ def outcomes():
         "History": railmarket.periods(market, "fcfs", periods=1),
         "Frontier": railmarket.pareto(market, points=2),
         "Impact": railmarket.impact(market, "fcfs", without="op-P"),
+        "Robustness": railmarket.robustness(railmarket.run(market, "fcfs")),
     }
 
 

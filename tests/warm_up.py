@@ -22,7 +22,7 @@ def plain():
         for policy in ("fcfs", "search"):
             railmarket.run(market(3, trains=14), policy)
     railmarket.run("ho2012", "pso-2012")
-    railmarket.run("contested", "pso")
+    railmarket.robustness(railmarket.run("contested", "pso"))
     railmarket.run(random_line(0, seats=150), "fcfs")
 
 

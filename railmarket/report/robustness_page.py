@@ -125,7 +125,7 @@ class RobustnessPage:
         """Ring each of the tightest gaps. Those that nearly coincide share a label."""
         style: Row = {"marker": "o", "ls": "", "mfc": "none", "mec": "black", "mew": 1.1, "ms": 8}
         labels: dict[tuple[float, int], list[str]] = defaultdict(list)
-        near = np.ptp(axes.get_xlim()) / 35
+        near = np.ptp(axes.get_xlim()) / 22
         for number, event in enumerate(self._day.gaps, 1):
             time, station = self._day.graph.planned[event], self._stations[event]
             if station in self._km and start <= time <= end:

@@ -26,6 +26,7 @@ FIGURES = ("on_time", "mean_delay", "knock_on")
 
 _WORST_PAIRS = 20
 _TIGHTEST_GAPS = 10
+_TIGHT = 600  # seconds; a gap with more slack is not listed, even if none is tighter
 _BAD_DAY = 0.9  # the share of days that have no more knock-on than the one that is drawn
 _RANDOM_KEYS = tuple(f"operations.{key}" for key in ("start", "run", "stop", "kinds"))
 
@@ -180,7 +181,7 @@ def _who_delays_whom(services: Sequence[Service], caused: csr_matrix) -> Row:
 def _tightest_gaps(propagation: DelayPropagation) -> dict[int, Row]:
     """By arc, the pairs of trains with the least slack. Of equal gaps, those that pass on more delay come first."""
     graph, arcs = propagation.graph, propagation.graph.arcs
-    between = np.flatnonzero((arcs.rule > Rule.DWELL) & (arcs.rule != Rule.SIMULTANEOUS))
+    between = np.flatnonzero((arcs.rule > Rule.DWELL) & (arcs.rule != Rule.SIMULTANEOUS) & (arcs.slack <= _TIGHT))
     gaps: dict[int, Row] = {}
     seen = set()
     for arc in between[np.lexsort((-propagation.waits[between], arcs.slack[between]))].tolist():
