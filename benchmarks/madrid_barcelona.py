@@ -13,10 +13,21 @@ PASSENGERS, MEAN_FARE, ELASTICITY, MARKET = 12_055, 85, -1.1, 38_000  # a day of
 AIR = PASSENGERS * 37 / 63
 
 ALONE: dict[str, Any] = {f"operators.{name}.services": None for name in OPERATORS[1:]}
-COMMITTED = {f"operators.{name}.services.*.value": 9_000 for name in OPERATORS[1:]}  # so that they bid for every train
-COMMITTED |= {f"operators.{name}.services.*.charge": 6_210 for name in OPERATORS[1:]}
+COMMITTED = {  # the entrants bid for every train, and wider flex makes room for them
+    **{f"operators.{name}.services.*.value": 9_000 for name in OPERATORS[1:]},
+    **{f"operators.{name}.services.*.charge": 6_210 for name in OPERATORS[1:]},
+    "flex_levels.1": {"earlier": 15, "later": 15, "extension": 10},
+}
+QUICK = {"policy.effort": 0.1}
 NESTINGS, ELASTICITIES, MARKETS = (0.3, 0.5, 0.7), (-0.8, -1.1), (28_500, 38_000, 57_000)
-POLICIES = ["fcfs", "hwtp", "search", "auction", "ascending"]
+POLICIES = ["fcfs", "hwtp", "search", "priority", "auction", "ascending"]
+BY_RULE = [  # a label, an index, and its unit
+    ("trains", "granted", 1),
+    ("passengers", "passengers", 1),
+    ("mean fare, in EUR", "mean_fare", 1),
+    ("consumer surplus, in EUR 1,000", "consumer_surplus", 1000),
+    ("social welfare, in EUR 1,000", "social_welfare", 1000),
+]
 PUBLISHED = {  # of 2024, from press reports of the Spanish regulator's figures
     "passengers a year, in millions": "nearly 9",
     "passengers, against 2019": "about +100%",
@@ -64,7 +75,7 @@ def range_table() -> str:
     fits = [refitted(*each) for each in product(NESTINGS, ELASTICITIES, MARKETS)]
     rows = []
     for label, entry in (("entrants choose", {}), ("entrants run all", COMMITTED)):
-        runs = [railmarket.run(EXAMPLE, "fcfs", settings=fit | entry).indices for fit in fits]
+        runs = [railmarket.run(EXAMPLE, settings=fit | entry | QUICK).indices for fit in fits]
         totals = ("passengers", PASSENGERS), ("mean_fare", MEAN_FARE)
         changes = ([run[name] / before - 1 for run in runs] for name, before in totals)
         rows.append([label, *(f"{min(each):+z.0%} to {max(each):+z.0%}" for each in changes)])
@@ -72,12 +83,9 @@ def range_table() -> str:
 
 
 def rules_table() -> str:
-    rows = []
-    for protocol in ("rounds", "coordinated"):
-        study = railmarket.compare(EXAMPLE, POLICIES, runs=1, settings={"market.protocol": protocol})
-        means = study.summary[study.summary["index"] == "consumer_surplus"].set_index("policy")["mean"]
-        rows.append([f"`{protocol}`", *(f"{means[policy] / 1000:,.0f}" for policy in POLICIES)])
-    return table(["protocol", *(f">`{policy}`" for policy in POLICIES)], rows)
+    means = railmarket.compare(EXAMPLE, POLICIES, runs=1).summary.set_index(["index", "policy"])["mean"]
+    rows = ([label, *(f"{means[index, each] / unit:,.0f}" for each in POLICIES)] for label, index, unit in BY_RULE)
+    return table(["a day", *(f">`{policy}`" for policy in POLICIES)], rows)
 
 
 def main() -> None:

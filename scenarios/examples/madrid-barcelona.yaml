@@ -17,7 +17,7 @@ assumptions:
     key: market.tariff
   - text: The incumbent keeps its 29 trains each way, and would pay EUR 9,000 for a path, or 11,000 without a stop.
     key: operators.incumbent.services.*.value
-  - text: Trains run 10 minutes apart, and each terminal has 4 platforms for them. So the entrants' wishes conflict.
+  - text: Trains run 10 minutes apart, and accept a shift of 5. All three operators wish to leave on the hour.
     key: network.headway
   - text: The whole market is 38,000 people a day, twice rail and air in 2019, with a morning and an evening peak.
     key: demand.flows
@@ -49,7 +49,6 @@ stock:                                        # speeds are averages from start t
 flex_levels:
   - {earlier: 0, later: 0, extension: 0}
   - {earlier: 5, later: 5, extension: 5}
-  - {earlier: 15, later: 15, extension: 10}
 
 market:
   protocol: coordinated                       # drafts and proposals, as in Europe
@@ -83,7 +82,7 @@ operators:
         repeat: {count: 16, every: 60}
         charge: 6210
         value: 9000
-        max_flex: 2
+        max_flex: 1
         cost: {per_passenger: 15, per_km: 11}
         calls: [{at: Madrid, dwell: 15}, {at: Zaragoza, dwell: 2}, {at: Barcelona, dwell: 10}]
       - {<<: *stopping, id: Stop-W, calls: [{at: Barcelona, dwell: 15}, {at: Zaragoza, dwell: 2}, {at: Madrid, dwell: 10}]}
@@ -94,7 +93,7 @@ operators:
         repeat: {count: 5, every: 60}
         charge: 6210
         value: 11000
-        max_flex: 2
+        max_flex: 1
         cost: {per_passenger: 15, per_km: 11}
         calls: &east [{at: Madrid, dwell: 15}, {at: Barcelona, dwell: 10}]
       - {<<: *fast, id: Morning-W, calls: &west [{at: Barcelona, dwell: 15}, {at: Madrid, dwell: 10}]}
@@ -107,10 +106,10 @@ operators:
       - &premium
         id: Premium-E
         stock: premium
-        start: "6:50"
+        start: "6:45"
         repeat: {count: 14, every: 60}
         value: market
-        max_flex: 2
+        max_flex: 1
         cost: {per_passenger: 10, per_km: 9}
         calls: *east
       - {<<: *premium, id: Premium-W, calls: *west}
@@ -121,10 +120,10 @@ operators:
       - &low-cost
         id: Low-E
         stock: double-deck
-        start: "6:50"
+        start: "6:45"
         repeat: {count: 5, every: 180}
         value: market
-        max_flex: 2
+        max_flex: 1
         quality: -10
         cost: {per_passenger: 6, per_km: 8}
         calls: *east
