@@ -310,15 +310,22 @@ class _Search:
 def _root(
     misses: Callable[[np.ndarray], np.ndarray], start: np.ndarray, bounds: tuple[np.ndarray, np.ndarray]
 ) -> np.ndarray:
-    """The point within the bounds at which the misses are least."""
+    """The point within the bounds at which the misses are least.
 
-    def derivatives(unknowns: np.ndarray) -> np.ndarray:
-        if np.abs(misses(unknowns)).max() < TOLERANCE / 100:  # a gradient of 0 ends the search
-            return np.zeros((len(unknowns), len(unknowns)))
-        return np.atleast_2d(approx_fprime(unknowns, misses, _DIFFERENCE))
+    It solves for the move from `start`. SciPy's first step is as long as its own start, unless that is exactly 0.
+    """
 
-    found = least_squares(misses, start, derivatives, bounds, "dogbox", ftol=1e-4, gtol=1e-14, max_nfev=_MAX_STEPS)
-    return np.asarray(found.x)
+    def after(move: np.ndarray) -> np.ndarray:
+        return misses(start + move)
+
+    def derivatives(move: np.ndarray) -> np.ndarray:
+        if np.abs(after(move)).max() < TOLERANCE / 100:  # a gradient of 0 ends the search
+            return np.zeros((len(move), len(move)))
+        return np.atleast_2d(approx_fprime(move, after, _DIFFERENCE))
+
+    limits = bounds[0] - start, bounds[1] - start
+    found = least_squares(after, 0 * start, derivatives, limits, "dogbox", ftol=1e-4, gtol=1e-14, max_nfev=_MAX_STEPS)
+    return np.asarray(start + found.x)
 
 
 def _market(instance: MarketInstance) -> FareMarket:

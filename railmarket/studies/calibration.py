@@ -68,7 +68,7 @@ def _nearest_attempt(config: RunConfig, document: Row, seed: int, targets: Targe
                 raise
             raise InputError(
                 f"only {len(timetables[-1]):,} of {len(timetables[0]):,} trains run under {config.policy.name}, and "
-                f"then {error}"
+                f"then {error} `railmarket run` shows why the others do not run."
             ) from None
         fitted = adjusted(document, fit.adjustment, targets)
         scenario = load_scenario(fitted)

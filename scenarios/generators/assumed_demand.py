@@ -54,7 +54,8 @@ class _Link(NamedTuple):
 
 def with_choice(scenario: Scenario, seed: int, targets: Targets, guesses: Guesses) -> Row:
     """The scenario as a document that has flows, `demand.choice`, and a fare for every train that needs one."""
-    document, instance = {"name": scenario.name} | scenario.to_dict(), draw_instance(scenario, seed)
+    document: Row = {"name": scenario.name, **scenario.to_dict()}
+    instance = draw_instance(scenario, seed)
     demand = document.setdefault("demand", {"flows": []})
     goods_kinds = demand.get("goods_kinds", GOODS_KINDS)
     trains = [each for each in instance.services if each.kind not in goods_kinds and len(each.stops) > 1]

@@ -86,6 +86,11 @@ def test_flows_of_riders_become_a_market_that_keeps_their_pattern():
     assert short == pytest.approx(1200 / 6, rel=0.1)
 
 
+def test_first_guess_that_is_nearly_right_is_still_improved():
+    fit = railmarket.calibrate("high-speed", 3000, 40, -1, policy="fcfs")
+    assert totals(fit.to_scenario()) == pytest.approx((3000, 40), rel=1e-4)
+
+
 def test_calibrating_twice_changes_nothing():
     once = railmarket.calibrate(bare(), 1000, 50, -0.9, policy="fcfs")
     twice = railmarket.calibrate(once.to_scenario(), 1000, 50, -0.9, policy="fcfs")
