@@ -20,7 +20,7 @@ COMMITTED = {  # the entrants bid for every train, and wider flex makes room for
 }
 QUICK = {"policy.effort": 0.1}
 NESTINGS, ELASTICITIES, MARKETS = (0.3, 0.5, 0.7), (-0.8, -1.1), (28_500, 38_000, 57_000)
-POLICIES = ["fcfs", "hwtp", "search", "priority", "auction", "ascending"]
+POLICIES, RUNS = ["fcfs", "hwtp", "search", "priority", "auction"], 5
 BY_RULE = [  # a label, an index, and its unit
     ("trains", "granted", 1),
     ("passengers", "passengers", 1),
@@ -83,7 +83,9 @@ def range_table() -> str:
 
 
 def rules_table() -> str:
-    means = railmarket.compare(EXAMPLE, POLICIES, runs=1).summary.set_index(["index", "policy"])["mean"]
+    means = railmarket.compare(EXAMPLE, POLICIES, runs=RUNS, settings=QUICK).summary.set_index(["index", "policy"])[
+        "mean"
+    ]
     rows = ([label, *(f"{means[index, each] / unit:,.0f}" for each in POLICIES)] for label, index, unit in BY_RULE)
     return table(["a day", *(f">`{policy}`" for policy in POLICIES)], rows)
 
