@@ -277,6 +277,19 @@ class _Search:
         search = _Search(instance, self._timetable, self._targets._replace(mean_fare=None))
         return None if (point := search.solve()) is None else search._totals(point).mean_fare
 
+    def _elasticity_of_pure_profit(self) -> float | None:
+        """The size of the elasticity that goes with the passengers and the mean fare at a public weight of 0."""
+
+        def totals(unknowns: np.ndarray) -> Targets:
+            return self._totals(_Point(float(unknowns[0]), float(unknowns[1]), 0.0))
+
+        def misses(unknowns: np.ndarray) -> np.ndarray:
+            return np.asarray(np.log(np.maximum(np.array(totals(unknowns)[:2]) / self._targets[:2], _TINY)))
+
+        start, reach = np.array(self._start[:2]), np.array([_MAX_RELUCTANCE, _MAX_LOG_FACTOR])
+        found = _root(misses, start, (start - reach, start + reach))
+        return -totals(found).elasticity if np.abs(misses(found)).max() <= TOLERANCE else None
+
     def why_unreachable(self) -> str:
         passengers, mean_fare, elasticity = self._targets
         if (eager := self._near_passengers(self._start)).reluctance == -_MAX_RELUCTANCE:
@@ -284,15 +297,18 @@ class _Search:
                 f"{passengers:,.0f} passengers cannot be reached: the trains fill up at about "
                 f"{self._totals(eager).passengers:,.0f}. Give the stock more seats, or add trains."
             )
-        if mean_fare is not None and self._sets_fares and (least := self._mean_fare_at(1)) is not None:
-            most = self._mean_fare_at(0)
-            cause = f"a mean fare of {mean_fare:,.2f} cannot be reached at an elasticity of -{elasticity:g}. "
-            cause += f"It can be from {least:,.2f}, with a public weight of 1, "
-            cause += "upwards." if most is None else f"to {most:,.2f}, with pure profit."
-            if mean_fare < least:
-                return f"{cause} Lower the cost of a passenger, add seats, or use fixed fares."
-            if most is not None and mean_fare > most:
-                return f"{cause} Raise the cost of a passenger, give an elasticity nearer to 0, or use fixed fares."
+        if mean_fare is not None and self._sets_fares:
+            cause = f"a mean fare of {mean_fare:,.2f} cannot be reached at an elasticity of -{elasticity:g}."
+            if (strongest := self._elasticity_of_pure_profit()) is not None and strongest < elasticity:
+                return (
+                    f"{cause} Even for pure profit, operators set that fare only at -{strongest:.2f}. Give an "
+                    "elasticity between that and 0, raise the cost of a passenger, or use fixed fares."
+                )
+            if (least := self._mean_fare_at(1)) is not None and mean_fare < least:
+                return (
+                    f"{cause} It can be from {least:,.2f}, with a public weight of 1, upwards. "
+                    "Lower the cost of a passenger, add seats, or use fixed fares."
+                )
         if mean_fare is None and self._sets_fares:
             careless = self._start._replace(log_sensitivity=self._start.log_sensitivity - _MAX_LOG_FACTOR)
             if (weakest := -self._totals(self._near_passengers(careless)).elasticity) > elasticity:
@@ -302,8 +318,8 @@ class _Search:
                     "fixed fares."
                 )
         return (
-            "no parameters were found that give these totals together. That happens when nearly all trains are full, "
-            "or nearly all of some flows go by train. Add seats, raise demand.scale, or give an elasticity nearer to 0."
+            "no parameters were found that give these totals together. Try an elasticity nearer to 0, or fixed fares. "
+            "If the trains would be nearly full, add seats. If nearly everyone would go by train, raise demand.scale."
         )
 
 

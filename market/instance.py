@@ -67,6 +67,7 @@ class Settlement(NamedTuple):
 
     status: str  # `settled`, `cycles` or `unsettled`
     passes: int
+    valued: tuple[str, ...]  # the services that are bid for at a value from the market
     unbid: tuple[UnbidService, ...]
     changing: tuple[str, ...] = ()  # if it has not settled, the services whose paths still changed
 

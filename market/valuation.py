@@ -145,7 +145,8 @@ class MarketValuer:
             for name, each in self._given.profiles.items()
             if name not in instance.profiles
         )
-        return replace(instance, unvalued={}, settlement=Settlement("unsettled", passes, tuple(unbid)))
+        valued = tuple(name for name in self._given.unvalued if name in instance.profiles)
+        return replace(instance, unvalued={}, settlement=Settlement("unsettled", passes, valued, tuple(unbid)))
 
     def _plan_all(self) -> dict[tuple[bool, str], _Plan]:
         """Step 2. The plans are those in the expected timetable that it ends with."""

@@ -103,7 +103,12 @@ def _percent(share: float, plus: str = "") -> str:
 
 
 def _span(values: Sequence[float]) -> str:
-    return " to ".join(dict.fromkeys(f"{each:.3g}" for each in (min(values, default=0), max(values, default=0))))
+    return " to ".join(
+        dict.fromkeys(
+            f"{each:,.0f}" if each >= 100 else f"{each:.3g}"
+            for each in (min(values, default=0), max(values, default=0))
+        )
+    )
 
 
 class ImpactText:
@@ -449,6 +454,11 @@ class ImpactText:
             weight = _span(list(weights.values()))
             fares += f" For {listed(list(weights))}, passengers' benefit counts too, with a weight of {weight}."
         yield f"{fares} No train carries more than its seats. Track charges enter no fare."
+        for name in self.entrants[:_MAX_NAMED]:
+            if (trains := choice["trains"].get(name)) and trains["cost_per_km"]:
+                seats = f"{_span(trains['seats'])} seats" if trains["seats"] else "no limit of seats"
+                costs = f"{_span(trains['cost_per_passenger'])} a passenger and {_span(trains['cost_per_km'])} a km"
+                yield f"A train of {short_name(name)} has {seats}, and costs {costs}."
         if choice["market_values"]:
             yield "An operator bids what a path adds to its profit, and does not run a train that would lose money."
         yield (
@@ -467,8 +477,8 @@ class ImpactText:
         if cases := self.record.get("sensitivity"):
             text = (
                 "Each other case keeps both timetables and all charges. The other parameters are fitted again to the "
-                f"journeys and the elasticity {self._baseline_side()} the change. A case whose mean fare there is far "
-                "from the true one is less plausible. Elasticity is the per cent of journeys lost if fares rise 1%."
+                f"journeys and the elasticity {self._baseline_side()} the change. The mean fare there may move by "
+                "up to a quarter. Elasticity is the per cent of journeys lost if fares rise 1%."
             )
             if any("error" in case for case in cases):
                 text += ' "No fit" means that no parameters give those totals.'

@@ -16,6 +16,7 @@ COLUMN_PREFIX = "warning."  # in a study's table of runs, before the kind
 
 _LITTLE_REVENUE = 0.05  # of the winning bids
 _OVERCROWDED = 1.75  # passengers for each seat. Commuter trains do run with half as many again standing
+_WHOLE_VALUE = 0.9  # the share of a value from the market, above which a bid leaves its operator next to nothing
 _NEARLY_UNSERVED = 0.95  # of the price of the unserved, for the mean journey
 
 _USE_LOTTERY = "To give them equal chances, add --set market.ties=lottery."
@@ -25,6 +26,7 @@ _RAISE_UNSERVED = (
     "No journey costs more than that, so the costs say little of the timetable. Raise demand.rates.unserved."
 )
 _EASE_FARES = "This happens when demand is many times the seats, or the nesting is very low. Check both."
+_BID_LESS = "Give such services a lower charge, or use market.pricing: tariff."
 _COMPARE_SEEDS = "To see how much that matters, compare several seeds."
 
 
@@ -91,6 +93,22 @@ def _valuation(run: Run) -> str | None:
     return f"{finding}, whose result this is. {_COMPARE_SEEDS}"
 
 
+def _whole_values(run: Run) -> str | None:
+    instance, grants = run.outcome.instance, run.outcome.grants
+    valued = [name for name in instance.settlement.valued if name in grants] if instance.settlement else []
+    paid_whole = [
+        name
+        for name in valued
+        if not grants[name].path.service.fixed
+        and grants[name].path.bid.charge >= _WHOLE_VALUE * instance.profiles[name].valuation.value
+        and grants[name].charge == instance.terms.charge(grants[name].path)
+    ]
+    if not paid_whole or (instance.terms.tariff is not None and instance.terms.payment is not Payment.BID):
+        return None
+    trains = paid_whole[0] + (f" and {len(paid_whole) - 1:,} more trains pay" if paid_whole[1:] else " pays")
+    return f"{trains} nearly all that the path adds to profit as a track charge, because that was the bid. {_BID_LESS}"
+
+
 class Check(NamedTuple):
     find: Callable[[Run], str | None]
     finding: str  # for a study, to follow "In 3 of 10 runs,"
@@ -104,6 +122,7 @@ WARNINGS = {
     "capped_journeys": Check(_capped_journeys, "most journeys cost as much as being unserved", _RAISE_UNSERVED),
     "fares": Check(_fares, "the fares did not converge", _EASE_FARES),
     "valuation": Check(_valuation, "values and timetable did not settle", "Each such run reports its last pass."),
+    "whole_values": Check(_whole_values, "trains paid nearly their whole value as a track charge", _BID_LESS),
 }
 
 

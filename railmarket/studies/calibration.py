@@ -140,6 +140,10 @@ def _notes(config: RunConfig, seed: int, best: _Attempt, setters: int) -> list[s
     requests = sum(each.alternative_to is None for each in instance.services)
     if (granted := len(best.run.outcome.paths)) < requests:
         notes.append(f"Only {granted:,} of {requests:,} trains run, and they carry all the passengers.")
+    if losing := [name for name, profit in best.run.record["indices"]["profit"].items() if profit < 0]:
+        notes.append(
+            f"After costs and track charges, a loss is made by {', '.join(losing)}. Check both, if that is untrue."
+        )
     if setters > 1:
         notes.append(f"All {setters} operators that set their fares get the same public weight.")
     if not setters:

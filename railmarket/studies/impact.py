@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from market.errors import InputError, check_count, suggest
-from market.instance import MarketInstance
+from market.instance import MarketInstance, OperatorConfig
 from market.times import format_time
 from railmarket.results.run import Row, Run, rounded
 from railmarket.results.tables import flat_indices
@@ -432,6 +432,20 @@ def _period(instance: MarketInstance) -> Row | None:
     return {"from": format_time(round(min(spans)[0])), "to": format_time(round(max(end for _, end in spans)))}
 
 
+def _train_inputs(instance: MarketInstance, operator: OperatorConfig) -> dict[str, list[float]]:
+    """The different seats and costs of an operator's passenger trains."""
+    trains = [
+        (each.service, instance.sales[each.service.id])
+        for each in operator.profiles
+        if each.service.id in instance.sales
+    ]
+    return {
+        "seats": sorted({service.seats for service, _ in trains if service.seats}),
+        "cost_per_passenger": sorted({terms.cost_per_passenger for _, terms in trains}),
+        "cost_per_km": sorted({terms.cost_per_km for _, terms in trains}),
+    }
+
+
 def _choice(instance: MarketInstance) -> Row:
     """The parameters that the brief lists among its assumptions."""
     assert instance.demand is not None
@@ -446,4 +460,5 @@ def _choice(instance: MarketInstance) -> Row:
         "value_of_time": sorted({demand.rates.hourly(flow) for flow in flows}),
         "fare_setters": {operator: each.public_weight for operator, each in terms if each.is_free},
         "market_values": bool(instance.unvalued),
+        "trains": {operator.id: _train_inputs(instance, operator) for operator in instance.operators},
     }

@@ -26,6 +26,7 @@ _ELASTICITY_FACTORS = (0.8, 1.2)
 _NON_RAIL_FACTORS = (0.5, 2)  # on the people who do not go by train
 _COST_FACTORS = (0.8, 1.2)
 _REACHES = (1, 0.5, 0.25)  # a case that cannot be fitted is tried again at these shares of its distance from the base
+_FARE_TOLERANCE = 0.25  # the share by which its mean fare may move, where no public weight can hold it
 _PASSENGER_TOLERANCE = 1e-3  # the share by which a fitted baseline may miss its passengers
 
 
@@ -233,6 +234,8 @@ def _refitted(pair: HeldPair, case: Case, holds_fare: bool) -> HeldPair:
             raise InputError("the fares do not converge.")
         if not math.isclose(fitted.baseline.passengers, baseline.passengers, rel_tol=_PASSENGER_TOLERANCE):
             raise InputError("no parameters were found that keep the passengers and the elasticity.")
+        if not math.isclose(fitted.baseline.fare_revenue(), baseline.fare_revenue(), rel_tol=_FARE_TOLERANCE):
+            raise InputError("the operators would then set fares far from those of the scenario.")
         return fitted
 
     try:

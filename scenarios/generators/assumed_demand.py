@@ -209,8 +209,13 @@ def _add_seats(document: Row, services: list[tuple[Row, Row, Service]], seats: i
     _assume(document, "stock.*.seats", f"{_subject(lacking, services)} {seats:,} seats.")
 
 
-def _subject(lacking: list[Any], services: list[Any]) -> str:
-    return "Each train has" if len(lacking) == len(services) else f"{len(lacking):,} of {len(services):,} services have"
+def _subject(lacking: list[Any], services: list[tuple[Row, Row, Service]]) -> str:
+    """It names the operators, so that the assumption stays true when an entrant is added."""
+    names = list(dict.fromkeys(str(operator["id"]) for operator, _, _ in services))
+    whose = " and ".join(names) if len(names) <= 2 else f"the {len(names):,} fitted operators"
+    if len(lacking) == len(services):
+        return f"Each train of {whose} has"
+    return f"{len(lacking):,} of the {len(services):,} services of {whose} have"
 
 
 def _add_fares(document: Row, services: list[tuple[Row, Row, Service]], per_km: float) -> None:

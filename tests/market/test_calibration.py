@@ -106,7 +106,7 @@ def test_one_train_has_the_closed_form_of_a_ramsey_monopoly():
     [
         ({}, (1200, 80, -1), "the flows have only 1,000 people"),
         ({"seats": 200}, (250, 80, -1), "seats for only 200 people"),
-        ({"fares": "profit"}, (250, 80, -2), r"from 20.00, with a public weight of 1, to 40.00, with pure profit"),
+        ({"fares": "profit"}, (250, 80, -2), r"set that fare only at -1.33"),
         ({"fares": "profit"}, (250, 15, -0.7), r"from 20.00, with a public weight of 1, upwards"),
         ({"fares": "profit"}, (250, None, -0.7), "about -1.00 or stronger"),
         ({"fare": 0}, (250, 80, -1), "all fares are 0"),

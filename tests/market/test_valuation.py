@@ -320,8 +320,9 @@ def test_explain_speaks_of_granted_refused_and_unbid_trains(is_saved, tmp_path):
         result = railmarket.load_result(tmp_path / "result.json")
     assert len(granted(result) & {"A1", "B"}) == 1
     assert all(result.explain(name)["service"] == name for name in ("A1", "B"))
-    with pytest.raises(railmarket.InputError, match="a did not bid for A3"):
-        result.explain("A3")
+    unbid = result.explain("A3")
+    assert (unbid["granted"], unbid["messages"]) == (False, [])
+    assert unbid["value"] <= unbid["least_charge"]
 
 
 @pytest.mark.parametrize("protocol", ["rounds", "coordinated"])
@@ -351,3 +352,16 @@ def test_periods_regret_and_efficiency_use_the_values_from_the_market():
     assert 0.5 < result.indices["efficiency"] <= 1
     rows = railmarket.periods(scenario, "vcg", periods=2, progress=False).to_frame()
     assert list(rows["surplus"]) == pytest.approx([*result.indices["surplus"].values()] * 2)
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_warned"),
+    [
+        ({"market.pricing": "bid"}, True),
+        ({"market.pricing": "bid", "operators.*.services.*.charge": 1}, False),
+        ({"market.pricing": "tariff"}, False),
+    ],
+)
+def test_paying_a_whole_market_value_as_the_bid_is_warned_of(settings, is_warned):
+    result = railmarket.run(rivals(), "fcfs", settings=settings)
+    assert ("whole_values" in [each["kind"] for each in result.to_dict().get("warnings", ())]) == is_warned

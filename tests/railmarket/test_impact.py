@@ -162,6 +162,14 @@ def test_a_case_that_no_public_weight_can_fit_is_made_milder():
     assert stronger["baseline"]["mean_fare"] == pytest.approx(record["before"]["mean_fare"], rel=1e-4)
 
 
+def test_no_case_moves_the_fare_of_the_baseline_by_over_a_quarter():
+    """A monopoly sets (fare - cost) / fare = 1 / elasticity, so a weaker elasticity sends its fare very high."""
+    record = impact(twins("profit")).to_dict()
+    fares = [case["baseline"]["mean_fare"] for case in record["sensitivity"] if "baseline" in case]
+    assert fares
+    assert all(math.isclose(fare, record["before"]["mean_fare"], rel_tol=0.251) for fare in fares)
+
+
 def test_without_every_operator_the_change_is_the_whole_market():
     found = impact(twins(), without=["old", "new"])
     assert found.change["passengers"] == pytest.approx(riders(2))

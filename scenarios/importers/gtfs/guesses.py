@@ -144,10 +144,10 @@ def time_guesses(trains: Sequence[TimedTrain]) -> Iterator[Guess]:
 
 
 def market_guesses(charge_is_known: bool) -> Iterator[Guess]:
-    yield Guess("Each train accepts a shift of 3 minutes either way, and would concede 10.", "flex_levels")
+    yield Guess("Each published train accepts a shift of 3 minutes either way, and would concede 10.", "flex_levels")
     yield Guess("Trains pay their bids, less rebates in proportion to the charges, after 3 rounds.", "market")
     if not charge_is_known:
-        yield Guess(f"Each train bids {CHARGE_PER_KM:g} a km.", "operators.*.services.*.charge")
+        yield Guess(f"Each published train bids {CHARGE_PER_KM:g} a km.", "operators.*.services.*.charge")
     yield Guess("Operators concede in equal steps, and bid in order of departure.", "operators.*.strategy")
 
 
