@@ -77,14 +77,14 @@ class DelayPropagation:
         self.day_count = 1 if held else operations.days
         self.waits = np.zeros(len(graph.arcs.rule))
         self._threshold, self._held = operations.threshold, np.zeros(len(graph.planned))
-        rows = []
+        rows: list[tuple[int, int, float, float]] = []
         for path, first in zip(graph.paths, graph.first, strict=False):
             if held:
                 self._held[first + 1] = held.get(path.service.id, 0)
             else:
                 risks = operations.risks_by_kind.get(path.service.kind, operations.risks)
                 rows += _sources(path.service, first, risks, seed)
-        types = np.uint32, np.uint64, np.float64, np.float64
+        types = "uint32", "uint64", "float64", "float64"
         self._sources = _Sources(*(np.array([row[i] for row in rows], each) for i, each in enumerate(types)))
         # The delay at the start belongs to the arc of the start, and not also to the first dwell.
         arcs = graph.arcs

@@ -31,7 +31,7 @@ class RobustnessPage:
         self._text, self._day, self._view = text, day, view_of(run)
         graph, plans = day.graph, {train["id"]: train for train in self._view["trains"]}
         self._times = graph.planned + day.delay
-        self._trains = [
+        self._trains: list[Row] = [
             {key: plans[path.service.id][key] for key in ("id", "operator", "at")}
             | {"wish": path.times, "times": tuple(self._times[first:end].tolist())}
             for path, (first, end) in zip(graph.paths, pairwise(graph.first), strict=True)
