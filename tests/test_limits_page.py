@@ -7,6 +7,8 @@ from market import calibration, valuation
 from market.demand.choice import equilibrium, fare_market, itineraries, logit
 from market.economics.bids import MAX_FLEX_STEPS
 from market.infrastructure import conflicts
+from market.operations.spare_paths import MAX_SPARE_PATHS
+from railmarket.api.capacity import MAX_PERIOD_HOURS
 from railmarket.simulation import regret
 from railmarket.studies import experiment, impact, pareto, repeated_market
 from railmarket.studies.calibration import MAX_FITS
@@ -63,6 +65,8 @@ LIMITS = {
     "`--jobs`": MAX_JOBS,
     "`--periods`": repeated_market.MAX_PERIODS,
     "`--runs` of an impact": impact.MAX_RUNS,
+    "Hours from": MAX_PERIOD_HOURS,
+    "Spare paths": MAX_SPARE_PATHS,
     "`--points`": pareto.MAX_POINTS,
     "Operators": regret.MAX_OPERATORS,
     "Size of a table": tables.MAX_BYTES,

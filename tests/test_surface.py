@@ -68,6 +68,7 @@ def outcomes():
         "Frontier": railmarket.pareto(market, points=2),
         "Impact": railmarket.impact(market, "fcfs", without="op-P"),
         "Robustness": railmarket.robustness(railmarket.run(market, "fcfs")),
+        "Capacity": railmarket.capacity(market, "fcfs", like="P"),
     }
 
 

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from enum import StrEnum
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from market.infrastructure.network import Network, Route, Section, Station
+from market.operations.compression import StretchOccupancy
 from market.timetable.arrays import MAX_LINES
 
 SHORTEST_HEADWAY = 60  # seconds. No improvement goes below it
@@ -40,14 +41,17 @@ def headway_cut(step: int) -> int:
 def improvements_along(route: Route, stretches: Iterable[tuple[int, int]] = ()) -> list[Improvement]:
     """Each change along the whole route, along each stretch, and at each place, in that order.
 
-    Stretches are those given, as pairs of calls, and the longest with the same tracks, or tracks and headway.
-    Places that a change does not apply to are cut from its ends, so no two improvements are the same.
+    The stretches are those given, as pairs of calls; the longest with the same tracks, or tracks and headway; and those
+    between stations with more than one platform. Places that a change does not apply to are cut from its ends, so no
+    two improvements are the same.
     """
     sections = [leg.section for leg in route.legs]
+    loops = [0, *(call for call, pool in enumerate(route.pools) if pool.size != 1), len(sections)]
     spans = [
         (0, len(sections)),
         *_runs([section.tracks for section in sections]),
         *_runs([(section.tracks, section.headway) for section in sections]),
+        *((first, last) for first, last in pairwise(loops) if last - first > 1),
         *stretches,
     ]
     wanted = [Improvement(change, *span) for span in spans for change in Change]
@@ -56,6 +60,15 @@ def improvements_along(route: Route, stretches: Iterable[tuple[int, int]] = ()) 
         Improvement(change, n, n + 1) for n in range(len(sections)) for change in (Change.TRACKS, Change.HEADWAY)
     ]
     return list(dict.fromkeys(filter(None, (_trimmed(route, each) for each in wanted))))
+
+
+def calls_along(route: Route, stretch: StretchOccupancy) -> tuple[int, int] | None:
+    """The first and the last call of the route on a stretch. None if it uses none of the stretch's lines."""
+    legs = set(pairwise(stretch.stations))
+    if stretch.single_track:
+        legs |= set(pairwise(stretch.stations[::-1]))
+    shared = [number for number, ends in enumerate(pairwise(route.stations)) if ends in legs]
+    return (shared[0], shared[-1] + 1) if shared else None
 
 
 def changed_calls(route: Route, improvement: Improvement) -> list[int]:

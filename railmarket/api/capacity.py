@@ -2,7 +2,7 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from html import escape
 from operator import itemgetter
 from os import PathLike
@@ -18,7 +18,7 @@ from market.times import format_time, parse_time, short_time, to_minutes
 from railmarket.api.export import PAGES, check_destination, frame_of
 from railmarket.api.functions import load, progress_bar
 from railmarket.api.tabular import TabularResult
-from railmarket.results.run import Row, Run
+from railmarket.results.run import Row, Run, rounded
 from railmarket.simulation.config import configure, replay_name, run_words
 from scenarios import plugins
 from scenarios.io.files import write_atomically
@@ -35,6 +35,7 @@ CAPACITY_FORMATS = (*PAGES, ".csv", ".yaml", ".yml", ".json")
 MAX_PERIOD_HOURS = 168
 
 _HOUR = 3600
+_FULLEST_STRETCHES = 6  # of those that compression finds, how many the improvements are tried along
 
 
 def capacity(
@@ -89,7 +90,7 @@ def capacity(
     run.raise_if_interrupted()
     record, problem, bids = _count(run, like, since, until)
     with progress_bar(progress, "improvements") as show:
-        record |= _rank(run, problem, record["spare"], show)
+        record |= _rank(run, problem, record, show)
     record = {"finding": [bottleneck_sentence(record), count_sentence(record)], **record, "notes": notes(record)}
     used: list[Any] = [config.policy.policy_class, *config.strategies.values()]
     _, _, source, *options = run_words(replay_name(scenario), policy, settings, plugins.files_of(used))
@@ -144,7 +145,9 @@ def _count(run: Run, like: str, start: int | None, end: int | None) -> tuple[Row
     bids = SpareBids(run, like, problem.granted, copies)
     if faults := bids.faults():
         raise RuleError(f"the spare paths break the rules, which is a fault in railmarket: {faults[0]}")
-    by_hour = Counter(path.times[0] // _HOUR for path in copies)
+    by_hour, hours = Counter(path.times[0] // _HOUR for path in copies), range(start // _HOUR, (end - 1) // _HOUR + 1)
+    stretches = list(_occupancy_rows(problem, hours))
+    fullest = {row["hour"]: row["share"] for row in sorted(stretches, key=itemgetter("share"))}
     record = {
         "spare": len(copies),
         "proven": len(copies) == at_most,
@@ -160,7 +163,8 @@ def _count(run: Run, like: str, start: int | None, end: int | None) -> tuple[Row
         "granted": len(outcome.grants),
         "reassigned": has_choices(profile.service),
         "layouts": [pool.station for pool in profile.service.route.pools if pool.layout],
-        "by_hour": [{"hour": hour, "spare": by_hour[hour]} for hour in range(start // _HOUR, (end - 1) // _HOUR + 1)],
+        "by_hour": [{"hour": hour, "spare": by_hour[hour], "occupancy": fullest.get(hour, 0.0)} for hour in hours],
+        "occupancy": stretches,
         "paths": [
             {"service": path.service.id, "extension": to_minutes(path.extension), "calls": bids.calls[path.service.id]}
             for path in bids.copies
@@ -169,7 +173,19 @@ def _count(run: Run, like: str, start: int | None, end: int | None) -> tuple[Row
     return record, problem, bids
 
 
-def _rank(run: Run, problem: "CapacityProblem", spare: int, show: Callable[[int, int], None]) -> Row:
+def _occupancy_rows(problem: "CapacityProblem", hours: range) -> Iterator[Row]:
+    """The occupancy of the granted trains on each stretch that the copies use, with the part of it that they use."""
+    from market.operations.compression import occupancy
+    from market.operations.improvements import calls_along
+
+    route = problem.train.route
+    for stretch in occupancy(problem.network, problem.granted):
+        if stretch.hour in hours and (calls := calls_along(route, stretch)):
+            ends = {"from": route.stations[calls[0]], "to": route.stations[calls[1]]}
+            yield {"hour": stretch.hour, **ends, "trains": stretch.trains, "share": rounded(stretch.share)}
+
+
+def _rank(run: Run, problem: "CapacityProblem", count: Row, show: Callable[[int, int], None]) -> Row:
     """Try each improvement. Of those that add as many paths, the shortest comes first, then the first on the route."""
     from market.operations.improvements import improved, improvements_along
     from market.operations.spare_paths import count_spare_paths
@@ -177,7 +193,10 @@ def _rank(run: Run, problem: "CapacityProblem", spare: int, show: Callable[[int,
 
     route, rows, interrupted = problem.train.route, list[Row](), False
     names = {row["id"]: row.get("name", row["id"]) for row in run.record["scenario"]["network"]["stations"]}
-    candidates = improvements_along(route)
+    spare, place = count["spare"], route.stations.index
+    fullest = sorted(count["occupancy"], key=lambda row: -row["share"])
+    spans = dict.fromkeys((place(row["from"]), place(row["to"])) for row in fullest)
+    candidates = improvements_along(route, [(a, b) for a, b in spans if b - a > 1][:_FULLEST_STRETCHES])
     try:
         for each in candidates:
             show(len(rows), len(candidates))
@@ -191,7 +210,6 @@ def _rank(run: Run, problem: "CapacityProblem", spare: int, show: Callable[[int,
         show(len(rows), len(candidates))
     except KeyboardInterrupt:
         interrupted = True
-    place = route.stations.index
     rows.sort(
         key=lambda row: (-row["adds"], len(row["stations"]), row["extent"] != "single", place(row["stations"][0]))
     )
@@ -213,7 +231,8 @@ def _call_rows(record: Row) -> Iterable[Row]:
 
 _RANKING = ("place", "description", "adds", "spare", "at_most", "change", "extent")
 _TABLES = {
-    "by_hour": (itemgetter("by_hour"), ("hour", "spare")),
+    "by_hour": (itemgetter("by_hour"), ("hour", "spare", "occupancy")),
+    "occupancy": (itemgetter("occupancy"), ("hour", "from", "to", "trains", "share")),
     "bottlenecks": (itemgetter("bottlenecks"), _RANKING),
     "improvements": (itemgetter("improvements"), _RANKING),
     "paths": (_call_rows, ("service", "at", "arrive", "depart", "line", "platform")),
@@ -245,11 +264,14 @@ class Capacity(TabularResult):
         page = escape(self.to_html())
         return f'<iframe srcdoc="{page}" title="{escape(self._title)}" width="100%" height="900"></iframe>'
 
-    def to_frame(self, table: Literal["by_hour", "bottlenecks", "improvements", "paths"] = "by_hour") -> pd.DataFrame:
+    def to_frame(
+        self, table: Literal["by_hour", "bottlenecks", "improvements", "occupancy", "paths"] = "by_hour"
+    ) -> pd.DataFrame:
         """One of the tables.
 
         Args:
-            table: A row for each hour; each place that is a bottleneck; each improvement; or each call of a spare path.
+            table: A row for each hour; each place that is a bottleneck; each improvement; each stretch and hour;
+                or each call of a spare path.
 
         Returns:
             A new data frame.

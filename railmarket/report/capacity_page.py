@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from itertools import accumulate
 
+from matplotlib.collections import PatchCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from market.economics.bids import Path
 from market.times import parse_time
@@ -16,6 +18,8 @@ from railmarket.report.view import view_of
 from railmarket.results.run import Row, Run
 
 _SPARE, _GRANTED = COLOURS[2], "#1c2530"
+_MAX_STATION_LABELS = 24
+_MAX_LABELLED_HOURS = 48
 
 
 def capacity_page(record: Row, run: Run, copies: Sequence[Path]) -> str:
@@ -23,6 +27,7 @@ def capacity_page(record: Row, run: Run, copies: Sequence[Path]) -> str:
         "capacity.html",
         record=record,
         diagram=data_url(spare_diagram(record, run, copies, "svg"), "svg+xml"),
+        occupancy=data_url(_occupancy_chart(record, run), "svg+xml") if record["occupancy"] else None,
         rankings=list(rankings(record)),
         where=where,
         assumptions=record.get("assumptions"),
@@ -57,7 +62,7 @@ def spare_diagram(record: Row, run: Run, copies: Sequence[Path], suffix: str, dp
         drawn = bars.bar(
             [(a + b) / 2 for a, b in hours], counts, [0.92 * (b - a) for a, b in hours], color=_SPARE, alpha=0.8
         )
-        if len(hours) <= 48:
+        if len(hours) <= _MAX_LABELLED_HOURS:
             bars.bar_label(drawn)
         bars.set_title(f"Spare paths like {shorten(record['like'])}, by the hour in which they start")
         bars.set_ylim(0, 1.25 * max(1, *counts))
@@ -69,3 +74,29 @@ def spare_diagram(record: Row, run: Run, copies: Sequence[Path], suffix: str, dp
         bars.set_xlim(start - 0.01 * (last - start), last + 0.01 * (last - start))
 
     return render(draw, suffix, (15, 7.5) if route.legs else (10, 3), dpi)
+
+
+def _occupancy_chart(record: Row, run: Run) -> bytes:
+    """A box for each stretch and hour. Stations are evenly spaced."""
+    stations = run.outcome.instance.profiles[record["like"]].service.route.stations
+    names = {row["id"]: row.get("name", row["id"]) for row in run.record["scenario"]["network"]["stations"]}
+    place, hours = stations.index, [row["hour"] for row in record["by_hour"]]
+
+    def draw(figure: Figure) -> None:
+        axes, rows = figure.subplots(), record["occupancy"]
+        boxes = [Rectangle((row["hour"], place(row["from"])), 1, place(row["to"]) - place(row["from"])) for row in rows]
+        shaded = PatchCollection(boxes, cmap="Oranges", clim=(0, 1), edgecolor="white", linewidth=1)
+        shaded.set_array([row["share"] for row in rows])
+        axes.add_collection(shaded)
+        for row, box in zip(rows, boxes, strict=True):
+            if len(hours) <= _MAX_LABELLED_HOURS and box.get_height() * _MAX_STATION_LABELS >= len(stations):
+                colour = "white" if row["share"] > 0.6 else _GRANTED
+                axes.text(*box.get_center(), f"{row['share']:.0%}", ha="center", va="center", size=8, color=colour)
+        named = range(0, len(stations), -(-len(stations) // _MAX_STATION_LABELS))
+        axes.set_yticks(named, [shorten(names[stations[call]]) for call in named])
+        axes.set(xlim=(hours[0], hours[-1] + 1), ylim=(len(stations) - 1, 0))
+        axes.xaxis.set_major_locator(MaxNLocator(14, integer=True))
+        axes.xaxis.set_major_formatter(lambda hour, _: f"{hour:.0f}:00")
+        figure.colorbar(shaded, format=PercentFormatter(1), pad=0.01)
+
+    return render(draw, "svg", (15, min(4.5, 1.2 + 0.25 * len(stations))))

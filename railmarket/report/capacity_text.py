@@ -79,7 +79,8 @@ def notes(record: Row) -> list[str]:
         f"A copy may wait up to {wait:g} min in all, as its max_flex allows."
         if wait
         else "A copy may not wait on the way: its max_flex allows no extension.",
-        "Copies run one way only, as close as the rules allow. That is more than a railway could run on time.",
+        "Copies run one way only, and as close as the rules allow. Set market.buffer to leave room for delays.",
+        "Occupancy is that of the granted trains, compressed as in UIC 406. docs/occupancy.md explains it.",
     ]
     if record["reassigned"]:
         found.append("Granted trains keep their times. Their lines and berths are chosen anew, in order of time.")

@@ -30,7 +30,7 @@ def with_sections(scenario, *changes):
 def test_an_empty_line_takes_a_train_each_headway_however_long_a_copy_may_wait(max_flex):
     found = spare(corridor(train("F", "12:00", "ABC", max_flex=max_flex), levels=WAITS), end="9:30")
     assert (found.spare, found.proven) == (30, True)
-    assert found.by_hour == [{"hour": 8, "spare": 20}, {"hour": 9, "spare": 10}]
+    assert [(row["hour"], row["spare"]) for row in found.by_hour] == [(8, 20), (9, 10)]
 
 
 @pytest.mark.parametrize(("end", "count"), [("8:03", 1), ("8:03:01", 2)])
@@ -91,8 +91,12 @@ def test_the_section_with_the_long_headway_is_the_bottleneck():
     found = spare(with_sections(corridor(train("F", "12:00", "ABC")), {}, {"headway": 6}))
     assert found.spare == 10
     assert adds(found) == {
-        **{("tracks", "AB"): 0, ("tracks", "BC"): 10, ("tracks", "ABC"): 10},
-        **{("headway", "AB"): 0, ("headway", "BC"): 2, ("headway", "ABC"): 2},
+        ("tracks", "AB"): 0,
+        ("tracks", "BC"): 10,
+        ("tracks", "ABC"): 10,
+        ("headway", "AB"): 0,
+        ("headway", "BC"): 2,
+        ("headway", "ABC"): 2,
     }
     assert [row["stations"] for row in found.bottlenecks] == [["B", "C"]]
     assert found.finding[0] == "The bottleneck is B – C: 10 more paths fit with two more tracks there."
@@ -113,6 +117,15 @@ def test_on_an_even_line_only_the_whole_route_helps():
     found = spare(corridor(train("F", "12:00", "ABC")))
     assert {key: gain for key, gain in adds(found).items() if gain} == {("tracks", "ABC"): 20, ("headway", "ABC"): 10}
     assert found.finding[0].startswith("No single station or section is the bottleneck")
+
+
+def test_occupancy_is_that_of_the_granted_trains_in_the_direction_of_the_copies():
+    """The slow train holds the stretch for 3 + 10 + 10 minutes before the fast one, which holds it for 3."""
+    trains = train("S", "8:00", "ABC", run=20), train("X", "8:30", "ABC"), train("U", "8:00", "CBA")
+    found = spare(corridor(*trains, train("F", "12:00", "ABC")))
+    share = pytest.approx(26 / 60, abs=1e-6)
+    assert found.to_dict()["occupancy"] == [{"hour": 8, "from": "A", "to": "C", "trains": 2, "share": share}]
+    assert found.by_hour[0]["occupancy"] == share
 
 
 def test_it_says_when_no_improvement_helps():

@@ -13,7 +13,7 @@ from railmarket.cli import arguments
 from railmarket.cli.console import count, heading, print_assumptions, say, table
 
 _MAX_SHOWN = 6  # rows of each table of improvements
-_HOURS_IN_A_ROW = 12
+_HOURS_IN_A_ROW = 9
 
 
 def capacity(
@@ -54,10 +54,14 @@ def _print_capacity(record: dict[str, Any], written: list[Path]) -> None:
 
     for sentence in record["finding"]:
         say(sentence, "bold", wrap=True)
-    heading("Spare paths, by the hour in which they start")
+    heading("By hour: the spare paths that start, and the occupancy of the fullest stretch")
     for first in range(0, len(record["by_hour"]), _HOURS_IN_A_ROW):
         hours = record["by_hour"][first : first + _HOURS_IN_A_ROW]
-        table([f">{row['hour']:2}:00" for row in hours], [[row["spare"] for row in hours]])
+        rows = [
+            ["spare", *(row["spare"] for row in hours)],
+            ["occupancy", *(f"{row['occupancy']:.0%}" for row in hours)],
+        ]
+        table(["", *(f">{row['hour']:2}:00" for row in hours)], rows)
     for title, helpful, summary in rankings(record):
         heading(title)
         if shown := helpful[:_MAX_SHOWN]:
