@@ -63,6 +63,8 @@ def lay_out_the_readers_files(page):
     """Stand-ins for the real data that some pages import."""
     if page.name in ("gtfs.md", "capacity.md"):
         stops = feeds.STOPS.replace("Aston", "San Francisco").replace("Cray", "San Jose Diridon")
+        if page.name == "capacity.md":  # its table of bids has the real feed's full names
+            stops = stops.replace("Francisco", "Francisco Caltrain").replace("Diridon", "Diridon Caltrain")
         calendar = feeds.CALENDAR + "week,1,1,1,1,1,0,0,20170101,20171231\n"
         feeds.write_zip("feed.zip", feeds.tables("t1 A 7:00 B 7:10 C 7:20", stops=stops, calendar=calendar))
     if page.name == "lintim.md":

@@ -21,7 +21,6 @@ from market.errors import InputError
 from market.infrastructure.network import LineClosure, Network, Station
 from market.infrastructure.service import Service
 from market.infrastructure.station_layout import Layout
-from market.solvers.fixed_trains import place_fixed_trains
 from market.timetable.arrays import AGREED, EMPTY, TIMING, TRAIN, Batch, Tracks
 from market.timetable.encoding import Encoder
 from market.timetable.occupancy import occupy
@@ -74,9 +73,7 @@ def capacity_problem(
     """Copies of `like` start at multiples of `step`, from `start` until before `end`. All times are in seconds."""
     first, last = -(-start // step), (end - 1) // step
     train = _alone(like, [time - like.times[0] + first * step for time in like.times], name="")
-    return CapacityProblem(
-        network, step, _reassigned(network, step, granted), train, last - first + 1, extension // step
-    )
+    return CapacityProblem(network, step, _fixed(granted), train, last - first + 1, extension // step)
 
 
 def count_spare_paths(problem: CapacityProblem) -> SpareCount:
@@ -212,20 +209,12 @@ def _alone(service: Service, times: Sequence[int], name: str) -> Service:
     )
 
 
-def _reassigned(network: Network, step: int, granted: Sequence[Path]) -> tuple[Path, ...]:
-    """The granted times, with lines and berths that do not depend on the order of the scenario."""
-    paths = [
-        replace(
-            path,
-            bid=Bid(replace(_alone(path.service, path.times, path.service.id), fixed=True), 0.0, FlexLevel()),
-            offsets=(0,) * len(path.offsets),
-        )
-        for path in sorted(granted, key=lambda path: (path.times, path.service.route.stations, path.service.id))
-    ]
-    if any(has_choices(path.service) for path in paths):
-        placed, conflicts = place_fixed_trains(network, MarketTerms(step=step), [path.bid for path in paths])
-        if not conflicts:  # at layouts the search may miss an assignment, and then the run's own one stands
-            return tuple(placed)
+def _fixed(granted: Sequence[Path]) -> tuple[Path, ...]:
+    """Each path as a fixed train that wishes for it, in an order that does not depend on the scenario's."""
+    paths = []
+    for path in sorted(granted, key=lambda path: (path.times, path.service.route.stations, path.service.id)):
+        service = replace(_alone(path.service, path.times, path.service.id), fixed=True)
+        paths.append(replace(path, bid=Bid(service, 0.0, FlexLevel()), offsets=(0,) * len(path.offsets)))
     return tuple(paths)
 
 

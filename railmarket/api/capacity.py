@@ -3,6 +3,7 @@
 import shlex
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from html import escape
 from operator import itemgetter
 from os import PathLike
@@ -11,11 +12,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from market.economics.pricing import MarketTerms
 from market.errors import InputError, RuleError, suggest
 from market.infrastructure.service import Service
 from market.policies import DEFAULT_POLICY
 from market.times import format_time, parse_time, short_time, to_minutes
-from railmarket.api.export import PAGES, check_destination, frame_of
+from railmarket.api.export import PAGES, Tables, check_destination, frame_of
 from railmarket.api.functions import load, progress_bar
 from railmarket.api.tabular import TabularResult
 from railmarket.results.run import Row, Run, rounded
@@ -141,7 +143,7 @@ def _count(run: Run, like: str, start: int | None, end: int | None) -> tuple[Row
         raise InputError(
             f"copies start on the market's step of {to_minutes(step):g} min, and none falls in the period."
         )
-    copies, at_most = find_spare_paths(problem)
+    copies, at_most = find_spare_paths(problem := _with_lines_in_order_of_time(problem))
     bids = SpareBids(run, like, problem.granted, copies)
     if faults := bids.faults():
         raise RuleError(f"the spare paths break the rules, which is a fault in railmarket: {faults[0]}")
@@ -161,6 +163,7 @@ def _count(run: Run, like: str, start: int | None, end: int | None) -> tuple[Row
         "to": format_time(end),
         "extension": to_minutes(problem.extension * step),
         "granted": len(outcome.grants),
+        "moved": sum(any(path.offsets) for path in outcome.paths),
         "reassigned": has_choices(profile.service),
         "layouts": [pool.station for pool in profile.service.route.pools if pool.layout],
         "by_hour": [{"hour": hour, "spare": by_hour[hour], "occupancy": fullest.get(hour, 0.0)} for hour in hours],
@@ -171,6 +174,19 @@ def _count(run: Run, like: str, start: int | None, end: int | None) -> tuple[Row
         ],
     }
     return record, problem, bids
+
+
+def _with_lines_in_order_of_time(problem: "CapacityProblem") -> "CapacityProblem":
+    """Choose the granted trains' lines and berths anew, since those of a run follow the order of the file."""
+    from market.operations.spare_paths import has_choices
+    from market.solvers.fixed_trains import place_fixed_trains
+
+    if not has_choices(problem.train):
+        return problem
+    bids = [path.bid for path in problem.granted]
+    paths, conflicts = place_fixed_trains(problem.network, MarketTerms(step=problem.step), bids)
+    # At layouts the search may miss an assignment, and then the run's own one stands.
+    return problem if conflicts else replace(problem, granted=tuple(paths))
 
 
 def _occupancy_rows(problem: "CapacityProblem", hours: range) -> Iterator[Row]:
@@ -230,7 +246,7 @@ def _call_rows(record: Row) -> Iterable[Row]:
 
 
 _RANKING = ("place", "description", "adds", "spare", "at_most", "change", "extent")
-_TABLES = {
+_TABLES: Tables[Row] = {
     "by_hour": (itemgetter("by_hour"), ("hour", "spare", "occupancy")),
     "occupancy": (itemgetter("occupancy"), ("hour", "from", "to", "trains", "share")),
     "bottlenecks": (itemgetter("bottlenecks"), _RANKING),

@@ -91,7 +91,8 @@ def _occupancy_chart(record: Row, run: Run) -> bytes:
         for row, box in zip(rows, boxes, strict=True):
             if len(hours) <= _MAX_LABELLED_HOURS and box.get_height() * _MAX_STATION_LABELS >= len(stations):
                 colour = "white" if row["share"] > 0.6 else _GRANTED
-                axes.text(*box.get_center(), f"{row['share']:.0%}", ha="center", va="center", size=8, color=colour)
+                x, y = row["hour"] + 0.5, box.get_y() + box.get_height() / 2
+                axes.text(x, y, f"{row['share']:.0%}", ha="center", va="center", size=8, color=colour)
         named = range(0, len(stations), -(-len(stations) // _MAX_STATION_LABELS))
         axes.set_yticks(named, [shorten(names[stations[call]]) for call in named])
         axes.set(xlim=(hours[0], hours[-1] + 1), ylim=(len(stations) - 1, 0))

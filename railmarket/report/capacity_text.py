@@ -82,6 +82,11 @@ def notes(record: Row) -> list[str]:
         "Copies run one way only, and as close as the rules allow. Set market.buffer to leave room for delays.",
         "Occupancy is that of the granted trains, compressed as in UIC 406. docs/occupancy.md explains it.",
     ]
+    if moved := record["moved"]:
+        found.append(
+            f"The negotiation moved {moved:,} of the granted trains from the wished times. "
+            "Another policy, or another order of bids, may leave a different amount of room."
+        )
     if record["reassigned"]:
         found.append("Granted trains keep their times. Their lines and berths are chosen anew, in order of time.")
     if gap := record["at_most"] - record["spare"]:
