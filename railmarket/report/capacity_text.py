@@ -30,7 +30,7 @@ def describe_improvement(route: Route, improvement: Improvement, step: int, name
         case Change.TRACKS:
             description = tracks
         case Change.TRACKS_AND_PLATFORMS:
-            description = f"{tracks} and their platforms"
+            description = f"{tracks} and more platforms"
         case Change.HEADWAY:
             cuts = {min(headway_cut(step), section.technical_headway - SHORTEST_HEADWAY) for section in sections}
             description = f"a headway {'up to ' if len(cuts) > 1 else ''}{to_minutes(max(cuts)):g} min shorter"
