@@ -106,7 +106,10 @@ class RobustnessPage:
                 ):
                     areas.append(planned + run[::-1])
                     colours.append(view["operators"][train["operator"]]["colour"])
-        axes.add_collection(PolyCollection(areas, facecolors=colours, alpha=0.18, lw=0))
+        # Where many trains are very late, their shades lie on top of each other and would hide the lines.
+        late = sum(train["times"][-1] - train["wish"][-1] for train in trains if len(train["at"]) > 1)
+        layers = late / max(1, np.ptp(period or self._times[:-1]))
+        axes.add_collection(PolyCollection(areas, facecolors=colours, alpha=0.18 / max(1, layers / 2), lw=0))
         self._draw_stays(axes, trains)
         legend = draw_paths(axes, view, km, period or ())
         for entry in legend:
