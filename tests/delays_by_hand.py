@@ -1,6 +1,6 @@
 """A plain simulation of a disturbed day, event by event. It compares every pair of trains, and builds no graph.
 
-Times, lines and the platforms of pools come from the written result, and headways from its scenario, so without the
+Times and lines come from the written result, and headways from its scenario, so without the
 buffer. Only the geometry of layouts comes from the market.
 """
 
@@ -8,6 +8,7 @@ import math
 from itertools import permutations
 
 from market.infrastructure.station_layout import NO_LINE
+from market.operations.event_graph import plan_platforms
 from market.times import parse_time, to_seconds
 from railmarket.api.result import run_of
 
@@ -30,7 +31,7 @@ class PlainRailway:
         self._sections = {
             frozenset((row["from"], row["to"])): {"headway": network["headway"]} | row for row in network["sections"]
         }
-        self._platforms = {row["id"]: row.get("platforms") for row in network["stations"]}
+        self._platforms = plan_platforms(outcome.instance.network, outcome.paths)
         self._layouts = {each.station: each for each in outcome.instance.network.without_buffer().layouts}
         self._clearance, self._buffer = to_seconds(network["clearance"]), outcome.instance.network.buffer
         self._waits = {(train.id, event): [] for train in self.trains for event in range(len(train.plan))}
@@ -70,7 +71,7 @@ class PlainRailway:
                 yield from self._on_line(a, i, b, j)
                 if here == there and here in self._layouts:
                     yield from self._at_layout(self._layouts[here], a, i, b, j)
-                elif here == there and self._platforms[here] and a.calls[i]["platform"] == b.calls[j]["platform"]:
+                elif here == there and self._platforms.get((a.id, here), "none") == self._platforms.get((b.id, here)):
                     stays = (a.plan[2 * i : 2 * i + 2], b.plan[2 * j : 2 * j + 2])
                     if stays[0] < stays[1] and all(x < y + self._clearance + self._buffer for x, y in stays):
                         yield "pool", 2 * i + 1, 2 * j, self._clearance

@@ -5,6 +5,7 @@ is the planned time between the two, less that least time: the delay that it abs
 lines and platforms, so every arc points forwards in the plan. docs/robustness.md lists the rules.
 """
 
+import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -16,10 +17,11 @@ from typing import NamedTuple
 import numpy as np
 
 from market.economics.bids import Path
-from market.infrastructure.network import Network
-from market.infrastructure.occupation import Visit, visits
+from market.infrastructure.network import Network, Pool
+from market.infrastructure.occupation import Visit, stays, visits
 from market.infrastructure.station_layout import ARRIVAL, DEPARTURE, NO_LINE, Layout
-from market.timetable.timetable import name_platforms
+
+_SAME_DIRECTION = 3600  # seconds of idle time that a platform counts extra, if its last train ran the same way
 
 
 class Rule(IntEnum):
@@ -111,12 +113,11 @@ class EventGraph:
                     yield ahead + 1, behind, leg.section.headway, Rule.SINGLE_TRACK
 
     def _pool_arcs(self, network: Network) -> Iterator[_Arc]:
-        """Nobody waits at a station with no limit on platforms. A stay that is planned with no length holds none."""
-        names, at_platform = name_platforms(network, self.paths), defaultdict(list)
+        platforms, at_platform = plan_platforms(network, self.paths), defaultdict(list)
         for path, first, times in zip(self.paths, self.first, self._times, strict=False):
-            for i, pool in enumerate(path.service.route.pools):
-                if pool.size and not pool.layout and times[2 * i] < times[2 * i + 1] + network.clearance:
-                    at_platform[pool, names[path.service.id, pool.station]].append((times[2 * i], first + 2 * i))
+            for i, station in enumerate(path.service.route.stations):
+                if platform := platforms.get((path.service.id, station)):
+                    at_platform[station, platform].append((times[2 * i], first + 2 * i))
         for arrivals in at_platform.values():
             for (_, ahead), (_, behind) in pairwise(sorted(arrivals)):
                 yield ahead + 1, behind, self._railway.clearance, Rule.PLATFORM
@@ -160,6 +161,37 @@ class EventGraph:
         # Every day reads all arcs, so narrow types save time on a large timetable.
         source, target = source[order].astype(np.uint32), target[order].astype(np.uint32)
         return Arcs(source, target, slack[order], rule[order].astype(np.int8))
+
+
+def plan_platforms(network: Network, paths: Sequence[Path]) -> dict[tuple[str, str], int]:
+    """The platform that each (service, station) keeps on the day, where the station has a pool of a limited size.
+
+    A result gives each train the lowest free number, which would make all trains queue for platform 1. Here each takes
+    the free platform that has been idle longest, and prefers one that was last used in its own direction. A stay that
+    is planned with no length holds none.
+    """
+    by_pool: dict[Pool, list[tuple[int, int, str, bool | None]]] = defaultdict(list)
+    for pool, periods in network.closed_pools.items():
+        by_pool[pool] += [(start, end, "", None) for start, end in periods]
+    for path in paths:
+        legs = path.service.route.legs
+        downs = [leg.down for leg in (*legs[:1], *legs)] or [True]
+        for (pool, stay), down in zip(stays(path.service, path.times, network.clearance), downs, strict=True):
+            if pool.size and not pool.layout and stay.start < stay.end:
+                by_pool[pool].append((stay.start, stay.end, path.service.id, down))
+    planned = {}
+    for pool, found in by_pool.items():
+        last: list[tuple[float, bool | None]] = [(-math.inf, None)] * min(pool.size or 0, len(found))  # end, direction
+        for start, end, service, down in sorted(found, key=lambda stay: stay[:3]):
+            _, number = min(
+                (since - (_SAME_DIRECTION if way == down else 0), number)
+                for number, (since, way) in enumerate(last)
+                if since <= start
+            )
+            last[number] = end, down
+            if service:
+                planned[service, pool.station] = pool.first + number
+    return planned
 
 
 def _order_ties(events: int, source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, list[tuple[int, int]]]:

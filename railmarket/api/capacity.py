@@ -26,7 +26,7 @@ from scenarios import plugins
 from scenarios.io.files import write_atomically
 from scenarios.io.yaml_writer import write_scenario
 from scenarios.sampling.seeds import check_seed
-from scenarios.scenario import Scenario, Source, draw_instance, input_files, with_assumptions
+from scenarios.scenario import Scenario, Source, assumptions_of, draw_instance, input_files
 from scenarios.schema.limits import MAX_HOURS
 
 if TYPE_CHECKING:
@@ -98,7 +98,8 @@ def capacity(
     _, _, source, *options = run_words(replay_name(scenario), policy, settings, plugins.files_of(used))
     period = [word for key in ("from", "to") for word in (f"--{key}", short_time(parse_time(record[key])))]
     words = ["railmarket", "capacity", source, "--like", like, *period, *options, "--seed", str(seed)]
-    return Capacity(with_assumptions(record | {"command": shlex.join(words)}, config.scenario), run, bids)
+    assumed = [each for each in assumptions_of(config.scenario) if not each.get("key", "").startswith("operations")]
+    return Capacity(record | {"command": shlex.join(words)} | ({"assumptions": assumed} if assumed else {}), run, bids)
 
 
 def _read_time(text: str | None, option: str) -> int | None:

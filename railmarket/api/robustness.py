@@ -66,6 +66,8 @@ def robustness(
         raise InputError(f"robustness takes a Result or the path of a result file, not {type(result).__name__}.")
     run = run_of(result if isinstance(result, Result) else load_result(result))
     sources = input_files(run.scenario) if isinstance(result, Result) else [str(Path(fspath(result)).absolute())]
+    if delay and days not in (None, 1):
+        raise InputError("--delay tries one incident on one day, with no random delays. Leave out --days or --delay.")
     options = {"operations.days": days, "operations.threshold": threshold}
     changes = {**check_settings(settings or {}), **{key: value for key, value in options.items() if value is not None}}
 

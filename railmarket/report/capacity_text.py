@@ -15,6 +15,8 @@ from market.operations.improvements import (
 from market.times import parse_time, short_time, to_minutes
 from railmarket.results.run import Row
 
+_NEARLY_AS_MANY = 0.75  # of the paths that the best single change adds
+
 
 def describe_improvement(route: Route, improvement: Improvement, step: int, names: Mapping[str, str]) -> Row:
     """Its `place` and its `description`, as in "A – B" and "a second track"."""
@@ -55,10 +57,16 @@ def bottleneck_sentence(record: Row) -> str:
         gain = f"{_more_fit(largest)} with {largest['description']} along {where(largest)}"
         return f"No single station or section is the bottleneck, since no change to one adds a path, but {gain}."
     there = f"{_more_fit(best)} with {best['description']} there"
-    if equal := sum(row["adds"] == best["adds"] for row in bottlenecks[1:]):
-        there += f" (a change at {f'any of {equal} other places' if equal > 1 else 'one other place'} adds as many)"
-    if largest["adds"] > best["adds"]:
-        there += f", and {largest['adds']:,} with {largest['description']} along {where(largest)}"
+    rivals = [row for row in bottlenecks[1:] if row["adds"] >= _NEARLY_AS_MANY * best["adds"]]
+    if rivals:
+        places = f"any of {len(rivals)} other places" if len(rivals) > 1 else rivals[0]["place"]
+        there += f" (a change at {places} adds {'as' if rivals[-1]['adds'] == best['adds'] else 'nearly as'} many)"
+    most = best["adds"]
+    for extent in ("stretch", "route"):
+        wider = next((row for row in ranking if row["extent"] == extent), None)
+        if wider and wider["adds"] > most:
+            most = wider["adds"]
+            there += f", and {most:,} with {wider['description']} along {where(wider)}"
     return f"The bottleneck is {best['place']}: {there}."
 
 

@@ -75,7 +75,7 @@ class RobustnessPage:
             legend = self._draw(panels[-1], None)
             figure.legend(handles=legend, loc="outside lower center", ncols=min(8, max(1, len(legend))))
 
-        return render(draw, suffix, (12, 9.5 if close_up else 5.5), dpi)
+        return render(draw, suffix, (12, 12 if close_up else 5.5), dpi)
 
     def _close_up(self) -> Period | None:
         day, times = self._day, self._times[:-1]
@@ -87,10 +87,10 @@ class RobustnessPage:
             return None
         order = np.argsort(times)
         times, sums = times[order], np.append(0, np.cumsum((weights * is_drawn)[order]))
-        ends = np.searchsorted(times, times + 0.85 * _CLOSE_UP, "right")
+        ends = np.searchsorted(times, times + 0.7 * _CLOSE_UP, "right")
         # Of equal periods take the last, which begins with the first delay. The start shows a little of what led to it.
         first = len(times) - 1 - int(np.argmax((sums[ends] - sums[:-1]).round(3)[::-1]))
-        start = min(max(times[0], times[first] - 0.15 * _CLOSE_UP), times[-1] - _CLOSE_UP)
+        start = min(max(times[0], times[first] - 0.3 * _CLOSE_UP), times[-1] - _CLOSE_UP)
         return start, start + _CLOSE_UP
 
     def _draw(self, axes: Axes, period: Period | None) -> list[Line2D | Patch]:

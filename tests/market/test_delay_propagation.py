@@ -8,6 +8,7 @@ import pytest
 
 import railmarket
 from market.operations.delay_propagation import DelayPropagation
+from market.operations.event_graph import plan_platforms
 from market.times import format_time
 from railmarket.api.result import run_of
 from railmarket.checker.layouts import check_layouts
@@ -81,11 +82,19 @@ def test_on_single_track_a_train_waits_until_the_opposing_one_is_off(tracks, exp
     assert late(corridor(train("P", "7:00"), train("Q", "7:15", "BA"), tracks=tracks), P=6)["Q"] == expected
 
 
-@pytest.mark.parametrize(("platforms", "expected"), [(1, 4), (2, 4), ({"down": 1, "up": 1}, 0), (None, 0)])
+@pytest.mark.parametrize(("platforms", "expected"), [(1, 4), (2, 0), ({"down": 1, "up": 1}, 0), (None, 0)])
 def test_a_train_waits_for_its_planned_platform_and_the_clearance(platforms, expected):
-    # P leaves B at 7:17, so Q may come at 7:19. With two platforms both are planned for the first.
+    # P leaves B at 7:17, so Q may come at 7:19. With two platforms each has its own.
     trains = train("P", "7:00", "ABC", dwell=2), train("Q", "7:05", "CBA", dwell=2)
     assert late(with_network(corridor(*trains, platforms=platforms), clearance=2), P=5)["Q"] == expected
+
+
+def test_the_two_directions_of_a_double_track_do_not_queue_for_one_of_two_platforms():
+    down = [train(f"D{n}", f"7:{10 * n:02}", "ABC", dwell=1) for n in range(4)]
+    up = [train(f"U{n}", f"7:{10 * n + 5:02}", "CBA", dwell=1) for n in range(4)]
+    delays = late(corridor(*down, *up, platforms=2), D0=25)
+    assert delays["D1"] > 0
+    assert [delays[each["id"]] for each in up] == [0] * 4
 
 
 def test_a_train_waits_for_its_stock_to_turn_round():
@@ -232,11 +241,13 @@ def test_the_checker_finds_no_conflict_on_a_disturbed_day(market, seed):
     result = railmarket.run(with_network(scenario, closures=[], clearance=1), "fcfs")
     found = propagation(result, held={row["service"]: 200 * (i % 4) for i, row in enumerate(result.timetable)})
     times, record = by_event(found, found.graph.planned + found.day(0).delay), result.to_dict()
+    platforms = plan_platforms(run_of(result).outcome.instance.network, found.graph.paths)
     unlimited = {row["id"] for row in record["scenario"]["network"]["stations"] if "platforms" not in row}
     for number, row in enumerate(record["timetable"], 1):
         for i, call in enumerate(row["calls"]):
             if call["at"] in unlimited:  # a late train takes any free platform there
                 call["platform"] = str(number)
+            call["platform"] = str(platforms.get((row["service"], call["at"]), call["platform"]))
             call["arrive"], call["depart"] = (format_time(round(times[row["service"], 2 * i + way])) for way in (0, 1))
     network = NetworkRecord(record["scenario"]["network"])
     trains, faults = read_trains(record["timetable"], read_services(record["scenario"], network), network)
