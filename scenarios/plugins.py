@@ -105,7 +105,9 @@ def find_strategy(name: str) -> Callable[[], Strategy] | None:
 
 
 def is_plugin(maker: Callable[..., Any]) -> bool:
-    return maker not in (*POLICIES.values(), *STRATEGIES.values())
+    """A worker has its own copy of a `partial`, so those are compared by what they call."""
+    built_in = (getattr(each, "func", each) for each in (*POLICIES.values(), *STRATEGIES.values()))
+    return getattr(maker, "func", maker) not in built_in
 
 
 def files_of(makers: Iterable[Callable[..., Any]]) -> set[str]:

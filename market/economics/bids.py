@@ -89,10 +89,6 @@ class Path:
         object.__setattr__(self, "lines", tuple(map(index, self.lines)))
         object.__setattr__(self, "berths", tuple(map(index, self.berths)))
 
-    def on_network(self, network: Network) -> "Path":
-        """The same path on a network that differs only in its headways and clearance."""
-        return replace(self, bid=self.bid.on_network(network))
-
     @property
     def service(self) -> Service:
         return self.bid.service

@@ -182,13 +182,13 @@ def plan_platforms(network: Network, paths: Sequence[Path]) -> dict[tuple[str, s
     planned = {}
     for pool, found in by_pool.items():
         last: list[tuple[float, bool | None]] = [(-math.inf, None)] * min(pool.size or 0, len(found))  # end, direction
-        for start, end, service, down in sorted(found, key=lambda stay: stay[:3]):
+        for start, end, service, direction in sorted(found, key=lambda stay: stay[:3]):
             _, number = min(
-                (since - (_SAME_DIRECTION if way == down else 0), number)
+                (since - (_SAME_DIRECTION if way == direction else 0), number)
                 for number, (since, way) in enumerate(last)
                 if since <= start
             )
-            last[number] = end, down
+            last[number] = end, direction
             if service:
                 planned[service, pool.station] = pool.first + number
     return planned

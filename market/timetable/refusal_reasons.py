@@ -1,6 +1,7 @@
 """Why a bid got no path."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from market.economics.allocation import Allocation
 from market.economics.bids import Bid, Path, describe_excess_run, in_bundles, wished_path
@@ -104,7 +105,7 @@ class RefusalFinder:
         for path in self._unindexed.values():
             self._traffic.add(path.service, path.times, path.lines, path.berths)
             if self._unbuffered is not None:
-                self._unbuffered.add(path.on_network(network))
+                self._unbuffered.add(replace(path, bid=path.bid.on_network(network)))
         self._unindexed.clear()
 
     def _buffer_note(self, bid: Bid) -> str:

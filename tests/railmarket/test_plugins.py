@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -5,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import railmarket
+from agents.strategies import STRATEGIES
 from scenarios import plugins
 from tests.markets import corridor, train
 
@@ -132,3 +134,7 @@ def test_plugin_file_that_cannot_work_says_why(cli, code, message):
     told = cli("run", "ho2012", "--plugin", "mine.py")
     assert (told.code, told.err.count("\n")) == (2, 1)
     assert message in told.err
+
+
+def test_a_workers_copy_of_a_built_in_strategy_is_not_blamed_as_a_plugin():
+    assert not any(plugins.is_plugin(pickle.loads(pickle.dumps(maker))) for maker in STRATEGIES.values())
