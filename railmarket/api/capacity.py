@@ -4,7 +4,6 @@ import shlex
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from html import escape
 from operator import itemgetter
 from os import PathLike
 from pathlib import Path
@@ -19,7 +18,7 @@ from market.policies import DEFAULT_POLICY
 from market.times import format_time, parse_time, short_time, to_minutes
 from railmarket.api.export import PAGES, Tables, check_destination, frame_of
 from railmarket.api.functions import load, progress_bar
-from railmarket.api.tabular import TabularResult
+from railmarket.api.tabular import PagedResult
 from railmarket.results.run import Row, Run, rounded
 from railmarket.simulation.config import configure, replay_name, run_words
 from scenarios import plugins
@@ -256,7 +255,7 @@ _TABLES: Tables[Row] = {
 }
 
 
-class Capacity(TabularResult):
+class Capacity(PagedResult):
     """What `capacity` gives. `spare` is the count, which is `proven` if it equals `at_most`. `finding` lists sentences.
 
     `by_hour`, `bottlenecks` and `improvements` are lists of dicts.
@@ -273,13 +272,6 @@ class Capacity(TabularResult):
         self.bottlenecks: list[dict[str, Any]] = own["bottlenecks"]
         self.improvements: list[dict[str, Any]] = own["improvements"]
         self.finding: list[str] = own["finding"]
-
-    def __repr__(self) -> str:
-        return "\n".join([f"<{self._title}>", *self.finding])
-
-    def _repr_html_(self) -> str:
-        page = escape(self.to_html())
-        return f'<iframe srcdoc="{page}" title="{escape(self._title)}" width="100%" height="900"></iframe>'
 
     def to_frame(
         self, table: Literal["by_hour", "bottlenecks", "improvements", "occupancy", "paths"] = "by_hour"

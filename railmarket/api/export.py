@@ -23,6 +23,7 @@ Source = TypeVar("Source")
 Tables = Mapping[str, tuple[Callable[[Source], Iterable[Row]], Sequence[str]]]  # by name: its rows, and its columns
 
 PAGES = (".html", ".svg", ".png", ".pdf")  # of a study as well as a run
+FINDING_FORMATS = (*PAGES, ".xlsx", ".csv", ".json")  # of an impact, or a test of robustness
 SCENARIO_FORMATS = (".yaml", ".yml", ".json")
 DESIGN_FORMATS = (*SCENARIO_FORMATS, ".csv")
 TABLE_FORMATS = (".csv", ".json", ".svg", ".png", ".pdf")  # of repeated periods, and of a frontier

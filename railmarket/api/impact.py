@@ -1,11 +1,8 @@
 """`impact`, and what it returns."""
 
-import io
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from html import escape
 from os import PathLike
-from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
@@ -13,20 +10,16 @@ import pandas as pd
 from market.errors import InputError
 from market.evaluation import INDICES
 from market.policies import DEFAULT_POLICY
-from railmarket.api.export import PAGES, check_destination, frame_of
+from railmarket.api.export import frame_of
 from railmarket.api.functions import load, progress_bar
-from railmarket.api.tabular import TabularResult
+from railmarket.api.tabular import PagedResult
 from railmarket.report.impact_text import ImpactText
 from railmarket.results.run import Row
-from railmarket.results.spreadsheets import add_sheet, assumption_row
 from railmarket.results.tables import flat_indices
 from railmarket.simulation.config import replay_name, run_words
 from railmarket.studies.impact import COLUMNS, against_scenario, measure_impact, without_operators
 from scenarios import plugins
-from scenarios.io.files import unwritable, write_atomically
 from scenarios.scenario import Scenario, Source, input_files
-
-IMPACT_FORMATS = (*PAGES, ".xlsx", ".csv", ".json")
 
 
 def impact(
@@ -120,7 +113,7 @@ _TABLES = {
 }
 
 
-class Impact(TabularResult):
+class Impact(PagedResult):
     """What `impact` gives. `before`, `after` and `change` are dicts of indices. `finding` lists sentences."""
 
     def __init__(self, record: Row, sources: Sequence[str]) -> None:
@@ -131,13 +124,10 @@ class Impact(TabularResult):
         self.change: dict[str, Any] = own["change"]
         self.finding: list[str] = own["finding"]
         self._text = ImpactText(record)
+        self._title = self._text.title
 
     def __repr__(self) -> str:
-        return "\n".join([f"<{self._text.title}>", *self.finding, *self._text.warnings()])
-
-    def _repr_html_(self) -> str:
-        page = escape(self.to_html())
-        return f'<iframe srcdoc="{page}" title="{escape(self._text.title)}" width="100%" height="900"></iframe>'
+        return "\n".join([super().__repr__(), *self._text.warnings()])
 
     def to_frame(self, table: Literal["indices", "operators", "entrant", "sensitivity"] = "indices") -> pd.DataFrame:
         """One of the tables. `low` and `high` are the 95% interval of a change or a ratio.
@@ -169,32 +159,9 @@ class Impact(TabularResult):
         Raises:
             InputError: The extension is unknown, or the file cannot be written.
         """
-        check_destination(path, self._sources, IMPACT_FORMATS)
-        match Path(path).suffix.lower():
-            case ".html":
-                write_atomically(path, self.to_html())
-            case ".xlsx":
-                try:
-                    workbook = self._workbook()
-                except OSError as error:  # openpyxl makes its sheets in temporary files
-                    raise unwritable(path, error) from None
-                write_atomically(path, workbook)
-            case _:
-                super().save(path)
-
-    def _workbook(self) -> bytes:
-        from openpyxl import Workbook
-
-        book, record, text = Workbook(write_only=True), self._record, self._text
-        lines = [f"{text.title}. {text.subtitle()}.", *self.finding, *text.warnings(), record["command"]]
-        add_sheet(book, "finding", ("detail",), ({"detail": line} for line in lines))
-        for title, (make_rows, columns) in _TABLES.items():
-            if rows := list(make_rows(record)):
-                add_sheet(book, title, columns, rows)
-        assumptions = [*record.get("assumptions", ()), *({"text": each} for each in record["model_assumptions"])]
-        add_sheet(book, "assumptions", ("assumption", "key", "at"), map(assumption_row, assumptions))
-        book.save(content := io.BytesIO())
-        return content.getvalue()
+        text = self._text
+        lines = [f"{text.title}. {text.subtitle()}.", *self.finding, *text.warnings(), self._record["command"]]
+        self._save_with_workbook(path, lines, _TABLES)
 
     def _picture(self, suffix: str, dpi: int) -> bytes:
         from railmarket.report.impact_brief import Brief

@@ -1,8 +1,6 @@
 """`robustness`, and what it returns."""
 
-import io
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from html import escape
 from operator import itemgetter
 from os import PathLike, fspath
 from pathlib import Path
@@ -11,22 +9,18 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from market.errors import InputError
-from railmarket.api.export import PAGES, Tables, check_destination, frame_of
+from railmarket.api.export import Tables, frame_of
 from railmarket.api.functions import load_result, progress_bar
 from railmarket.api.result import Result, run_of
-from railmarket.api.tabular import TabularResult
+from railmarket.api.tabular import PagedResult
 from railmarket.report.robustness_text import MODEL_ASSUMPTIONS, NO_DISPATCHER, RobustnessText
 from railmarket.results.run import Row, Run
-from railmarket.results.spreadsheets import add_sheet, assumption_row
-from scenarios.io.files import unwritable, write_atomically
 from scenarios.overrides import check_settings
 from scenarios.scenario import input_files
 
 if TYPE_CHECKING:
     from railmarket.report.robustness_page import RobustnessPage
     from railmarket.studies.robustness import DisturbedDay
-
-ROBUSTNESS_FORMATS = (*PAGES, ".xlsx", ".csv", ".json")
 
 
 def robustness(
@@ -97,7 +91,7 @@ _TABLES: Tables[Row] = {
 }
 
 
-class Robustness(TabularResult):
+class Robustness(PagedResult):
     """What `robustness` gives.
 
     Attributes:
@@ -111,18 +105,12 @@ class Robustness(TabularResult):
     def __init__(self, record: Row, run: Run, day: "DisturbedDay", sources: Sequence[str]) -> None:
         self._record, self._run, self._day, self._sources = record, run, day, sources
         self._text = RobustnessText(record)
+        self._title = self._text.title
         self.on_time: float = record["on_time"]
         self.mean_delay: float = record["mean_delay"]
         self.knock_on: float = record["knock_on"]
         self.services: list[dict[str, Any]] = [dict(row) for row in record["services"]]
         self.finding: list[str] = list(record["finding"])
-
-    def __repr__(self) -> str:
-        return "\n".join([f"<{self._text.title}>", *self.finding])
-
-    def _repr_html_(self) -> str:
-        page = escape(self.to_html())
-        return f'<iframe srcdoc="{page}" title="{escape(self._text.title)}" width="100%" height="900"></iframe>'
 
     def to_frame(
         self,
@@ -157,31 +145,7 @@ class Robustness(TabularResult):
         Raises:
             InputError: The extension is unknown, or the file cannot be written.
         """
-        check_destination(path, self._sources, ROBUSTNESS_FORMATS)
-        match Path(path).suffix.lower():
-            case ".html":
-                write_atomically(path, self.to_html())
-            case ".xlsx":
-                try:
-                    workbook = self._workbook()
-                except OSError as error:  # openpyxl makes its sheets in temporary files
-                    raise unwritable(path, error) from None
-                write_atomically(path, workbook)
-            case _:
-                super().save(path)
-
-    def _workbook(self) -> bytes:
-        from openpyxl import Workbook
-
-        book, record, text = Workbook(write_only=True), self._record, self._text
-        lines = [f"{text.title}: {text.subtitle()}.", *record["finding"]]
-        add_sheet(book, "finding", ("detail",), ({"detail": line} for line in lines))
-        for title, (make_rows, columns) in _TABLES.items():
-            add_sheet(book, title, columns, make_rows(record))
-        assumptions = [*record.get("assumptions", ()), *({"text": each} for each in record["model_assumptions"])]
-        add_sheet(book, "assumptions", ("assumption", "key", "at"), map(assumption_row, assumptions))
-        book.save(content := io.BytesIO())
-        return content.getvalue()
+        self._save_with_workbook(path, [f"{self._title}: {self._text.subtitle()}.", *self.finding], _TABLES)
 
     def _picture(self, suffix: str, dpi: int) -> bytes:
         return self._page().picture(suffix, dpi)

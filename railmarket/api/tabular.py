@@ -1,8 +1,10 @@
-"""What `periods` and `pareto` return. Each is one table and one picture."""
+"""The base classes of what most functions return, and the results of `periods` and `pareto`."""
 
 import copy
+import io
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from html import escape
 from operator import itemgetter
 from os import PathLike
 from pathlib import Path
@@ -10,11 +12,11 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from railmarket.api.export import TABLE_FORMATS, check_destination, frame_of
+from railmarket.api.export import FINDING_FORMATS, TABLE_FORMATS, Tables, check_destination, frame_of
 from railmarket.results.run import Row
-from railmarket.results.spreadsheets import frame_to_csv
+from railmarket.results.spreadsheets import add_sheet, assumption_row, frame_to_csv
 from railmarket.studies.repeated_market import COLUMNS, SETTLED_COLUMNS, settled, settling_from
-from scenarios.io.files import write_atomically
+from scenarios.io.files import unwritable, write_atomically
 from scenarios.io.json_format import to_json
 from scenarios.scenario import Scenario, input_files, with_assumptions
 
@@ -59,6 +61,50 @@ class TabularResult(ABC):
 
     @abstractmethod
     def _picture(self, suffix: str, dpi: int) -> bytes: ...
+
+
+class PagedResult(TabularResult):
+    """A result that begins with its finding, and has a page of its own."""
+
+    finding: list[str]
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<{self._title}>", *self.finding])
+
+    def _repr_html_(self) -> str:
+        page = escape(self.to_html())
+        return f'<iframe srcdoc="{page}" title="{escape(self._title)}" width="100%" height="900"></iframe>'
+
+    @abstractmethod
+    def to_html(self) -> str: ...
+
+    def _save_with_workbook(self, path: str | PathLike[str], lines: Sequence[str], tables: Tables[Row]) -> None:
+        """Write the page, a workbook of these lines and tables, or any format of a `TabularResult`."""
+        check_destination(path, self._sources, FINDING_FORMATS)
+        match Path(path).suffix.lower():
+            case ".html":
+                write_atomically(path, self.to_html())
+            case ".xlsx":
+                try:
+                    workbook = self._workbook(lines, tables)
+                except OSError as error:  # openpyxl makes its sheets in temporary files
+                    raise unwritable(path, error) from None
+                write_atomically(path, workbook)
+            case _:
+                super().save(path)
+
+    def _workbook(self, lines: Sequence[str], tables: Tables[Row]) -> bytes:
+        from openpyxl import Workbook
+
+        book, record = Workbook(write_only=True), self._record
+        add_sheet(book, "finding", ("detail",), ({"detail": line} for line in lines))
+        for title, (make_rows, columns) in tables.items():
+            if rows := list(make_rows(record)):
+                add_sheet(book, title, columns, rows)
+        assumptions = [*record.get("assumptions", ()), *({"text": each} for each in record["model_assumptions"])]
+        add_sheet(book, "assumptions", ("assumption", "key", "at"), map(assumption_row, assumptions))
+        book.save(content := io.BytesIO())
+        return content.getvalue()
 
 
 _TABLES = {"by_period": (itemgetter("by_period"), COLUMNS), "settled": (itemgetter("settled"), SETTLED_COLUMNS)}

@@ -37,9 +37,9 @@ def impact(
     as_json: arguments.JsonOption = False,
 ) -> None:
     """Show who gains and who loses from an entrant, or any change."""
-    from railmarket.api.impact import IMPACT_FORMATS
+    from railmarket.api.export import FINDING_FORMATS
 
-    changes, name = arguments.prepare(out, IMPACT_FORMATS, plugin, settings), arguments.one_policy(policy)
+    changes, name = arguments.prepare(out, FINDING_FORMATS, plugin, settings), arguments.one_policy(policy)
     with redirect_stdout(sys.stderr):  # for anything that a plug-in prints
         found = railmarket.impact(
             scenario, name, without=without, against=against, runs=runs, seed=seed, settings=changes

@@ -43,9 +43,9 @@ def robustness(
     as_json: arguments.JsonOption = False,
 ) -> None:
     """Show how delays spread through a timetable, and who causes them."""
-    from railmarket.api.robustness import ROBUSTNESS_FORMATS
+    from railmarket.api.export import FINDING_FORMATS
 
-    changes, held = arguments.prepare(out, ROBUSTNESS_FORMATS, settings=settings), _parse_delays(delay or ())
+    changes, held = arguments.prepare(out, FINDING_FORMATS, settings=settings), _parse_delays(delay or ())
     found = railmarket.robustness(result, delay=held, days=days, threshold=threshold, seed=seed, settings=changes)
     arguments.deliver(found, out, as_json, partial(_print_robustness, found))
 
