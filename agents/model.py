@@ -1,14 +1,12 @@
 """The negotiation between one provider and the operators, as a Mesa model."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass, fields, replace
-from functools import partial
+from dataclasses import replace
 
 import mesa
 from numpy.random import Generator
 
-from agents.messages import BidMessage, Message, Offer, Proposal, RefusalMessage
+from agents.messages import Message
 from agents.operator import Operator
 from agents.protocols import Protocol
 from agents.protocols.coordinated import CoordinatedProtocol
@@ -24,22 +22,8 @@ from market.timetable.timetable import Timetable
 PROTOCOLS: dict[str, type[Protocol]] = {"rounds": RoundsProtocol, "coordinated": CoordinatedProtocol}
 
 
-@dataclass
-class _ModelVariables:
-    """One row of the data collector."""
-
-    round: int = 0  # of this step's last message
-    bids: int = 0  # in this step
-    offers: int = 0
-    proposals: int = 0
-    refusals: int = 0
-    granted: int = 0  # so far
-    ipu_total: float = 0.0
-    welfare: float = 0.0
-
-
 class NegotiationModel(mesa.Model):
-    """Each step advances the protocol, and adds a row to `datacollector`.
+    """Each step advances the protocol.
 
     Args:
         instance: The market.
@@ -79,12 +63,6 @@ class NegotiationModel(mesa.Model):
         self.protocol = PROTOCOLS[terms.protocol or "rounds"](instance.with_profiles(opened), provider, operators)
 
         self._is_mid_step = False
-        self._variables = _ModelVariables()
-        self._gains: dict[str, tuple[float, float]] = {}  # each granted path's utility and welfare
-        self._answered: list[str] = []  # the services in the last step's messages
-        self.datacollector = mesa.DataCollector(
-            model_reporters={field.name: partial(_report, field.name) for field in fields(_ModelVariables)}
-        )
 
     def step(self) -> None:
         self.check_intact()
@@ -92,8 +70,7 @@ class NegotiationModel(mesa.Model):
         self._is_mid_step, self.running = True, False
         start = len(self.protocol.transcript)
         self.protocol.step()
-        self._update_variables(self.protocol.transcript[start:])
-        self.datacollector.collect(self)
+        self._observe(self.protocol.transcript[start:])
         self._is_mid_step, self.running = False, not self.protocol.is_closed
 
     def check_intact(self) -> None:
@@ -103,30 +80,8 @@ class NegotiationModel(mesa.Model):
                 "this negotiation was cut short in the middle of a round, and cannot go on. Start another."
             )
 
-    def _update_variables(self, messages: Sequence[Message]) -> None:
-        """Only the step's own messages are read, because a queue takes a step for each of thousands of bids."""
-        variables, instance = self._variables, self.protocol.instance
-        counts = Counter(map(type, messages))
-        variables.bids, variables.offers, variables.refusals = counts[BidMessage], counts[Offer], counts[RefusalMessage]
-        variables.granted = len(self.protocol.grants)
-        variables.proposals = counts[Proposal]
-        variables.round = messages[-1].round if messages else variables.round
-        mentioned = [message.service.id for message in messages]
-        for service in dict.fromkeys([*self._answered, *mentioned]):  # a holder that was refused need not reply
-            old_utility, old_welfare = self._gains.pop(service, (0.0, 0.0))
-            utility = welfare = 0.0
-            if grant := self.protocol.grants.get(service):
-                utility = grant.charge - instance.terms.cost(grant.path)
-                welfare = utility + instance.profiles[service].valuation.surplus(grant.path, grant.charge)
-                self._gains[service] = utility, welfare
-            variables.ipu_total += utility - old_utility
-            variables.welfare += welfare - old_welfare
-        self._answered = mentioned
-
-
-def _report(name: str, model: NegotiationModel) -> float:
-    value: float = getattr(model._variables, name)
-    return value
+    def _observe(self, messages: Sequence[Message]) -> None:
+        """Called with the messages of each step. A model that a user can watch collects its data here."""
 
 
 def _release_model_from_mesa(model: mesa.Model) -> None:

@@ -1,10 +1,14 @@
 """Negotiations that the user takes forward step by step: as an observer in `Model`, or as an operator in `Game`."""
 
 import copy
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
+import mesa
+
+from agents.messages import Message
+from agents.model_variables import ModelVariables
 from market.outcome import Outcome
 from railmarket.api.result import Result
 from railmarket.results.serialise import write_message, write_timetable
@@ -22,6 +26,11 @@ class Model(Simulation):
     Each step adds a row to `datacollector`. `round`, `bids`, `offers`, `proposals` and `refusals` are of that step.
     `granted`, `ipu_total` and `welfare` are of all paths agreed so far. At the end they equal the result's indices.
     """
+
+    @cached_property
+    def datacollector(self) -> mesa.DataCollector:
+        """Mesa's collector, with a row for each step so far."""
+        return mesa.DataCollector(model_reporters={name: partial(_report, name) for name in ModelVariables.NAMES})
 
     @property
     def timetable(self) -> list[dict[str, Any]]:
@@ -45,6 +54,19 @@ class Model(Simulation):
     @cached_property
     def _result(self) -> Result:
         return Result(self.finish())
+
+    @cached_property
+    def _variables(self) -> ModelVariables:
+        return ModelVariables(self.protocol)
+
+    def _observe(self, messages: Sequence[Message]) -> None:
+        self._variables.update(messages)
+        self.datacollector.collect(self)
+
+
+def _report(name: str, model: Model) -> float:
+    value: float = getattr(model._variables, name)
+    return value
 
 
 class Game:
