@@ -150,6 +150,12 @@ def model(
     return Model(config, draw_valued_instance(config, seed), seed)
 
 
+class UnsavedStudyError(InputError):
+    """The study is finished, but its tables could not be written."""
+
+    study: "Study"
+
+
 def compare(
     scenario: Scenario | Source,
     policies: Sequence[str],
@@ -214,7 +220,7 @@ def compare(
         )
         data = runner.run(runs, wanted)
 
-    from railmarket.api.study import Study, UnsavedStudyError
+    from railmarket.api.study import Study
 
     if data.write_error:
         error = UnsavedStudyError(data.write_error)

@@ -24,12 +24,6 @@ def _has_idle_tariff(manifest: dict[str, Any]) -> bool:
     return "market.pricing" not in keys and any(key.startswith("market.tariff") for key in keys)
 
 
-class UnsavedStudyError(InputError):
-    """The study is finished, but its tables could not be written."""
-
-    study: "Study"
-
-
 class Study:
     """What `compare` and `load_study` give.
 

@@ -6,6 +6,7 @@ An *arm* is one policy under one setting, and a *trial* is one run of one arm.
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from market.errors import InputError, check_count
@@ -108,6 +109,7 @@ class StudyRunner:
             self._new_runs.update(result.run for result in results)
             finished += len(results)
             self.progress(finished, wanted)
+            import_module("railmarket.studies.statistics")  # loads pandas and scipy while the workers are starting
 
     def _publish(self, manifest: dict[str, Any], count: int) -> StudyData:
         """Make the tables, and write them unless the folder already has more runs."""

@@ -76,7 +76,7 @@ def compare(
 ) -> None:
     """Compare policies over many drawn markets."""
     from railmarket.api.export import PAGES
-    from railmarket.api.study import UnsavedStudyError
+    from railmarket.api.functions import UnsavedStudyError
 
     pages = [path for path in out or () if path.suffix.lower() in PAGES]
     folders = [path for path in out or () if path not in pages]
