@@ -1,17 +1,43 @@
-"""The adapter for OR-Tools' CP-SAT solver: how every model is run, and how its bound is read."""
+"""The adapter for OR-Tools' CP-SAT solver: how every model is run, and how its bound is read.
 
+OR-Tools is slow to import, and cannot be installed everywhere. Ask `is_available` before importing a model.
+"""
+
+import logging
+import sys
 import threading
 import warnings
+from functools import cache
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
-from ortools.sat.python import cp_model
+if TYPE_CHECKING:
+    from ortools.sat.python import cp_model
 
 
-def new_solver(seconds: float | None, work: float, seed: int, threads: int) -> cp_model.CpSolver:
+@cache
+def is_available() -> bool:
+    """Whether CP-SAT is installed. If not, the user is told once, so ask only where a proof would be tried."""
+    if find_spec("ortools") is not None:
+        return True
+    logging.getLogger(__name__).warning(
+        "The solver CP-SAT is not installed, so its proof is left out, and the result may not be the best possible. "
+        "To get it, run: pip install ortools. It needs Python 3.14 or older, and does not exist for Windows on ARM."
+    )
+    return False
+
+
+def new_solver(seconds: float | None, work: float, seed: int, threads: int) -> "cp_model.CpSolver":
     """A solver that accepts no optimality gap and leaves Ctrl-C to Python.
 
     With `seconds`, it runs that long on `threads` threads. Without, it does `work` units of deterministic time on one
     thread, so that its result is repeatable. Presolve is off, so that no proof rests on its rewriting of a model.
     """
+    from ortools.sat.python import cp_model
+
+    if sys.platform == "darwin":
+        # With more, it can hang for ever once pyarrow is loaded: https://github.com/google/or-tools/issues/5119
+        threads = 1
     solver = cp_model.CpSolver()
     parameters = solver.parameters
     parameters.random_seed, parameters.catch_sigint_signal, parameters.absolute_gap_limit = seed % 2**31, False, 0
@@ -25,8 +51,10 @@ def new_solver(seconds: float | None, work: float, seed: int, threads: int) -> c
     return solver
 
 
-def solve(solver: cp_model.CpSolver, model: cp_model.CpModel, stop: threading.Event) -> cp_model.CpSolverStatus:
+def solve(solver: "cp_model.CpSolver", model: "cp_model.CpModel", stop: threading.Event) -> "cp_model.CpSolverStatus":
     """Solve a model that is known to be feasible, until `stop` is set. Returns OPTIMAL, FEASIBLE or UNKNOWN."""
+    from ortools.sat.python import cp_model
+
     finished = threading.Event()
 
     def watch() -> None:
@@ -49,7 +77,7 @@ def solve(solver: cp_model.CpSolver, model: cp_model.CpModel, stop: threading.Ev
     return status
 
 
-def integer_upper_bound(solver: cp_model.CpSolver) -> int:
+def integer_upper_bound(solver: "cp_model.CpSolver") -> int:
     """The exact upper bound on the objective just maximised, which must be an integer sum with no constant term.
 
     The public `best_objective_bound` is a float, which rounds sums above 2**53. The integer bound is for CP-SAT's

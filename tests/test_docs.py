@@ -116,6 +116,8 @@ class Reader:
                 self.background([*words, "--nworkers", "1", "--no-nanny", "--host", "127.0.0.1", "--no-dashboard"])
             case ["make", *_]:
                 self.process([*words, "--dry-run", "--directory", ROOT])
+            case ["uv", "run", *_]:
+                self.process([*words[:2], "--help", *words[2:]])
             case ["pip", "install", *_]:
                 pass  # tests/installation.py tries each way, in minutes
             case ["python", "-m", module] if module.startswith("tests.test_"):  # it would write into the repository
@@ -217,6 +219,13 @@ def test_no_block_escapes_the_tests(page):
     """
     tested = {"sh", "python", "yaml", "text", "toml"} | ({"csv"} if page.name == "infrastructure.md" else set())
     assert set(re.findall(r"^```(\w+)", page.read_text(encoding="utf-8"), re.M)) <= tested
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_can_be_typed_in_cmd_exe(page):
+    """It knows no single quotes, no comment after a command, and no backslash at the end of a line."""
+    commands = re.findall(r"^(?:railmarket|pip|uv) .*|`(?:railmarket |--)[^`\n]*`", page.read_text("utf-8"), re.M)
+    assert [each for each in commands if re.search(r"[ =]'| #|\\$", each)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,6 +1,5 @@
 """`capacity`, and what it returns."""
 
-import shlex
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -22,6 +21,7 @@ from railmarket.api.tabular import PagedResult
 from railmarket.results.run import Row, Run, rounded
 from railmarket.simulation.config import configure, replay_name, run_words
 from scenarios import plugins
+from scenarios.io.command_line import join_command
 from scenarios.io.files import write_atomically
 from scenarios.io.yaml_writer import write_scenario
 from scenarios.sampling.seeds import check_seed
@@ -98,7 +98,9 @@ def capacity(
     period = [word for key in ("from", "to") for word in (f"--{key}", short_time(parse_time(record[key])))]
     words = ["railmarket", "capacity", source, "--like", like, *period, *options, "--seed", str(seed)]
     assumed = [each for each in assumptions_of(config.scenario) if not each.get("key", "").startswith("operations")]
-    return Capacity(record | {"command": shlex.join(words)} | ({"assumptions": assumed} if assumed else {}), run, bids)
+    return Capacity(
+        record | {"command": join_command(*words)} | ({"assumptions": assumed} if assumed else {}), run, bids
+    )
 
 
 def _read_time(text: str | None, option: str) -> int | None:

@@ -16,6 +16,7 @@ from railmarket.defaults import DEFAULT_FARE, DEFAULT_PERIODS, DEFAULT_POINTS
 from railmarket.results.run import Run, read_outcome
 from railmarket.results.schema import read_record
 from railmarket.simulation.config import configure, replay_name
+from scenarios.io.command_line import join_command
 from scenarios.sampling.seeds import check_seed
 from scenarios.scenario import (
     Scenario,
@@ -67,7 +68,8 @@ def load_result(path: str | PathLike[str]) -> Result:
     document = read_within_limits(path)
     scenario, instance, record = read_record(document)
     if faults := check_result(record):
-        raise InputError(f"{document.name}: {faults[0]} To see every fault: railmarket check {document.name}")
+        command = join_command("railmarket", "check", document.name)
+        raise InputError(f"{document.name}: {faults[0]} To see every fault: {command}")
     return Result(Run(scenario, read_outcome(instance, record), record))
 
 

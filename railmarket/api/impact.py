@@ -1,6 +1,5 @@
 """`impact`, and what it returns."""
 
-import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal
@@ -19,6 +18,7 @@ from railmarket.results.tables import flat_indices
 from railmarket.simulation.config import replay_name, run_words
 from railmarket.studies.impact import COLUMNS, against_scenario, measure_impact, without_operators
 from scenarios import plugins
+from scenarios.io.command_line import join_command
 from scenarios.scenario import Scenario, Source, input_files
 
 
@@ -78,7 +78,7 @@ def impact(
     counts = ["--runs", str(record["runs"]), "--seed", str(seed)]
     text = ImpactText(record)
     record = {"finding": text.finding(), **record, "model_assumptions": list(text.model_assumptions())}
-    record["command"] = shlex.join(["railmarket", "impact", source, *compared, *options, *counts])
+    record["command"] = join_command("railmarket", "impact", source, *compared, *options, *counts)
     return Impact(record, [file for config in configs for file in input_files(config.scenario)])
 
 

@@ -1,7 +1,9 @@
 """Writing to the terminal. A user's text is never read as markup, and its control characters are replaced."""
 
+import errno
 import os
 import re
+import stat
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -106,11 +108,11 @@ def print_assumptions(findings: Mapping[str, Any]) -> None:
 
 
 class _GuardedStream:
-    """A stream whose writes never raise. After a write fails, it keeps the error and discards all later output."""
+    """A stream whose writes never raise. After a write fails, it discards all later output."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
-        self.failure: OSError | None = None
+        self.failure: OSError | None = None  # a closed pipe does not count
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -129,9 +131,16 @@ class _GuardedStream:
         try:
             yield
         except OSError as error:
-            self.failure = error
+            if not self._reader_has_gone(error):
+                self.failure = error
             with open(os.devnull, "wb") as null_device:  # otherwise Python retries the buffered output at exit
                 os.dup2(null_device.fileno(), self._stream.fileno())
+
+    def _reader_has_gone(self, error: OSError) -> bool:
+        """Windows reports a closed pipe as an invalid argument, or as a full disk."""
+        if error.errno in (errno.EINVAL, errno.ENOSPC):
+            return stat.S_ISFIFO(os.fstat(self._stream.fileno()).st_mode)
+        return isinstance(error, BrokenPipeError)
 
 
 @contextmanager
@@ -151,7 +160,7 @@ def guarded_streams() -> Iterator[None]:
             yield
     finally:
         out.flush()
-        if out.failure and not isinstance(out.failure, BrokenPipeError):
+        if out.failure:
             cause = f"cannot be written: {out.failure.strerror}. Make room, or send it elsewhere."
             print(f"standard output: {cause}", file=err, flush=True)
             sys.exit(2)

@@ -29,6 +29,7 @@ from railmarket.results.summaries import (
 )
 from railmarket.results.tables import has_choice, operator_rows, service_rows, unbid_rows
 from railmarket.results.warnings import warning_lines
+from scenarios.io.command_line import join_command
 from scenarios.scenario import assumptions_of
 
 _MAX_TRAINS = 16  # a larger market is summarised, without a line for each train
@@ -84,7 +85,7 @@ def _print_next_steps(written: Sequence[str], unmet: Sequence[Row], is_small: bo
         say("Each train's path is in --out timetable.csv, or .xlsx.", "dim")
     saved = next((name for name in written if name.lower().endswith(".json")), None)
     if unmet and saved:
-        say(f"What would have won a path? railmarket explain {saved} {unmet[0]['service']}", "dim")
+        say(f"What would have won a path? railmarket explain {join_command(saved, unmet[0]['service'])}", "dim")
     elif not written:
         say(
             "See it with --out report.html. Or --out result.json, then: railmarket explain result.json SERVICE",

@@ -2,7 +2,6 @@
 
 import json
 import math
-import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice, pairwise, product
@@ -23,6 +22,7 @@ from railmarket.simulation.config import (
 from railmarket.simulation.regret import check_regret
 from railmarket.studies.fingerprint import fingerprint
 from scenarios import plugins
+from scenarios.io.command_line import join_command, split_command
 from scenarios.overrides import check_settings
 from scenarios.sampling.seeds import check_seed
 from scenarios.scenario import Scenario, assumptions_of, input_files, load_scenario
@@ -93,13 +93,13 @@ class Experiment:
         for arm in self.arms:
             changes, _ = split_settings(self.settings | arm.setting)
             changes |= {OPTION + key: value for key, value in arm.policy.options.items()}
-            commands.append(shlex.join([*run_words(source, arm.policy.name, changes, files), *flags, "--seed"]))
+            commands.append(join_command(*run_words(source, arm.policy.name, changes, files), *flags, "--seed"))
         return commands
 
 
 def study_command(manifest: Mapping[str, Any], replay: str) -> str:
     """The command for a whole study. It names the scenario and the plug-in files as one run's `replay` does."""
-    _, _, source, *given = shlex.split(replay)
+    _, _, source, *given = split_command(replay)
     words = ["railmarket", "compare", source, *(word for name in manifest["policies"] for word in ("--policy", name))]
     for key, value in manifest["settings"].items():
         words += ["--set", f"{key}={as_yaml(value)}"]
@@ -107,7 +107,7 @@ def study_command(manifest: Mapping[str, Any], replay: str) -> str:
         words += ["--vary", f"{entry['key']}={','.join(map(as_yaml, entry['values']))}"]
     words += [word for pair in pairwise(given) if pair[0] == "--plugin" for word in pair]
     words += [f"--{name}" for name in EXTRAS if manifest.get(name)]
-    return shlex.join([*words, "--runs", str(manifest["runs"]), "--seed", str(manifest["seed"])])
+    return join_command(*words, "--runs", str(manifest["runs"]), "--seed", str(manifest["seed"]))
 
 
 def study_assumptions(manifest: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -1,6 +1,5 @@
 """The Pareto frontier of two or three objectives, by the weighted-sum method: one search for each set of weights."""
 
-import shlex
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -16,6 +15,7 @@ from railmarket.results.run import Row
 from railmarket.results.tables import flat_indices
 from railmarket.simulation.config import RunConfig, choose_policy, run_words
 from scenarios import plugins
+from scenarios.io.command_line import join_command
 from scenarios.scenario import draw_instance, with_assumptions
 
 MAX_POINTS = 1_000
@@ -60,7 +60,7 @@ def find_frontier(
     def row(point: Point) -> Row:
         chosen = {**settings, "policy.weights": point.weights}
         words = run_words(source, "search", chosen, plugins.files_of(config.strategies.values()))
-        replay = shlex.join([*words, *(["--time-limit", str(time_limit)] if time_limit else []), "--seed", str(seed)])
+        replay = join_command(*words, *(["--time-limit", str(time_limit)] if time_limit else []), "--seed", str(seed))
         return point.values | {"granted": point.granted, "weights": point.weights, "replay": replay}
 
     baseline = _point(simulate(replace(config, policy=choose_policy("fcfs", {})), seed).record, names, {})

@@ -18,6 +18,7 @@ from railmarket.studies.stopping_rule import FIRST_CHECK, Precision, next_check
 from railmarket.studies.storage import StudyFolder
 from railmarket.studies.trials import pack
 from railmarket.studies.workers import MAX_JOBS, LocalWorkers, Workers, dispatch
+from scenarios.io.command_line import join_command
 from scenarios.io.files import spare_folder
 
 if TYPE_CHECKING:
@@ -66,7 +67,7 @@ class StudyRunner:
                 if not self.folder and self._new_runs:
                     with suppress(InputError):
                         kept = self._copy_to_spare_folder(runs).path
-                        interrupt.add_note(f"The finished runs are kept. To carry on, add: --out {kept}")
+                        interrupt.add_note(f"The finished runs are kept. To carry on, add: --out {join_command(kept)}")
                 raise
 
     def _copy_to_spare_folder(self, runs: int) -> StudyFolder:

@@ -4,9 +4,10 @@ import io
 import json
 import math
 import platform
-import shlex
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from importlib import metadata
+from importlib.util import find_spec
 from itertools import count
 from os import PathLike
 from pathlib import Path
@@ -22,6 +23,7 @@ from railmarket.studies.experiment import EXTRAS, MAX_TRIALS, Experiment, correc
 from railmarket.studies.fingerprint import source_digest
 from railmarket.studies.trials import SERVICE_TYPES, STORED_COLUMNS
 from scenarios.io import read_document
+from scenarios.io.command_line import split_command
 from scenarios.io.file_guard import allow_update, is_among
 from scenarios.io.files import check_writable, write_atomically
 from scenarios.io.json_format import to_json
@@ -87,7 +89,7 @@ class StudyFolder:
                     raise self._outdated(corrected, manifest, journal)
                 return journal, manifest
             manifest["revisions"] = identity["revisions"]
-            versions = {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES}
+            versions = {"python": platform.python_version()} | dict(_installed_versions())
             if versions not in manifest["versions"]:
                 manifest["versions"].append(versions)
             write_atomically(self.path / _MANIFEST, to_json(manifest))
@@ -110,12 +112,17 @@ class StudyFolder:
     def write(self, manifest: dict[str, Any], frames: Mapping[str, "DataFrame"]) -> None:
         for name, frame in frames.items():
             write_atomically(self.path / f"{name}.csv", frame_to_csv(frame))
-            if name in TABLES:
+            if name in TABLES and find_spec("pyarrow"):
                 frame.to_parquet(content := io.BytesIO(), index=False)
                 write_atomically(self.path / f"{name}.parquet", content.getvalue())
         write_atomically(self.path / _MANIFEST, to_json(manifest))
 
     def read(self) -> tuple[dict[str, Any], list["DataFrame"]]:
+        if not find_spec("pyarrow"):
+            raise InputError(
+                f"{self.path}: loading a study needs the package pyarrow, which is not installed. Read its .csv files, "
+                "or call compare again with this folder as out, which reuses the runs."
+            )
         import pandas as pd
         from pyarrow import ArrowException
 
@@ -160,6 +167,12 @@ class StudyFolder:
         return manifest | {"plugins": identity["plugins"]}
 
 
+def _installed_versions() -> Iterator[tuple[str, str]]:
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):  # ortools does not exist for every system
+            yield name, metadata.version(name)
+
+
 def _check_runs(runs: "DataFrame", manifest: Mapping[str, Any]) -> None:
     """Raises ValueError unless there is a row for each trial, in order, as the statistics assume."""
     keys, arms = ["run", "seed", "policy", *(entry["key"] for entry in manifest["vary"])], count_arms(manifest)
@@ -174,7 +187,7 @@ def _check_runs(runs: "DataFrame", manifest: Mapping[str, Any]) -> None:
         and not (indices.abs() > MAX_INDEX).any(axis=None)
         and runs["error"].dtype == runs["replay"].dtype == "string"
         and not runs["replay"].hasnans
-        and shlex.split(runs["replay"].iloc[0])[:4:3] == ["railmarket", "--policy"]
+        and split_command(runs["replay"].iloc[0])[:4:3] == ["railmarket", "--policy"]
     ):
         raise ValueError
 

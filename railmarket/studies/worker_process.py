@@ -14,6 +14,7 @@ from contextlib import suppress
 from typing import Any
 
 import loky
+import psutil
 
 # loky takes growth of 300 MB for a leak, and restarts the process. Compiling, or a large market, needs more than that.
 _NO_LEAK_LIMIT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
@@ -47,13 +48,20 @@ def _initialise(parent: int, set_up: Callable[[], None] | None) -> None:
     """Ignore Ctrl-C, keep off standard output, and exit if the parent is killed."""
 
     def exit_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        _wait_for_exit(parent)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr
-    if os.name == "posix":
-        threading.Thread(target=exit_with_parent, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
     if set_up is not None:
         set_up()
+
+
+def _wait_for_exit(parent: int) -> None:
+    if sys.platform == "win32":  # there a process keeps the id of its dead parent
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)

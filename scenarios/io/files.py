@@ -6,6 +6,7 @@ import json
 import os
 import secrets
 import shutil
+import sys
 import tempfile
 import zlib
 from collections.abc import Iterable
@@ -23,6 +24,7 @@ MAX_BYTES = 200 * 2**20
 MAX_MEMBERS = 10_000  # files in a zip
 _MAX_NAME = 255  # characters in the name of a file or a folder, on every usual system
 _MAX_ZIP_READ = 4 * 2**20  # bytes in one read from a zip
+_CLOSE_IT = "If it is open in Excel or another program, close it there and try again."
 
 ZIP_ERRORS = (BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError)
 """What zipfile raises for a damaged or encrypted file. Note that `InputError` is also a `ValueError`."""
@@ -42,7 +44,8 @@ def read_bytes(path: str | os.PathLike[str], limit: int | None = None) -> bytes:
             # A pipe reports no size, so the read is bounded too.
             content = b"" if too_large else file.read(limit + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror or error}. Check the path.") from None
+        remedy = _CLOSE_IT if _may_be_held_open(path, error) else "Check the path."
+        raise InputError(f"{path}: cannot be read: {error.strerror or error}. {remedy}") from None
     if too_large or len(content) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit // 2**20} MB. Split it.")
     return content
@@ -118,6 +121,8 @@ def check_writable(path: FilePath, sources: Iterable[FilePath] = ()) -> None:
             if not os.access(folder, os.W_OK):
                 raise PermissionError("its folder is read-only")
             tempfile.TemporaryFile(dir=folder).close()  # permissions do not tell everything
+        if sys.platform == "win32" and os.path.isfile(path):
+            os.close(os.open(path, os.O_WRONLY))  # it fails while another program holds the file
     except OSError as error:
         raise unwritable(path, error) from None
 
@@ -132,7 +137,14 @@ def spare_folder() -> Path:
 
 def unwritable(path: str | os.PathLike[str], error: OSError) -> InputError:
     remedy = "Make room, or choose" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Choose"
+    if _may_be_held_open(path, error):
+        remedy = f"{_CLOSE_IT} Or choose"
     return InputError(f"{path}: cannot be written: {error.strerror or error}. {remedy} another path.")
+
+
+def _may_be_held_open(path: FilePath, error: OSError) -> bool:
+    """Windows denies access to a file that another program holds, with the same error as for a lack of rights."""
+    return sys.platform == "win32" and isinstance(error, PermissionError) and os.path.isfile(path)
 
 
 def _replace(target: Path, content: bytes) -> None:

@@ -24,6 +24,9 @@ def parse(text: str) -> Any:
     except RecursionError:
         raise _find_too_deep(text) from None
     except json.JSONDecodeError as error:
+        if error.msg.startswith("Illegal trailing comma"):
+            # From 3.13 on, Python points at the comma. Point at the bracket, as earlier releases do.
+            error = json.JSONDecodeError(error.msg, text, len(text) - len(text[error.pos + 1 :].lstrip()))
         raise ParseError(error.lineno, f"not valid JSON at column {error.colno}: {_cause(error)}") from None
     except _RepeatedKey:
         raise _find_repeated_key(text) from None

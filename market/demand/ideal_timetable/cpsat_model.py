@@ -8,15 +8,17 @@ from collections import defaultdict
 from fractions import Fraction
 from itertools import pairwise
 from math import isclose, lcm
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from ortools.sat.python import cp_model
 
-from market.cpsat import new_solver, solve
+from market.cpsat import is_available, new_solver, solve
 from market.demand.flows import ARRIVAL, DEPARTURE, TURN_UP, Flow
 from market.demand.ideal_timetable.problem import DepartureRules, Problem, Schedule, cheapest
 from market.time_budget import TimeBudget
+
+if TYPE_CHECKING:
+    from ortools.sat.python.cp_model import IntVar
 
 _MAX_TRAINS = 12  # that can move
 _MAX_CHOICES = 4_000  # rides and changes, times groups
@@ -44,18 +46,22 @@ class _Hop(NamedTuple):
 
 
 def is_provable(problem: Problem) -> bool:
-    """Whether the problem is small, and every flow has one time and a destination."""
+    """Whether the problem is small, every flow has one time and a destination, and CP-SAT is installed."""
     flows = problem.passengers.demand.flows
     if len(problem.trains) > _MAX_TRAINS or any(flow.end > flow.start or not flow.destination for flow in flows):
         return False
     hops = _hops(problem)
-    return len(flows) * len(hops) <= _MAX_CHOICES and len(flows) * (len(hops) + len(_links(hops))) <= _MAX_CHOICES
+    if len(flows) * len(hops) > _MAX_CHOICES or len(flows) * (len(hops) + len(_links(hops))) > _MAX_CHOICES:
+        return False
+    return is_available()
 
 
 def prove(
     problem: Problem, rules: DepartureRules, start: Schedule, budget: TimeBudget, seed: int
 ) -> tuple[Schedule, bool]:
     """The start or a cheaper schedule, and whether it is proved optimal. The router must agree with its cost."""
+    from ortools.sat.python import cp_model
+
     model = _ItineraryModel(problem, rules)
     for flow in problem.passengers.demand.flows:
         model.add_group(flow)
@@ -104,9 +110,11 @@ def _exact(number: float) -> Fraction:
 
 class _ItineraryModel:
     def __init__(self, problem: Problem, rules: DepartureRules) -> None:
+        from ortools.sat.python import cp_model
+
         self.cp, self.rates, self.hops = cp_model.CpModel(), problem.passengers.demand.rates, _hops(problem)
         self.costs: list[tuple[Fraction, Any, int]] = []  # a price, an amount, and the most that the amount can be
-        self.departures: list[cp_model.IntVar] = []
+        self.departures: list[IntVar] = []
         for first, end, low, high, gap in rules.lines.tolist():
             count = end - first
             line = [self.cp.new_int_var(low + k * gap, high - (count - 1 - k) * gap, "") for k in range(count)]
@@ -127,13 +135,13 @@ class _ItineraryModel:
         ready = self.base_time[hop.train] + hop.arrive + self.rates.least_transfer
         return self.base_time[onward.train] + onward.depart - ready
 
-    def _is_nonnegative(self, slack: Any) -> cp_model.IntVar:
+    def _is_nonnegative(self, slack: Any) -> "IntVar":
         holds = self.cp.new_bool_var("")
         self.cp.add(slack >= 0).only_enforce_if(holds)
         self.cp.add(slack < 0).only_enforce_if(~holds)
         return holds
 
-    def _pay(self, price: Fraction, seconds: list[tuple[cp_model.IntVar, Any]]) -> None:
+    def _pay(self, price: Fraction, seconds: list[tuple["IntVar", Any]]) -> None:
         """Add the cost of the seconds, if positive, of the choice that is made. At most one choice is made."""
         paid = self.cp.new_int_var(0, self.horizon, "")
         for choice, amount in seconds:
@@ -149,7 +157,7 @@ class _ItineraryModel:
         alights = {hop: cp.new_bool_var("") for hop in hops if hop.ends(flow)}
         entering = {hop: [boards[hop]] if hop in boards else [] for hop in hops}
         leaving = {hop: [alights[hop]] if hop in alights else [] for hop in hops}
-        waits: dict[_Hop, list[tuple[cp_model.IntVar, Any]]] = defaultdict(list)
+        waits: dict[_Hop, list[tuple[IntVar, Any]]] = defaultdict(list)
         for hop, onward in links:
             ways = [change := cp.new_bool_var("")]
             cp.add_implication(change, self.connects[hop, onward])

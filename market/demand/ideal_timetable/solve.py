@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market.demand.ideal_timetable.annealing import anneal, space_evenly
+from market.demand.ideal_timetable.cpsat_model import is_provable, prove
 from market.demand.ideal_timetable.problem import DepartureRules, Problem, Schedule, cheapest, is_allowed
 from market.time_budget import TimeBudget
 
@@ -40,8 +41,6 @@ class Ideal(NamedTuple):
 
 def design(problem: Problem, cycle: int | None, budget: TimeBudget, seed: int) -> Ideal:
     """Find the ideal timetable. The cycle is in seconds. It must be a multiple of the step, and fit the window."""
-    from market.demand.ideal_timetable.cpsat_model import is_provable, prove  # loads OR-Tools
-
     cycle = cycle or problem.step
     rules, rng, is_free = problem.departure_rules(cycle), np.random.default_rng(seed), cycle == problem.step
     affordable = int(_WORK * (1 if is_free else _CYCLIC_SHARE) / problem.effort())

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from market import cpsat
 from market.solvers.lagrangian.preprocessing import GroupProblem
 from market.solvers.lagrangian.relaxation import upper_bound
 from market.solvers.problem import AllocationProblem
@@ -19,7 +20,7 @@ class Prover:
     """Finds an upper bound for each group. `solution` is the best solution known, which CP-SAT may improve.
 
     With `solving`, CP-SAT tries each group. With `relaxing`, Lagrangian relaxation bounds the groups that are left
-    unproven. Without `relaxing`, large groups are skipped.
+    unproven. Without `relaxing`, large groups are skipped. Where CP-SAT is not installed, only the relaxation is left.
     """
 
     def __init__(
@@ -48,6 +49,8 @@ class Prover:
         unproven = [n for n, group in enumerate(problem.groups) if not problem.meets_bound(self.solution, group)]
         unproven = [n for n in unproven if self._relaxing or len(problem.groups[n]) <= _MAX_PROVABLE_TRAINS]
         unproven.sort(key=lambda n: len(problem.groups[n]))  # small groups finish early, and leave time to the others
+        if unproven and self._solving and not cpsat.is_available():
+            self._solving, unproven = False, unproven if self._relaxing else []
         self._waiting = sum(len(problem.groups[n]) for n in unproven)
         threads, seed = self._budget.threads // max(1, len(unproven)), int(rng.integers(2**31))
         found = self._budget.map(lambda n: self._upper_bound(problem.groups[n], threads, seed), unproven)

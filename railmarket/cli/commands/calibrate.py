@@ -1,6 +1,5 @@
 """The command that fits passengers' choice to published totals."""
 
-import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +8,7 @@ import typer
 
 import railmarket
 from railmarket.cli import arguments, console
+from scenarios.io.command_line import join_command
 
 
 def calibrate(
@@ -68,7 +68,7 @@ def calibrate(
             return
         words = run_words(str(written[0]), name, options, map(str, plugin or ()))
         console.say(arguments.saved_message(written))
-        console.say(f"This gives the totals back: {shlex.join([*words, '--seed', str(seed)])}")
+        console.say(f"This gives the totals back: {join_command(*words, '--seed', str(seed))}")
 
     arguments.deliver(fit, out, as_json, show, spare_name="fitted.yaml")
 

@@ -1,6 +1,5 @@
 """The command that finds the passengers' ideal timetable."""
 
-import shlex
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +9,7 @@ import typer
 import railmarket
 from railmarket.cli import arguments, console
 from railmarket.defaults import DEFAULT_FARE
+from scenarios.io.command_line import join_command
 
 _FORMATS = "A scenario that bids for the trains (.yaml, .json), or a table (.csv, .loads.csv, .itineraries.csv)."
 _MAX_DEPARTURES = 12  # shown for one line
@@ -91,6 +91,6 @@ def _print_design(design: dict[str, Any], out: list[Path]) -> None:
     if out:
         console.say(arguments.saved_message(out))
     if bids := [path for path in out if path.suffix.lower() != ".csv"]:
-        console.say(f"To see what the track allows: railmarket run {shlex.quote(str(bids[0]))}")
+        console.say(f"To see what the track allows: railmarket run {join_command(bids[0])}")
     else:
         console.say("To have the operators bid for these trains, add: --out ideal.yaml")

@@ -1,6 +1,5 @@
 """The `import` commands, which make a scenario from a GTFS feed, a spreadsheet or a LinTim data set."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +9,7 @@ import railmarket
 from market.errors import InputError
 from railmarket.cli.arguments import JsonOption, print_json
 from railmarket.cli.console import count, first_few, heading, say, table, working
+from scenarios.io.command_line import join_command
 
 _MAX_TRIPS_SHOWN = 6
 
@@ -79,7 +79,7 @@ def _command_line(context: typer.Context, **changes: Any) -> str:
         for each in value if isinstance(value, list | tuple) else [value]:
             if each is not None and each is not False:
                 words += [option.opts[0]] if each is True else [option.opts[0], str(each)]
-    return shlex.join(words)
+    return join_command(*words)
 
 
 def _print_gtfs_summary(summary: dict[str, Any], out: Path) -> None:
@@ -112,7 +112,7 @@ def _print_gtfs_summary(summary: dict[str, Any], out: Path) -> None:
         say(f"  {summary['suggested_command']}")
     if summary["conflicting"]:
         heading(f"Published trains that do not fit these tracks, headways and platforms: {summary['conflicting']:,}")
-        say(f"  To see where: railmarket check {shlex.quote(str(out))}")
+        say(f"  To see where: railmarket check {join_command(out)}")
     _print_next_step(out)
 
 
@@ -230,4 +230,4 @@ def _print_lintim_summary(summary: dict[str, Any], out: Path) -> None:
 
 
 def _print_next_step(out: Path) -> None:
-    say(f"\nWrote {out}. Next: railmarket run {shlex.quote(str(out))} --policy fcfs")
+    say(f"\nWrote {out}. Next: railmarket run {join_command(out)} --policy fcfs")

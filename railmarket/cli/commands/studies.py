@@ -271,7 +271,7 @@ def _print_history(history: "railmarket.History", written: list[Path]) -> None:
     print_assumptions(results)
     say()
     if "favoured" not in settled[0]:
-        say("No operator learns here. To make them all, add: --set 'operators.*.strategy=learning'")
+        say('No operator learns here. To make them all, add: --set "operators.*.strategy=learning"')
     hint = "--out bids.csv has every period, and --out bids.png a picture."
     say(arguments.saved_message(written) if written else hint, "dim")
 
