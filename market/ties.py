@@ -4,8 +4,9 @@ It looks at the outcome, and does not negotiate again. So it finds only plain ca
 another operator's train, and the policy had no other way to tell the two apart.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping
+from functools import cached_property
 
 from market.economics.bids import Bid, in_bundles
 from market.economics.priorities import precedence
@@ -47,12 +48,7 @@ class _Ties:
         self._outcome, self._policy, self._ranks = outcome, policy, ranks
         instance = outcome.instance
         self._terms = terms = instance.terms
-        self._served = {path.service.request for path in outcome.paths}
-        requests = [service for service in instance.services if service.alternative_to is None]
-        self._in_file_order = {each.id for place, each in enumerate(requests, 1) if each.submitted == place}
-        self._requests: dict[str, int] = defaultdict(int)
-        for service in requests:
-            self._requests[service.operator] += 1
+        self._first_choices = [service for service in instance.services if service.alternative_to is None]
         # In a coordinated negotiation a bid may rise until the close.
         bids = outcome.last_bids.values() if terms.protocol == "coordinated" else instance.opening_bids
         self._standing: dict[tuple[bool, str], Hashable] = {}
@@ -60,6 +56,18 @@ class _Ties:
         for bundle in in_bundles(bid for bid in bids if not (bid.service.fixed or bid.service.alternative_to)):
             standing = self._standing[bundle[0].service.bundle] = self._standing_of(bundle)
             self._operators[standing].add(bundle[0].service.operator)
+
+    @cached_property
+    def _served(self) -> set[str]:
+        return {path.service.request for path in self._outcome.paths}
+
+    @cached_property
+    def _in_file_order(self) -> set[str]:
+        return {each.id for place, each in enumerate(self._first_choices, 1) if each.submitted == place}
+
+    @cached_property
+    def _requests(self) -> Counter[str]:
+        return Counter(service.operator for service in self._first_choices)
 
     def may_have_lost(self, service: Service) -> bool:
         """Whether a request was moved or found no room, and another operator has one of the same standing."""

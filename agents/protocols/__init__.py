@@ -74,7 +74,8 @@ class Protocol(ABC):
             proposals_made=self._proposals_made,
             proposals_accepted=self._proposals_accepted,
         )
-        return replace(outcome, ties=decided_by_order(outcome, self.provider.policy, self.provider.ranks))
+        ties = decided_by_order(outcome, self.provider.policy, self.provider.ranks)
+        return replace(outcome, ties=ties) if ties else outcome
 
     @staticmethod
     def _late_requests(bids: Iterable[Bid]) -> list[Bid]:

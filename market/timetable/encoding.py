@@ -11,7 +11,7 @@ import numpy as np
 from market.economics.bids import Bid, Path
 from market.economics.pricing import MarketTerms, shift_rebate
 from market.errors import InputError
-from market.infrastructure.network import Network, Pool
+from market.infrastructure.network import Leg, Network, Pool, Route
 from market.infrastructure.service import Rebate, Service, is_restricted
 from market.infrastructure.station_layout import NO_BERTH, NO_LINE, Access, Berth, Layout
 from market.timetable.arrays import (
@@ -78,12 +78,12 @@ class Encoder:
         self._later = max(level.later // step + level.extension // step for level in levels) * step
         self._extension = max(level.extension for level in levels)
         self._rows: dict[str, range] = {}
-        self._lines, self._periods = self._encode_lines(services)
+        self._lines, self._periods, self._slot_count = self._encode_lines(services)
         self._calls, self._free, grids = self._encode_calls(services)
         self._layouts = self._encode_layouts(services, grids) if any(map(is_restricted, services)) else None
 
     def empty_tracks(self) -> Tracks:
-        slots = np.zeros(self._lines["last"].max(initial=-1) + 1, SLOT)
+        slots = np.zeros(self._slot_count, SLOT)
         slots["train"] = EMPTY
         layouts = self._layouts and self._layouts.copy()
         return Tracks(self._terms.step, self._lines, self._periods, slots, self._free.copy(), layouts)
@@ -147,10 +147,10 @@ class Encoder:
     def path(self, bid: Bid, plan: np.ndarray) -> Path:
         """The inverse of `plan`."""
         rows, step, service = plan.tolist(), self._terms.step, bid.service
-        offsets = tuple(steps * step for row in rows for steps in row[:2])
+        offsets = tuple([steps * step for row in rows for steps in row[:2]])
         places = zip(service.access, rows, strict=True) if service.route.has_layout else ()
-        berths = tuple(access.berths[row[3]].part if access.layout else NO_BERTH for access, row in places)
-        return Path(bid, offsets, tuple(row[2] for row in rows[:-1]), berths)
+        berths = tuple([access.berths[row[3]].part if access.layout else NO_BERTH for access, row in places])
+        return Path(bid, offsets, tuple([row[2] for row in rows[:-1]]), berths)
 
     def paths(self, bids: Sequence[Bid], batch: Batch, plan: np.ndarray, numbers: Iterable[int]) -> list[Path]:
         """The paths of some trains of a batch."""
@@ -170,35 +170,36 @@ class Encoder:
         self._calls["place"] = np.arange(len(self._calls))
         return _layout_arrays(services, kinds, (self._earlier, self._later), grids)
 
-    def _encode_lines(self, services: Sequence[Service]) -> tuple[np.ndarray, np.ndarray]:
-        """`Tracks.lines` and `Tracks.periods`."""
-        entries: dict[range, list[int]] = defaultdict(list)
-        longest: dict[range, int] = defaultdict(int)
-        headways = {}
+    def _encode_lines(self, services: Sequence[Service]) -> tuple[np.ndarray, np.ndarray, int]:
+        """`Tracks.lines`, `Tracks.periods`, and the number of slots."""
+        entries: dict[int, list[int]] = defaultdict(list)  # each is by the first line of a leg
+        runs: dict[int, list[int]] = defaultdict(list)
+        legs: dict[int, Leg] = {}
         for service in services:
             for leg, enter, leave in zip(service.route.legs, service.times[1::2], service.times[2::2], strict=False):
-                entries[leg.lines].append(enter)
-                longest[leg.lines] = max(longest[leg.lines], leave - enter)
-                headways[leg.lines] = leg.section.headway
+                legs[line := leg.lines.start] = leg
+                entries[line].append(enter)
+                runs[line].append(leave - enter)
         lines = [(1, 0, 0, 0, -1, 0, 0)] * self._network.line_count
         periods: list[tuple[int, int]] = []
         size = 0
-        for numbers, times in entries.items():
-            headway = headways[numbers]
+        for line, leg in legs.items():
+            headway, times, longest = leg.section.headway, entries[line], max(runs[line]) + self._extension
             first, last = (min(times) - self._earlier) // headway, (max(times) + self._later) // headway
-            for number in numbers:
-                edges = [0, *(time for closed in self._network.closed_lines.get(number, ()) for time in closed), NEVER]
-                rows = (len(periods), len(periods) + len(edges) // 2)
-                periods += zip(edges[::2], edges[1::2], strict=True)
-                run = longest[numbers] + self._extension
-                lines[number] = (headway, run, size - first, size, size + last - first, *rows)
+            for number in leg.lines:
+                first_period, opens = len(periods), 0
+                for closes, reopens in self._network.closed_lines.get(number, ()):
+                    periods.append((opens, closes))
+                    opens = reopens
+                periods.append((opens, NEVER))
+                lines[number] = (headway, longest, size - first, size, size + last - first, first_period, len(periods))
                 size += last - first + 1
         if size > MAX_SLOTS:
             raise InputError(
                 f"the market is too large: its lines span {size:,} headways in all, and the limit is {MAX_SLOTS:,}. "
                 "Study a shorter period or a smaller network, or lengthen the headway."
             )
-        return np.array(lines, LINE), np.array(periods, PERIOD)
+        return np.array(lines, LINE), np.array(periods, PERIOD), size
 
     def _encode_calls(self, services: Sequence[Service]) -> tuple[np.ndarray, np.ndarray, dict[Pool, _CellGrid]]:
         """The calls of all services, `Tracks.free` with no trains, and the cells of each pool of limited size."""
@@ -225,18 +226,26 @@ class Encoder:
             for start, end in network.closed_pools.get(pool, ()):
                 free[grid.within(start, end)] -= 1
         calls: list[tuple[int, ...]] = []
+        departures: dict[tuple[str, ...], list[tuple[int, ...]]] = {}  # by the stations of a route
         for service in services:
             route, wish = service.route, service.times
             self._rows[service.id] = range(len(calls), len(calls) + len(route.stations))
-            onward = [
-                (leg.lines.start, len(leg.lines), NEVER if limit is None else limit // step, leg.down)
-                for leg, limit in zip(route.legs, route.max_added_times, strict=True)
-            ]
-            onward.append((0, 0, NEVER, False))
+            if route.stations not in departures:
+                departures[route.stations] = _departures(route, step)
+            onward = departures[route.stations]
             for pool, arrive, depart, leg in zip(route.pools, wish[::2], wish[1::2], onward, strict=True):
                 cells = grids[pool].stay(arrive, depart + clearance) if pool in grids else (0, 0, 0)
                 calls.append((arrive, depart, *cells, *leg, 0, 0))
         return np.array(calls, CALL), free, grids
+
+
+def _departures(route: Route, step: int) -> list[tuple[int, ...]]:
+    """The `line`, `lines`, `max_added` and `down` of each call."""
+    rows: list[tuple[int, ...]] = [
+        (leg.lines.start, len(leg.lines), NEVER if limit is None else limit // step, leg.down)
+        for leg, limit in zip(route.legs, route.max_added_times, strict=True)
+    ]
+    return [*rows, (0, 0, NEVER, False)]
 
 
 @lru_cache(maxsize=1024)

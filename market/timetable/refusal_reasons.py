@@ -19,11 +19,16 @@ class RefusalFinder:
         self._traffic = Traffic(timetable.network)
         self._unindexed: dict[str, Path] = {}  # paths go into the index only when a refusal needs it
         self._unbuffered: Timetable | None = None  # the indexed paths again, in a market with a buffer
+        # By service, until a path is added or removed. In a queue, one service is refused for several rounds on end.
+        self._known_obstacles: dict[str, tuple[tuple[str, ...], str]] = {}
 
     def add(self, offered: Iterable[Path]) -> None:
-        self._unindexed.update((path.service.id, path) for path in offered)
+        for path in offered:
+            self._unindexed[path.service.id] = path
+            self._known_obstacles.clear()
 
     def remove(self, path: Path) -> None:
+        self._known_obstacles.clear()
         if self._unindexed.pop(path.service.id, None) is None:
             self._traffic.remove(path.service, path.times, path.lines, path.berths)
             if self._unbuffered is not None:
@@ -95,8 +100,10 @@ class RefusalFinder:
         return dict(own)
 
     def _obstacles(self, bid: Bid) -> tuple[tuple[str, ...], str]:
-        self._index_paths()
-        return describe(self._traffic.conflicts(bid.service))
+        if bid.service.id not in self._known_obstacles:
+            self._index_paths()
+            self._known_obstacles[bid.service.id] = describe(self._traffic.conflicts(bid.service))
+        return self._known_obstacles[bid.service.id]
 
     def _index_paths(self) -> None:
         now, network = self._timetable, self._timetable.network.without_buffer()

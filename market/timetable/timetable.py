@@ -262,14 +262,14 @@ def name_platforms(network: Network, paths: Sequence[Path]) -> dict[tuple[str, s
     for pool, found in by_pool.items():
         free: list[int] = []
         held: list[tuple[int, int]] = []
-        for stay in sorted(found, key=lambda stay: (stay.start, stay.start < stay.end)):
-            while held and held[0][0] <= stay.start:
+        for service, start, end in sorted(found, key=lambda stay: (stay.start, stay.start < stay.end)):
+            while held and held[0][0] <= start:
                 heappush(free, heappop(held)[1])
-            if stay.start == stay.end:  # a stay of no length holds no platform, so it may pass a full pool
+            if start == end:  # a stay of no length holds no platform, so it may pass a full pool
                 number = free[0] if free else pool.first + len(held) % (pool.size or len(held) + 1)
             else:
                 number = heappop(free) if free else pool.first + len(held)
-                heappush(held, (stay.end, number))
-            if stay.service is not None:
-                names[stay.service, pool.station] = str(number)
+                heappush(held, (end, number))
+            if service is not None:
+                names[service, pool.station] = str(number)
     return names

@@ -34,7 +34,7 @@ _MAX_ROUND = 2**53  # a result may claim a round that is too large for a float
 class _Expected(NamedTuple):
     """What an index should be."""
 
-    value: float | Mapping[str, float] | None  # None or empty if there is nothing to average
+    value: float | dict[str, float] | None  # None or empty if there is nothing to average
     by: str = ""  # "kind" or "operator", if the value is a mapping
     tolerance: float = 0  # for a sum of many rounded amounts
 
@@ -84,7 +84,7 @@ def check_indices(
     for index, (value, by, tolerance) in _expected_indices(services, trains, scenario).items():
         if index not in reported and index not in required:
             continue
-        if isinstance(value, Mapping):
+        if isinstance(value, dict):
             yield from compare_each(index, by, reported, value, tolerance)
         else:
             yield from compare_index(index, reported.get(index), value, tolerance)

@@ -143,7 +143,8 @@ class RoundsReader(TranscriptReader):
                 if number <= state.round and not state.service.fixed:
                     yield "bids twice"
                 yield from concession_faults(state, state.bid, message, PRICE_REASONS)
-        if key := next((key for key in ("counter", "offsets") if key in message), None):
+        if "counter" in message or "offsets" in message:
+            key = "counter" if "counter" in message else "offsets"
             yield f'has {noun(kind)} with "{key}", which only a coordinated negotiation has'
         state.update(message, number)
 

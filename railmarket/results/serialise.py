@@ -117,12 +117,12 @@ def write_message(message: Message, terms: MarketTerms) -> Row:
 
 
 def write_calls(path: Path, platforms: Mapping[tuple[str, str], str]) -> list[Row]:
-    times, calls = path.times, []
-    for i, station in enumerate(path.service.route.stations):
+    service, times, calls = path.service, path.times, []
+    for i, station in enumerate(service.route.stations):
         call: Row = {"at": station, "arrive": format_time(times[2 * i]), "depart": format_time(times[2 * i + 1])}
         if i < len(path.lines):
             call["line"] = path.lines[i]
-        call["platform"] = platforms[path.service.id, station]
+        call["platform"] = platforms[service.id, station]
         calls.append(call)
     return calls
 

@@ -39,7 +39,11 @@ def flat_indices(indices: Mapping[str, Any]) -> dict[str, float]:
     """An index by kind or by operator gets names such as `ejt.intercity`."""
     flat: dict[str, float] = {}
     for name, value in indices.items():
-        flat |= {f"{name}.{kind}": each for kind, each in value.items()} if isinstance(value, dict) else {name: value}
+        if isinstance(value, dict):
+            for kind, each in value.items():
+                flat[f"{name}.{kind}"] = each
+        else:
+            flat[name] = value
     return flat
 
 
