@@ -198,6 +198,8 @@ class _Walk:
         """Whether the user wrote this member. Python adds others, some of them only once the class has been used."""
         if not (name.startswith("__") and name.endswith("__")):
             return name not in ("_abc_impl", "_value2member_map_")
+        if name in ("__annotate__", "__annotate_func__"):  # made by Python 3.14, which gives it the class's line number
+            return False
         function = getattr(member, "__func__", member)
         return isinstance(function, FunctionType) and self._is_own(function.__globals__.get("__name__"))
 
