@@ -1,15 +1,32 @@
-"""A clock that does not count the time spent on compiling kernels or loading them. All time limits use it.
+"""A clock that does not count the time spent on compiling kernels or loading them, and the notice of compiling.
 
-`market.jit` pauses it. This module does not import numba, so the command line can add a listener without that delay.
+All time limits use the clock, and `market.jit` pauses it. This module does not import numba, so it loads quickly.
 """
 
+import multiprocessing
+import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from time import perf_counter
 
-listeners: list[
-    Callable[[], None]
-] = []  # each is called before a function is compiled, but not when it is in the cache
+
+def is_worker() -> bool:
+    """Whether multiprocessing, loky or dask has started this process."""
+    return multiprocessing.current_process().name != "MainProcess"
+
+
+@cache
+def announce() -> None:
+    """Tell the user, once in a process."""
+    with suppress(OSError, ValueError, AttributeError):  # the stream may be full, closed or None
+        sys.stderr.write("Compiling for this machine. This happens once, and takes some seconds.\n")
+        sys.stderr.flush()
+
+
+# Each is called before a kernel is compiled, but not when it is in the cache.
+listeners: list[Callable[[], None]] = [] if is_worker() else [announce]
 
 
 class _Clock:

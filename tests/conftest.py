@@ -50,7 +50,7 @@ class Outcome:
 def cli(tmp_path, monkeypatch, capsys):
     """Runs a command in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("railmarket.cli.console.announce_compiling", lambda: None)
+    monkeypatch.setattr("market.compile_timer.listeners", [])
     monkeypatch.setattr("gc.freeze", lambda: None)
 
     def command(*words):

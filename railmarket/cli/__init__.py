@@ -18,7 +18,6 @@ def main() -> None:
 
 
 def _dispatch() -> None:
-    from railmarket.cli.console import announce_compiling
     from railmarket.import_check import check_inner_packages
 
     try:
@@ -28,12 +27,10 @@ def _dispatch() -> None:
         sys.exit(2)
 
     # Only now is it certain that `market` is our package, and not a user's file of that name.
-    from market import compile_timer
     from market.errors import InputError, RuleError
     from railmarket.cli.app import build
     from scenarios.io.file_guard import guarding_files
 
-    compile_timer.listeners.append(announce_compiling)
     with guarding_files() as guard:
         try:
             build()(prog_name="railmarket")

@@ -7,8 +7,7 @@ import stat
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
-from functools import cache
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import TYPE_CHECKING, Any, TextIO, cast
 
 if TYPE_CHECKING:
@@ -70,12 +69,6 @@ def working(message: str) -> Iterator[None]:
     """Show a spinner if standard error is a terminal. What a plug-in prints meanwhile goes to standard error."""
     with _console(stderr=True).status(message) if sys.stderr.isatty() else redirect_stdout(sys.stderr):
         yield
-
-
-@cache
-def announce_compiling() -> None:
-    with suppress(OSError):  # a worker's streams are not guarded, and a run must not fail for this
-        warn("Compiling for this machine. This happens once, and takes some seconds.")
 
 
 def money(amount: float) -> str:

@@ -1,14 +1,23 @@
-"""What we rely on inside numba: its cache, and compiling without reference counts."""
+"""What we rely on inside numba: the cache, subroutines, the second process, and compiling without reference counts."""
 
+import os
+import subprocess
 import sys
+import time
+from contextlib import suppress
 from importlib import import_module, invalidate_caches
+from pathlib import Path
 from unittest import mock
 
 import numba
 import numpy as np
+import psutil
 import pytest
+from numba.core import event
 
-from market.jit import kernel
+from market.jit import kernel, subroutine
+from market.time_budget import cores
+from railmarket.studies.worker_process import WorkerProcess
 
 CALLER = """
 import constants_of_kernel
@@ -84,18 +93,41 @@ def test_change_to_code_that_a_kernel_does_not_use_leaves_it_in_the_cache(run):
     assert run("return 7", "return 8") == (ANSWER, True)
 
 
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
-def test_damaged_cache_is_replaced(run, pattern, tmp_path):
+@pytest.mark.parametrize("length", [0, 50, 2000])
+def test_damaged_cache_is_replaced(run, length, tmp_path):
     run()
-    (file,) = tmp_path.rglob(pattern)
-    file.write_bytes(file.read_bytes()[:50])
+    for file in tmp_path.rglob("*.nbc"):
+        file.write_bytes(file.read_bytes()[:length])
     assert [run(), run()] == [(ANSWER, False), (ANSWER, True)]
+
+
+def test_changed_kernel_takes_its_subroutines_from_the_cache(run):
+    run()
+    with event.install_recorder("numba:run_pass") as passes:
+        assert run("pair.a", "pair.b") == (ANSWER + 5000, False)
+    assert {step.data["qualname"] for _, step in passes.buffer} == {"f"}
+
+
+def test_only_a_kernel_gets_machine_code_and_constants_share_one_signature(monkeypatch, tmp_path):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    @subroutine
+    def scale(number, on):
+        return 100 * number if on else 0
+
+    @kernel
+    def total(narrow):
+        return scale(1, True) + scale(2, False) + scale(narrow[0], narrow[0] > 0)
+
+    assert total(np.array([127], np.int8)) == 12800
+    (result,) = scale.overloads.values()
+    assert not result.library.get_pointer_to_function(result.fndesc.mangled_name)
 
 
 def test_full_disk_does_not_bring_back_a_kernel_of_an_older_release(run):
     upgrade = "pair.a", "pair.b  # newer"
     run()
-    with mock.patch("numba.core.caching.IndexDataCacheFile._save_data", side_effect=OSError):
+    with mock.patch("pathlib.Path.write_bytes", side_effect=OSError):
         assert run(*upgrade) == (ANSWER + 5000, False)
     assert run(*upgrade) == (ANSWER + 5000, False)
 
@@ -103,6 +135,98 @@ def test_full_disk_does_not_bring_back_a_kernel_of_an_older_release(run):
 def test_kernel_runs_where_no_folder_is_writable(run):
     with mock.patch("tempfile.TemporaryFile", side_effect=PermissionError):  # numba tests each folder with it
         assert [run(), run()] == [(ANSWER, False)] * 2
+
+
+@pytest.mark.parametrize("in_package", [False, True])
+def test_cache_that_is_there_is_used_where_no_folder_is_writable(run, in_package, monkeypatch):
+    if in_package:
+        monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    run()
+    with mock.patch("tempfile.TemporaryFile", side_effect=PermissionError):
+        assert run() == (ANSWER, True)
+
+
+def test_new_cache_folder_starts_empty(run, monkeypatch, tmp_path):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    run()
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "new"))
+    assert run() == (ANSWER, False)
+
+
+def python(script, folder):
+    """Start a script that has no main guard, with a cache in the folder."""
+    (folder / "script.py").write_text(script)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder), "PYTHONPATH": str(Path(__file__).parents[2])}
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    return subprocess.Popen([sys.executable, folder / "script.py"], env=environment, text=True, **pipes)
+
+
+def test_script_is_told_once_and_only_when_it_compiles(tmp_path):
+    script = """
+from market.jit import kernel
+def double(x): return 2 * x
+double.__module__ = "market.jit"
+print(kernel(double)(1), kernel(double)(1.5))
+"""
+    first, second = (python(script, tmp_path).communicate() for _ in range(2))
+    assert first[0] == second[0] == "2 3.0\n"
+    assert (first[1].count("Compiling"), second[1]) == (1, "")
+
+
+def test_worker_gives_no_notice_and_starts_no_second_process():
+    def in_worker():
+        from market import compile_timer
+        from market.jit import second_process
+        from market.solvers.lns.annealing import anneal
+
+        second_process.share(anneal, None)  # would fail on this signature
+        return compile_timer.listeners
+
+    worker = WorkerProcess()
+    try:
+        assert worker.submit(in_worker).result() == []
+    finally:
+        worker.kill()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(cores() < 2, reason="needs a second core")
+def test_second_process_compiles_what_the_first_needs_and_ends_with_it(tmp_path):
+    script = """
+import railmarket
+from numba.core import event
+from market.jit import second_process
+
+share = second_process.share
+def share_and_wait(kernel, signature):
+    share(kernel, signature)
+    if kernel.__name__ == "anneal":
+        print(flush=True)
+        input()
+second_process.share = share_and_wait
+with event.install_recorder("numba:run_pass") as passes:
+    railmarket.run("contested")
+print(*{step.data["qualname"] for _, step in passes.buffer}, flush=True)
+input()
+"""
+    with python(script, tmp_path) as first:
+        try:
+            first.stdout.readline()
+            deadline = time.monotonic() + 300
+            while not any(tmp_path.rglob("_move-*")):
+                assert time.monotonic() < deadline
+                time.sleep(0.2)
+            (second,) = psutil.Process(first.pid).children()
+            print(file=first.stdin, flush=True)
+            compiled = set(first.stdout.readline().split())
+        finally:
+            first.kill()
+    assert "anneal" in compiled
+    assert not compiled & {"eject", "recreate", "remove_string", "_move"}
+    with suppress(psutil.NoSuchProcess):
+        while second.status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
 
 
 def test_kernels_are_compiled_without_reference_counting(monkeypatch, tmp_path):
