@@ -26,6 +26,7 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 benchmark: $(INSTALLED)
+	$(BIN)/python -m benchmarks.starting
 	$(BIN)/python -m benchmarks.policies
 	$(BIN)/python -m benchmarks.protocols
 	$(BIN)/python -m benchmarks.growth

@@ -29,10 +29,12 @@ from market.compile_timer import is_worker
 from market.jit.cache import writable_folder
 from market.time_budget import cores
 
-_MIN_SUBROUTINES = 12  # fewer are compiled before another process could start
+_MIN_SUBROUTINES = 10  # fewer are compiled before another process could start
 _IDLE_SECONDS = 30
 _NUMBERS = {int, float, bool}
 _PROGRAM = "from market.jit.second_process import main; main()"
+
+_Name = tuple[str, str]  # of a module, and of a function in it
 
 _requests: SimpleQueue[bytes] = SimpleQueue()
 _sender: threading.Thread | None = None
@@ -43,8 +45,10 @@ def share(kernel: Any, signature: Any) -> None:
     global _sender
     if is_worker() or cores() < 2 or getattr(sys, "frozen", False) or not writable_folder(kernel.py_func):
         return
-    if len(_predict(kernel, signature)) >= _MIN_SUBROUTINES:
-        _requests.put(pickle.dumps((kernel.__module__, kernel.__name__, signature)))
+    predictions = _predict(kernel, signature, set())
+    done = {_name(subroutine) for subroutine, types in predictions if types in subroutine.overloads}
+    if len(predictions) - len(done) >= _MIN_SUBROUTINES:
+        _requests.put(pickle.dumps((_name(kernel), signature, done)))
         if _sender is None or not _sender.is_alive():
             _sender = threading.Thread(target=_send_requests, daemon=True)
             _sender.start()
@@ -80,15 +84,19 @@ def main() -> None:
     gc.set_threshold(100_000)
     threading.Thread(target=receive, daemon=True).start()
     while True:
-        module, name, signature = pickle.loads(_requests.get())
-        for subroutine, types in _predict(getattr(import_module(module), name), signature):
+        (module, name), signature, done = pickle.loads(_requests.get())
+        for subroutine, types in _predict(getattr(import_module(module), name), signature, done):
             if not _requests.empty():
                 break
             with suppress(numba.NumbaError):  # a wrong prediction
                 subroutine.compile(types)
 
 
-def _predict(kernel: Any, signature: Any) -> list[tuple[Any, tuple[Any, ...]]]:
+def _name(compiled: Any) -> _Name:
+    return compiled.__module__, compiled.__name__
+
+
+def _predict(kernel: Any, signature: Any, done: set[_Name]) -> list[tuple[Any, tuple[Any, ...]]]:
     """The subroutines whose signatures can be predicted, with these, in the order for the second process."""
     named = list(zip(inspect.signature(kernel.py_func).parameters, signature, strict=True))
     known: dict[str, Any] = {}
@@ -97,7 +105,7 @@ def _predict(kernel: Any, signature: Any) -> list[tuple[Any, tuple[Any, ...]]]:
         if isinstance(numba_type, numba.types.BaseNamedTuple):
             named += zip(numba_type.fields, numba_type, strict=True)
     predictions = []
-    for subroutine in _callees(kernel, known.get("layouts", numba.none) != numba.none, set()):
+    for subroutine in _callees(kernel, known.get("layouts", numba.none) != numba.none, set(done)):
         types = tuple(_predict_type(each, known) for each in inspect.signature(subroutine.py_func).parameters.values())
         if None not in types and subroutine.targetoptions.get("inline") != "always":
             predictions.append((subroutine, types))
@@ -121,14 +129,14 @@ def _predict_type(parameter: inspect.Parameter, known: dict[str, Any]) -> Any:
     return known.get(parameter.name)
 
 
-def _callees(caller: Any, has_layouts: bool, seen: set[Any]) -> list[Any]:
+def _callees(caller: Any, has_layouts: bool, seen: set[_Name]) -> list[Any]:
     """The compiled functions below a caller, the largest branch first. Each comes after the rest of its branch."""
     branches = []
     for step in dis.get_instructions(caller.py_func):
         callee = caller.py_func.__globals__.get(step.argval) if step.opname == "LOAD_GLOBAL" else None
         if hasattr(callee, "by_layouts"):
             callee = vars(callee)["by_layouts"][has_layouts]
-        if is_jitted(callee) and callee not in seen:
-            seen.add(callee)
+        if is_jitted(callee) and _name(callee) not in seen:
+            seen.add(_name(callee))
             branches.append([*_callees(callee, has_layouts, seen), callee])
     return [callee for branch in sorted(branches, key=len)[::-1] for callee in branch]

@@ -15,6 +15,7 @@ from fastapi.responses import JSONResponse
 
 from market.errors import InputError
 from railmarket.workbench.forms import FormError
+from railmarket.workbench.precompiling import precompiling
 from railmarket.workbench.routes import router
 from railmarket.workbench.security_middleware import SecurityMiddleware
 from railmarket.workbench.session import Session
@@ -40,7 +41,8 @@ class Server:
     def run(self) -> None:
         # loky's resource tracker frees the locks of a cancelled job. That is expected, so silence its warning.
         os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker:UserWarning")
-        self._uvicorn.run([self._socket])
+        with precompiling():
+            self._uvicorn.run([self._socket])
 
 
 class _AsciiResponse(JSONResponse):
