@@ -58,7 +58,7 @@ def test_a_real_shell_gets_the_words_back():
 
 def test_an_ampersand_stays_between_quotes_for_cmd_exe(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
-    assert join_command('x="R&D"', "$5") == '"x=""R&D""" "$5"'
+    assert join_command('x="R&D"', "$5", '5" gauge', "R&D") == '"x=""R&D""" "$5" "5"" gauge" "R&D"'
 
 
 @settings(derandomize=True, max_examples=500, deadline=None)

@@ -39,6 +39,6 @@ def _quote(word: str) -> str:
     inner_quote = '\\"'
     if sys.platform != "win32" and _SPECIAL_IN_SH.search(word):
         return shlex.quote(word)
-    if sys.platform == "win32" and _SPECIAL_IN_CMD.search(word):
-        inner_quote = '""'
+    if sys.platform == "win32" and (_SPECIAL_IN_CMD.search(word) or word.count('"') % 2):
+        inner_quote = '""'  # keeps this word, and the next ones, between quotes
     return '"' + _QUOTE_OR_END.sub(lambda found: 2 * found[1] + (inner_quote if found[2] else ""), word) + '"'
