@@ -4,8 +4,10 @@ import pytest
 
 import railmarket
 from agents.strategies.base import Move, Strategy
+from market.time_budget import RoundShare
 from railmarket.simulation.config import RunConfig, choose_policy
 from railmarket.simulation.run import simulate
+from scenarios.scenario import draw_instance
 from tests.markets import corridor, stage, train
 
 WIDENING = [{"later": minutes} for minutes in (0, 0.2, 0.4, 0.6, 0.8, 1, 1.2, 1.4, 3)]
@@ -118,3 +120,20 @@ def test_bid_carries_neither_value_nor_max_flex():
     names = {field.name for thing in (bid, bid.service) for field in dataclasses.fields(thing)}
     assert not names & {"value", "max_flex"}
     assert "777" not in repr(bid)
+
+
+def test_refusal_names_the_trains_that_are_in_the_way_now_and_not_those_of_an_earlier_round():
+    # The headway is 3. P and R are 4 minutes apart, so both can run, and Q is 2 minutes from each.
+    scenario = railmarket.load(corridor(train("P", "7:00"), train("Q", "7:02"), train("R", "7:04")))
+    provider = railmarket.model(scenario, "fcfs").protocol.provider
+    p, q, r = draw_instance(scenario, 0).opening_bids
+
+    def blockers():
+        return provider.answer(1, [q], RoundShare())[0].refusal.blocked_by
+
+    provider.answer(1, [p], RoundShare())
+    assert blockers() == ("P",)
+    provider.answer(1, [r], RoundShare())
+    assert blockers() == ("P", "R")
+    provider.release("P")
+    assert blockers() == ("R",)
