@@ -4,6 +4,7 @@ The commands share one cache, so each compiles only what those before it did not
 """
 
 import argparse
+import json
 import os
 import subprocess
 import sys
@@ -13,23 +14,18 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 from benchmarks.reporting import hardware, progress, table
+from tests.markets import layout_market
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 COMMANDS = {
     "`run contested`": "run contested --out result.json",
     "then packages": "run high-speed",
     "then passengers": "run junction",
-    "then a layout": "run hub.yaml",
+    "then layouts": "run layouts.json",
     "then passengers' choice": "run madrid-barcelona --policy fcfs",
     "then `robustness`": "robustness result.json",
     "then `capacity`": "capacity contested --like F-1",
 }
-
-
-def layout_scenario() -> str:
-    """The example in the manual."""
-    manual = (CHECKOUT / "docs/layouts.md").read_text(encoding="utf-8")
-    return manual.partition("cat > hub.yaml <<'END'\n")[2].partition("\nEND\n")[0]
 
 
 def seconds(command: str, checkout: Path, folder: Path) -> float | None:
@@ -59,7 +55,7 @@ def main() -> None:
         folders = {checkout: Path(temporary, str(number)) for number, checkout in enumerate(checkouts)}
         for checkout, folder in folders.items():
             folder.mkdir()
-            (folder / "hub.yaml").write_text(layout_scenario(), encoding="utf-8")
+            (folder / "layouts.json").write_text(json.dumps(layout_market(3, trains=14)), encoding="utf-8")
             seconds("run contested --policy fcfs", checkout, folder)  # writes the bytecode
             rmtree(folder / "cache")
         rows = []

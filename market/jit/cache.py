@@ -81,11 +81,9 @@ def writable_folder(function: Any) -> Path | None:
 
 def _folders(function: Any) -> Iterator[Any]:
     """Numba's usual places, in its order: NUMBA_CACHE_DIR, `__pycache__`, and the user's cache folder."""
-    source = function.__code__.co_filename
-    if numba.config.CACHE_DIR:
-        yield caching.UserProvidedCacheLocator(function, source)
-    yield caching.InTreeCacheLocator(function, source)
-    yield caching.UserWideCacheLocator(function, source)
+    named, in_package, of_user = caching.CacheImpl._locator_classes[:3]
+    for locator in (named, in_package, of_user) if numba.config.CACHE_DIR else (in_package, of_user):
+        yield locator(function, function.__code__.co_filename)
 
 
 def _is_writable(folder: Any) -> bool:
