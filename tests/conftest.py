@@ -9,6 +9,7 @@ from railmarket.cli import main
 
 _SLOWEST = (
     "tests/test_docs.py",
+    "tests/test_windows.py",
     "tests/test_protocols_page.py",
     "tests/test_headline",
     "tests/test_together.py",
