@@ -24,7 +24,7 @@ COMMANDS = {
     "then layouts": "run layouts.json",
     "then passengers' choice": "run madrid-barcelona --policy fcfs",
     "then `robustness`": "robustness result.json",
-    "then `capacity`": "capacity contested --like F-1",
+    "then `capacity`": "capacity contested --like X-1",
 }
 
 
