@@ -30,7 +30,7 @@ from market.jit.cache import writable_folder
 from market.time_budget import cores
 
 _MIN_SUBROUTINES = 10  # fewer are compiled before another process could start
-_IDLE_SECONDS = 30
+_IDLE_SECONDS = 60
 _NUMBERS = {int, float, bool}
 _PROGRAM = "from market.jit.second_process import main; main()"
 
