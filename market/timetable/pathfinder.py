@@ -122,7 +122,7 @@ def _sweep(
     for k in range(low, high + 1):
         cost = batch.shift_costs[train.unshifted + train.earliest + k]
         labels[_ARRIVALS, k] = (cost << _BITS | _LAST - k) + _extra_cost(aim, scratch.prices[0], settings, k)
-    for row in range(int64(train.first), train.end):
+    for row in range(train.first, train.end):
         low, high = _dwell(tracks, batch, train, row, scratch, (low, high, top), settings)
         if low <= high and row < train.end - 1:
             low, high = _run(tracks, batch, train, row, scratch, (low, high, top), settings)

@@ -1,22 +1,17 @@
-"""What we rely on inside numba: the cache, subroutines, the second process, and compiling without reference counts."""
+"""What we rely on inside numba: the cache, and compiling without reference counts."""
 
 import os
 import subprocess
 import sys
-import time
-from contextlib import suppress
 from importlib import import_module, invalidate_caches
 from pathlib import Path
 from unittest import mock
 
 import numba
 import numpy as np
-import psutil
 import pytest
-from numba.core import event
 
-from market.jit import kernel, subroutine
-from market.time_budget import cores
+from market.jit import kernel
 from railmarket.studies.worker_process import WorkerProcess
 
 CALLER = """
@@ -101,29 +96,6 @@ def test_damaged_cache_is_replaced(run, length, tmp_path):
     assert [run(), run()] == [(ANSWER, False), (ANSWER, True)]
 
 
-def test_changed_kernel_takes_its_subroutines_from_the_cache(run):
-    run()
-    with event.install_recorder("numba:run_pass") as passes:
-        assert run("pair.a", "pair.b") == (ANSWER + 5000, False)
-    assert {step.data["qualname"] for _, step in passes.buffer} == {"f"}
-
-
-def test_only_a_kernel_gets_machine_code_and_constants_share_one_signature(monkeypatch, tmp_path):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-
-    @subroutine
-    def scale(number, on):
-        return 100 * number if on else 0
-
-    @kernel
-    def total(narrow):
-        return scale(1, True) + scale(2, False) + scale(narrow[0], narrow[0] > 0)
-
-    assert total(np.array([127], np.int8)) == 12800
-    (result,) = scale.overloads.values()
-    assert not result.library.get_pointer_to_function(result.fndesc.mangled_name)
-
-
 def test_full_disk_does_not_bring_back_a_kernel_of_an_older_release(run):
     upgrade = "pair.a", "pair.b  # newer"
     run()
@@ -173,13 +145,10 @@ print(kernel(double)(1), kernel(double)(1.5))
     assert (first[1].count("Compiling"), second[1]) == (1, "")
 
 
-def test_worker_gives_no_notice_and_starts_no_second_process():
+def test_worker_gives_no_notice():
     def in_worker():
         from market import compile_timer
-        from market.jit import second_process
-        from market.solvers.lns.annealing import anneal
 
-        second_process.share(anneal, None)  # would fail on this signature
         return compile_timer.listeners
 
     worker = WorkerProcess()
@@ -187,46 +156,6 @@ def test_worker_gives_no_notice_and_starts_no_second_process():
         assert worker.submit(in_worker).result() == []
     finally:
         worker.kill()
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(cores() < 2, reason="needs a second core")
-def test_second_process_compiles_what_the_first_needs_and_ends_with_it(tmp_path):
-    script = """
-import railmarket
-from numba.core import event
-from market.jit import second_process
-
-share = second_process.share
-def share_and_wait(kernel, signature):
-    share(kernel, signature)
-    if kernel.__name__ == "anneal":
-        print(flush=True)
-        input()
-second_process.share = share_and_wait
-with event.install_recorder("numba:run_pass") as passes:
-    railmarket.run("contested")
-print(*{step.data["qualname"] for _, step in passes.buffer}, flush=True)
-input()
-"""
-    with python(script, tmp_path) as first:
-        try:
-            first.stdout.readline()
-            deadline = time.monotonic() + 300
-            while not any(tmp_path.rglob("_move-*")):
-                assert time.monotonic() < deadline
-                time.sleep(0.2)
-            (second,) = psutil.Process(first.pid).children()
-            print(file=first.stdin, flush=True)
-            compiled = set(first.stdout.readline().split())
-        finally:
-            first.kill()
-    assert "anneal" in compiled
-    assert not compiled & {"eject", "recreate", "remove_string", "_move"}
-    with suppress(psutil.NoSuchProcess):
-        while second.status() != psutil.STATUS_ZOMBIE:
-            assert time.monotonic() < deadline
-            time.sleep(0.1)
 
 
 def test_kernels_are_compiled_without_reference_counting(monkeypatch, tmp_path):

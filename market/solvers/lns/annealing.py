@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from market.jit import by_layouts, false, inlined, int64, kernel, true
+from market.jit import by_layouts, false, inlined, int64, kernel, macro, true
 from market.solvers.conflict_graph import ConflictGraph
 from market.solvers.lns.ejection_chain import eject
 from market.solvers.lns.moves import (
@@ -127,7 +127,7 @@ def _remove_along_route(
 _force_in = by_layouts(eject, _remove_along_route)
 
 
-@inlined
+@macro
 def _move(
     tracks: Tracks, fixed: Tracks, batch: Batch, graph: ConflictGraph, state: MoveState, scratch: Scratch, root: int
 ) -> None:
@@ -152,7 +152,7 @@ def _move(
                     insert(tracks, batch, state, number)
 
 
-@inlined
+@macro
 def _second_pass(tracks: Tracks, batch: Batch, state: MoveState, scratch: Scratch, threshold: float) -> None:
     """Move each touched train back towards its wish, for as long as the move might still reach the threshold."""
     counters, gain = state.counters[0], state.solution.gain
@@ -171,7 +171,7 @@ def _second_pass(tracks: Tracks, batch: Batch, state: MoveState, scratch: Scratc
             insert(tracks, batch, state, number)
 
 
-@inlined
+@macro
 def _accept_or_undo(tracks: Tracks, batch: Batch, state: MoveState, threshold: float) -> bool:
     """Judge the move as `AllocationProblem.score` does: by the floors, then by the ranks, then by utility.
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market.jit import false, inlined, int64, subroutine, true
+from market.jit import false, inlined, int64, macro, subroutine, true
 from market.solvers.problem import AllocationProblem
 from market.timetable.arrays import EMPTY, TIMING, UNPLACED, Batch, Scratch, Solution, Tracks
 from market.timetable.construction import mark
@@ -129,7 +129,7 @@ def remove(tracks: Tracks, batch: Batch, state: MoveState, number: int) -> None:
     gain[number] = UNPLACED
 
 
-@inlined
+@macro
 def plan_path(
     tracks: Tracks, batch: Batch, state: MoveState, scratch: Scratch, number: int, aim: int, pull: float, priced: bool
 ) -> bool:
@@ -165,7 +165,7 @@ def is_feasible(state: MoveState) -> bool:
     return True
 
 
-@inlined
+@macro
 def close_move(tracks: Tracks, batch: Batch, state: MoveState, keep: bool) -> None:
     """End a move, and undo it unless `keep` is set."""
     touched = state.touched[: state.counters[0].touched]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market import compile_timer
-from market.jit import false, inlined, int64, kernel
+from market.jit import false, inlined, int64, kernel, macro
 from market.solvers.conflict_graph import ConflictGraph
 from market.solvers.lns.annealing import temperature_at
 from market.solvers.lns.moves import (
@@ -168,7 +168,7 @@ def anneal_timetable(
         mark(tracks, batch, solution, number, int64(EMPTY))
 
 
-@inlined
+@macro
 def _move(
     tracks: Tracks,
     batch: Batch,
@@ -203,7 +203,7 @@ def _move(
     drop_split_packages(state.constraints, tracks, batch, state, scratch)
 
 
-@inlined
+@macro
 def _random_displacement(train: np.record, counters: np.ndarray) -> int:
     """A number of steps, earlier or later. It is usually small, and at most half the width of the train's flex."""
     size = 1 + int(uniform(counters) ** 4 * (train.latest - train.earliest) / 2)
