@@ -6,6 +6,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import time
 from contextlib import contextmanager
@@ -59,7 +60,9 @@ def wine(tmp_path_factory):
     try:
         yield wine.set_up()
     except Unavailable as reason:
-        (pytest.fail if os.environ.get("CI") and wine.is_possible() else pytest.skip)(str(reason))
+        # CI installs all else, but Debian has no package of micromamba.
+        is_required = os.environ.get("CI") and wine.is_possible() and shutil.which("micromamba")
+        (pytest.fail if is_required else pytest.skip)(str(reason))
     finally:
         wine.close()
 

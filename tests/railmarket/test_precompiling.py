@@ -11,7 +11,7 @@ def test_examples_run_in_a_process_of_low_priority_that_ends_with_the_server():
     me = psutil.Process()
     before, deadline = set(me.children()), time.monotonic() + 120
     with precompiling.precompiling():
-        while not (low := [each for each in set(me.children(recursive=True)) - before if each.nice() != me.nice()]):
+        while not (low := [each for each in set(me.children()) - before if each.nice() != me.nice()]):
             assert time.monotonic() < deadline
             time.sleep(0.05)
     assert not psutil.wait_procs(low, timeout=10)[1]
