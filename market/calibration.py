@@ -111,7 +111,7 @@ def totals_of(equilibrium: Equilibrium) -> Targets:
 
 def outside_by_pair(instance: MarketInstance, timetable: Times, rail_share: float) -> dict[tuple[str, str], float]:
     """The outside shift that gives each pair of stations about this share. A pair with no train is left out."""
-    market = _market(instance)
+    market = fare_market_of(instance)
     groups, log_odds = market.groups, market.equilibrium(timetable).choices.log_odds
     pair, shifts = groups.submarkets["pair"][groups.submarket], {}
     for number, stations in enumerate(groups.pairs):
@@ -157,7 +157,7 @@ class _Search:
         self._latest: Equilibrium | None = None
         self.trial = lru_cache(maxsize=4)(self._trial)
         self._at_guessed_fares = cache(self._fit_passengers)
-        given = _market(instance)
+        given = fare_market_of(instance)
         self._runs = np.array([service.id in timetable for service in given.services], bool)
         if not self._runs.any():
             raise InputError("no passenger train runs, so there is nothing to fit. `railmarket run` says why.")
@@ -176,13 +176,9 @@ class _Search:
             for service, fare, is_free in zip(given.services, fares, given.sellers.is_free, strict=True):
                 if is_free:
                     sales[service.id] = replace(sales[service.id], fare=float(fare), is_free=False)
-        profiles = (
-            each._replace(opening=replace(each.opening, service=replace(each.service, seats=0)))
-            for each in instance.profiles.values()
-        )
-        unlimited = replace(instance.with_profiles(profiles), sales=sales)
+        unlimited = without_seat_limits(replace(instance, sales=sales))
         # With almost no sensitivity and no outside utility, every pair of stations with a train has passengers.
-        guess = totals_of(_market(Adjustment(1e-6, -1000).apply(unlimited)).equilibrium(self._timetable))
+        guess = totals_of(fare_market_of(Adjustment(1e-6, -1000).apply(unlimited)).equilibrium(self._timetable))
         if guess.passengers and not guess.mean_fare:
             raise InputError("all fares are 0, so there is no elasticity to fit. Give the services a fare.")
         if mean_fare is not None and guess.mean_fare:
@@ -206,7 +202,7 @@ class _Search:
 
     def _fit_passengers(self, log_sensitivity: float) -> float:
         """The outside shift that gives the passengers, at the guessed fares and with no limit of seats."""
-        market = _market(Adjustment(math.exp(log_sensitivity)).apply(self._unlimited))
+        market = fare_market_of(Adjustment(math.exp(log_sensitivity)).apply(self._unlimited))
         log_odds = market.equilibrium(self._timetable).choices.log_odds
         return _shift_for(log_odds, market.groups.people, self._targets.passengers)
 
@@ -218,7 +214,7 @@ class _Search:
         log_factor = math.log(targets.elasticity / (sensitivity * self._guessed_fare * others))
         for _ in range(6):
             guess = Adjustment(math.exp(log_factor), self._at_guessed_fares(log_factor)).apply(self._unlimited)
-            elasticity = -_market(guess).equilibrium(self._timetable).elasticity
+            elasticity = -fare_market_of(guess).equilibrium(self._timetable).elasticity
             if abs(step := math.log(self._targets.elasticity / max(elasticity, _TINY))) < 0.1:
                 break
             log_factor += min(step, 1)
@@ -231,7 +227,7 @@ class _Search:
             adjustment = adjustment._replace(public_weight=point.fare_setting)
         elif self._targets.mean_fare is not None:
             adjustment = adjustment._replace(fare_factor=math.exp(point.fare_setting))
-        equilibrium = _market(adjustment.apply(self._instance)).equilibrium(self._timetable, self._latest)
+        equilibrium = fare_market_of(adjustment.apply(self._instance)).equilibrium(self._timetable, self._latest)
         if equilibrium.converged:
             self._latest = equilibrium
         return adjustment, equilibrium
@@ -344,6 +340,13 @@ def _root(
     return np.asarray(start + found.x)
 
 
-def _market(instance: MarketInstance) -> FareMarket:
+def without_seat_limits(instance: MarketInstance) -> MarketInstance:
+    return instance.with_profiles(
+        each._replace(opening=replace(each.opening, service=replace(each.service, seats=0)))
+        for each in instance.profiles.values()
+    )
+
+
+def fare_market_of(instance: MarketInstance) -> FareMarket:
     assert instance.demand is not None
     return FareMarket(instance.demand, instance.services, instance.sales)

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from math import fsum
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 from market.economics.bids import Path
 from market.infrastructure.conflicts import place_requested_paths
@@ -107,7 +107,7 @@ def evaluate(outcome: Outcome, seed: int = 0) -> Evaluation:
         from market.demand.choice.appraisal import appraise_choices  # loads numba
 
         passenger_costs, sales = appraise_choices(instance.demand, instance.services, instance.sales, outcome.paths)
-        indices |= passenger_costs.indices | fare_indices(outcome, sales)
+        indices |= passenger_costs.indices | fare_indices(outcome, sales, cast(float, indices["ipu_total"]))
     elif instance.demand is not None:
         from market.demand.assignment import PassengerAssignment, appraise_timetable  # loads numba
 
@@ -177,8 +177,11 @@ def train_profit(outcome: Outcome, sales: "Sales", service: str) -> float:
     return sales.trains[service].earnings - outcome.grants[service].charge
 
 
-def fare_indices(outcome: Outcome, sales: "Sales") -> Indices:
-    """The indices of a market in which passengers choose. Every operator has a figure, even with no train."""
+def fare_indices(outcome: Outcome, sales: "Sales", utility: float) -> Indices:
+    """The indices of a market in which passengers choose. `utility` is the provider's.
+
+    Every operator has a figure, even with no train.
+    """
     operators = sorted(operator.id for operator in outcome.instance.operators)
     profits, passengers, revenues = (dict.fromkeys(operators, 0.0) for _ in range(3))
     for name, grant in outcome.grants.items():
@@ -187,7 +190,6 @@ def fare_indices(outcome: Outcome, sales: "Sales") -> Indices:
         if train := sales.trains.get(name):
             passengers[operator] += train.passengers
             revenues[operator] += train.fare_revenue
-    utility = fsum(grant.charge - outcome.instance.terms.cost(grant.path) for grant in outcome.grants.values())
     by_operator = {"profit": profits, "operator_passengers": passengers, "operator_fare_revenue": revenues}
     welfare = sales.indices["consumer_surplus"] + fsum(profits.values()) + utility
     return {"social_welfare": welfare, **sales.indices, **(by_operator if operators else {})}

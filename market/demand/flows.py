@@ -6,7 +6,7 @@ from itertools import pairwise
 
 TYPES = ("commuter", "business", "leisure", "goods")
 PERIODS = ("peak", "off_peak")
-TIMINGS = TURN_UP, ARRIVAL, DEPARTURE = "turn-up", "arrival", "departure"
+TURN_UP, ARRIVAL, DEPARTURE = "turn-up", "arrival", "departure"
 _UNSERVED_HOURS = 5  # by default, an unserved passenger costs as much as this time on board
 _VALUE_OF_TIME = 5.76  # the default, in money for an hour on board
 

@@ -102,6 +102,11 @@ class Route:
     max_added_times: tuple[int | None, ...]
 
 
+def call_directions(legs: Sequence[Leg]) -> list[bool]:
+    """Whether each call counts as down. The leg that a train arrives by decides, or at its origin the first leg."""
+    return [leg.down for leg in (*legs[:1], *legs)] or [True]
+
+
 class Network:
     """A graph of stations and sections. Times are whole seconds.
 
@@ -179,9 +184,7 @@ class Network:
         """The route through these stations. Raises KeyError unless a section joins each to the next."""
         if stations not in self._routes:
             legs = tuple(self._legs[pair] for pair in pairwise(stations))
-            # The leg that a train arrives by decides its pool. At its origin, the leg that it leaves by does.
-            downs = [leg.down for leg in (*legs[:1], *legs)] or [True]
-            pools = tuple(self._pools[place] for place in zip(stations, downs, strict=True))
+            pools = tuple(self._pools[place] for place in zip(stations, call_directions(legs), strict=True))
             km = sum(leg.section.km for leg in legs)
             headways = sum(leg.section.technical_headway for leg in legs)
             has_layout = any(pool.layout for pool in pools)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market.economics.bids import Path
-from market.infrastructure.network import Network, Pool
+from market.infrastructure.network import Network, Pool, call_directions
 from market.infrastructure.occupation import Visit, stays, visits
 from market.infrastructure.station_layout import ARRIVAL, DEPARTURE, NO_LINE, Layout
 
@@ -174,8 +174,7 @@ def plan_platforms(network: Network, paths: Sequence[Path]) -> dict[tuple[str, s
     for pool, periods in network.closed_pools.items():
         by_pool[pool] += [(start, end, "", None) for start, end in periods]
     for path in paths:
-        legs = path.service.route.legs
-        downs = [leg.down for leg in (*legs[:1], *legs)] or [True]
+        downs = call_directions(path.service.route.legs)
         for (pool, stay), down in zip(stays(path.service, path.times, network.clearance), downs, strict=True):
             if pool.size and not pool.layout and stay.start < stay.end:
                 by_pool[pool].append((stay.start, stay.end, path.service.id, down))

@@ -16,7 +16,8 @@ from railmarket.report.impact_text import ImpactText
 from railmarket.results.run import Row
 from railmarket.results.tables import flat_indices
 from railmarket.simulation.config import replay_name, run_words
-from railmarket.studies.impact import COLUMNS, against_scenario, measure_impact, without_operators
+from railmarket.studies.comparison import against_scenario, without_operators
+from railmarket.studies.impact import COLUMNS, measure_impact
 from scenarios import plugins
 from scenarios.io.command_line import join_command
 from scenarios.scenario import Scenario, Source, input_files

@@ -16,7 +16,6 @@ from market.evaluation import evaluate
 from market.instance import MarketInstance
 from market.outcome import Outcome
 from market.time_budget import TimeBudget
-from market.valuation import MarketValuer
 from railmarket.checker import check_result
 from railmarket.results.run import Run, rounded
 from railmarket.results.serialise import RunSettings, write_result
@@ -54,6 +53,9 @@ def negotiate(config: RunConfig, instance: MarketInstance, seed: int, threads: i
     """The negotiation of a drawn market. With `value: market` it is the last of several, and has closed already."""
     if not instance.unvalued:
         return Simulation(config, instance, seed, threads=threads)
+
+    from market.valuation import MarketValuer  # other markets need not load the model of choice
+
     valuer = MarketValuer(instance)
     while True:
         simulation = Simulation(config, valuer.instance, seed, threads=threads)

@@ -8,10 +8,9 @@ so on. It stops when a run has the totals.
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from market.calibration import Targets, fit_choice, totals_of
-from market.demand.choice.fare_market import FareMarket, Times
+from market.calibration import Targets, fare_market_of, fit_choice, totals_of
+from market.demand.choice.fare_market import Times
 from market.errors import InputError
-from market.instance import MarketInstance
 from railmarket.results.run import Run
 from railmarket.simulation.config import RunConfig
 from railmarket.simulation.run import simulate
@@ -58,7 +57,7 @@ def fit_scenario(config: RunConfig, seed: int, targets: Targets, guesses: Guesse
 
 def _nearest_attempt(config: RunConfig, document: Row, seed: int, targets: Targets) -> _Attempt:
     instance = draw_instance(load_scenario(document), seed)
-    timetables: list[Times] = [_fare_market(instance).wished_times()]
+    timetables: list[Times] = [fare_market_of(instance).wished_times()]
     attempts: list[_Attempt] = []
     for _ in range(MAX_FITS):
         try:
@@ -74,7 +73,7 @@ def _nearest_attempt(config: RunConfig, document: Row, seed: int, targets: Targe
         scenario = load_scenario(fitted)
         run = simulate(replace(config, scenario=scenario), seed)
         run.raise_if_interrupted()
-        market = _fare_market(draw_instance(scenario, seed))
+        market = fare_market_of(draw_instance(scenario, seed))
         timetable = {path.service.id: path.times for path in run.outcome.paths if path.service.id in market.numbers}
         achieved = totals_of(market.equilibrium(timetable, fit.equilibrium))
         miss = max(abs(abs((got or 0) / (wanted or 1)) - 1) for got, wanted in zip(achieved, targets, strict=True))
@@ -83,11 +82,6 @@ def _nearest_attempt(config: RunConfig, document: Row, seed: int, targets: Targe
             break
         timetables.append(timetable)
     return min(attempts, key=lambda attempt: attempt.miss)
-
-
-def _fare_market(instance: MarketInstance) -> FareMarket:
-    assert instance.demand is not None
-    return FareMarket(instance.demand, instance.services, instance.sales)
 
 
 def _in_words(attempt: _Attempt) -> str:

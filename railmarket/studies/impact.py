@@ -1,29 +1,27 @@
-"""Two markets on the same draws: one scenario with and without some operators, or two scenarios.
+"""Runs the two markets of a `Comparison` on the same draws, and measures how they differ.
 
-`measure_impact` gives the figures. `railmarket.report.impact_text` puts them in words.
+`railmarket.report.impact_text` puts the figures in words.
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from statistics import fmean
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from market.errors import InputError, check_count, suggest
+from market.errors import InputError, check_count
 from market.instance import MarketInstance, OperatorConfig
 from market.times import format_time
 from railmarket.results.run import Row, Run, rounded
 from railmarket.results.tables import flat_indices
 from railmarket.results.warnings import WARNINGS
-from railmarket.simulation.config import OPTION, PolicyChoice, RunConfig, configure
+from railmarket.studies.comparison import SIDES, Comparison, bidders_of
 from railmarket.studies.statistics import estimate, summarise, without_noise
-from scenarios.overrides import apply, check_settings
 from scenarios.sampling.seeds import check_seed, run_seed
-from scenarios.scenario import Scenario, assumptions_of, draw_instance, own_file
+from scenarios.scenario import assumptions_of
 
 if TYPE_CHECKING:
     from railmarket.studies.sensitivity import Abstraction, Case, HeldPair
@@ -32,7 +30,6 @@ MAX_RUNS = 100_000
 DEFAULT_RANDOM_RUNS = 20
 SENSITIVITY_RUNS = 3  # each case is fitted in so many of the first runs
 ENTRY_THRESHOLD = 0.3  # the British regulator's: revenue generated, for each 1 that is taken from other operators
-SIDES = ("before", "after")
 COLUMNS = (*SIDES, "change")
 
 _DISTRIBUTIONS = ("normal", "uniform", "poisson", "choice")
@@ -48,107 +45,6 @@ _OPERATOR_FIGURES = {
     "profit": "profit",
     "surplus": "surplus",
 }
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """What is compared. With `removed` operators, both sides have the same scenario."""
-
-    before: RunConfig
-    after: RunConfig
-    removed: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()  # on where the two sides had to be treated differently
-
-    def names(self) -> list[str]:
-        """What to call `before` and `after`. An edited copy often keeps its name, so then their files name them."""
-        scenarios = self.before.scenario, self.after.scenario
-        names = [scenario.name for scenario in scenarios]
-        if self.removed or names[0] != names[1]:
-            return names
-        files = [Path(own_file(scenario) or "").name.encode(errors="replace").decode() for scenario in scenarios]
-        return files if all(files) and files[0] != files[1] else [f"{names[0]} (before)", f"{names[1]} (after)"]
-
-    def draw(self, seed: int) -> tuple[MarketInstance, MarketInstance]:
-        """Operators are removed after the draw, so that the others keep their values and their places in the queue."""
-        after = draw_instance(self.after.scenario, seed)
-        return _without(after, self.removed) if self.removed else draw_instance(self.before.scenario, seed), after
-
-
-def without_operators(scenario: Scenario, names: Sequence[str], policy: str, settings: Mapping[str, Any]) -> Comparison:
-    config = configure(scenario, policy, settings)
-    operators = {operator.id: operator for operator in draw_instance(config.scenario, 0).operators}
-    for name in names:
-        if name not in operators:
-            remedy = suggest(str(name), operators) if operators else "It has none."
-            raise InputError(f'{scenario.name} has no operator "{name}" to leave out. {remedy}')
-        if not operators[name].profiles:
-            raise InputError(f"operator {name} has no services, so leaving it out changes nothing. Name another.")
-    left = [name for name, operator in operators.items() if operator.profiles and name not in names]
-    choice, notes = _caps_for(config.policy, left, set(names))
-    return Comparison(replace(config, policy=choice), config, tuple(dict.fromkeys(names)), notes)
-
-
-def against_scenario(scenario: Scenario, other: Scenario, policy: str, settings: Mapping[str, Any]) -> Comparison:
-    """A setting changes both scenarios, unless only one of them has what it names."""
-    documents, notes = (other.to_dict(), scenario.to_dict()), []
-    own: tuple[dict[str, Any], dict[str, Any]] = ({}, {})
-    for key, value in check_settings(settings).items():
-        fits = [key.startswith(OPTION) or _can_set(document, key, value) for document in documents]
-        for changes, is_fit in zip(own, fits, strict=True):
-            if is_fit or not any(fits):
-                changes[key] = value
-        if any(fits) and not all(fits):
-            notes.append(f"The setting {key} changes only the scenario {SIDES[fits.index(True)]} the change.")
-    after, before = configure(scenario, policy, own[1]), configure(other, policy, own[0])
-    drawn = [draw_instance(config.scenario, 0) for config in (before, after)]
-    if all(each.currency for each in drawn) and drawn[0].currency != drawn[1].currency:
-        raise InputError(
-            f"{scenario.name} is in {drawn[1].currency} and {other.name} in {drawn[0].currency}, "
-            "so their money cannot be compared. Give both the same currency."
-        )
-    configs, bidders = [before, after], [_bidders(each) for each in drawn]
-    for side, (present, opposite) in enumerate(zip(bidders, bidders[::-1], strict=True)):
-        choice, lifted = _caps_for(configs[side].policy, present, set(opposite) - set(present))
-        configs[side] = replace(configs[side], policy=choice)
-        notes += lifted
-    return Comparison(configs[0], configs[1], notes=tuple(dict.fromkeys(notes)))
-
-
-def _can_set(document: Row, key: str, value: Any) -> bool:
-    try:
-        apply(document, key, value)
-    except InputError:
-        return False
-    return True
-
-
-def _bidders(instance: MarketInstance) -> list[str]:
-    return [operator.id for operator in instance.operators if operator.profiles]
-
-
-def _caps_for(policy: PolicyChoice, present: Sequence[str], absent: set[str]) -> tuple[PolicyChoice, tuple[str, ...]]:
-    """`fair` refuses a cap on an absent operator, and caps that leave the others less than all the paths."""
-    if policy.name != "fair" or not absent:
-        return policy, ()
-    caps = {name: cap for name, cap in (policy.options.get("caps") or {}).items() if name not in absent}
-    options = {key: value for key, value in policy.options.items() if key != "caps"}
-    if not present or sum(caps.get(name, options.get("cap", 1)) for name in present) >= 1 - 1e-9:
-        return replace(policy, options=options | ({"caps": caps} if caps else {})), ()
-    options.pop("cap", None)
-    note = f"Without {', '.join(sorted(absent))}, the caps on shares add up to less than 1, so they are lifted there."
-    return replace(policy, options=options), (note,)
-
-
-def _without(instance: MarketInstance, names: Collection[str]) -> MarketInstance:
-    """The operators stay, with no services, so a rule that names one of them is still valid."""
-    operators = tuple(replace(each, profiles=()) if each.id in names else each for each in instance.operators)
-    kept = {profile.service.id for operator in operators for profile in operator.profiles}
-    return replace(
-        instance,
-        operators=operators,
-        sales={name: terms for name, terms in instance.sales.items() if name in kept},
-        unvalued={name: given for name, given in instance.unvalued.items() if name in kept},
-    )
 
 
 def _has_distribution(written: Any) -> bool:
@@ -202,7 +98,7 @@ class _Work:
         for config, instance in zip((self.comparison.before, self.comparison.after), drawn, strict=True):
             runs.append(negotiate(config, instance, seed).finish())
             runs[-1].raise_if_interrupted()
-        operators = list(dict.fromkeys(name for instance in drawn for name in _bidders(instance)))
+        operators = list(dict.fromkeys(name for instance in drawn for name in bidders_of(instance)))
         figures = tuple(_figures(run, instance, operators) for run, instance in zip(runs, drawn, strict=True))
         pair = _Pair(figures, tuple(run.record.get("warnings", []) for run in runs), {}, None)
         if not self.has_choice:
@@ -231,7 +127,7 @@ def measure_impact(comparison: Comparison, runs: int | None, seed: int, progress
     runs = (DEFAULT_RANDOM_RUNS if is_random else 1) if runs is None else runs
     check_count("runs", runs, 1, MAX_RUNS)
     choices = [bool(instance.demand and instance.demand.choice) for instance in drawn]
-    entrants = [name for name in _bidders(after) if name not in _bidders(before)]
+    entrants = [name for name in bidders_of(after) if name not in bidders_of(before)]
     work, ending = _Work(comparison, entrants, all(choices)), {}
     try:
         work.do([seed] if runs == 1 else [run_seed(seed, run) for run in range(1, runs + 1)], progress)
@@ -291,7 +187,6 @@ def _figures(run: Run, drawn: MarketInstance, operators: Sequence[str]) -> dict[
     counts = {"planned": planned, "paths": Counter(path.service.operator for path in run.outcome.paths)}
     if has_choice:
         counts["unbid"] = planned - bid_for
-    if has_choice:
         figures.setdefault("rail_share", 0.0)
     for operator in operators:
         for index in _ZERO_IF_ABSENT if has_choice else _ZERO_IF_ABSENT[:2]:

@@ -12,8 +12,8 @@ from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
-from market.calibration import Adjustment, Targets, fit_choice, totals_of
-from market.demand.choice.fare_market import Equilibrium, FareMarket, Times
+from market.calibration import Adjustment, Targets, fare_market_of, fit_choice, totals_of, without_seat_limits
+from market.demand.choice.fare_market import Equilibrium, Times
 from market.demand.flows import Choice, Demand
 from market.errors import InputError
 from market.instance import MarketInstance
@@ -47,7 +47,7 @@ class HeldTimetable:
     @cached_property
     def equilibrium(self) -> Equilibrium | None:
         """None if no passenger train is requested."""
-        market = FareMarket(self.demand, self.instance.services, self.instance.sales)
+        market = fare_market_of(self.instance)
         return market.equilibrium(self.timetable) if market.services else None
 
     @property
@@ -109,11 +109,7 @@ class HeldTimetable:
         for service, fare in zip(self.equilibrium.market.services, self.equilibrium.fares, strict=True):
             if service.id in sales:
                 sales[service.id] = replace(sales[service.id], fare=float(fare), is_free=False)
-        profiles = (
-            each._replace(opening=replace(each.opening, service=replace(each.service, seats=0)))
-            for each in self.instance.profiles.values()
-        )
-        return self._with(replace(self.instance.with_profiles(profiles), sales=sales))
+        return self._with(without_seat_limits(replace(self.instance, sales=sales)))
 
     def public_weight(self) -> float | None:
         """That of the running trains whose fares are free, if they all have the same, and it is above 0."""

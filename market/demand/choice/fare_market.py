@@ -153,8 +153,8 @@ class FareMarket:
         quality = (km * self._quality[table.train[itineraries.rides]]).sum(axis=1) / km.sum(axis=1)
         cost = submarkets["value"][submarket] * seconds[itinerary] - quality[itinerary]
         if self.choice.similarity:
-            crowding = _log_similar(journeys.depart / self.choice.similarity, np.split(by_departure, np.cumsum(counts)))
-            cost += self.choice.nesting / submarkets["sensitivity"][submarket] * crowding[itinerary]
+            similar = _log_similar(journeys.depart / self.choice.similarity, np.split(by_departure, np.cumsum(counts)))
+            cost += self.choice.nesting / submarkets["sensitivity"][submarket] * similar[itinerary]
         ends = np.concatenate([[0], np.cumsum(counts[submarkets["pair"]])])
         return Options(ends, submarket, itinerary, time.astype(float), cost)
 
