@@ -50,20 +50,20 @@ class AllocationProblem:
         self.batch = batch = self.encoder.batch(self.bids)
         self.constraints = agreed.constraints(self.bids, by_operator)
         self.shares = self.constraints.sets[self.constraints.shares :]
-        self._is_ranked = ranks is not None
+        self.is_ranked = ranks is not None
         if ranks is not None:
             self.constraints.trains["rank"][len(movable) :] = ranks
         # A market with layouts always uses the kernels with side constraints, which saves compiling another set.
         has_layouts = agreed.tracks.layouts is not None
         self.active_constraints = (
             self.constraints
-            if has_layouts or self._is_ranked or self.constraints.trains["is_constrained"].any()
+            if has_layouts or self.is_ranked or self.constraints.trains["is_constrained"].any()
             else None
         )
         self.is_indivisible = by_operator or has_layouts  # the conflict graph does not cover the headways of layouts
         self.required = np.arange(len(self.bids)) < len(movable)  # the trains that must keep a path
         self.fixed_tracks = agreed.tracks.copy()  # only the paths that cannot move
-        self._initial = initial = self.solution_of(dict(enumerate(movable)))
+        self.initial = initial = self.solution_of(dict(enumerate(movable)))  # before any open bid has a path
         for number, (first, end) in enumerate(batch.trains[["first", "end"]][: len(movable)].tolist()):
             # Rounding to ticks must not turn an agreed path into a loss.
             batch.trains["worth"][number] -= min(0, initial.gain[number])
@@ -71,9 +71,9 @@ class AllocationProblem:
             occupy(self.fixed_tracks, batch.calls, initial.plan, first, end, EMPTY)
         self.workspace = Workspace(self.fixed_tracks, self.encoder)
         self._candidates = np.arange(len(self.bids))
-        self.alone = self._initial.gain.copy()  # each train's utility if no other train of the batch ran
+        self.alone = self.initial.gain.copy()  # each train's utility if no other train of the batch ran
         self._complete(empty_solution(batch), self._candidates, ALONE)
-        self.alone = np.maximum(self.alone, self._initial.gain)
+        self.alone = np.maximum(self.alone, self.initial.gain)
         self._rule_out_packages()
         live = self.alone != UNPLACED
         self._request_bounds = self._by_request(self.alone)
@@ -115,9 +115,7 @@ class AllocationProblem:
         highest = np.zeros(bundles.max(initial=0) + 1)
         np.maximum.at(highest, bundles, charges)
         order = np.lexsort((-highest[bundles][self._candidates], self.constraints.trains["rank"][self._candidates]))
-        return self.better(
-            self.fill(self._initial, self._candidates), self.fill(self._initial, self._candidates[order])
-        )
+        return self.better(self.fill(self.initial, self._candidates), self.fill(self.initial, self._candidates[order]))
 
     def score(self, solution: Solution, trains: np.ndarray) -> tuple[int, list[int], int]:
         """A key that is greater for a better solution.
@@ -125,7 +123,7 @@ class AllocationProblem:
         First comes the least shortfall from operators' floors. Then comes the best rank at which more trains run, and
         then the most utility.
         """
-        ranks = self.constraints.trains["rank"][trains[solution.gain[trains] != UNPLACED]] if self._is_ranked else None
+        ranks = self.constraints.trains["rank"][trains[solution.gain[trains] != UNPLACED]] if self.is_ranked else None
         return -self.shortfall(solution), [] if ranks is None else (-np.sort(ranks)).tolist(), solution.total(trains)
 
     def counts(self, solution: Solution) -> np.ndarray:
@@ -149,6 +147,11 @@ class AllocationProblem:
         plan = solution.plan.copy()
         np.copyto(plan, other.plan, where=np.repeat(trains, self._call_counts))
         return Solution(plan, np.where(trains, other.gain, solution.gain))
+
+    def differences(self, solution: Solution, other: Solution) -> np.ndarray:
+        """A mask of the trains that have a path in only one of two solutions, or different paths."""
+        moved = np.logical_or.reduceat(solution.plan != other.plan, self.batch.trains["first"])
+        return (solution.gain != other.gain) | (moved & (solution.gain != UNPLACED))
 
     def below_bound(self, solution: Solution, trains: np.ndarray) -> np.ndarray:
         """A mask of those `trains` whose request has less utility than it could have alone."""
@@ -198,7 +201,7 @@ class AllocationProblem:
         proven = self.proven(solution, upper_bounds)
         limits = [self.upper_bound(group) for group in self.groups] if upper_bounds is None else upper_bounds
         most = sum(max(limit, solution.total(group)) for limit, group in zip(limits, self.groups, strict=True))
-        bound = (most - sum(self._initial.total(group) for group in self.groups)) / self.batch.ticks
+        bound = (most - sum(self.initial.total(group) for group in self.groups)) / self.batch.ticks
         paths = list(self.paths(solution).values())
         return Allocation(
             paths, bound=float(bound) if all(proven) or upper_bounds is not None else None, optimal=all(proven)

@@ -42,6 +42,12 @@ def utility(batch: Batch, plan: np.ndarray, number: int) -> int:
 
 
 @inlined
+def stay(call: np.record, timing: np.record) -> tuple[int, int]:
+    """The first cell in which a call holds a platform, and the first in which it no longer does."""
+    return call.cell_in + timing.arrive * call.stride, call.cell_out + timing.depart * call.stride
+
+
+@inlined
 def choose_lines(tracks: Tracks, calls: np.ndarray, plan: np.ndarray, first: int, end: int) -> bool:
     """Keep each planned line that is free, or else take the next free one. False if a section or a pool is full."""
     for row in range(first, end):

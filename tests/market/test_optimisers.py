@@ -72,7 +72,7 @@ def test_result_is_the_same_on_any_number_of_cores(policy, monkeypatch):
     results = []
     for cores in (1, 2, 5):
         monkeypatch.setattr("market.time_budget.cores", lambda cores=cores: cores)
-        monkeypatch.setattr(lns, "_BLOCK_SIZE", 30)
+        monkeypatch.setattr("market.solvers.lns.blocks._BLOCK_SIZE", 30)
         results.append(timeless(railmarket.run(long_day(), policy, settings={"policy.effort": 0.1})))
     assert results[0] == results[1] == results[2]
     assert results[0]["indices"]["ipu_total"] > total(long_day(), "hwtp")

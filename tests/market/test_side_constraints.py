@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import railmarket
-from market.solvers import lns
 from market.timetable.side_constraints import linked_groups
 from railmarket.simulation.check import inspect_file
 from tests.brute_force import utility_by_set
@@ -130,7 +129,7 @@ def test_series_moves_together_as_far_as_its_tolerance_demands(tolerance, rebate
 def test_long_day_of_packages_is_the_same_on_any_number_of_cores_and_beats_the_queue(monkeypatch):
     scenario, results = rich_market(1, bundles=90, span=420), []
     scenario["flex_levels"][1] = {"earlier": 6, "later": 6}
-    monkeypatch.setattr(lns, "_BLOCK_SIZE", 30)
+    monkeypatch.setattr("market.solvers.lns.blocks._BLOCK_SIZE", 30)
     for cores in (1, 3):
         monkeypatch.setattr("market.time_budget.cores", lambda cores=cores: cores)
         results.append(timeless(railmarket.run(scenario, settings={"policy.effort": 0.1})))

@@ -59,19 +59,19 @@ def anneal(
     work: int,
     stop: np.ndarray,
 ) -> None:
-    """Make moves on `state.solution` at one temperature, and copy the block into `best` whenever it is at its best.
+    """Make moves on `state.solution` at one temperature, and write the block's best state into `best`.
 
     Args:
         tracks: Begins and ends with no train of the batch on it.
         fixed: A second copy of the tracks, likewise. It gets only the trains that cannot move.
         block: The trains that may move.
         boundary: Trains outside the block that may be in its way.
-        best: Begins as a copy of `state.solution`.
         work: The number of events that the pathfinder may sweep.
         stop: One flag, which another thread may set to end the call early.
     """
     counters, solution = state.counters[0], state.solution
     _mark_block(tracks, fixed, batch, state, block, boundary, true())
+    copy_trains(batch, block, solution, best)
     counters.utility = counters.work = record = upper_bound = 0
     counters.shortfall = floor_shortfall(state.constraints, state)
     for number in block:

@@ -22,7 +22,7 @@ from market.solvers.lns.moves import (
     uniform,
 )
 from market.timetable.arrays import UNPLACED, Batch, Scratch, Tracks
-from market.timetable.occupancy import choose_lines
+from market.timetable.occupancy import choose_lines, stay
 from market.timetable.pathfinder import MAX_PRICES, deviation_cost
 
 # The phases of a train
@@ -50,7 +50,7 @@ def eject(
     counters[0].queued = 1
     price = _LINE_PRICE * (0.3 + 1.4 * uniform(counters)) * deviation_cost(batch, batch.trains[root])
     for link in range(randrange(counters, 1, MAX_CHAIN_LENGTH)):
-        if link == counters[0].queued:
+        if not 0 < counters[0].queued - link <= counters[0].max_waiting:
             break
         number = state.queue[link]
         train, status = batch.trains[number], state.status[number]
@@ -157,7 +157,7 @@ def _queue_overlapped(
 @inlined
 def _queue_at_platforms(fixed: Tracks, calls: np.ndarray, graph: ConflictGraph, state: MoveState, row: int) -> None:
     plan = state.solution.plan
-    start, end = _stay(calls[row], plan[row])
+    start, end = stay(calls[row], plan[row])
     _count_stays(calls, graph, state, row, start, end)
     entry = graph.entries[graph.places[row, IN_POOL]]
     for cell in range(start, end):
@@ -165,7 +165,7 @@ def _queue_at_platforms(fixed: Tracks, calls: np.ndarray, graph: ConflictGraph, 
             continue
         for other in graph.entries[entry.low : entry.high]:
             if _can_be_ejected(state, other.train):
-                since, until = _stay(calls[other.row], plan[other.row])
+                since, until = stay(calls[other.row], plan[other.row])
                 if since <= cell < until:
                     _queue(state, other.train)
 
@@ -229,13 +229,7 @@ def _count_stays(calls: np.ndarray, graph: ConflictGraph, state: MoveState, row:
         state.sums[0, unsigned(cell)] = state.sums[1, unsigned(cell)] = 0
     for other in graph.entries[entry.low : entry.high]:
         if _can_be_ejected(state, other.train):
-            since, until = _stay(calls[other.row], plan[other.row])
+            since, until = stay(calls[other.row], plan[other.row])
             for cell in range(max(start, since) - start, min(end, until) - start):
                 state.sums[0, unsigned(cell)] += 1
                 state.sums[1, unsigned(cell)] += state.status[other.train].weight
-
-
-@inlined
-def _stay(call: np.record, timing: np.record) -> tuple[int, int]:
-    """The first cell in which a call holds a platform, and the first in which it no longer does."""
-    return call.cell_in + timing.arrive * call.stride, call.cell_out + timing.depart * call.stride

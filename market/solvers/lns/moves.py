@@ -57,6 +57,7 @@ COUNTERS = np.dtype(
         ("random", "u8"),  # the state of the random number generator
         ("touched", "i4"),  # the length of `MoveState.touched`
         ("queued", "i4"),  # the length of `MoveState.queue`
+        ("max_waiting", "i4"),  # an ejection chain ends when more trains than this wait to be planned
         ("shortfall", "i4"),  # trains by which the operators are below their floors
         ("package", "i4"),  # the package of the move's first root
     ]
@@ -77,7 +78,7 @@ class MoveState(NamedTuple):
 
 
 def make_move_state(problem: AllocationProblem, constraints: SideConstraints | None, solution: Solution) -> MoveState:
-    """The state for moves on `solution`. The caller seeds `counters["random"]`."""
+    """The state for moves on `solution`. The caller sets `random` and `max_waiting` in `counters`."""
     trains, calls = problem.batch.trains, problem.batch.calls
     status = np.zeros(len(trains), STATUS)
     status["alone"] = problem.alone
