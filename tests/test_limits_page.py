@@ -13,7 +13,8 @@ from railmarket.simulation import regret
 from railmarket.studies import experiment, impact, pareto, repeated_market
 from railmarket.studies.calibration import MAX_FITS
 from railmarket.studies.workers import MAX_JOBS
-from railmarket.workbench import routes, security_middleware
+from railmarket.workbench import security_middleware
+from railmarket.workbench.routes import running
 from scenarios.generators import assumed_demand
 from scenarios.importers.gtfs import feed, register, section_table
 from scenarios.importers.lintim import dataset as lintim
@@ -95,8 +96,8 @@ LIMITS = {
     "An uploaded spreadsheet": security_middleware.MAX_UPLOAD_BYTES["bids"],
     "An uploaded feed": security_middleware.MAX_UPLOAD_BYTES["gtfs"],
     "Any other request": security_middleware.MAX_REQUEST_BYTES,
-    "Runs of": routes.MAX_RUNS,
-    "Values that": routes.MAX_SWEEP_VALUES,
+    "Runs of": running.MAX_RUNS,
+    "Values that": running.MAX_SWEEP_VALUES,
 }
 
 

@@ -14,7 +14,7 @@ from market.policies import POLICIES
 from railmarket.cli.app import build
 from railmarket.results.schema import result_schema
 from railmarket.simulation.config import option_fields
-from railmarket.workbench.routes import router
+from railmarket.workbench.routes import ROUTERS
 from scenarios.scenario import example_paths, scenario_schema
 from tests.markets import corridor, train
 from tests.railmarket.test_fare_figures import with_a_costly_rival
@@ -133,7 +133,7 @@ def surface():
     for policy in POLICIES:
         found += [f"policy {policy}", *(f"policy {policy} {k} = {f.default}" for k, f in option_fields(policy).items())]
     found += [f"strategy {name}" for name in STRATEGIES] + [f"example {name}" for name in example_paths()]
-    for route in router.routes:
+    for route in (route for router in ROUTERS for route in router.routes):
         found += [f"route {method} {route.path}" for method in sorted(route.methods)]
     return list(dict.fromkeys(found))
 

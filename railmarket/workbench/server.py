@@ -16,7 +16,7 @@ from fastapi.responses import JSONResponse
 from market.errors import InputError
 from railmarket.workbench.forms import FormError
 from railmarket.workbench.precompiling import precompiling
-from railmarket.workbench.routes import router
+from railmarket.workbench.routes import ROUTERS
 from railmarket.workbench.security_middleware import SecurityMiddleware
 from railmarket.workbench.session import Session
 
@@ -53,7 +53,8 @@ class _AsciiResponse(JSONResponse):
 
 def _application() -> FastAPI:
     application = FastAPI(openapi_url=None, lifespan=_lifespan, default_response_class=_AsciiResponse)
-    application.include_router(router)
+    for router in ROUTERS:
+        application.include_router(router)
     application.add_exception_handler(InputError, _handle_input_error)
     application.add_exception_handler(RequestValidationError, _handle_malformed_request)
     return application
