@@ -1,5 +1,6 @@
 """The table of commands, with `--version` and `serve`. To add a command, list its function in `build`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -75,6 +76,7 @@ def serve(
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any free port.")] = 8642,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Print the address, and open nothing.")] = False,
+    folder: Annotated[Path, typer.Option(metavar="DIR", help="Where work is saved.")] = Path("railmarket-workbench"),
 ) -> None:
     """Edit, compare and play in a browser: the workbench."""
     import threading
@@ -82,7 +84,7 @@ def serve(
 
     from railmarket.workbench.server import Server
 
-    server = Server(host, port)
+    server = Server(host, port, folder)
     if not server.is_loopback:
         console.warn(f"There is no login: anyone who can reach {host} can use the workbench and see its scenario.")
     print(f"The workbench is at {server.url}\nCtrl-C stops it. Download what you want to keep first.", flush=True)

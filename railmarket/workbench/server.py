@@ -6,6 +6,7 @@ import os
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from pathlib import Path
 from typing import Any
 
 import uvicorn
@@ -22,12 +23,13 @@ from railmarket.workbench.session import Session
 
 
 class Server:
-    def __init__(self, host: str, port: int) -> None:
+    def __init__(self, host: str, port: int, folder: Path) -> None:
         try:
             self._socket = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
         except (OSError, TypeError) as error:
             cause = (getattr(error, "strerror", None) or str(error)).partition(" (while")[0]
             raise InputError(f"cannot listen on {host}, port {port}: {cause}. Try another --host or --port.") from None
+        self.folder = folder
         bound, port = self._socket.getsockname()[:2]
         address = ipaddress.ip_address(bound)
         shown = "localhost" if address.is_unspecified else f"[{host}]" if ":" in host else host

@@ -9,6 +9,7 @@ import sys
 import time
 from contextlib import closing, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import psutil
 
@@ -84,14 +85,17 @@ class Workbench:
 
 
 @contextmanager
-def serving():
-    command = [sys.executable, "-m", "railmarket", "serve", "--port", "0", "--no-browser"]
-    with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            yield Workbench(process, int(re.search(r"http://127\.0\.0\.1:(\d+)/", process.stdout.readline())[1]))
-        finally:
-            process.send_signal(signal.SIGINT)
+def serving(folder=None, **options):
+    """Work is saved in `folder`, or else in a temporary one. Serve the same folder again to test a restart."""
+    with TemporaryDirectory() as temporary:
+        command = [sys.executable, "-m", "railmarket", "serve", "--port", "0", "--no-browser"]
+        command += ["--folder", str(folder or temporary)]
+        with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, **options) as process:
             try:
-                process.wait(15)
+                yield Workbench(process, int(re.search(r"http://127\.0\.0\.1:(\d+)/", process.stdout.readline())[1]))
             finally:
-                process.kill()
+                process.send_signal(signal.SIGINT)
+                try:
+                    process.wait(15)
+                finally:
+                    process.kill()
