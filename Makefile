@@ -11,7 +11,7 @@ PINS = $(shell $(BIN)/python -c 'import platform, sys; \
 	sys.version_info >= (3, 15) or (sys.platform, platform.machine()) == ("darwin", "x86_64") \
 	or print("--constraint constraints.txt")')
 
-.PHONY: demo test test-all test-windows lint benchmark install constraints
+.PHONY: demo test test-all test-windows lint docs benchmark install constraints
 
 demo: $(INSTALLED)
 	$(BIN)/railmarket run coordination
@@ -32,6 +32,10 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Writes the manual into site/. A broken link or anchor, or a page that is not in the navigation, is an error.
+docs: $(INSTALLED)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.starting

@@ -28,14 +28,14 @@ from tests import feeds
 from tests.scenarios.test_import_lintim import FILES
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These get real processes: the first to try the installed command, the second because its plug-ins would stay.
 IN_A_SHELL = ("README.md", "plugins.md")
 COMMAND = re.compile(r"^cat [^\n]*<<.*?^END$|^(?:[^\n]*\\\n)*[^\n]+", re.M | re.S)
 TIMING = re.compile(r"\d[\d,.]* ?(?:ms|s|seconds?)\b")
 # The first three take minutes. The last two are run in full by the tests of their pages' figures.
 LONG_STUDIES = re.compile(r"compare high-speed|--policy hwtp,priority|--runs 10000|--runs 155|--out buffers$")
-SLOW_PAGES = ("buffers.md", "protocols.md", "regulation.md", "replication.md", "report.md", "studies.md", "tutorial.md")
+SLOW_PAGES = ("own-timetable.md", "punctuality.md", "reports.md", "sources.md", "which-rule.md")
 
 
 def blocks(page):
@@ -61,13 +61,13 @@ def free_port():
 
 def lay_out_the_readers_files(page):
     """Stand-ins for the real data that some pages import."""
-    if page.name in ("gtfs.md", "capacity.md"):
+    if page.name in ("own-timetable.md", "capacity.md"):
         stops = feeds.STOPS.replace("Aston", "San Francisco").replace("Cray", "San Jose Diridon")
         if page.name == "capacity.md":  # its table of bids has the real feed's full names
             stops = stops.replace("Francisco", "Francisco Caltrain").replace("Diridon", "Diridon Caltrain")
         calendar = feeds.CALENDAR + "week,1,1,1,1,1,0,0,20170101,20171231\n"
         feeds.write_zip("feed.zip", feeds.tables("t1 A 7:00 B 7:10 C 7:20", stops=stops, calendar=calendar))
-    if page.name == "lintim.md":
+    if page.name == "other-markets.md":
         for name, text in (FILES | {"basis/Pool.giv": "9; 1; 1\n9; 2; 2\n44; 1; 3\n"}).items():
             Path("datasets/athens", name).parent.mkdir(parents=True, exist_ok=True)
             Path("datasets/athens", name).write_text(text, encoding="utf-8")
@@ -200,7 +200,7 @@ def test_shown_output_may_differ_only_in_timings_and_marked_gaps(block, expected
 
 @pytest.mark.slow
 def test_replication_page_has_the_figures_of_its_study():
-    text = (ROOT / "docs" / "replication.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "sources.md").read_text(encoding="utf-8")
     policies = " ".join(f"--policy {policy}" for policy in replication.POLICIES)
     assert f"railmarket compare ho2012 {policies} --runs {replication.RUNS} --seed {replication.SEED}" in text
     study = railmarket.compare("ho2012", replication.POLICIES, runs=replication.RUNS, seed=replication.SEED)
@@ -217,7 +217,7 @@ def test_no_block_escapes_the_tests(page):
 
     The one CSV is read by test_infrastructure_file.
     """
-    tested = {"sh", "python", "yaml", "text", "toml"} | ({"csv"} if page.name == "infrastructure.md" else set())
+    tested = {"sh", "python", "yaml", "text", "toml"} | ({"csv"} if page.name == "own-timetable.md" else set())
     assert set(re.findall(r"^```(\w+)", page.read_text(encoding="utf-8"), re.M)) <= tested
 
 

@@ -21,7 +21,7 @@ from tests.railmarket.test_fare_figures import with_a_costly_rival
 
 HERE = Path(__file__).parent
 PINNED = (HERE / "surface.txt").read_text(encoding="utf-8").splitlines()
-MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in (HERE.parent / "docs").glob("*.md"))
+MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in (HERE.parent / "docs").rglob("*.md"))
 MADE_BY_USERS = (
     "Allocation",
     "Capabilities",
