@@ -29,6 +29,8 @@ from scenarios.scenario import Scenario, Source, assumptions_of, draw_instance, 
 from scenarios.schema.limits import MAX_HOURS
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from market.operations.spare_paths import CapacityProblem
     from railmarket.results.spare_bids import SpareBids
 
@@ -319,7 +321,12 @@ class Capacity(PagedResult):
             case _:
                 super().save(path)
 
-    def _picture(self, suffix: str, dpi: int) -> bytes:
+    def plot(self) -> "Figure":
+        """Draw the spare paths in each hour, above a diagram of them among the granted trains.
+
+        Returns:
+            A new matplotlib figure. A notebook shows it, and its `savefig` writes it. It opens no window.
+        """
         from railmarket.report.capacity_page import spare_diagram
 
-        return spare_diagram(self._record, self._run, self._bids.copies, suffix, dpi)
+        return spare_diagram(self._record, self._run, self._bids.copies)

@@ -16,6 +16,7 @@ from scenarios.io.files import check_writable, unwritable, write_atomically
 from scenarios.scenario import Scenario, draw_instance, input_files, write_instance
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from pandas import DataFrame
 
 
@@ -41,7 +42,6 @@ _FORMATS = {
     ".zip": "railmarket.results.gtfs:to_gtfs",
     ".html": "railmarket.report.pages:run_page",
 }
-_FIGURE = "railmarket.report.diagram:diagram"
 
 
 def check_destination(
@@ -88,12 +88,29 @@ def export(run: Run, path: str | PathLike[str]) -> None:
         if ending := _ending(path):
             content = resolve_name(_FORMATS[ending])(run)
         else:
-            content = resolve_name(_FIGURE)(run, Path(path).suffix.lower()[1:])
+            from railmarket.report.diagram import diagram
+
+            content = picture_file(diagram(run), path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:  # openpyxl makes its sheets in temporary files
         raise unwritable(path, error) from None
     write_atomically(path, content)
+
+
+def picture_file(figure: "Figure", path: str | PathLike[str]) -> bytes:
+    """The figure in the format that the extension names."""
+    from railmarket.report.style import image_of
+
+    return image_of(figure, Path(path).suffix.lower()[1:])
+
+
+def picture_tag(figure: "Figure", caption: str) -> str:
+    """The figure as HTML, for a notebook."""
+    from railmarket.report.pages import data_url
+    from railmarket.report.style import image_of
+
+    return f'<img src="{data_url(image_of(figure, "png", dpi=100), "png")}" alt="{caption}">'
 
 
 def frame_of(source: Source, table: str, tables: Tables[Source]) -> "DataFrame":

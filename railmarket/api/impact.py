@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from os import PathLike
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
@@ -21,6 +21,9 @@ from railmarket.studies.impact import COLUMNS, measure_impact
 from scenarios import plugins
 from scenarios.io.command_line import join_command
 from scenarios.scenario import Scenario, Source, input_files
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def impact(
@@ -164,7 +167,12 @@ class Impact(PagedResult):
         lines = [f"{text.title}. {text.subtitle()}.", *self.finding, *text.warnings(), self._record["command"]]
         self._save_with_workbook(path, lines, _TABLES)
 
-    def _picture(self, suffix: str, dpi: int) -> bytes:
+    def plot(self) -> "Figure":
+        """Draw who gains and who loses, and each operator's passengers or trains before and after.
+
+        Returns:
+            A new matplotlib figure. A notebook shows it, and its `savefig` writes it. It opens no window.
+        """
         from railmarket.report.impact_brief import Brief
 
-        return Brief(self._text).picture(suffix, dpi)
+        return Brief(self._text).picture()

@@ -6,13 +6,14 @@ from html import escape
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
-from railmarket.api.export import Tables, export, frame_of
+from railmarket.api.export import Tables, export, frame_of, picture_tag
 from railmarket.results import tables
 from railmarket.results.run import Run
 from railmarket.results.warnings import warning_lines
 from scenarios.scenario import assumptions_of
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from pandas import DataFrame
 
 
@@ -60,8 +61,7 @@ class Result:
         return f"<Result of {self.scenario['name']} under {self.policy}, seed {self.seed}: {granted}>"
 
     def _repr_html_(self) -> str:
-        from railmarket.report.diagram import diagram
-        from railmarket.report.pages import assumptions_section, data_url
+        from railmarket.report.pages import assumptions_section
 
         title = f"<p><b>{escape(repr(self)[1:-1])}</b></p>"
         title += "".join(f"<p>{escape(line)}</p>" for line in warning_lines(self.warnings))
@@ -69,9 +69,19 @@ class Result:
         table = (
             self.to_frame().astype(object).fillna("").to_html(index=False, max_rows=30, float_format="{:,.2f}".format)
         )
-        picture = f'<img src="{data_url(diagram(self._run, "png", dpi=100), "png")}" alt="Time–distance diagram">'
+        picture = picture_tag(self.plot(), "Time–distance diagram")
         assumptions = assumptions_section(assumptions_of(self._run.scenario))
         return f"{title}<p>{escape(indices)}</p>{picture}{table}{assumptions}"
+
+    def plot(self) -> "Figure":
+        """Draw the time–distance diagram along the busiest route, with the wishes and their conflicts.
+
+        Returns:
+            A new matplotlib figure. A notebook shows it, and its `savefig` writes it. It opens no window.
+        """
+        from railmarket.report.diagram import diagram
+
+        return diagram(self._run)
 
     def to_html(self) -> str:
         """The report: one page, which works offline."""

@@ -19,6 +19,8 @@ from scenarios.overrides import check_settings
 from scenarios.scenario import input_files
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from railmarket.report.robustness_page import RobustnessPage
     from railmarket.studies.robustness import DisturbedDay
 
@@ -147,8 +149,13 @@ class Robustness(PagedResult):
         """
         self._save_with_workbook(path, [f"{self._title}: {self._text.subtitle()}.", *self.finding], _TABLES)
 
-    def _picture(self, suffix: str, dpi: int) -> bytes:
-        return self._page().picture(suffix, dpi)
+    def plot(self) -> "Figure":
+        """Draw one disturbed day over the planned timetable, with the tightest gaps marked.
+
+        Returns:
+            A new matplotlib figure. A notebook shows it, and its `savefig` writes it. It opens no window.
+        """
+        return self._page().picture()
 
     def _page(self) -> "RobustnessPage":
         from railmarket.report.robustness_page import RobustnessPage

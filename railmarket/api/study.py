@@ -4,10 +4,10 @@ import copy
 from html import escape
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from market.errors import InputError
-from railmarket.api.export import PAGES
+from railmarket.api.export import PAGES, picture_file, picture_tag
 from railmarket.results.summaries import IDLE_TARIFF
 from railmarket.results.warnings import warning_lines
 from railmarket.studies.conclusion import figure, passenger_verdict, setting_verdict, study_warnings, verdict
@@ -15,6 +15,9 @@ from railmarket.studies.experiment import corrected_since, study_assumptions, st
 from railmarket.studies.runner import StudyData
 from railmarket.studies.statistics import as_frames, summarise
 from scenarios.io.files import check_writable, write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def _has_idle_tariff(manifest: dict[str, Any]) -> bool:
@@ -59,15 +62,12 @@ class Study:
         return "\n".join([f"<{self._title()}>", *self.verdict])
 
     def _repr_html_(self) -> str:
-        from railmarket.report.pages import assumptions_section, data_url
-        from railmarket.report.study_charts import StudyCharts
+        from railmarket.report.pages import assumptions_section
 
         parts = [f"<p><b>{escape(self._title())}</b></p>", *(f"<p>{escape(line)}</p>" for line in self.verdict)]
         if len(self.failures):
             parts.append(f"<p>{self.failures['run'].nunique():,} runs failed: see <code>failures</code>.</p>")
-        parts.append(
-            f'<img src="{data_url(StudyCharts(self).figure("png", dpi=90), "png")}" alt="Charts of the study">'
-        )
+        parts.append(picture_tag(self.plot(), "Charts of the study"))
         table = self.summary.set_index([*self._keys()[3:], "index", "policy"]).drop(columns="missing").sort_index()
         parts.append(table.to_html(float_format=figure, na_rep="", max_rows=80))
         return "".join(parts) + assumptions_section(self._assumptions)
@@ -76,6 +76,16 @@ class Study:
     def command(self) -> str:
         """The command line that makes this study again."""
         return study_command(self.manifest, self.runs["replay"].iloc[0])
+
+    def plot(self) -> "Figure":
+        """Draw the main indices of each policy with their 95% intervals, and the differences run by run.
+
+        Returns:
+            A new matplotlib figure. A notebook shows it, and its `savefig` writes it. It opens no window.
+        """
+        from railmarket.report.study_charts import StudyCharts
+
+        return StudyCharts(self).figure()
 
     def to_html(self) -> str:
         """The report: one page, which works offline."""
@@ -92,14 +102,12 @@ class Study:
         Raises:
             InputError: The extension is unknown, or the file cannot be written.
         """
-        from railmarket.report.study_charts import StudyCharts
-
         if (suffix := Path(path).suffix.lower()) not in PAGES:
             raise InputError(
                 f"{path}: a study is saved as one of {', '.join(PAGES)}. For its tables, give compare a folder as out."
             )
         check_writable(path, self._data.sources)
-        write_atomically(path, self.to_html() if suffix == ".html" else StudyCharts(self).figure(suffix[1:]))
+        write_atomically(path, self.to_html() if suffix == ".html" else picture_file(self.plot(), path))
 
     def to_dict(self) -> dict[str, Any]:
         """What `railmarket compare --json` prints."""

@@ -8,17 +8,28 @@ from html import escape
 from operator import itemgetter
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from railmarket.api.export import FINDING_FORMATS, TABLE_FORMATS, Tables, check_destination, frame_of
+from railmarket.api.export import (
+    FINDING_FORMATS,
+    TABLE_FORMATS,
+    Tables,
+    check_destination,
+    frame_of,
+    picture_file,
+    picture_tag,
+)
 from railmarket.results.run import Row
 from railmarket.results.spreadsheets import add_sheet, assumption_row, frame_to_csv
 from railmarket.studies.repeated_market import COLUMNS, SETTLED_COLUMNS, settled, settling_from
 from scenarios.io.files import unwritable, write_atomically
 from scenarios.io.json_format import to_json
 from scenarios.scenario import Scenario, input_files, with_assumptions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class TabularResult(ABC):
@@ -50,17 +61,17 @@ class TabularResult(ABC):
         if suffix == "csv":
             write_atomically(path, frame_to_csv(self.to_frame()))
         else:
-            write_atomically(path, to_json(self._record) if suffix == "json" else self._picture(suffix, 300))
+            write_atomically(path, to_json(self._record) if suffix == "json" else picture_file(self.plot(), path))
 
     def _html(self, caption: str, table: pd.DataFrame) -> str:
-        from railmarket.report.pages import assumptions_section, data_url
+        from railmarket.report.pages import assumptions_section
 
-        picture = f'<img src="{data_url(self._picture("png", 90), "png")}" alt="{caption}">'
+        picture = picture_tag(self.plot(), caption)
         figures = table.to_html(index=False, na_rep="", float_format="{:,.2f}".format)
         return picture + figures + assumptions_section(self._record.get("assumptions", []))
 
     @abstractmethod
-    def _picture(self, suffix: str, dpi: int) -> bytes: ...
+    def plot(self) -> "Figure": ...
 
 
 class PagedResult(TabularResult):
@@ -137,10 +148,15 @@ class History(TabularResult):
     def _repr_html_(self) -> str:
         return self._html("Bids and surplus by period", self.to_frame("settled"))
 
-    def _picture(self, suffix: str, dpi: int) -> bytes:
+    def plot(self) -> "Figure":
+        """Draw the operators' opening bids and their surplus, period by period.
+
+        Returns:
+            A new matplotlib figure. A notebook shows it, and its `savefig` writes it. It opens no window.
+        """
         from railmarket.report.charts import periods_chart
 
-        return periods_chart(self.to_frame(), self._title, self._record["settled_from"], suffix, dpi)
+        return periods_chart(self.to_frame(), self._title, self._record["settled_from"])
 
 
 class Frontier(TabularResult):
@@ -158,7 +174,12 @@ class Frontier(TabularResult):
     def _repr_html_(self) -> str:
         return self._html("The frontier", self.to_frame().drop(columns="replay"))
 
-    def _picture(self, suffix: str, dpi: int) -> bytes:
+    def plot(self) -> "Figure":
+        """Draw the timetables of the frontier, with a panel for each pair of objectives.
+
+        Returns:
+            A new matplotlib figure. A notebook shows it, and its `savefig` writes it. It opens no window.
+        """
         from railmarket.report.charts import frontier_chart
 
-        return frontier_chart(self._record, self._title, suffix, dpi)
+        return frontier_chart(self._record, self._title)

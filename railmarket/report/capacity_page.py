@@ -13,7 +13,7 @@ from market.times import parse_time
 from railmarket.report.capacity_text import rankings, where
 from railmarket.report.diagram import draw_paths
 from railmarket.report.pages import data_url, render_page
-from railmarket.report.style import COLOURS, render, shorten
+from railmarket.report.style import COLOURS, image_of, new_figure, render, shorten
 from railmarket.report.view import view_of
 from railmarket.results.run import Row, Run
 
@@ -26,7 +26,7 @@ def capacity_page(record: Row, run: Run, copies: Sequence[Path]) -> str:
     return render_page(
         "capacity.html",
         record=record,
-        diagram=data_url(spare_diagram(record, run, copies, "svg"), "svg+xml"),
+        diagram=data_url(image_of(spare_diagram(record, run, copies), "svg"), "svg+xml"),
         occupancy=data_url(_occupancy_chart(record, run), "svg+xml") if record["occupancy"] else None,
         rankings=list(rankings(record)),
         where=where,
@@ -34,7 +34,7 @@ def capacity_page(record: Row, run: Run, copies: Sequence[Path]) -> str:
     )
 
 
-def spare_diagram(record: Row, run: Run, copies: Sequence[Path], suffix: str, dpi: int = 300) -> bytes:
+def spare_diagram(record: Row, run: Run, copies: Sequence[Path]) -> Figure:
     """The spare paths in each hour, above the diagram of them and the granted trains along their route."""
     route, view = run.outcome.instance.profiles[record["like"]].service.route, view_of(run)
     number = {station["id"]: n for n, station in enumerate(run.record["scenario"]["network"]["stations"])}
@@ -73,7 +73,7 @@ def spare_diagram(record: Row, run: Run, copies: Sequence[Path], suffix: str, dp
                 figure.legend(handles=legend, loc="outside lower center", ncols=len(legend))
         bars.set_xlim(start - 0.01 * (last - start), last + 0.01 * (last - start))
 
-    return render(draw, suffix, (15, 7.5) if route.legs else (10, 3), dpi)
+    return new_figure(draw, (15, 7.5) if route.legs else (10, 3))
 
 
 def _occupancy_chart(record: Row, run: Run) -> bytes:

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from market.evaluation import DELAY_KINDS
 from market.solvers.objectives import is_gain
-from railmarket.report.style import COLOURS, NEUTRAL, render, shorten
+from railmarket.report.style import COLOURS, NEUTRAL, new_figure, render, shorten
 from railmarket.results.run import Row
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def progress_chart(title: str, progress: Sequence[Row], is_social_cost: bool) ->
     return render(draw, "svg", (4.4, 2.8))
 
 
-def periods_chart(table: "DataFrame", title: str, settled_from: int, suffix: str, dpi: int) -> bytes:
+def periods_chart(table: "DataFrame", title: str, settled_from: int) -> Figure:
     """Opening bids and surplus over repeated periods. It shows one operator for each colour, learners first."""
     operators = sorted(table.groupby("operator", sort=False), key=lambda group: group[1]["favoured"].isna().all())
     periods = int(table["period"].max())
@@ -124,10 +124,10 @@ def periods_chart(table: "DataFrame", title: str, settled_from: int, suffix: str
         figure.legend(lines, names, loc="outside lower center", ncols=3, title=note)
         figure.suptitle(shorten(title, 80), x=0.01, ha="left", fontweight="bold")
 
-    return render(draw, suffix, (8, 5.6), dpi)
+    return new_figure(draw, (8, 5.6))
 
 
-def frontier_chart(frontier: Row, title: str, suffix: str, dpi: int) -> bytes:
+def frontier_chart(frontier: Row, title: str) -> Figure:
     """A Pareto frontier, with one panel for each pair of objectives."""
     pairs = list(combinations(frontier["objectives"], 2))
 
@@ -144,7 +144,7 @@ def frontier_chart(frontier: Row, title: str, suffix: str, dpi: int) -> bytes:
                 fontweight="normal",
             )
 
-    return render(draw, suffix, (6.0 if len(pairs) == 1 else 11.5, 4.2), dpi)
+    return new_figure(draw, (6.0 if len(pairs) == 1 else 11.5, 4.2))
 
 
 def _draw_frontier(axes: Axes, frontier: Row, pair: tuple[str, str], joined: bool) -> None:

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MultipleLocator
 
-from railmarket.report.style import render, shorten
+from railmarket.report.style import new_figure, shorten
 from railmarket.report.view import view_of
 from railmarket.results.run import Row, Run
 
@@ -23,8 +23,8 @@ _MAX_STATION_LABELS = 40  # station names that fit down the side
 _TICKS = (60, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200, 86_400, 604_800, 6_048_000)  # seconds
 
 
-def diagram(run: Run, suffix: str, dpi: int = 300) -> bytes:
-    """Draw the timetable along the busiest route, as svg, png or pdf."""
+def diagram(run: Run) -> Figure:
+    """Draw the timetable along the busiest route."""
     record, view = run.record, view_of(run)
     view["trains"] = [train for train in view["trains"] if len(train["at"]) > 1]
     indices = record["indices"]
@@ -43,7 +43,7 @@ def diagram(run: Run, suffix: str, dpi: int = 300) -> bytes:
             columns = len(legend) if len(legend) <= 8 else 6
             figure.legend(handles=legend, loc="outside lower center", ncols=4 if view["shades"] else max(1, columns))
 
-    return render(draw, suffix, (10 if len(view["trains"]) <= 100 else 16, 6), dpi)
+    return new_figure(draw, (10 if len(view["trains"]) <= 100 else 16, 6))
 
 
 def draw_paths(axes: Axes, view: Row, km: Mapping[int, float], period: Sequence[float] = ()) -> list[Line2D | Patch]:

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from railmarket.report.impact_text import Figure, ImpactText, abbreviated, short_name
 from railmarket.report.pages import data_url, render_page
-from railmarket.report.style import COLOURS, render, shorten
+from railmarket.report.style import COLOURS, new_figure, render, shorten
 from scenarios.assumptions import name_locations
 
 _GREY = "#98a2ad"  # for all that is not an operator
@@ -65,7 +65,7 @@ class Brief:
             breaks_page=is_roomy and text.has_choice,
         )
 
-    def picture(self, suffix: str, dpi: int = 300) -> bytes:
+    def picture(self) -> Canvas:
         """The headline, and the charts side by side."""
         panels = [self._draw_gains, self._draw_operators, *([self._draw_cases] if self._has_cases else [])]
 
@@ -75,7 +75,7 @@ class Brief:
             for panel, part in zip(panels, canvas.subfigures(1, len(panels), squeeze=False)[0], strict=True):
                 panel(part.subplots())
 
-        return render(draw, suffix, (3.9 * len(panels), 3.6), dpi)
+        return new_figure(draw, (3.9 * len(panels), 3.6))
 
     @property
     def _has_cases(self) -> bool:

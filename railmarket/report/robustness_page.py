@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 from railmarket.report.diagram import draw_paths, polylines_of
 from railmarket.report.pages import data_url, render_page
 from railmarket.report.robustness_text import MODEL_ASSUMPTIONS, NO_DISPATCHER, RobustnessText
-from railmarket.report.style import NEUTRAL, render, shorten
+from railmarket.report.style import NEUTRAL, image_of, new_figure, shorten
 from railmarket.report.view import view_of
 from railmarket.results.run import Row, Run
 from railmarket.studies.robustness import DisturbedDay
@@ -48,7 +48,7 @@ class RobustnessPage:
             "robustness.html",
             text=text,
             record=text.record,
-            diagram=data_url(self.picture("svg", has_headline=False), "svg+xml") if self._km else None,
+            diagram=data_url(image_of(self.picture(has_headline=False), "svg"), "svg+xml") if self._km else None,
             tables=[table for table in text.tables(_MAX_ROWS) if table.title != text.gaps().title],
             colours={operator["name"]: operator["colour"] for operator in self._view["operators"]},
             assumptions=text.record.get("assumptions"),
@@ -56,7 +56,7 @@ class RobustnessPage:
             model_assumptions=MODEL_ASSUMPTIONS,
         )
 
-    def picture(self, suffix: str, dpi: int = 300, has_headline: bool = True) -> bytes:
+    def picture(self, has_headline: bool = True) -> Figure:
         """The whole day. If that is long, the two hours with the most knock-on are drawn above it."""
         close_up = self._close_up()
 
@@ -75,7 +75,7 @@ class RobustnessPage:
             legend = self._draw(panels[-1], None)
             figure.legend(handles=legend, loc="outside lower center", ncols=min(8, max(1, len(legend))))
 
-        return render(draw, suffix, (12, 12 if close_up else 5.5), dpi)
+        return new_figure(draw, (12, 12 if close_up else 5.5))
 
     def _close_up(self) -> Period | None:
         day, times = self._day, self._times[:-1]

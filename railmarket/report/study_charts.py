@@ -15,7 +15,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from railmarket.report.style import COLOURS, NEUTRAL, render, shorten
+from railmarket.report.style import COLOURS, NEUTRAL, new_figure, render, shorten
 from railmarket.results.run import Row
 from railmarket.studies.experiment import varied_operators, varies_protocol
 from railmarket.studies.statistics import Estimates, without_noise
@@ -246,7 +246,7 @@ class StudyCharts:
             charts.append(Chart(title, _height(summary), partial(self._draw_differences, rows)))
         return [*self._sweeps(summary), *charts]
 
-    def figure(self, suffix: str, dpi: int = 300) -> bytes:
+    def figure(self) -> Figure:
         """One figure for print: the overview, and below it the index that varies most in each main family."""
         has_overview = bool(self.overview.operators)
         printed = _PRINTED_WITH_CHOICE if self.overview.has_choice else _PRINTED
@@ -269,7 +269,7 @@ class StudyCharts:
                 for chart, axes in zip(row, part.subplots(1, len(row), squeeze=False)[0], strict=True):
                     chart.draw_on(axes)
 
-        return render(draw, suffix, (4.6 * max([2, *map(len, rows)]), sum(heights) or 1), dpi)
+        return new_figure(draw, (4.6 * max([2, *map(len, rows)]), sum(heights) or 1))
 
     def _in_question(self) -> list[str]:
         """The indices that come first because of what is varied: welfare for protocols, and an operator's surplus."""

@@ -3,7 +3,9 @@
 import io
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -24,22 +26,57 @@ _STYLE = {
     "axes.formatter.useoffset": False,
     "grid.color": "#e3e3e3",
     "legend.frameon": False,
+    "savefig.dpi": 300,
     "svg.fonttype": "none",
     "svg.hashsalt": "railmarket",
     "pdf.fonttype": 42,
 }
 _UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}  # so that a file is reproducible
-_lock = threading.Lock()  # matplotlib's settings are shared by all threads
+_lock = threading.RLock()  # matplotlib's settings are shared by all threads
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with _lock, matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # an SVG leaves such letters to its viewer's fonts
+        yield
+
+
+class StyledFigure(Figure):
+    """A figure that keeps our style, because matplotlib reads many settings only when it draws or saves.
+
+    pyplot does not know of it, so it opens no window, and is freed like any other object.
+    """
+
+    def draw(self, renderer: Any) -> None:
+        with _styled():
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with _styled():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        """Without this, a notebook shows figures only after pyplot has been used."""
+        return image_of(self, "png", dpi=100)
+
+
+def new_figure(draw: Callable[[Figure], None], size: tuple[float, float]) -> Figure:
+    """Draw a figure. `size` is in inches. matplotlib's settings are left as they were."""
+    with _styled():
+        draw(figure := StyledFigure(size, layout="constrained"))
+    return figure
+
+
+def image_of(figure: Figure, suffix: str, dpi: int = 300) -> bytes:
+    """The figure as svg, png or pdf."""
+    figure.savefig(content := io.BytesIO(), format=suffix, dpi=dpi, metadata=_UNDATED[suffix], facecolor="white")
+    return content.getvalue()
 
 
 def render(draw: Callable[[Figure], None], suffix: str, size: tuple[float, float], dpi: int = 300) -> bytes:
-    """Draw a figure as svg, png or pdf. `size` is in inches. It opens no window, and restores matplotlib's settings."""
-    with _lock, matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # an SVG leaves such letters to its viewer's fonts
-        figure = Figure(size, layout="constrained")
-        draw(figure)
-        figure.savefig(content := io.BytesIO(), format=suffix, dpi=dpi, metadata=_UNDATED[suffix], facecolor="white")
-    return content.getvalue()
+    """Draw a figure, and return only its image."""
+    return image_of(new_figure(draw, size), suffix, dpi)
 
 
 def shorten(text: str, max_length: int = 28) -> str:
