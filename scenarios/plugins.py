@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from agents.strategies import STRATEGIES
 from agents.strategies.base import Strategy
 from market.errors import InputError, suggest
-from market.policies import POLICIES
+from market.policies import POLICIES, POLICY_GROUPS, PolicyGroup
 
 Class = TypeVar("Class", bound=type)
 
@@ -94,6 +94,21 @@ def find_policy(name: str) -> type:
     if policy := _find("policy", name) or POLICIES.get(name):
         return policy
     raise InputError(f'there is no policy "{name}". {suggest(str(name), policy_names())}')
+
+
+def policy_groups() -> list[PolicyGroup]:
+    """Every policy in its group. Plug-ins, if there are any, have the last group."""
+    own = tuple(name for name in policy_names() if name not in POLICIES or is_plugin(find_policy(name)))
+    groups = [
+        group._replace(policies=tuple(name for name in group.policies if name not in own)) for group in POLICY_GROUPS
+    ]
+    groups.append(PolicyGroup("plug-ins", "Policies that you or another package added.", own))
+    return [group for group in groups if group.policies]
+
+
+def describe_policy(name: str) -> str:
+    """The first line of its docstring."""
+    return (find_policy(name).__doc__ or "").strip().partition("\n")[0]
 
 
 def strategy_names() -> list[str]:

@@ -1,8 +1,12 @@
-"""Allocation policies: one class each, whose fields are its options. To add one, give its class a line in this table.
+"""Allocation policies: one class each, whose fields are its options. To add one, give its class a line in this table,
+and its name a place in a group.
 
-The first line of a class's docstring is what `railmarket policies` shows. Each class imports its solver only when it
-allocates, so that listing the policies, or refusing a bad option, does not wait for numba.
+The first line of a class's docstring is the plain sentence that `railmarket policies` and the workbench show. Each
+class imports its solver only when it allocates, so that listing the policies, or refusing a bad option, does not wait
+for numba.
 """
+
+from typing import NamedTuple
 
 from market.policies import auctions, optimisers, queues, repair
 from market.policies.base import Policy
@@ -26,3 +30,24 @@ POLICIES: dict[str, type[Policy]] = {
     "m1-star": repair.M1Star,
 }
 DEFAULT_POLICY = "search"
+
+
+class PolicyGroup(NamedTuple):
+    """Policies that work alike, with a sentence on what they share."""
+
+    name: str
+    description: str
+    policies: tuple[str, ...]
+
+
+POLICY_GROUPS = (
+    PolicyGroup("queues", "Trains get their paths one at a time, in a fixed order.", ("fcfs", "hwtp", "fuzzy")),
+    PolicyGroup("rules", "A regulator's rule decides who gives way.", ("priority", "fair")),
+    PolicyGroup(
+        "optimisers",
+        "The provider looks at all bids together, and seeks the best timetable.",
+        ("search", "exact", "ga", "pso", "pso-2012"),
+    ),
+    PolicyGroup("auctions", "The bids decide both who runs and what they pay.", ("auction", "vcg", "ascending")),
+    PolicyGroup("repair", "Every train runs, late if need be.", ("m0", "m1", "m1-star")),
+)

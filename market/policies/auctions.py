@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class PayAsBid(SearchingPolicy):
-    """A combinatorial auction in which winners pay what they bid."""
+    """The bids that are worth most together win, and each winner pays what it bid.
+
+    This is a combinatorial pay-as-bid auction.
+    """
 
     capabilities = Capabilities(payment="bid", retimes=True, improves_drafts=True)
 
@@ -31,7 +34,10 @@ class PayAsBid(SearchingPolicy):
 
 @dataclass(frozen=True)
 class Vickrey(SearchingPolicy):
-    """The allocation of auction, where each operator pays the harm that it does to the others and the provider."""
+    """The same bids win as in auction, but each winner pays only what its trains cost the others.
+
+    These are Vickrey-Clarke-Groves payments. The others are the other operators and the provider.
+    """
 
     capabilities = Capabilities(payment="vcg", retimes=True, improves_drafts=True)
 
@@ -44,7 +50,10 @@ class Vickrey(SearchingPolicy):
 
 @dataclass(frozen=True)
 class Ascending(Policy):
-    """Prices of contested sections and times rise until demand fits. A bid's charge is its limit."""
+    """The price of busy track rises until enough trains drop out for the rest to fit.
+
+    Each section and time has its own price. A bid's charge is its limit.
+    """
 
     capabilities = Capabilities(payment="clock", layouts=False)
 

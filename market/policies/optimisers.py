@@ -33,7 +33,10 @@ class SearchingPolicy(Policy):
 
 @dataclass(frozen=True)
 class Search(SearchingPolicy):
-    """Remove-and-reinsert search with annealing, on all cores."""
+    """Tries many timetables quickly and keeps the best that it finds, at any size.
+
+    Remove-and-reinsert search with annealing, on all cores.
+    """
 
     capabilities = Capabilities(objectives=("utility", "social-cost", "delay"), retimes=True, improves_drafts=True)
 
@@ -113,7 +116,10 @@ class Search(SearchingPolicy):
 
 @dataclass(frozen=True)
 class Exact(SearchingPolicy):
-    """Search, then CP-SAT and Lagrangian relaxation: a proof that the allocation is optimal, or else its gap."""
+    """Proves that its timetable is the best, or says how far from the best it may be.
+
+    Search, then CP-SAT and Lagrangian relaxation: a proof that the allocation is optimal, or else its gap.
+    """
 
     capabilities = Capabilities(objectives=("utility",), layouts=False, retimes=True, improves_drafts=True)
 
@@ -135,9 +141,10 @@ class Exact(SearchingPolicy):
 
 @dataclass(frozen=True)
 class Priority(SearchingPolicy):
-    """Fits everyone in by their flex if it can, and settles the rest by the criteria in market.priority.
+    """Moves trains to fit them all in, and where it cannot, a list of priorities decides.
 
-    This follows European practice. The search never gives up a bid for any number of bids of lower rank.
+    This follows European practice. The list is market.priority. The search never gives up a bid for any number of
+    bids of lower rank.
     """
 
     capabilities = Capabilities(retimes=True, improves_drafts=True)
@@ -155,7 +162,10 @@ class Priority(SearchingPolicy):
 
 @dataclass(frozen=True)
 class Fair(SearchingPolicy):
-    """The most utility, with a floor under the worst-served operator or caps on operators' shares."""
+    """Gives every operator a fair share of the paths, and then earns the most that it can.
+
+    The most utility, with a floor under the worst-served operator or caps on operators' shares.
+    """
 
     capabilities = Capabilities(retimes=True, improves_drafts=True)
 
@@ -188,7 +198,10 @@ class Fair(SearchingPolicy):
 
 @dataclass(frozen=True)
 class Genetic(Policy):
-    """The method of Pavlides and Chow (2015): a genetic algorithm over trains' order and departures."""
+    """A genetic algorithm: it mixes good timetables again and again to make better ones.
+
+    The method of Pavlides and Chow (2015): a genetic algorithm over trains' order and departures.
+    """
 
     capabilities = Capabilities(objectives=("utility", "social-cost"))
 
@@ -213,7 +226,10 @@ class Genetic(Policy):
 
 @dataclass(frozen=True)
 class ParticleSwarm(Policy):
-    """Swarms over which bids are in, their order and their shifts. Every particle is feasible."""
+    """A particle swarm: many trial timetables each move towards the best one so far.
+
+    Swarms over which bids are in, their order and their shifts. Every particle is feasible.
+    """
 
     capabilities = Capabilities(objectives=("utility",))
 
@@ -236,7 +252,10 @@ class ParticleSwarm(Policy):
 
 @dataclass(frozen=True)
 class ParticleSwarm2012(Policy):
-    """The method of Ho et al. (2012): a swarm for every subset of the open bids, of which it takes at most 12."""
+    """The particle swarm of Ho et al. (2012): it tries every set of bids, so it takes at most 12.
+
+    As published, it has a swarm for every subset of the open bids.
+    """
 
     capabilities = Capabilities(objectives=("utility",), layouts=False)
 

@@ -13,7 +13,7 @@ _SCORE_DIGITS = 9  # scores are rounded, so that those which are equal on paper 
 
 @dataclass(frozen=True)
 class FirstComeFirstServed(Sequential):
-    """First come, first served: bids in order of submission."""
+    """First come, first served: the train that was asked for first gets its path first."""
 
     capabilities = Capabilities(weighs_bids=False)
 
@@ -23,7 +23,7 @@ class FirstComeFirstServed(Sequential):
 
 @dataclass(frozen=True)
 class HighestWillingnessToPay(Sequential):
-    """Highest willingness to pay first: bids in order of their opening charge."""
+    """Highest willingness to pay: the train with the highest opening bid gets its path first."""
 
     capabilities = Capabilities(weighs_bids=True)
 
@@ -33,9 +33,9 @@ class HighestWillingnessToPay(Sequential):
 
 @dataclass(frozen=True)
 class Fuzzy(Sequential):
-    """Bids in order of a fuzzy score: a high charge, little capacity, wide flex and low wear.
+    """Trains that pay well, need little track, can move and cause little wear go first.
 
-    The score is the weighted mean of a grade for each criterion. The design is ours: Ho et al. (2012) only mention
+    The fuzzy score is the weighted mean of a grade for each criterion. The design is ours: Ho et al. (2012) only mention
     such a ranking.
     """
 

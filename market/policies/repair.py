@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class M0(Policy):
-    """M0 of Carey and Crawford (2007): places every train, and in a conflict delays the one being placed."""
+    """Adds trains one by one, and in a conflict the new train waits.
+
+    This is M0 of Carey and Crawford (2007). It places every train.
+    """
 
     capabilities = Capabilities(repairs=True, retimes=True)
 
@@ -55,7 +58,7 @@ class M0(Policy):
 
 @dataclass(frozen=True)
 class M1(M0):
-    """As m0, but on a line or at a station's exit it delays whichever train costs less."""
+    """Like m0, but on a line or at a station's exit, the train that is cheaper to delay waits."""
 
     name: ClassVar[str] = "m1"
 
@@ -67,7 +70,7 @@ class M1(M0):
 
 @dataclass(frozen=True)
 class M1Star(M1):
-    """As m1, and at a platform too it delays whichever train costs less."""
+    """Like m1, and at a platform too, the train that is cheaper to delay waits."""
 
     name: ClassVar[str] = "m1-star"
 

@@ -17,7 +17,7 @@ from railmarket.report.style import COLOURS, image_of, new_figure, render, short
 from railmarket.report.view import view_of
 from railmarket.results.run import Row, Run
 
-_SPARE, _GRANTED = COLOURS[2], "#1c2530"
+_SPARE = GREYS[2]  # a spare path has no operator yet
 _MAX_STATION_LABELS = 24
 _MAX_LABELLED_HOURS = 48
 
@@ -42,14 +42,15 @@ def spare_diagram(record: Row, run: Run, copies: Sequence[Path]) -> Figure:
     km = dict(zip(at, accumulate((leg.section.km for leg in route.legs), initial=0.0), strict=True))
     start, end = parse_time(record["from"]), parse_time(record["to"])
     last = max([end, *(path.times[-1] for path in copies)])
-    spare = [{"id": path.service.id, "at": at, "times": path.times, "operator": 1} for path in copies]
+    nobody = len(view["operators"])
+    spare = [{"id": path.service.id, "at": at, "times": path.times, "operator": nobody} for path in copies]
     granted = [
-        train | {"operator": 0, "peak": 0}
+        train | {"peak": 0}
         for train in view["trains"]
         if "times" in train and train["times"][0] <= last and train["times"][-1] >= start
     ]
     view |= {
-        "operators": [{"name": "granted", "colour": _GRANTED}, {"name": "spare", "colour": _SPARE}],
+        "operators": [*view["operators"], {"name": "spare", "colour": _SPARE}],
         "trains": [train | {"wish": train["times"]} for train in (*spare, *granted)],
         "conflicts": [],
     }
@@ -70,7 +71,7 @@ def spare_diagram(record: Row, run: Run, copies: Sequence[Path]) -> Figure:
         bars.xaxis.set_major_formatter(lambda time, _: f"{time // 3600:.0f}:{time // 60 % 60:02.0f}")
         for axes in below:
             if legend := draw_paths(axes, view, km):
-                figure.legend(handles=legend, loc="outside lower center", ncols=len(legend))
+                figure.legend(handles=legend, loc="outside lower center", ncols=min(10, len(legend)))
         bars.set_xlim(start - 0.01 * (last - start), last + 0.01 * (last - start))
 
     return new_figure(draw, (15, 7.5) if route.legs else (10, 3))
@@ -85,12 +86,12 @@ def _occupancy_chart(record: Row, run: Run) -> bytes:
     def draw(figure: Figure) -> None:
         axes, rows = figure.subplots(), record["occupancy"]
         boxes = [Rectangle((row["hour"], place(row["from"])), 1, place(row["to"]) - place(row["from"])) for row in rows]
-        shaded = PatchCollection(boxes, cmap="Oranges", clim=(0, 1), edgecolor="white", linewidth=1)
+        shaded = PatchCollection(boxes, cmap="Greys", clim=(0, 1), edgecolor="white", linewidth=1)
         shaded.set_array([row["share"] for row in rows])
         axes.add_collection(shaded)
         for row, box in zip(rows, boxes, strict=True):
             if len(hours) <= _MAX_LABELLED_HOURS and box.get_height() * _MAX_STATION_LABELS >= len(stations):
-                colour = "white" if row["share"] > 0.6 else _GRANTED
+                colour = "white" if row["share"] > 0.6 else NEUTRAL
                 x, y = row["hour"] + 0.5, box.get_y() + box.get_height() / 2
                 axes.text(x, y, f"{row['share']:.0%}", ha="center", va="center", size=8, color=colour)
         named = range(0, len(stations), -(-len(stations) // _MAX_STATION_LABELS))

@@ -39,7 +39,7 @@ def delay_charts(delays: Sequence[tuple[str, Row]]) -> list[tuple[str, bytes]]:
 
 def _draw_delays(delays: Sequence[tuple[str, Row]], measure: str, figure: Figure) -> None:
     axes, (title, unit) = figure.subplots(), _DELAY_MEASURES[measure]
-    for kind, colour, style in zip(DELAY_KINDS, COLOURS, ("o-", "s-", "+--"), strict=False):
+    for kind, colour, style in zip(DELAY_KINDS, GREYS, ("o-", "s:", "^--"), strict=False):
         values = [row[kind].get(measure, float("nan")) for _, row in delays]
         axes.plot(values, style, ms=4, lw=1.2, color=colour, label=kind, clip_on=False)
     axes.set(title=title, ylabel=unit, ylim=(0, max(1, 1.05 * axes.get_ylim()[1])))
@@ -62,7 +62,7 @@ def welfare_chart(rounds: Sequence[tuple[str, float]], attainable: float | None)
 
     def draw(figure: Figure) -> None:
         axes, welfare = figure.subplots(), [each for _, each in rounds]
-        axes.plot(welfare, "o-", ms=4, color=COLOURS[0], label="accepted paths", clip_on=False)
+        axes.plot(welfare, "o-", ms=4, color=NEUTRAL, label="accepted paths", clip_on=False)
         if attainable is not None:
             axes.axhline(attainable, ls="--", lw=1, color=NEUTRAL, label="attainable")
             axes.legend(loc="lower right")
@@ -84,9 +84,9 @@ def progress_chart(title: str, progress: Sequence[Row], is_social_cost: bool) ->
         axes, generations = figure.subplots(), [row["generation"] for row in progress]
         marker = "." if len(progress) <= 60 else ""
         axes.plot(
-            generations, [row["mean"] for row in progress], "--", marker=marker, color=NEUTRAL, lw=1, label="mean"
+            generations, [row["mean"] for row in progress], "--", marker=marker, color=GREYS[1], lw=1, label="mean"
         )
-        axes.plot(generations, [row["best"] for row in progress], marker=marker, color=COLOURS[0], label="best so far")
+        axes.plot(generations, [row["best"] for row in progress], marker=marker, color=NEUTRAL, label="best so far")
         axes.set(title=title, xlabel="Generation", ylabel="Social cost" if is_social_cost else "Provider's utility")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.yaxis.set_major_locator(MaxNLocator(5))
@@ -98,16 +98,17 @@ def progress_chart(title: str, progress: Sequence[Row], is_social_cost: bool) ->
 
 
 def periods_chart(table: "DataFrame", title: str, settled_from: int) -> Figure:
-    """Opening bids and surplus over repeated periods. It shows one operator for each colour, learners first."""
+    """Opening bids and surplus over repeated periods. It shows as many operators as there are colours, learners first."""
     operators = sorted(table.groupby("operator", sort=False), key=lambda group: group[1]["favoured"].isna().all())
+    colours = operator_colours(table["operator"].unique())
     periods = int(table["period"].max())
     window = max(1, periods // 10)
 
     def draw(figure: Figure) -> None:
         bids, surplus = figure.subplots(2, sharex=True, height_ratios=(3, 2))
         lines, names = [], []
-        for (name, rows), colour in zip(operators, COLOURS, strict=False):
-            dots = rows.iloc[:: 1 + periods // _MAX_DOTS]
+        for name, rows in operators[: len(COLOURS)]:
+            colour, dots = colours[str(name)], rows.iloc[:: 1 + periods // _MAX_DOTS]
             bids.plot(dots["period"], dots["bid_share"], ".", color=colour, alpha=0.3, ms=4, mew=0)
             lines += bids.plot(rows["period"], rows["favoured"].fillna(rows["bid_share"]), color=colour, lw=1.4)
             surplus.plot(rows["period"], rows["surplus"].rolling(window).mean(), color=colour, lw=1.4)
@@ -149,8 +150,8 @@ def frontier_chart(frontier: Row, title: str) -> Figure:
 
 def _draw_frontier(axes: Axes, frontier: Row, pair: tuple[str, str], joined: bool) -> None:
     xs, ys = ([point[name] for point in frontier["points"]] for name in pair)
-    axes.plot(xs, ys, "o-" if joined else "o", color=COLOURS[0], ms=5, lw=1, label="the frontier, by row of its table")
-    ring: Row = {"color": COLOURS[1], "mfc": "none", "ms": 10, "mew": 1.5}  # hollow, so that a point under it shows
+    axes.plot(xs, ys, "o-" if joined else "o", color=NEUTRAL, ms=5, lw=1, label="the frontier, by row of its table")
+    ring: Row = {"color": GREYS[1], "mfc": "none", "ms": 10, "mew": 1.5}  # hollow, so that a point under it shows
     axes.plot(*(frontier["fcfs"][name] for name in pair), "D", label="first come, first served", **ring)
     axes.margins(0.1)
     _number_points(axes, list(zip(xs, ys, strict=True))[:_MAX_NUMBERED_POINTS])

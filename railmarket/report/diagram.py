@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -17,6 +18,7 @@ from railmarket.results.run import Row, Run
 Point = tuple[float, float]
 
 _REFUSED, _CLOSED = "#555555", "#d9d9d9"
+_STRIPE = 1.5  # points, in a hatched band
 _MAX_NAMED_TRAINS = 25
 _MAX_DETAILED_TRAINS = 400  # with more trains, wishes and conflicts would hide the timetable
 _MAX_STATION_LABELS = 40  # station names that fit down the side
@@ -99,22 +101,26 @@ def _draw_trains(axes: Axes, view: Row, km: Mapping[int, float]) -> Iterator[Lin
 
 
 def _draw_loads(axes: Axes, view: Row, km: Mapping[int, float]) -> Iterator[Patch]:
-    """Draw a band under each path. Its width shows the load, and its colour the share of seats taken."""
+    """Draw a band under each path. Its width shows the load, and its grey the share of seats taken."""
     trains = [train for train in view["trains"] if train.get("peak")]
     if not trains or len(view["trains"]) > _MAX_DETAILED_TRAINS:
         return
     place = {station: number for number, station in enumerate(km)}
     scale = max(2, min(12, 300 / len(trains))) / max(train["peak"] for train in trains)  # points per passenger
-    bands, widths, colours = [], [], []
+    bands, widths, colours, dashes = [], [], [], list[Any]()
     for train in trains:
         for i, (here, there) in enumerate(pairwise(train["at"])):
             if train["loads"][i] and here in km and there in km and abs(place[here] - place[there]) == 1:
                 bands.append([(train["times"][2 * i + 1], km[here]), (train["times"][2 * i + 2], km[there])])
                 widths.append(2 + scale * train["loads"][i])
-                colours.append(view["shades"][train["shades"][i]]["colour"])
-    axes.add_collection(LineCollection(bands, colors=colours, linewidths=widths, zorder=1))
+                shade = view["shades"][train["shades"][i]]
+                colours.append(shade["colour"])
+                stripe = _STRIPE / widths[-1]  # matplotlib multiplies dashes by the width
+                dashes.append((0, (stripe, stripe)) if shade["is_hatched"] else "-")
+    axes.add_collection(LineCollection(bands, colors=colours, linewidths=widths, linestyles=dashes, zorder=1))
     for shade in view["shades"]:
-        yield Patch(color=shade["colour"], label=f"load: {shade['name']}")
+        hatch = "||||" if shade["is_hatched"] else None
+        yield Patch(facecolor=shade["colour"], edgecolor="white", hatch=hatch, label=f"load: {shade['name']}")
 
 
 def _draw_closures_and_conflicts(axes: Axes, view: Row, km: Mapping[int, float]) -> Iterator[Line2D | Patch]:

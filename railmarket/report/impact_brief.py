@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import cycle
 from textwrap import fill
 from typing import NamedTuple
 
@@ -17,7 +16,6 @@ from railmarket.report.style import COLOURS, new_figure, render, shorten
 from scenarios.assumptions import name_locations
 
 _GREY = "#98a2ad"  # for all that is not an operator
-_EIGHTH_COLOUR = "#882255"
 _MAX_LABEL = 16
 _MAX_LOCATIONS = 3
 _PAGE_WIDTH = 7.2  # inches, between the margins
@@ -35,11 +33,9 @@ class _Bar(NamedTuple):
 
 class Brief:
     def __init__(self, text: ImpactText) -> None:
-        self._text, palette = text, (*COLOURS, _EIGHTH_COLOUR)
-        everyone = list(dict.fromkeys(row["operator"] for row in text.record["operators"]))
-        # The colours of a run's report, unless two operators would then share one.
-        named = everyone if len(everyone) <= len(palette) else text.operators
-        self._colours = dict(zip(named, cycle(palette)))
+        self._text = text
+        colours = operator_colours(dict.fromkeys(row["operator"] for row in text.record["operators"]))
+        self._colours = {name: colours.get(name, _GREY) for name in text.operators}  # a sum of several is grey
 
     def page(self) -> str:
         text, rows = self._text, len(self._text.operators)

@@ -28,6 +28,7 @@ _MAX_OPERATORS = 6  # with a colour of their own
 _MAX_VARIED_OPERATORS = 2  # whose surplus is charted first
 _MAX_DETAILED_POLICIES = 6  # with more, the printed figure has only the overview
 _MARKERS = "osD^vP"
+_DASHES = ("-", "--", ":", "-.")  # with greys and markers, they tell policies apart
 _OTHERS_COLOUR = "#c4c4c4"
 
 # Families of indices: in the printed figure, in the HTML report, and those that have an index for each operator.
@@ -117,6 +118,7 @@ class Overview:
             self._by_index[row["index"]].append(row)
         self._policy_rows = self._by_index["ipu_total"][:_MAX_ROWS]
         names = [row["id"] for row in manifest["scenario"].get("operators", ())]
+        self._colours = operator_colours(names)
         names = [name for name in names if f"surplus.{name}" in self._by_index]
         largest = set(sorted(names, key=lambda name: -self._means("share", name).sum())[:_MAX_OPERATORS])
         self.operators = [name for name in names if name in largest]
@@ -168,7 +170,7 @@ class Overview:
 
     def _draw_split(self, family: str, axes: Axes) -> None:
         """A stacked bar for each row. Gains stack to the right of 0, and losses to the left."""
-        parts = [(self._means(family, name), colour) for name, colour in zip(self.operators, COLOURS, strict=False)]
+        parts = [(self._means(family, name), self._colours[name]) for name in self.operators]
         if self._others:
             parts.append((np.sum([self._means(family, name) for name in self._others], axis=0), _OTHERS_COLOUR))
         gains = losses = np.zeros(len(self._policy_rows))
@@ -186,7 +188,7 @@ class Overview:
             axes.hlines(places, means.min(axis=0), means.max(axis=0), color=_OTHERS_COLOUR, lw=5)
         for number, name in enumerate(self.operators):
             offset = 0.5 * ((number + 0.5) / len(self.operators) - 0.5)  # keeps equal means apart
-            axes.plot(self._means(family, name), places + offset, _MARKERS[number], ms=4, color=COLOURS[number])
+            axes.plot(self._means(family, name), places + offset, _MARKERS[number], ms=4, color=self._colours[name])
         _label_rows(axes, self._policy_rows)
         axes.grid(axis="y")
 
@@ -195,7 +197,7 @@ class Overview:
         self._add_legend(axes.figure, 3)
 
     def _add_legend(self, figure: FigureBase, columns: int) -> None:
-        entries = [(shorten(name, 16), colour) for name, colour in zip(self.operators, COLOURS, strict=False)]
+        entries = [(shorten(name, 16), self._colours[name]) for name in self.operators]
         if self._others:
             entries.append((f"{len(self._others):,} more", _OTHERS_COLOUR))
         patches = [Patch(color=colour) for _, colour in entries]
@@ -323,15 +325,13 @@ class StudyCharts:
         places = np.array(values if is_numeric else range(len(values)))
         order, lines = np.argsort(places), []
         policies = self._manifest["policies"]
-        for number, (policy, colour, marker) in enumerate(zip(policies, cycle(COLOURS), cycle(_MARKERS))):
+        for policy, colour, marker, dashes in zip(policies, cycle(GREYS), cycle(_MARKERS), cycle(_DASHES)):
             policy_rows = [row for row in rows if row["policy"] == policy]
             mean, low, high = (
                 np.array([row.get(key, np.nan) for row in policy_rows])[order] for key in ("mean", "low", "high")
             )
             axes.fill_between(places[order], low, high, color=colour, alpha=0.18, lw=0)
-            lines += axes.plot(
-                places[order], mean, marker=marker, ms=4, color=colour, ls="-" if number < len(COLOURS) else "--"
-            )
+            lines += axes.plot(places[order], mean, marker=marker, ms=5, color=colour, ls=dashes)
         if not is_numeric or len(values) <= 8:
             axes.set_xticks(places, [shorten(str(value), 48 // len(values) + 2) for value in values])
         axes.set_xlabel(shorten(swept["key"], 54))

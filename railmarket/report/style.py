@@ -3,16 +3,19 @@
 import io
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
+from itertools import cycle, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
-# The Okabe-Ito colours, which colour-blind readers can tell apart. Their yellow is too pale, and is left out.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+# Colour always means the operator. These are the Okabe-Ito colours, which colour-blind readers can tell apart. Their
+# yellow is too pale, so a wine red takes its place.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#882255")
 NEUTRAL = "#33404d"  # for marks whose colour has no meaning
+GREYS = (NEUTRAL, "#7d8b9b", "#aab3be")  # for lines that are not operators, which also differ in dashes or markers
 
 _STYLE = {
     "font.size": 9,
@@ -72,6 +75,11 @@ def image_of(figure: Figure, suffix: str, dpi: int = 300) -> bytes:
     """The figure as svg, png or pdf."""
     figure.savefig(content := io.BytesIO(), format=suffix, dpi=dpi, metadata=_UNDATED[suffix], facecolor="white")
     return content.getvalue()
+
+
+def operator_colours(operators: Iterable[str]) -> dict[str, str]:
+    """The colour of each operator. Give all of a scenario's operators, in its order."""
+    return dict(zip(operators, cycle(COLOURS)))
 
 
 def render(draw: Callable[[Figure], None], suffix: str, size: tuple[float, float], dpi: int = 300) -> bytes:

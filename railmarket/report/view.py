@@ -5,7 +5,7 @@ It is plain JSON, and is embedded in the report. Stations and operators are refe
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import accumulate, cycle, pairwise
+from itertools import accumulate, pairwise
 
 from market.economics.bids import Path
 from market.economics.refusals import REASON_LABELS
@@ -16,18 +16,18 @@ from market.infrastructure.service import Service
 from market.instance import MarketInstance
 from market.operations.compression import occupancy
 from market.times import parse_time
-from railmarket.report.style import COLOURS
+from railmarket.report.style import operator_colours
 from railmarket.results.run import Row, Run
 from railmarket.results.summaries import packages_of, ties_of, train_loads
 
 _MAX_ROUTES = 60
 _MAX_UNUSED_ROWS = 12  # a larger pool shows its platforms only up to the last one that is used
 _BUSY = 0.7  # a share of the seats
-_SHADES = (
-    {"name": f"up to {_BUSY:.0%} of seats", "colour": "#a9cdea"},
-    {"name": "up to 100%", "colour": "#f3d257"},
-    {"name": "over the seats", "colour": "#ee8578"},
-    {"name": "seats not given", "colour": "#b9c1cb"},
+_SHADES = (  # greys, since colour means the operator
+    {"name": f"up to {_BUSY:.0%} of seats", "colour": "#dde1e6", "is_hatched": False},
+    {"name": "up to 100%", "colour": "#b0b8c2", "is_hatched": False},
+    {"name": "over the seats", "colour": "#6b7683", "is_hatched": True},
+    {"name": "seats not given", "colour": "#cdd3da", "is_hatched": True},
 )
 
 Occupied = dict[tuple[str, int], list[tuple[int, int]]]  # the periods, by station and row of its platform chart
@@ -51,7 +51,8 @@ def view_of(run: Run) -> Row:
         "clearance": instance.network.clearance,
         "routes": [[[station_number[station], km] for station, km in route] for route in routes],
         "operators": [
-            {"name": operator.id, "colour": colour} for operator, colour in zip(instance.operators, cycle(COLOURS))
+            {"name": name, "colour": colour}
+            for name, colour in operator_colours(operator.id for operator in instance.operators).items()
         ],
         "trains": [train | {"berths": platforms.get(train["id"])} for train in _trains(run, station_number, loads)],
         "has_locals": any(not service.route.legs for service in services),

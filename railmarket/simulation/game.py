@@ -29,7 +29,7 @@ class GameSession:
         ids = [each.id for each in instance.operators]
         if operator not in ids:
             raise InputError(f'there is no operator "{operator}". {suggest(str(operator), ids)}')
-        place = ids.index(operator)
+        self.operators, place = ids, ids.index(operator)
         own = instance.operators[place]
         with naming_plugins(config):  # the scenario's strategy suggests the opening bids, and takes over on request
             deputy = config.strategies[own.strategy]()

@@ -1,16 +1,12 @@
 """The data for the diagram of a game, in the form of `report/view.py`. It is made only from what the player may see."""
 
 from collections import Counter
-from itertools import cycle
 
 from market.times import parse_time
-from railmarket.report.style import COLOURS
+from railmarket.report.style import operator_colours
 from railmarket.report.view import find_routes
 from railmarket.results.run import Row
 from railmarket.simulation.game import GameSession
-
-# None is like the player's blue, or the red of a proposal.
-_OTHERS_COLOURS = ("#009e73", "#cc79a7", "#7d8b9b", "#b8a000", "#6a3d9a", "#6b4423", "#000000")
 
 
 def diagram_view(session: GameSession) -> Row:
@@ -24,7 +20,7 @@ def diagram_view(session: GameSession) -> Row:
     ends = Counter(station for stations in journeys.values() for station in (stations[0], stations[-1]))
     routes = find_routes(network["sections"], (stations for stations in journeys.values() if len(stations) > 1))
     others = dict.fromkeys(path.operator for path in paths if path.operator != session.operator)
-    operators = [(session.operator, COLOURS[0]), *zip(others, cycle(_OTHERS_COLOURS))]
+    colours = operator_colours(session.operators)
     return {
         "stations": [{"name": row.get("name", row["id"]), "stops": ends[row["id"]]} for row in network["stations"]],
         "routes": [[[number[station], km] for station, km in route] for route in routes],
@@ -33,7 +29,7 @@ def diagram_view(session: GameSession) -> Row:
             | {"from": parse_time(row["from"]), "to": parse_time(row["to"])}
             for row in network["closures"]
         ],
-        "operators": [{"name": name, "colour": colour} for name, colour in operators],
+        "operators": [{"name": name, "colour": colours[name]} for name in (session.operator, *others)],
         "wishes": [
             {"id": service.id, "at": [number[at] for at in service.route.stations], "times": service.times}
             for service in session.services

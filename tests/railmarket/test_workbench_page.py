@@ -250,7 +250,7 @@ def pixels_of(page, colour):
 @pytest.mark.slow
 def test_a_player_counters_accepts_and_raises_by_clicks_alone_and_sees_every_draft(page, workbench):
     """The rival's T cannot move. M is proposed a path behind it, and N needs 200 to outbid U."""
-    market, proposal_colour = duel(rival=MARKUP), [0xD5, 0x5E, 0]
+    market, rivals_colour, own_colour = duel(rival=MARKUP), [0, 0x72, 0xB2], [0xD5, 0x5E, 0]
     market["market"]["protocol"] = "coordinated"
     (theirs,), (mine,) = (operator["services"] for operator in market["operators"])
     market["operators"][0]["services"] = [
@@ -273,9 +273,12 @@ def test_a_player_counters_accepts_and_raises_by_clicks_alone_and_sees_every_dra
     expect(n).to_contain_text("You cannot accept this. It needs flex level 1")
     expect(n.get_by_role("radio", name="Accept")).to_have_count(0)
     expect(n.get_by_role("radio", name="Counter")).to_be_checked()
-    assert pixels_of(page, proposal_colour) > 500
+    expect(page.locator(".drafts canvas")).to_have_attribute("data-proposals", "2")
+    assert pixels_of(page, own_colour) > 500  # the player is the scenario's second operator
+    assert pixels_of(page, rivals_colour) > 0
     press(page, "Your wishes")
-    assert pixels_of(page, proposal_colour) == 0
+    expect(page.locator(".drafts canvas")).to_have_attribute("data-proposals", "0")
+    assert pixels_of(page, rivals_colour) == 0
     m.get_by_label("State what a move costs you").check()
     press(page, "Send decisions")
 

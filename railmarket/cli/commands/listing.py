@@ -2,7 +2,7 @@
 
 import json
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -43,25 +43,42 @@ def examples(
 
 def policies(plugin: PluginOption = None, as_json: JsonOption = False) -> None:
     """List the allocation policies and their options."""
-    from railmarket.simulation.config import option_fields
-    from scenarios.plugins import find_policy, policy_names
+    from scenarios.plugins import describe_policy, policy_groups, policy_names
 
     load_plugins(plugin)
-    listing, rows = [], []
-    for name in policy_names():
-        description = (find_policy(name).__doc__ or "").strip().partition("\n")[0]
-        options = [
-            {"name": key, "description": field.metadata.get("description", "")}
-            | ({"default": field.default} if isinstance(field.default, int | float | str) else {})
-            for key, field in option_fields(name).items()
-        ]
-        listing.append({"name": name, "description": description, "options": options})
-        rows.append([f"{name} (default)" if name == DEFAULT_POLICY else name, description])
-        rows += [["", f"  policy.{o['name']}={json.dumps(o.get('default'))}  {o['description']}"] for o in options]
+    groups = policy_groups()
     if as_json:
-        print_json(listing)
-    else:
-        console.table(["", ""], rows)
+        group_of = {name: group.name for group in groups for name in group.policies}
+        print_json(
+            [
+                {"name": name, "group": group_of[name], "description": describe_policy(name), "options": _options(name)}
+                for name in policy_names()
+            ]
+        )
+        return
+    labels = {name: f"{name} (default)" if name == DEFAULT_POLICY else name for name in policy_names()}
+    width = max(map(len, labels.values()))
+    for group in groups:
+        console.say(f"{group.name.capitalize()}. {group.description}", "bold")
+        console.table(["", ""], ([labels[name].ljust(width), describe_policy(name)] for name in group.policies))
+        console.say()
+    owners: dict[tuple[str, str], list[str]] = {}
+    for name in (name for group in groups for name in group.policies):
+        for option in _options(name):
+            setting = f"policy.{option['name']}={json.dumps(option.get('default'))}"
+            owners.setdefault((setting, option["description"]), []).append(name)
+    console.say("Options, with their defaults. Change one as in: --set policy.effort=2", "bold")
+    console.table(["", ""], ([setting, f"{', '.join(names)}: {text}"] for (setting, text), names in owners.items()))
+
+
+def _options(policy: str) -> list[dict[str, Any]]:
+    from railmarket.simulation.config import option_fields
+
+    return [
+        {"name": key, "description": field.metadata.get("description", "")}
+        | ({"default": field.default} if isinstance(field.default, int | float | str) else {})
+        for key, field in option_fields(policy).items()
+    ]
 
 
 def schema(of: Annotated[Format, typer.Argument(help="The file to describe.")] = Format.SCENARIO) -> None:

@@ -126,13 +126,13 @@ class Diagram extends Timeline {
     this.context.stroke();
   }
 
-  /** A band under the path. Its width shows the load, and its colour the share of seats taken. */
+  /** A band under the path. Its width shows the load, and its grey the share of seats taken. */
   drawLoad(train, widest) {
     const { context } = this;
-    context.setLineDash([]);
     train.loads.forEach((load, i) => {
       if (!load || !this.onRoute(train.at[i], train.at[i + 1])) return;
-      Object.assign(context, { strokeStyle: this.view.shades[train.shades[i]].colour, lineWidth: 3 + (widest * load) / this.maxLoad });
+      const { colour, is_hatched } = this.view.shades[train.shades[i]];
+      Object.assign(context, { strokeStyle: colour, lineWidth: 3 + (widest * load) / this.maxLoad }).setLineDash(is_hatched ? [2, 2] : []);
       context.beginPath();
       context.moveTo(this.x(train.times[2 * i + 1]), this.y(this.km.get(train.at[i])));
       context.lineTo(this.x(train.times[2 * i + 2]), this.y(this.km.get(train.at[i + 1])));

@@ -1,19 +1,17 @@
-/** The replies that the diagram marks. The symbols differ, so that nobody needs the colours. */
+/** The replies that the diagram marks. Only their symbols differ, since colour means the operator. */
 const MARKS = {
-  accepted: { symbol: "✓", colour: "#00704f", name: "proposal accepted" },
-  rejected: { symbol: "✕", colour: "#b3261e", name: "rejected" },
-  countered: { symbol: "⇄", colour: "#b3261e", name: "rejected with a counter-offer" },
-  raised: { symbol: "↑", colour: "#0b5cad", name: "bid more money or flex" },
-  withdrawn: { symbol: "−", colour: "#33404d", name: "withdrew" },
+  accepted: { symbol: "✓", name: "proposal accepted" },
+  rejected: { symbol: "✕", name: "rejected" },
+  countered: { symbol: "⇄", name: "rejected with a counter-offer" },
+  raised: { symbol: "↑", name: "bid more money or flex" },
+  withdrawn: { symbol: "−", name: "withdrew" },
 };
 
 const roundTitle = ({ name }) => ({ fixed: "Fixed trains", closing: "Closing round", late: "Late requests" }[name] ?? `Draft ${name}`);
 const stepMarks = (step) => [...new Set([...step.marks, ...step.paths.map(({ mark }) => mark)])].filter(Boolean);
 
 function badge(mark) {
-  const element = make("i", { className: "badge", title: MARKS[mark].name }, MARKS[mark].symbol);
-  element.style.background = MARKS[mark].colour;
-  return element;
+  return make("i", { className: "badge", title: MARKS[mark].name }, MARKS[mark].symbol);
 }
 
 /** Gives each drafted path its times, and makes the train's span of time cover them all. */
@@ -84,9 +82,9 @@ class DraftDiagram extends Diagram {
     const shares = [0.12, 0.22, 0.32, 0.42, 0.52, 0.62, 0.72, 0.82, 0.92].filter((share) => isInside(along(points, share)));
     const share = shares.find((each) => isFree(along(points, each))) ?? shares[0];
     if (share === undefined) return;
-    const [x, y] = along(points, share), { symbol, colour } = MARKS[mark];
+    const [x, y] = along(points, share), { symbol } = MARKS[mark];
     taken.push([x, y]);
-    Object.assign(context, { globalAlpha: alpha, strokeStyle: colour, fillStyle: colour, lineWidth: 1.5 }).setLineDash([]);
+    Object.assign(context, { globalAlpha: alpha, strokeStyle: "#1c2530", fillStyle: "#1c2530", lineWidth: 1.5 }).setLineDash([]);
     if (!isPlain) {
       const [wishedX] = along(wished, share);
       context.beginPath();

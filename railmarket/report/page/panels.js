@@ -39,7 +39,7 @@ function loadProfile(view, train) {
   const starts = train.loads.flatMap((load, i) => (i && load === train.loads[i - 1] ? [] : [i]));
   const most = Math.max(train.peak, train.seats ?? 0) || 1;
   return make("table", { id: "profile" }, starts.map((i) => {
-    const load = train.loads[i], bar = make("i", {}), seats = train.seats ? make("b", { title: "seats" }) : null;
+    const load = train.loads[i], bar = make("i", { className: view.shades[train.shades[i]]?.is_hatched ? "hatched" : "" }), seats = train.seats ? make("b", { title: "seats" }) : null;
     Object.assign(bar.style, { width: `${(100 * load) / most}%`, background: view.shades[train.shades[i]]?.colour });
     if (seats) seats.style.left = `${(100 * train.seats) / most}%`;
     return make("tr", {}, make("td", {}, `from ${view.stations[train.at[i]].name}`), make("td", { className: "number" }, passengerCount(load)), make("td", { className: "gauge" }, make("div", {}, bar, seats)));
@@ -117,7 +117,7 @@ function showOccupation(view, route) {
     if (isSame(rows[i - 1])) return [];
     const element = make("td", stretch ? { title: between(stretch) } : {}, share ? String(Math.round(100 * share)) : "");
     while (isSame(rows[i + element.rowSpan])) element.rowSpan += 1;
-    Object.assign(element.style, { background: `hsl(212 70% ${97 - 72 * share}%)`, color: share > 0.66 ? "#fff" : "#000" });
+    Object.assign(element.style, { background: `hsl(212 12% ${97 - 72 * share}%)`, color: share > 0.66 ? "#fff" : "#000" });
     return [element];
   };
   byId("bottleneck").textContent = !fullest ? "No train runs on this route."

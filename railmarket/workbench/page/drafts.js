@@ -1,7 +1,7 @@
 // The diagram of a game, with a button for each draft so far, and what each draft changed.
 
 import { el, fill, option, secondaryButton } from "./dom.js";
-import { GameDiagram, PROPOSAL_COLOUR, REFUSED_COLOUR } from "./game-diagram.js";
+import { GameDiagram, REFUSED_COLOUR } from "./game-diagram.js";
 import { count } from "./wording.js";
 
 const MAX_NAMES = 8;
@@ -37,7 +37,7 @@ export function draftPanel(view, notes = new Map(), onPick = () => {}) {
   const legend = [
     key("your path", operators[0].colour),
     key("your wish", operators[0].colour, "dashed"),
-    view.paths.some((path) => path.status === "proposed") && key("proposed to you", PROPOSAL_COLOUR),
+    view.paths.some((path) => path.status === "proposed") && key("proposed to you", operators[0].colour, "proposed"),
     last > 0 && key("your wish, with no path", REFUSED_COLOUR, "dotted"),
     notes.size > 0 && key("the flex that you choose", operators[0].colour, "band"),
     operators.slice(1, MAX_OPERATORS).map(({ name, colour }) => key(name, colour, "thin")),
@@ -61,7 +61,7 @@ export function draftPanel(view, notes = new Map(), onPick = () => {}) {
 
 function key(label, colour, style = "") {
   const mark = el("i", { class: `key ${style}` });
-  mark.style.borderColor = colour;
+  mark.style.color = colour;
   return el("span", {}, mark, label);
 }
 

@@ -1,6 +1,5 @@
 // The report's time–distance diagram, showing one draft. `Diagram` comes from the report's own scripts.
 
-export const PROPOSAL_COLOUR = "#d55e00";
 export const REFUSED_COLOUR = "#444";
 const MAX_UNFADED = 20; // trains in sight
 
@@ -68,23 +67,27 @@ export class GameDiagram extends Diagram {
     const named = this.inSight.filter((train) => train.wish || blockers.includes(train.id) || this.inSight.length <= width / 20);
     this.drawNames(named.reverse());
     this.drawLabels(isCrowded && picked ? [picked] : this.inSight.toSorted((a, b) => (b === picked) - (a === picked)));
+    canvas.dataset.proposals = this.inSight.filter((train) => train.status === "proposed").length;
     canvas.dataset.paths = this.inSight.filter((train) => train.times).length;
   }
 
-  /** The wish is dashed. The area between the wish and the path shows the move. */
+  /** The wish is dashed. The area between the wish and the path shows the move. A proposal is a broken line on a pale band. */
   drawOwn(train, isPicked) {
-    const own = this.view.operators[0].colour, colour = train.status === "proposed" ? PROPOSAL_COLOUR : own;
+    const own = this.view.operators[0].colour;
     if (!train.times) return this.stroke(train, train.wish, this.isOpening ? own : REFUSED_COLOUR, isPicked ? 2.5 : 1.5, this.isOpening ? [6, 4] : [2, 4]);
     const { context } = this, alpha = context.globalAlpha, wished = this.polylines(train, train.wish);
-    Object.assign(context, { fillStyle: colour, globalAlpha: 0.16 * alpha ** 2 });
+    Object.assign(context, { fillStyle: own, globalAlpha: 0.16 * alpha ** 2 });
     this.polylines(train, train.times).forEach((points, i) => {
       context.beginPath();
       for (const [x, y] of [...wished[i], ...points.reverse()]) context.lineTo(x, y);
       context.fill();
     });
+    const isProposed = train.status === "proposed";
+    context.globalAlpha = 0.25 * alpha;
+    if (isProposed) this.stroke(train, train.times, own, 12, []);
     context.globalAlpha = alpha;
     this.stroke(train, train.wish, own, 1.5, [6, 4]);
-    this.stroke(train, train.times, colour, isPicked ? 4 : 3, []);
+    this.stroke(train, train.times, own, isPicked ? 4 : 3, isProposed ? [12, 5] : []);
   }
 
   /** Writes each note beside its train, where no earlier note is. */
@@ -98,7 +101,7 @@ export class GameDiagram extends Diagram {
         if (atX < this.left || atX > this.right) continue;
         if (taken.some(([left, right, top]) => Math.abs(top - y) < 22 && x < right && left < x + width)) continue;
         taken.push([x, x + width, y]);
-        const strokeStyle = !train.times ? REFUSED_COLOUR : train.status === "proposed" ? PROPOSAL_COLOUR : this.view.operators[0].colour;
+        const strokeStyle = train.times ? this.view.operators[0].colour : REFUSED_COLOUR;
         Object.assign(context, { fillStyle: "#fffe", strokeStyle, lineWidth: 1 }).setLineDash([]);
         context.fillRect(x, y - 10, width, 20);
         context.strokeRect(x, y - 10, width, 20);
