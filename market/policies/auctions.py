@@ -34,7 +34,7 @@ class PayAsBid(SearchingPolicy):
 
 @dataclass(frozen=True)
 class Vickrey(SearchingPolicy):
-    """The same bids win as in auction, but each winner pays only what its trains cost the others.
+    """Like auction, but each winner pays only what the others lose because of its trains.
 
     These are Vickrey-Clarke-Groves payments. The others are the other operators and the provider.
     """

@@ -252,7 +252,7 @@ class ParticleSwarm(Policy):
 
 @dataclass(frozen=True)
 class ParticleSwarm2012(Policy):
-    """The particle swarm of Ho et al. (2012): it tries every set of bids, so it takes at most 12.
+    """The swarm of Ho et al. (2012): it tries every set of bids, so it takes at most 12.
 
     As published, it has a swarm for every subset of the open bids.
     """

@@ -35,8 +35,8 @@ class HighestWillingnessToPay(Sequential):
 class Fuzzy(Sequential):
     """Trains that pay well, need little track, can move and cause little wear go first.
 
-    The fuzzy score is the weighted mean of a grade for each criterion. The design is ours: Ho et al. (2012) only mention
-    such a ranking.
+    The fuzzy score is the weighted mean of a grade for each criterion. The design is ours: Ho et al. (2012) only
+    mention such a ranking.
     """
 
     capabilities = Capabilities(weighs_bids=True)

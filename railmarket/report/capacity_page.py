@@ -13,7 +13,7 @@ from market.times import parse_time
 from railmarket.report.capacity_text import rankings, where
 from railmarket.report.diagram import draw_paths
 from railmarket.report.pages import data_url, render_page
-from railmarket.report.style import COLOURS, image_of, new_figure, render, shorten
+from railmarket.report.style import GREYS, NEUTRAL, image_of, new_figure, render, shorten
 from railmarket.report.view import view_of
 from railmarket.results.run import Row, Run
 

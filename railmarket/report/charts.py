@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from market.evaluation import DELAY_KINDS
 from market.solvers.objectives import is_gain
-from railmarket.report.style import COLOURS, NEUTRAL, new_figure, render, shorten
+from railmarket.report.style import COLOURS, GREYS, NEUTRAL, new_figure, operator_colours, render, shorten
 from railmarket.results.run import Row
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def progress_chart(title: str, progress: Sequence[Row], is_social_cost: bool) ->
 
 
 def periods_chart(table: "DataFrame", title: str, settled_from: int) -> Figure:
-    """Opening bids and surplus over repeated periods. It shows as many operators as there are colours, learners first."""
+    """Opening bids and surplus over repeated periods. It shows at most eight operators, learners first."""
     operators = sorted(table.groupby("operator", sort=False), key=lambda group: group[1]["favoured"].isna().all())
     colours = operator_colours(table["operator"].unique())
     periods = int(table["period"].max())

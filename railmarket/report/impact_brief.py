@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from railmarket.report.impact_text import Figure, ImpactText, abbreviated, short_name
 from railmarket.report.pages import data_url, render_page
-from railmarket.report.style import COLOURS, new_figure, render, shorten
+from railmarket.report.style import new_figure, operator_colours, render, shorten
 from scenarios.assumptions import name_locations
 
 _GREY = "#98a2ad"  # for all that is not an operator

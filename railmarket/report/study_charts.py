@@ -15,7 +15,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from railmarket.report.style import COLOURS, NEUTRAL, new_figure, render, shorten
+from railmarket.report.style import GREYS, NEUTRAL, new_figure, operator_colours, render, shorten
 from railmarket.results.run import Row
 from railmarket.studies.experiment import varied_operators, varies_protocol
 from railmarket.studies.statistics import Estimates, without_noise

@@ -3,9 +3,9 @@
 import io
 import threading
 import warnings
-from collections.abc import Callable, Iterable
-from itertools import cycle, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import cycle
 from typing import Any
 
 import matplotlib
