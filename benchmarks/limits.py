@@ -2,6 +2,10 @@
 
 Each limit is exceeded by a little and by a lot, in each format. A small offending part is put both early and late in a
 large file.
+
+The aim is a refusal within 5 seconds of processor time and 500 MB. Sizes are checked before reading, and most counts in
+the raw bytes, which takes 1 to 3 seconds. Other limits are found only after parsing, and miss the aim in a large YAML
+file: among 10,000 services, too many calls at passed stations take 11 seconds in YAML, and 3 in JSON.
 """
 
 import argparse

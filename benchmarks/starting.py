@@ -1,6 +1,9 @@
 """How long a new user waits: commands from start to exit, first with an empty cache of compiled code, and then again.
 
 The commands share one cache, so each compiles only what those before it did not need.
+
+Numba optimises a function again at each level of calls above it. To avoid that would save about 40% of the time, but
+would mean replacing private parts of its compiler, so we do not.
 """
 
 import argparse

@@ -1,4 +1,8 @@
-"""How fast a study runs, how it gains from a second worker, and whether a worker's memory grows."""
+"""How fast a study runs, how it gains from a second worker, and whether a worker's memory grows.
+
+A run of a small market is nearly all Python, and no function takes more than 3% of it. In a profile of `ho2012`,
+negotiating took 37%, checking 18%, setting up 13%, writing the result 13% and drawing 10%.
+"""
 
 import argparse
 import os

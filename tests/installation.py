@@ -3,6 +3,10 @@
     python -m tests.installation [--git] [--lowest] PYTHON...
 
 It needs a package index and some minutes, so pytest does not collect it. Anything on standard error is a fault.
+
+It installs from a wheel. With --git it installs the last commit by its git URL, and with --lowest each dependency at
+its declared floor. In each read-only environment it runs every example, a study, the optimisers, the exports and the
+workbench. A timetable or a study's summary that differs between the interpreters is a fault too.
 """
 
 import argparse

@@ -78,7 +78,7 @@ def test_fcfs_comes_within_3_percent_of_the_utility_of_ho_et_al():
 
 @pytest.mark.slow
 def test_the_poor_result_of_the_swarm_of_ho_et_al_does_not_replicate():
-    """docs/replication.md has 98% of the five trains granted, and 2% less utility than `fcfs`."""
+    """docs/sources.md has 98% of the five trains granted, and 2% less utility than `fcfs`."""
     swarm, fcfs = means_on_ho2012("pso-2012"), means_on_ho2012("fcfs")
     assert swarm["granted"] / 5 == pytest.approx(0.98, abs=0.015)
     assert 1 - swarm["ipu_total"] / fcfs["ipu_total"] == pytest.approx(0.02, abs=0.015)
@@ -95,7 +95,7 @@ def test_search_cuts_the_social_cost_of_the_brighton_line_by_4_and_a_half_percen
 
 @pytest.mark.slow
 def test_a_draft_of_6424_trains_through_25_busy_stations_is_repaired(generate):
-    """docs/replication.md has 37,253 minutes late for this draft."""
+    """docs/sources.md has 37,253 minutes late for this draft."""
     result = railmarket.run(generate("--busy --stations 25 --seed 0"), "m1-star")
     assert (len(result.timetable), len(result.refused), len(result.delays)) == (6424, 0, 25)
     assert result.indices["minutes_late"] <= 37_253

@@ -1,4 +1,4 @@
-"""Holds docs/limits.md to the code."""
+"""Holds docs/reference/limits.md to the code."""
 
 import re
 from pathlib import Path
@@ -21,9 +21,9 @@ from scenarios.importers.lintim import dataset as lintim
 from scenarios.io import files, syntax, tables, yaml_reader
 from scenarios.io.tables import cells, xlsx_reader
 from scenarios.schema import limits
-from tests.fuzz.__main__ import TARGETS
+from tests.fuzz import __main__ as fuzz
 
-PAGE = (Path(__file__).parents[1] / "docs" / "limits.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[1] / "docs" / "reference" / "limits.md").read_text(encoding="utf-8")
 SCENARIO = {
     "Services, after": "SERVICES",
     "Items in a service's": "ALTERNATIVES",
@@ -50,7 +50,7 @@ LIMITS = {
     "`earlier`": MAX_FLEX_STEPS,
     "Trains that": conflicts.MAX_NAMED,
     "Slices of": logit.MAX_GROUPS,
-    "Rides:": itineraries.MAX_RIDES,
+    "Rides between": itineraries.MAX_RIDES,
     "Changes of train": itineraries.MAX_CHANGES,
     "Itineraries of": itineraries.MAX_ITINERARIES,
     "Itineraries, counted": fare_market.MAX_OPTIONS,
@@ -103,7 +103,7 @@ LIMITS = {
 
 def test_each_stated_limit_is_that_of_the_code():
     stated = {}
-    for row, number, unit in re.findall(r"(?m)^\| ([^|]+) \| ([\d,]+) ?(\w*) \|$", PAGE):
+    for row, number, unit in re.findall(r"(?m)^- (.+): ([\d,]+) ?(\w*)$", PAGE):
         start = next((start for start in LIMITS if row.startswith(start)), row)
         stated[start] = int(number.replace(",", "")) * {"MB": 2**20, "GB": 2**30}.get(unit, 1)
     assert stated == LIMITS
@@ -111,4 +111,4 @@ def test_each_stated_limit_is_that_of_the_code():
 
 def test_no_limit_of_a_scenario_and_no_fuzzer_is_left_out():
     assert {name.removeprefix("MAX_") for name in vars(limits) if "MAX_" in name} == set(SCENARIO.values())
-    assert [name for name in TARGETS if f"`{name}`" not in PAGE] == []
+    assert [name for name in fuzz.TARGETS if f"`{name}`" not in fuzz.__doc__] == []

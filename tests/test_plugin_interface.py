@@ -1,4 +1,4 @@
-"""Everything that docs/plugins.md promises to a plug-in, with values worked out on paper.
+"""Everything that docs/reference/plugins.md promises to a plug-in, with values worked out on paper.
 
 Unless a test says otherwise, a train leaves A at 7:00, stops at B from 7:10 to 7:11, and reaches C at 7:21. With a
 headway of 3 it uses 20 + 2 × 3 = 26 capacity-minutes, at 1 each. Its list price is 20 km × 3 = 60, so its wish has a

@@ -21,7 +21,7 @@ QUICK = {"effort": 0.02, "particles": 8, "population": 6, "generations": 2}
 # What each policy cannot do, as docs/layouts.md, docs/passengers.md, docs/policies.md and docs/repair.md state it.
 WITHOUT_LAYOUTS = {"exact", "pso-2012", "ascending"}
 WITHOUT_OBJECTIVE = {"social-cost": {"exact", "pso", "pso-2012"}, "delay": {"exact", "pso", "pso-2012", "ga"}}
-WITHOUT_RETIMING = {"vcg", "ascending", "uniform"}  # the last is a plug-in of docs/plugins.md
+WITHOUT_RETIMING = {"vcg", "ascending", "uniform"}  # the last is a plug-in of docs/reference/plugins.md
 REPAIRING = {"m0", "m1", "m1-star"}
 MONEY = (
     "charge",
@@ -309,9 +309,9 @@ class Erratic(railmarket.Strategy):
 
 
 def register_plugins(folder):
-    """`erratic`, and the examples of docs/plugins.md."""
+    """`erratic`, and the examples of docs/reference/plugins.md."""
     railmarket.register("erratic")(Erratic)
-    page = (Path(__file__).parent.parent / "docs" / "plugins.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parent.parent / "docs" / "reference" / "plugins.md").read_text(encoding="utf-8")
     for name, code in re.findall(r"^```python\n# (\w+\.py)\n(.*?)^```", page, re.M | re.S):
         (folder / name).write_text(code, encoding="utf-8")
         plugins.load_file(folder / name)

@@ -1,6 +1,10 @@
 """Sets up Python for Windows under wine, with railmarket installed: `python -m tests.wine FOLDER`.
 
 Python comes from conda-forge, and the packages are the Windows wheels of the versions in constraints.txt.
+
+It needs Linux on x86-64, wine, `ld` from binutils, micromamba, and access to conda-forge and PyPI. Without them
+`make test-windows` is skipped with the reason. In CI, on a machine with micromamba, that is a failure. The tests take
+about five minutes. To keep the set-up for the next time, name a folder in the variable WINE_FOLDER.
 """
 
 import argparse

@@ -6,6 +6,9 @@ and tests/market/test_jit.py tests them.
 - The option `_nrt=False` turns off reference counting of arrays. Our kernels pass named tuples of many arrays to small
   functions, and the counting would cost more than the work. In return, compiled code cannot allocate an array.
 - `cache` replaces numba's cache.
+
+With reference counts, greedy construction took 1.9 times as long on 300 trains, and 1.5 times on 60 trains at a layout.
+Kernels run without the interpreter lock, so plain threads share the work.
 """
 
 import functools

@@ -12,6 +12,15 @@ them is repeated on purpose. Each check yields *faults*: sentences that begin wi
     late_requests  their place in the transcript, under either protocol
     indices        the reported figures. The check of a new index goes here
     fares          where passengers choose: tickets, seats, fares and profits
+
+It ignores an index that it does not know, so a test fails if a real result has one. It cannot confirm these things:
+
+- The lines and platforms of a draft, which the transcript does not show. So it looks for conflicts only in the final
+  timetable, and the `welfare` of an earlier round may be wrong by the rebates for preferred lines and platforms.
+- Whether bids decide the allocation. It allows a higher charge after any refusal with the reason `outbid`.
+- Under `rounds`, the order of messages in different rounds.
+- What needs a solver: passengers' routes and choices, fares, regret, the conflicts between wishes, and attainable
+  welfare. It checks only that such figures agree with each other.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

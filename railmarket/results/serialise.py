@@ -1,4 +1,7 @@
-"""Writes an outcome, its figures and its transcript as the content of a result file. docs/result.md lists the keys."""
+"""Writes an outcome, its figures and its transcript as the content of a result file.
+
+docs/reference/results.md lists the keys.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,13 @@
-"""Why a service got its path or none. For a refused one, replays of the market find what would have won a path."""
+"""Why a service got its path or none. For a refused one, replays of the market find what would have won a path.
+
+A replay has the same policy and seed, and only that one opening bid is changed. It tries each higher flex level, then
+the highest level widened by up to two hours (or 300 steps), and separately more money. Only if neither wins alone does
+it try both. Minutes and money are found by bisection. So under a randomised policy the change that it names does win,
+but a smaller one might win too. After a coordinated negotiation, the others answer the changed bid.
+
+The strategy opens anew in each replay, so the advice names the key that it reads. That is `charge`, or `value` for a
+strategy such as `shading`.
+"""
 
 import math
 from bisect import bisect_left

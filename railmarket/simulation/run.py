@@ -1,6 +1,9 @@
 """The whole flow of one run: Scenario -> MarketInstance -> Protocol -> Outcome -> evaluators -> a checked record.
 
 Importing this loads Mesa and numba, which takes a second or more. So callers import it once their input is validated.
+
+A run's seed gives separate streams to the draw, the policy and the strategies. So every policy meets the same market,
+and a stored market can be negotiated again with the same result.
 """
 
 from collections.abc import Iterator, Mapping, Set

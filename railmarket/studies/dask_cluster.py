@@ -1,4 +1,10 @@
-"""Workers on a Dask cluster."""
+"""Workers on a Dask cluster.
+
+Dask compares only its own libraries between machines, so each batch checks the versions of railmarket and Python.
+Dask reuses the result of an equal task, so batches are submitted with `pure=False`. It moves work away from a dead
+worker, but cancels all work if the scheduler is lost. So only `KilledWorker` is blamed on a trial. Any other failure
+stops the study, and the journal keeps what is done.
+"""
 
 import asyncio
 import logging

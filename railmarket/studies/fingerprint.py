@@ -3,6 +3,9 @@
 It follows the plug-in's class to every function, class, module and value of the user's own that the code can reach.
 Libraries count by name only, since the manifest lists their versions. Addresses, paths, line numbers and the order of
 sets are left out, so the hash is the same in every process.
+
+It cannot see a file or an environment variable that a method reads while it runs, so a plug-in should read those at
+the top of its file. The hash changes with the minor version of Python, and with a global that differs in each process.
 """
 
 import copyreg

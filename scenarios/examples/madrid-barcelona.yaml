@@ -1,4 +1,4 @@
-# One day between Madrid and Barcelona, after two entrants have come. docs/replication.md sets it beside what happened.
+# One day between Madrid and Barcelona, after two entrants have come. docs/how-to/entrant.md sets it beside what happened.
 # PUBLISHED, for 2019: 29 trains each way, 4.4 million passengers from end to end (12,055 a day), 63% of rail and air.
 # FITTED to 2019 alone, by `railmarket calibrate`: price_sensitivity, outside, and the incumbent's public_weight.
 # ALL ELSE IS OUR ASSUMPTION, the timetable too. No operator here is a real company.

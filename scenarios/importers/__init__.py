@@ -1,6 +1,8 @@
 """Importers make scenarios from other formats: `gtfs` feeds, `lintim` data sets and spreadsheets of `bids`.
 
 Each package starts with its import function, its options and its summary. This module holds the checks that they share.
+
+GTFS and LinTim are read by our own code and not by a library, because each error must name a line.
 """
 
 from os import PathLike

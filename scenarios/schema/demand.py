@@ -1,6 +1,6 @@
 """The keys that describe the passengers: who travels, what their time is worth, and how they choose.
 
-Descriptions and class names go into the JSON Schema and docs/scenario.md. A class docstring would too.
+Descriptions and class names go into the JSON Schema and the manual. A class docstring would too.
 """
 
 from collections.abc import Mapping

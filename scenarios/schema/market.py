@@ -1,6 +1,6 @@
 """The keys that describe the market: its rules, and the operators with their bids.
 
-Descriptions and class names go into the JSON Schema and docs/scenario.md. A class docstring would too.
+Descriptions and class names go into the JSON Schema and the manual. A class docstring would too.
 """
 
 from collections.abc import Callable

@@ -1,6 +1,6 @@
 """The keys that describe the railway: station layouts, stations, sections, closures and rolling stock.
 
-Descriptions and class names go into the JSON Schema and docs/scenario.md. A class docstring would too.
+Descriptions and class names go into the JSON Schema and the manual. A class docstring would too.
 """
 
 from numbers import Real

@@ -1,4 +1,4 @@
-"""The keys that describe what goes wrong on the day. Descriptions go into the JSON Schema and docs/scenario.md."""
+"""The keys that describe what goes wrong on the day. Descriptions go into the JSON Schema and the manual."""
 
 from typing import Annotated
 

@@ -1,4 +1,12 @@
-"""Feeds a target one seeded case after another. Anything but a result or an `InputError` is a fault."""
+"""Feeds a target one seeded case after another. Anything but a result or an `InputError` is a fault.
+
+So is a case that takes 10 seconds. Each kind of fault is printed once, and its input is kept.
+
+The targets `yaml`, `json`, `decoding`, `clock` and `precision` damage text, and `large` the YAML that is searched
+before parsing. `settings`, `scenario`, `result` and `study` damage documents, and then use what is accepted.
+`workbench` sends requests to a server that it starts on loopback. `gtfs`, `gtfs-zip`, `long-csv`, `wide-csv`,
+`long-xlsx`, `wide-xlsx`, `cells`, `flows` and `lintim` damage what the importers read.
+"""
 
 import argparse
 import itertools

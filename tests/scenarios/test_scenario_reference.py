@@ -1,6 +1,7 @@
-"""Holds docs/scenario.md to the schema. Run this module with `python -m` to rewrite the page's key tables."""
+"""Holds docs/reference/scenario.md to the schema. Run this module with `python -m` to rewrite its lists of keys."""
 
 import re
+from collections import defaultdict
 from pathlib import Path
 
 from scenarios.io import parse_document, yaml_reader
@@ -8,16 +9,22 @@ from scenarios.overrides import parse_value
 from scenarios.scenario import load_scenario, scenario_from, scenario_schema
 from tests.markets import draw
 
-PAGE = Path(__file__).parents[2] / "docs" / "scenario.md"
+PAGE = Path(__file__).parents[2] / "docs" / "reference" / "scenario.md"
 TABLES = re.compile(r"(?<=<!-- keys -->\n).*(?=<!-- end of keys -->)", re.DOTALL)
 
 
 def tables(shape, title, definitions):
-    """Each definition is taken out as it is used, so one that two keys share has one table."""
-    yield f"### {title}\n\n| key | default | meaning |\n|---|---|---|"
+    """Each definition is taken out as it is used, so one that two keys share is listed once.
+
+    Keys with the same default and meaning share a line.
+    """
+    yield f"### {title}\n"
+    keys = defaultdict(list)
     for key, about in shape["properties"].items():
         default = "required" if key in shape.get("required", ()) else about.get("default", "")
-        yield f"| `{key}` | {default} | {about['description']} |"
+        default = str(default).lower() if isinstance(default, bool) else default
+        keys[f"{f' ({default})' if default != '' else ''}: {about['description']}"].append(f"`{key}`")
+    yield from (f"- {', '.join(names)}{meaning}" for meaning, names in keys.items())
     yield ""
     for key, about in shape["properties"].items():
         if inner := definitions.pop(about.get("items", about).get("$ref", "").rpartition("/")[2], None):

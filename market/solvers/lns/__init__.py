@@ -11,6 +11,9 @@ small market, or one whose solutions cannot be recombined, is cooled once, slowl
 The parallel scheme is our own design. The search runs in *epochs*: one cycle, or one step of slow cooling. In an epoch,
 each large group of trains is cut into `blocks`. If there are few blocks, several *chains* search them independently. A
 *task* is one block of one chain. It has its own seed, so the number of threads does not change the result.
+
+The constants were chosen by factorial experiments on generated markets. At a station layout an ejection chain cannot
+price overlaps, so that move removes neighbours along the route.
 """
 
 import itertools
