@@ -21,7 +21,8 @@ RESULTS = SAMPLES / "released-results.json"
 RELEASED = json.loads(RESULTS.read_text(encoding="utf-8"))
 
 EXAMPLES = ["brighton", "contested", "high-speed", "ho2012", "junction", "single-track", "coordination", "rush-hour"]
-PINNED_ELSEWHERE = ["madrid-barcelona"]  # too slow for every policy. tests/railmarket/test_calibrate.py pins it
+# The first is too slow for every policy. tests/railmarket/test_calibrate.py and tests/test_tutorial_page.py pin them.
+PINNED_ELSEWHERE = ["madrid-barcelona", "three-trains"]
 MARKETS = {name: name for name in EXAMPLES} | json.loads(
     (SAMPLES / "released-markets.json").read_text(encoding="utf-8")
 )
