@@ -1,7 +1,7 @@
 """The evaluators. Each works out figures from an outcome, and leaves the outcome as it is.
 
-To add an index, compute it in an evaluator here, and give it a line in `INDICES`. Result files and tables then
-have it. docs/model.md defines each one. `ipu`, `ejt` and `dfr` are after Ho et al. (2012), equations 6 to 9.
+To add an index, compute it in an evaluator here, and give it a line in `INDICES`. Result files and tables then have it.
+docs/reference/results.md defines each one. `ipu`, `ejt` and `dfr` are after Ho et al. (2012), equations 6 to 9.
 """
 
 from collections import Counter, defaultdict

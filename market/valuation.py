@@ -9,7 +9,10 @@ are found outside the negotiation:
    time, and everyone sees it, so two rivals do not both give way to each other.
 3. They value their paths, and negotiate. The result is the next expected timetable, and they go on at step 2.
 
-The method is ours. docs/fares.md describes it.
+A missing `shift_cost` comes from what the operator loses if the train runs at the earliest, and at the latest, that its
+`max_flex` allows, and at least 5 minutes from its wish. A gain counts as 0. `extension_cost` is found likewise.
+
+The method is ours. docs/concepts/passengers.md describes it.
 """
 
 import math

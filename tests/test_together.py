@@ -18,7 +18,7 @@ from scenarios import plugins
 from tests.markets import layout_market, random_market, rich_market, seeds, stage, with_limits
 
 QUICK = {"effort": 0.02, "particles": 8, "population": 6, "generations": 2}
-# What each policy cannot do, as docs/layouts.md, docs/passengers.md, docs/policies.md and docs/repair.md state it.
+# What each policy cannot do, as the pages in docs/concepts state it.
 WITHOUT_LAYOUTS = {"exact", "pso-2012", "ascending"}
 WITHOUT_OBJECTIVE = {"social-cost": {"exact", "pso", "pso-2012"}, "delay": {"exact", "pso", "pso-2012", "ga"}}
 WITHOUT_RETIMING = {"vcg", "ascending", "uniform"}  # the last is a plug-in of docs/reference/plugins.md

@@ -28,6 +28,10 @@ def times(result):
     }
 
 
+def utility(result, service):
+    return result.explain(service)["utility"]
+
+
 def test_each_sum_is_right_on_paper():
     sums = SUM.findall(PAGE)
     assert len(sums) == PAGE.count(" = ") > 0
@@ -50,9 +54,9 @@ def test_table_of_wishes_is_the_example():
 @pytest.mark.parametrize("policy", ["fcfs", "search"])
 def test_table_of_money_is_what_the_policy_gives(policy):
     result = railmarket.run("three-trains", policy)
-    indices, trains = result.indices, result.to_frame().set_index("service")
+    indices = result.indices
     given = {
-        path["service"]: [path["charge"], trains.utility[path["service"]], indices["surplus"][path["operator"]]]
+        path["service"]: [path["charge"], utility(result, path["service"]), indices["surplus"][path["operator"]]]
         for path in result.timetable
     }
     given["total"] = [indices["revenue"], indices["ipu_total"], sum(indices["surplus"].values())]

@@ -1,6 +1,6 @@
 """Coordinated negotiation, after European practice: drafts, observations, a final offer, and then late requests.
 
-docs/coordination.md has the rules. In short:
+docs/concepts/protocols.md has the rules. In short:
 
 1. Fixed trains are placed first, in round 0.
 2. In each round the provider draws a draft over all open bids. It may propose paths beyond the flex that was bid.

@@ -1,4 +1,4 @@
-"""Negotiation in rounds, after Ho et al. (2012). This is rule 6 of docs/model.md.
+"""Negotiation in rounds, after Ho et al. (2012). This is rule 6 of docs/concepts/market.md.
 
 Fixed trains are placed first, in round 0. Then, in each round, the operators bid and the provider answers each bid with
 an offer or a refusal. An accepted path is never taken back. The other services concede and bid again, or withdraw.

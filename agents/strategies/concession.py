@@ -1,4 +1,7 @@
-"""Strategies that concede flex and money after a refusal. Their details are our design; see docs/agents.md."""
+"""Strategies that concede flex and money after a refusal.
+
+Their details are our design; see docs/concepts/operators.md.
+"""
 
 import math
 from dataclasses import dataclass

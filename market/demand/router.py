@@ -10,7 +10,8 @@ A flow over a period is split exactly at the times where its cheapest itinerary 
 No journey costs more than being unserved, so taking a train away never lowers the journey cost.
 
 The social cost follows Pavlides and Chow (2015), equations 8 to 18. Changes and schedule delay follow Robenek et al.,
-"The Ideal Train Timetabling Problem". docs/passengers.md gives the formulas, and says where ours differ.
+"The Ideal Train Timetabling Problem". docs/concepts/passengers.md defines the costs, and docs/sources.md says where
+ours differ.
 """
 
 import numpy as np

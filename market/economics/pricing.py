@@ -1,4 +1,6 @@
-"""The terms of the market: what a path costs its operator, and what it earns the provider (docs/model.md, rules 4, 5).
+"""The terms of the market: what a path costs its operator, and what it earns the provider.
+
+These are rules 4 and 5 of docs/concepts/market.md:
 
 charge  = price - rebates for the shift, the extension and missed preferences
 utility = charge - capacity_cost x capacity-minutes

@@ -1,8 +1,8 @@
 """How a train occupies lines and platforms, and the rules that keep two trains apart.
 
 A train occupies a line for a `SectionRun`, a pool of platforms for a `Stay`, and a station with a layout for a `Visit`.
-The rules are rules 2 and 3 of docs/model.md, and those of docs/layouts.md. Conflict reports and the repair solver
-both use the functions here. The compiled pathfinder and the checker have their own versions.
+The rules are rules 2 and 3 of docs/concepts/market.md, and those of docs/concepts/stations.md. Conflict reports and the
+repair solver both use the functions here. The compiled pathfinder and the checker have their own versions.
 
 So a change to a rule must be made in each. `conflicts.Traffic` and the repair solver keep separate containers, because
 the first holds whole paths, and the second single calls of trains whose next arrival is not yet known.

@@ -1,4 +1,6 @@
-"""The platforms and throats of a station, as modelled by Carey and Crawford (2007). docs/layouts.md has the rules.
+"""The platforms and throats of a station, as modelled by Carey and Crawford (2007).
+
+docs/concepts/stations.md has the rules.
 
 A platform is divided into *parts* (the paper's sub-platforms). A *throat* is the track at one end of the station, where
 lines join platforms. A *route* through it is a line and a platform. Sets of parts and of platforms are bit masks.

@@ -5,8 +5,14 @@ Vickrey–Clarke–Groves payments. Operator i pays the capacity cost of its pat
 
     harm(i) = W(without i) − (W − worth of the paths of i).
 
+The harm is shared among its paths in each group of trains, in proportion to their worth.
+
 **Ascending prices.** `clock_auction` is our own design. Tolls on contested sections, platforms and times rise step by
 step, until every bundle of bids has paths or has dropped out. Each group of trains that meet has a clock of its own.
+
+Groups are joined when their paths conflict. A group's increment is a share of its median worth, and grows by 0.5% at
+each step. So distant trains set no price, though one whose times fall between steps divides a platform's time more
+finely, which can move a toll slightly. A section is charged from a train's entry until a headway after its exit.
 """
 
 from collections import defaultdict

@@ -7,6 +7,9 @@ path. Parents are drawn in proportion to
     fitness = exp(pressure × (highest cost − cost) / (highest cost − lowest cost)).
 
 Their children come from crossover at one point, and mutation of single bits.
+
+Three choices are ours. A train's gene is one byte for its place in the order, and one for when it is ready, within its
+flex. A train with no free path from then takes its best path. The best chromosome ever found is kept.
 """
 
 import math

@@ -1,7 +1,7 @@
 """Put a path on the tracks, take it off, and test whether it fits.
 
 The time that each takes depends on the path alone, and not on the size of the market. Rules are numbered as in
-docs/model.md.
+docs/concepts/market.md.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Checks a written result against the rules of the market, which docs/model.md numbers.
+"""Checks a written result against the rules of the market, which docs/concepts/market.md numbers.
 
 The checker shares no code with `market` or `agents`, so that one mistake cannot be in both. What it repeats from
 them is repeated on purpose. Each check yields *faults*: sentences that begin with the name of the broken rule.

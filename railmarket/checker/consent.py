@@ -1,4 +1,4 @@
-"""The rules of a coordinated negotiation, which docs/coordination.md states.
+"""The rules of a coordinated negotiation, which docs/concepts/protocols.md states.
 
 An offer does not say which platforms and lines it uses. So what they cost an operator is known only for the paths
 of the timetable. For the other offers the checker assumes whatever is best for the result.

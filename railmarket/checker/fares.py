@@ -1,6 +1,6 @@
 """Where passengers choose: works out loads, fares and profits again from each train's tickets, and tests the seats.
 
-The choices and the operators' fares are not found again. docs/fares.md defines the figures.
+The choices and the operators' fares are not found again. docs/reference/results.md defines the figures.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

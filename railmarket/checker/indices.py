@@ -2,7 +2,7 @@
 
 **To check a new index, add an entry to `_expected_indices`.** It is then checked in every result that reports it.
 An index that the checker does not know is ignored, so a result from a later release can still be read.
-docs/model.md defines the indices.
+docs/reference/results.md defines the indices.
 """
 
 from collections import Counter, defaultdict

@@ -1,4 +1,4 @@
-"""The rules for stations with a layout, as docs/layouts.md gives them.
+"""The rules for stations with a layout, as docs/concepts/stations.md gives them.
 
 - A train's platform suits it, and connects to the lines that it takes.
 - A part of a platform holds one train at a time. A train passes through a part only while that is empty and open.

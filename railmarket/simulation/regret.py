@@ -1,7 +1,7 @@
 """Ex-post regret: the most that one operator could have gained by misreporting, if the others bid as they did.
 
 It is found by replaying the market for each of a fixed set of misreports, so it is a lower bound on the true regret.
-The set is our choice; see docs/agents.md.
+The set is our choice; see docs/concepts/operators.md.
 """
 
 from collections.abc import Callable, Iterator, Sized

@@ -1,4 +1,4 @@
-"""Passengers who choose among trains, and operators who set fares. docs/fares.md gives the model.
+"""Passengers who choose among trains, and operators who set fares. docs/concepts/passengers.md gives the model.
 
 - `itineraries` lists the rides that the trains offer, and joins them into the itineraries of a timetable.
 - `logit` shares each group of people among its itineraries and not going by train.

@@ -4,9 +4,28 @@ The method is that of Carey and Crawford (2007), "Scheduling trains on a network
 It places one call at a time, in the cheapest slot that is free. In their algorithms M1 and M1* a call may also
 *displace* a placed train, which is then placed again.
 
+A call is tried on each line out and each platform that it can use, at the earliest times that are clear there. A missed
+preference adds its rebate to the cost. No call displaces an arrival in a throat.
+
 The paper finishes one station before the next, on a corridor of one-way lines. The extension to any network is ours:
-all stations advance together, and a train *backtracks* when it cannot wait on a line. docs/repair.md lists the
-differences, and shows why the algorithm ends.
+
+- All stations advance together. The next call is the one that is due soonest, in the highest rank.
+- A train that cannot enter a station waits on the line. Those behind it keep their order and headway, and M1 and M1*
+  displace them if they are placed already.
+- A train that cannot wait on the line, or would pass `max_added_time`, *backtracks*: its last call is placed again,
+  with a later departure.
+- A train that has entered single track is placed at the next station at once, and that run is not displaced. So on a
+  line that is all single track, the three algorithms hardly differ.
+- Several conflicts are priced together: the call waits for some trains, and displaces the rest. In a tie nobody is
+  displaced. No call displaces a train that has displaced it, or one of higher rank.
+- In a full pool of platforms, M1* may displace the train that came last.
+- A train that starts in its platform takes it no sooner than it needs to, so its delay there is a shift.
+
+Why it ends. Each step of a trial moves its times later, and nothing is in the way after the last train and closure.
+A call is displaced at most 4 times, and a train is set aside after more than 10 backtracks for each of its calls.
+Nothing else undoes a call, so the main loop ends. The trains that were set aside are then placed one by one, and
+displace nobody. Each backtrack now raises the earliest time of a departure by a step or more, and only a departure
+before the end of all other traffic can lead to one. So there are finitely many.
 """
 
 from collections.abc import Sequence

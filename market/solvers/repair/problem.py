@@ -22,7 +22,7 @@ _ARRIVAL_SHARE = 1e-3
 
 @dataclass(frozen=True, kw_only=True)
 class RepairSettings:
-    """How to repair a draft. The defaults give the algorithm M1*. docs/repair.md explains each choice.
+    """How to repair a draft. The defaults give the algorithm M1*.
 
     Attributes:
         name: What error messages call the policy that asks for the repair.
@@ -30,7 +30,8 @@ class RepairSettings:
         displaces_platforms: Whether a call may delay a placed train to get its platform.
         keeps_delays: Whether a displaced call starts again from its delayed times, and not from its wish.
         lines: `trial` takes the cheapest line. `speed` assigns lines by speed beforehand.
-        costs: Whether a delay is weighed by the kind of train alone, or also by its passengers.
+        costs: Whether a delay is weighed by the kind of train alone, or also by its passengers. Then a minute of each
+            who gets off late or leaves late costs 0.1. Without demand every seat counts as taken. The crew counts as 1.
         kind_costs: The cost of a minute's delay, by kind. Other kinds cost 1.
         order: Which trains are placed first.
         priority: Kinds in order of priority. If None, the market's own priority applies.

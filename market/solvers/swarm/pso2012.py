@@ -2,7 +2,14 @@
 
 The method is that of Ho, Tsang, Ip and Kwan (2012), "Train service timetabling in railway open markets by particle
 swarm optimisation". A particle holds each train's start, dwells and runs. Its fitness is the provider's utility, or 0
-if any train conflicts or makes a loss. docs/policies.md lists our choices where the paper is silent.
+if any train conflicts or makes a loss.
+
+A particle also chooses among a service's alternatives, which is the paper's choice of rolling stock. A bid below its
+list price would make every fitness 0, so it joins no subset.
+
+Where the paper is silent, these choices are ours. Particles start at rest, with a uniform shift, and a uniform
+extension that is shared out at random. They stop at their bounds. Additions that exceed the flex are scaled down
+together. A train takes the first free line.
 """
 
 from collections.abc import Sequence
