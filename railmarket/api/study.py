@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from market.errors import InputError
 from railmarket.api.export import PAGES, picture_file, picture_tag
+from railmarket.results.formats import figure
 from railmarket.results.summaries import IDLE_TARIFF
 from railmarket.results.warnings import warning_lines
-from railmarket.studies.conclusion import figure, passenger_verdict, setting_verdict, study_warnings, verdict
+from railmarket.studies.conclusion import one_run_caveat, passenger_verdict, setting_verdict, study_warnings, verdict
 from railmarket.studies.experiment import corrected_since, study_assumptions, study_command
 from railmarket.studies.runner import StudyData
 from railmarket.studies.statistics import as_frames, summarise
@@ -44,7 +45,7 @@ class Study:
         self.failures = self.runs.loc[self.runs["error"].notna(), [*self._keys(), "error", "replay"]]
         objective = self.manifest["scenario"].get("market", {}).get("objective")
         objective = self.manifest["settings"].get("market.objective", objective)
-        self.verdict: list[str] = passenger_verdict(self.runs, self.manifest)
+        self.verdict: list[str] = one_run_caveat(self.manifest) + passenger_verdict(self.runs, self.manifest)
         self.verdict += verdict(estimates.summary, estimates.differences, objective)
         if _has_idle_tariff(self.manifest):
             self.verdict.append(IDLE_TARIFF)

@@ -5,15 +5,23 @@ import os
 import re
 import stat
 import sys
-import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextvars import ContextVar
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, TextIO, cast
+
+from railmarket.results.formats import first_few
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+_PIPED_WIDTH = 110
+_GAP = "  "  # before each column
+_LEAST_PROSE_WIDTH = 30
+_JOINER = "\0"  # stands for a space inside a name while a line is wrapped. Printable text never has it
+_names_with_spaces: ContextVar[Sequence[str]] = ContextVar("names_with_spaces", default=())
 
 
 def _printable(text: str) -> str:
@@ -26,15 +34,48 @@ def _console(stderr: bool = False) -> "Console":
     stream = sys.stderr if stderr else sys.stdout
     if hasattr(stream, "reconfigure"):
         stream.reconfigure(errors="replace")
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 110)
+    return Console(
+        stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else _PIPED_WIDTH
+    )
 
 
-def say(text: str = "", style: str | None = None, wrap: bool = False) -> None:
-    """Print a line. Unless `wrap` is set it gets no line breaks, so that a command in it can be copied whole."""
-    console = _console()
+@contextmanager
+def keeping_whole(names: Iterable[str]) -> Iterator[None]:
+    """Within this, no line is broken at a space inside one of the names. Lines are never broken inside a word."""
+    token = _names_with_spaces.set(sorted({name for name in names if " " in name}, key=len, reverse=True))
+    try:
+        yield
+    finally:
+        _names_with_spaces.reset(token)
+
+
+def _wrapped(text: str, width: int, indent: str = "") -> list[str]:
+    """`indent` goes before every line but the first."""
+    from rich.cells import cell_len
+
+    if cell_len(text) <= width:
+        return [text]
+    for name in _names_with_spaces.get():
+        text = text.replace(name, name.replace(" ", _JOINER))
+    first, *words = re.findall(r" *[^ ]+", text) or [""]
+    lines = [first]
+    for word in words:
+        if cell_len((lines[-1] + word).replace(_JOINER, " ")) <= width:
+            lines[-1] += word
+        else:
+            lines.append(indent + word.lstrip(" "))
+    return [line.replace(_JOINER, " ") for line in lines]
+
+
+def say(text: str = "", style: str | None = None, wrap: bool = True) -> None:
+    """Print text, broken between words. Turn `wrap` off for a command or a path, so that it can be copied whole."""
+    console, lines = _console(), _printable(text).split("\n")
     if wrap:
-        text = textwrap.fill(text, console.width, subsequent_indent=" " * (len(text) - len(text.lstrip())))
-    console.print(_printable(text), style=style, soft_wrap=True)
+        indents = (" " * (len(line) - len(line.lstrip(" -"))) if line[:1] == " " else "" for line in lines)
+        lines = [
+            part for line, indent in zip(lines, indents, strict=True) for part in _wrapped(line, console.width, indent)
+        ]
+    console.print("\n".join(lines), style=style, soft_wrap=True)
 
 
 def heading(text: str) -> None:
@@ -46,22 +87,72 @@ def warn(text: str) -> None:
     print(_printable(text), file=sys.stderr, flush=True)
 
 
-def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a table. A column whose name starts with ">" is right-aligned. If no name is given there is no header."""
-    from rich.padding import Padding
-    from rich.table import Table
+class _Column:
+    """One column of a table. Its heading may take several lines, and so may its cells if they are prose."""
 
-    grid = Table(box=None, pad_edge=False, header_style="dim", show_header=any(name.strip(">") for name in columns))
-    for name in columns:
-        grid.add_column(
-            _printable(name.removeprefix(">")), justify="right" if name[:1] == ">" else "left", overflow="fold"
-        )
-    for row in rows:
-        grid.add_row(*(_printable(str(cell)) for cell in row))
-    console = _console()
-    with console.capture() as drawn:
-        console.print(Padding(grid, (0, 0, 0, 2), expand=False))
-    print("\n".join(line.rstrip() for line in drawn.get().splitlines()), flush=True)
+    def __init__(self, name: str, cells: Iterable[object]) -> None:
+        from rich.cells import cell_len
+
+        self.is_number, self.is_prose = name.startswith(">"), name.startswith("~")
+        self.heading = _printable(name[1:] if self.is_number or self.is_prose else name).split("\n")
+        self.cells = [_printable(str(cell)).replace("\n", " ") for cell in cells]
+        self.width = max(map(cell_len, [*self.heading, *self.cells]))
+
+    def narrow(self, width: int) -> None:
+        """Go down towards this width, as far as is possible without breaking a word, a name or a figure."""
+        from rich.cells import cell_len
+
+        cells = [line for cell in self.cells for line in self.lines(cell, width)]
+        width = max([width, *map(cell_len, cells)])
+        self.heading = [line for text in self.heading for line in _wrapped(text, width)]
+        self.width = min(self.width, max(width, *map(cell_len, self.heading)))
+
+    def lines(self, cell: str, width: int) -> list[str]:
+        return _wrapped(cell, width) if self.is_prose else [cell]
+
+    def padded(self, text: str) -> str:
+        from rich.cells import cell_len
+
+        padding = " " * (self.width - cell_len(text))
+        return _GAP + (padding + text if self.is_number else text + padding)
+
+
+def _table_width(columns: Iterable[_Column]) -> int:
+    return sum(len(_GAP) + column.width for column in columns)
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[object]], keys: int = 1) -> None:
+    """Print a table. If no column has a name there is no header.
+
+    A column whose name starts with ">" is right-aligned, and one with "~" is prose, which may wrap. Other cells are
+    never broken or cut. A table that is too wide goes on below, where its first `keys` columns are repeated.
+    """
+    body, width = [[*row, *[""] * (len(columns) - len(row))] for row in rows], _console().width
+    whole = [_Column(name, (row[place] for row in body)) for place, name in enumerate(columns)]
+    for column in sorted(whole, key=lambda column: (not column.is_prose, -column.width)):
+        if (excess := _table_width(whole) - width) > 0:
+            column.narrow(max(column.width - excess, _LEAST_PROSE_WIDTH) if column.is_prose else 12)
+    parts = [whole[: keys + 1]]
+    for column in whole[keys + 1 :]:
+        if _table_width([*parts[-1], column]) > width:
+            parts.append(whole[:keys])
+        parts[-1].append(column)
+    for number, part in enumerate(parts):
+        if number:
+            say()
+        _print_columns(part)
+
+
+def _print_columns(columns: Sequence[_Column]) -> None:
+    def joined(cells: Iterable[str]) -> str:
+        return "".join(column.padded(cell) for column, cell in zip(columns, cells, strict=True)).rstrip()
+
+    from_below = zip_longest(*(column.heading[::-1] for column in columns), fillvalue="")
+    if header := "\n".join(reversed(list(map(joined, from_below)))):
+        say(header, "dim", wrap=False)
+    for row in zip(*(column.cells for column in columns), strict=True):
+        cells = (column.lines(cell, column.width) for column, cell in zip(columns, row, strict=True))
+        print("\n".join(map(joined, zip_longest(*cells, fillvalue=""))), flush=True)
 
 
 @contextmanager
@@ -71,22 +162,9 @@ def working(message: str) -> Iterator[None]:
         yield
 
 
-def money(amount: float) -> str:
-    return f"{amount:z,.2f}"
-
-
 def trim_time(time: str) -> str:
     """Shorten a written time: 07:05:00 becomes 7:05."""
     return (time.removesuffix(":00") if time.count(":") == 2 else time).removeprefix("0")
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def first_few(names: Sequence[str], limit: int = 6) -> str:
-    """List the first few names, and say how many more there are."""
-    return ", ".join(names[:limit]) + (f" and {len(names) - limit:,} more" if len(names) > limit else "")
 
 
 def print_assumptions(findings: Mapping[str, Any]) -> None:
@@ -97,7 +175,7 @@ def print_assumptions(findings: Mapping[str, Any]) -> None:
         heading("Assumptions")
         for assumption in findings["assumptions"]:
             locations = name_locations(assumption)
-            say(f"  - {assumption['text']}{f' At {first_few(locations, 3)}.' if locations else ''}", wrap=True)
+            say(f"  - {assumption['text']}{f' At {first_few(locations, 3)}.' if locations else ''}")
 
 
 class _GuardedStream:

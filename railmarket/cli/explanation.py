@@ -1,14 +1,18 @@
 """What `railmarket explain` prints: one service's negotiation, and its path or what would have won one."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
+from market.economics.refusals import REASON_LABELS
 from railmarket.api.result import Result, run_of
-from railmarket.cli.console import count, first_few, heading, money, say, table, trim_time
+from railmarket.cli.console import heading, keeping_whole, say, table, trim_time
+from railmarket.results.formats import count, first_few, format_passengers, money, money_column, money_decimals, trimmed
 from railmarket.results.run import Row
+from railmarket.results.story import describe_move
 from railmarket.results.summaries import (
     drawn_services,
-    format_passengers,
+    names_in,
     packages_of,
     payment_rule,
     settlement,
@@ -18,20 +22,57 @@ from railmarket.results.summaries import (
 from railmarket.results.tables import UNBID
 
 _MAX_CONFLICTS = 8
+_REMEDIES = {
+    "flex": "flex level {}",
+    "level": "more flex than the market allows",
+    "charge": "a bid of {}",
+    "value": "a value of {}",
+}
 
 
 def print_explanation(result: Result, explanation: Row) -> None:
+    with keeping_whole(names_in(run_of(result))):
+        _print_explanation(result, explanation)
+
+
+def _finding(explanation: Row, policy: str, constraints: Row) -> str:
+    who = f"{explanation['service']} of {explanation['operator']}"
+    if explanation["granted"]:
+        return f"{who} got {describe_move(explanation)} under {policy}. It pays {money(explanation['charge'])}."
+    if "runs_as" in constraints:
+        return f"{who} was not needed under {policy}."
+    remedies = [
+        " and ".join(
+            _REMEDIES[key].format(change[key] if key in ("flex", "level") else money(_at_least(change[key])))
+            for key in _REMEDIES
+            if key in change
+        )
+        for change in explanation["would_win"]
+    ]
+    remedy = f"It would have won one with {', or with '.join(remedies)}."
+    reason = REASON_LABELS.get(explanation["reason"], explanation["reason"])
+    return f"{who} got no path under {policy}: {reason}. {remedy if remedies else 'No bid that was tried wins one.'}"
+
+
+def _at_least(amount: float) -> float:
+    """A winning amount that is written without cents is rounded up, so that it still wins."""
+    return amount if money_decimals([amount]) else math.ceil(amount)
+
+
+def _raised(amount: float, before: float) -> str:
+    shown, more = money_column([_at_least(amount), _at_least(amount) - before])
+    return f"{shown}, which is {more} more"
+
+
+def _print_explanation(result: Result, explanation: Row) -> None:
     run = run_of(result)
     if explanation.get("reason") == UNBID:
         _print_unbid(explanation, settlement(run))
         return
     constraints = ties_of(run).get(explanation["service"], {})
-    outcome = (
-        "got a path" if explanation["granted"] else "was not needed" if "runs_as" in constraints else "got no path"
-    )
-    say(f"{explanation['service']} of {explanation['operator']} {outcome} under {result.policy}", "bold")
+    say(_finding(explanation, result.policy, constraints), "bold")
     for sentence in _describe_constraints(constraints, packages_of(run)):
-        say(f"  {sentence}", wrap=True)
+        say(f"  {sentence}")
     heading("Rounds")
     if "story" in explanation:
         _print_story(explanation)
@@ -42,7 +83,7 @@ def print_explanation(result: Result, explanation: Row) -> None:
         has_preference = any("prefer" in call for call in drawn_services(run)[explanation["service"]]["calls"])
         _print_path(explanation, constraints, result.repaired, has_preference)
         _print_price(explanation, is_bid)
-        say(f"  {payment_rule(run)}", wrap=True)
+        say(f"  {payment_rule(run)}")
         if train := train_loads(run).get(explanation["service"]):
             _print_load(train)
     else:
@@ -50,21 +91,18 @@ def print_explanation(result: Result, explanation: Row) -> None:
         if "package" in constraints and not explanation["would_win"]:
             others = [name for name in packages_of(run)[constraints["package"]] if name != explanation["service"]]
             if others:
-                say(
-                    f"  Only its own bid was changed. Ask about the rest of its package too: {first_few(others)}.",
-                    wrap=True,
-                )
+                say(f"  Only its own bid was changed. Ask about the rest of its package too: {first_few(others)}.")
     if "contribution" in explanation:
         _print_contribution(explanation, settlement(run), "package" in constraints)
 
 
 def _print_unbid(unbid: Row, settled: str | None) -> None:
     say(f"{unbid['operator']} did not bid for {unbid['service']}", "bold")
-    say(f"  {unbid['detail'][0].upper()}{unbid['detail'][1:]}.", wrap=True)
-    say("  A path is worth its fares, less its costs and what the operator's other trains lose to it.", wrap=True)
+    say(f"  {unbid['detail'][0].upper()}{unbid['detail'][1:]}.")
+    say("  A path is worth its fares, less its costs and what the operator's other trains lose to it.")
     if (gap := unbid["least_charge"] - unbid["value"]) >= 0:
-        say(f"  It would be bid for if its costs and its charge together fell by more than {money(gap)}.", wrap=True)
-    say(f"  {settled}", wrap=True)
+        say(f"  It would be bid for if its costs and its charge together fell by more than {money(gap)}.")
+    say(f"  {settled}")
 
 
 def _print_contribution(explanation: Row, settled: str | None, is_in_package: bool) -> None:
@@ -77,21 +115,21 @@ def _print_contribution(explanation: Row, settled: str | None, is_in_package: bo
         "added profit": parts["total"],
         "value in the negotiation": explanation["value"],
     }
-    table(["", ">"], [[name, money(amount)] for name, amount in amounts.items()])
+    table(["", ">"], zip(amounts, money_column(amounts.values()), strict=True))
     note = "This is beside the other granted trains, and the rivals keep their fares."
     if settled:
         note += " A typed value need not match. `value: market` is worked out likewise, from the expected timetable."
         note += f" {settled}"
         if is_in_package:
             note += " The trains of a package share what they add together."
-    say(f"  {note}", wrap=True)
+    say(f"  {note}")
 
 
 def _print_story(explanation: Row) -> None:
     story = explanation["story"]
-    table(["", ""], [[step["name"], " ".join(step["sentences"])] for step in story])
+    table(["", "~"], [[step["name"], " ".join(step["sentences"])] for step in story])
     if not explanation["granted"] and explanation["blocked_by"]:
-        say(f"  In the end, {_first_conflicts(explanation['detail'])}.", wrap=True)
+        say(f"  In the end, {_first_conflicts(explanation['detail'])}.")
     if story[0]["name"] == "late":
         say("  A late request gets only the room that is left, and moves no other train.")
 
@@ -101,7 +139,7 @@ def _print_messages(messages: list[Row]) -> None:
     for message in messages:
         if message["type"] != "retiming":
             by_round[message["round"]].append(_describe_message(message))
-    table(["", "", ""], [[number or "fixed", bid, "; ".join(rest)] for number, (bid, *rest) in by_round.items()])
+    table(["", "", "~"], [[number or "fixed", bid, "; ".join(rest)] for number, (bid, *rest) in by_round.items()])
     if moves := sum(message["type"] == "retiming" for message in messages):
         say(f"  The provider later moved it within its flex, {count(moves, 'time')}, to fit other trains in.")
 
@@ -153,8 +191,8 @@ def _print_path(path: Row, constraints: Row, is_repaired: bool, has_preference: 
             row.append(format_passengers(call["load"]))
     table(columns, rows)
     if path["shift"] or path["extension"]:
-        change = f"{abs(path['extension']):g} min {'less' if path['extension'] < 0 else 'longer'}"
-        moves = {"shift": f"is shifted by {path['shift']:+g} min", "extension": f"takes {change}"}
+        change = f"{trimmed(abs(path['extension']))} min {'less' if path['extension'] < 0 else 'longer'}"
+        moves = {"shift": f"is shifted by {round(path['shift'], 2):+g} min", "extension": f"takes {change}"}
         moved = f"It {' and '.join(words for key, words in moves.items() if path[key])}"
         why = _first_conflicts(path["detail"])
         say(f"  {moved}: {why}." if why else f"  {moved}, though its wish is free.")
@@ -164,8 +202,8 @@ def _print_path(path: Row, constraints: Row, is_repaired: bool, has_preference: 
             say("  It may have moved to get a platform or a line that it prefers.")
     else:
         say("  It runs as wished.")
-    if is_repaired and (late := path["shift"] + path["extension"]) > 0:
-        say(f"  It ends its run {late:g} minute{'' if late == 1 else 's'} late.")
+    if is_repaired and (late := round(path["shift"] + path["extension"], 2)) > 0:
+        say(f"  It ends its run {trimmed(late)} minute{'' if late == 1 else 's'} late.")
     if path.get("beyond_flex"):
         say("  The repair pushed it beyond its flex, or into a loss. Rebates cannot take its charge below 0.")
 
@@ -180,9 +218,9 @@ def _print_price(path: Row, is_bid: bool) -> None:
         **({"less saving in the auction": path["saving"]} if "saving" in path else {}),
         "charge (approximate)" if path.get("approximate") else "charge": path["charge"],
         "less capacity cost": path["capacity_cost"],
-        "provider's utility": path["utility"],
+        "provider's utility (IPU)": path["utility"],
     }
-    table(["", ">"], [[name, money(amount)] for name, amount in amounts.items()])
+    table(["", ">"], zip(amounts, money_column(amounts.values()), strict=True))
 
 
 def _print_load(train: Row) -> None:
@@ -191,10 +229,10 @@ def _print_load(train: Row) -> None:
     say(f"  {format_passengers(train['boardings'])} board. Its peak load is {format_passengers(train['peak'])}{seats}.")
     if "fare" in train:
         sales = f"Its fare is {money(train['fare'])}, and it takes {money(train['fare_revenue'])}."
-        say(f"  {sales} After its costs and its charge, its profit is {money(train['profit'])}.", wrap=True)
+        say(f"  {sales} After its costs and its charge, its profit is {money(train['profit'])}.")
     if (cost := train.get("marginal_cost")) is not None:
         change = f"{money(abs(cost))} {'higher' if cost < 0 else 'lower'}" if round(cost, 2) else "the same"
-        say(f"  Its marginal cost is {money(cost)}: without it, the social cost would be {change}.", wrap=True)
+        say(f"  Its marginal cost is {money(cost)}: without it, the social cost would be {change}.")
 
 
 def _print_remedies(scenario: Row, refusal: Row) -> None:
@@ -209,13 +247,9 @@ def _print_remedies(scenario: Row, refusal: Row) -> None:
         if "level" in change:
             parts.append(f"more flex than any level of this market gives ({_describe_flex(change['level'])})")
         if "charge" in change:
-            parts.append(
-                f"a bid of {money(change['charge'])}, which is {money(change['charge'] - opening['charge'])} more"
-            )
+            parts.append(f"a bid of {_raised(change['charge'], opening['charge'])}")
         if "value" in change:
-            parts.append(
-                f"a value of {money(change['value'])}, which is {money(change['value'] - service['value'])} more"
-            )
+            parts.append(f"a value of {_raised(change['value'], service['value'])}")
         say(f"  - {', together with '.join(parts)}")
         if "value" in change:
             say("    Its strategy bids from `value`, and ignores `charge`.")

@@ -13,15 +13,15 @@ from railmarket.report.charts import delay_charts, progress_chart, welfare_chart
 from railmarket.report.replay import with_drafts
 from railmarket.report.view import view_of
 from railmarket.results.drafts import events_in, is_coordinated
+from railmarket.results.formats import figure, format_passengers
+from railmarket.results.labels import PARTS
 from railmarket.results.run import Row, Run
 from railmarket.results.summaries import (
-    PARTS,
     PASSENGER_PARTS,
     choices,
     competition,
     coordination_measures,
     cost_rows,
-    format_passengers,
     has_demand,
     part_rows,
     payment_rule,
@@ -118,7 +118,6 @@ def _progress(run: Run) -> list[tuple[str, str]]:
 
 def study_page(study: "FinishedStudy") -> str:
     from railmarket.report.study_charts import Chart, StudyCharts
-    from railmarket.studies.conclusion import figure
     from railmarket.studies.statistics import label
 
     def embedded(charts: Iterable[Chart]) -> list[tuple[str, str]]:

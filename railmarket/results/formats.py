@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 _CENTS_BELOW = 10_000
 _MAX_DECIMALS = 4
 _MAX_NAME_LENGTH = 28
+_SYMBOLS = {"EUR": "€", "GBP": "£", "USD": "$"}
 
 
 def fixed(value: float, decimals: int, signed: bool = False) -> str:
@@ -30,6 +31,16 @@ def money_column(amounts: Iterable[float]) -> list[str]:
     column = list(amounts)
     decimals = money_decimals(column)
     return [fixed(amount, decimals) for amount in column]
+
+
+def with_currency(amount: str, currency: str | None) -> str:
+    """A written amount with its currency, such as -€12.50 or 12.50 RON."""
+    if not currency:
+        return amount
+    if currency in _SYMBOLS or (len(currency) == 1 and not currency.isalnum()):
+        size = amount.lstrip("+-−")
+        return amount.removesuffix(size) + _SYMBOLS.get(currency, currency) + size
+    return f"{amount} {currency[:8]}"
 
 
 def figure_decimals(values: Iterable[float]) -> int:

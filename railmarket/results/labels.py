@@ -3,7 +3,7 @@
 A key such as `ejt.Freight` has a family before the dot. After it comes a kind, an operator or a part of the cost.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from railmarket.results.formats import figure_decimals, fixed, money_decimals
@@ -105,6 +105,16 @@ def index_decimals(key: str, values: Iterable[float]) -> int:
         case "count":
             return 0 if all(value == round(value, 0) for value in column) else min(2, figure_decimals(column))
     return min(2, figure_decimals(column)) if any(abs(value) >= 10 for value in column) else 2
+
+
+def estimate_decimals(key: str, means: Sequence[float], half_widths: Sequence[float]) -> int:
+    """The decimals for means that are shown together: three significant digits, and one of the widest interval."""
+    unit = index_unit(key)
+    if unit == "count" and not any(half_widths):
+        return index_decimals(key, means)
+    scale = 100 if unit == "share" else 1
+    decimals = max(figure_decimals(scale * mean for mean in means), figure_decimals(scale * x for x in half_widths) - 2)
+    return min(decimals, {"share": 1, "number": 3}.get(unit, 2))
 
 
 def format_index(key: str, value: float, decimals: int | None = None, signed: bool = False) -> str:

@@ -1,12 +1,13 @@
 """One service's way through a coordinated negotiation, in sentences. `explain` and the report both tell it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import groupby
 
 from market.instance import BidProfile
 from market.policies import POLICIES
 from market.policies.base import weighs_bids
 from railmarket.results.drafts import Exchange, exchanges_of, round_names
+from railmarket.results.formats import listed, money, trimmed
 from railmarket.results.run import Row, Run
 
 _MAX_BLOCKERS = 4
@@ -60,17 +61,17 @@ def _tell(exchange: Exchange, profile: BidProfile, is_outbidding: bool) -> Itera
 def _bid(exchange: Exchange, profile: BidProfile) -> str:
     charge, flex = exchange.message["charge"], exchange.message["flex"]
     if exchange.charge is None:
-        return f"It bid {charge:,.2f} at flex level {flex}{', after the close' if profile.service.late else ''}."
+        return f"It bid {money(charge)} at flex level {flex}{', after the close' if profile.service.late else ''}."
     changes = []
     if exchange.is_raise:
-        changes.append(f"raised its bid from {exchange.charge:,.2f} to {charge:,.2f}")
+        changes.append(f"raised its bid from {money(exchange.charge, [charge])} to {money(charge)}")
     if exchange.is_widening:
         changes.append(f"widened its flex to level {flex}")
     return f"It {' and '.join(changes) or 'kept its bid as it was'}."
 
 
 def _offer(offer: Row, held: Row | None) -> str:
-    path, charge = _describe_move(offer), f"{offer['charge']:,.2f}"
+    path, charge = describe_move(offer), money(offer["charge"])
     if offer["type"] == "proposal":
         return f"The provider proposed {path}{' instead' if held else ''}, for {charge}."
     if held and held.get("offsets") == offer.get("offsets"):
@@ -78,7 +79,8 @@ def _offer(offer: Row, held: Row | None) -> str:
     return f"The provider offered {path}{' instead' if held else ''}, for {charge}."
 
 
-def _describe_move(offer: Row) -> str:
+def describe_move(offer: Row) -> str:
+    """Such as "a path 2 minutes later", for anything with a `shift` and an `extension`."""
     shift, extension, moves = offer["shift"], offer["extension"], []
     if shift:
         moves.append(f"{_minutes(shift)} {'later' if shift > 0 else 'earlier'}")
@@ -88,23 +90,19 @@ def _describe_move(offer: Row) -> str:
 
 
 def _minutes(number: float) -> str:
-    return f"{round(abs(number), 2):g} minute{'' if abs(number) == 1 else 's'}"
+    return f"{trimmed(abs(number))} minute{'' if abs(number) == 1 else 's'}"
 
 
 def _refusal(refusal: Row, was_holder: bool, is_outbidding: bool) -> str:
     lead = "The draft took its path away" if was_holder else "The draft left it out"
     reason, detail, blockers = refusal["reason"], refusal["detail"], refusal["blocked_by"]
     if reason == "outbid" and blockers:
-        return f"{lead}: {'it was outbid by' if is_outbidding else 'the room went to'} {_listed(blockers)}."
+        return (
+            f"{lead}: {'it was outbid by' if is_outbidding else 'the room went to'} {listed(blockers, _MAX_BLOCKERS)}."
+        )
     if reason in ("conflict", "loss") and blockers:  # the rest of the detail lists every conflict
-        return f"{lead}: {detail.partition(': ')[0]}, with {_listed(blockers)} in its way."
+        return f"{lead}: {detail.partition(': ')[0]}, with {listed(blockers, _MAX_BLOCKERS)} in its way."
     return f"{lead}: {detail}."
-
-
-def _listed(names: Sequence[str]) -> str:
-    if len(names) > _MAX_BLOCKERS:
-        names = [*names[: _MAX_BLOCKERS - 1], f"{len(names) - _MAX_BLOCKERS + 1:,} others"]
-    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
 def _why_rejected(offer: Row, profile: BidProfile) -> str:
@@ -114,7 +112,7 @@ def _why_rejected(offer: Row, profile: BidProfile) -> str:
     # An offer names no platform, so the cost of missing a preferred one is not counted.
     loss = -round(profile.valuation.surplus_at(offer["shift"], offer["extension"], 0, offer["charge"]), 2)
     if loss > 0:
-        return f", since the charge is {loss:,.2f} more than the path is worth to it"
+        return f", since the charge is {money(loss)} more than the path is worth to it"
     return ", though the path is within its max_flex" if offer["type"] == "proposal" else ""
 
 
@@ -124,6 +122,6 @@ def _counter(counter: Row) -> Iterator[str]:
         terms.append(f"its alternative {counter['alternative']}")
     if terms:
         yield f"It countered with {' and '.join(terms)}."
-    costs = [f"{counter[key]:,.2f} for a minute of {key.removesuffix('_cost')}" for key in counter if "_cost" in key]
+    costs = [f"{money(counter[key])} for a minute of {key.removesuffix('_cost')}" for key in counter if "_cost" in key]
     if costs:
         yield f"It stated its cost: {' and '.join(costs)}."

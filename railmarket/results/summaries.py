@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+from railmarket.results.formats import count, format_passengers, money, money_column, trimmed, with_currency
+from railmarket.results.labels import PARTS
 from railmarket.results.run import DECIMALS, Row, Run
 from scenarios.scenario import has_idle_tariff
 
@@ -14,6 +16,52 @@ _PAYMENTS = {
     "clock": "Each path pays the price that the ascending auction reached.",
     "custom": "Each path pays the charge that the policy set.",
 }
+
+
+def run_finding(run: Run) -> list[str]:
+    """Two sentences: who got a path, and the figure that matters most in such a market."""
+    indices, instance = run.record["indices"], run.outcome.instance
+    granted, as_wished = indices["granted"], sum(not any(path.offsets) for path in run.outcome.paths)
+    paths = f"In {instance.name}, {run.record['policy']} grants {granted:,} of {count(indices['requested'], 'request')}"
+    if granted:
+        how_many = {0: "none ", granted: "all " if granted > 1 else ""}.get(as_wished, f"{as_wished:,} of them ")
+        paths += f", {how_many}as wished"
+
+    def amount(key: str) -> str:
+        return with_currency(money(indices[key], totals(indices)), instance.currency)
+
+    if instance.terms.repairs:
+        figure = f"Together the trains end {trimmed(indices['minutes_late'], 1)} min late"
+    elif "social_welfare" in indices:
+        figure = (
+            f"{format_passengers(indices['passengers'])} go by train, and social welfare is {amount('social_welfare')}"
+        )
+    elif has_demand(run):
+        figure = f"The social cost is {amount('social_cost')}"
+    else:
+        figure = f"The provider's utility is {amount('ipu_total')}"
+    return [f"{paths}.", f"{figure}."]
+
+
+def totals(indices: Row) -> list[float]:
+    """The amounts for the whole market, which are all written with the same decimals."""
+    keys = (
+        "ipu_total",
+        "revenue",
+        "welfare",
+        "attainable_welfare",
+        "social_cost",
+        "social_welfare",
+        "consumer_surplus",
+    )
+    return [indices[key] for key in keys if key in indices]
+
+
+def names_in(run: Run) -> list[str]:
+    """The ids and names of the stations, operators and services."""
+    scenario, services = run.record["scenario"], drawn_services(run).values()
+    named = (*scenario["network"]["stations"], *scenario["operators"], *services)
+    return [row[key] for row in named for key in ("id", "name") if key in row]
 
 
 def payment_rule(run: Run) -> str:
@@ -46,7 +94,7 @@ def coordination_measures(run: Run) -> list[str]:
         sentences.append(f"Conflicts between wishes: {settled}.")
     if "attainable_welfare" in indices:
         share = f"Efficiency: {indices['efficiency']:.1%} of the" if "efficiency" in indices else "There is an"
-        sentences.append(f"{share} attainable welfare of {indices['attainable_welfare']:,.2f}.")
+        sentences.append(f"{share} attainable welfare of {money(indices['attainable_welfare'], totals(indices))}.")
     return sentences
 
 
@@ -97,28 +145,12 @@ def packages_of(run: Run) -> dict[str, list[str]]:
     return dict(packages)
 
 
-PARTS = {
-    "running": "time on board",
-    "waiting": "waiting",
-    "transfers": "changes",
-    "schedule_delay": "arriving early or late",
-    "unserved": "the unserved",
-    "punctuality": "late trains",
-    "crowding": "crowding",
-    "unused_seats": "unused seats",
-    "unused_track": "unused track",
-}
 PASSENGER_PARTS = tuple(PARTS)[:-2]
 COST_COLUMNS = ("type", "period", "passengers", "unserved_passengers", *PASSENGER_PARTS, "total")
 
 
 def has_demand(run: Run) -> bool:
     return "social_cost" in run.record["indices"]
-
-
-def format_passengers(number: float) -> str:
-    """Flows are continuous, so a count may be a fraction. One that is not 0 never shows as 0."""
-    return f"{number:.1g}" if 0 < number < 1 else f"{number:,.0f}"
 
 
 def part_rows(indices: Row) -> list[Row]:
@@ -145,7 +177,7 @@ def choices(indices: Row) -> str:
         return "Nobody goes by train."
     seats = f" They take {indices['load_factor']:.0%} of the seat-km." if "load_factor" in indices else ""
     share, fare = indices["rail_share"], indices["mean_fare"]
-    return f"{share:.1%} of the market goes by train, at a mean fare of {fare:,.2f}.{seats}"
+    return f"{share:.1%} of the market goes by train, at a mean fare of {money(fare)}.{seats}"
 
 
 def welfare_parts(indices: Row) -> dict[str, float]:
@@ -175,10 +207,11 @@ def settlement(run: Run) -> str | None:
 def competition(indices: Row) -> str:
     gap, granted, wished = (indices[key] for key in ("competition_cost", "journey_cost", "journey_cost_wished"))
     if not round(gap, 2):
-        return f"Competition for track cost them nothing: journeys cost {granted:,.2f}, as they would as wished."
+        return f"Competition for track cost them nothing: journeys cost {money(granted)}, as they would as wished."
     share = f" ({abs(gap) / wished:.1%})" if wished else ""
     lead = "Competition for track cost them" if gap > 0 else "Departing from the wishes saved them"
-    return f"{lead} {abs(gap):,.2f}{share}: journeys cost {granted:,.2f} as granted, {wished:,.2f} as wished."
+    amounts = money_column([abs(gap), granted, wished])
+    return f"{lead} {amounts[0]}{share}: journeys cost {amounts[1]} as granted, {amounts[2]} as wished."
 
 
 def train_loads(run: Run) -> dict[str, Row]:

@@ -9,8 +9,9 @@ from math import fsum
 from typing import NamedTuple
 
 from market.economics.pricing import Payment
+from railmarket.results.formats import format_passengers, money
 from railmarket.results.run import Row, Run
-from railmarket.results.summaries import format_passengers, train_loads
+from railmarket.results.summaries import train_loads
 
 COLUMN_PREFIX = "warning."  # in a study's table of runs, before the kind
 
@@ -19,8 +20,13 @@ _OVERCROWDED = 1.75  # passengers for each seat. Commuter trains do run with hal
 _WHOLE_VALUE = 0.9  # the share of a value from the market, above which a bid leaves its operator next to nothing
 _NEARLY_UNSERVED = 0.95  # of the price of the unserved, for the mean journey
 
-_USE_LOTTERY = "To give them equal chances, add --set market.ties=lottery."
-_SET_RESERVE = "A path that nobody else wants is free. To set a reserve price, add --set market.capacity_cost=AMOUNT."
+_USE_LOTTERY = (
+    "To give them equal chances, choose the lottery under Rules in the workbench, or add --set market.ties=lottery."
+)
+_SET_RESERVE = (
+    "A path that nobody else wants is free. For a reserve price, give capacity a cost under Rules in the workbench, "
+    "or add --set market.capacity_cost=AMOUNT."
+)
 _CHECK_SEATS = "Nobody is turned away from a full train, so check the demand and the seats."
 _RAISE_UNSERVED = (
     "No journey costs more than that, so the costs say little of the timetable. Raise demand.rates.unserved."
@@ -46,7 +52,8 @@ def _vcg_revenue(run: Run) -> str | None:
     raised, bid = fsum(grant.charge for grant in grants), fsum(terms.charge(grant.path) for grant in grants)
     if raised >= _LITTLE_REVENUE * bid:
         return None
-    return f"With no reserve price, vcg raised only {raised:,.2f} from winning bids of {bid:,.2f}. {_SET_RESERVE}"
+    amounts = f"{money(raised, [bid])} from winning bids of {money(bid)}"
+    return f"With no reserve price, vcg raised only {amounts}. {_SET_RESERVE}"
 
 
 def _overcrowding(run: Run) -> str | None:

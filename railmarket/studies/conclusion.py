@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from railmarket.results.formats import figure, listed, with_currency
 from railmarket.results.warnings import COLUMN_PREFIX, WARNINGS
-from railmarket.studies.statistics import LEVEL, Row, gaps_from_best, half_width, label
+from railmarket.studies.experiment import varies_protocol
+from railmarket.studies.statistics import LEVEL, Row, gaps_from_best, half_width, label, settings_of
 
 _FEW_RUNS = 20  # runs; with fewer, an interval is right only if the differences are close to normal
+_MAX_LEADERS = 3  # named in the headline
 _MAX_SETTING_SENTENCES = 12  # with more comparisons, each policy gets a sentence on its largest difference only
 
 # For each index of a verdict: its verb in the plain form, the present and the past, and what follows "more" or "less".
@@ -25,27 +28,77 @@ _WORDS = {
 
 
 class _Criterion(NamedTuple):
-    """An index that ranks policies for someone other than the provider."""
+    """An index that ranks policies."""
 
     key: str  # of the index
-    name: str
+    name: str  # after "a mean"
+    subject: str  # of a sentence
     whom: str
     sign: int  # 1 if more is better, and -1 if less is
     unit: str = ""
 
 
 _WITH_CHOICE = (
-    _Criterion("consumer_surplus", "consumer surplus", "passengers", 1),
-    _Criterion("social_welfare", "social welfare", "passengers, operators and the provider together", 1),
+    _Criterion("consumer_surplus", "consumer surplus", "consumer surplus", "passengers", 1),
+    _Criterion(
+        "social_welfare", "social welfare", "social welfare", "passengers, operators and the provider together", 1
+    ),
 )
-_WITH_DEMAND = (_Criterion("passenger_cost", "cost to passengers", "passengers", -1),)
-_WITH_OPERATIONS = (_Criterion("mean_delay", "delay", "running on time", -1, " minutes"),)
+_WITH_DEMAND = (_Criterion("passenger_cost", "cost to passengers", "the cost to passengers", "passengers", -1),)
+_WITH_OPERATIONS = (_Criterion("mean_delay", "delay", "a train's delay", "running on time", -1, " minutes"),)
+_OF_THE_MARKET = (
+    _Criterion("ipu_total", "utility", "the provider's utility", "the provider", 1),
+    _Criterion("welfare", "welfare", "welfare", "operators and the provider together", 1),
+)
 
 
 def _criteria(indices: Container[str]) -> Sequence[_Criterion]:
     """Where passengers choose, their cost falls when they stay away, so it does not tell who serves them best."""
     found = _WITH_CHOICE if "consumer_surplus" in indices else _WITH_DEMAND if "passenger_cost" in indices else ()
     return (*found, *(_WITH_OPERATIONS if "mean_delay" in indices else ()))
+
+
+def headline(runs: pd.DataFrame, manifest: Mapping[str, Any]) -> list[str]:
+    """A sentence on each of the two indices that matter most: which policy and setting do best, and which worst."""
+    criteria = [*_criteria(runs.columns), *(_OF_THE_MARKET[::-1] if varies_protocol(manifest) else _OF_THE_MARKET)]
+    has_policies = len(manifest["policies"]) > 1 or not manifest["vary"]
+    names = [
+        " ".join(filter(None, (has_policies and f"under {policy}", setting and f"with {label(setting)}")))
+        for setting in settings_of(manifest["vary"])
+        for policy in manifest["policies"]
+    ]
+    sentences = [
+        _best_and_worst(rows, criterion, manifest["scenario"].get("currency"))
+        for criterion in criteria[:2]
+        if criterion.key in runs
+        for rows in gaps_from_best(runs, {"policies": names, "vary": []}, criterion.key, criterion.sign)
+    ]
+    return sentences + one_run_caveat(manifest)
+
+
+def one_run_caveat(manifest: Mapping[str, Any]) -> list[str]:
+    if manifest["runs"] == 1 and (len(manifest["policies"]) > 1 or manifest["vary"]):
+        return [f"One run is too few to compare, if anything in the market is random. Make {_FEW_RUNS} runs or more."]
+    return []
+
+
+def _best_and_worst(rows: Sequence[Row], criterion: _Criterion, currency: str | None) -> str:
+    """`rows` are the gaps from the best, in order. A row's `policy` is a phrase such as "under fcfs"."""
+    best, worst = rows[0], rows[-1]
+    subject = f"on average, {criterion.subject}" if best["n"] > 1 else criterion.subject
+    subject = subject[0].upper() + subject[1:]
+    top, bottom = (
+        figure(row["level"]) + criterion.unit if criterion.unit else with_currency(figure(row["level"]), currency)
+        for row in (best, worst)
+    )
+    behind = [row for row in rows if row["mean"] or row.get("sd")]
+    if not behind:
+        return f"{subject} is {top} {best['policy'] if len(rows) == 1 else 'in every case'}."
+    leaders = listed([row["policy"] for row in rows if row not in behind], _MAX_LEADERS).replace(" under ", " ")
+    most, least = ("highest", "lowest")[:: criterion.sign]
+    sentence = f"{subject} is {most} {leaders} ({top}), and {least} {worst['policy']} ({bottom})"
+    is_unclear = any(row.get("sd") and _doubt(row, math.comb(len(rows), 2)) for row in behind)
+    return f"{sentence}{', but these runs do not settle which is best' if is_unclear else ''}."
 
 
 def passenger_verdict(runs: pd.DataFrame, manifest: Mapping[str, Any]) -> list[str]:
@@ -162,27 +215,19 @@ def _cheapest(rows: Sequence[Row]) -> Iterator[str]:
             yield f"{least} ({figure(best['mean'])}){'' if is_clear else ', but these runs do not set it apart'}."
 
 
-def figure(value: float) -> str:
-    """At least three significant digits."""
-    size = abs(value)
-    return (
-        f"{value:,.{0 if size >= 100 or not size else 1 if size >= 10 else 2}f}" if not 0 < size < 1 else f"{value:.3g}"
-    )
-
-
 def _sentence(subject: str, against: str, row: Row, base: float | None, comparisons: int) -> str:
     """`row` is the difference of the subject from what it is set against, whose mean is `base`."""
     n, (plain, present, past, noun) = row["n"], _WORDS[row["index"]]
-    if n < 2:
+    if n < 2 and row["missing"]:
         return f"{subject} and {against} have {'one run' if n else 'no run'} in common, which is too few to compare."
     share = f" ({abs(row['mean']) / abs(base):.1%})" if base else ""
     gap = f"{figure(abs(row['mean']))}{share} {'more' if row['mean'] > 0 else 'less'}{noun}"
+    if not row.get("sd"):
+        same = f"{gap} than" if row["mean"] else f"the same{noun} as"
+        return f"{subject} {past} {same} {against} in {f'each of these {n:,} runs' if n > 1 else 'this run'}."
     interval = f"{LEVEL:.0%} interval {figure(row['low'])} to {figure(row['high'])}"
     if row["high"] < 0:  # as much less, like the gap
         interval = f"{LEVEL:.0%} interval {figure(-row['high'])} to {figure(-row['low'])}"
-    if row["sd"] == 0:
-        same = f"{gap} than" if row["mean"] else f"the same{noun} as"
-        return f"{subject} {past} {same} {against} in each of these {n:,} runs."
     if row["low"] <= 0 <= row["high"]:
         return f"{subject} may {plain} more or less{noun} than {against}: these runs cannot tell ({interval})."
     if doubt := _doubt(row, comparisons):

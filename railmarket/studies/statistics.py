@@ -57,7 +57,7 @@ def without_noise(runs: pd.DataFrame) -> pd.DataFrame:
 def summarise(runs: pd.DataFrame, manifest: Mapping[str, Any]) -> Estimates:
     """Each index for each policy and setting; and its differences, run by run, from the first policy and setting."""
     policies: Sequence[str] = manifest["policies"]
-    settings = list(_settings(manifest["vary"]))
+    settings = list(settings_of(manifest["vary"]))
     indices = [name for name in runs.columns[3 + len(manifest["vary"]) : -2] if not name.startswith(COLUMN_PREFIX)]
     shape = (len(runs) // (len(settings) * len(policies)), len(settings), len(policies), len(indices))
     values = without_noise(runs)[indices].to_numpy(float).reshape(shape)
@@ -80,7 +80,7 @@ def gaps_from_best(runs: pd.DataFrame, manifest: Mapping[str, Any], index: str, 
     The best has the highest mean, or with a `sign` of -1 the lowest. Only runs that every policy finished count, and
     a row's `level` is its policy's mean over them.
     """
-    policies, settings = manifest["policies"], list(_settings(manifest["vary"]))
+    policies, settings = manifest["policies"], list(settings_of(manifest["vary"]))
     values = without_noise(runs)[index].to_numpy(float).reshape(-1, len(settings), len(policies))
     for number, setting in enumerate(settings):
         is_whole = ~np.isnan(values[:, number]).any(axis=1)
@@ -104,7 +104,7 @@ def _counted(values: np.ndarray) -> Row:
     return {"n": found["n"], "missing": len(values) - found["n"]} | found
 
 
-def _settings(vary: Sequence[Mapping[str, Any]]) -> Iterator[Row]:
+def settings_of(vary: Sequence[Mapping[str, Any]]) -> Iterator[Row]:
     for values in product(*(entry["values"] for entry in vary)):
         yield {entry["key"]: value for entry, value in zip(vary, values, strict=True)}
 

@@ -8,6 +8,7 @@ import typer
 
 import railmarket
 from railmarket.cli import arguments, console
+from railmarket.results.formats import count, figure, format_passengers, money
 from scenarios.io.command_line import join_command
 
 
@@ -67,15 +68,17 @@ def calibrate(
             console.say("To keep the fitted scenario, add: --out fitted.yaml")
             return
         words = run_words(str(written[0]), name, options, map(str, plugin or ()))
-        console.say(arguments.saved_message(written))
-        console.say(f"This gives the totals back: {join_command(*words, '--seed', str(seed))}")
+        console.say(arguments.saved_message(written), wrap=False)
+        console.say(f"This gives the totals back: {join_command(*words, '--seed', str(seed))}", wrap=False)
 
     arguments.deliver(fit, out, as_json, show, spare_name="fitted.yaml")
 
 
 def _print_fit(fit: dict[str, Any]) -> None:
-    trains = console.count(fit["trains"], "train")
-    console.say(f"{fit['scenario']}, fitted under {fit['policy']} with seed {fit['seed']}: {trains}", "bold")
+    trains = count(fit["trains"], "train")
+    people, fare = format_passengers(fit["achieved"]["passengers"]), money(fit["achieved"]["mean_fare"])
+    console.say(f"With the fitted values, {people} passengers go by train, at a mean fare of {fare}.", "bold")
+    console.say(f"{fit['scenario']}, fitted under {fit['policy']} with seed {fit['seed']}: {trains}", "dim")
     console.heading("Totals, for the scenario's period")
     currency = f" ({fit['currency']})" if fit.get("currency") else ""
     rows = ("passengers", "passengers", 0), (f"mean fare{currency}", "mean_fare", 2), ("elasticity", "elasticity", 2)
@@ -88,19 +91,19 @@ def _print_fit(fit: dict[str, Any]) -> None:
     fitted.setdefault("outside", "that of each flow, by one shift")
     if "public_weight" not in fitted:
         fitted["fare"] = "that of each train, by one factor"
-    console.table(["", ""], fitted.items())
+    console.table(["", "~"], fitted.items())
     console.heading("The totals cannot identify these. Other values fit as well, and predict differently")
     for row in fit["not_identified"]:
-        console.say(f"  {row['text']}", wrap=True)
+        console.say(f"  {row['text']}")
     console.print_assumptions({"assumptions": fit["assumed"]})
     if earlier := len(fit["assumptions"]) - len(fit["assumed"]):
-        console.say(f"  The scenario keeps {console.count(earlier, 'earlier assumption')}.")
+        console.say(f"  The scenario keeps {count(earlier, 'earlier assumption')}.")
     console.say()
     for note in fit["notes"]:
-        console.say(note, wrap=True)
+        console.say(note)
 
 
 def _in_words(value: float | Mapping[str, float]) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{kind} {each:.4g}" for kind, each in value.items())
-    return f"{value:.4g}"
+        return ", ".join(f"{kind} {figure(each)}" for kind, each in value.items())
+    return figure(value)

@@ -10,7 +10,8 @@ import typer
 
 import railmarket
 from railmarket.cli import arguments
-from railmarket.cli.console import count, heading, print_assumptions, say, table
+from railmarket.cli.console import heading, print_assumptions, say, table
+from railmarket.results.formats import count
 
 _MAX_SHOWN = 6  # rows of each table of improvements
 _HOURS_IN_A_ROW = 9
@@ -53,7 +54,7 @@ def _print_capacity(record: dict[str, Any], written: list[Path]) -> None:
     from railmarket.report.capacity_text import rankings, where
 
     for sentence in record["finding"]:
-        say(sentence, "bold", wrap=True)
+        say(sentence, "bold")
     heading("By hour: the spare paths that start, and the occupancy of the fullest stretch")
     for first in range(0, len(record["by_hour"]), _HOURS_IN_A_ROW):
         hours = record["by_hour"][first : first + _HOURS_IN_A_ROW]
@@ -65,11 +66,11 @@ def _print_capacity(record: dict[str, Any], written: list[Path]) -> None:
     for title, helpful, summary in rankings(record):
         heading(title)
         if shown := helpful[:_MAX_SHOWN]:
-            table([">adds", "improvement", "where"], ([row["adds"], row["description"], where(row)] for row in shown))
+            table([">adds", "~improvement", "where"], ([row["adds"], row["description"], where(row)] for row in shown))
         say(f"  {summary}{f' These are the best {_MAX_SHOWN}.' if len(helpful) > _MAX_SHOWN else ''}", "dim")
     heading("Notes")
     for note in record["notes"]:
-        say(f"  - {note}", wrap=True)
+        say(f"  - {note}")
     print_assumptions(record)
     hint = "--out capacity.html draws the paths, and has the whole ranking. --out spare.csv writes them as bids."
-    say(f"\n{arguments.saved_message(written) if written else hint}", "dim")
+    say(f"\n{arguments.saved_message(written) if written else hint}", "dim", wrap=not written)

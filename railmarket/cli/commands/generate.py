@@ -9,6 +9,7 @@ import typer
 from market.errors import InputError
 from railmarket.cli import console
 from railmarket.cli.arguments import JsonOption, SeedOption, print_json
+from railmarket.results.formats import count
 from scenarios.generators.config import (
     BUSY_MIX,
     MIX,
@@ -105,7 +106,7 @@ def generate(
     elif out is None:
         print(to_yaml(document, header=header), end="", flush=True)
     else:
-        drawn = console.count(sum(len(operator["services"]) for operator in document["operators"]), "service")
+        drawn = count(sum(len(operator["services"]) for operator in document["operators"]), "service")
         console.say(f"Wrote {out}: {drawn} on {len(document['network']['stations']):,} stations.")
 
 

@@ -10,7 +10,8 @@ import typer
 
 import railmarket
 from railmarket.cli import arguments
-from railmarket.cli.console import count, heading, print_assumptions, say, table
+from railmarket.cli.console import heading, print_assumptions, say, table
+from railmarket.results.formats import count
 
 
 def impact(
@@ -53,11 +54,11 @@ def _print_impact(found: "railmarket.Impact", written: list[Path]) -> None:
     from railmarket.report.impact_text import ImpactText
 
     text = ImpactText(record := found.to_dict())
-    say(found.finding[0], "bold", wrap=True)
+    say(found.finding[0], "bold")
     for sentence in found.finding[1:]:
-        say(f"  {sentence}", wrap=True)
+        say(f"  {sentence}")
     for warning in text.warnings():
-        say(warning, "yellow", wrap=True)
+        say(warning, "yellow")
     tables = {
         text.subtitle(): text.totals(),
         f"Each operator, {' → '.join(text.sides).lower()}": text.by_operator(),
@@ -70,4 +71,4 @@ def _print_impact(found: "railmarket.Impact", written: list[Path]) -> None:
             table([figures.columns[0], *(f">{name}" for name in figures.columns[1:])], figures.rows)
     print_assumptions(record)
     hint = "--out brief.html prints on two pages, with the model's assumptions too. --out impact.xlsx has every figure."
-    say(f"\n{arguments.saved_message(written) if written else hint}", "dim")
+    say(f"\n{arguments.saved_message(written) if written else hint}", "dim", wrap=not written)

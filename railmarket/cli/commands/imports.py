@@ -8,7 +8,8 @@ import typer
 import railmarket
 from market.errors import InputError
 from railmarket.cli.arguments import JsonOption, print_json
-from railmarket.cli.console import count, first_few, heading, say, table, working
+from railmarket.cli.console import heading, say, table, working
+from railmarket.results.formats import count, first_few
 from scenarios.io.command_line import join_command
 
 _MAX_TRIPS_SHOWN = 6
@@ -94,25 +95,25 @@ def _print_gtfs_summary(summary: dict[str, Any], out: Path) -> None:
     rows += [
         [key, first_few([f"{name} ({n:,})" for name, n in summary[key].items()], 8)] for key in ("operators", "kinds")
     ]
-    table(["", ""], [*rows, ["series", f"{summary['series']:,} of evenly spaced trains"]])
+    table(["", "~"], [*rows, ["series", f"{summary['series']:,} of evenly spaced trains"]])
     if summary["left_out"]:
         heading("Trips left out")
-        table([">", ""], [[f"{number:,}", reason] for reason, number in summary["left_out"].items()])
+        table([">", "~"], [[f"{number:,}", reason] for reason, number in summary["left_out"].items()])
     if trips := summary["trips"]:
         heading("Trips that were mended, left out, added or merged")
         rows = [[each["trip"], each["action"], each["reason"]] for each in trips[:_MAX_TRIPS_SHOWN]]
-        table(["", "", ""], rows)
+        table(["", "", "~"], rows)
         if len(trips) > len(rows):
             say(f"  and {len(trips) - len(rows):,} more. --json lists them all.")
     heading("Guessed, and listed in the file's assumptions")
-    table(["", ""], [["-", guess] for guess in summary["guesses"]])
+    table(["", "~"], [["-", guess] for guess in summary["guesses"]])
     if routes := summary["other_line_routes"]:
         heading(f"These routes seem to take another line for part of the way: {first_few(routes, 8)}")
         say("  To leave them out:")
-        say(f"  {summary['suggested_command']}")
+        say(f"  {summary['suggested_command']}", wrap=False)
     if summary["conflicting"]:
         heading(f"Published trains that do not fit these tracks, headways and platforms: {summary['conflicting']:,}")
-        say(f"  To see where: railmarket check {join_command(out)}")
+        say(f"  To see where: railmarket check {join_command(out)}", wrap=False)
     _print_next_step(out)
 
 
@@ -225,9 +226,9 @@ def _print_lintim_summary(summary: dict[str, Any], out: Path) -> None:
         [[str(row[key]) for key in keys] for row in summary["lines"]],
     )
     heading("Assumed")
-    table(["", ""], [["-", note] for note in summary["assumptions"]])
+    table(["", "~"], [["-", note] for note in summary["assumptions"]])
     _print_next_step(out)
 
 
 def _print_next_step(out: Path) -> None:
-    say(f"\nWrote {out}. Next: railmarket run {join_command(out)} --policy fcfs")
+    say(f"\nWrote {out}. Next: railmarket run {join_command(out)} --policy fcfs", wrap=False)

@@ -31,7 +31,7 @@ def examples(
         if as_json:
             print_json(rows)
         else:
-            console.table(["", ""], [list(row.values()) for row in rows])
+            console.table(["", "~"], [list(row.values()) for row in rows])
             console.say("\nRun one: railmarket run NAME\nCopy one: railmarket examples NAME > mine.yaml")
     elif name not in paths:
         raise InputError(f'there is no example "{name}". {suggest(name, paths)}')
@@ -60,7 +60,7 @@ def policies(plugin: PluginOption = None, as_json: JsonOption = False) -> None:
     width = max(map(len, labels.values()))
     for group in groups:
         console.say(f"{group.name.capitalize()}. {group.description}", "bold")
-        console.table(["", ""], ([labels[name].ljust(width), describe_policy(name)] for name in group.policies))
+        console.table(["", "~"], ([labels[name].ljust(width), describe_policy(name)] for name in group.policies))
         console.say()
     owners: dict[tuple[str, str], list[str]] = {}
     for name in (name for group in groups for name in group.policies):
@@ -68,7 +68,7 @@ def policies(plugin: PluginOption = None, as_json: JsonOption = False) -> None:
             setting = f"policy.{option['name']}={json.dumps(option.get('default'))}"
             owners.setdefault((setting, option["description"]), []).append(name)
     console.say("Options, with their defaults. Change one as in: --set policy.effort=2", "bold")
-    console.table(["", ""], ([setting, f"{', '.join(names)}: {text}"] for (setting, text), names in owners.items()))
+    console.table(["", "~"], ([setting, f"{', '.join(names)}: {text}"] for (setting, text), names in owners.items()))
 
 
 def _options(policy: str) -> list[dict[str, Any]]:

@@ -67,14 +67,14 @@ def _print_robustness(found: "railmarket.Robustness", written: list[Path]) -> No
     from railmarket.report.robustness_text import NO_DISPATCHER, RobustnessText
 
     text = RobustnessText(record := found.to_dict())
-    say(found.finding[0], "bold", wrap=True)
+    say(found.finding[0], "bold")
     for sentence in (*found.finding[1:], f"{text.subtitle()}.", NO_DISPATCHER):
-        say(f"  {sentence}", wrap=True)
+        say(f"  {sentence}")
     for title, columns, rows, note in text.tables(_MAX_ROWS):
         heading(title)
         table(columns, rows)
         if note:
-            say(f"  {note}", "dim", wrap=True)
+            say(f"  {note}", "dim")
     print_assumptions(record)
     hint = "--out robustness.html draws a disturbed day over the plan. --out robustness.xlsx has every figure."
-    say(f"\n{arguments.saved_message(written) if written else hint}", "dim")
+    say(f"\n{arguments.saved_message(written) if written else hint}", "dim", wrap=not written)

@@ -9,6 +9,7 @@ import typer
 import railmarket
 from market.errors import InputError
 from railmarket.cli import arguments, console
+from railmarket.results.formats import count
 
 _FORMATS = "The extension picks the format: .json, .html (the report), .svg, .png, .pdf, .csv, .xlsx or .zip (GTFS)."
 
@@ -45,7 +46,7 @@ def _interruption(result: "railmarket.Result") -> str | None:
     if not result.solver.get("interrupted"):
         return None
     if result.misreports is not None:
-        finished = console.count(len(result.misreports["operators"]), "operator")
+        finished = count(len(result.misreports["operators"]), "operator")
         return f"the timetable is complete, and regret was measured for {finished}"
     if "attainable_welfare" in result.indices:
         return "the timetable is complete, but the attainable welfare is only the best that had been found"
@@ -98,7 +99,7 @@ def export(
     if as_json:
         arguments.print_json({"written": list(map(str, out))})
     else:
-        console.say(arguments.saved_message(out))
+        console.say(arguments.saved_message(out), wrap=False)
 
 
 def explain(

@@ -12,32 +12,24 @@ import typer
 import railmarket
 from market.errors import InputError
 from railmarket.cli import arguments
-from railmarket.cli.console import count, heading, money, print_assumptions, say, table, warn
+from railmarket.cli.console import heading, keeping_whole, print_assumptions, say, table, warn
 from railmarket.defaults import DEFAULT_PERIODS, DEFAULT_POINTS
+from railmarket.results.formats import count, money
+from railmarket.results.labels import estimate_decimals, format_index, index_decimals, index_label, index_unit
 
 Row = dict[str, Any]
 
 _MAX_FAILURES = 3
-_MAX_COMPARED_OPERATORS = 6  # with more, `compare` leaves out the indices by operator
+_MAX_COMPARED_OPERATORS = 4  # with more, `compare` prints an operator's indices only if a sweep varies that operator
 _MAX_PERIOD_OPERATORS = 8
 _MAX_PERIOD_ROWS = 8
-_TABLE_WIDTH, _INDEX_WIDTH, _ESTIMATE_WIDTH = 110, 15, 16  # characters, in a table of `compare`
+_MAX_SETTING_WIDTH = 30  # characters; longer settings are shown without their keys
 
-# Which indices `compare` prints. A sweep shows only a few, the surplus of an operator that it varies, and `served` if
-# there are few operators.
-_SWEPT = ("ipu_total", "welfare", "granted")
-_SWEPT_WITH_DEMAND = ("social_cost", "unserved_passengers", "ipu_total", "granted")
-_LISTED_FIRST = (
-    *("consumer_surplus", "social_welfare", "passengers", "rail_share", "mean_fare", "load_factor"),
-    *("social_cost", "passenger_cost", "competition_cost", "unserved_passengers"),
-)
-_HIDDEN = ("requested", "passengers", "journey_cost", "journey_cost_wished", "cost")
-_ALWAYS_SHOWN = ("regret", "efficiency", "on_time", "mean_delay", "knock_on")  # a study has them only on request
-_BY_OPERATOR = ("surplus", "served", "share")
-# Where passengers choose, these take the place of the costs, and of what rests on the values of paths.
-_SWEPT_WITH_CHOICE = ("consumer_surplus", "social_welfare", "passengers", "mean_fare", "ipu_total", "granted")
-_WITH_CHOICE = (*_SWEPT_WITH_CHOICE, "rail_share", "load_factor", "jain", "minutes_late", *_ALWAYS_SHOWN)
-_BY_OPERATOR_WITH_CHOICE = ("profit", "operator_passengers", "served")
+# The indices that `compare` prints without --all. Where passengers choose, their costs fall when they stay away.
+_MAIN = ("ipu_total", "welfare", "granted", "jain")
+_MAIN_WITH_DEMAND = ("social_cost", "passenger_cost", "unserved_passengers", "ipu_total", "granted")
+_MAIN_WITH_CHOICE = ("consumer_surplus", "social_welfare", "passengers", "mean_fare", "ipu_total", "granted")
+_WHERE_MEASURED = ("efficiency", "on_time", "mean_delay", "knock_on", "minutes_late", "regret")
 
 
 def compare(
@@ -56,10 +48,13 @@ def compare(
     ] = None,
     precision: Annotated[
         str | None,
-        typer.Option(metavar="[INDEX=]X", help="Run until the intervals of ipu_total, or INDEX, are within X or X%."),
+        typer.Option(
+            metavar="[INDEX=]X", help="Run until the intervals of the provider's utility, or INDEX, are within X or X%."
+        ),
     ] = None,
     regret: arguments.RegretOption = False,
     efficiency: arguments.EfficiencyOption = False,
+    show_all: Annotated[bool, typer.Option("--all", help="Print every index, with its key.")] = False,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Worker processes; one for each core if left out.")
     ] = None,
@@ -108,73 +103,77 @@ def compare(
     except UnsavedStudyError as error:
         study, unsaved = error.study, str(error)
         warn(unsaved)
-    arguments.deliver(study, pages, as_json, partial(_print_study, study, folder, not unsaved), spare_name="study.html")
+    show = partial(_print_study, study, folder, not unsaved, show_all)
+    arguments.deliver(study, pages, as_json, show, spare_name="study.html")
     if unsaved:
         raise typer.Exit(2)
     if len(study.failures) == len(study.runs):
         raise InputError(f"Every run failed. The first: {study.failures['error'].iloc[0]}")
 
 
-def _print_study(study: "railmarket.Study", out: Path | None, has_tables: bool, pages: list[Path]) -> None:
+def _print_study(
+    study: "railmarket.Study", out: Path | None, has_tables: bool, show_all: bool, pages: list[Path]
+) -> None:
+    from railmarket.studies.conclusion import headline
+
     results, manifest = study.to_dict(), study.manifest
+    for sentence in (finding := headline(study.runs, manifest)):
+        say(sentence, "bold")
     reused = f", {results['reused']:,} of them found in {out}" if results["reused"] else ""
-    say(f"{manifest['scenario']['name']}: {count(results['runs'], 'run')} from seed {manifest['seed']}{reused}", "bold")
-    is_shown = _is_shown_with_choice if "consumer_surplus" in study.runs else _is_shown
-    shown = {row["index"] for row in results["summary"] if is_shown(row["index"], manifest)}
-    is_brief = _needs_brief_settings(results["summary"], manifest)
+    scenario, runs = manifest["scenario"], f"{count(results['runs'], 'run')} from seed {manifest['seed']}{reused}"
+    currency = f"; money in {scenario['currency']}" if scenario.get("currency") else ""
+    say(f"{scenario['name']}: {runs}{currency}", "dim")
+    measured = list(dict.fromkeys(row["index"] for row in results["summary"]))
+    shown = measured if show_all else _main_indices(measured, manifest)
+    is_brief = any(len(_setting_name(row["setting"], False)) > _MAX_SETTING_WIDTH for row in results["summary"])
     if is_brief:
-        say(f"Each setting is the values of {' and '.join(entry['key'] for entry in manifest['vary'])}.", wrap=True)
-    paired = "run by run; * where the interval leaves out 0"
+        say(f"Each setting is the values of {' and '.join(entry['key'] for entry in manifest['vary'])}.")
+    has_intervals = any(row.get("sd") for row in results["summary"] if row["index"] in shown)
+    means = "The same in every run" if results["runs"] > 1 else "In this run"
+    paired = ", run by run; * where the interval leaves out 0" if has_intervals else ""
     titles = {
-        "summary": "Means, with 95% intervals",
-        "differences": f"Differences from {manifest['policies'][0]}, {paired}",
-        "setting_differences": f"Differences from the first setting, {paired}",
+        "summary": "Means, with 95% intervals" if has_intervals else means,
+        "differences": f"Differences from {manifest['policies'][0]}{paired}",
+        "setting_differences": f"Differences from the first setting{paired}",
     }
     for name, title in titles.items():
         if rows := [row for row in results[name] if row["index"] in shown]:
             heading(title)
-            _print_estimates(rows, manifest, signed=name != "summary", is_brief=is_brief)
+            _print_estimates(rows, shown, manifest, is_brief=is_brief, with_keys=show_all)
     if results["failed"]:
         heading(f"{count(results['failed'], 'run')} failed for some policy, which leaves them out")
         for failure in results["failures"][:_MAX_FAILURES]:
-            say(f"  Run {failure['run']} of {failure['policy']}: {failure['error']}\n    {failure['replay']}")
-    if study.verdict:
+            say(f"  Run {failure['run']} of {failure['policy']}: {failure['error']}")
+            say(f"    {failure['replay']}", wrap=False)
+    if verdict := [sentence for sentence in study.verdict if sentence not in finding]:
         heading("Verdict")
-        for sentence in study.verdict:
-            say(f"  {sentence}", wrap=True)
+        for sentence in verdict:
+            say(f"  {sentence}")
     print_assumptions(results)
-    say(f"\nTo replay run 1 alone: {study.runs['replay'].iloc[0]}", "dim")
+    say()
+    if more := len(measured) - len(shown):
+        say(f"--all prints {more:,} more indices, and the key of each.", "dim")
+    say(f"To replay run 1 alone: {study.runs['replay'].iloc[0]}", "dim", wrap=False)
     if out and has_tables:
         say(f"The study is in {out}. Its runs.csv has such a command for every run.", "dim")
     elif not out:
         say("--out DIR keeps every run and every index, and lets the study be resumed or extended.", "dim")
     if pages:
-        say(arguments.saved_message(pages), "dim")
+        say(arguments.saved_message(pages), "dim", wrap=False)
 
 
-def _is_shown(index: str, manifest: Row) -> bool:
+def _main_indices(measured: list[str], manifest: Row) -> list[str]:
+    """The few indices that matter in such a market, and those that the study was asked about."""
     from railmarket.studies.experiment import varied_operators
 
-    family, _, operator = index.partition(".")
-    if family in _ALWAYS_SHOWN or (family == "surplus" and operator in varied_operators(manifest)):
-        return True
-    if manifest["vary"] and family != "served":
-        return index in (_SWEPT_WITH_DEMAND if "demand" in manifest["scenario"] else _SWEPT)
-    if family in _BY_OPERATOR:
-        return len(manifest["scenario"].get("operators", ())) <= _MAX_COMPARED_OPERATORS
-    return family not in _HIDDEN
-
-
-def _is_shown_with_choice(index: str, manifest: Row) -> bool:
-    from railmarket.studies.experiment import varied_operators
-
-    family, _, operator = index.partition(".")
-    has_few_operators = len(manifest["scenario"].get("operators", ())) <= _MAX_COMPARED_OPERATORS
-    if not manifest["vary"]:
-        return family in _WITH_CHOICE or (family in _BY_OPERATOR_WITH_CHOICE and has_few_operators)
-    if family == "profit":
-        return has_few_operators or operator in varied_operators(manifest)
-    return family in (*_SWEPT_WITH_CHOICE, *_ALWAYS_SHOWN)
+    has_choice, operators = "consumer_surplus" in measured, varied_operators(manifest)
+    main = _MAIN_WITH_CHOICE if has_choice else _MAIN_WITH_DEMAND if "social_cost" in measured else _MAIN
+    families = [*main, *_WHERE_MEASURED]
+    if has_choice and len(manifest["scenario"].get("operators", ())) <= _MAX_COMPARED_OPERATORS:
+        families.append("profit")
+    wanted = [index for family in families for index in measured if index.partition(".")[0] == family]
+    wanted += [f"{family}.{name}" for name in operators for family in ("profit" if has_choice else "surplus", "served")]
+    return [index for index in dict.fromkeys(wanted) if index in measured]
 
 
 def _short_keys(keys: list[str]) -> list[str]:
@@ -191,37 +190,40 @@ def _setting_name(setting: Row, is_brief: bool) -> str:
     return label(dict(zip(_short_keys(list(setting)), setting.values(), strict=True)))
 
 
-def _needs_brief_settings(rows: list[Row], manifest: Row) -> bool:
-    """Whether the settings must go without their keys, to leave room for a column for each policy."""
-    widest = max((len(_setting_name(row["setting"], is_brief=False)) for row in rows), default=0)
-    width = _INDEX_WIDTH + widest + _ESTIMATE_WIDTH * len(manifest["policies"])
-    return bool(manifest["vary"]) and width > _TABLE_WIDTH
+def _print_estimates(rows: list[Row], indices: list[str], manifest: Row, is_brief: bool, with_keys: bool) -> None:
+    """One line for each setting and policy, and one column for each index."""
+    by_index = {index: [row for row in rows if row["index"] == index] for index in indices}
+    keys = ["setting", "policy"] if manifest["vary"] else ["policy"]
+    names = [[_setting_name(row["setting"], is_brief), row["policy"]][-len(keys) :] for row in by_index[indices[0]]]
+    headings = []
+    for index in indices:
+        label = index_label(index)
+        points = ", % points" if "against" in rows[0] and index_unit(index) == "share" else ""
+        headings.append(f">{label}{points}" + (f"\n{index}" if with_keys else ""))
+    lines = zip(names, *map(_estimate_cells, by_index.values()), strict=True)
+    with keeping_whole(operator["id"] for operator in manifest["scenario"].get("operators", ())):
+        table([*keys, *headings], ([*name, *cells] for name, *cells in lines), len(keys))
 
 
-def _print_estimates(rows: list[Row], manifest: Row, signed: bool, is_brief: bool) -> None:
-    """One line for each index and setting, and one column for each policy. `signed` rows are differences."""
-    from railmarket.studies.conclusion import figure
-
-    lines: dict[tuple[str, str], list[str]] = {}
-    for row in rows:
-        setting = _setting_name(row["setting"], is_brief)
-        cell = figure(row["mean"]) if row["n"] else ""
-        if cell and signed and row["mean"] > 0:
-            cell = f"+{cell}"
-        if "high" in row:
-            cell += f" ± {figure(row['high'] - row['mean'])}"
-        if row["missing"]:
-            cell += f" (n={row['n']:,})"
-        if signed:
+def _estimate_cells(rows: list[Row]) -> list[str]:
+    """One index's means or differences, such as "+531 ± 12 *". If no run differs from another there is no interval."""
+    index, is_difference = rows[0]["index"], "against" in rows[0]
+    reaches = [row["high"] - row["mean"] if "high" in row else 0 for row in rows]
+    decimals = estimate_decimals(index, [row.get("mean", 0) for row in rows], reaches)
+    intervals = [format_index(index, reach, decimals).removesuffix("%") for reach in reaches]
+    cells = []
+    for row, interval in zip(rows, intervals, strict=True):
+        cell = format_index(index, row["mean"], decimals, signed=is_difference) if row["n"] else "none"
+        if is_difference:
+            cell = cell.removesuffix("%")
+        if any(reaches) and "high" in row:
+            cell += f" ± {interval:>{max(map(len, intervals))}}"
+        if row["missing"] and row["n"]:
+            cell += f" ({count(row['n'], 'run')})"
+        if is_difference and any(reaches):
             cell += " *" if row.get("low", 0) > 0 or row.get("high", 0) < 0 else "  "
-        lines.setdefault((row["index"], setting), []).append(cell)
-    order = sorted(dict.fromkeys(index for index, _ in lines), key=lambda index: index not in _LISTED_FIRST)
-    keys = 2 if manifest["vary"] else 1
-    body = [[*key[:keys], *cells] for key, cells in sorted(lines.items(), key=lambda line: order.index(line[0][0]))]
-    if is_brief and sum(max(map(len, column)) + 2 for column in zip(*body, strict=True)) > _TABLE_WIDTH:
-        body = [[index, setting.replace(", ", ",\n"), *cells] for index, setting, *cells in body]  # not the figures
-    policies = dict.fromkeys(row["policy"] for row in rows)
-    table([*["index", "setting"][:keys], *(f">{name}" for name in policies)], body)
+        cells.append(cell)
+    return cells
 
 
 def periods(
@@ -248,35 +250,47 @@ def periods(
 def _print_history(history: "railmarket.History", written: list[Path]) -> None:
     results = history.to_dict()
     last, settled = results["periods"], sorted(results["settled"], key=lambda row: "favoured" not in row)
-    say(f"{results['scenario']} under {results['policy']}: {count(last, 'period')} from seed {results['seed']}", "bold")
+    say(_history_finding(settled), "bold")
+    say(f"{results['scenario']} under {results['policy']}: {count(last, 'period')} from seed {results['seed']}", "dim")
     shown, length = settled[:_MAX_PERIOD_OPERATORS], math.ceil(last / _MAX_PERIOD_ROWS)
     names = [row["operator"] for row in shown]
     rows = history.to_frame()
     block = (rows["period"] - 1) // length
     means = rows.groupby([block, "operator"])["bid_share"].mean()
     heading("Opening bids as a share of value, experiments included")
-    table(
-        [">periods", *(f">{name}" for name in names)],
-        [
-            [_period_range(n * length + 1, min(last, (n + 1) * length)), *(_percent(means[n, name]) for name in names)]
-            for n in block.unique()
-        ],
-    )
+    with keeping_whole(names):
+        table(
+            [">periods", *(f">{name}" for name in names)],
+            [
+                [
+                    _period_range(n * length + 1, min(last, (n + 1) * length)),
+                    *(_percent(means[n, name]) for name in names),
+                ]
+                for n in block.unique()
+            ],
+        )
     note = f", for {len(shown)} of {len(settled):,} operators" if len(shown) < len(settled) else ""
     heading(f"Where they settle: means of periods {_period_range(results['settled_from'], last)}{note}")
     table(
         ["operator", "strategy", ">favoured bid", ">its range", ">served", ">charges", ">surplus"],
-        map(_settled_row, shown),
+        (_settled_row(row, [each[key] for each in shown for key in ("charges", "surplus")]) for row in shown),
     )
     print_assumptions(results)
     say()
     if "favoured" not in settled[0]:
-        say('No operator learns here. To make them all, add: --set "operators.*.strategy=learning"')
+        say('To make every operator learn, add: --set "operators.*.strategy=learning"', wrap=False)
     hint = "--out bids.csv has every period, and --out bids.png a picture."
-    say(arguments.saved_message(written) if written else hint, "dim")
+    say(arguments.saved_message(written) if written else hint, "dim", wrap=not written)
 
 
-def _settled_row(row: Row) -> list[str]:
+def _history_finding(settled: list[Row]) -> str:
+    if not (bids := sorted(row["favoured"] for row in settled if "favoured" in row)):
+        return "No operator learns here, so none changes how it bids."
+    span = " to ".join(dict.fromkeys(map(_percent, (bids[0], bids[-1]))))
+    return f"In the last periods, operators that learn favour an opening bid of {span} of a path's value."
+
+
+def _settled_row(row: Row, amounts: list[float]) -> list[str]:
     bid = _percent(row["favoured"] if "favoured" in row else row.get("bid_share", math.nan))
     bid_range = f"{row['low']:.0%} to {row['high']:.0%}" if "low" in row else ""
     return [
@@ -285,8 +299,8 @@ def _settled_row(row: Row) -> list[str]:
         bid,
         bid_range,
         _percent(row["served"]),
-        money(row["charges"]),
-        money(row["surplus"]),
+        money(row["charges"], amounts),
+        money(row["surplus"], amounts),
     ]
 
 
@@ -331,20 +345,27 @@ def pareto(
 def _print_frontier(frontier: "railmarket.Frontier", written: list[Path]) -> None:
     results = frontier.to_dict()
     points, columns = results["points"], list(dict.fromkeys([*results["objectives"], "granted"]))
-    say(f"{results['scenario']}, seed {results['seed']}: {count(len(points), 'timetable')} on the frontier", "bold")
+    decimals = {key: index_decimals(key, (row[key] for row in (*points, results["fcfs"]))) for key in columns}
+    if len(points) == 1:
+        say("One timetable is best in every objective, so there is nothing to trade.", "bold")
+    else:
+        spans = []
+        for key in results["objectives"]:
+            first, last = (format_index(key, points[end][key], decimals[key]) for end in (0, -1))
+            spans.append(f"{index_label(key)} goes from {first} to {last}")
+        say(f"No timetable is best in every objective. From the first row to the last: {'; '.join(spans)}.", "bold")
+    heading(f"{results['scenario']}, seed {results['seed']}: {count(len(points), 'timetable')} on the frontier")
     rows = [*((str(number), point) for number, point in enumerate(points, 1)), ("fcfs", results["fcfs"])]
     table(
-        ["", *(f">{name}" for name in columns)],
-        [[name, *(f"{row[key]:,}" if key == "granted" else money(row[key]) for key in columns)] for name, row in rows],
+        ["", *(f">{index_label(key)}\n{key}" for key in columns)],
+        [[name, *(format_index(key, row[key], decimals[key]) for key in columns)] for name, row in rows],
     )
-    if len(points) == 1:
-        say("One timetable is best in every objective, so there is nothing to trade.")
     for name, measure in results.get("steered_by", {}).items():
-        say(f"The search cannot work out {name}, so it was steered by {measure}.", wrap=True)
+        say(f"The search cannot work out {name}, so it was steered by {measure}.")
     if "steered_by" in results:
-        say("The figures are the true ones for each timetable, but better timetables may exist.", wrap=True)
+        say("The figures are the true ones for each timetable, but better timetables may exist.")
     print_assumptions(results)
     middle = len(points) // 2
-    say(f"\nRow {middle + 1} in full: {points[middle]['replay']}", "dim")
+    say(f"\nRow {middle + 1} in full: {points[middle]['replay']}", "dim", wrap=False)
     hint = "--out frontier.csv has each row's command, and --out frontier.png a picture."
-    say(arguments.saved_message(written) if written else hint, "dim")
+    say(arguments.saved_message(written) if written else hint, "dim", wrap=not written)
