@@ -48,15 +48,34 @@ def _places_of(document: Row, key: str) -> list[Place]:
 def _what_remains(assumption: Row, document: Row, places: Sequence[Place], changed: set[Place]) -> list[Row]:
     """The assumption with the locations at which it still holds, or nothing if all its values are replaced."""
     at = assumption.get("at", [])
-    listed = set(map(_undirected, at))
-    located = [(_location_of(document, place), place) for place in places]
-    own = [(location, place) for location, place in located if location in listed] or located
+    own = _located_places(assumption, document, places)
     holding = {location for location, place in own if not any(place[: n + 1] in changed for n in range(len(place)))}
     if own and not holding:
         return []
     replaced = {location for location, _ in own} - holding
     left = [location for location in at if _undirected(location) not in replaced]
     return [assumption if left == at else assumption | {"at": left}]
+
+
+def _located_places(
+    assumption: Row, document: Row, places: Sequence[Place]
+) -> list[tuple[str | frozenset[str] | None, Place]]:
+    """The places of an assumption's key that are at its locations, each after its location."""
+    listed = set(map(_undirected, assumption.get("at", [])))
+    located = [(_location_of(document, place), place) for place in places]
+    return [(location, place) for location, place in located if location in listed] or located
+
+
+def assumed_places(document: Row, root: str) -> list[tuple[Place, str]]:
+    """Each value under a top key of a valid document that is a guess, with the assumption's text."""
+    places: dict[str, list[Place]] = {}  # by key
+    found = []
+    for assumption in document.get("assumptions", ()):
+        if (key := assumption.get("key", "")).partition(".")[0] == root:
+            if key not in places:
+                places[key] = _places_of(document, key)
+            found += [(place, assumption["text"]) for _, place in _located_places(assumption, document, places[key])]
+    return found
 
 
 def _location_of(document: Row, place: Place) -> str | frozenset[str] | None:

@@ -147,24 +147,29 @@ def _load_shade(load: float, seats: int) -> int:
 
 
 def _conflicts(instance: MarketInstance, station_number: Mapping[str, int]) -> Iterator[Row]:
-    """The first conflict of each pair of wishes: its time, and its share of the way from one station to the next."""
+    drawn = {service.id for service in instance.services if service.route.legs}  # the diagram omits trains of one call
+    for conflict, point in conflict_points(instance.network, instance.services, station_number):
+        if drawn & {conflict.service, conflict.other}:
+            yield point
+
+
+def conflict_points(
+    network: Network, services: Sequence[Service], station_number: Mapping[str, int]
+) -> Iterator[tuple[Conflict, Row]]:
+    """The first conflict of each pair of wishes, with its time and its share of the way between two stations."""
     first: dict[tuple[str, str | None], Conflict] = {}
-    services = instance.services
-    requests: dict[str | None, str] = {service.id: service.request for service in services}
-    drawn = {service.id for service in services if service.route.legs}  # the diagram omits trains of one call
-    for conflict in place_requested_paths(instance.network, services)[1]:
-        if requests[conflict.service] != requests.get(conflict.other) and drawn & {conflict.service, conflict.other}:
+    by_id = {service.id: service for service in services}
+    for conflict in place_requested_paths(network, services)[1]:
+        if conflict.other is None or by_id[conflict.service].request != by_id[conflict.other].request:
             first.setdefault((conflict.service, conflict.other), conflict)
     for conflict in first.values():
         ends, share, time = (conflict.stations[0], conflict.stations[-1]), 0.0, float(conflict.time)
         if len(conflict.stations) == 2:
-            own = _section_times(instance.profiles[conflict.service].service, ends)
-            if conflict.other is None:  # a closure
-                share = 0.5
-            else:
-                share = _crossing_point(own, _section_times(instance.profiles[conflict.other].service, ends))
+            own = _section_times(by_id[conflict.service], ends)
+            other = None if conflict.other is None else _section_times(by_id[conflict.other], ends)
+            share = 0.5 if other is None else _crossing_point(own, other)  # a closure is marked half way
             time = own[0] + share * (own[1] - own[0])
-        yield {"at": [station_number[station] for station in ends], "share": round(share, 3), "time": round(time)}
+        yield conflict, {"at": [station_number[end] for end in ends], "share": round(share, 3), "time": round(time)}
 
 
 def _section_times(service: Service, ends: tuple[str, str]) -> tuple[int, int]:

@@ -10,6 +10,7 @@ from market.errors import InputError
 from railmarket.workbench.editor import ScenarioEditor
 from railmarket.workbench.job_runner import JobRunner
 from railmarket.workbench.jobs import GameReplay
+from railmarket.workbench.wish_view import WishView
 
 
 class Session:
@@ -24,6 +25,7 @@ class Session:
         self.runners = {name: JobRunner(Path(self._folder.name)) for name in ("upload", "runs", "study", "game")}
         self.editor: ScenarioEditor | None = None
         self.replay: GameReplay | None = None
+        self._wish_view: WishView | None = None
 
     @property
     def is_playing(self) -> bool:
@@ -49,6 +51,13 @@ class Session:
         editor = self.editable()
         editor.raise_if_faulty()
         return editor
+
+    def wish_view(self) -> WishView:
+        """It is kept until the scenario changes, so that each step of dragging a train is quick."""
+        editor = self.readable()
+        if self._wish_view is None or self._wish_view.revision != editor.revision:
+            self._wish_view = WishView(editor)
+        return self._wish_view
 
     def state(self) -> dict[str, Any]:
         """What the page polls for."""

@@ -19,7 +19,7 @@ from railmarket.results.tables import OPERATOR_COLUMNS, SERVICE_COLUMNS
 from railmarket.studies.conclusion import passenger_verdict
 from railmarket.workbench import jobs
 from railmarket.workbench.editor import ScenarioEditor
-from railmarket.workbench.forms import bids_form, rules_form
+from railmarket.workbench.text_fields import bids_form, rules_form
 from scenarios.generators.ideal_timetable import build_problem
 from scenarios.scenario import draw_instance
 

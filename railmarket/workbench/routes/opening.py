@@ -13,6 +13,7 @@ import railmarket
 from market.errors import InputError
 from market.policies import DEFAULT_POLICY
 from railmarket.workbench import jobs
+from railmarket.workbench.building import empty_market
 from railmarket.workbench.editor import ScenarioEditor
 from railmarket.workbench.forms import FormReader, options_form
 from railmarket.workbench.job_runner import JobResult
@@ -51,6 +52,15 @@ def open_example(session: CurrentSession, form: dict[str, Any]) -> dict[str, Any
         session.raise_if_playing()
         session.runners["upload"].clear()
         session.editor = ScenarioEditor(railmarket.load(paths[name]))
+    return session.state()
+
+
+@router.post("/api/market/new")
+def open_empty_market(session: CurrentSession) -> dict[str, Any]:
+    with session.lock:
+        session.raise_if_playing()
+        session.runners["upload"].clear()
+        session.editor = ScenarioEditor(empty_market())
     return session.state()
 
 
