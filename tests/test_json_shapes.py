@@ -192,6 +192,17 @@ def running(client):
     client.finish("study", "cancelled")
 
 
+def finding(client):
+    client.workbench.open(duel())
+    client.get("/api/choices")
+    forms = {"impact": {"without": ["me"]}, "capacity": {"like": "M"}, "robustness": {"days": "2"}}
+    for lane, form in forms.items():
+        client.post(f"/api/{lane}", {})
+        client.post(f"/api/{lane}", form | {"policy": "fcfs", "seed": "0"})
+        client.workbench.finished(lane)
+    client.get("/api/state")
+
+
 def playing(client):
     client.workbench.open(with_package())
     client.post("/api/game", {})
@@ -212,7 +223,7 @@ def playing(client):
 def workbench_shapes():
     with serving() as workbench:
         client = Recorder(workbench)
-        for steps in (before_opening, opening, editing, running, playing):
+        for steps in (before_opening, opening, editing, running, finding, playing):
             steps(client)
     return client.lines
 

@@ -22,7 +22,10 @@ class Session:
     def __init__(self) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="railmarket-", ignore_cleanup_errors=True)
         self.lock = threading.RLock()
-        self.runners = {name: JobRunner(Path(self._folder.name)) for name in ("upload", "runs", "study", "game")}
+        self.runners = {
+            name: JobRunner(Path(self._folder.name))
+            for name in ("upload", "runs", "study", "impact", "capacity", "robustness", "game")
+        }
         self.editor: ScenarioEditor | None = None
         self.replay: GameReplay | None = None
         self._wish_view: WishView | None = None

@@ -160,7 +160,8 @@ def test_two_policies_run_side_by_side_and_markup_in_a_name_stays_text(page, wor
     expect(page.locator("#rule-forms").get_by_role("group", name=MARKUP).get_by_label("Strategy")).to_have_value(
         "linear"
     )
-    go(page, "Run")
+    go(page, "Negotiate")
+    page.locator("#runs-form").get_by_text("More settings").click()
     page.get_by_label("First policy").select_option("fcfs")
     page.get_by_label("Second policy").select_option("fuzzy")
     page.get_by_label("Find regret").first.check()
@@ -173,6 +174,7 @@ def test_two_policies_run_side_by_side_and_markup_in_a_name_stays_text(page, wor
     expect(page.get_by_role("row", name="Paths granted 2 2")).to_be_visible(**LONG)
     expect(page.get_by_role("row", name="Regret: me")).to_be_visible()
     page.reload()
+    page.locator("#runs-form").get_by_text("More settings").click()
     expect(wear).to_have_value("0.3")
     for policy in ("fcfs", "fuzzy, wear 0.3"):
         expect(page.frame_locator(f"[title='Report of {policy}']").locator("body")).to_contain_text(MARKUP, **LONG)
@@ -184,7 +186,7 @@ def test_two_policies_run_side_by_side_and_markup_in_a_name_stays_text(page, wor
 @pytest.mark.slow
 def test_a_study_shows_progress_can_be_cancelled_and_ends_in_a_report(page, workbench, tmp_path):
     page.goto(f"{workbench.url}#study")
-    page.get_by_role("checkbox", name="search").first.uncheck()
+    page.get_by_role("checkbox", name="search Tries").uncheck()
     page.get_by_role("checkbox", name="hwtp").check()
     runs = page.get_by_role("textbox", name="Runs")
     runs.fill("100000")
@@ -194,12 +196,13 @@ def test_a_study_shows_progress_can_be_cancelled_and_ends_in_a_report(page, work
     press(page, "Cancel")
     expect(page.get_by_text("Cancelled.")).to_be_visible()
     runs.fill("3")
-    page.get_by_label("Setting to vary").fill("network.headway")
+    page.get_by_label("Setting to vary").select_option("network.headway")
     values = page.get_by_label("Its values")
     values.fill("2, -4")
     press(page, "Start the study")
     expect(values).to_have_attribute("aria-invalid", "true")
     values.fill("2")
+    page.locator("#study-form").get_by_text("More settings").click()
     page.locator("#study-form").get_by_label("Find efficiency").check()
     press(page, "Start the study")
     expect(page.get_by_role("heading", name="contested: 3 runs")).to_be_visible(**LONG)
@@ -309,7 +312,8 @@ def test_protocol_and_late_are_edited_and_two_protocols_are_compared_for_efficie
     mine = page.get_by_role("group", name="Service M")
     mine.get_by_text("Calls and more").click()
     mine.get_by_label("A late request").select_option("yes")
-    go(page, "Run")
+    go(page, "Negotiate")
+    page.locator("#runs-form").get_by_text("More settings").click()
     page.get_by_role("group", name="First side").get_by_label("Protocol").select_option("rounds")
     page.locator("#runs-form").get_by_label("Find efficiency").check()
     press(page, "Run both")

@@ -1,7 +1,7 @@
 // The controls in which the player decides for one service, and the reading of them.
 
 import { el, option, secondaryButton } from "./dom.js";
-import { figure, money } from "./wording.js";
+import { figure } from "./wording.js";
 
 const AFTER_A_PATH = {
   accept: "Accept", reject: "Reject", counter: "Counter",
@@ -76,7 +76,7 @@ function bid(asked, levels, price) {
   return part(
     "bid relax",
     "terms",
-    el("label", {}, isFixed ? "Bid (cannot rise now)" : `Bid, up to ${money(charge.most)}`, amount),
+    el("label", {}, isFixed ? "Bid (cannot rise now)" : `Bid, up to ${figure(charge.most)}`, amount),
     el("label", {}, "Flex level, and the minutes it allows", select),
     !isFixed && el("div", { class: "shortcuts", role: "group", "aria-label": "Set the bid" }, shortcuts),
   );

@@ -1,4 +1,4 @@
-// A job's progress, and its reports and files. `lane` names a job runner: upload, runs, study or game.
+// A job's progress, and its reports and files. `lane` names a job runner: upload, runs, study, impact, capacity, robustness or game.
 
 import { byId, el, secondaryButton } from "./dom.js";
 import { act, state, watch } from "./server.js";
@@ -39,11 +39,12 @@ export function resultFiles(lane, stem) {
 export function report(lane, stem, title) {
   const address = `/reports/${lane}/${stem}?${state.lanes[lane].id}`;
   return [
+    el("iframe", { src: `${address}#embedded`, title, sandbox: "allow-scripts allow-downloads" }), // without its title and headline
     el("p", {}, el("a", { href: address, target: "_blank", rel: "noopener" }, "Open the report in a tab of its own")),
-    el("iframe", { src: address, title, sandbox: "allow-scripts allow-downloads" }),
   ];
 }
 
+export const finding = (text) => el("p", { class: "finding" }, text);
 export const staleNote = () => el("p", { class: "hint stale" }, "The scenario has changed since this was run.");
 
 export function markStale(box, outcome) {

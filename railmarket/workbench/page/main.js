@@ -1,8 +1,9 @@
 // Starts the page, and shows the view that the address names.
 
 import { drawBids, setUpBids } from "./bids.js";
-import { byId, fill, option } from "./dom.js";
+import { byId, fill } from "./dom.js";
 import { markFields, resumeTyping } from "./fields.js";
+import { setUpFindings } from "./findings.js";
 import { setUpOpen } from "./open.js";
 import { setUpPlay } from "./play.js";
 import { drawRules } from "./rules.js";
@@ -40,13 +41,10 @@ function showScenario({ scenario, playing }) {
 }
 
 const catalogue = await get("/api/catalogue");
-for (const select of document.querySelectorAll("[data-policies]")) {
-  fill(select, Object.keys(catalogue.policies).map((name) => option(name)));
-}
 await refresh();
 await resumeTyping();
 watch(showView);
 watch(showScenario);
-for (const setUp of [setUpOpen, setUpBids, setUpRuns, setUpStudy, setUpPlay]) setUp(catalogue);
+for (const setUp of [setUpOpen, setUpBids, setUpRuns, setUpStudy, setUpFindings, setUpPlay]) setUp(catalogue);
 addEventListener("hashchange", showView);
 await refresh();

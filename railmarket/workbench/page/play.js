@@ -1,5 +1,6 @@
 // A game, from choosing an operator to the checked result.
 
+import { policyList } from "./choices.js";
 import { byId, card, el, option, secondaryButton, redraw, table } from "./dom.js";
 import { draftPanel, stageName } from "./drafts.js";
 import { onSubmit, remember, restore } from "./forms.js";
@@ -25,9 +26,9 @@ const AUCTIONS = new Map([
   ["ascending", "You pay the price that the auction reaches, and at most your bid"],
 ]);
 
-export function setUpPlay({ default_policy }) {
+export function setUpPlay(catalogue) {
   const form = byId("play-form");
-  form.elements.policy.value = default_policy;
+  policyList(form.elements.policy, catalogue, catalogue.default_policy);
   remember(form);
   onSubmit(form, (data) => post("/api/game", Object.fromEntries(data)));
   showJobProgress("game", "Waiting for the provider");

@@ -81,7 +81,7 @@ function answer({ type, answer: given, wish, charge, flex, must_reject }, servic
   return [
     bid,
     el("p", {}, el("b", {}, type === "proposal" ? "Proposed. " : "Offered. "), `${sentence(timing(given))}, for ${money(given.charge)}.`, beyond),
-    el("dl", { class: "sum" }, sum.map(([name, amount]) => el("div", {}, el("dt", {}, name), el("dd", {}, money(amount + 0))))),
+    el("dl", { class: "sum" }, sum.map(([name, amount]) => el("div", {}, el("dt", {}, name), el("dd", {}, money(amount, sum.map(([, each]) => each)))))),
     must_reject && el("p", { class: "fault" }, `You cannot accept this. ${must_reject}`),
     el("details", {}, el("summary", {}, "The path’s times"), times),
   ];

@@ -1,41 +1,85 @@
-// A Monte Carlo study.
+// Which rule? A study of policies over many drawn markets.
 
-import { byId, card, el, redraw } from "./dom.js";
-import { onSubmit, remember } from "./forms.js";
-import { downloads, showJobProgress, markStale, report, staleNote } from "./jobs.js";
-import { drawOptions } from "./options.js";
+import { watchChoices } from "./choices.js";
+import { byId, card, el, fill, option, redraw } from "./dom.js";
+import { onSubmit, remember, restore } from "./forms.js";
+import { downloads, finding, markStale, report, showJobProgress, staleNote } from "./jobs.js";
+import { commaSeparated, drawOptions, typedValue, withOptions } from "./options.js";
 import { post, watch } from "./server.js";
-import { count } from "./wording.js";
+import { count, sentence } from "./wording.js";
 
 const TABLES = ["summary", "differences", "setting_differences", "runs", "services"];
 const FILES = ["study.html", "study.json", ...TABLES.map((table) => `${table}.csv`)];
+const OTHER = "other";
+const SETTINGS = {
+  "network.headway": "Headway, minutes",
+  "market.buffer": "Buffer between trains, minutes",
+  "market.rounds": "Rounds",
+  "market.protocol": "Protocol",
+  "market.ties": "What decides equal bids",
+  "market.capacity_cost": "Cost of a capacity-minute",
+  "market.shift_rebate": "Shift rebate, a minute",
+  "operators.*.strategy": "Every operator’s strategy",
+  "operators.*.shade": "Every operator’s shade, 0 to 1",
+  [OTHER]: "Another setting…",
+};
 
-export function setUpStudy({ policies, options }) {
+export function setUpStudy(catalogue) {
   const form = byId("study-form");
-  const choice = ([name, description], n) => {
-    const box = el("input", { type: "checkbox", name: "policies", value: name, checked: n < 2 });
-    return el("label", { class: "tick" }, box, el("b", {}, name), el("small", {}, description));
-  };
-  byId("study-policies").append(...Object.entries(policies).map(choice));
+  const listed = { "market.protocol": ["rounds", "coordinated"], "market.ties": ["order", "lottery"], "operators.*.strategy": catalogue.strategies };
+  fill(byId("study-groups"), catalogue.policy_groups.map((group) => policyGroup(group, catalogue)));
+  form.elements.setting.append(...Object.entries(SETTINGS).map(([key, label]) => option(key, label)));
   remember(form);
-  const showOptions = () => drawOptions(byId("options-study"), "policy", new FormData(form).getAll("policies"), options);
-  showOptions();
-  form.addEventListener("input", showOptions);
-  onSubmit(form, (data) => post("/api/study", { ...Object.fromEntries(data), policies: data.getAll("policies") }));
+  const showFields = () => {
+    drawOptions(byId("options-study"), "policy", new FormData(form).getAll("policies"), catalogue);
+    showSweep(form, listed);
+  };
+  showFields();
+  form.addEventListener("input", showFields);
+  watchChoices(showFields);
+  onSubmit(form, (data) => post("/api/study", { ...withOptions(form, data), policies: data.getAll("policies"), ...sweep(data, listed) }));
   showJobProgress("study", "Studying", "negotiations");
   watch(({ lanes: { study } }) => {
-    redraw(byId("outcome-study"), study?.id, () => study?.outcome && findings(study.outcome));
-    markStale(byId("outcome-study"), study?.outcome);
+    const box = byId("outcome-study"), wasShown = "drawn" in box.dataset;
+    const isNew = redraw(box, study?.id, () => study?.outcome && findings(study.outcome));
+    markStale(box, study?.outcome);
+    if (isNew && wasShown && study?.outcome) box.scrollIntoView(); // the form fills the screen
   });
+}
+
+function policyGroup({ name, description, policies: names }, { policies, default_policy }) {
+  const choice = (policy) => {
+    const box = el("input", { type: "checkbox", name: "policies", value: policy, checked: ["fcfs", default_policy].includes(policy) });
+    return el("label", { class: "tick" }, box, el("b", {}, policy), el("small", {}, policies[policy]));
+  };
+  return el("fieldset", {}, el("legend", {}, el("b", {}, `${sentence(name)}. `), description), names.map(choice));
+}
+
+/** A setting that has a list of values gets a box to tick for each. The values of any other are typed. */
+function showSweep(form, listed) {
+  const { setting, key } = form.elements, words = listed[setting.value], box = byId("sweep-values");
+  key.closest("label").hidden = setting.value !== OTHER;
+  box.hidden = !setting.value;
+  const tick = (word) => el("label", { class: "tick" }, el("input", { type: "checkbox", name: "ticked", value: word, checked: words.length < 3 }), word);
+  const fields = () => (words
+    ? el("fieldset", { name: "values" }, el("legend", {}, "Its values"), el("div", { class: "ticks" }, words.map(tick)))
+    : el("label", {}, "Its values, with commas between them", el("input", { name: "values", placeholder: "2, 3, 4" })));
+  if (redraw(box, setting.value, fields)) restore(box, form.id);
+}
+
+function sweep(data, listed) {
+  const setting = data.get("setting");
+  if (!setting) return { key: "", values: "" };
+  const values = listed[setting] ? data.getAll("ticked") : commaSeparated(data.get("values")).map(typedValue);
+  return { key: setting === OTHER ? data.get("key") : setting, values: values.map((value) => JSON.stringify(value)).join(", ") };
 }
 
 function findings({ name, runs, failed, verdict }) {
   const found = card(
     `${name}: ${count(runs, "run")}`,
-    verdict.map((line) => el("p", {}, line)),
     failed > 0 && el("p", { class: "fault" }, `${count(failed, "run")} failed. The causes are in runs.csv.`),
-    downloads("study", FILES.map((file) => [file, file])),
     report("study", "study", "Report of the study"),
+    downloads("study", FILES.map((file) => [file, file])),
   );
-  return [staleNote(), el("div", { class: "stack" }, found)];
+  return [staleNote(), verdict.length > 0 && finding(verdict[0]), el("div", { class: "stack" }, found)];
 }

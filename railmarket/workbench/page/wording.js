@@ -1,7 +1,13 @@
 // Numbers and outcomes in a user's words.
 
-export const figure = (number) => (number == null ? "–" : number.toLocaleString("en", { maximumFractionDigits: 2 }));
-export const money = (number) => number.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+const CENTS_BELOW = 10_000;
+const moneyDecimals = (amounts) => (amounts.every((amount) => Math.abs(amount) < CENTS_BELOW - 0.005) ? 2 : 0);
+const fixed = (number, decimals, isSigned) =>
+  number.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals, signDisplay: isSigned ? "exceptZero" : "negative" });
+
+export const figure = (number) => (number == null ? "–" : number.toLocaleString("en", { maximumFractionDigits: 2, signDisplay: "negative" }));
+/** `among` has the other amounts of its sum, which all have cents or none. */
+export const money = (amount, among = []) => fixed(amount, moneyDecimals([amount, ...among]));
 export const percent = (share) => share.toLocaleString("en", { style: "percent", maximumFractionDigits: 1 });
 export const count = (number, noun) => `${figure(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const clock = (time) => time.replace(/^0(\d)/, "$1").replace(/(:\d\d):00$/, "$1");
@@ -19,55 +25,24 @@ export function describeOutcome(row) {
   return row.runs_as ? `not needed: ${row.runs_as} runs` : `refused: ${row.why}`;
 }
 
-const INDICES = {
-  requested: "Paths requested",
-  granted: "Paths granted",
-  ipu_total: "Provider’s utility",
-  ipu_average: "Utility for each path",
-  revenue: "Revenue",
-  welfare: "Welfare",
-  social_welfare: "Social welfare",
-  consumer_surplus: "Consumer surplus",
-  fare_revenue: "Fare revenue",
-  mean_fare: "Mean fare",
-  rail_share: "Share who go by train",
-  load_factor: "Share of seat-km taken",
-  profit: "Profit",
-  operator_passengers: "Passengers",
-  operator_fare_revenue: "Fare revenue",
-  attainable_welfare: "Attainable welfare",
-  efficiency: "Efficiency",
-  proposals_made: "Proposals made",
-  proposals_accepted: "Proposals accepted",
-  conflicts_by_consent: "Conflicts settled by consent",
-  conflicts_by_decision: "Conflicts settled by decision",
-  passengers: "Passengers",
-  unserved_passengers: "Passengers unserved",
-  social_cost: "Social cost",
-  passenger_cost: "Passengers’ cost",
-  journey_cost: "Journey cost",
-  journey_cost_wished: "Journey cost as wished",
-  competition_cost: "Cost of competition for track",
-  cost: "Cost",
-  jain: "Fairness (Jain)",
-  gini: "Inequality (Gini)",
-  hhi: "Concentration (Herfindahl)",
-  rounds_to_agreement: "Rounds to agreement",
-  surplus: "Surplus",
-  served: "Requests served",
-  share: "Share of paths",
-  regret: "Regret",
-  on_time: "Trains on time",
-  mean_delay: "Mean delay, minutes",
-  knock_on: "Knock-on delay, minutes",
-  minutes_late: "Minutes late",
-  beyond_flex: "Paths beyond their flex",
-  success: "Share granted",
-  ejt: "Minutes added",
-  dfr: "Irregularity",
-};
+const indices = new Map();
 
+/** Takes the labels and units of the indices from the catalogue. */
+export function learnIndices(rows) {
+  for (const row of rows) indices.set(row.key, row);
+}
+
+/** After the dot of a key such as `surplus.Acme` comes an operator or a kind. */
 export function indexName(key) {
-  const [name, ...kind] = key.split(".");
-  return (INDICES[name] ?? name) + (kind.length ? `: ${name === "cost" ? kind[0].replace("_", " ") : kind.join(".")}` : "");
+  const [family, ...member] = key.split(".");
+  return indices.get(key)?.label ?? (indices.has(family) ? `${indices.get(family).label}: ${member.join(".")}` : key);
+}
+
+/** A function that writes values of one index with the same decimals, as `index_decimals` does in Python. */
+export function indexFormat(key, values) {
+  const unit = indices.get(key.split(".")[0])?.unit, given = values.filter((value) => value != null);
+  const largest = Number(Math.max(0, ...given.map(Math.abs)).toPrecision(3));
+  const threeDigits = largest < 0.00005 ? 0 : Math.min(2, Math.max(0, 2 - Math.floor(Math.log10(largest))));
+  const decimals = { money: moneyDecimals(given), share: 1, count: given.every(Number.isInteger) ? 0 : threeDigits }[unit] ?? (largest >= 10 ? threeDigits : 2);
+  return (value, isSigned = false) => (value == null ? "–" : unit === "share" ? `${fixed(100 * value, decimals, isSigned)}%` : fixed(value, decimals, isSigned));
 }

@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException
 from fastapi.responses import FileResponse, Response
 
 import railmarket
-from railmarket.workbench import jobs
+from railmarket.workbench import finding_jobs, jobs
 from railmarket.workbench.routes.dependencies import CurrentSession
 from scenarios.io.json_format import to_json
 from scenarios.io.yaml_writer import to_yaml
@@ -25,6 +25,7 @@ _FILES = {
     "runs": {f"result-{side}{ending}" for side in (1, 2) for ending in _FORMATS},
     "game": {f"result{ending}" for ending in _FORMATS},
     "study": set(_STUDY_FILES),
+    **{lane: set(names) for lane, names in finding_jobs.FILES.items()},
 }
 # A report has inline scripts and styles. The sandbox gives it no origin, so it cannot call these routes.
 _REPORT_POLICY = (

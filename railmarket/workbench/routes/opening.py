@@ -14,13 +14,14 @@ from market.errors import InputError
 from market.policies import DEFAULT_POLICY
 from railmarket.workbench import jobs
 from railmarket.workbench.building import empty_market
+from railmarket.workbench.choices import general_choices
 from railmarket.workbench.editor import ScenarioEditor
 from railmarket.workbench.forms import FormReader, options_form
 from railmarket.workbench.job_runner import JobResult
 from railmarket.workbench.routes.dependencies import CurrentSession
 from railmarket.workbench.security_middleware import MAX_UPLOAD_BYTES
 from scenarios.importers.gtfs.feed import parse_date
-from scenarios.plugins import find_policy, policy_names
+from scenarios.plugins import describe_policy, policy_names
 from scenarios.scenario import example_paths
 
 router = APIRouter()
@@ -33,8 +34,8 @@ _BASELINE = "fcfs"  # listed first, since others are compared with the first
 def catalogue() -> dict[str, Any]:
     examples = {name: railmarket.load(path).to_dict().get("description", "") for name, path in example_paths().items()}
     names = sorted(policy_names(), key=lambda name: name != _BASELINE)
-    policies = {name: (find_policy(name).__doc__ or "").strip().partition("\n")[0] for name in names}
-    choices = {"policies": policies, "options": {name: options_form(name) for name in names}}
+    policies = {name: describe_policy(name) for name in names}
+    choices = {"policies": policies, "options": {name: options_form(name) for name in names}, **general_choices()}
     return {"examples": examples, **choices, "default_policy": DEFAULT_POLICY, "limits": MAX_UPLOAD_BYTES}
 
 

@@ -55,7 +55,9 @@ def start_study(session: CurrentSession, form: dict[str, Any]) -> dict[str, Any]
 
 
 @router.post("/api/cancel/{lane}")
-def cancel(session: CurrentSession, lane: Literal["upload", "runs", "study", "game"]) -> dict[str, Any]:
+def cancel(
+    session: CurrentSession, lane: Literal["upload", "runs", "study", "impact", "capacity", "robustness", "game"]
+) -> dict[str, Any]:
     session.runners[lane].cancel()
     return session.state()
 
