@@ -4,6 +4,7 @@ from .api.calibration import Calibration as Calibration
 from .api.calibration import calibrate as calibrate
 from .api.capacity import Capacity as Capacity
 from .api.capacity import capacity as capacity
+from .api.checking import check as check
 from .api.functions import compare as compare
 from .api.functions import design as design
 from .api.functions import load as load
@@ -14,6 +15,7 @@ from .api.functions import pareto as pareto
 from .api.functions import periods as periods
 from .api.functions import play as play
 from .api.functions import run as run
+from .api.generating import generate as generate
 from .api.ideal_timetable import Design as Design
 from .api.impact import Impact as Impact
 from .api.impact import impact as impact

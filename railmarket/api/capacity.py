@@ -15,7 +15,8 @@ from market.errors import InputError, RuleError, suggest
 from market.infrastructure.service import Service
 from market.policies import DEFAULT_POLICY
 from market.times import format_time, parse_time, short_time, to_minutes
-from railmarket.api.export import PAGES, Tables, check_destination, frame_of
+from railmarket.api.export import PAGES, check_destination
+from railmarket.api.frames import Tables, Times, frame_of, with_times
 from railmarket.api.functions import load, progress_bar
 from railmarket.api.tabular import PagedResult
 from railmarket.results.run import Row, Run, rounded
@@ -278,21 +279,27 @@ class Capacity(PagedResult):
         self.finding: list[str] = own["finding"]
 
     def to_frame(
-        self, table: Literal["by_hour", "bottlenecks", "improvements", "occupancy", "paths"] = "by_hour"
+        self,
+        table: Literal["by_hour", "bottlenecks", "improvements", "occupancy", "paths"] = "by_hour",
+        *,
+        times: Times = "text",
     ) -> pd.DataFrame:
         """One of the tables.
 
         Args:
             table: A row for each hour; each place that is a bottleneck; each improvement; each stretch and hour;
                 or each call of a spare path.
+            times: The type of times of day. "text" is like "25:10:00". "timedelta" is the time since 0:00.
+                "datetime" needs the scenario's `date`, and is in its `timezone` if it has one. As in GTFS, it counts
+                from 12 hours before noon. Durations are always numbers of minutes.
 
         Returns:
             A new data frame.
 
         Raises:
-            InputError: There is no such table.
+            InputError: There is no such table or type of time, or the scenario has no date for "datetime".
         """
-        return frame_of(self._record, table, _TABLES)
+        return with_times(frame_of(self._record, table, _TABLES), times, self._run.record["scenario"])
 
     def to_html(self) -> str:
         """The page: one file, which works offline."""
@@ -317,7 +324,7 @@ class Capacity(PagedResult):
             case ".csv":
                 write_atomically(path, self._bids.to_csv())
             case ".yaml" | ".yml":
-                write_scenario(self._bids.to_scenario(), path, backup=False)
+                write_scenario(self._bids.to_scenario(), path)
             case _:
                 super().save(path)
 

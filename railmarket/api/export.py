@@ -1,29 +1,27 @@
 """Files and data frames made from results. To add a format, write a function of a `Run`, and list it here."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
-from market.errors import InputError, suggest
+from market.errors import InputError
 from market.policies.base import capabilities_of, terms_under
 from railmarket.results.gtfs import check_gtfs
-from railmarket.results.run import Row, Run
-from railmarket.results.spreadsheets import check_costs, check_delays
+from railmarket.results.run import Run
+from railmarket.results.spreadsheets import Sheet, check_costs, check_delays, workbook_of
 from railmarket.simulation.config import configure
 from scenarios.io.files import check_writable, unwritable, write_atomically
 from scenarios.scenario import Scenario, draw_instance, input_files, write_instance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from pandas import DataFrame
 
-
-Source = TypeVar("Source")
-Tables = Mapping[str, tuple[Callable[[Source], Iterable[Row]], Sequence[str]]]  # by name: its rows, and its columns
 
 PAGES = (".html", ".svg", ".png", ".pdf")  # of a study as well as a run
+STUDY_FORMATS = (*PAGES, ".xlsx")
 FINDING_FORMATS = (*PAGES, ".xlsx", ".csv", ".json")  # of an impact, or a test of robustness
 SCENARIO_FORMATS = (".yaml", ".yml", ".json")
 DESIGN_FORMATS = (*SCENARIO_FORMATS, ".csv")
@@ -95,7 +93,7 @@ def export(run: Run, path: str | PathLike[str]) -> None:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:  # openpyxl makes its sheets in temporary files
         raise unwritable(path, error) from None
-    write_atomically(path, content)
+    write_result(path, content)
 
 
 def picture_file(figure: "Figure", path: str | PathLike[str]) -> bytes:
@@ -113,10 +111,24 @@ def picture_tag(figure: "Figure", caption: str) -> str:
     return f'<img src="{data_url(image_of(figure, "png", dpi=100), "png")}" alt="{caption}">'
 
 
-def frame_of(source: Source, table: str, tables: Tables[Source]) -> "DataFrame":
-    import pandas as pd
+def write_workbook(path: str | PathLike[str], sheets: Iterable[Sheet]) -> None:
+    try:
+        content = workbook_of(sheets)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:  # openpyxl makes its sheets in temporary files
+        raise unwritable(path, error) from None
+    write_atomically(path, content)
 
-    if table not in tables:
-        raise InputError(f'there is no table "{table}". {suggest(table, tables)}')
-    make_rows, columns = tables[table]
-    return pd.DataFrame(list(make_rows(source)), columns=columns)
+
+def write_result(path: str | PathLike[str], content: str | bytes) -> None:
+    """Write a file of results. It replaces an old one, but a scenario is the user's own work, and is backed up."""
+    write_atomically(path, content, backup=_is_scenario if Path(path).suffix.lower() == ".json" else False)
+
+
+def _is_scenario(content: bytes) -> bool:
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError):
+        return b"network" in content  # a scenario that is still being written
+    return isinstance(document, dict) and "network" in document

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from market.errors import InputError
 from market.policies import DEFAULT_POLICY
-from railmarket.api.export import PAGES
+from railmarket.api.export import STUDY_FORMATS
 from railmarket.api.result import Result
 from railmarket.checker import check_result
 from railmarket.defaults import DEFAULT_FARE, DEFAULT_PERIODS, DEFAULT_POINTS
@@ -206,10 +206,10 @@ def compare(
     from railmarket.studies.stopping_rule import parse_precision
     from railmarket.studies.storage import StudyFolder
 
-    if out is not None and Path(out).suffix.lower() in (*PAGES, ".json", ".csv", ".xlsx", ".parquet", ".zip"):
+    if out is not None and Path(out).suffix.lower() in (*STUDY_FORMATS, ".json", ".csv", ".parquet", ".zip"):
         raise InputError(
             f"{out}: a study's tables go in a folder, so leave off the extension. "
-            f"Its report and figures are saved as {', '.join(PAGES)}; from Python, with study.save."
+            f"Its report, figures and workbook are saved as {', '.join(STUDY_FORMATS)}; from Python, with study.save."
         )
     scenario, folder = load(scenario), None if out is None else StudyFolder(out)
     wanted = None if precision is None else parse_precision(precision)

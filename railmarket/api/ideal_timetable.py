@@ -7,7 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from railmarket.api.export import DESIGN_FORMATS, check_destination, frame_of
+from railmarket.api.export import DESIGN_FORMATS, check_destination
+from railmarket.api.frames import Times, frame_of, with_times
 from railmarket.results.run import Row
 from railmarket.results.spreadsheets import frame_to_csv
 from scenarios.io.files import write_atomically
@@ -15,6 +16,7 @@ from scenarios.io.yaml_writer import write_scenario
 from scenarios.scenario import Scenario, load_scenario
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from pandas import DataFrame
 
 _TRAIN = ("service", "line", "operator", "wished", "depart", "boardings", "passenger_km", "most_load", "value")
@@ -72,19 +74,34 @@ class Design:
         """The scenario in which the operators bid for these trains."""
         return load_scenario(self._bidding)
 
-    def to_frame(self, table: Literal["services", "loads", "itineraries"] = "services") -> "DataFrame":
+    def to_frame(
+        self, table: Literal["services", "loads", "itineraries"] = "services", *, times: Times = "text"
+    ) -> "DataFrame":
         """One of the design's tables.
 
         Args:
             table: What each row is: a train, one of its calls, or a leg of a group's itinerary.
+            times: The type of times of day. "text" is like "25:10:00". "timedelta" is the time since 0:00.
+                "datetime" needs the scenario's `date`, and is in its `timezone` if it has one. As in GTFS, it counts
+                from 12 hours before noon. Durations are always numbers of minutes.
 
         Returns:
             A new data frame.
 
         Raises:
-            InputError: There is no such table.
+            InputError: There is no such table or type of time, or the scenario has no date for "datetime".
         """
-        return frame_of(self._record, table, _TABLES)
+        return with_times(frame_of(self._record, table, _TABLES), times, self._bidding)
+
+    def plot(self) -> "Figure":
+        """Draw each line's ideal departures beside the wished ones, and the journey cost of each timetable.
+
+        Returns:
+            A new matplotlib figure. A notebook shows it, and its `savefig` writes it. It opens no window.
+        """
+        from railmarket.report.design_chart import design_chart
+
+        return design_chart(self._record)
 
     def to_dict(self) -> dict[str, Any]:
         """What `railmarket design --json` prints."""

@@ -9,7 +9,7 @@ import pandas as pd
 from market.errors import InputError
 from market.evaluation import INDICES
 from market.policies import DEFAULT_POLICY
-from railmarket.api.export import frame_of
+from railmarket.api.frames import frame_of
 from railmarket.api.functions import load, progress_bar
 from railmarket.api.tabular import PagedResult
 from railmarket.report.impact_text import ImpactText

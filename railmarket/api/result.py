@@ -6,7 +6,8 @@ from html import escape
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
-from railmarket.api.export import Tables, export, frame_of, picture_tag
+from railmarket.api.export import export, picture_tag
+from railmarket.api.frames import Tables, Times, frame_of, with_times
 from railmarket.results import tables
 from railmarket.results.run import Run
 from railmarket.results.warnings import warning_lines
@@ -89,19 +90,24 @@ class Result:
 
         return run_page(self._run)
 
-    def to_frame(self, table: Literal["services", "calls", "operators", "messages"] = "services") -> "DataFrame":
+    def to_frame(
+        self, table: Literal["services", "calls", "operators", "messages"] = "services", *, times: Times = "text"
+    ) -> "DataFrame":
         """One of the result's tables.
 
         Args:
             table: What each row is: a service, a call of a granted train, an operator or a message.
+            times: The type of times of day. "text" is like "25:10:00". "timedelta" is the time since 0:00.
+                "datetime" needs the scenario's `date`, and is in its `timezone` if it has one. As in GTFS, it counts
+                from 12 hours before noon. Durations are always numbers of minutes.
 
         Returns:
             A new data frame.
 
         Raises:
-            InputError: There is no such table.
+            InputError: There is no such table or type of time, or the scenario has no date for "datetime".
         """
-        frame = frame_of(self._run, table, _tables(self._run))
+        frame = with_times(frame_of(self._run, table, _tables(self._run)), times, self._run.record["scenario"])
         whole_numbers = ("flex", "round", "line", "counter_flex")
         return frame.astype({column: "Int64" for column in whole_numbers if column in frame})
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from market.errors import InputError
-from railmarket.api.export import Tables, frame_of
+from railmarket.api.frames import Tables, Times, frame_of, with_times
 from railmarket.api.functions import load_result, progress_bar
 from railmarket.api.result import Result, run_of
 from railmarket.api.tabular import PagedResult
@@ -119,19 +119,24 @@ class Robustness(PagedResult):
         table: Literal[
             "services", "totals", "operators", "kinds", "operator_pairs", "service_pairs", "gaps"
         ] = "services",
+        *,
+        times: Times = "text",
     ) -> pd.DataFrame:
         """One of the tables. A column that ends in `_low` or `_high` is an end of a 95% interval.
 
         Args:
             table: What each row is. The pairs say who delays whom, and `gaps` are the tightest gaps.
+            times: The type of times of day. "text" is like "25:10:00". "timedelta" is the time since 0:00.
+                "datetime" needs the scenario's `date`, and is in its `timezone` if it has one. As in GTFS, it counts
+                from 12 hours before noon. Durations are always numbers of minutes.
 
         Returns:
             A new data frame.
 
         Raises:
-            InputError: There is no such table.
+            InputError: There is no such table or type of time, or the scenario has no date for "datetime".
         """
-        return frame_of(self._record, table, _TABLES)
+        return with_times(frame_of(self._record, table, _TABLES), times, self._run.record["scenario"])
 
     def to_html(self) -> str:
         """The report: one page, which works offline."""

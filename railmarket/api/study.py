@@ -1,14 +1,16 @@
 """What `compare` and `load_study` return."""
 
 import copy
+from collections.abc import Iterator
 from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from market.errors import InputError
-from railmarket.api.export import PAGES, picture_file, picture_tag
+from railmarket.api.export import STUDY_FORMATS, picture_file, picture_tag, write_workbook
 from railmarket.results.formats import figure
+from railmarket.results.spreadsheets import Sheet, assumptions_sheet, frame_sheets
 from railmarket.results.summaries import IDLE_TARIFF
 from railmarket.results.warnings import warning_lines
 from railmarket.studies.conclusion import one_run_caveat, passenger_verdict, setting_verdict, study_warnings, verdict
@@ -98,17 +100,23 @@ class Study:
         """Write a file, whole or not at all.
 
         Args:
-            path: The report as .html, or its main charts as .svg, .png or .pdf.
+            path: The report as .html, the figure of `plot` as .svg, .png or .pdf, or a workbook as .xlsx. The workbook
+                has a sheet for the verdict, for each data frame that has rows, and for any assumptions. A table that
+                passes Excel's 1,048,576 rows goes on in further sheets, such as "services 2".
 
         Raises:
             InputError: The extension is unknown, or the file cannot be written.
         """
-        if (suffix := Path(path).suffix.lower()) not in PAGES:
+        if (suffix := Path(path).suffix.lower()) not in STUDY_FORMATS:
             raise InputError(
-                f"{path}: a study is saved as one of {', '.join(PAGES)}. For its tables, give compare a folder as out."
+                f"{path}: a study is saved as one of {', '.join(STUDY_FORMATS)}. "
+                "For its tables as CSV or Parquet, give compare a folder as out."
             )
         check_writable(path, self._data.sources)
-        write_atomically(path, self.to_html() if suffix == ".html" else picture_file(self.plot(), path))
+        if suffix == ".xlsx":
+            write_workbook(path, self._sheets())
+        else:
+            write_atomically(path, self.to_html() if suffix == ".html" else picture_file(self.plot(), path))
 
     def to_dict(self) -> dict[str, Any]:
         """What `railmarket compare --json` prints."""
@@ -128,6 +136,13 @@ class Study:
             "failures": failures,
             **({"assumptions": copy.deepcopy(self._assumptions)} if self._assumptions else {}),
         }
+
+    def _sheets(self) -> Iterator[Sheet]:
+        yield Sheet("verdict", ("detail",), ({"detail": line} for line in (self._title(), *self.verdict, self.command)))
+        for name in ("summary", "differences", "setting_differences", "runs", "services", "failures"):
+            yield from frame_sheets(name, getattr(self, name))
+        if self._assumptions:
+            yield assumptions_sheet(self._assumptions)
 
     def _keys(self) -> list[str]:
         return ["run", "seed", "policy", *(entry["key"] for entry in self.manifest["vary"])]

@@ -1,9 +1,8 @@
 """The base classes of what most functions return, and the results of `periods` and `pareto`."""
 
 import copy
-import io
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from html import escape
 from operator import itemgetter
 from os import PathLike
@@ -15,16 +14,17 @@ import pandas as pd
 from railmarket.api.export import (
     FINDING_FORMATS,
     TABLE_FORMATS,
-    Tables,
     check_destination,
-    frame_of,
     picture_file,
     picture_tag,
+    write_result,
+    write_workbook,
 )
+from railmarket.api.frames import Tables, frame_of
 from railmarket.results.run import Row
-from railmarket.results.spreadsheets import add_sheet, assumption_row, frame_to_csv
+from railmarket.results.spreadsheets import Sheet, assumptions_sheet, frame_to_csv
 from railmarket.studies.repeated_market import COLUMNS, SETTLED_COLUMNS, settled, settling_from
-from scenarios.io.files import unwritable, write_atomically
+from scenarios.io.files import write_atomically
 from scenarios.io.json_format import to_json
 from scenarios.scenario import Scenario, input_files, with_assumptions
 
@@ -61,7 +61,7 @@ class TabularResult(ABC):
         if suffix == "csv":
             write_atomically(path, frame_to_csv(self.to_frame()))
         else:
-            write_atomically(path, to_json(self._record) if suffix == "json" else picture_file(self.plot(), path))
+            write_result(path, to_json(self._record) if suffix == "json" else picture_file(self.plot(), path))
 
     def _html(self, caption: str, table: pd.DataFrame) -> str:
         from railmarket.report.pages import assumptions_section
@@ -96,26 +96,19 @@ class PagedResult(TabularResult):
             case ".html":
                 write_atomically(path, self.to_html())
             case ".xlsx":
-                try:
-                    workbook = self._workbook(lines, tables)
-                except OSError as error:  # openpyxl makes its sheets in temporary files
-                    raise unwritable(path, error) from None
-                write_atomically(path, workbook)
+                write_workbook(path, self._sheets(lines, tables))
             case _:
                 super().save(path)
 
-    def _workbook(self, lines: Sequence[str], tables: Tables[Row]) -> bytes:
-        from openpyxl import Workbook
-
-        book, record = Workbook(write_only=True), self._record
-        add_sheet(book, "finding", ("detail",), ({"detail": line} for line in lines))
+    def _sheets(self, lines: Sequence[str], tables: Tables[Row]) -> Iterator[Sheet]:
+        record = self._record
+        yield Sheet("finding", ("detail",), ({"detail": line} for line in lines))
         for title, (make_rows, columns) in tables.items():
             if rows := list(make_rows(record)):
-                add_sheet(book, title, columns, rows)
-        assumptions = [*record.get("assumptions", ()), *({"text": each} for each in record["model_assumptions"])]
-        add_sheet(book, "assumptions", ("assumption", "key", "at"), map(assumption_row, assumptions))
-        book.save(content := io.BytesIO())
-        return content.getvalue()
+                yield Sheet(title, columns, rows)
+        yield assumptions_sheet(
+            [*record.get("assumptions", ()), *({"text": each} for each in record["model_assumptions"])]
+        )
 
 
 _TABLES = {"by_period": (itemgetter("by_period"), COLUMNS), "settled": (itemgetter("settled"), SETTLED_COLUMNS)}

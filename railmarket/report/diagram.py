@@ -148,15 +148,20 @@ def _draw_axes(axes: Axes, view: Row, km: Mapping[int, float], period: Sequence[
     axes.set_ylim(1.07 * length, -0.07 * length)
     axes.secondary_yaxis("right").set_ylabel("km")
     times = [time for train in view["trains"] for key in ("wish", "times") for time in train.get(key, ())] or [0, 3600]
-    times = list(period) or times
-    span = max(600, max(times) - min(times))
-    axes.set_xlim(min(times) - 0.02 * span, min(times) + 1.02 * span)
-    axes.xaxis.set_major_locator(MultipleLocator(next(tick for tick in _TICKS if span / tick <= 14)))
-    axes.xaxis.set_major_formatter(lambda time, _: f"{time // 3600:.0f}:{time // 60 % 60:02.0f}" if time >= 0 else "")
+    span = set_time_axis(axes, list(period) or times)
     axes.grid(which="both", lw=0.6)
     axes.set_axisbelow(True)
     if len(view["trains"]) <= _MAX_NAMED_TRAINS:
         _label_trains(axes, view, km, span)
+
+
+def set_time_axis(axes: Axes, times: Sequence[float]) -> float:
+    """Make the x axis show these times of day, which are in seconds. Returns the seconds that it spans."""
+    span = max(600, max(times) - min(times))
+    axes.set_xlim(min(times) - 0.02 * span, min(times) + 1.02 * span)
+    axes.xaxis.set_major_locator(MultipleLocator(next(tick for tick in _TICKS if span / tick <= 14)))
+    axes.xaxis.set_major_formatter(lambda time, _: f"{time // 3600:.0f}:{time // 60 % 60:02.0f}" if time >= 0 else "")
+    return span
 
 
 def _label_trains(axes: Axes, view: Row, km: Mapping[int, float], span: float) -> None:

@@ -1,11 +1,11 @@
-"""A result as tables for a spreadsheet."""
+"""A result or a study as tables for a spreadsheet."""
 
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from market.errors import InputError
 from market.evaluation import DELAY_KINDS
@@ -52,11 +52,21 @@ _TICKET = ("service", "operator", "from", "to", "passengers")
 _SIZES = ("count", "mean", "max")
 _DELAY = ("station", "trains", *(f"{kind}_{size}" for kind in DELAY_KINDS for size in _SIZES))
 _WIDTHS = dict.fromkeys((*_WHO, "station", "index"), 24) | {"detail": 90, "assumption": 110, "key": 34, "at": 60}
+_WIDTHS |= {"seed": 18, "error": 60, "replay": 90}
 _MAX_ROWS = 2**20 - 1  # of a sheet, below its header
+_MAX_COLUMNS = 2**14
+_MAX_DIGITS = 15  # of a number; Excel drops the rest
+_SHORT_DIGITS = 11  # Excel shows a longer number as 1.2E+11, unless the cell has a format
 _CHUNK_ROWS = 50_000  # of a data frame; as Python's objects, its cells take ten times the room
 _LONGEST_TEXT = 32_767  # in a cell, counted in UTF-16 units
 # What XML cannot hold or would change, and the underscore of text that already looks like an escape.
 _ESCAPED = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
+
+
+class Sheet(NamedTuple):
+    title: str
+    columns: Sequence[str]
+    rows: Iterable[Row]
 
 
 def to_csv(run: Run) -> str:
@@ -102,37 +112,47 @@ def check_delays(is_repaired: bool) -> None:
 
 
 def frame_to_csv(frame: "DataFrame") -> str:
-    chunks = (frame.iloc[start : start + _CHUNK_ROWS] for start in range(0, len(frame), _CHUNK_ROWS))
-    rows = (chunk.to_numpy(dtype=object, na_value=None).tolist() for chunk in (each.astype(object) for each in chunks))
-    return format_csv(frame.columns, chain.from_iterable(rows), line_ending="\n")
+    return format_csv(frame.columns, _frame_values(frame), line_ending="\n")
+
+
+def frame_sheets(title: str, frame: "DataFrame") -> Iterator[Sheet]:
+    """A frame that is too long for one sheet goes on in "TITLE 2" and so on. An empty frame has no sheet."""
+    columns = list(frame.columns)
+    for number, start in enumerate(range(0, len(frame), _MAX_ROWS), 1):
+        rows = (dict(zip(columns, row, strict=True)) for row in _frame_values(frame.iloc[start : start + _MAX_ROWS]))
+        yield Sheet(title if number == 1 else f"{title} {number}", columns, rows)
+
+
+def _frame_values(frame: "DataFrame") -> Iterator[list[Any]]:
+    for start in range(0, len(frame), _CHUNK_ROWS):
+        yield from frame.iloc[start : start + _CHUNK_ROWS].astype(object).to_numpy(dtype=object, na_value=None).tolist()
 
 
 def to_xlsx(run: Run) -> bytes:
     """A sheet for each table. Times are durations, so that 25:10 stays 25:10."""
-    from openpyxl import Workbook
-
     if sum(len(path["calls"]) for path in run.record["timetable"]) > _MAX_ROWS:
         raise InputError(f"the timetable has more calls than the {_MAX_ROWS:,} rows of a sheet. Write a .csv file.")
     if is_coordinated(run) and sum(len(stage["messages"]) for stage in run.record["rounds"]) > _MAX_ROWS:
         raise InputError(f"the transcript has more messages than the {_MAX_ROWS:,} rows of a sheet. Write .csv files.")
-    book = Workbook(write_only=True)
-    add_sheet(book, "timetable", (*_WHO, *_CALL, *_TIES, "approximate", *_extras(run)), _calls(run))
-    add_sheet(book, "refusals", _REFUSAL, _refusals(run))
-    add_sheet(book, "indices", ("index", "value"), _indices(run))
-    add_sheet(book, "operators", operator_columns(run), operator_rows(run))
+    return workbook_of(_run_sheets(run))
+
+
+def _run_sheets(run: Run) -> Iterator[Sheet]:
+    yield Sheet("timetable", (*_WHO, *_CALL, *_TIES, "approximate", *_extras(run)), _calls(run))
+    yield Sheet("refusals", _REFUSAL, _refusals(run))
+    yield Sheet("indices", ("index", "value"), _indices(run))
+    yield Sheet("operators", operator_columns(run), operator_rows(run))
     if has_demand(run):
-        add_sheet(book, "costs", COST_COLUMNS, cost_rows(run))
+        yield Sheet("costs", COST_COLUMNS, cost_rows(run))
     if has_choice(run):
-        add_sheet(book, "trains", _TRAIN, (row for row in service_rows(run) if row["granted"]))
-        add_sheet(book, "tickets", _TICKET, _tickets(run))
+        yield Sheet("trains", _TRAIN, (row for row in service_rows(run) if row["granted"]))
+        yield Sheet("tickets", _TICKET, _tickets(run))
     if "delays" in run.record:
-        add_sheet(book, "delays", _DELAY, _delays(run))
+        yield Sheet("delays", _DELAY, _delays(run))
     if is_coordinated(run):
-        add_sheet(book, "messages", MESSAGE_COLUMNS, flat_message_rows(run))
+        yield Sheet("messages", MESSAGE_COLUMNS, flat_message_rows(run))
     if assumptions := assumptions_of(run.scenario):
-        add_sheet(book, "assumptions", ("assumption", "key", "at"), map(assumption_row, assumptions))
-    book.save(content := io.BytesIO())
-    return content.getvalue()
+        yield assumptions_sheet(assumptions)
 
 
 def _extras(run: Run) -> tuple[str, ...]:
@@ -180,8 +200,12 @@ def _tickets(run: Run) -> Iterator[Row]:
     return (path | ticket for path in run.record["timetable"] for ticket in path.get("tickets", ()))
 
 
-def assumption_row(row: Row) -> Row:
-    return {"assumption": row["text"], "key": row.get("key"), "at": "; ".join(name_locations(row)) or None}
+def assumptions_sheet(assumptions: Iterable[Row]) -> Sheet:
+    rows = (
+        {"assumption": row["text"], "key": row.get("key"), "at": "; ".join(name_locations(row)) or None}
+        for row in assumptions
+    )
+    return Sheet("assumptions", ("assumption", "key", "at"), rows)
 
 
 def _ties(run: Run) -> dict[str, Row]:
@@ -205,27 +229,50 @@ def _cell_text(text: str) -> str:
     return text
 
 
-def add_sheet(book: Any, title: str, columns: Sequence[str], rows: Iterable[Row]) -> None:
+def workbook_of(sheets: Iterable[Sheet]) -> bytes:
+    from openpyxl import Workbook
+
+    book, sheets = Workbook(write_only=True), list(sheets)
+    for title, columns, _ in sheets:
+        if len(columns) > _MAX_COLUMNS:
+            raise InputError(
+                f"the table {title} has {len(columns):,} columns, and a sheet holds {_MAX_COLUMNS:,}. "
+                "Use the .csv files of the study's folder."
+            )
+    for sheet in sheets:
+        _add_sheet(book, *sheet)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def _add_sheet(book: Any, title: str, columns: Sequence[str], rows: Iterable[Row]) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
+
+    def text_cell(text: str) -> Any:
+        made = WriteOnlyCell(sheet, _cell_text(text))
+        made.data_type = "s"  # or =1+1 would be a formula, and #N/A an error
+        if escape_formula(text) != text:
+            made.quotePrefix = True  # so that it is still text after an edit
+        return made
 
     def cell(column: str, value: Any) -> Any:
         if column in ("arrive", "depart"):
             made = WriteOnlyCell(sheet, timedelta(seconds=parse_time(value)))
             made.number_format = "[h]:mm:ss"
-        elif isinstance(value, str):
-            made = WriteOnlyCell(sheet, _cell_text(value))
-            made.data_type = "s"  # or =1+1 would be a formula, and #N/A an error
-            if escape_formula(value) != value:
-                made.quotePrefix = True  # so that it is still text after an edit
+        elif isinstance(value, str) or (isinstance(value, int) and abs(value) >= 10**_MAX_DIGITS):
+            made = text_cell(str(value))
+        elif isinstance(value, int) and abs(value) >= 10**_SHORT_DIGITS:
+            made = WriteOnlyCell(sheet, value)
+            made.number_format = "0"
         else:
             return value
         return made
 
     sheet = book.create_sheet(title)
     sheet.freeze_panes = "A2"
-    header = [WriteOnlyCell(sheet, column) for column in columns]
+    header = [text_cell(column) for column in columns]  # an index by operator has a user's text in its name
     for number, (column, made) in enumerate(zip(columns, header, strict=True), 1):
         made.font = Font(bold=True)
         sheet.column_dimensions[get_column_letter(number)].width = _WIDTHS.get(column, max(12, len(column) + 2))

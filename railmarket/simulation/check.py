@@ -16,17 +16,24 @@ from railmarket.checker import check_result
 from railmarket.results.schema import is_result, read_record
 from railmarket.results.summaries import IDLE_TARIFF
 from railmarket.simulation.config import choose_strategies
-from scenarios.scenario import draw_instance, has_idle_tariff, load_scenario, scenario_from
+from scenarios.io import Document
+from scenarios.sampling.seeds import check_seed
+from scenarios.scenario import Scenario, Source, draw_instance, has_idle_tariff, load_scenario, scenario_from
 from scenarios.schema.size_precheck import read_within_limits
 
 
-def inspect_file(source: str, seed: int, settings: Mapping[str, Any]) -> dict[str, Any]:
-    document = read_within_limits(source) if os.path.isfile(source) else None
+def inspect_source(source: Scenario | Source, seed: int, settings: Mapping[str, Any]) -> dict[str, Any]:
+    check_seed(seed)
+    document, folder = None, None
+    if isinstance(source, Mapping):
+        document = Document("result", dict(source))
+    elif isinstance(source, str | os.PathLike) and os.path.isfile(source):
+        document, folder = read_within_limits(source), Path(source).parent
     if document and is_result(document):
         if settings:
-            raise InputError(f"{source}: this is a result, and --set changes only a scenario. Leave it out.")
+            raise InputError(f"{document.name}: this is a result, and --set changes only a scenario. Leave it out.")
         return {"type": "result", "faults": check_result(read_record(document).record)}
-    scenario = scenario_from(document, folder=Path(source).parent) if document else load_scenario(source)
+    scenario = scenario_from(document, folder=folder) if document and folder else load_scenario(source)
     scenario = scenario.with_settings(settings)
     instance = draw_instance(scenario, seed)
     choose_strategies(scenario)
@@ -35,7 +42,7 @@ def inspect_file(source: str, seed: int, settings: Mapping[str, Any]) -> dict[st
     conflicts = [c for c in place_requested_paths(network, services)[1] if request[c.service] != request.get(c.other)]
     return {
         "type": "scenario",
-        "seed": seed,
+        "seed": int(seed),
         "services": len(set(request.values())),
         "faults": place_fixed_trains(network, terms, [bid for bid in bids if bid.service.fixed])[1],
         "notes": [IDLE_TARIFF] if has_idle_tariff(scenario) else [],

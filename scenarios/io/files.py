@@ -9,7 +9,7 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from itertools import count
@@ -69,10 +69,11 @@ def _with_lf_endings(text: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def write_atomically(path: FilePath, data: str | bytes, backup: bool = False) -> None:
+def write_atomically(path: FilePath, data: str | bytes, backup: bool | Callable[[bytes], bool] = False) -> None:
     """Write bytes, or text as UTF-8, and create the folder if needed. If writing fails, the old file is unchanged.
 
     A file that the command has read is refused. With `backup`, a file with other content is first copied.
+    `backup` may also be a function, which is given that content and says whether to copy it.
     """
     content = data.encode() if isinstance(data, str) else data
     target = Path(path)
@@ -84,8 +85,11 @@ def write_atomically(path: FilePath, data: str | bytes, backup: bool = False) ->
             target.write_bytes(content)
             return
         target = Path(os.path.realpath(target))
-        if backup and target.exists() and target.read_bytes() not in (content, b""):
-            current_guard().backups[os.fspath(path)] = str(_back_up(Path(path) if os.path.exists(path) else target))
+        if backup and target.exists():
+            old, guard = target.read_bytes(), current_guard()
+            guard.inputs.discard(str(target))  # that reading does not make it an input
+            if old not in (content, b"") and (backup is True or backup(old)):
+                guard.backups[os.fspath(path)] = str(_back_up(Path(path) if os.path.exists(path) else target))
         _replace(target, content)
     except OSError as error:
         raise unwritable(path, error) from None

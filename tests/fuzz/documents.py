@@ -9,7 +9,7 @@ from pathlib import Path
 import railmarket
 from railmarket.cli.arguments import parse_settings, parse_sweeps
 from railmarket.cli.run_summary import print_findings, print_run
-from railmarket.simulation.check import inspect_file
+from railmarket.simulation.check import inspect_source
 from railmarket.studies.experiment import plan_study
 from scenarios.io import read_document
 from scenarios.scenario import example_paths
@@ -71,7 +71,7 @@ def settings(rng, folder):
 
 def scenario(rng, folder):
     path = _written(folder, mutate_document(rng, rng.choice(_scenarios()), rng.choice(_scenarios())))
-    inspect_file(str(path), 0, {})
+    inspect_source(str(path), 0, {})
     policy = rng.choice(["fcfs"] * 6 + ["search", "m1"])
     result = railmarket.run(path, policy, settings={"policy.effort": 0.01} if policy == "search" else {})
     result.save(folder / "result.json")
@@ -85,7 +85,7 @@ def result(rng, folder):
     changing = {key: part for key, part in document.items() if key not in kept}
     path = _written(folder, mutate_document(rng, changing, rng.choice(_results())) | kept)
     with redirect_stdout(io.StringIO()):
-        print_findings(str(path), inspect_file(str(path), 0, {}))
+        print_findings(str(path), inspect_source(str(path), 0, {}))
     loaded = railmarket.load_result(path)
     _use(rng, loaded, folder)
     if (rows := loaded.timetable + loaded.refused) and loaded.policy == "fcfs" and rng.random() < 0.3:

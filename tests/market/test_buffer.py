@@ -7,7 +7,7 @@ import pytest
 
 import railmarket
 from railmarket.checker import check_result
-from railmarket.simulation.check import inspect_file
+from railmarket.simulation.check import inspect_source
 from tests.markets import corridor, granted, layout_market, random_market, timeless, train
 
 
@@ -124,5 +124,5 @@ def test_the_checker_finds_trains_within_the_buffer(second, keys, fault):
 def test_check_says_which_wishes_conflict_only_because_of_the_buffer(tmp_path):
     trains = [train(name, start, "AB", 10) for name, start in (("T", "8:00"), ("U", "8:04"), ("V", "8:06"))]
     (tmp_path / "s.json").write_text(json.dumps(corridor(*trains, buffer=2)))
-    conflicts = inspect_file(str(tmp_path / "s.json"), 0, {})["conflicts"]
+    conflicts = inspect_source(str(tmp_path / "s.json"), 0, {})["conflicts"]
     assert {row["service"]: "buffer" in row["detail"] for row in conflicts} == {"U": True, "V": False}

@@ -8,7 +8,7 @@ import pytest
 
 import railmarket
 from market.timetable.side_constraints import linked_groups
-from railmarket.simulation.check import inspect_file
+from railmarket.simulation.check import inspect_source
 from tests.brute_force import utility_by_set
 from tests.markets import WITHIN_FLEX, corridor, granted, rich_market, seeds, stage, timeless, train
 
@@ -98,7 +98,8 @@ def test_impossible_turnaround_is_named_by_check_and_is_not_blamed_on_a_rival(tm
     (source := tmp_path / "market.json").write_text(json.dumps(owned([train("X", "7:00", charge=1)], pair)))
     assert reasons(railmarket.run(source, "priority")) == {"out": "package", "back": "package"}
     assert (
-        inspect_file(str(source), 0, {})["conflicts"][-1]["detail"] == "it has 10 min to turn round at B, and needs 60"
+        inspect_source(str(source), 0, {})["conflicts"][-1]["detail"]
+        == "it has 10 min to turn round at B, and needs 60"
     )
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import railmarket
 from market.errors import InputError
-from railmarket.simulation.check import inspect_file
+from railmarket.simulation.check import inspect_source
 from railmarket.workbench import jobs
 from tests.markets import draw
 from tests.scenarios.small_market import YAML, small
@@ -91,7 +91,7 @@ def test_a_table_gives_the_same_flows_however_it_was_saved(beside, table, encodi
 
 def test_a_loaded_scenario_needs_its_table_no_more(beside):
     path = beside()
-    assert inspect_file(str(path), 0, {})["services"] == 2
+    assert inspect_source(str(path), 0, {})["services"] == 2
     scenario = railmarket.load(path)
     path.with_name("flows.csv").rename(path.with_name("other.csv"))
     assert scenario.with_settings({"demand.flows.1.rate": 7}).to_dict()["demand"]["flows"][1]["rate"] == 7
@@ -143,4 +143,4 @@ def test_brighton_has_22_trains_up_and_18_down_from_eight_to_ten_without_conflic
     trains = [service for operator in drawn["operators"] for service in operator["services"]]
     assert Counter(train["calls"][0]["at"] for train in trains) == {"BTN": 22, "GTW": 18}
     assert all("08:00:00" <= train["start"] < "10:00:00" for train in trains)
-    assert inspect_file("brighton", 0, {})["conflicts"] == []
+    assert inspect_source("brighton", 0, {})["conflicts"] == []

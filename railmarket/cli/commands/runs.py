@@ -66,10 +66,9 @@ def check(
     rule or a fixed train cannot run. Other wishes are free to conflict.
     """
     from railmarket.cli.run_summary import print_findings
-    from railmarket.simulation.check import inspect_file
 
     arguments.load_plugins(plugin)
-    findings = inspect_file(file, seed, arguments.parse_settings(settings))
+    findings = railmarket.check(file, seed=seed, settings=arguments.parse_settings(settings))
     if as_json:
         arguments.print_json(findings)
     else:
@@ -84,9 +83,9 @@ def export(
     as_json: arguments.JsonOption = False,
 ) -> None:
     """Write a result, or a study's folder, in another format."""
-    from railmarket.api.export import PAGES
+    from railmarket.api.export import STUDY_FORMATS
 
-    load, known = (railmarket.load_study, PAGES) if os.path.isdir(result) else (railmarket.load_result, ())
+    load, known = (railmarket.load_study, STUDY_FORMATS) if os.path.isdir(result) else (railmarket.load_result, ())
     arguments.prepare(out, known)
     loaded, errors = load(result), []
     for path in out:

@@ -63,22 +63,24 @@ def compare(
         list[Path] | None,
         typer.Option(
             metavar="DIR|FILE",
-            help="Keep the study in a folder, or carry on with it; or write .html, .svg, .png or .pdf.",
+            help="Keep the study in a folder, or carry on with it; or write .html, .xlsx, .svg, .png or .pdf.",
         ),
     ] = None,
     plugin: arguments.PluginOption = None,
     as_json: arguments.JsonOption = False,
 ) -> None:
     """Compare policies over many drawn markets."""
-    from railmarket.api.export import PAGES
+    from railmarket.api.export import STUDY_FORMATS
     from railmarket.api.functions import UnsavedStudyError
 
-    pages = [path for path in out or () if path.suffix.lower() in PAGES]
+    pages = [path for path in out or () if path.suffix.lower() in STUDY_FORMATS]
     folders = [path for path in out or () if path not in pages]
     folder = folders[0] if folders else None
     if len(folders) > 1:
-        raise InputError(f"--out takes one folder, which gets the tables, and any files ending in {', '.join(PAGES)}.")
-    changes = arguments.prepare(pages, PAGES, plugin, settings)
+        raise InputError(
+            f"--out takes one folder, which gets the tables, and any files ending in {', '.join(STUDY_FORMATS)}."
+        )
+    changes = arguments.prepare(pages, STUDY_FORMATS, plugin, settings)
     policies = [name.strip() for names in (*policy, *(more or ())) for name in names.split(",")]
     sweeps, unsaved = arguments.parse_sweeps(vary), None
     try:
