@@ -1,4 +1,5 @@
 # The manual as a site. `make docs` builds it into site/, which also works from disk and fetches nothing from other hosts.
+# Its search box needs a server: `mkdocs serve`.
 site_name: railmarket
 site_description: Simulate how train operators and an infrastructure provider negotiate a timetable.
 use_directory_urls: false
@@ -17,11 +18,13 @@ theme:
     logo: material/train
   palette:
     primary: blue grey
-  features: [content.code.copy, navigation.footer, navigation.sections]
+  features: [content.code.copy, navigation.footer]
+
+extra_css: [site.css]
 
 # Only what plain Markdown readers also understand.
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
   - tables
   - toc: {permalink: true, toc_depth: 3}
