@@ -190,6 +190,8 @@ def running(client):
     client.post("/api/cancel/none", route="/api/cancel/{lane}")
     client.post("/api/cancel/study", route="/api/cancel/{lane}")
     client.finish("study", "cancelled")
+    client.post("/api/study/resume")
+    client.workbench.post("/api/cancel/study")
 
 
 def finding(client):

@@ -87,7 +87,11 @@ def serve(
     server = Server(host, port, folder)
     if not server.is_loopback:
         console.warn(f"There is no login: anyone who can reach {host} can use the workbench and see its scenario.")
-    print(f"The workbench is at {server.url}\nCtrl-C stops it. Download what you want to keep first.", flush=True)
+    storage = server.session.storage
+    print(f"The workbench is at {server.url}", flush=True)
+    console.say(f"Your work is saved in {storage.path.absolute()}. Ctrl-C stops the workbench.")
+    for note in storage.notes:
+        console.warn(note)
     if not no_browser:
         # A text-mode browser would not return until it was closed.
         threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()

@@ -7,6 +7,7 @@ keeps a second writer out for exactly as long as the first one lives.
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from types import GenericAlias
 from typing import Annotated, Any
@@ -74,6 +75,13 @@ class Journal:
     def done(self, runs: int) -> set[Trial]:
         with self._failures():
             return set(map(Trial._make, self._database.execute("SELECT run, arm FROM trials WHERE run <= ?", [runs])))
+
+    def complete_runs(self, arms: int) -> int:
+        """How many runs, from the first and without a gap, every arm has finished."""
+        with self._failures():
+            rows = self._database.execute("SELECT run FROM trials GROUP BY run HAVING COUNT(*) = ?", [arms])
+            complete = {run for (run,) in rows}
+        return next(run for run in count(1) if run not in complete) - 1
 
     def results(self, runs: int, with_services: bool = True) -> list[TrialResult]:
         column = "services" if with_services else "'[]'"

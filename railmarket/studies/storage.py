@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib import metadata
 from importlib.util import find_spec
-from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NotRequired
@@ -39,6 +38,7 @@ _RUN_SEEDS = "numpy SeedSequence(seed, spawn_key=(run,)), the top 48 bits of its
 _LIBRARIES = ("railmarket", "numpy", "numba", "mesa", "pyswarms", "ortools", "scipy", "pandas")
 _TABLE_FILES = ["summary.csv", "differences.csv", "setting_differences.csv"]
 _TABLE_FILES += [f"{table}.{suffix}" for table in TABLES for suffix in ("csv", "parquet")]
+CHECKPOINT_FILES = (_JOURNAL, f"{_JOURNAL}-journal", _MANIFEST, "scenario.json")  # all but the tables
 _OWN_FILES = [_JOURNAL, "scenario.json", *_TABLE_FILES]
 
 _strict = with_config(ConfigDict(strict=True))
@@ -101,8 +101,7 @@ class StudyFolder:
         return journal, manifest
 
     def _outdated(self, corrected: str, manifest: Mapping[str, Any], journal: Journal) -> InputError:
-        done, arms = journal.done(MAX_TRIALS), range(count_arms(manifest))
-        complete = next(run for run in count(1) if any((run, arm) not in done for arm in arms)) - 1
+        complete = journal.complete_runs(count_arms(manifest))
         return InputError(
             f"{self.path}: its runs were made before a correction to {corrected}, and new runs must not be mixed with "
             "them. Choose another folder to run the study again. This one stays as it is"

@@ -8,9 +8,10 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
@@ -35,13 +36,28 @@ class WorkerProcess:
         self._executor = loky.ProcessPoolExecutor(
             1, initializer=_initialise, initargs=(os.getpid(), self._set_up), env=self._environment
         )
-        return self._executor.submit(task, *arguments)
+        with _interrupts_blocked():
+            return self._executor.submit(task, *arguments)
 
     def kill(self) -> None:
         """It returns once the process, and any workers of its own, are dead."""
         executor, self._executor = self._executor, None
         if executor is not None:
             executor.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """A process that starts meanwhile inherits the block, so Ctrl-C cannot break off its imports with a traceback."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # loky would start it, and that lifts the block
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 
 
 def _initialise(parent: int, set_up: Callable[[], None] | None) -> None:

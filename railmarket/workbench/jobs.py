@@ -4,6 +4,8 @@ A job takes a new folder for its files, and returns what the page should show.
 """
 
 import json
+from collections.abc import Mapping
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,8 +17,11 @@ from railmarket.results.spreadsheets import frame_to_csv
 from railmarket.results.summaries import replacements
 from railmarket.results.tables import flat_indices, service_rows
 from railmarket.results.warnings import warning_lines
-from railmarket.simulation.config import OPTION
+from railmarket.simulation.config import OPTION, replay_name
 from railmarket.simulation.decisions import Decisions
+from railmarket.studies.experiment import Experiment, plan_study
+from railmarket.studies.runner import Progress, StudyRunner
+from railmarket.studies.storage import StudyFolder
 from railmarket.workbench.job_runner import JobResult, report_progress
 from scenarios.io.files import write_atomically
 from scenarios.io.yaml_writer import flow, write_scenario
@@ -24,6 +29,8 @@ from scenarios.scenario import Scenario, scenario_from
 from scenarios.schema.size_precheck import read_within_limits
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from railmarket.api.interactive import Game
     from railmarket.api.result import Result
 
@@ -40,6 +47,23 @@ class GameReplay(NamedTuple):
     seed: int
     id: str
     turns: tuple[Decisions | None, ...] = ()
+
+
+class StudyRequest(NamedTuple):
+    """All that is needed to go on with a study. `options` are those of `compare`, and `checkpoint` is a folder."""
+
+    scenario: Scenario
+    revision: str
+    policies: list[str]
+    options: dict[str, Any]
+    checkpoint: Path
+
+
+class _Checkpoint(StudyFolder):
+    """A study's folder that keeps the journal, and no tables."""
+
+    def write(self, manifest: dict[str, Any], frames: Mapping[str, "DataFrame"]) -> None:
+        """The tables go in the job's folder instead."""
 
 
 def read_scenario(folder: Path, name: str) -> JobResult:
@@ -92,16 +116,36 @@ def run_pair(
     return about | {"sides": sides, "differing": differing[:_MAX_DIFFERING], "differences": len(differing)}
 
 
-def run_study(
-    folder: Path, scenario: Scenario, revision: str, policies: list[str], options: dict[str, Any]
-) -> JobResult:
-    study = railmarket.compare(scenario, policies, progress=partial(report_progress, folder), **options)
+def run_study(folder: Path, request: StudyRequest) -> JobResult:
+    """Do the runs that the checkpoint does not have yet."""
+    return _study(folder, request, request.options["runs"], partial(report_progress, folder))
+
+
+def report_finished_runs(folder: Path, request: StudyRequest) -> JobResult:
+    """Report on the first runs, as far as every policy and setting has finished them. It is empty if there are none."""
+    experiment, wanted = _experiment(request), request.options["runs"]
+    with closing(_Checkpoint(request.checkpoint).lock(experiment, wanted)[0]) as journal:
+        finished = journal.complete_runs(len(experiment.arms))
+    return _study(folder, request, finished, lambda done, total: None) if finished else {}
+
+
+def _experiment(request: StudyRequest) -> Experiment:
+    return plan_study(request.scenario, request.policies, **request.options)
+
+
+def _study(folder: Path, request: StudyRequest, runs: int, progress: Progress) -> JobResult:
+    from railmarket.api.study import Study
+
+    # Not `compare`: its replay commands would name a file in the checkpoint, which is deleted when the study ends.
+    source, checkpoint = replay_name(request.scenario), _Checkpoint(request.checkpoint)
+    study = Study(StudyRunner(_experiment(request), source, checkpoint, None, None, progress).run(runs, None))
     found = study.to_dict()
     write_atomically(folder / "study.json", json.dumps(found, indent=2))
     write_atomically(folder / "study.html", study.to_html())
     for table in STUDY_TABLES:
         write_atomically(folder / f"{table}.csv", frame_to_csv(getattr(study, table)))
-    return {"name": scenario.name, "revision": revision, **{key: found[key] for key in ("runs", "failed", "verdict")}}
+    about = {"name": request.scenario.name, "revision": request.revision, "wanted": request.options["runs"]}
+    return about | {key: found[key] for key in ("runs", "failed", "verdict")}
 
 
 _open_games: dict[tuple[str, int], "Game"] = {}  # at most one, by its id and the number of turns played

@@ -3,9 +3,10 @@
 import ipaddress
 import json
 import os
+import signal
 import socket
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from pathlib import Path
 from typing import Any
 
@@ -29,12 +30,12 @@ class Server:
         except (OSError, TypeError) as error:
             cause = (getattr(error, "strerror", None) or str(error)).partition(" (while")[0]
             raise InputError(f"cannot listen on {host}, port {port}: {cause}. Try another --host or --port.") from None
-        self.folder = folder
         bound, port = self._socket.getsockname()[:2]
         address = ipaddress.ip_address(bound)
         shown = "localhost" if address.is_unspecified else f"[{host}]" if ":" in host else host
         self.url, self.is_loopback = f"http://{shown}:{port}/", address.is_loopback
-        secured = SecurityMiddleware(_application(), host, any_address=address.is_unspecified)
+        self.session = Session(folder)
+        secured = SecurityMiddleware(_application(self.session), host, any_address=address.is_unspecified)
         options = uvicorn.Config(
             secured, log_level="warning", ws="none", proxy_headers=False, timeout_graceful_shutdown=2
         )
@@ -43,8 +44,22 @@ class Server:
     def run(self) -> None:
         # loky's resource tracker frees the locks of a cancelled job. That is expected, so silence its warning.
         os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker:UserWarning")
-        with precompiling():
-            self._uvicorn.run([self._socket])
+        # uvicorn handles Ctrl-C only once it has started. Until then, an exception would break off its start half-way.
+        is_interrupted = False
+
+        def stop(*_: object) -> None:
+            nonlocal is_interrupted
+            is_interrupted = self._uvicorn.should_exit = True
+
+        earlier = signal.signal(signal.SIGINT, stop)
+        try:
+            with closing(self.session), precompiling():
+                self.session.report_study()
+                self._uvicorn.run([self._socket])
+        finally:
+            signal.signal(signal.SIGINT, earlier)
+        if is_interrupted:
+            raise KeyboardInterrupt
 
 
 class _AsciiResponse(JSONResponse):
@@ -53,8 +68,9 @@ class _AsciiResponse(JSONResponse):
         return json.dumps(content, allow_nan=False, separators=(",", ":")).encode()
 
 
-def _application() -> FastAPI:
+def _application(session: Session) -> FastAPI:
     application = FastAPI(openapi_url=None, lifespan=_lifespan, default_response_class=_AsciiResponse)
+    application.state.session = session
     for router in ROUTERS:
         application.include_router(router)
     application.add_exception_handler(InputError, _handle_input_error)
@@ -64,11 +80,8 @@ def _application() -> FastAPI:
 
 @asynccontextmanager
 async def _lifespan(application: FastAPI) -> AsyncIterator[None]:
-    application.state.session = session = Session()
-    try:
+    with closing(application.state.session):  # on SIGTERM, uvicorn ends the process before `run` returns
         yield
-    finally:
-        session.close()
 
 
 def _handle_input_error(request: Request, error: Exception) -> JSONResponse:

@@ -1,13 +1,14 @@
 // Which rule? A study of policies over many drawn markets.
 
 import { watchChoices } from "./choices.js";
-import { byId, card, el, fill, option, redraw } from "./dom.js";
+import { byId, card, el, fill, option, redraw, secondaryButton } from "./dom.js";
 import { onSubmit, remember, restore } from "./forms.js";
 import { downloads, finding, markStale, report, showJobProgress, staleNote } from "./jobs.js";
 import { commaSeparated, drawOptions, typedValue, withOptions } from "./options.js";
-import { post, watch } from "./server.js";
-import { count, sentence } from "./wording.js";
+import { act, post, refresh, watch } from "./server.js";
+import { count, figure, sentence } from "./wording.js";
 
+const POLL_MS = 300;
 const TABLES = ["summary", "differences", "setting_differences", "runs", "services"];
 const FILES = ["study.html", "study.json", ...TABLES.map((table) => `${table}.csv`)];
 const OTHER = "other";
@@ -39,6 +40,7 @@ export function setUpStudy(catalogue) {
   watchChoices(showFields);
   onSubmit(form, (data) => post("/api/study", { ...withOptions(form, data), policies: data.getAll("policies"), ...sweep(data, listed) }));
   showJobProgress("study", "Studying", "negotiations");
+  offerToGoOn();
   watch(({ lanes: { study } }) => {
     const box = byId("outcome-study"), wasShown = "drawn" in box.dataset;
     const isNew = redraw(box, study?.id, () => study?.outcome && findings(study.outcome));
@@ -74,9 +76,26 @@ function sweep(data, listed) {
   return { key: setting === OTHER ? data.get("key") : setting, values: values.map((value) => JSON.stringify(value)).join(", ") };
 }
 
-function findings({ name, runs, failed, verdict }) {
+/** A cancelled study keeps its finished runs. Their report takes a moment, during which no job counts as running. */
+function offerToGoOn() {
+  const words = el("span", { role: "status" });
+  const button = secondaryButton("Go on with the study", () => act("/api/study/resume"));
+  let timer;
+  byId("job-study").append(words, button);
+  watch(({ lanes: { study } }) => {
+    const text = study?.reporting ? "Drawing the report of the finished runs…" : "";
+    if (words.textContent !== text) words.textContent = text;
+    words.hidden = !text;
+    button.hidden = !study?.unfinished;
+    clearTimeout(timer);
+    if (study?.reporting) timer = setTimeout(refresh, POLL_MS);
+  });
+}
+
+function findings({ name, runs, wanted, failed, verdict }) {
   const found = card(
-    `${name}: ${count(runs, "run")}`,
+    `${name}: ${runs < wanted ? `${figure(runs)} of ${count(wanted, "run")}` : count(runs, "run")}`,
+    runs < wanted && el("p", { class: "hint" }, "The study was stopped early. These results are from its finished runs."),
     failed > 0 && el("p", { class: "fault" }, `${count(failed, "run")} failed. The causes are in runs.csv.`),
     report("study", "study", "Report of the study"),
     downloads("study", FILES.map((file) => [file, file])),

@@ -50,7 +50,14 @@ def start_study(session: CurrentSession, form: dict[str, Any]) -> dict[str, Any]
             **_measures(form),
         }
         reader.check()
-        session.runners["study"].start(jobs.run_study, editor.scenario, editor.revision, policies, options)
+        session.start_study(editor, policies, options)
+    return session.state()
+
+
+@router.post("/api/study/resume")
+def resume_study(session: CurrentSession) -> dict[str, Any]:
+    with session.lock:
+        session.resume_study()
     return session.state()
 
 
@@ -58,7 +65,7 @@ def start_study(session: CurrentSession, form: dict[str, Any]) -> dict[str, Any]
 def cancel(
     session: CurrentSession, lane: Literal["upload", "runs", "study", "impact", "capacity", "robustness", "game"]
 ) -> dict[str, Any]:
-    session.runners[lane].cancel()
+    session.cancel(lane)
     return session.state()
 
 
