@@ -88,7 +88,7 @@ class Scenario:
         return deepcopy(self._written)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the scenario, whole or not at all. Comments are not kept.
+        """Write the scenario, whole or not at all. Comments are not kept, and nor is a file that it replaces.
 
         Args:
             path: A file whose name ends in .yaml, .yml or .json.

@@ -183,7 +183,7 @@ class Strategy:
 
         Returns:
             The next move, or None to withdraw. Flex may widen up to `position.max_flex`. The charge may rise up to
-            `position.value`, but only if `position.may_raise`.
+                `position.value`, but only if `position.may_raise`.
         """
         if refusal.reason == Reason.REJECTED and not position.can_wait:
             return None  # more flex would make the offer worse, and the same bid would keep the path from others

@@ -91,6 +91,7 @@ class Path:
 
     @property
     def service(self) -> Service:
+        """The train that the path is for."""
         return self.bid.service
 
     @property

@@ -49,7 +49,13 @@ class Capabilities:
 
 
 class Policy(ABC):
-    """Decides which bids get which paths. If a policy is a dataclass, its fields are its options."""
+    """Decides which bids get which paths. If a policy is a dataclass, its fields are its options.
+
+    Derive your own from it, write `allocate`, and name it with `register`.
+
+    Attributes:
+        capabilities (Capabilities): What the policy can do, and how it sets prices.
+    """
 
     capabilities = Capabilities()
 
@@ -93,6 +99,16 @@ class Sequential(Policy):
         return [self.rank(bid) for bid in bids]
 
     def allocate(self, bids: Sequence[Bid], agreed: "Timetable", rng: "Generator") -> Allocation:
+        """Give each bid in turn its best free path. A queue need not override this.
+
+        Args:
+            bids: The bids whose turn it is.
+            agreed: The paths agreed so far.
+            rng: It is not used.
+
+        Returns:
+            The paths to offer.
+        """
         return Allocation(agreed.fit(bids))
 
 

@@ -18,7 +18,13 @@ _FIRST_KEYS = ("format", "name", "description", "date", "timezone", "currency", 
 
 
 class Calibration:
-    """What `calibrate` gives. `achieved` has the totals of a run, and `parameters` what was fitted."""
+    """A scenario whose passengers' choice is fitted to known totals, as `calibrate` gives it.
+
+    Attributes:
+        achieved: The `passengers`, `mean_fare` and `elasticity` of a run of the fitted scenario.
+        parameters: What was fitted: `price_sensitivity`, `outside`, and `public_weight` where operators set their fares
+            for profit.
+    """
 
     def __init__(self, document: dict[str, Any], record: dict[str, Any], sources: Sequence[str]) -> None:
         self._document = {key: document[key] for key in _FIRST_KEYS if key in document} | document
@@ -94,7 +100,7 @@ def calibrate(
         InputError: The scenario or an argument is wrong, or the totals cannot be reached. It then says what can.
         RuleError: A plug-in broke a rule, or failed.
 
-    Example:
+    Examples:
         >>> fit = railmarket.calibrate("line.yaml", passengers=12_000, mean_fare=85, elasticity=-1.1)
         >>> fit.save("fitted.yaml")
     """

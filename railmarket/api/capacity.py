@@ -67,13 +67,13 @@ def capacity(
 
     Returns:
         The `spare` paths, `by_hour`, the `bottlenecks` and the `improvements`. Ctrl-C during the ranking gives the
-        improvements that were tried, and sets `interrupted`.
+            improvements that were tried, and sets `interrupted`.
 
     Raises:
         InputError: The scenario, the service, a time, the policy or a setting is wrong.
         RuleError: A plug-in broke a rule, or failed.
 
-    Example:
+    Examples:
         >>> found = railmarket.capacity("single-track", like="Stone", start="6:00", end="12:00")
         >>> found.spare, found.finding
         >>> found.save("spare.csv")
@@ -261,9 +261,18 @@ _TABLES: Tables[Row] = {
 
 
 class Capacity(PagedResult):
-    """What `capacity` gives. `spare` is the count, which is `proven` if it equals `at_most`. `finding` lists sentences.
+    """How many more trains fit, and what would make room, as `capacity` gives it.
 
-    `by_hour`, `bottlenecks` and `improvements` are lists of dicts.
+    Attributes:
+        finding: Sentences that name the bottleneck and the count.
+        spare: How many copies of the service fit together, between the granted trains.
+        at_most: A number of copies that cannot be passed.
+        proven: Whether `spare` equals `at_most`, so that no more can fit.
+        by_hour: For each `hour`, the `spare` paths that start in it, and the `occupancy` of the fullest stretch.
+        improvements: The changes to the railway that were tried, best first. Each has its `place` and `description` in
+            words, its `change`, `stations` and `extent`, the paths that it `adds`, and `spare` and `at_most` with it.
+        bottlenecks: The best improvement at each station or section where one helps. If there is none, the same for
+            longer stretches.
     """
 
     def __init__(self, record: Row, run: Run, bids: "SpareBids") -> None:

@@ -23,8 +23,8 @@ def check(
 
             - `type`: "scenario" or "result". A result has only this key and `faults`.
             - `faults`: a sentence for each rule that a result breaks, or for each fixed train that cannot run.
-            - `conflicts`: where each two wishes first meet, as `service`, `other`, `place`, `time` and `detail`.
-              There is no `other` where a train meets a closure.
+            - `conflicts`: where each two wishes first meet, as `service`, `other`, `place`, `time` and `detail`. There
+              is no `other` where a train meets a closure.
             - `services`, `seed`: the number of requested services, and the seed of the draw.
             - `notes`: a sentence for each thing that is valid but may be a mistake.
 

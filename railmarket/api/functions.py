@@ -47,7 +47,7 @@ def load(source: Scenario | Source) -> Scenario:
     Raises:
         InputError: It cannot be read, or is not valid. The message names the file, the line and the cause.
 
-    Example:
+    Examples:
         >>> railmarket.load("ho2012").with_settings({"network.headway": 2})
     """
     return load_scenario(source)
@@ -95,14 +95,14 @@ def run(
         efficiency: Add `attainable_welfare` and `efficiency`. That takes one more search, with the whole time limit.
 
     Returns:
-        The result. Ctrl-C during a search gives the best one so far, with `solver["interrupted"]` set.
-        Ctrl-C during `efficiency` or `regret` sets it too, and keeps the run and the regret of each finished operator.
+        The result. Ctrl-C during a search gives the best one so far, with `solver["interrupted"]` set. Ctrl-C during
+            `efficiency` or `regret` sets it too, and keeps the run and the regret of each finished operator.
 
     Raises:
         InputError: The scenario, the policy or a setting is wrong.
         RuleError: A plug-in broke a rule, or failed.
 
-    Example:
+    Examples:
         >>> result = railmarket.run("contested", "search", seed=1, settings={"network.headway": 4})
         >>> result.indices["welfare"]
     """
@@ -138,7 +138,7 @@ def model(
         InputError: The scenario, the policy or a setting is wrong.
         RuleError: A strategy's opening bid breaks a rule, or a plug-in failed.
 
-    Example:
+    Examples:
         >>> model = railmarket.model("contested", "search", 1)
         >>> model.run_model()
         >>> model.datacollector.get_model_vars_dataframe()
@@ -189,7 +189,7 @@ def compare(
         jobs: The number of worker processes; one for each core if left out.
         scheduler: The address of a Dask cluster to use instead.
         out: A folder that keeps the study. The same call then resumes it, and one with more runs extends it.
-        progress: Whether to show a progress bar. Or a function, which is record how many runs are done, of how many.
+        progress: Whether to show a progress bar. Or a function, which is told how many runs are done, of how many.
 
     Returns:
         The study. A run that fails is listed in its `failures`, and raises nothing.
@@ -197,8 +197,9 @@ def compare(
     Raises:
         InputError: An argument is wrong, the folder holds another study or cannot be written, or the cluster cannot be
             used. If only the tables cannot be written, the error has the finished study as `study`.
+        KeyboardInterrupt: After Ctrl-C. The finished runs are kept in `out`, or else in a temporary folder.
 
-    Example:
+    Examples:
         >>> railmarket.compare("ho2012", ["fcfs", "search"], runs=50, vary={"network.headway": [2, 3]}).verdict
     """
     from railmarket.studies.experiment import plan_study
@@ -270,7 +271,7 @@ def periods(
         periods: How many to run.
         seed: Fixes every random draw.
         settings: Changes to the scenario or to the policy's options, by dotted key.
-        progress: Whether to show a progress bar. Or a function, which is record how many runs are done, of how many.
+        progress: Whether to show a progress bar. Or a function, which is told how many runs are done, of how many.
 
     Returns:
         Each operator's bids and gains in each period. Ctrl-C gives the finished periods, and sets `interrupted`.
@@ -278,6 +279,10 @@ def periods(
     Raises:
         InputError: The scenario, the policy or a setting is wrong.
         RuleError: A plug-in broke a rule, or failed.
+
+    Examples:
+        >>> settings = {"market.pricing": "bid", "operators.*.strategy": "learning"}
+        >>> railmarket.periods("ho2012", "hwtp", periods=40, settings=settings).to_frame("settled")
     """
     config = configure(load(scenario), policy, settings or {})
 
@@ -315,10 +320,15 @@ def design(
         settings: Changes to the scenario, by dotted key.
 
     Returns:
-        The ideal timetable, and a scenario in which operators bid for it.
+        The ideal timetable, and a scenario in which operators bid for it. Ctrl-C gives the best one so far.
 
     Raises:
         InputError: The scenario has no demand or no train that may move, or the trains do not fit the period.
+
+    Examples:
+        >>> ideal = railmarket.design("junction")
+        >>> ideal.departures
+        >>> railmarket.run(ideal.to_scenario(), "fcfs")
     """
     scenario = load(scenario).with_settings(settings or {})
     instance = draw_instance(scenario, seed)
@@ -354,15 +364,18 @@ def pareto(
         seed: Fixes every random draw.
         time_limit: Seconds for each run.
         settings: Changes to the scenario or to the policy's options, by dotted key.
-        progress: Whether to show a progress bar. Or a function, which is record how many runs are done, of how many.
+        progress: Whether to show a progress bar. Or a function, which is told how many runs are done, of how many.
 
     Returns:
         The timetables that no other one found beats in every objective. Ctrl-C gives those found so far, and sets
-        `interrupted`.
+            `interrupted`.
 
     Raises:
         InputError: The scenario, an objective or a setting is wrong.
         RuleError: A plug-in broke a rule, or failed.
+
+    Examples:
+        >>> railmarket.pareto("contested", ["revenue", "granted"], points=4).plot()
     """
     from railmarket.studies.pareto import find_frontier
 
@@ -398,6 +411,12 @@ def play(
 
     Raises:
         InputError: The scenario, the policy or a setting is wrong, or the operator has nothing to bid for.
+
+    Examples:
+        >>> game = railmarket.play("coordination", "valley")
+        >>> while game.questions:  # the first action is to bid or to accept, if you may
+        ...     game.decide({asked["service"]: {"action": asked["actions"][0]} for asked in game.questions})
+        >>> game.result
     """
     from railmarket.api.interactive import Game
     from railmarket.simulation.game import GameSession

@@ -49,7 +49,15 @@ _TABLES = {
 
 
 class Design:
-    """What `design` gives. `costs` has the journey cost, by part, of the `ideal`, `even` and `wished` timetables."""
+    """The departures that cost the passengers least, as `design` gives them.
+
+    Attributes:
+        departures: For each line, the times at which its trains leave their first station.
+        journey_cost: What all passengers' journeys cost them in this timetable.
+        costs: That cost by part, for this timetable (`ideal`), for even gaps (`even`) and for the times in the scenario
+            (`wished`).
+        solver: The `status`, "optimal" or "feasible"; the `seconds` spent; and `interrupted` after Ctrl-C.
+    """
 
     def __init__(self, record: dict[str, Any], bidding: dict[str, Any], sources: Sequence[str]) -> None:
         self._record, self._bidding, self._sources = record, bidding, sources
@@ -81,6 +89,8 @@ class Design:
 
         Args:
             table: What each row is: a train, one of its calls, or a leg of a group's itinerary.
+                A call's `load` is that as the train leaves. A group's `cost` is for one passenger's whole journey,
+                and leg 0 marks a group that no train serves.
             times: The type of times of day. "text" is like "25:10:00". "timedelta" is the time since 0:00.
                 "datetime" needs the scenario's `date`, and is in its `timezone` if it has one. As in GTFS, it counts
                 from 12 hours before noon. Durations are always numbers of minutes.

@@ -51,13 +51,13 @@ def impact(
 
     Returns:
         The indices `before` and `after`, their `change`, and the `finding` in words. Ctrl-C gives the finished runs,
-        and sets `interrupted`.
+            and sets `interrupted`.
 
     Raises:
         InputError: A scenario, an operator, the policy or a setting is wrong.
         RuleError: A plug-in broke a rule, or failed.
 
-    Example:
+    Examples:
         >>> found = railmarket.impact("madrid-barcelona", without=["premium", "low-cost"])
         >>> found.change["consumer_surplus"]
         >>> found.save("brief.html")
@@ -118,7 +118,14 @@ _TABLES = {
 
 
 class Impact(PagedResult):
-    """What `impact` gives. `before`, `after` and `change` are dicts of indices. `finding` lists sentences."""
+    """Who gains and who loses from an entrant or another change, as `impact` gives it.
+
+    Attributes:
+        finding: Sentences that sum it up.
+        before: The indices without the operators, or in the scenario `against`, as means over the runs.
+        after: The indices of the scenario itself.
+        change: `after` less `before`, by index.
+    """
 
     def __init__(self, record: Row, sources: Sequence[str]) -> None:
         self._record, self._sources = record, sources

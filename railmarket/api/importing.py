@@ -79,25 +79,26 @@ def import_gtfs(
     Returns:
         A summary, as `railmarket import gtfs --json` prints it:
 
-        - `name`: the scenario's name.
-        - `stations`, `km`: the corridor's station ids in order, and its length.
-        - `trains`, `down`, `up`: the number of trains in all, towards `destination`, and towards `origin`.
-        - `operators`, `kinds`: the number of trains of each.
-        - `series`: the number of series of evenly spaced trains.
-        - `left_out`: the number of unused trips, by reason.
-        - `trips`: each trip that was not taken as it is, with its id as `trip`, its train `number`, the `action`
-          ("mended", "left out", "added" or "merged") and the `reason`. Trips of other dates or lines are not listed.
-        - `guesses`: a sentence for each guess.
-        - `conflicting`: the number of trains that do not fit the tracks, headways and platforms.
-        - `tracks`: the km of line, by its number of tracks.
-        - `other_line_routes`: the routes that seem to run on another line. Pass them as `exclude_routes`.
+            - `name`: the scenario's name.
+            - `stations`, `km`: the corridor's station ids in order, and its length.
+            - `trains`, `down`, `up`: the number of trains in all, towards `destination`, and towards `origin`.
+            - `operators`, `kinds`: the number of trains of each.
+            - `series`: the number of series of evenly spaced trains.
+            - `left_out`: the number of unused trips, by reason.
+            - `trips`: each trip that was not taken as it is, with its id as `trip`, its train `number`, the `action`
+              ("mended", "left out", "added" or "merged") and the `reason`. Trips of other dates or lines are not
+              listed.
+            - `guesses`: a sentence for each guess.
+            - `conflicting`: the number of trains that do not fit the tracks, headways and platforms.
+            - `tracks`: the km of line, by its number of tracks.
+            - `other_line_routes`: the routes that seem to run on another line. Pass them as `exclude_routes`.
 
     Raises:
         InputError: If an option is invalid, the feed cannot be read, a station is unknown or ambiguous, no train links
             the stations on that date, the scenario would pass a limit, or `out` cannot be written.
 
-    Example:
-        summary = railmarket.import_gtfs("feed.zip", "San Francisco", "San Jose Diridon", "2017-07-26", out="line.yaml")
+    Examples:
+        >>> railmarket.import_gtfs("feed.zip", "San Francisco", "San Jose Diridon", "2017-07-26", out="line.yaml")
     """
     from scenarios.importers import gtfs
     from scenarios.io.yaml_writer import check_scenario_path, write_scenario
@@ -144,21 +145,22 @@ def import_bids(
     Returns:
         A summary, as `railmarket import bids --json` prints it:
 
-        - `out`: the file that was written.
-        - `form`: "long" or "wide".
-        - `sheet`: the sheet that was read. Only a workbook has this key.
-        - `services`: the ids of the new services.
-        - `operators`: for each operator in the table, its `id`, whether it is `new`, and its number of new `services`.
-        - `notes`: a sentence for each thing that was assumed or left out.
-        - `headings`: for each `heading` that was read, its `key`, and the `conversion` of its unit or None.
-        - `ignored`: the headings of the columns and rows that were not read.
+            - `out`: the file that was written.
+            - `form`: "long" or "wide".
+            - `sheet`: the sheet that was read. Only a workbook has this key.
+            - `services`: the ids of the new services.
+            - `operators`: for each operator in the table, its `id`, whether it is `new`, and its number of new
+              `services`.
+            - `notes`: a sentence for each thing that was assumed or left out.
+            - `headings`: for each `heading` that was read, its `key`, and the `conversion` of its unit or None.
+            - `ignored`: the headings of the columns and rows that were not read.
 
     Raises:
         InputError: If an option or the scenario is invalid, the table cannot be read, a cell is wrong or ambiguous, or
             `out` cannot be written. The message names the cell, if there is one.
 
-    Example:
-        summary = railmarket.import_bids("nova.csv", "contested", out="market.yaml", defaults={"operator": "nova"})
+    Examples:
+        >>> railmarket.import_bids("nova.csv", "contested", out="market.yaml", defaults={"operator": "nova"})
     """
     from scenarios.importers import bids
     from scenarios.scenario import load_scenario, own_file
@@ -198,18 +200,18 @@ def import_lintim(
     Returns:
         A summary, as `railmarket import lintim --json` prints it:
 
-        - `name`: the scenario's name.
-        - `stations`, `sections`, `trains`, `flows`, `passengers`: the number of each.
-        - `lines`: for each line, its `id`, its ends `from` and `to`, its number of `stops`, its interval `every` in
-          minutes, and its number of `trains`.
-        - `assumptions`: a sentence for each assumption.
+            - `name`: the scenario's name.
+            - `stations`, `sections`, `trains`, `flows`, `passengers`: the number of each.
+            - `lines`: for each line, its `id`, its ends `from` and `to`, its number of `stops`, its interval `every` in
+              minutes, and its number of `trains`.
+            - `assumptions`: a sentence for each assumption.
 
     Raises:
         InputError: If an option is invalid, a file is missing or wrong, the lines are not connected or carry nobody,
             the scenario would pass a limit, or `out` cannot be written.
 
-    Example:
-        summary = railmarket.import_lintim("datasets/athens", out="athens.yaml", lines=[9, 44], trains=24)
+    Examples:
+        >>> railmarket.import_lintim("datasets/athens", out="athens.yaml", lines=[9, 44], trains=24)
     """
     from scenarios.importers import lintim
     from scenarios.io.yaml_writer import check_scenario_path, write_scenario

@@ -18,13 +18,17 @@ from railmarket.simulation.run import Simulation
 
 
 class Model(Simulation):
-    """What `railmarket.model` returns: a `mesa.Model`, whose agents are the provider and the operators.
+    """A negotiation as a `mesa.Model`, as `model` gives it. Its agents are the provider and the operators.
 
     In each `step()` the operators reply to their last answers and bid, and the provider answers those bids. That is a
-    round of all bids, or under a queue a round of one bid. `running` is false once the negotiation has closed.
+    round of all bids, or under a queue a round of one bid. An offer is accepted in the next step, so the last step has
+    only replies.
 
     Each step adds a row to `datacollector`. `round`, `bids`, `offers`, `proposals` and `refusals` are of that step.
     `granted`, `ipu_total` and `welfare` are of all paths agreed so far. At the end they equal the result's indices.
+
+    Attributes:
+        running (bool): True until the negotiation has closed.
     """
 
     @cached_property
@@ -70,7 +74,11 @@ def _report(name: str, model: Model) -> float:
 
 
 class Game:
-    """What `play` gives. Until there is a `result`, it shows only what the operator would know."""
+    """A negotiation in which you are one operator, as `play` gives it.
+
+    Until there is a `result`, it shows only what the operator would know. Answer the `questions` with `decide` until
+    none is left.
+    """
 
     def __init__(self, session: GameSession) -> None:
         self._session = session
@@ -80,12 +88,28 @@ class Game:
 
     @property
     def briefing(self) -> dict[str, Any]:
-        """The published terms of the market, the operator's own `services`, and their itemised `prices`."""
+        """The published terms of the market, and your own services.
+
+        It has the `network`, `flex_levels` and `market`, the `protocol` in use, `may_raise_when_outbid`, your
+        `services` and their `prices`.
+
+        Each of the `prices` has `km`, `capacity_minutes`, the provider's `capacity_cost`, a `note` and `levels`. At
+        each `flex` level, `distance` + `capacity` + `discount` + `surcharges` = `list_price`. Under `pricing: bid`
+        there are no levels, since the bid is the price.
+        """
         return copy.deepcopy(self._session.briefing)
 
     @property
     def questions(self) -> list[dict[str, Any]]:
-        """What must be decided now: for each service, the answer it had, the `actions` open, and their limits."""
+        """What you must decide now, with one question for each service.
+
+        A question has its `service`, `type` and `round`, your `wish`, and the open `actions`. Its `charge`, `flex` and
+        any costs each have `now`, `least` and `most`. A path in a draft also lists its `alternatives`. If you may not
+        accept a path, `must_reject` says why.
+
+        After the opening bids, `answer` is the provider's message. If that is a path, it has its `calls`, its `charge`,
+        your private `move_cost` and your `surplus`.
+        """
         return copy.deepcopy(self._session.questions)
 
     @property
@@ -95,9 +119,11 @@ class Game:
 
     @property
     def draft(self) -> dict[str, Any]:
-        """The timetable as it stands: its `round`, its `stage`, and everyone's `paths`, accepted or on offer.
+        """The timetable as it stands: its `round`, its `stage`, whether you were `asked`, and everyone's `paths`.
 
-        A path has its `service`, `operator`, `status` and `calls`, and nothing of its bid or its charge.
+        The stage is "opening", "round", "closing", "late" or "final". A path has its `service`, `operator`, `calls` and
+        `status`, and nothing of its bid or its charge. The status is "accepted" or "offered", or for your own path
+        "proposed".
         """
         return write_draft(self._session.history.drafts[-1])
 
@@ -108,7 +134,10 @@ class Game:
 
     @property
     def result(self) -> Result | None:
-        """The checked result, once no question is left."""
+        """The checked result, or None while a question is left.
+
+        It gives your strategy as "(player)", so `Result.explain` cannot replay it.
+        """
         return None if self._session.run is None else Result(self._session.run)
 
     def decide(self, decisions: Mapping[str, Mapping[str, Any]]) -> None:
@@ -118,6 +147,7 @@ class Game:
             decisions: By service id, an `action` that the question lists. `bid` and `relax` also take `flex` and
                 `charge`, as in `{"F": {"action": "relax", "flex": 1}}`. In a coordinated negotiation `counter` takes
                 any of `flex`, `alternative`, `shift_cost` and `extension_cost`, and `accept` may take the two costs.
+                The actions `hold`, `reject` and `withdraw` take nothing.
 
         Raises:
             InputError: A decision is missing or outside its limits, or the game is over. Nothing has changed then.

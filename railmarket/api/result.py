@@ -28,7 +28,35 @@ def _tables(run: Run) -> Tables[Run]:
 
 
 class Result:
-    """A checked result, as `run` and `load_result` give it. Its attributes are the keys of the result file."""
+    """One negotiated and checked timetable, as `run` and `load_result` give it.
+
+    Its attributes are the keys of the result file. Times of day are text like "07:05:00", and may pass 24:00.
+
+    Attributes:
+        policy: The name of the provider's policy.
+        seed: The seed of the random draws.
+        scenario: The market as it was drawn, with defaults filled in. It is itself a valid scenario.
+        timetable: For each granted train, its `service`, `operator`, `flex`, `charge`, `round` and `calls`. A call has
+            `at`, `arrive`, `depart`, `line` and `platform`.
+        refused: For each other train, its `service`, `operator`, `reason` and `detail`, and the trains in its way as
+            `blocked_by`.
+        rounds: The transcript. Each round has its `number` and its `messages`.
+        indices: The figures that judge the timetable, such as `welfare` and `granted`. An index by kind or by operator
+            is a dict.
+        solver: The `status`, "optimal" or "feasible"; any `bound` on the provider's utility; the `seconds` spent; and
+            `interrupted` after Ctrl-C.
+        options: The policy's options that were set.
+        time_limit: The seconds that the policy was allowed, or None.
+        protocol: "rounds" or "coordinated".
+        payment: The payment rule of an auction, or else None.
+        repaired: Whether every train was placed, by delays if need be.
+        misreports: With `regret`, the false bids that were tried, and each operator's best. Otherwise None.
+        costs: With demand, the passengers' costs by `type` and `period`. Otherwise None.
+        fares: Where passengers choose, whether the fares `converged`, and in how many `iterations`. Otherwise None.
+        valuation: With `value: market`, how the values were found, and the trains that are `unbid`. Otherwise None.
+        delays: After a repair, the delays at each station. Otherwise None.
+        warnings: The `kind` and `text` of each reason to read the figures with care.
+    """
 
     def __init__(self, run: Run) -> None:
         # Runs of one scenario share all but its operators. Users may change their result, so it gets its own copy.
@@ -120,9 +148,12 @@ class Result:
 
         Args:
             path: Its extension picks the format: .json, .html, .svg, .png, .pdf, .csv, .xlsx or .zip (GTFS).
+                NAME.csv is the timetable. Other tables are NAME.refusals.csv, NAME.indices.csv, NAME.operators.csv,
+                NAME.costs.csv, NAME.delays.csv and NAME.messages.csv. A scenario that it replaces is kept as NAME.bak.
 
         Raises:
-            InputError: The extension is unknown, or the file cannot be written.
+            InputError: The extension is unknown, the result lacks what the format needs, or the file cannot be
+                written or is one that the scenario was read from.
         """
         export(self._run, path)
 
@@ -134,8 +165,8 @@ class Result:
 
         Returns:
             What `railmarket explain --json` prints. For a refused service, `would_win` lists the least changes to its
-            bid that win a path. Finding them replays the market up to forty times. Where passengers choose,
-            `contribution` is what the train adds to its operator's profit.
+                bid that win a path. Finding them replays the market up to forty times. Where passengers choose,
+                `contribution` is what the train adds to its operator's profit.
 
         Raises:
             InputError: There is no such service, or the run cannot be replayed.

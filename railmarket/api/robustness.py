@@ -53,7 +53,7 @@ def robustness(
     Raises:
         InputError: The result cannot be read or grants no train, or a service or a setting is wrong.
 
-    Example:
+    Examples:
         >>> found = railmarket.robustness(railmarket.run("contested"), days=1000)
         >>> found.on_time
         >>> found.save("robustness.html")
@@ -94,14 +94,15 @@ _TABLES: Tables[Row] = {
 
 
 class Robustness(PagedResult):
-    """What `robustness` gives.
+    """How punctual a timetable is, and who delays whom, as `robustness` gives it.
 
     Attributes:
-        on_time: The share of trains that end on time.
+        finding: Sentences that sum it up.
+        on_time: The share of trains that end on time, from 0 to 1.
         mean_delay: The minutes by which a train ends late, on average.
         knock_on: The minutes of that mean which other trains cause.
-        services: For each train, its `service`, its mean `delay` and more.
-        finding: Sentences that sum it up.
+        services: For each `service`, its mean `delay`, `knock_on` and `on_time`, and the knock-on minutes a day that it
+            `caused`.
     """
 
     def __init__(self, record: Row, run: Run, day: "DisturbedDay", sources: Sequence[str]) -> None:
@@ -125,7 +126,8 @@ class Robustness(PagedResult):
         """One of the tables. A column that ends in `_low` or `_high` is an end of a 95% interval.
 
         Args:
-            table: What each row is. The pairs say who delays whom, and `gaps` are the tightest gaps.
+            table: What each row is. The pairs say who delays whom, and `gaps` are the tightest gaps. A gap's `slack`
+                is how late the train `ahead` can be before the one `behind` must wait.
             times: The type of times of day. "text" is like "25:10:00". "timedelta" is the time since 0:00.
                 "datetime" needs the scenario's `date`, and is in its `timezone` if it has one. As in GTFS, it counts
                 from 12 hours before noon. Durations are always numbers of minutes.

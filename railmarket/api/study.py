@@ -31,10 +31,24 @@ def _has_idle_tariff(manifest: dict[str, Any]) -> bool:
 
 
 class Study:
-    """What `compare` and `load_study` give.
+    """Policies compared over many drawn markets, as `compare` and `load_study` give it.
 
-    `summary`, `differences` (between policies), `setting_differences`, `runs`, `services` and `failures` are data
-    frames, and `verdict` is a list of sentences. It ends with the `warnings`, which sum up those of the runs.
+    The data frames have a column for each key that was varied. An index by kind or by operator has a name such as
+    `surplus.arrow`.
+
+    Attributes:
+        verdict: Sentences that say which policy is better, and how sure that is. They end with the warnings.
+        summary: A data frame with a row for each `policy`, setting and `index`. It has the `mean`, the standard
+            deviation `sd`, and the 95% interval from `low` to `high`. `n` runs have the index, and `missing` runs lack
+            it.
+        differences: The same for each policy less the first one, `against`, run by run.
+        setting_differences: The same for each setting less the first one.
+        runs: A data frame with a row for each `run` (from 1), policy and setting. It has the `seed`, each index, any
+            `error`, and the command that repeats the run as `replay`.
+        services: A data frame with a row for each service in those runs, with the columns of `Result.to_frame()`.
+        failures: A data frame of the runs that failed, each with its `error` and `replay`.
+        warnings: For each `kind` of warning, its `text`, its number of `runs`, and its `policies`.
+        manifest: What was run: the scenario, policies, settings, seed, number of runs and versions of the software.
     """
 
     def __init__(self, data: StudyData) -> None:

@@ -115,7 +115,7 @@ _TABLES = {"by_period": (itemgetter("by_period"), COLUMNS), "settled": (itemgett
 
 
 class History(TabularResult):
-    """What `periods` gives."""
+    """Each operator's bids and gains over repeated timetable periods, as `periods` gives them."""
 
     def __init__(self, scenario: Scenario, policy: str, seed: int, rows: list[Row], wanted: int) -> None:
         count, self._sources = rows[-1]["period"], input_files(scenario)
@@ -131,7 +131,8 @@ class History(TabularResult):
             table: A row for each period and operator, or for each operator over the last quarter of the periods.
 
         Returns:
-            A new data frame.
+            A new data frame. `bid_share` is the opening bids over the values. `favoured` is the share that has paid a
+                learner best so far, and `low` and `high` are its range in the last quarter.
 
         Raises:
             InputError: There is no such table.
@@ -153,7 +154,7 @@ class History(TabularResult):
 
 
 class Frontier(TabularResult):
-    """What `pareto` gives."""
+    """The timetables that no other one found beats in every objective, as `pareto` gives them."""
 
     def __init__(self, record: Row, sources: Sequence[str]) -> None:
         count = len(record["points"])
