@@ -1,52 +1,48 @@
 // Starts the page, and shows the view that the address names.
 
-import { drawBids, setUpBids } from "./bids.js";
-import { byId, fill } from "./dom.js";
-import { markFields, resumeTyping } from "./fields.js";
+import { byId } from "./dom.js";
 import { setUpFindings } from "./findings.js";
+import { resumeTyping } from "./market-state.js";
+import { setUpMarket, showMarket } from "./market.js";
 import { setUpOpen } from "./open.js";
 import { setUpPlay } from "./play.js";
-import { drawRules } from "./rules.js";
 import { setUpRuns } from "./runs.js";
 import { showSaved } from "./saved.js";
 import { get, refresh, state, watch } from "./server.js";
 import { setUpStudy } from "./study.js";
 import { count } from "./wording.js";
 
+const EDITING = ["market", "track", "rules"];
 const links = [...document.querySelectorAll("nav a")];
 const isOpen = (view) => (state.playing ? view === "play" : view === "open" || Boolean(state.scenario));
-let shown;
+const sectionOf = (view) => byId(`view-${EDITING.includes(view) ? "market" : view}`);
 
 function showView() {
-  const asked = location.hash.slice(1);
-  const view = byId(`view-${asked}`) && isOpen(asked) ? asked : state.playing ? "play" : "open";
-  if (asked !== view) history.replaceState(null, "", `#${view}`);
+  const asked = location.hash.slice(1).replace(/^bids$/, "market") || "market"; // #bids was the name in earlier releases
+  const view = sectionOf(asked) && isOpen(asked) ? asked : state.playing ? "play" : "open";
+  if (location.hash !== `#${view}`) history.replaceState(null, "", `#${view}`);
   for (const link of links) {
     const name = link.hash.slice(1);
-    byId(`view-${name}`).hidden = name !== view;
+    sectionOf(name).hidden = sectionOf(name) !== sectionOf(view);
     link.ariaCurrent = name === view ? "page" : null;
     link.ariaDisabled = isOpen(name) ? null : "true";
   }
-  if (shown === `${view} ${state.scenario?.numbering}`) return;
-  shown = `${view} ${state.scenario?.numbering}`;
-  for (const id of ["services", "rule-forms"]) if (!byId(`view-${view}`).contains(byId(id))) fill(byId(id));
-  if (view === "bids") drawBids();
-  if (view === "rules") drawRules();
+  showMarket(EDITING.includes(view) ? view : null);
 }
 
 function showScenario({ scenario, playing }) {
   byId("open-scenario").textContent = playing ? "A game is on" : scenario?.name ?? "No scenario yet";
   const faulty = scenario?.faulty ?? [];
   byId("faulty").textContent = faulty.length ? `${count(faulty.length, "field")} to mend: ${faulty[0].fault}` : "";
-  markFields();
 }
 
 const catalogue = await get("/api/catalogue");
 await refresh();
 await resumeTyping();
+await setUpMarket();
 watch(showView);
 watch(showScenario);
 watch(showSaved);
-for (const setUp of [setUpOpen, setUpBids, setUpRuns, setUpStudy, setUpFindings, setUpPlay]) setUp(catalogue);
+for (const setUp of [setUpOpen, setUpRuns, setUpStudy, setUpFindings, setUpPlay]) setUp(catalogue);
 addEventListener("hashchange", showView);
 await refresh();

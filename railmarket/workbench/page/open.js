@@ -3,6 +3,7 @@
 import { byId, card, el, fill, redraw } from "./dom.js";
 import { onSubmit, remember } from "./forms.js";
 import { showJobProgress } from "./jobs.js";
+import { select } from "./market-state.js";
 import { act, post, state, watch } from "./server.js";
 import { count } from "./wording.js";
 
@@ -10,6 +11,7 @@ const SHOWN_LOCATIONS = 3; // of an assumption
 
 export function setUpOpen({ examples, limits }) {
   fill(byId("examples"), Object.entries(examples).map(example));
+  byId("new-market").onclick = () => open("/api/market/new");
   for (const [kind, limit] of Object.entries(limits)) uploader(kind, limit);
   showJobProgress("upload", "Reading the file", "", replaceFlagsWithFields);
   watch(({ scenario }) => {
@@ -36,9 +38,14 @@ function replaceFlagsWithFields(error) {
 
 const mayReplace = () => !state.scenario?.edited || confirm(`Replace ${state.scenario.name}, and lose your edits?`);
 
+async function open(route, body) {
+  if (!mayReplace() || (await act(route, body)).faults) return;
+  select(null);
+  location.hash = "#market";
+}
+
 function example([name, description]) {
-  const open = () => mayReplace() && act("/api/example", { name });
-  return card(name, el("p", {}, description), el("button", { type: "button", onclick: open }, `Open ${name}`));
+  return card(name, el("p", {}, description), el("button", { type: "button", onclick: () => open("/api/example", { name }) }, `Open ${name}`));
 }
 
 function uploader(kind, limit) {
@@ -68,7 +75,7 @@ function assumption({ text, at }) {
 function outline({ name, description, stations, operators, trains, notes, assumptions }) {
   const sizes = [count(stations, "station"), count(operators.length, "operator"), count(trains, "train")];
   const file = (ending) => el("a", { href: `/files/scenario.${ending}`, download: true }, `Download ${ending.toUpperCase()}`);
-  const steps = { bids: "Edit the bids", runs: "Run two policies", play: "Play an operator" };
+  const steps = { market: "See the trains", track: "Check the track", runs: "Negotiate", play: "Play an operator" };
   return el(
     "div",
     { class: "card" },
