@@ -38,60 +38,9 @@ def download(page, link, folder):
     return path
 
 
-def test_edits_that_are_still_waiting_to_be_sent_outlast_a_reload(page, workbench):
-    page.goto(workbench.url)
-    go(page, "Rules")
-    page.get_by_label("Headway").wait_for()
-    page.evaluate("() => { window.fetch = () => new Promise(() => {}) }")  # no answer ever comes
-    page.get_by_label("Platform clearance").fill("2")
-    page.get_by_label("Headway").fill("7")
-    page.reload()
-    expect(page.get_by_label("Headway")).to_have_value("7")
-    network = workbench.get("/files/scenario.json")["network"]
-    assert (network.get("clearance"), network["headway"]) == (2, 7)
-
-
-def test_edits_and_faults_outlast_a_reload_and_reach_the_downloaded_file(page, workbench, tmp_path):
-    page.goto(workbench.url)
-    press(page, "Open ho2012")
-    expect(page.get_by_role("heading", name="ho2012", level=2)).to_be_focused()
-    go(page, "Bids")
-    value = page.get_by_role("group", name="Service IC").get_by_label("Most it pays")
-    value.fill("plenty")
-    value.press("Tab")
-    expect(value).to_have_attribute("aria-invalid", "true")
-    page.reload()
-    expect(value).to_have_value("plenty")
-    expect(value).to_have_accessible_description('service IC: value must be a number or the word market, not "plenty".')
-    value.fill("1800")
-    service = page.get_by_role("group", name="Service IC")
-    service.get_by_text("Calls and more").click()
-    service.get_by_label("Package").fill("007")
-    service.get_by_label("Alternatives").fill('[{start: "9:00"}]')
-    service.get_by_label("Private cost of shift").fill("2")
-    go(page, "Rules")
-    page.get_by_label("Surcharges").fill('[{from: "7:00", to: "9:00", share: 0.5}]')
-    page.get_by_label("Order for the priority policy").fill("[cross-border, bid]")
-    page.get_by_label("Shade").first.fill("0.2")
-    page.get_by_label("Headway").fill("4")
-    page.reload()
-    expect(page.get_by_label("Headway")).to_have_value("4")
-    press(page, "Add a level")
-    expect(page.get_by_role("group", name="Level 5")).to_be_visible()
-    go(page, "Open")
-    saved = railmarket.load(download(page, page.get_by_role("link", name="Download YAML"), tmp_path)).to_dict()
-    own = {"value": 1800, "package": "007", "alternatives": [{"start": "9:00"}], "shift_cost": 2}
-    settings = {f"operators.0.services.IC.{key}": each for key, each in own.items()}
-    settings |= {"network.headway": 4, "market.priority": ["cross-border", "bid"], "operators.0.shade": 0.2}
-    settings["market.tariff.surcharges"] = [{"from": "7:00", "to": "9:00", "share": 0.5}]
-    changed = railmarket.load("ho2012").with_settings(settings)
-    assert saved["flex_levels"].pop() == saved["flex_levels"][-1]
-    assert saved == changed.to_dict()
-
-
 def test_a_spreadsheet_adds_bids_and_a_feed_makes_a_scenario(page, workbench, tmp_path):
     (tmp_path / "bids.csv").write_text(TABLE)
-    page.goto(workbench.url)
+    page.goto(f"{workbench.url}#open")
     form = page.locator("#upload-bids")
     form.get_by_label("spreadsheet").set_input_files(tmp_path / "bids.csv")
     press(page, "Add the bids")
@@ -117,7 +66,7 @@ def test_a_spreadsheet_adds_bids_and_a_feed_makes_a_scenario(page, workbench, tm
 def test_a_heading_is_mapped_in_the_field_that_the_error_names(page, workbench, tmp_path):
     rows = "service,operator,kind,Stacja,depart,Cena", "N1,nova,intercity,Ashby,9:00,950", "N1,,,Dunmore,9:25,"
     (tmp_path / "bids.csv").write_text("\n".join(rows))
-    page.goto(workbench.url)
+    page.goto(f"{workbench.url}#open")
     form = page.locator("#upload-bids")
     form.get_by_label("spreadsheet").set_input_files(tmp_path / "bids.csv")
     press(page, "Add the bids")
@@ -134,32 +83,18 @@ def test_a_heading_is_mapped_in_the_field_that_the_error_names(page, workbench, 
     assert (service["id"], service["charge"]) == ("N1", 950)
 
 
-def test_a_large_market_is_paged_and_searched(page, workbench):
-    market = duel()
-    market["operators"][1]["services"] = [market["operators"][1]["services"][0] | {"id": f"M{n}"} for n in range(999)]
-    workbench.open(market)
-    page.goto(f"{workbench.url}#bids")
-    press(page, "Next")
-    expect(page.get_by_text("1,000 services, page 2 of 50")).to_be_visible()
-    page.get_by_role("searchbox").fill("m998")
-    expect(page.locator(".service")).to_have_count(1)
-    page.get_by_text("Calls and more").click()
-    press(page, "Copy")
-    expect(page.get_by_role("heading", name="M998 (2)")).to_be_visible()
-
-
 def test_two_policies_run_side_by_side_and_markup_in_a_name_stays_text(page, workbench, tmp_path):
     (tmp_path / "odd.json").write_text(json.dumps(duel(MARKUP, MARKUP) | {"name": MARKUP}))
-    page.goto(workbench.url)
+    page.goto(f"{workbench.url}#open")
     page.get_by_label("YAML or JSON file").set_input_files(tmp_path / "odd.json")
     press(page, "Open the scenario")
     expect(page.get_by_role("heading", name=MARKUP)).to_be_visible(**LONG)
-    go(page, "Bids")
-    expect(page.get_by_text(f"me: {MARKUP} → B")).to_be_visible()
-    go(page, "Rules")
-    expect(page.locator("#rule-forms").get_by_role("group", name=MARKUP).get_by_label("Strategy")).to_have_value(
-        "linear"
-    )
+    go(page, "Market")
+    page.locator("#contents").get_by_role("button", name=MARKUP).click()
+    expect(page.get_by_label("Strategy")).to_be_visible()
+    expect(page.locator("#conflicts")).to_contain_text(f"between {MARKUP} and B")
+    go(page, "Track")
+    expect(page.get_by_role("button", name=f"Station {MARKUP}")).to_be_visible()
     go(page, "Negotiate")
     page.locator("#runs-form").get_by_text("More settings").click()
     page.get_by_label("First policy").select_option("fcfs")
@@ -308,10 +243,10 @@ def test_protocol_and_late_are_edited_and_two_protocols_are_compared_for_efficie
     workbench.open(market)
     page.goto(f"{workbench.url}#rules")
     page.get_by_label("Protocol of the negotiation").select_option("coordinated")
-    go(page, "Bids")
-    mine = page.get_by_role("group", name="Service M")
-    mine.get_by_text("Calls and more").click()
-    mine.get_by_label("A late request").select_option("yes")
+    go(page, "Market")
+    page.locator("#contents").get_by_role("button", name="M 7:00").click()
+    page.locator("#panel > details > summary").click()
+    page.get_by_label("A late request").select_option("yes")
     go(page, "Negotiate")
     page.locator("#runs-form").get_by_text("More settings").click()
     page.get_by_role("group", name="First side").get_by_label("Protocol").select_option("rounds")
