@@ -10,6 +10,8 @@ from railmarket.results.labels import LABELS, PARTS, index_label
 from railmarket.simulation.config import option_fields
 from scenarios.plugins import find_policy, is_plugin, policy_groups, policy_names, strategy_names
 from scenarios.scenario import Scenario, draw_instance
+from scenarios.schema.field_types import defaults_of
+from scenarios.schema.operations import Operations
 
 # For a built-in option that is a mapping or a list, the list of `scenario_choices` that its names come from.
 _NAMES = {"weights": "objectives", "caps": "operators", "kind_costs": "kinds", "priority": "kinds"}
@@ -32,6 +34,7 @@ def scenario_choices(scenario: Scenario) -> dict[str, Any]:
     """A train that repeats is listed once for each departure. A random start is the one drawn from seed 0."""
     instance = draw_instance(scenario, 0)
     services = [profile.service for profile in instance.profiles.values()]
+    operations = defaults_of(Operations) | scenario.to_dict().get("operations", {})
     return {
         "operators": [operator.id for operator in instance.operators if operator.profiles],
         "trains": [
@@ -41,6 +44,8 @@ def scenario_choices(scenario: Scenario) -> dict[str, Any]:
         ],
         "kinds": list(dict.fromkeys(service.kind for service in services)),
         "objectives": [*GAINS, *(COSTS if instance.demand else ())],
+        "days": operations["days"],
+        "threshold": operations["threshold"],
         "has_flows": bool(instance.demand),
         "has_choice": bool(instance.demand and instance.demand.choice),
     }

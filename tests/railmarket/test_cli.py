@@ -210,3 +210,12 @@ def test_study_in_which_every_run_fails_exits_with_2(cli):
 def test_key_of_the_network_or_the_market_at_the_top_is_sent_there(cli):
     assert "it is network.headway" in cli("check", "contested", "--set", "headway=4").err
     assert "it is market.rounds" in cli("check", write(corridor() | {"rounds": 2})).err
+
+
+def test_policies_are_listed_in_their_groups_and_each_has_one(cli):
+    groups = {policy["name"]: policy["group"] for policy in cli("policies", "--json").json}
+    assert [groups[name] for name in ("fcfs", "fair", "search", "vcg", "m1")] == [
+        *("queues", "rules", "optimisers", "auctions", "repair")
+    ]
+    listing = cli("policies").out
+    assert listing.index("Queues.") < listing.index("fcfs") < listing.index("Rules.") < listing.index("vcg")

@@ -37,7 +37,8 @@ function showChoices(choices) {
   const tick = (name, n) => el("label", { class: "tick" }, el("input", { type: "checkbox", name: "without", value: name, checked: n === operators.length - 1 }), name);
   fill(byId("entrants"), operators.map(tick));
   fill(byId("capacity-form").elements.like, trainOptions(trains));
-  const { held } = byId("robustness-form").elements;
+  const { held, days, threshold } = byId("robustness-form").elements;
+  [days.placeholder, threshold.placeholder] = [choices.days ?? "", choices.threshold ?? ""];
   fill(held, held.options[0], trainOptions(trains)).value = "";
   for (const lane of Object.keys(JOBS)) {
     const form = byId(`${lane}-form`), obstacle = whyNoAnswer(lane, choices);
@@ -71,5 +72,6 @@ function showDelayFields() {
 function answer(lane, { name, finding: sentences, files }) {
   const label = (file) => FILE_LABELS[file] ?? file.split(".").at(-1).toUpperCase();
   const page = el("div", { class: "card" }, report(lane, lane, `Report on ${name}`), downloads(lane, files.map((file) => [file, label(file)])));
-  return [staleNote(), finding(sentences[0]), page];
+  const headline = sentences[lane === "capacity" ? 1 : 0]; // the count answers this view's question, and the bottleneck follows
+  return [staleNote(), finding(headline), page];
 }
