@@ -13,7 +13,7 @@ from railmarket.simulation import regret
 from railmarket.studies import experiment, impact, pareto, repeated_market
 from railmarket.studies.calibration import MAX_FITS
 from railmarket.studies.workers import MAX_JOBS
-from railmarket.workbench import security_middleware
+from railmarket.workbench import editor, security_middleware, wish_view
 from railmarket.workbench.routes import running
 from scenarios.generators import assumed_demand
 from scenarios.importers.gtfs import feed, register, section_table
@@ -54,7 +54,7 @@ LIMITS = {
     "Changes of train": itineraries.MAX_CHANGES,
     "Itineraries of": itineraries.MAX_ITINERARIES,
     "Itineraries, counted": fare_market.MAX_OPTIONS,
-    "Steps of": equilibrium.MAX_ITERATIONS,
+    "Steps of the": equilibrium.MAX_ITERATIONS,
     "Passes of": valuation.MAX_PASSES,
     "The elasticity that": calibration.MAX_ELASTICITY,
     "Its fits": MAX_FITS,
@@ -98,6 +98,8 @@ LIMITS = {
     "Any other request": security_middleware.MAX_REQUEST_BYTES,
     "Runs of": running.MAX_RUNS,
     "Values that": running.MAX_SWEEP_VALUES,
+    "Steps of undo": editor.MAX_UNDO_STEPS,
+    "Conflicts that": wish_view.MAX_CONFLICTS,
 }
 
 
