@@ -75,7 +75,7 @@ class Design:
         from railmarket.report.pages import assumptions_section
 
         assumptions = assumptions_section(self._record.get("assumptions", []))
-        table = self.to_frame().to_html(index=False, max_rows=30, na_rep="", float_format="{:,.2f}".format)
+        table = self.to_frame().to_html(index=False, max_rows=30, na_rep="", float_format="{:z,.2f}".format)
         return f"<p><b>{escape(repr(self)[1:-1])}</b></p>{table}{assumptions}"
 
     def to_scenario(self) -> Scenario:

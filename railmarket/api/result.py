@@ -10,6 +10,7 @@ from railmarket.api.export import export, picture_tag
 from railmarket.api.frames import Tables, Times, frame_of, with_times
 from railmarket.results import tables
 from railmarket.results.run import Run
+from railmarket.results.summaries import run_finding
 from railmarket.results.warnings import warning_lines
 from scenarios.scenario import assumptions_of
 
@@ -90,13 +91,13 @@ class Result:
         return f"<Result of {self.scenario['name']} under {self.policy}, seed {self.seed}: {granted}>"
 
     def _repr_html_(self) -> str:
-        from railmarket.report.pages import assumptions_section
+        from railmarket.report.pages import assumptions_section, index_rows
 
-        title = f"<p><b>{escape(repr(self)[1:-1])}</b></p>"
+        title = f"<p><b>{escape(' '.join(run_finding(self._run)))}</b></p>"
         title += "".join(f"<p>{escape(line)}</p>" for line in warning_lines(self.warnings))
-        indices = ", ".join(f"{name} {round(value, 2):,}" for name, value in tables.flat_indices(self.indices).items())
+        indices = "; ".join(f"{row['label']} {row['value']}" for row in index_rows(self.indices))
         table = (
-            self.to_frame().astype(object).fillna("").to_html(index=False, max_rows=30, float_format="{:,.2f}".format)
+            self.to_frame().astype(object).fillna("").to_html(index=False, max_rows=30, float_format="{:z,.2f}".format)
         )
         picture = picture_tag(self.plot(), "Time–distance diagram")
         assumptions = assumptions_section(assumptions_of(self._run.scenario))

@@ -13,7 +13,14 @@ from railmarket.results.formats import figure
 from railmarket.results.spreadsheets import Sheet, assumptions_sheet, frame_sheets
 from railmarket.results.summaries import IDLE_TARIFF
 from railmarket.results.warnings import warning_lines
-from railmarket.studies.conclusion import one_run_caveat, passenger_verdict, setting_verdict, study_warnings, verdict
+from railmarket.studies.conclusion import (
+    headline,
+    one_run_caveat,
+    passenger_verdict,
+    setting_verdict,
+    study_warnings,
+    verdict,
+)
 from railmarket.studies.experiment import corrected_since, study_assumptions, study_command
 from railmarket.studies.runner import StudyData
 from railmarket.studies.statistics import as_frames, summarise
@@ -76,12 +83,12 @@ class Study:
         self.verdict += warning_lines(self.warnings)
 
     def __repr__(self) -> str:
-        return "\n".join([f"<{self._title()}>", *self.verdict])
+        return "\n".join([f"<{self._title()}>", *self._sentences()])
 
     def _repr_html_(self) -> str:
         from railmarket.report.pages import assumptions_section
 
-        parts = [f"<p><b>{escape(self._title())}</b></p>", *(f"<p>{escape(line)}</p>" for line in self.verdict)]
+        parts = [f"<p><b>{escape(self._title())}</b></p>", *(f"<p>{escape(line)}</p>" for line in self._sentences())]
         if len(self.failures):
             parts.append(f"<p>{self.failures['run'].nunique():,} runs failed: see <code>failures</code>.</p>")
         parts.append(picture_tag(self.plot(), "Charts of the study"))
@@ -157,6 +164,9 @@ class Study:
             yield from frame_sheets(name, getattr(self, name))
         if self._assumptions:
             yield assumptions_sheet(self._assumptions)
+
+    def _sentences(self) -> list[str]:
+        return list(dict.fromkeys([*headline(self.runs, self.manifest), *self.verdict]))
 
     def _keys(self) -> list[str]:
         return ["run", "seed", "policy", *(entry["key"] for entry in self.manifest["vary"])]

@@ -67,7 +67,7 @@ class TabularResult(ABC):
         from railmarket.report.pages import assumptions_section
 
         picture = picture_tag(self.plot(), caption)
-        figures = table.to_html(index=False, na_rep="", float_format="{:,.2f}".format)
+        figures = table.to_html(index=False, na_rep="", float_format="{:z,.2f}".format)
         return picture + figures + assumptions_section(self._record.get("assumptions", []))
 
     @abstractmethod

@@ -175,7 +175,8 @@ def print_assumptions(findings: Mapping[str, Any]) -> None:
         heading("Assumptions")
         for assumption in findings["assumptions"]:
             locations = name_locations(assumption)
-            say(f"  - {assumption['text']}{f' At {first_few(locations, 3)}.' if locations else ''}")
+            with keeping_whole(locations[:3]):
+                say(f"  - {assumption['text']}{f' At {first_few(locations, 3)}.' if locations else ''}")
 
 
 class _GuardedStream:

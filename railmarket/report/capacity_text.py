@@ -88,7 +88,7 @@ def notes(record: Row) -> list[str]:
         if wait
         else "A copy may not wait on the way: its max_flex allows no extension.",
         "Copies run one way only, and as close as the rules allow. Set market.buffer to leave room for delays.",
-        "Occupancy is that of the granted trains, compressed as in UIC 406. docs/occupancy.md explains it.",
+        "Occupancy is that of the granted trains, compressed as in UIC 406.",
     ]
     if moved := record["moved"]:
         found.append(

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import Formatter, MaxNLocator, PercentFormatter
 
 from market.evaluation import DELAY_KINDS
 from market.solvers.objectives import is_gain
 from railmarket.report.style import COLOURS, GREYS, NEUTRAL, new_figure, operator_colours, render, shorten
+from railmarket.results.labels import format_index, index_label, index_unit
 from railmarket.results.run import Row
 
 if TYPE_CHECKING:
@@ -24,6 +25,21 @@ _MAX_ROUND_LABELS = 9
 _MAX_DOTS = 1000  # for each operator, in the chart of periods
 _MAX_NUMBERED_POINTS = 30  # of a frontier
 _SHARED_LABEL_DISTANCE = 0.05  # as a share of a panel's side
+
+
+class IndexFormatter(Formatter):
+    """Writes the ticks of an axis that shows an index. All have the fewest decimals that show each one truly."""
+
+    def __init__(self, index: str) -> None:
+        self._index = index
+
+    def __call__(self, value: float, position: int | None = None) -> str:
+        scale = 100 if index_unit(self._index) == "share" else 1
+        ticks = [scale * tick for tick in self.locs]
+        is_exact = (
+            all(math.isclose(tick, round(tick, n), rel_tol=1e-12, abs_tol=1e-9) for tick in ticks) for n in range(6)
+        )
+        return format_index(self._index, value, next((n for n, exact in enumerate(is_exact) if exact), 6))
 
 
 def delay_charts(delays: Sequence[tuple[str, Row]]) -> list[tuple[str, bytes]]:
@@ -71,7 +87,7 @@ def welfare_chart(rounds: Sequence[tuple[str, float]], attainable: float | None)
         low, high = min([0, *welfare]), max([1, attainable or 0, *welfare])
         axes.set(title="Welfare by round", xlabel="Round", xlim=(-0.4, len(rounds) - 0.6), ylim=(low, 1.06 * high))
         axes.yaxis.set_major_locator(MaxNLocator(5))
-        axes.yaxis.set_major_formatter("{x:,.10g}")
+        axes.yaxis.set_major_formatter(IndexFormatter("welfare"))
         axes.grid(axis="y")
 
     return render(draw, "svg", (4.4, 2.6))
@@ -79,6 +95,7 @@ def welfare_chart(rounds: Sequence[tuple[str, float]], attainable: float | None)
 
 def progress_chart(title: str, progress: Sequence[Row], is_social_cost: bool) -> bytes:
     """An SVG of the genetic algorithm's mean and best objective in each generation."""
+    index = "social_cost" if is_social_cost else "ipu_total"
 
     def draw(figure: Figure) -> None:
         axes, generations = figure.subplots(), [row["generation"] for row in progress]
@@ -87,10 +104,10 @@ def progress_chart(title: str, progress: Sequence[Row], is_social_cost: bool) ->
             generations, [row["mean"] for row in progress], "--", marker=marker, color=GREYS[1], lw=1, label="mean"
         )
         axes.plot(generations, [row["best"] for row in progress], marker=marker, color=NEUTRAL, label="best so far")
-        axes.set(title=title, xlabel="Generation", ylabel="Social cost" if is_social_cost else "Provider's utility")
+        axes.set(title=title, xlabel="Generation", ylabel=index_label(index))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.yaxis.set_major_locator(MaxNLocator(5))
-        axes.yaxis.set_major_formatter("{x:,.10g}")
+        axes.yaxis.set_major_formatter(IndexFormatter(index))
         axes.grid(axis="y")
         axes.legend()
 
@@ -140,7 +157,7 @@ def frontier_chart(frontier: Row, title: str) -> Figure:
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
         if steered := frontier.get("steered_by"):
             panels[0].set_title(
-                f"True figures, from a search steered by {' and '.join(steered.values())}",
+                f"True figures, from a search steered by {' and '.join(map(index_label, steered.values())).lower()}",
                 fontsize="small",
                 fontweight="normal",
             )
@@ -156,9 +173,9 @@ def _draw_frontier(axes: Axes, frontier: Row, pair: tuple[str, str], joined: boo
     axes.margins(0.1)
     _number_points(axes, list(zip(xs, ys, strict=True))[:_MAX_NUMBERED_POINTS])
     for axis, name in zip((axes.xaxis, axes.yaxis), pair, strict=True):
-        axis.set_label_text(f"{name} ({'more' if is_gain(name) else 'less'} is better)")
+        axis.set_label_text(f"{index_label(name)}: {'more' if is_gain(name) else 'less'} is better")
         axis.set_major_locator(MaxNLocator(5, integer=name == "granted"))
-        axis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+        axis.set_major_formatter(IndexFormatter(name))
     axes.grid()
     axes.set_axisbelow(True)
 

@@ -10,9 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import MaxNLocator
 
-from railmarket.report.impact_text import Figure, ImpactText, abbreviated, short_name
+from railmarket.report.impact_figures import Figure
+from railmarket.report.impact_tables import ImpactTables
+from railmarket.report.impact_text import ImpactText
 from railmarket.report.pages import data_url, render_page
 from railmarket.report.style import new_figure, operator_colours, render, shorten
+from railmarket.results.formats import abbreviated, short_name
 from scenarios.assumptions import name_locations
 
 _GREY = "#98a2ad"  # for all that is not an operator
@@ -50,6 +53,7 @@ class Brief:
         return render_page(
             "impact.html",
             text=text,
+            tables=ImpactTables(text.record),
             finding=text.record["finding"],
             charts=[self._chart(self._draw_gains, half), self._chart(self._draw_operators, half)],
             tornado=self._chart(self._draw_cases, (2.2, 2.1)) if self._has_cases else None,

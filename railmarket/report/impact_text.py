@@ -1,105 +1,18 @@
-"""An impact in plain words and rounded figures. The terminal and the printed brief both use them."""
+"""An impact in plain sentences. The terminal and the printed brief both use them."""
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
+from railmarket.report.impact_figures import MAX_NAMED, Figure, ImpactFigures, entry_result, few_names, signed_percent
+from railmarket.results.formats import short_name
 from railmarket.results.run import Row
 from railmarket.studies.impact import COLUMNS, SENSITIVITY_RUNS
 
-_MAX_OPERATORS = 8  # with more, the smallest are added up
-
-_MAX_NAMED = 3  # operators in one sentence
-_MAX_NAME_LENGTH = 28
 _FEW_RUNS = 20
-_SYMBOLS = {"EUR": "€", "GBP": "£", "USD": "$"}
-_PARAMETERS = {"nesting": "Nesting", "elasticity": "Elasticity", "market_size": "Market size", "costs": "Costs"}
 _NO_CHOICE = (
     "Passengers do not choose here, so fares, profits and what passengers gain are unknown. "
     "To get them, give the scenario demand.choice, or fit one with: railmarket calibrate"
 )
-
-# The rows of the table of totals: the index, its label and its unit.
-_WITH_CHOICE = (
-    ("granted", "Trains with a path", "count"),
-    ("passengers", "Journeys by train", "count"),
-    ("mean_fare", "Mean fare", "fare"),
-    ("load_factor", "Seats taken", "share"),
-    ("fare_revenue", "Fare revenue", "money"),
-    ("revenue", "Provider's income from track charges", "money"),
-    ("ipu_total", "Provider's income, less its costs", "money"),
-    ("consumer_surplus", "Passengers' benefit (consumer surplus)", "money"),
-    ("social_welfare", "Benefit to society (social welfare)", "money"),
-)
-_WITHOUT_CHOICE = (
-    ("requested", "Trains requested", "count"),
-    ("granted", "Trains with a path", "count"),
-    ("passengers", "Passengers", "count"),
-    ("unserved_passengers", "Passengers with no train", "count"),
-    ("passenger_cost", "Cost of passengers' time", "money"),
-    ("revenue", "Provider's income from track charges", "money"),
-    ("ipu_total", "Provider's income, less its costs", "money"),
-    ("welfare", "Operators' and provider's gain together", "money"),
-)
-
-
-class Figure(NamedTuple):
-    """One figure on both sides. `low` and `high` bound the change. What has no value is None."""
-
-    before: float | None = None
-    after: float | None = None
-    change: float | None = None
-    low: float | None = None
-    high: float | None = None
-
-    @property
-    def is_unclear(self) -> bool:
-        """Whether the runs leave the direction of the change open."""
-        return self.low is not None and self.high is not None and self.low <= 0 <= self.high and self.low < self.high
-
-
-class Table(NamedTuple):
-    columns: list[str]
-    rows: list[list[str]]
-
-
-def significant(value: float) -> str:
-    """The size of a number to three significant digits, such as 4.57, 12,300 or 1.23 million."""
-    size = float(f"{abs(value):.3g}")
-    for unit, word in ((1e9, "billion"), (1e6, "million")):
-        if size >= unit:
-            return f"{size / unit:,.4g} {word}" if size < 1000 * unit else f"{size / unit:,.0f} {word}"
-    return f"{size:,.0f}" if size >= 100 else f"{round(size, 2):g}"
-
-
-def abbreviated(text: str) -> str:
-    """For a narrow place, such as €1.23m."""
-    return text.replace(" million", "m").replace(" billion", "bn")
-
-
-def listed(names: Sequence[str]) -> str:
-    """Such as "A, B and C". A long list ends with how many more there are."""
-    shown = [short_name(name) for name in names]
-    if len(shown) > _MAX_NAMED:
-        shown[_MAX_NAMED - 1 :] = [f"{len(shown) - _MAX_NAMED + 1:,} others"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
-
-
-def short_name(name: str, length: int = _MAX_NAME_LENGTH) -> str:
-    """Cut in the middle, because long names often differ only at their ends."""
-    end = length // 3
-    return name if len(name) <= length else f"{name[: length - end - 1]}…{name[-end:]}"
-
-
-def _signed(value: float, size: str, plus: str = "") -> str:
-    """`size` is the value as written without its sign. One that is rounded to 0 gets no sign."""
-    if not any(digit in size for digit in "123456789"):
-        return size
-    return ("−" if value < 0 else plus) + size
-
-
-def _percent(share: float, plus: str = "") -> str:
-    return _signed(share, f"{abs(share):,.{0 if abs(share) >= 0.095 or not share else 1}%}", plus)
 
 
 def _span(values: Sequence[float]) -> str:
@@ -111,66 +24,17 @@ def _span(values: Sequence[float]) -> str:
     )
 
 
-class ImpactText:
+class ImpactText(ImpactFigures):
     """The words for one record of `measure_impact`."""
 
     def __init__(self, record: Row) -> None:
-        self.record = record
-        self.has_choice = "social_welfare" in record["change"]
-        self.gain = "profit" if self.has_choice else "surplus"  # the figure that says how an operator fares
-        self._by_operator: dict[str, dict[str, Figure]] = {}
-        for row in record["operators"]:
-            self._by_operator.setdefault(row["operator"], {})[row["figure"]] = Figure(*map(row.get, Figure._fields))
-        self.entrants = [name for name, own in self._by_operator.items() if own.get("planned", Figure()).before == 0]
-        self.operators = self._shown_operators()
+        super().__init__(record)
         if "without" in record:
-            names = listed(record["without"])
-            self.sides = ("Without", "With")
+            names = few_names(record["without"])
             self.title, self._opening = f"The impact of {names}", f"With {names}"
         else:
             after, before = short_name(record["scenario"]), short_name(record["against"])
-            self.sides = ("Before", "After")
             self.title, self._opening = f"{after} compared with {before}", f"In {after}, compared with {before}"
-
-    def _shown_operators(self) -> dict[str, dict[str, Figure]]:
-        """In the scenario's order. Entrants and those whose gains change most are kept apart."""
-        operators = {name: own for name, own in self._by_operator.items() if "planned" in own}
-        if len(operators) <= _MAX_OPERATORS:
-            return operators
-        ranked = sorted(
-            operators, key=lambda name: (name not in self.entrants, -abs(operators[name][self.gain].change or 0))
-        )
-        rest = ranked[_MAX_OPERATORS - 1 :]
-        sums = {
-            figure: Figure(*(math.fsum(operators[name][figure][side] or 0 for name in rest) for side in range(3)))
-            for figure in ("paths", "passengers", self.gain)
-            if self.has_choice or figure != "passengers"
-        }
-        return {name: own for name, own in operators.items() if name not in rest} | {f"{len(rest):,} others": sums}
-
-    def index(self, name: str) -> Figure:
-        interval = self.record.get("intervals", {}).get("change", {}).get(name, ())
-        return Figure(*(self.record[column].get(name) for column in COLUMNS), *interval)
-
-    def money(self, amount: float, plus: str = "", cents: bool = False) -> str:
-        currency = self.record.get("currency", "")
-        size = f"{abs(amount):,.2f}" if cents and abs(amount) < 1000 else significant(amount)
-        if not cents and abs(amount) < 100:
-            size = f"{abs(amount):.{0 if abs(amount) >= 10 or abs(amount) < 0.005 else 2}f}"
-        symbol = _SYMBOLS.get(currency, currency if len(currency) == 1 and not currency.isalnum() else "")
-        if symbol or not currency:
-            return _signed(amount, symbol + size, plus)
-        return f"{_signed(amount, size, plus)} {currency[:8]}"
-
-    def number(self, value: float | None, unit: str, plus: str = "") -> str:
-        if value is None:
-            return "–"
-        if unit == "share":
-            return f"{_signed(value, f'{abs(value) * 100:.0f}', plus)} points" if plus else f"{value:.0%}"
-        if unit == "count":
-            size = f"{round(abs(value), 1 if abs(value) < 100 else 0):,g}"
-            return _signed(value, size if abs(value) < 999_999.5 else significant(value), plus)
-        return self.money(value, plus, cents=unit == "fare")
 
     def subtitle(self) -> str:
         record, runs = self.record, self.record["runs"]
@@ -214,7 +78,7 @@ class ImpactText:
         else:
             size = self.number(abs(first.change), "count")
             if self.has_choice and first.before:
-                size = _percent(abs(first.change) / first.before)
+                size = signed_percent(abs(first.change) / first.before)
             movement = f"{'rise' if first.change > 0 else 'fall'} by {size}"
         return f"{self._opening}, {subject} {movement}, and {verdict}."
 
@@ -247,7 +111,7 @@ class ImpactText:
         trains = f"{self.number(planned, 'count')} planned train{'' if planned == 1 else 's'}"
         lost = {"would lose money": unbid, "cannot get a path": round(planned - paths - unbid, 3)}
         reasons = ", and ".join(f"{self.number(count, 'count')} {why}" for why, count in lost.items() if count > 0)
-        sentence = f"Of {trains}, {listed(self.entrants)} {runs}{': ' if reasons else ''}{reasons}."
+        sentence = f"Of {trains}, {few_names(self.entrants)} {runs}{': ' if reasons else ''}{reasons}."
         if not (others := [name for name in self._by_operator if name not in self.entrants]):
             return sentence
         before, after = (self.number(self._total(others, "paths", side), "count") for side in COLUMNS[:2])
@@ -269,7 +133,7 @@ class ImpactText:
         moved = [name for name, gain in gains.items() if gain.change and not gain.is_unclear]
         moved.sort(key=lambda name: -abs(gains[name].change or 0))
         sentences = []
-        for name in moved[:_MAX_NAMED]:
+        for name in moved[:MAX_NAMED]:
             movement = f"is {self.money(gains[name].after or 0)}" if name in self.entrants else self._moves(gains[name])
             sentences.append(f"The {self.gain} of {short_name(name)} {movement}.")
         return " ".join([*sentences, f"The provider's income from track charges {self._moves(self.index('revenue'))}."])
@@ -286,7 +150,7 @@ class ImpactText:
         sentence = f"Entry takes {self.money(plain['taken'])} in fares from other operators, and {total}. "
         sentence += f"That is {ratios[0]} generated for each {self.money(1, cents=True)} taken"
         sentence += f", or {ratios[1]} if similar trains add little choice." if ratios[1:] else "."
-        results = [_entry_result(test, threshold) for test in (plain, similar) if test]
+        results = [entry_result(test, threshold) for test in (plain, similar) if test]
         test = f"the British regulator's test of {self.money(threshold, cents=True)}"
         if "unclear" in results:
             return f"{sentence} These runs cannot tell whether it passes {test}{' both ways' if similar else ''}."
@@ -308,101 +172,6 @@ class ImpactText:
             return f"{opening} may lose {self.money(-low)} or gain {self.money(high)}, so the direction is not certain."
         ends = " to ".join(dict.fromkeys(map(self.money, sorted(map(abs, (low, high))))))
         return f"{opening} still {'gains' if high > 0 else 'loses'}: {ends}."
-
-    # The tables
-
-    def totals(self) -> Table:
-        has_intervals, rows = "intervals" in self.record, []
-        for name, label, unit in _WITH_CHOICE if self.has_choice else _WITHOUT_CHOICE:
-            figure = self.index(name)
-            if figure == Figure() or (name == "ipu_total" and figure[:2] == self.index("revenue")[:2]):
-                continue
-            is_relative = unit != "share" and figure.change is not None and (figure.before or 0) > 0
-            relative = _percent((figure.change or 0) / (figure.before or 1), "+") if is_relative else ""
-            cells = [self.number(figure.before, unit), self.number(figure.after, unit)]
-            rows.append([label, *cells, self.number(figure.change, unit, "+"), relative])
-            if has_intervals:
-                rows[-1].append(self._ends(figure, unit))
-        return Table(["", *self.sides, "Change", "", *(["95% interval"] if has_intervals else [])], rows)
-
-    def _ends(self, figure: Figure, unit: str) -> str:
-        if figure.low is None:
-            return ""
-        return " to ".join(dict.fromkeys(self.number(end, unit, "+") for end in (figure.low, figure.high)))
-
-    def by_operator(self) -> Table:
-        """Each cell but the changes has both sides, as in "3 → 2"."""
-        shown = [("paths", "Trains", "count")]
-        if self.has_choice:
-            shown += [("passengers", "Passengers", "count"), ("mean_fare", "Mean fare", "fare")]
-        shown.append((self.gain, self.gain.capitalize(), "money"))
-        has_intervals, rows = "intervals" in self.record, []
-        for name, own in self.operators.items():
-            cells = [self._both_sides(own.get(figure, Figure()), unit) for figure, _, unit in shown]
-            cells.append(self.number(own[self.gain].change, "money", "+"))
-            if has_intervals:
-                cells.append(self._ends(own[self.gain], "money"))
-            rows.append([short_name(name), *map(abbreviated, cells)])
-        labels = [label for _, label, _ in shown]
-        return Table(["Operator", *labels, "Change", *(["95% interval"] if has_intervals else [])], rows)
-
-    def _both_sides(self, figure: Figure, unit: str) -> str:
-        sides = figure[1:2] if figure.before is None else figure[:2]
-        return " → ".join(self.number(side, unit) for side in sides)
-
-    def entry(self) -> Table | None:
-        if not (entrant := self.record.get("entrant")):
-            return None
-        rows = []
-        for model, label in (
-            ("plain", "Every train adds choice (plain logit)"),
-            ("similar", "Similar trains add little"),
-        ):
-            if (test := entrant.get(model)) is None:
-                rows.append([label, "–", "–", "–", "fares did not converge"])
-                continue
-            ratio, low, high = (
-                _signed(test.get(key, 0), f"{abs(test.get(key, 0)):.2f}") for key in ("ratio", "low", "high")
-            )
-            ratio = "–" if "ratio" not in test else f"{ratio} ({low} to {high})" if "low" in test else ratio
-            result = _entry_result(test, entrant["threshold"])
-            rows.append([label, self.money(test["generated"]), self.money(test["taken"]), ratio, result])
-        return Table(["", "Generated", "Taken from others", "Ratio", f"Test of {entrant['threshold']:.2f}"], rows)
-
-    def case_label(self, case: Row) -> str:
-        name, value, base = _PARAMETERS[case["parameter"]], case["value"], case["base"]
-        if case["parameter"] == "costs":
-            return f"{name} {abs(value - 1):.0%} {'higher' if value > 1 else 'lower'}"
-        if case["parameter"] == "market_size":
-            return f"{name} {significant(value)}, not {significant(base)}"
-        return f"{name} {_signed(value, f'{abs(value):.2f}')}, not {_signed(base, f'{abs(base):.2f}')}"
-
-    def sensitivity(self) -> Table | None:
-        """The changes in each case. The first row is the finding itself."""
-        if not (cases := self.record.get("sensitivity")):
-            return None
-        profits = "Other operators" if self.entrants else "Operators"
-        side = self._baseline_side()
-        fare = self.number(self.record[side].get("mean_fare"), "fare")
-        rows = [["As in the finding", fare, *self._case_cells(self.record["change"])]]
-        for case in cases:
-            cells = ["no fit", "", "", "", ""]
-            if "change" in case:
-                cells = [self.number(case["baseline"]["mean_fare"], "fare"), *self._case_cells(case["change"])]
-            rows.append([abbreviated(self.case_label(case)), *cells])
-        return Table(["", f"Fare {side}", "Journeys", "Passengers' gain", profits, "Society's gain"], rows)
-
-    def _baseline_side(self) -> str:
-        """The side to which the cases are fitted."""
-        return "before" if self.record["before"]["passengers"] else "after"
-
-    def _case_cells(self, change: Row) -> list[str]:
-        before, journeys = self.record["before"]["passengers"], change["passengers"]
-        profits = self.record["change"].get("profit", {}) | change.get("profit", {})
-        others = math.fsum(profit for name, profit in profits.items() if name not in self.entrants)
-        amounts = (change["consumer_surplus"], others, change["social_welfare"])
-        first = _percent(journeys / before, "+") if before else self.number(journeys, "count", "+")
-        return [first, *(abbreviated(self.money(amount, "+")) for amount in amounts)]
 
     # Warnings and assumptions
 
@@ -448,13 +217,15 @@ class ImpactText:
         setters = choice["fare_setters"]
         fares = "All fares are fixed."
         if setters:
-            fares = f"Each train of {listed(list(setters))} has the one fare that serves its operator best, given the "
+            fares = (
+                f"Each train of {few_names(list(setters))} has the one fare that serves its operator best, given the "
+            )
             fares += "other fares. Any other operator's are fixed."
         if weights := {name: weight for name, weight in setters.items() if weight}:
             weight = _span(list(weights.values()))
-            fares += f" For {listed(list(weights))}, passengers' benefit counts too, with a weight of {weight}."
+            fares += f" For {few_names(list(weights))}, passengers' benefit counts too, with a weight of {weight}."
         yield f"{fares} No train carries more than its seats. Track charges enter no fare."
-        for name in self.entrants[:_MAX_NAMED]:
+        for name in self.entrants[:MAX_NAMED]:
             if (trains := choice["trains"].get(name)) and trains["cost_per_km"]:
                 seats = f"{_span(trains['seats'])} seats" if trains["seats"] else "no limit of seats"
                 costs = f"{_span(trains['cost_per_passenger'])} a passenger and {_span(trains['cost_per_km'])} a km"
@@ -477,7 +248,7 @@ class ImpactText:
         if cases := self.record.get("sensitivity"):
             text = (
                 "Each other case keeps both timetables and all charges. The other parameters are fitted again to the "
-                f"journeys and the elasticity {self._baseline_side()} the change. The mean fare there may move by "
+                f"journeys and the elasticity {self.baseline_side} the change. The mean fare there may move by "
                 "up to a quarter. Elasticity is the per cent of journeys lost if fares rise 1%."
             )
             if any("error" in case for case in cases):
@@ -485,11 +256,3 @@ class ImpactText:
             if self.record["runs"] > SENSITIVITY_RUNS:
                 text += f" How far each case moves the finding is from the first {SENSITIVITY_RUNS} runs."
             yield text
-
-
-def _entry_result(test: Row, threshold: float) -> str:
-    if "ratio" not in test:
-        return "takes nothing"
-    if test.get("low", math.inf) < threshold < test.get("high", -math.inf):
-        return "unclear"
-    return "passes" if test["ratio"] >= threshold else "fails"

@@ -1,6 +1,7 @@
 """The HTML report of a run or a study. It is one file that works offline, made from the templates in `page/`."""
 
 import base64
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -13,8 +14,8 @@ from railmarket.report.charts import delay_charts, progress_chart, welfare_chart
 from railmarket.report.replay import with_drafts
 from railmarket.report.view import view_of
 from railmarket.results.drafts import events_in, is_coordinated
-from railmarket.results.formats import figure, format_passengers
-from railmarket.results.labels import PARTS
+from railmarket.results.formats import fixed, format_passengers, money, money_decimals, percent, short_name, trimmed
+from railmarket.results.labels import PARTS, estimate_decimals, format_index, index_label, index_unit
 from railmarket.results.run import Row, Run
 from railmarket.results.summaries import (
     PASSENGER_PARTS,
@@ -26,11 +27,13 @@ from railmarket.results.summaries import (
     part_rows,
     payment_rule,
     protocol_fallback,
+    run_finding,
     settlement,
+    totals,
     travellers,
     welfare_parts,
 )
-from railmarket.results.tables import has_choice, operator_rows, unbid_rows
+from railmarket.results.tables import flat_indices, has_choice, operator_rows, unbid_rows
 from railmarket.results.warnings import warning_lines
 from scenarios.assumptions import name_locations
 from scenarios.scenario import assumptions_of
@@ -40,6 +43,7 @@ if TYPE_CHECKING:
 
 _MAX_CHARTED_INDICES = 10
 _MAX_CHARTED_ROUNDS = 6
+_MEANS = ("ipu_average", "mean_fare")  # far smaller than the totals, so they may keep their cents
 _COSTS_WITH_CHOICE = (
     "These costs leave out fares, and count only those who go by train. They fall when people stay away, "
     "so judge a timetable by its consumer surplus."
@@ -54,6 +58,9 @@ def run_page(run: Run) -> str:
         "run.html",
         record=record,
         view=view,
+        finding=" ".join(run_finding(run)),
+        totals=totals(record["indices"]),
+        index_rows=index_rows(record["indices"]),
         assumptions=assumptions_of(run.scenario),
         operators=list(operator_rows(run)),
         payment=payment_rule(run),
@@ -66,6 +73,22 @@ def run_page(run: Run) -> str:
         progress=_progress(run),
         delays=_delays(record, view) if record.get("delays") else None,
     )
+
+
+def index_rows(indices: Row) -> list[Row]:
+    """Each index of a run, with its `label`, its written `value`, its `meaning` and its `key`."""
+    flat, amounts = flat_indices(indices), totals(indices)
+    return [
+        {
+            "label": index_label(key),
+            "value": money(value, amounts)
+            if index_unit(key) == "money" and key not in _MEANS
+            else format_index(key, value),
+            "meaning": INDICES.get(key.partition(".")[0], ""),
+            "key": key,
+        }
+        for key, value in flat.items()
+    ]
 
 
 def _negotiation(drafts: list[Row], indices: Row) -> Row:
@@ -118,6 +141,7 @@ def _progress(run: Run) -> list[tuple[str, str]]:
 
 def study_page(study: "FinishedStudy") -> str:
     from railmarket.report.study_charts import Chart, StudyCharts
+    from railmarket.studies.conclusion import headline
     from railmarket.studies.statistics import label
 
     def embedded(charts: Iterable[Chart]) -> list[tuple[str, str]]:
@@ -125,14 +149,31 @@ def study_page(study: "FinishedStudy") -> str:
 
     charts = StudyCharts(study)
     sections = [
-        (index, INDICES.get(index.partition(".")[0], ""), embedded(charts.for_index(index)))
+        (index_label(index), INDICES.get(index.partition(".")[0], ""), embedded(charts.for_index(index)))
         for index in charts.indices()[:_MAX_CHARTED_INDICES]
     ]
     if overview := embedded(charts.overview.charts()):
         sections.insert(0, ("At a glance", "means, with 95% intervals", overview))
+    results, finding = study.to_dict(), headline(study.runs, study.manifest)
+    tables = {name: _written_estimates(results[name]) for name in ("summary", "differences", "setting_differences")}
     return render_page(
-        "study.html", study=study, results=study.to_dict(), sections=sections, figure=figure, label=label
+        "study.html", study=study, results=results, finding=finding, sections=sections, tables=tables, label=label
     )
+
+
+def _written_estimates(rows: list[Row]) -> list[Row]:
+    """The rows of one index stand together, and their figures have the same decimals."""
+    by_index, written = defaultdict(list), []
+    for row in rows:
+        by_index[row["index"]].append(row)
+    for index, own in by_index.items():
+        reaches = [row["high"] - row["mean"] for row in own if "high" in row]
+        decimals = estimate_decimals(index, [row.get("mean", 0) for row in own], reaches)
+        written += [
+            row | {key: format_index(index, row[key], decimals) for key in ("mean", "sd", "low", "high") if key in row}
+            for row in own
+        ]
+    return written
 
 
 def assumptions_section(assumptions: list[Row]) -> str:
@@ -154,8 +195,15 @@ def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     templates.filters["locations"] = name_locations
-    templates.filters["money"] = "{:,.2f}".format
+    templates.filters["money"] = money
+    templates.filters["money_decimals"] = lambda rows, *keys: money_decimals(
+        row.get(key, 0) for row in rows for key in keys
+    )
+    templates.filters["fixed"] = fixed
+    templates.filters["trimmed"] = trimmed
+    templates.filters["label"] = index_label
+    templates.filters["short_name"] = short_name
     templates.filters["passengers"] = format_passengers
-    templates.filters["percent"] = "{:.0%}".format
+    templates.filters["percent"] = percent
     templates.filters["thousands"] = "{:,}".format
     return templates

@@ -13,9 +13,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
+from railmarket.report.charts import IndexFormatter
 from railmarket.report.style import GREYS, NEUTRAL, new_figure, operator_colours, render, shorten
+from railmarket.results.labels import index_label
 from railmarket.results.run import Row
 from railmarket.studies.experiment import varied_operators, varies_protocol
 from railmarket.studies.statistics import Estimates, without_noise
@@ -33,11 +35,7 @@ _OTHERS_COLOUR = "#c4c4c4"
 
 # Families of indices: in the printed figure, in the HTML report, and those that have an index for each operator.
 _PRINTED = ("social_cost", "ipu_total", "granted", "ejt", "dfr")
-_ON_THE_DAY = {
-    "on_time": "Share of trains on time",
-    "mean_delay": "Mean delay, minutes",
-    "knock_on": "Knock-on delay, minutes",
-}
+_ON_THE_DAY = ("on_time", "mean_delay", "knock_on")
 _CHARTED = (
     *("social_cost", "ipu_total", *_ON_THE_DAY, "minutes_late", "revenue", "welfare", "efficiency", "granted"),
     *("jain", "competition_cost", "regret", "ejt", "dfr", "success", "surplus"),
@@ -50,30 +48,21 @@ _CHARTED_WITH_CHOICE = (
     *(*_ON_THE_DAY, "efficiency", "granted", "jain", "regret"),
 )
 
-# The titles of the overview's charts. A split is a stacked bar, and a spread has one mark for each operator.
-_TOTALS = {
-    "revenue": "Revenue",
-    "welfare": "Welfare",
-    "jain": "Fairness (Jain; 1 is even)",
-    "ipu_total": "Provider's utility",
-}
-_PASSENGERS = {
-    "social_cost": "Social cost",
-    "competition_cost": "Cost of competition for track",
-    "unserved_passengers": "Passengers unserved",
-}
-_SPLITS = {"surplus": "Surplus by operator", "share": "Share of the paths"}
-_TOTALS_WITH_CHOICE = {
-    "consumer_surplus": "Consumer surplus",
-    "social_welfare": "Social welfare",
-    "ipu_total": "Provider's utility",
-    "passengers": "Passengers",
-    "mean_fare": "Mean fare",
-    "load_factor": "Share of seat-km taken",
-    "jain": "Fairness (Jain; 1 is even)",
-}
-_SPLITS_WITH_CHOICE = {"profit": "Profit by operator", "share": "Share of the paths"}
-_SPREADS = {"served": "Share of each operator's requests granted", "regret": "Regret by operator"}
+# The overview's charts. A split is a stacked bar, and a spread has one mark for each operator.
+_TOTALS = ("revenue", "welfare", "jain", "ipu_total")
+_PASSENGERS = ("social_cost", "competition_cost", "unserved_passengers")
+_SPLITS = ("surplus", "share")
+_TOTALS_WITH_CHOICE = (
+    "consumer_surplus",
+    "social_welfare",
+    "ipu_total",
+    "passengers",
+    "mean_fare",
+    "load_factor",
+    "jain",
+)
+_SPLITS_WITH_CHOICE = ("profit", "share")
+_SPREADS = ("served", "regret")
 
 
 class Chart(NamedTuple):
@@ -99,13 +88,19 @@ def _setting_name(setting: Row) -> str:
     )
 
 
-def _label_rows(axes: Axes, rows: Sequence[Row]) -> None:
+def _title(family: str) -> str:
+    return index_label(family) + (
+        " by operator" if family in _BY_OPERATOR else "; 1 is even" if family == "jain" else ""
+    )
+
+
+def _label_rows(axes: Axes, rows: Sequence[Row], index: str) -> None:
     """Label the y axis with the policy and the setting of each row."""
     names = [f"{row['policy']}, {_setting_name(row['setting'])}" if row["setting"] else row["policy"] for row in rows]
     axes.set_yticks(range(len(rows)), [shorten(name, 34) for name in names])
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
-    axes.xaxis.set_major_formatter("{x:,.10g}")
+    axes.xaxis.set_major_formatter(IndexFormatter(index))
     axes.grid(axis="x")
 
 
@@ -123,36 +118,36 @@ class Overview:
         largest = set(sorted(names, key=lambda name: -self._means("share", name).sum())[:_MAX_OPERATORS])
         self.operators = [name for name in names if name in largest]
         self._others = [name for name in names if name not in largest]
-        self._totals = (_PASSENGERS if "social_cost" in self._by_index else {}) | _TOTALS
+        self._totals: tuple[str, ...] = (_PASSENGERS if "social_cost" in self._by_index else ()) + _TOTALS
         self._splits, self.has_choice = _SPLITS, "consumer_surplus" in self._by_index
         if self.has_choice:
             self._totals, self._splits = _TOTALS_WITH_CHOICE, _SPLITS_WITH_CHOICE
         if "on_time" in self._by_index:
-            self._totals = self._totals | _ON_THE_DAY
+            self._totals += _ON_THE_DAY
         self.height = 0.75 + 0.22 * len(self._policy_rows)  # of one chart, in inches
-        self.grid_rows = len(self._totals | self._splits) // 3
+        self.grid_rows = len(self._totals + self._splits) // 3
 
     def charts(self) -> list[Chart]:
         """Separate charts, each with its own legend. There are none if the study has no indices by operator."""
         if not self.operators:
             return []
         totals = [
-            Chart(title, self.height, partial(self._draw_total, key))
-            for key, title in self._totals.items()
+            Chart(_title(key), self.height, partial(self._draw_total, key))
+            for key in self._totals
             if key in self._by_index
         ]
         return totals + [
-            Chart(title, self.height + 0.5, partial(self._draw_with_legend, family))
-            for family, title in (self._splits | _SPREADS).items()
+            Chart(_title(family), self.height + 0.5, partial(self._draw_with_legend, family))
+            for family in self._splits + _SPREADS
             if f"{family}.{self.operators[0]}" in self._by_index
         ]
 
     def draw(self, figure: FigureBase) -> None:
         """Draw the charts in a grid of three columns, with shared row labels and one legend."""
         grid = figure.subplots(self.grid_rows, 3, sharey=True).flat
-        for axes, (key, title) in zip(grid, (self._totals | self._splits).items(), strict=True):
+        for axes, key in zip(grid, self._totals + self._splits, strict=True):
             Chart(
-                title, self.height, partial(self._draw_split if key in self._splits else self._draw_total, key)
+                _title(key), self.height, partial(self._draw_split if key in self._splits else self._draw_total, key)
             ).draw_on(axes)
         self._add_legend(figure, 7)
 
@@ -165,7 +160,7 @@ class Overview:
             if row["n"]:
                 half_width = row.get("high", row["mean"]) - row["mean"]
                 axes.errorbar(row["mean"], place, xerr=half_width, fmt="o", ms=4, capsize=2, color=NEUTRAL)
-        _label_rows(axes, self._policy_rows)
+        _label_rows(axes, self._policy_rows, index)
         axes.grid(axis="y")
 
     def _draw_split(self, family: str, axes: Axes) -> None:
@@ -177,9 +172,7 @@ class Overview:
         for means, colour in parts:
             axes.barh(range(len(means)), means, 0.72, np.where(means < 0, losses, gains), color=colour, ec="white")
             gains, losses = gains + means.clip(min=0), losses + means.clip(max=0)
-        _label_rows(axes, self._policy_rows)
-        if family == "share":
-            axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        _label_rows(axes, self._policy_rows, family)
 
     def _draw_spread(self, family: str, axes: Axes) -> None:
         places = np.arange(len(self._policy_rows))
@@ -189,7 +182,7 @@ class Overview:
         for number, name in enumerate(self.operators):
             offset = 0.5 * ((number + 0.5) / len(self.operators) - 0.5)  # keeps equal means apart
             axes.plot(self._means(family, name), places + offset, _MARKERS[number], ms=4, color=self._colours[name])
-        _label_rows(axes, self._policy_rows)
+        _label_rows(axes, self._policy_rows, family)
         axes.grid(axis="y")
 
     def _draw_with_legend(self, family: str, axes: Axes) -> None:
@@ -241,10 +234,10 @@ class StudyCharts:
         shown = f" (the first {_MAX_ROWS})" if len(summary) > _MAX_ROWS else ""
         charts = [Chart(f"Each run{shown}", _height(summary), partial(self._draw_distribution, summary))]
         if differences:
-            title = f"Less {differences[0]['against']}, run by run, with 95% intervals"
+            title = f"Difference from {differences[0]['against']}, with 95% intervals"
             charts.append(Chart(title, _height(summary), partial(self._draw_differences, differences[:_MAX_ROWS])))
         if rows := setting_differences[:_MAX_ROWS]:
-            title = "Less the first setting, run by run"
+            title = "Difference from the first setting"
             charts.append(Chart(title, _height(summary), partial(self._draw_differences, rows)))
         return [*self._sweeps(summary), *charts]
 
@@ -267,7 +260,7 @@ class StudyCharts:
                 parts[0].suptitle(self._title(), x=0.01, ha="left", fontweight="bold")
                 self.overview.draw(parts.pop(0))
             for index, row, part in zip(indices, rows, parts, strict=False):
-                part.suptitle(shorten(index, 60), x=0.01, ha="left", fontweight="bold")
+                part.suptitle(shorten(index_label(index), 80), x=0.01, ha="left", fontweight="bold")
                 for chart, axes in zip(row, part.subplots(1, len(row), squeeze=False)[0], strict=True):
                     chart.draw_on(axes)
 
@@ -298,7 +291,7 @@ class StudyCharts:
             if len(found):
                 style = {"widths": 0.6, "showfliers": False, "medianprops": {"color": "black"}, "whis": (0, 100)}
                 axes.boxplot(found, positions=[place], orientation="horizontal", **style)  # type: ignore[arg-type]
-        _label_rows(axes, rows[:_MAX_ROWS])
+        _label_rows(axes, rows[:_MAX_ROWS], rows[0]["index"])
 
     def _draw_differences(self, rows: Sequence[Row], axes: Axes) -> None:
         axes.axvline(0, color="#666666", lw=0.8)
@@ -306,10 +299,10 @@ class StudyCharts:
             if row["n"]:
                 half_width = row.get("high", row["mean"]) - row["mean"]
                 axes.errorbar(row["mean"], place, xerr=half_width, fmt="o", capsize=3, color=NEUTRAL)
-        _label_rows(axes, rows)
+        _label_rows(axes, rows, rows[0]["index"])
 
     def _sweeps(self, summary: Sequence[Row]) -> Iterator[Chart]:
-        """StudyCharts along the varied key with the most values: one for each setting of the other keys."""
+        """Charts along the varied key with the most values: one for each setting of the other keys."""
         if vary := self._manifest["vary"]:
             swept = max(vary, key=lambda entry: len(entry["values"]))
             by_others = defaultdict(list)
@@ -336,7 +329,7 @@ class StudyCharts:
             axes.set_xticks(places, [shorten(str(value), 48 // len(values) + 2) for value in values])
         axes.set_xlabel(shorten(swept["key"], 54))
         axes.legend(lines, list(map(shorten, policies)), ncols=1 + len(policies) // 7)
-        axes.yaxis.set_major_formatter("{x:,.10g}")
+        axes.yaxis.set_major_formatter(IndexFormatter(rows[0]["index"]))
         axes.grid(axis="y")
 
 

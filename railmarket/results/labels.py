@@ -65,6 +65,20 @@ LABELS = {
     "minutes_late": Label("Total lateness", "minutes"),
 }
 
+# For a brief that people who are not economists will read.
+_PLAIN = {
+    "requested": "Trains requested",
+    "granted": "Trains with a path",
+    "load_factor": "Seats taken",
+    "unserved_passengers": "Passengers with no train",
+    "passenger_cost": "Cost of passengers' time",
+    "revenue": "Provider's income from track charges",
+    "ipu_total": "Provider's income, less its costs (IPU)",
+    "welfare": "Operators' and provider's gain (welfare)",
+    "consumer_surplus": "Passengers' benefit (consumer surplus)",
+    "social_welfare": "Benefit to society (social welfare)",
+}
+
 PARTS = {
     "running": "time on board",
     "waiting": "waiting",
@@ -92,6 +106,11 @@ def index_label(key: str, currency: str | None = None) -> str:
     if unit := {"minutes": "min", "money": currency}.get(label.unit):
         words += f", {unit}"
     return f"{words}: {PARTS.get(member, member) if family == 'cost' else member}" if member else words
+
+
+def plain_label(key: str) -> str:
+    """A longer label that needs no knowledge of economics."""
+    return _PLAIN.get(key) or index_label(key)
 
 
 def index_decimals(key: str, values: Iterable[float]) -> int:

@@ -22,7 +22,10 @@ def python(code, folder):
 def test_run_shows_who_got_what_and_who_did_not_on_one_screen(cli):
     printed = cli("run", "contested", "--policy", "fcfs")
     lines = printed.out.splitlines()
-    assert lines[0] == "contested under fcfs, seed 0: 7 of 8 services granted"
+    assert (
+        lines[0]
+        == "In contested, fcfs grants 7 of 8 requests, 3 of them as wished. The provider's utility is €4,412.25."
+    )
     assert len(lines) <= 35
     assert any(line.split()[:2] == ["IC-2", "crown"] and "F between Cray and Dunmore" in line for line in lines)
 
@@ -30,7 +33,7 @@ def test_run_shows_who_got_what_and_who_did_not_on_one_screen(cli):
 def test_large_market_gets_a_summary(cli):
     printed = cli("run", write(corridor(train("R", "7:00", repeat={"count": 200, "every": 2}))), "--policy", "fcfs")
     assert len(printed.out.splitlines()) < 25
-    assert ["op-R", "200", "100", "100", "50%", "100%", "10,000.00"] in [
+    assert ["op-R", "200", "100", "100", "50%", "100%", "10,000"] in [
         line.split()[:7] for line in printed.out.splitlines()
     ]
 

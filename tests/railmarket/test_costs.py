@@ -31,13 +31,12 @@ def test_a_train_that_never_leaves_its_station_carries_nobody(cli):
 def test_summary_explanation_and_exports_show_the_costs_and_loads_worked_on_paper(cli):
     outs = [word for name in ("r.json", "r.csv", "r.costs.csv", "r.xlsx") for word in ("--out", name)]
     printed = words(cli("run", write(CROWDED), "--policy", "fcfs", *outs).out)
-    assert (
-        "150/100 Passengers 150 in all, none of them unserved. Trains with more riders than seats: 1 of 1." in printed
-    )
+    assert "150/100 Rounds" in printed
+    assert "Passengers 150 in all, none of them unserved. Trains with more riders than seats: 1 of 1." in printed
     assert "Social cost: 2,750.00; time on board 73%, crowding 27%." in printed
     explained = words(cli("explain", "r.json", "X").out)
     assert "150 board. Its peak load is 150, for 100 seats (150%)." in explained
-    assert "without it, the social cost would be 12,250.00 higher" in explained  # 150 unserved, at 100 each
+    assert "without it, the social cost would be 12,250 higher" in explained  # 150 unserved, at 100 each
     assert [row["load"] for row in read("r.csv")] == ["150.0", "50.0", ""]
     assert [(row["running"], row["total"]) for row in read("r.costs.csv")] == [("2000.0", "2750.0")]
     assert dict(zip(*openpyxl.load_workbook("r.xlsx")["costs"].values, strict=True))["crowding"] == 750
@@ -71,6 +70,7 @@ def test_a_study_of_the_fleet_names_the_size_of_least_social_cost(cli):
     scenario = market(series, flows=[flow("AB", "7:30")], seats=60, unserved=100, unused_track=0)
     sweep = ("--vary", "operators.0.services.X.repeat.count=1,2,3", "--set", "market.objective=social-cost")
     printed = words(cli("compare", write(scenario), "--policy", "fcfs,hwtp", "--runs", 2, "--jobs", 1, *sweep).out)
-    assert "social_cost X.repeat.count=3 1,300 ± 0" in printed
+    assert "setting policy Social cost" in printed
+    assert "X.repeat.count=3 fcfs 1,300" in printed
     assert "hwtp cost society the same as fcfs" in printed
     assert "Under fcfs, the mean social cost was least with operators.0.services.X.repeat.count=2 (950)." in printed

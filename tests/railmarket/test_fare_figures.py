@@ -82,12 +82,13 @@ def lines(capsys):
 def test_summary_has_the_accounts_that_were_worked_on_paper(result, capsys):
     print_run(result, [])
     printed = lines(capsys)
-    assert printed[0].endswith("2 of 2 services granted, and 1 more not bid for")
-    assert "T1 20.00 1,000 50% 20,000.00 14,500.00" in printed
-    assert "old 20.00 2,000 50% 40,000.00 29,000.00" in printed
+    assert printed[0].startswith("In paper, fcfs grants 2 of 2 requests, all as wished. 2,000 go by train")
+    assert "Not bid for: 1 more" in printed
+    assert "T1 20.00 1,000 50% 20,000 14,500" in printed
+    assert "old 20.00 2,000 50% 40,000 29,000" in printed
     assert "X <new> it would lose its operator 5,000.00, even before a charge of at least 500.00" in printed
     surplus, text = 3000 / 0.05 * math.log(3), " ".join(printed)
-    assert f"Social welfare {surplus + 29_000 + 1000:,.2f}: consumer surplus {surplus:,.2f}" in text
+    assert f"Social welfare {surplus + 29_000 + 1000:,.0f}: consumer surplus {surplus:,.0f}," in text
     assert "The values from the market settled" in text
 
 
@@ -97,7 +98,7 @@ def test_explanation_takes_off_what_the_operators_other_train_loses(result, caps
     parts = {"fare_revenue": 20_000, "cost": 5000, "lost_on_other_trains": 8000, "total": 7000}
     assert (explanation["contribution"], explanation["value"]) == (parts, 7000)
     print_explanation(result, explanation)
-    assert "added profit 7,000.00" in lines(capsys)
+    assert "added profit 7,000" in lines(capsys)
 
 
 def test_a_train_that_was_not_bid_for_is_explained(result, capsys):

@@ -13,7 +13,7 @@ from scipy import optimize, stats
 
 import railmarket
 from railmarket import InputError
-from railmarket.report.impact_text import significant
+from railmarket.results.formats import significant
 from scenarios.sampling.seeds import run_seed
 
 ALPHA, NESTING, OUTSIDE, PEOPLE = 0.03, 0.5, -3, 10_000

@@ -160,7 +160,7 @@ def test_settings_and_the_policy_can_make_a_format_work(cli):
 def test_result_that_cannot_be_written_is_printed_and_saved_elsewhere(cli, monkeypatch):
     fill_disk(monkeypatch, "a.json")
     told = cli("run", "m.json", "--policy", "fcfs", "--out", "a.json", "--out", "b.csv")
-    assert (told.code, "1 of 2 services granted" in told.out, "Wrote b.csv." in told.out) == (2, True, True)
+    assert (told.code, "grants 1 of 2 requests" in told.out, "Wrote b.csv." in told.out) == (2, True, True)
     assert railmarket.load_result(re.search(r"saved as (\S+)", told.err)[1]).indices["granted"] == 1
 
 

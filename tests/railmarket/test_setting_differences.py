@@ -65,7 +65,8 @@ def test_protocols_are_compared_by_welfare_in_every_output(cli):
         "Under search: market.protocol=coordinated gave 2,115 (56.2%) more welfare than market.protocol=rounds "
         "in each of these 2 runs."
     )
-    assert "+2,115 ± 0 *" in printed.partition("Differences from the first setting")[2]
+    assert "+2,115" in printed.partition("Differences from the first setting")[2].split()
+    assert printed.startswith("On average, welfare is highest with market.protocol=coordinated (")
     page = Path("study.html").read_text(encoding="utf-8")
     assert sentence in page
     assert "2,115" in page.partition("Differences from market.protocol=rounds")[2]
@@ -94,7 +95,8 @@ def test_study_keeps_efficiency_in_its_commands_and_its_identity(cli):
     study = railmarket.compare(CLASH, ["fcfs", "hwtp"], runs=1, efficiency=True, jobs=1, out="study")
     assert list(study.runs["efficiency"]) == [0.25, 1]
     assert cli(*shlex.split(study.runs["replay"][0])[1:], "--json").json["indices"]["efficiency"] == 0.25
-    assert "efficiency" in cli(*shlex.split(study.command)[1:], "--out", "study").out.partition("Means")[2]
+    shown = cli(*shlex.split(study.command)[1:], "--out", "study").out.partition("In this run")[2]
+    assert {"Efficiency", "25.0%", "100.0%"} <= set(shown.split())
     with pytest.raises(railmarket.InputError, match='differs in "efficiency"'):
         railmarket.compare(CLASH, ["fcfs", "hwtp"], runs=1, out="study")
 

@@ -10,11 +10,10 @@ import typer
 
 import railmarket
 from railmarket.cli import arguments
-from railmarket.cli.console import heading, print_assumptions, say, table
+from railmarket.cli.console import heading, keeping_whole, print_assumptions, say, table
 from railmarket.results.formats import count
 
 _MAX_SHOWN = 6  # rows of each table of improvements
-_HOURS_IN_A_ROW = 9
 
 
 def capacity(
@@ -53,16 +52,13 @@ def capacity(
 def _print_capacity(record: dict[str, Any], written: list[Path]) -> None:
     from railmarket.report.capacity_text import rankings, where
 
-    for sentence in record["finding"]:
-        say(sentence, "bold")
+    with keeping_whole(name for row in record["improvements"] for name in row["place"].split(" – ")):
+        for sentence in record["finding"]:
+            say(sentence, "bold")
     heading("By hour: the spare paths that start, and the occupancy of the fullest stretch")
-    for first in range(0, len(record["by_hour"]), _HOURS_IN_A_ROW):
-        hours = record["by_hour"][first : first + _HOURS_IN_A_ROW]
-        rows = [
-            ["spare", *(row["spare"] for row in hours)],
-            ["occupancy", *(f"{row['occupancy']:.0%}" for row in hours)],
-        ]
-        table(["", *(f">{row['hour']:2}:00" for row in hours)], rows)
+    hours = record["by_hour"]
+    rows = [["spare", *(row["spare"] for row in hours)], ["occupancy", *(f"{row['occupancy']:.0%}" for row in hours)]]
+    table(["", *(f">{row['hour']:2}:00" for row in hours)], rows)
     for title, helpful, summary in rankings(record):
         heading(title)
         if shown := helpful[:_MAX_SHOWN]:

@@ -10,7 +10,7 @@ import typer
 
 import railmarket
 from railmarket.cli import arguments
-from railmarket.cli.console import heading, print_assumptions, say, table
+from railmarket.cli.console import heading, keeping_whole, print_assumptions, say, table
 from railmarket.results.formats import count
 
 
@@ -51,21 +51,24 @@ def impact(
 
 
 def _print_impact(found: "railmarket.Impact", written: list[Path]) -> None:
+    from railmarket.report.impact_tables import ImpactTables
     from railmarket.report.impact_text import ImpactText
 
     text = ImpactText(record := found.to_dict())
-    say(found.finding[0], "bold")
-    for sentence in found.finding[1:]:
-        say(f"  {sentence}")
+    tables = ImpactTables(record)
+    with keeping_whole(row["operator"] for row in record["operators"]):
+        say(found.finding[0], "bold")
+        for sentence in found.finding[1:]:
+            say(f"  {sentence}")
     for warning in text.warnings():
         say(warning, "yellow")
-    tables = {
-        text.subtitle(): text.totals(),
-        f"Each operator, {' → '.join(text.sides).lower()}": text.by_operator(),
-        "Fare revenue that entry generates, and takes from others": text.entry(),
-        "How far the finding moves with the uncertain parameters": text.sensitivity(),
+    titled = {
+        text.subtitle(): tables.totals(),
+        f"Each operator, {' → '.join(text.sides).lower()}": tables.by_operator(),
+        "Fare revenue that entry generates, and takes from others": tables.entry(),
+        "How far the finding moves with the uncertain parameters": tables.sensitivity(),
     }
-    for title, figures in tables.items():
+    for title, figures in titled.items():
         if figures:
             heading(title)
             table([figures.columns[0], *(f">{name}" for name in figures.columns[1:])], figures.rows)
