@@ -131,7 +131,7 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]], keys: int = 
     whole = [_Column(name, (row[place] for row in body)) for place, name in enumerate(columns)]
     for column in sorted(whole, key=lambda column: (not column.is_prose, -column.width)):
         if (excess := _table_width(whole) - width) > 0:
-            column.narrow(max(column.width - excess, _LEAST_PROSE_WIDTH) if column.is_prose else 12)
+            column.narrow(max(column.width - excess, _LEAST_PROSE_WIDTH) if column.is_prose else 0)
     parts = [whole[: keys + 1]]
     for column in whole[keys + 1 :]:
         if _table_width([*parts[-1], column]) > width:

@@ -333,9 +333,7 @@ def _print_operators(operators: Sequence[Row]) -> None:
         ]
         for row in sorted(operators, key=lambda row: -row["requested"])[:_MAX_ROWS]
     ]
-    table(
-        ["operator", ">requested", ">granted", ">unmoved", ">served", ">share of paths", ">charges", ">surplus"], rows
-    )
+    table(["operator", ">requested", ">granted", ">unmoved", ">served", ">share", ">charges", ">surplus"], rows)
     if len(operators) > len(rows):
         say(f"  These are the largest of {len(operators):,}. --out NAME.operators.csv lists them all.", "dim")
 

@@ -132,7 +132,8 @@ def estimate_decimals(key: str, means: Sequence[float], half_widths: Sequence[fl
     if unit == "count" and not any(half_widths):
         return index_decimals(key, means)
     scale = 100 if unit == "share" else 1
-    decimals = max(figure_decimals(scale * mean for mean in means), figure_decimals(scale * x for x in half_widths) - 2)
+    reaches = [scale * each for each in half_widths]
+    decimals = max(figure_decimals([*(scale * mean for mean in means), *reaches]), figure_decimals(reaches) - 2)
     return min(decimals, {"share": 1, "number": 3}.get(unit, 2))
 
 

@@ -33,9 +33,8 @@ def run_finding(run: Run) -> list[str]:
     if instance.terms.repairs:
         figure = f"Together the trains end {trimmed(indices['minutes_late'], 1)} min late"
     elif "social_welfare" in indices:
-        figure = (
-            f"{format_passengers(indices['passengers'])} go by train, and social welfare is {amount('social_welfare')}"
-        )
+        people = format_passengers(indices["passengers"])
+        figure = f"Trains carry {people} passengers, and social welfare is {amount('social_welfare')}"
     elif has_demand(run):
         figure = f"The social cost is {amount('social_cost')}"
     else:

@@ -12,7 +12,7 @@ from railmarket.studies.experiment import varies_protocol
 from railmarket.studies.statistics import LEVEL, Row, gaps_from_best, half_width, label, settings_of
 
 _FEW_RUNS = 20  # runs; with fewer, an interval is right only if the differences are close to normal
-_MAX_LEADERS = 3  # named in the headline
+_MAX_TIED = 3  # policies named together in the headline
 _MAX_SETTING_SENTENCES = 12  # with more comparisons, each policy gets a sentence on its largest difference only
 
 # For each index of a verdict: its verb in the plain form, the present and the past, and what follows "more" or "less".
@@ -84,19 +84,20 @@ def one_run_caveat(manifest: Mapping[str, Any]) -> list[str]:
 
 def _best_and_worst(rows: Sequence[Row], criterion: _Criterion, currency: str | None) -> str:
     """`rows` are the gaps from the best, in order. A row's `policy` is a phrase such as "under fcfs"."""
-    best, worst = rows[0], rows[-1]
+    best, behind = rows[0], [row for row in rows if row["mean"] or row.get("sd")]
+    worst = (behind or rows)[-1]
     subject = f"on average, {criterion.subject}" if best["n"] > 1 else criterion.subject
     subject = subject[0].upper() + subject[1:]
     top, bottom = (
         figure(row["level"]) + criterion.unit if criterion.unit else with_currency(figure(row["level"]), currency)
         for row in (best, worst)
     )
-    behind = [row for row in rows if row["mean"] or row.get("sd")]
     if not behind:
         return f"{subject} is {top} {best['policy'] if len(rows) == 1 else 'in every case'}."
-    leaders = listed([row["policy"] for row in rows if row not in behind], _MAX_LEADERS).replace(" under ", " ")
+    ends = [row for row in rows if row not in behind], [row for row in behind if row["level"] == worst["level"]]
+    first, last = (listed([row["policy"] for row in end], _MAX_TIED).replace(" under ", " ") for end in ends)
     most, least = ("highest", "lowest")[:: criterion.sign]
-    sentence = f"{subject} is {most} {leaders} ({top}), and {least} {worst['policy']} ({bottom})"
+    sentence = f"{subject} is {most} {first} ({top}), and {least} {last} ({bottom})"
     is_unclear = any(row.get("sd") and _doubt(row, math.comb(len(rows), 2)) for row in behind)
     return f"{sentence}{', but these runs do not settle which is best' if is_unclear else ''}."
 

@@ -82,7 +82,7 @@ def lines(capsys):
 def test_summary_has_the_accounts_that_were_worked_on_paper(result, capsys):
     print_run(result, [])
     printed = lines(capsys)
-    assert printed[0].startswith("In paper, fcfs grants 2 of 2 requests, all as wished. 2,000 go by train")
+    assert printed[0].startswith("In paper, fcfs grants 2 of 2 requests, all as wished. Trains carry 2,000")
     assert "Not bid for: 1 more" in printed
     assert "T1 20.00 1,000 50% 20,000 14,500" in printed
     assert "old 20.00 2,000 50% 40,000 29,000" in printed

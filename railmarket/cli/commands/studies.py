@@ -132,7 +132,7 @@ def _print_study(
         say(f"Each setting is the values of {' and '.join(entry['key'] for entry in manifest['vary'])}.")
     has_intervals = any(row.get("sd") for row in results["summary"] if row["index"] in shown)
     means = "The same in every run" if results["runs"] > 1 else "In this run"
-    paired = ", run by run; * where the interval leaves out 0" if has_intervals else ""
+    paired = ", run by run; * if the interval excludes 0" if has_intervals else ""
     titles = {
         "summary": "Means, with 95% intervals" if has_intervals else means,
         "differences": f"Differences from {manifest['policies'][0]}{paired}",
@@ -198,7 +198,8 @@ def _print_estimates(rows: list[Row], indices: list[str], manifest: Row, is_brie
     keys = ["setting", "policy"] if manifest["vary"] else ["policy"]
     names = [[_setting_name(row["setting"], is_brief), row["policy"]][-len(keys) :] for row in by_index[indices[0]]]
     headings = []
-    for index in indices:
+    by_index = {index: own for index, own in by_index.items() if any(row["n"] for row in own)} or by_index
+    for index in by_index:
         label = index_label(index)
         points = ", % points" if "against" in rows[0] and index_unit(index) == "share" else ""
         headings.append(f">{label}{points}" + (f"\n{index}" if with_keys else ""))
@@ -215,7 +216,7 @@ def _estimate_cells(rows: list[Row]) -> list[str]:
     intervals = [format_index(index, reach, decimals).removesuffix("%") for reach in reaches]
     cells = []
     for row, interval in zip(rows, intervals, strict=True):
-        cell = format_index(index, row["mean"], decimals, signed=is_difference) if row["n"] else "none"
+        cell = format_index(index, row["mean"], decimals, signed=is_difference) if row["n"] else "–"
         if is_difference:
             cell = cell.removesuffix("%")
         if any(reaches) and "high" in row:
