@@ -127,9 +127,7 @@ def test_tables_gain_columns_only_with_choice(result, tmp_path):
 
 def test_page_shows_sales_and_the_trains_not_bid_for(result, show):
     page = show(result)
-    expect(page.locator("#sales tbody td")).to_have_text(
-        ["old", "2,000", "20.00", "50%", "40,000.00", "1,000.00", "29,000.00"]
-    )
+    expect(page.locator("#sales tbody td")).to_have_text(["old", "2,000", "20.00", "50%", "40,000", "1,000", "29,000"])
     expect(page.locator("#unbid tbody")).to_contain_text("<new>")
     page.locator("#trains").get_by_role("button", name="T1").click()
     expect(page.locator("#train")).to_contain_text("its profit is 14,500.00")

@@ -75,7 +75,7 @@ def test_a_repair_shows_in_the_summary_the_explanation_and_the_exports(cli):
     files = [word for end in ("json", "csv", "delays.csv", "xlsx", "svg", "zip") for word in ("--out", f"r.{end}")]
     # L leaves for C at 7:14, so Q may come in over its route a headway later: 5 minutes late.
     summary = " ".join(cli("run", "b.json", "--policy", "m0", *files).out.split())
-    assert "Q op-Q B 7:17 B 7:22 B 1a +5 beyond 93.00" in summary
+    assert "Q op-Q B 7:17 B 7:22 B 1a +5 min beyond 93.00" in summary
     assert "ends of runs: 5 " in summary
     assert "not preferred come to 7.00: Q." in summary
     why = " ".join(cli("explain", "r.json", "Q").out.split())
