@@ -37,6 +37,9 @@ plugins:
           paths: [.]
           options:
             docstring_style: google
+            filters: ["!^_"]
+            inherited_members: true
+            preload_modules: [agents, market, scenarios]
             separate_signature: true
             show_bases: false
             show_root_full_path: false

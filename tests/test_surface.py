@@ -152,11 +152,31 @@ def test_nothing_is_public_by_accident(offered):
     assert sorted(set(offered) - set(PINNED)) == []
 
 
-def test_manual_names_every_public_name_and_option(offered):
-    names = {re.split(r"[.(]", line.split()[1].rpartition(".")[2])[0] for line in offered if line.startswith("python")}
-    names |= {word for line in offered if line.startswith("command") for word in line.split() if word[:2] == "--"}
+def is_named(name, text):
+    return re.search(rf"`[^`\n]*(?<![\w-]){name}(?![\w-])[^`\n]*`", text)
+
+
+def test_manual_names_every_option(offered):
+    names = {word for line in offered if line.startswith("command") for word in line.split() if word[:2] == "--"}
     names |= {line.split()[2] for line in offered if line.startswith("policy") and "=" in line}
-    assert sorted(name for name in names if not re.search(rf"`[^`\n]*(?<![\w-]){name}(?![\w-])[^`\n]*`", MANUAL)) == []
+    assert sorted(name for name in names if not is_named(name, MANUAL)) == []
+
+
+def is_documented(dotted):
+    """The Python page shows each name's docstring, and those of a class's methods and properties."""
+    name, _, attribute = dotted.partition(".")
+    thing = getattr(railmarket, name)
+    if not attribute:
+        return f"\n::: railmarket.{name}\n" in MANUAL and thing.__doc__
+    member = getattr(thing, attribute, None)
+    if (inspect.isroutine(member) or inspect.isdatadescriptor(member)) and inspect.getdoc(member):
+        return True
+    return re.search(rf"^ +{attribute}( \(.*\))?: ", thing.__doc__, re.M) or is_named(attribute, thing.__doc__ + MANUAL)
+
+
+def test_manual_documents_every_python_name(offered):
+    names = {line.split()[1].partition("(")[0] for line in offered if line.startswith("python")}
+    assert sorted(name for name in names if not is_documented(name)) == []
 
 
 if __name__ == "__main__":
