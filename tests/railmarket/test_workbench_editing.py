@@ -10,7 +10,7 @@ from tests.railmarket.test_workbench_page import LONG, download, go, press, serv
 
 
 def field(page, label):
-    return page.locator("#panel").get_by_label(label, exact=True)
+    return page.locator("#panel").get_by_role("textbox", name=label, exact=True)
 
 
 def choice(page, label):
