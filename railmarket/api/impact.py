@@ -83,7 +83,8 @@ def impact(
     text = ImpactText(record)
     record = {"finding": text.finding(), **record, "model_assumptions": list(text.model_assumptions())}
     record["command"] = join_command("railmarket", "impact", source, *compared, *options, *counts)
-    return Impact(record, [file for config in configs for file in input_files(config.scenario)])
+    operators = [row["id"] for config in configs[::-1] for row in config.scenario.to_dict().get("operators", ())]
+    return Impact(record, [file for config in configs for file in input_files(config.scenario)], operators)
 
 
 def _index_rows(record: Row) -> Iterator[Row]:
@@ -127,8 +128,9 @@ class Impact(PagedResult):
         change: `after` less `before`, by index.
     """
 
-    def __init__(self, record: Row, sources: Sequence[str]) -> None:
+    def __init__(self, record: Row, sources: Sequence[str], operators: Sequence[str]) -> None:
         self._record, self._sources = record, sources
+        self._operators = list(dict.fromkeys(operators))  # with those that have no trains, since they take a colour too
         own = self.to_dict()
         self.before: dict[str, Any] = own["before"]
         self.after: dict[str, Any] = own["after"]
@@ -158,7 +160,7 @@ class Impact(PagedResult):
         """The brief: one file, which works offline and prints on two sheets of A4."""
         from railmarket.report.impact_brief import Brief
 
-        return Brief(self._text).page()
+        return Brief(self._text, self._operators).page()
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a file, whole or not at all.
@@ -182,4 +184,4 @@ class Impact(PagedResult):
         """
         from railmarket.report.impact_brief import Brief
 
-        return Brief(self._text).picture()
+        return Brief(self._text, self._operators).picture()

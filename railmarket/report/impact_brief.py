@@ -35,9 +35,9 @@ class _Bar(NamedTuple):
 
 
 class Brief:
-    def __init__(self, text: ImpactText) -> None:
-        self._text = text
-        colours = operator_colours(dict.fromkeys(row["operator"] for row in text.record["operators"]))
+    def __init__(self, text: ImpactText, operators: Sequence[str]) -> None:
+        """`operators` are all those of the scenario, in its order."""
+        self._text, colours = text, operator_colours(operators)
         self._colours = {name: colours.get(name, _GREY) for name in text.operators}  # a sum of several is grey
 
     def page(self) -> str:
