@@ -200,7 +200,7 @@ def compare(
         KeyboardInterrupt: After Ctrl-C. The finished runs are kept in `out`, or else in a temporary folder.
 
     Examples:
-        >>> railmarket.compare("ho2012", ["fcfs", "search"], runs=50, vary={"network.headway": [2, 3]}).verdict
+        >>> railmarket.compare("ho2012", ["fcfs", "hwtp"], runs=20, vary={"network.headway": [2, 3]}).verdict
     """
     from railmarket.studies.experiment import plan_study
     from railmarket.studies.runner import StudyRunner
@@ -375,7 +375,7 @@ def pareto(
         RuleError: A plug-in broke a rule, or failed.
 
     Examples:
-        >>> railmarket.pareto("contested", ["revenue", "granted"], points=4).plot()
+        >>> railmarket.pareto("brighton", ["revenue", "passenger_cost"], points=3, settings={"policy.effort": 0.1})
     """
     from railmarket.studies.pareto import find_frontier
 

@@ -58,7 +58,7 @@ def impact(
         RuleError: A plug-in broke a rule, or failed.
 
     Examples:
-        >>> found = railmarket.impact("madrid-barcelona", without=["premium", "low-cost"])
+        >>> found = railmarket.impact("madrid-barcelona", "fcfs", without=["premium", "low-cost"])
         >>> found.change["consumer_surplus"]
         >>> found.save("brief.html")
     """
