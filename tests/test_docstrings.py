@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+from functools import cached_property
 
 import pytest
 
@@ -24,7 +25,7 @@ def test_a_public_name_is_described_with_each_of_its_parameters(name):
     if member and is_listed(member, inspect.getdoc(owner)):
         return
     thing = getattr(owner, member) if member else owner
-    assert isinstance(thing, property | type) or inspect.isfunction(thing)
+    assert isinstance(thing, property | cached_property | type) or inspect.isfunction(thing)
     assert (docstring := inspect.getdoc(thing))
     if inspect.isfunction(thing) or name in MADE_BY_USERS:
         parameters = [each for each in inspect.signature(thing).parameters if each != "self"]

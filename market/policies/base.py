@@ -74,7 +74,13 @@ class Policy(ABC):
 
 
 class Sequential(Policy):
-    """A queue: it takes one bid through all its rounds before the next, and gives each its best free path."""
+    """A queue: it takes one bid through all its rounds before the next, and gives each its best free path.
+
+    Derive your own from it, write `rank`, and name it with `register`.
+
+    Attributes:
+        capabilities (Capabilities): What the policy can do, and how it sets prices.
+    """
 
     def rank(self, bid: Bid) -> float:
         """The place of an opening bid in the queue.
