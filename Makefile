@@ -50,6 +50,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python -m benchmarks.impact
 	$(BIN)/python -m benchmarks.robustness
 	$(BIN)/python -m benchmarks.capacity
+	$(BIN)/python -m benchmarks.dragging
 	$(BIN)/python -m benchmarks.brighton
 	$(BIN)/python -m benchmarks.limits
 

@@ -33,9 +33,10 @@ export function contents(search) {
   const { operators = [], stock = [], demand, network } = market.document, words = search.toLowerCase().split(/\s+/);
   const names = new Map(network.stations.map(({ id, name }) => [id, name ?? id]));
   const row = (place, name, note) => selectButton(place, { title: name }, el("span", {}, name), " ", el("small", {}, note));
-  const rows = (place, items, textOf, draw) => {
+  const rows = (place, items, textOf, draw, rank = (n) => n) => {
     const found = [...items.entries()].filter(([, item]) => words.every((word) => textOf(item).join(" ").toLowerCase().includes(word)));
-    const shown = found.filter(([n], rank) => rank < MAX_ROWS || isSame(selected?.place, [...place, n]));
+    found.sort(([a], [b]) => rank(a) - rank(b));
+    const shown = found.filter(([n], row) => row < MAX_ROWS || isSame(selected?.place, [...place, n]));
     const more = found.length - shown.length;
     return [shown.map(([n, item]) => draw([...place, n], item)), more > 0 && el("p", { class: "hint" }, `${figure(more)} more. Search for them.`)];
   };
@@ -45,7 +46,8 @@ export function contents(search) {
     const key = el("i", { class: "key" });
     key.style.color = market.view.operators[n].colour;
     const textOf = (each) => [id, each.id, each.kind, ...(each.calls ?? []).map((call) => names.get(call?.at))];
-    return [selectButton(["operators", n], { class: "operator", title: id }, key, el("span", {}, id)), rows(["operators", n, "services"], services, textOf, train)];
+    const place = ["operators", n, "services"], byStart = (number) => starts.get(String([...place, number]));
+    return [selectButton(["operators", n], { class: "operator", title: id }, key, el("span", {}, id)), rows(place, services, textOf, train, byStart)];
   };
   return [
     operators.map(operator),

@@ -64,6 +64,7 @@ const WORDS = new Map(Object.entries({
 export const IF_EMPTY = new Map(Object.entries({
   dwell: "none", "stations.platforms": "no limit", "services.value": "the opening bid", protocol: "rounds", objective: "utility",
   ties: "order", buffer: "0", priority: "german", fares: "fixed", "sections.headway": "the network’s", stock: "none",
+  max_flex: "as it opens",
 }));
 
 const names = (place) => place.filter((key) => typeof key === "string");

@@ -36,7 +36,10 @@ function replaceFlagsWithFields(error) {
   });
 }
 
-const mayReplace = () => !state.scenario?.edited || confirm(`Replace ${state.scenario.name}, and lose your edits?`);
+function mayReplace() {
+  const fate = state.saved.status === "saved" ? "A copy is kept in the workbench’s folder." : "Your edits will be lost.";
+  return !state.scenario?.edited || confirm(`Replace ${state.scenario.name}? ${fate}`);
+}
 
 async function open(route, body) {
   if (!mayReplace() || (await act(route, body)).faults) return;

@@ -26,7 +26,14 @@ export class WishDiagram extends Diagram {
     this.last = trains.reduce((time, { wish }) => Math.max(time, wish.at(-1)), trains.length ? 0 : EMPTY_PERIOD[1] - MARGIN) + MARGIN;
     this.setRoute(isNew || this.route >= view.routes.length ? 0 : this.route);
     if (this.move) this.shift(this.move.seconds);
-    if (isNew || !hadTrains) this.showBusiest(trains.map(({ wish }) => wish[0]).sort((a, b) => a - b));
+    if (isNew || !hadTrains) this.showFirst();
+  }
+
+  /** The busiest period, but wide enough for the longest journey. */
+  showFirst() {
+    const { trains } = this.view, longest = trains.reduce((most, { wish }) => Math.max(most, wish.at(-1) - wish[0]), 0);
+    this.showBusiest(trains.map(({ wish }) => wish[0]).sort((a, b) => a - b));
+    this.zoom(Math.max(1, (1.2 * longest) / (this.until - this.from)));
   }
 
   setRoute(number) {
@@ -35,11 +42,15 @@ export class WishDiagram extends Diagram {
     this.length ||= 1;
   }
 
-  /** Marks the trains of a service, and brings them into sight if it was not marked before. */
+  /** Marks the trains of a service, and brings them into sight. One that was picked in the diagram is not centred. */
   markService(place) {
     const isNew = !isSame(place, this.marked), own = this.trainsOf((this.marked = place));
-    const train = (this.state.picked = own.find(({ id }) => id === this.state.picked?.id) ?? own[0] ?? null);
-    if (train && (isNew || !this.move) && !own.some((each) => this.isInSight(each))) this.pan((train.wish[0] + train.wish.at(-1) - this.from - this.until) / 2);
+    const picked = own.find(({ id }) => id === this.state.picked?.id), train = (this.state.picked = picked ?? own[0] ?? null);
+    const isCut = train && (train.wish[0] < this.from || train.wish.at(-1) > this.until);
+    if ((isNew && !picked && isCut) || (train && !this.move && !own.some((each) => this.isInSight(each)))) {
+      const [start, end] = [train.wish[0], train.wish.at(-1)], half = Math.max(this.until - this.from, 1.2 * (end - start)) / 2;
+      this.show((start + end) / 2 - half, (start + end) / 2 + half);
+    }
     if (train && !this.polylines(train, train.wish).length) {
       const covered = this.view.routes.map((route) => route.filter(([station]) => train.at.includes(station)).length);
       this.setRoute(covered.indexOf(Math.max(...covered)));
