@@ -1,4 +1,4 @@
-"""The picture and the tables of docs/buffers.md, from a study that varies `market.buffer`."""
+"""The picture and the tables of docs/how-to/punctuality.md, from a study that varies `market.buffer`."""
 
 import argparse
 from pathlib import Path

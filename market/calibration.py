@@ -1,4 +1,4 @@
-"""Fits passengers' choice to published totals, at a given timetable. docs/calibration.md describes it.
+"""Fits passengers' choice to published totals, at a given timetable. See docs/how-to/entrant.md.
 
     passengers    one shift of every outside utility
     elasticity    one factor on every price sensitivity
@@ -6,6 +6,10 @@
 
 The three depend on each other, so a bounded least-squares solver finds them together. Each of its trials is a whole
 equilibrium, with seats, which starts from the one before.
+
+Some totals cannot be reached. A monopoly with spare seats sets (fare - cost) / fare = (1 - public weight) /
+|elasticity|, so at an elasticity of -1.5 its fare is at most three times its cost. If every train is full, the
+totals identify neither the outside utility nor the public weight.
 """
 
 import math

@@ -1,6 +1,6 @@
-"""The figures and the claims of docs/protocols.md still hold.
+"""The figures and the claims on the two protocols in docs/how-to/which-rule.md still hold.
 
-To refresh its tables, run `python -m tests.test_protocols_page`. Then read the text below them, and mend `CLAIMS`.
+To refresh the table, run `python -m tests.test_protocols_page`. Then read the text below it, and mend `CLAIMS`.
 """
 
 import re
@@ -11,25 +11,19 @@ import pytest
 
 import railmarket
 
-PAGE = Path(__file__).parent.parent / "docs" / "protocols.md"
+PAGE = Path(__file__).parent.parent / "docs" / "how-to" / "which-rule.md"
 POLICIES = ["hwtp", "priority", "search", "ascending"]
 RUNS, EFFORT = 40, 0.1
 PROTOCOL, STRATEGY = "market.protocol", "operators.crown.strategy"
 VARY = {PROTOCOL: ["coordinated", "rounds"], STRATEGY: ["responsive", "holdout"]}
 FIRST, ROUNDS, HOLDOUT = ("coordinated", "responsive"), ("rounds", "responsive"), ("coordinated", "holdout")
-ROW = re.compile(rf"^\| `(?:{'|'.join(POLICIES)})` \|.*", re.M)
+ROW = re.compile(rf"^\| `(?:{'|'.join(POLICIES)})` \|.* ± .*", re.M)  # the table of rules has no intervals
 
-# The columns of each table on the page: a mean under a setting, or that setting's difference from the first.
-TABLES = [
-    [
-        ("summary", FIRST, "welfare"),
-        ("summary", ROUNDS, "welfare"),
-        *(("setting_differences", ROUNDS, index) for index in ("welfare", "granted", "ipu_total", "surplus.crown")),
-    ],
-    [
-        ("summary", FIRST, "surplus.crown"),
-        *(("setting_differences", HOLDOUT, index) for index in ("surplus.crown", "welfare", "granted")),
-    ],
+# The columns of the table: a mean under a setting, or that setting's difference from the first.
+COLUMNS = [
+    ("summary", FIRST, "welfare"),
+    *(("setting_differences", ROUNDS, index) for index in ("welfare", "granted")),
+    *(("setting_differences", HOLDOUT, index) for index in ("surplus.crown", "welfare")),
 ]
 
 # What the text says of a difference from the first setting, for each policy: above 0, below 0, or it cannot tell.
@@ -66,8 +60,8 @@ def cell(row):
 
 
 def rows(study):
-    """Each row of the page's tables: its policy, and its estimates."""
-    return [(policy, [estimate(study, policy, *column) for column in table]) for table in TABLES for policy in POLICIES]
+    """Each row of the page's table: its policy, and its estimates."""
+    return [(policy, [estimate(study, policy, *column) for column in COLUMNS]) for policy in POLICIES]
 
 
 def test_page_shows_the_command_of_its_study():

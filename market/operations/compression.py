@@ -1,4 +1,4 @@
-"""Occupancy by the compression method of UIC Code 406, *Capacity*. docs/occupancy.md says which choices are ours.
+"""Occupancy by the compression method of UIC Code 406, *Capacity*.
 
 The trains on a line keep their order and their running times, and are pushed together over a whole stretch. A train
 then occupies the stretch from its entry until the next train could enter:
@@ -9,6 +9,16 @@ Each train's times count from its own entry to the stretch.
 
 A *corridor* is a chain of sections with no junction and no change in the number of tracks. In each hour it is divided
 into *stretches*, at the stations where a train of that hour overtakes, is overtaken, crosses, starts or ends.
+
+The leaflet can be read in several ways. These choices are ours:
+
+- Trains keep the technical headway, not the blocking times of signals. Buffers and marketing headways are left out.
+- The last train of an hour is followed by the next that runs the whole stretch, and the last of the day by its copy.
+- A train counts from its entry. Time that runs past the hour counts in the next, so no share is above 100%.
+- Directions count apart, but together on single track. With several lines each way, the share is their mean.
+- Within a stretch, a train waits for the one before to clear a pool of one platform. Larger pools, throats and the
+  stations at the ends are not counted.
+- Nothing is added for maintenance, closures or a stable service.
 """
 
 from collections import defaultdict

@@ -2,7 +2,23 @@
 
 An *event* is an arrival or a departure. An *arc* says that one event is at least some time after another. Its *slack*
 is the planned time between the two, less that least time: the delay that it absorbs. Trains keep their planned order,
-lines and platforms, so every arc points forwards in the plan. docs/robustness.md lists the rules.
+lines and platforms, so every arc points forwards in the plan.
+
+A train waits until:
+
+- start: its planned departure, plus its primary delay. Meanwhile it holds its platform.
+- run: it has run the wished time, less the supplement, plus any primary delay.
+- dwell: it has stood for the wished dwell, plus any primary delay.
+- headway: it is a headway behind the train ahead on its line, at both ends of the section.
+- single track: a headway after the opposing train has come off.
+- platform: the clearance after the train before it has left its planned platform.
+- layout: the parts that it uses are clear, and it is a headway after each earlier movement that crosses its route.
+- turnaround: the least time after the arrival of its stock.
+
+Buffers and marketing headways do not apply. In a pool, each train is planned for the free platform that has been idle
+longest, and prefers one last used in its own direction. A stay of no length holds no platform. A train that is planned
+ahead of a closure still passes. A repaired timetable is the plan, so what the repair added is no delay. Events that
+are planned for one moment, and that each wait for the other, happen together.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""How many more copies of a train fit among paths that do not move. docs/capacity.md gives the proofs.
+"""How many more copies of a train fit among paths that do not move. docs/how-to/capacity.md has the proof.
 
 With one line each way and pools of platforms, the free paths of a train form a lattice: if two paths are free, so is
 the one that takes the earlier time at each event. So one path is the earliest everywhere, and the pathfinder finds it
@@ -6,6 +6,9 @@ as the one with the least sum of times. Giving each copy in turn that path gives
 
 With several lines or with layouts this is a heuristic. It is then also run backwards in time, and with the least
 waiting. The upper bound comes from a relaxed railway, on which the rule is exact again. The method is our own.
+
+On that railway a layout is a pool of its parts, and a section with several lines holds only the copies, which take its
+lines in turn. A second bound is, for each section, the trains that its headways let in, less the granted ones.
 """
 
 from collections.abc import Iterator, Sequence

@@ -3,6 +3,8 @@
 The fit needs a timetable, and the timetable may depend on the fit: the policy moves trains, and with `value: market`
 operators drop some. So it fits at the wished timetable, runs the result, fits again at the timetable of that run, and
 so on. It stops when a run has the totals.
+
+If each fit changes which trains run, the nearest is kept, with a note. A miss of over 2% is an error.
 """
 
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""The two markets that `impact` compares: one scenario with and without some operators, or two scenarios."""
+"""The two markets that `impact` compares: one scenario with and without some operators, or two scenarios.
+
+Without an operator, the others keep their random values and their places in the queue. Under `fair`, a cap on an absent
+operator is dropped, and the other caps are lifted if they then add up to less than 1. In two scenarios, a service takes
+its random numbers by its place in the file, so the intervals are wider if shared services have other places.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace

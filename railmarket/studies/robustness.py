@@ -1,4 +1,4 @@
-"""Runs a result on disturbed days, and sums up who is late and who caused it. docs/robustness.md lists the keys."""
+"""Runs a result on disturbed days, and sums up who is late and who caused it."""
 
 import math
 from collections import defaultdict

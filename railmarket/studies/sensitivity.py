@@ -1,7 +1,14 @@
 """What an impact would be under other parameters of passengers' choice, with its two timetables held.
 
 Paths and charges stay as they were negotiated, so only fares and passengers are solved again. The cases are our choice.
-docs/impact.md describes them.
+
+Each case fits the price sensitivity and the outside utility again, to the passengers and the elasticity before the
+change. A shared public weight above 0 is fitted again too, so that the mean fare holds. If all trains are full, the fit
+is to the demand at those fares. If nobody goes by train before the change, it is to the market after it.
+
+The correction for similar trains adds (λ / α) ln Σ exp(-gap / 15 minutes) to each itinerary's cost. The sum is over the
+itineraries of its pair of stations, and the gap is between departures. A copy of a train then adds no demand at the
+same fare. But a new train can lower consumer surplus, so only the test of revenue generated and taken uses it.
 """
 
 import math

@@ -1,5 +1,5 @@
 # An invented hour in which twelve trains want a line that seldom has room for all. EVERY NUMBER IS OUR ASSUMPTION.
-# Wished times and values are drawn, and bids decide who runs. docs/protocols.md compares the two protocols on it.
+# Wished times and values are drawn, and bids decide who runs. docs/how-to/which-rule.md compares two protocols on it.
 format: 1
 name: rush-hour
 description: Three operators bid for twelve paths in one hour, with drawn times and values. All its numbers are assumed.

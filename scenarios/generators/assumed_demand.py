@@ -1,7 +1,14 @@
 """Gives a scenario what passengers' choice needs, from a few totals, and writes fitted parameters into it.
 
 Each guess is recorded under `assumptions`. Amounts of money follow from the mean fare, so they suit any currency.
-The rules are ours, and docs/calibration.md lists them.
+The rules are ours:
+
+- Pairs of stations with a direct train have passengers in proportion to their trains × km.
+- People wish to leave from the hour of the first train to that of the last, with a morning and an evening peak.
+- Each flow has its own outside utility, so that every pair has about the same share by train.
+- The value of time is the mean fare, divided by the mean hours of a journey.
+- Fares are fixed, at one rate for each km. Where some services have a fare, it is their rate.
+- The constants below give the market's size, the seats and the costs.
 """
 
 import math

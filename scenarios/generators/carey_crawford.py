@@ -2,6 +2,13 @@
 
 From the paper: the numbers of lines, platforms and platform parts, the trains a day on each movement (Table A.1), and
 the overnight stop. Our own: the arrangement of the platforms, each headway, and all times, lengths and prices.
+
+Where we differ from the paper:
+
+- Through trains are of all three kinds, in random order. The paper gives its middle trip time to locals, yet has them
+  branch off outside each station.
+- Each direction is timed where it enters, and not at the first station, so the draft fits in a day and a morning.
+- A through train that rests overnight holds its platform, and meets none of the next day's trains.
 """
 
 from bisect import bisect_right

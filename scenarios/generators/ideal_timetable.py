@@ -1,4 +1,9 @@
-"""Designs a market's ideal timetable: checks the options, calls the solver, and writes down what it found."""
+"""Designs a market's ideal timetable: checks the options, calls the solver, and writes down what it found.
+
+With the same scenario, window and seed, a design with no cycle never costs more than the even timetable that it
+reports, or than wishes that lie on the step, in the window and far enough apart. With no time limit, it also starts
+from the best of the designs on cycles of 10, 15, 20, 30 and 60 minutes.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

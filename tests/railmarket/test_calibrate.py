@@ -9,7 +9,7 @@ from benchmarks import madrid_barcelona
 from tests.market.test_calibration import line
 
 TOTALS = ["--passengers", "1000", "--mean-fare", "50", "--elasticity", "-0.9"]
-PAGE = Path(__file__).parents[2] / "docs" / "replication.md"
+PAGE = Path(__file__).parents[2] / "docs" / "how-to" / "entrant.md"
 
 
 def bare():
@@ -138,5 +138,5 @@ def test_example_holds_the_fit_to_2019_alone():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("table", ["outcome_table", "range_table", "rules_table"])
-def test_replication_page_has_the_figures_of_today(table):
+def test_entrant_page_has_the_figures_of_today(table):
     assert getattr(madrid_barcelona, table)() in PAGE.read_text(encoding="utf-8")

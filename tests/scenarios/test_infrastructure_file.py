@@ -315,7 +315,7 @@ def test_rows_come_in_any_order_and_direction_and_may_span_stations(lay):
 
 
 def test_the_table_in_the_docs_is_read_as_the_page_says(lay):
-    page = (Path(__file__).parents[2] / "docs" / "infrastructure.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "how-to" / "own-timetable.md").read_text(encoding="utf-8")
     [table] = re.findall(r"^```csv\n(.*?)^```", page, re.M | re.S)
     line = lay(table, corridor(Alder=0, Cedar=20, Damson=50))
     places = [(point.name, point.platforms) for point in line.points]

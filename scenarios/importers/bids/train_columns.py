@@ -1,7 +1,12 @@
-"""Decides which columns of a printed timetable are trains. The rules are our own, and docs/spreadsheets.md lists them.
+"""Decides which columns of a printed timetable are trains. The rules are our own.
 
 Distances and platforms can look like times: 12.40 may be a place or a time of day. A table with a row for each call can
 look like a printed timetable, if its headings are not known. What stays in doubt is refused.
+
+- A column with a heading such as km, Platform or Notes is left out.
+- So is one under a word, with whole numbers below 100, or with numbers that start or end at 0 and leave long gaps.
+- One under a word is refused if its numbers differ in form from the trains' times, or if it looks like the arrivals or
+  departures of a table with a row for each call.
 """
 
 import re

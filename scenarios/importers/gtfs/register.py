@@ -2,6 +2,14 @@
 
 RINF is XML, in which a `SectionOfLine` joins two `OperationalPoint`s. It is streamed, and only a few values are kept.
 Real registers have faults, so a value that cannot be understood is unknown, and is no error.
+
+These rules are our own:
+
+- Only what is valid on the date is used. If that leaves less than half, a date is taken on which most is valid.
+- A section with several speeds has the highest. One with no length has the straight distance.
+- If nearly all sections of a large register have one track, the register's tracks are not believed.
+- Several sections between two points add their tracks, if they have one gauge, and like lengths and speeds.
+- A point's tracks give its platforms only if a station has more than the line, or a halt as many.
 """
 
 import math

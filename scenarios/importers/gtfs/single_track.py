@@ -18,7 +18,7 @@ from scenarios.importers.gtfs.estimates import TimedTrain
 from scenarios.importers.gtfs.passing_times import MAX_ROUNDING
 
 _OFFSETS = tuple(sign * minutes * 60 for minutes in range(2, 60, 3) for sign in (1, -1))
-# These values, but for the discount, were fitted to the registers of Romania and Spain, as docs/gtfs.md says.
+# These values, but for the discount, were fitted to the registers of Romania and Spain.
 _UNCERTAINTY = 0.3  # of a passing time, as a share of the time to the nearest published call
 _HIDDEN_MEETINGS = 0.2  # the share of meetings that single track keeps, at loops which the feed does not list
 _SEEN_CROSSINGS = 0.15  # the share of the others that show as crossings
