@@ -24,7 +24,6 @@ import pytest
 
 import railmarket
 from benchmarks import replication
-from tests import feeds
 from tests.scenarios.test_import_lintim import FILES
 
 ROOT = Path(__file__).parent.parent
@@ -35,7 +34,7 @@ COMMAND = re.compile(r"^cat [^\n]*<<.*?^END$|^(?:[^\n]*\\\n)*[^\n]+", re.M | re.
 TIMING = re.compile(r"\d[\d,.]* ?(?:ms|s|seconds?)\b")
 # The first three take minutes. The last two are run in full by the tests of their pages' figures.
 LONG_STUDIES = re.compile(r"compare high-speed|--policy hwtp,priority|--runs 10000|--runs 155|--out buffers$")
-SLOW_PAGES = ("own-timetable.md", "punctuality.md", "reports.md", "sources.md", "which-rule.md")
+SLOW_PAGES = ("entrant.md", "punctuality.md", "reports.md", "sources.md", "which-rule.md")
 
 
 def blocks(page):
@@ -61,12 +60,8 @@ def free_port():
 
 def lay_out_the_readers_files(page):
     """Stand-ins for the real data that some pages import."""
-    if page.name in ("own-timetable.md", "capacity.md"):
-        stops = feeds.STOPS.replace("Aston", "San Francisco").replace("Cray", "San Jose Diridon")
-        if page.name == "capacity.md":  # its table of bids has the real feed's full names
-            stops = stops.replace("Francisco", "Francisco Caltrain").replace("Diridon", "Diridon Caltrain")
-        calendar = feeds.CALENDAR + "week,1,1,1,1,1,0,0,20170101,20171231\n"
-        feeds.write_zip("feed.zip", feeds.tables("t1 A 7:00 B 7:10 C 7:20", stops=stops, calendar=calendar))
+    if page.name in ("which-rule.md", "entrant.md", "capacity.md", "punctuality.md"):
+        railmarket.run("contested", "fcfs").save("feed.zip")  # as own-timetable.md makes it
     if page.name == "other-markets.md":
         for name, text in (FILES | {"basis/Pool.giv": "9; 1; 1\n9; 2; 2\n44; 1; 3\n"}).items():
             Path("datasets/athens", name).parent.mkdir(parents=True, exist_ok=True)
