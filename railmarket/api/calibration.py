@@ -20,6 +20,9 @@ _FIRST_KEYS = ("format", "name", "description", "date", "timezone", "currency", 
 class Calibration:
     """A scenario whose passengers' choice is fitted to known totals, as `calibrate` gives it.
 
+    `to_dict()` also has the `targets`; the `nesting`, `market_size` and `trains` of the run; the `key` and `text` of
+    each parameter that is `not_identified`; `notes`; all `assumptions`; and the new ones as `assumed`.
+
     Attributes:
         achieved: The `passengers`, `mean_fare` and `elasticity` of a run of the fitted scenario.
         parameters: What was fitted: `price_sensitivity`, `outside`, and `public_weight` where operators set their fares

@@ -263,6 +263,9 @@ _TABLES: Tables[Row] = {
 class Capacity(PagedResult):
     """How many more trains fit, and what would make room, as `capacity` gives it.
 
+    `to_dict()` also has the `occupancy` of each hour and stretch, and each spare path's `calls` under `paths`. A .csv
+    of the spare paths leaves out their lines and platforms.
+
     Attributes:
         finding: Sentences that name the bottleneck and the count.
         spare: How many copies of the service fit together, between the granted trains.

@@ -51,6 +51,9 @@ _TABLES = {
 class Design:
     """The departures that cost the passengers least, as `design` gives them.
 
+    In the table of itineraries, `cost` is for one passenger's whole journey, and leg 0 marks those who find no train.
+    `to_dict()` names as `priced_out` the trains whose value is below their list price.
+
     Attributes:
         departures: For each line, the times at which its trains leave their first station.
         journey_cost: What all passengers' journeys cost them in this timetable.

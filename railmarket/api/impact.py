@@ -121,6 +121,16 @@ _TABLES = {
 class Impact(PagedResult):
     """Who gains and who loses from an entrant or another change, as `impact` gives it.
 
+    An absent operator's figures count as 0. Any other index that one side lacks has no `change`. `to_dict()` also has:
+
+    - `intervals`: with several runs, `[low, high]` for each number of `before`, `after` and `change`.
+    - `operators`: a row for each operator and `figure`, such as its `paths`, `passengers` and `profit`.
+    - `entrant`: the rise in all fare revenue as `generated`, the fall in the others' as `taken`, and their `ratio`.
+      These are given for the `plain` model, and with a correction for `similar` trains.
+    - `sensitivity`: for each case, the `parameter`, its `base` and `value`, the fitted `baseline`, and the `change`.
+      A case that cannot be fitted has an `error`.
+    - `warnings`, `assumptions` and `model_assumptions` in words, and the `command` that repeats it.
+
     Attributes:
         finding: Sentences that sum it up.
         before: The indices without the operators, or in the scenario `against`, as means over the runs.

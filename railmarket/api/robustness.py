@@ -96,6 +96,15 @@ _TABLES: Tables[Row] = {
 class Robustness(PagedResult):
     """How punctual a timetable is, and who delays whom, as `robustness` gives it.
 
+    `to_dict()` also has:
+
+    - `intervals`: a 95% interval over the days for `on_time`, `mean_delay` and `knock_on`.
+    - `by_operator`, `by_kind`: the same figures for each.
+    - `knock_on_total`: knock-on minutes a day, over all trains.
+    - `who_delays_whom`: rows of `by`, `to` and `minutes` a day, for all `operators` and the 20 worst `services`.
+    - `tightest_gaps`: up to ten pairs, `ahead` and `behind`, with the least `slack`, and the minutes a day of `wait`.
+    - `drawn_day`: the day that the page draws, which is at the 90th percentile of knock-on.
+
     Attributes:
         finding: Sentences that sum it up.
         on_time: The share of trains that end on time, from 0 to 1.
