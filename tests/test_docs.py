@@ -125,8 +125,8 @@ class Reader:
 
     def railmarket(self, words):
         given, saved = (words[:-2], words[-1]) if words[-2:-1] == [">"] else (words, None)
-        if "high-speed" in given:  # every policy, which is ten seconds a run
-            given += ["--set", "policy.effort=0.05", "--set", "policy.iterations=1", "--set", "policy.generations=2"]
+        if "high-speed" in given:  # at full effort, a run takes ten seconds
+            given += ["--set", "policy.effort=0.05"]
         done = self.cli(*given)
         assert done.code == 0, f"{words}\n{done.err}"
         assert "failed for some policy" not in done.out
