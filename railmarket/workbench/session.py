@@ -176,7 +176,7 @@ class Session:
         with self.lock:
             if self._is_closed:
                 return
-            lanes = [partial(self._save_lane, lane) for lane in self._saved_lanes()]
+            lanes: list[Callable[[], None]] = [partial(self._save_lane, lane) for lane in self._saved_lanes()]
             errors = []
             for step in (self._save_scenario, *lanes, self._save_study):
                 try:
@@ -241,7 +241,7 @@ class Session:
             content: dict[str, Any] = {"outcome": outcome}
             if lane == "game" and self.replay:
                 content["replay"] = self.replay._asdict() | {"scenario": _document(self.replay.scenario)}
-            self.storage.write(lane, content, folder and files_of(folder))
+            self.storage.write(lane, content, files_of(folder) if folder else {})
 
         self._write_if_changed(lane, folder, write)
 
@@ -279,7 +279,7 @@ class Session:
         if lane == "game":
             if saved.replay is None or not saved.outcome.keys() >= {"questions", "turn"}:
                 raise InputError("It lacks the game's turns.")
-            self.replay = GameReplay(**dict(saved.replay) | {"scenario": railmarket.load(saved.replay.scenario)})
+            self.replay = GameReplay(**dict(saved.replay))._replace(scenario=railmarket.load(saved.replay.scenario))
         self.runners[lane].restore(saved.outcome, files)
         self._versions[lane] = self.runners[lane].folder
 

@@ -130,6 +130,7 @@ def test_a_study_shows_progress_can_be_cancelled_and_ends_in_a_report(page, work
     page.reload()
     press(page, "Cancel")
     expect(page.get_by_text("Cancelled.")).to_be_visible()
+    expect(page.get_by_role("button", name="Go on with the study")).to_be_visible()
     runs.fill("3")
     page.get_by_label("Setting to vary").select_option("network.headway")
     values = page.get_by_label("Its values")

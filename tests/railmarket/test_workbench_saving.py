@@ -80,6 +80,7 @@ def reported(workbench):
     return workbench.until("study", lambda lane: not lane["reporting"])
 
 
+@pytest.mark.slow
 def test_a_stopped_study_reports_its_finished_runs_and_goes_on(tmp_path):
     folder = tmp_path / "work"
     with serving(folder) as workbench:

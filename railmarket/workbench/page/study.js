@@ -45,7 +45,7 @@ export function setUpStudy(catalogue) {
     const box = byId("outcome-study"), wasShown = "drawn" in box.dataset;
     const isNew = redraw(box, study?.id, () => study?.outcome && findings(study.outcome));
     markStale(box, study?.outcome);
-    if (isNew && wasShown && study?.outcome) box.scrollIntoView(); // the form fills the screen
+    if (isNew && wasShown && study?.outcome) byId("job-study").scrollIntoView(); // the form fills the screen
   });
 }
 
