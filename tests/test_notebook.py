@@ -2,10 +2,11 @@
 
 import base64
 import io
+import json
+import sys
 from pathlib import Path
 
 import nbformat
-from ipykernel.kernelspec import write_kernel_spec
 from nbclient import NotebookClient
 from PIL import Image
 
@@ -27,7 +28,10 @@ def test_notebook_is_stored_without_outputs():
 
 
 def test_notebook_runs_and_shows_each_figure_once(tmp_path, monkeypatch):
-    write_kernel_spec(tmp_path / "kernels" / "tested")  # this Python, whatever other kernels are installed
+    # This Python, whatever other kernels are installed. To import ipykernel here would give later tests progress bars.
+    (folder := tmp_path / "kernels" / "tested").mkdir(parents=True)
+    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    (folder / "kernel.json").write_text(json.dumps({"argv": command, "display_name": "tested"}), encoding="utf-8")
     for variable in ("JUPYTER_PATH", "IPYTHONDIR"):
         monkeypatch.setenv(variable, str(tmp_path))
     notebook = nbformat.read(NOTEBOOK, 4)
