@@ -3,6 +3,14 @@ import shutil
 
 import pytest
 
+from tests.railmarket.served import serving
+
+
+@pytest.fixture(scope="module")
+def server():
+    with serving() as workbench:
+        yield workbench
+
 
 @pytest.fixture(scope="session")
 def browser():

@@ -15,6 +15,7 @@ import psutil
 
 ROOT = Path(__file__).parent.parent.parent
 PATIENCE = 240  # seconds; a fresh install compiles its kernels first
+LONG = {"timeout": PATIENCE * 1000}
 TABLE = "train,N1,N2\nAshby,9:00,10:30\nDunmore,9:25,10:05\n"
 
 
@@ -99,3 +100,21 @@ def serving(folder=None, **options):
                     process.wait(15)
                 finally:
                     process.kill()
+
+
+# In a browser
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def go(page, view):
+    page.get_by_role("navigation").get_by_role("link", name=view).click()
+
+
+def download(page, link, folder):
+    with page.expect_download() as started:
+        link.click()
+    started.value.save_as(path := folder / started.value.suggested_filename)
+    return path

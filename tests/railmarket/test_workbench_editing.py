@@ -5,8 +5,13 @@ from playwright.sync_api import expect
 
 import railmarket
 from scenarios.scenario import example_paths
-from tests.railmarket.served import duel, serving
-from tests.railmarket.test_workbench_page import LONG, download, go, press, server, workbench  # noqa: F401
+from tests.railmarket.served import LONG, download, duel, go, press, serving
+
+
+@pytest.fixture
+def workbench(page, server):
+    page.allowed.append(server.url)
+    return server.reset()
 
 
 def field(page, label):

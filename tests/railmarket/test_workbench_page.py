@@ -5,37 +5,15 @@ from playwright.sync_api import expect
 
 import railmarket
 from tests import feeds
-from tests.railmarket.served import PATIENCE, TABLE, duel, serving
+from tests.railmarket.served import LONG, TABLE, download, duel, go, press
 
-LONG = {"timeout": PATIENCE * 1000}
 MARKUP = "<script>console.error(1)</script><img src=x>"
-
-
-@pytest.fixture(scope="module")
-def server():
-    with serving() as workbench:
-        yield workbench
 
 
 @pytest.fixture
 def workbench(page, server):
     page.allowed.append(server.url)
     return server.reset()
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def go(page, view):
-    page.get_by_role("navigation").get_by_role("link", name=view).click()
-
-
-def download(page, link, folder):
-    with page.expect_download() as started:
-        link.click()
-    started.value.save_as(path := folder / started.value.suggested_filename)
-    return path
 
 
 def test_a_spreadsheet_adds_bids_and_a_feed_makes_a_scenario(page, workbench, tmp_path):

@@ -5,16 +5,9 @@ import json
 import pytest
 from playwright.sync_api import expect
 
-from tests.railmarket.served import PATIENCE, duel, serving
+from tests.railmarket.served import LONG, duel, press
 
-LONG = {"timeout": PATIENCE * 1000}
 MARKUP = "<img src=x>, {a: 1}"
-
-
-@pytest.fixture(scope="module")
-def server():
-    with serving() as workbench:
-        yield workbench
 
 
 @pytest.fixture
@@ -30,10 +23,6 @@ def visit(page, server):
         return page.locator(f"#view-{view}")
 
     return opened
-
-
-def press(view, name):
-    view.get_by_role("button", name=name, exact=True).click()
 
 
 def test_an_entrant_is_ticked_from_the_operators_and_the_view_says_that_flows_are_missing(visit, server):

@@ -8,15 +8,9 @@ import pytest
 
 import railmarket
 from railmarket.workbench.security_middleware import MAX_REQUEST_BYTES, MAX_UPLOAD_BYTES
-from tests.railmarket.served import duel, serving
+from tests.railmarket.served import duel
 
 FIRST = ("operators", 0, "services", 0)
-
-
-@pytest.fixture(scope="module")
-def server():
-    with serving() as workbench:
-        yield workbench
 
 
 @pytest.fixture
