@@ -119,6 +119,7 @@ class History(TabularResult):
 
     def __init__(self, scenario: Scenario, policy: str, seed: int, rows: list[Row], wanted: int) -> None:
         count, self._sources = rows[-1]["period"], input_files(scenario)
+        self._operators = [row["id"] for row in scenario.to_dict().get("operators", ())]
         self._title = f"{scenario.name} under {policy}: {count:,} period{'s' if count > 1 else ''} from seed {seed}"
         record: Row = {"scenario": scenario.name, "policy": policy, "seed": seed, "periods": count}
         record |= {"settled_from": settling_from(count), "settled": settled(rows), "by_period": rows}
@@ -150,7 +151,7 @@ class History(TabularResult):
         """
         from railmarket.report.charts import periods_chart
 
-        return periods_chart(self.to_frame(), self._title, self._record["settled_from"])
+        return periods_chart(self.to_frame(), self._title, self._record["settled_from"], self._operators)
 
 
 class Frontier(TabularResult):

@@ -114,10 +114,10 @@ def progress_chart(title: str, progress: Sequence[Row], is_social_cost: bool) ->
     return render(draw, "svg", (4.4, 2.8))
 
 
-def periods_chart(table: "DataFrame", title: str, settled_from: int) -> Figure:
+def periods_chart(table: "DataFrame", title: str, settled_from: int, everyone: Sequence[str]) -> Figure:
     """Opening bids and surplus over repeated periods. It shows at most eight operators, learners first."""
     operators = sorted(table.groupby("operator", sort=False), key=lambda group: group[1]["favoured"].isna().all())
-    colours = operator_colours(table["operator"].unique())
+    colours = operator_colours(everyone)
     periods = int(table["period"].max())
     window = max(1, periods // 10)
 

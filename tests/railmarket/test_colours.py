@@ -39,8 +39,9 @@ def test_a_player_and_the_rival_have_the_colours_of_their_places():
         lambda market: railmarket.impact(market, "fcfs", without="me"),
         lambda market: railmarket.capacity(market, "fcfs", like="M"),
         lambda market: railmarket.robustness(railmarket.run(market, "fcfs"), days=2),
+        lambda market: railmarket.periods(market, "fcfs", periods=2),
     ],
-    ids=["run", "impact", "capacity", "robustness"],
+    ids=["run", "impact", "capacity", "robustness", "periods"],
 )
 def test_a_picture_has_the_colours_of_its_operators_and_no_other(answer, tmp_path):
     assert colours_in(answer(with_idle_operator()), tmp_path) == {COLOURS[1], COLOURS[2]}

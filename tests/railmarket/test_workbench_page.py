@@ -154,12 +154,13 @@ def test_a_game_is_played_on_a_phone_through_a_reload_to_its_result(page, workbe
 
 
 def pixels_of(page, colour):
-    """How many pixels of the game's diagram have exactly this colour."""
+    """How many pixels of the game's diagram have this colour. A thin line's are partly transparent."""
     script = """async (colour) => {
       await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
       const canvas = document.querySelector(".drafts canvas");
       const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-      return data.filter((_, i) => i % 4 === 0 && [...colour, 255].every((c, n) => data[i + n] === c)).length;
+      const isColour = (i) => data[i + 3] > 128 && colour.every((c, n) => Math.abs(data[i + n] - c) < 3);
+      return data.filter((_, i) => i % 4 === 0 && isColour(i)).length;
     }"""
     return page.evaluate(script, colour)
 

@@ -12,8 +12,9 @@ function clock(seconds) {
   return `${Math.floor(seconds / 3600)}:${two(seconds / 60)}${seconds % 60 ? `:${two(seconds)}` : ""}`;
 }
 
-const amounts = new Intl.NumberFormat("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
-const money = (amount) => amounts.format(amount);
+const [withCents, whole] = [2, 0].map((digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" }));
+/** As `money` in Python: amounts that are shown together have cents only if all are below 10,000. */
+const money = (amount, among = []) => ([amount, ...among].every((each) => Math.abs(each) < 9999.995) ? withCents : whole).format(amount);
 const minutes = (number) => String(Math.round(number * 100) / 100);
 const passengerCount = (number) => (number > 0 && number < 1 ? number.toPrecision(1) : Math.round(number).toLocaleString("en"));
 const signed = (number) => (number ? (number > 0 ? "+" : "−") + minutes(Math.abs(number)) : "");

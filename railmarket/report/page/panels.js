@@ -96,7 +96,7 @@ function trainPanel(view, train, pick, openPlatforms, showRound) {
     ...(train.steps ? [] : [make("h3", {}, "Bids and answers"), messageTable(train)]),
     ...(train.times ? [
       make("h3", {}, "Price"),
-      make("table", {}, price.map(([name, amount, className = ""]) => make("tr", { className }, make("td", {}, name), make("td", { className: "number" }, money(amount))))),
+      make("table", {}, price.map(([name, amount, className = ""]) => make("tr", { className }, make("td", {}, name), make("td", { className: "number" }, money(amount, price.map(([, each]) => each)))))),
       ...platformPanel(view, train, openPlatforms),
     ] : []),
   ];
