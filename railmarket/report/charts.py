@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _DELAY_MEASURES = {"count": ("Number of delays", "Trains"), "mean": ("Mean size of a delay", "Minutes")}
 _MAX_STATION_LABELS = 13
 _MAX_ROUND_LABELS = 9
+_MAX_TICK_DECIMALS = 6
 _MAX_DOTS = 1000  # for each operator, in the chart of periods
 _MAX_NUMBERED_POINTS = 30  # of a frontier
 _SHARED_LABEL_DISTANCE = 0.05  # as a share of a panel's side
@@ -31,15 +32,19 @@ class IndexFormatter(Formatter):
     """Writes the ticks of an axis that shows an index. All have the fewest decimals that show each one truly."""
 
     def __init__(self, index: str) -> None:
-        self._index = index
+        self._index, self._decimals = index, 0
+
+    def set_locs(self, locs: Sequence[float]) -> None:
+        """matplotlib calls this with all the ticks, before it asks for the label of each."""
+        ticks = [100 * tick if index_unit(self._index) == "share" else tick for tick in locs]
+        self._decimals = 0
+        while self._decimals < _MAX_TICK_DECIMALS and not all(
+            math.isclose(tick, round(tick, self._decimals), rel_tol=1e-12, abs_tol=1e-9) for tick in ticks
+        ):
+            self._decimals += 1
 
     def __call__(self, value: float, position: int | None = None) -> str:
-        scale = 100 if index_unit(self._index) == "share" else 1
-        ticks = [scale * tick for tick in self.locs]
-        is_exact = (
-            all(math.isclose(tick, round(tick, n), rel_tol=1e-12, abs_tol=1e-9) for tick in ticks) for n in range(6)
-        )
-        return format_index(self._index, value, next((n for n, exact in enumerate(is_exact) if exact), 6))
+        return format_index(self._index, value, self._decimals)
 
 
 def delay_charts(delays: Sequence[tuple[str, Row]]) -> list[tuple[str, bytes]]:
@@ -173,7 +178,7 @@ def _draw_frontier(axes: Axes, frontier: Row, pair: tuple[str, str], joined: boo
     axes.margins(0.1)
     _number_points(axes, list(zip(xs, ys, strict=True))[:_MAX_NUMBERED_POINTS])
     for axis, name in zip((axes.xaxis, axes.yaxis), pair, strict=True):
-        axis.set_label_text(f"{index_label(name)}: {'more' if is_gain(name) else 'less'} is better")
+        axis.set_label_text(f"{index_label(name)} ({'more' if is_gain(name) else 'less'} is better)")
         axis.set_major_locator(MaxNLocator(5, integer=name == "granted"))
         axis.set_major_formatter(IndexFormatter(name))
     axes.grid()

@@ -129,12 +129,10 @@ def index_decimals(key: str, values: Iterable[float]) -> int:
 def estimate_decimals(key: str, means: Sequence[float], half_widths: Sequence[float]) -> int:
     """The decimals for means that are shown together: three significant digits, and one of the widest interval."""
     unit = index_unit(key)
-    if unit == "count" and not any(half_widths):
+    if unit == "share" or (unit == "count" and not any(half_widths)):
         return index_decimals(key, means)
-    scale = 100 if unit == "share" else 1
-    reaches = [scale * each for each in half_widths]
-    decimals = max(figure_decimals([*(scale * mean for mean in means), *reaches]), figure_decimals(reaches) - 2)
-    return min(decimals, {"share": 1, "number": 3}.get(unit, 2))
+    decimals = max(figure_decimals([*means, *half_widths]), figure_decimals(half_widths) - 2)
+    return min(decimals, 3 if unit == "number" else 2)
 
 
 def format_index(key: str, value: float, decimals: int | None = None, signed: bool = False) -> str:

@@ -63,7 +63,7 @@ def headline(runs: pd.DataFrame, manifest: Mapping[str, Any]) -> list[str]:
     criteria = [*_criteria(runs.columns), *(_OF_THE_MARKET[::-1] if varies_protocol(manifest) else _OF_THE_MARKET)]
     has_policies = len(manifest["policies"]) > 1 or not manifest["vary"]
     names = [
-        " ".join(filter(None, (has_policies and f"under {policy}", setting and f"with {label(setting)}")))
+        ((f"under {policy} " if has_policies else "") + (f"with {label(setting)}" if setting else "")).rstrip()
         for setting in settings_of(manifest["vary"])
         for policy in manifest["policies"]
     ]

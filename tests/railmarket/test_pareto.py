@@ -36,7 +36,7 @@ def test_command_gives_a_table_and_a_picture_of_three_objectives(cli, tmp_path):
     names = "revenue,cost.waiting,granted"
     assert "on the frontier" in cli("pareto", source, "--objective", names, "--out", files[0], "--out", files[1]).out
     assert files[0].read_text().startswith(f"{names},replay\n300.0,2250.0,3,")
-    assert "cost.waiting (less is better)" in files[1].read_text()
+    assert "Cost: waiting (less is better)" in files[1].read_text()
 
 
 def test_what_is_printed_during_the_runs_stays_out_of_the_json(cli, monkeypatch):
