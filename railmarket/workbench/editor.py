@@ -68,6 +68,7 @@ class ScenarioEditor:
         self._undone: list[bytes] = []
         self._done: deque[bytes] = deque(maxlen=MAX_UNDO_STEPS)
         self._scenario: Scenario | None
+        self.document: Document
         if isinstance(scenario, Scenario):
             self._scenario, self.document = scenario, {"name": scenario.name} | scenario.to_dict()
         else:
