@@ -49,7 +49,7 @@ class Wine:
         if not self.is_possible():
             raise Unavailable("this test of Windows needs Linux on x86-64")
         if missing := [program for program in ("wine", "wineserver", "micromamba", "ld") if not shutil.which(program)]:
-            raise Unavailable(f"not installed: {', '.join(missing)}. See docs/install.md")
+            raise Unavailable(f"not installed: {', '.join(missing)}. See the top of tests/wine.py")
         (self.folder / "prefix").mkdir(parents=True, exist_ok=True)
         if not (self.home / "python.exe").exists():
             self._install_python()
