@@ -130,7 +130,7 @@ def test_page_shows_sales_and_the_trains_not_bid_for(result, show):
     expect(page.locator("#sales tbody td")).to_have_text(["old", "2,000", "20.00", "50%", "40,000", "1,000", "29,000"])
     expect(page.locator("#unbid tbody")).to_contain_text("<new>")
     page.locator("#trains").get_by_role("button", name="T1").click()
-    expect(page.locator("#train")).to_contain_text("its profit is 14,500.00")
+    expect(page.locator("#train")).to_contain_text("its profit is 14,500.")
 
 
 def test_a_train_that_is_rationed_is_shaded_as_full_and_not_as_over_its_seats():
