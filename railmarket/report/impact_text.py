@@ -65,6 +65,11 @@ class ImpactText(ImpactFigures):
         if not self.has_choice:
             who, gain, lose = ("operators and the provider together", "gain", "lose")
         change = welfare.change or 0
+        if self.entrants and not self._total(self.entrants, "paths", "after") and abs(change) >= 0.005:
+            return (
+                f"No train of {few_names(self.entrants)} runs, so the changes below are not the effect of its trains. "
+                "They come only from the negotiation taking another course."
+            )
         if welfare.is_unclear:
             verdict = f"these runs cannot tell whether {who} {gain} or {lose}{self._interval(welfare)}"
         elif abs(change) < 0.005:

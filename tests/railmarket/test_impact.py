@@ -13,6 +13,7 @@ from scipy import optimize, stats
 
 import railmarket
 from railmarket import InputError
+from railmarket.report.impact_text import ImpactText
 from railmarket.results.formats import significant
 from scenarios.sampling.seeds import run_seed
 
@@ -229,6 +230,14 @@ def test_a_scenario_against_itself_changes_nothing_and_another_order_is_warned_o
     other = contest()
     other["operators"].reverse()
     assert [each["kind"] for each in impact(contest(), against=other, runs=2).to_dict()["warnings"]] == ["unpaired"]
+
+
+@pytest.mark.slow
+def test_an_entrant_that_runs_no_train_gets_no_credit_for_a_change():
+    found = railmarket.impact("madrid-barcelona", "fcfs", without="low-cost")
+    [paths] = (row for row in found.to_dict()["operators"] if (row["operator"], row["figure"]) == ("low-cost", "paths"))
+    assert (paths["after"], found.change["social_welfare"] > 0) == (0, True)
+    assert ImpactText(found.to_dict()).finding()[0].startswith("No train of low-cost runs, so")
 
 
 def test_ctrl_c_keeps_the_finished_runs():
