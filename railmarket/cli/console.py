@@ -167,6 +167,12 @@ def trim_time(time: str) -> str:
     return (time.removesuffix(":00") if time.count(":") == 2 else time).removeprefix("0")
 
 
+def assumes(findings: Mapping[str, Any], *keys: str) -> bool:
+    """Whether one of the findings' `assumptions` is about a value under one of these dotted keys."""
+    prefixes = tuple(f"{key}." for key in keys)
+    return any(f"{each.get('key', '')}.".startswith(prefixes) for each in findings.get("assumptions", ()))
+
+
 def print_assumptions(findings: Mapping[str, Any]) -> None:
     """List the `assumptions` of a command's findings, if they have any."""
     from scenarios.assumptions import name_locations

@@ -238,6 +238,31 @@ def test_the_command_leads_with_the_bottleneck_and_prints_what_python_gives(cli,
     assert len(found.to_frame("paths").service.unique()) == found.to_frame().spare.sum() == found.spare
 
 
+def test_the_command_warns_of_a_guessed_track_before_its_tables(cli, tmp_path):
+    def lead(key):
+        scenario = corridor(train("F", "8:00")) | {"assumptions": [{"text": "A guess.", "key": key}]}
+        (path := tmp_path / "line.json").write_text(json.dumps(scenario))
+        return cli("capacity", path, "--like", "F", "--policy", "fcfs").out.partition("By hour")[0]
+
+    assert "guesses about the track" in lead("network.headway")
+    assert "guesses about the track" not in lead("operators.*.services.*.charge")
+
+
+def test_an_improvement_stays_beside_its_place_when_the_names_are_long(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("railmarket.cli.console._PIPED_WIDTH", 80)
+    names = {name: f"{name} Street International Station" for name in "ABC"}
+    scenario = with_sections(corridor(train("F", "8:00", "ABC")), {}, {"headway": 6})
+    for station in scenario["network"]["stations"]:
+        station["name"] = names[station["id"]]
+    (path := tmp_path / "line.json").write_text(json.dumps(scenario))
+    out = cli("capacity", path, "--like", "F", "--policy", "fcfs").out
+    _, header, first, second, *_ = out.partition("Improvements at one station or section")[2].splitlines()
+    assert header.split() == ["adds", "improvement", "where"]
+    assert names["B"] in first
+    assert names["C"] in second
+    assert max(map(len, out.splitlines())) <= 80
+
+
 def test_the_page_leads_with_the_bottleneck_and_shows_names_as_text(show):
     scenario = with_sections(corridor(train("<b>F", "12:00", "ABC")), {}, {"headway": 6})
     page = show(spare(scenario | {"assumptions": [{"text": "The headway is a guess."}]}, "<b>F"))

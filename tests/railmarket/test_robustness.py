@@ -82,6 +82,18 @@ def test_a_saved_result_gives_the_indices_of_its_run(tmp_path):
         railmarket.robustness(path).save(path)
 
 
+def test_the_command_warns_of_default_delays_before_its_tables(queue, cli, tmp_path):
+    def lead(*options):
+        return cli("robustness", tmp_path / "result.json", *options).out.partition("By operator")[0]
+
+    queue.save(tmp_path / "result.json")
+    chance = "{probability: 0.1, mean: 2}"
+    risks = {"start": chance, "stop": chance, "run": "{per_hour: 1, mean: 2}"}
+    assert "default delays" in lead()
+    assert "default delays" not in lead(*(f"--set=operations.{key}={risk}" for key, risk in risks.items()))
+    assert "default delays" not in lead("--delay", "P=8")
+
+
 def test_defaults_are_assumptions_until_they_are_set(tmp_path):
     def assumed(settings):
         found = railmarket.robustness(tmp_path / "result.json", settings=settings).to_dict()

@@ -10,7 +10,7 @@ import typer
 
 import railmarket
 from railmarket.cli import arguments
-from railmarket.cli.console import heading, keeping_whole, print_assumptions, say, table
+from railmarket.cli.console import assumes, heading, keeping_whole, print_assumptions, say, table
 from railmarket.results.formats import count
 
 _MAX_SHOWN = 6  # rows of each table of improvements
@@ -52,17 +52,21 @@ def capacity(
 def _print_capacity(record: dict[str, Any], written: list[Path]) -> None:
     from railmarket.report.capacity_text import rankings, where
 
-    with keeping_whole(name for row in record["improvements"] for name in row["place"].split(" – ")):
+    stations = {name for row in record["improvements"] for name in row["place"].split(" – ")}
+    with keeping_whole(stations):
         for sentence in record["finding"]:
             say(sentence, "bold")
+    if assumes(record, "network"):
+        say("  These counts rest on guesses about the track. See the assumptions below.")
     heading("By hour: the spare paths that start, and the occupancy of the fullest stretch")
     hours = record["by_hour"]
     rows = [["spare", *(row["spare"] for row in hours)], ["occupancy", *(f"{row['occupancy']:.0%}" for row in hours)]]
     table(["", *(f">{row['hour']:2}:00" for row in hours)], rows)
     for title, helpful, summary in rankings(record):
         heading(title)
-        if shown := helpful[:_MAX_SHOWN]:
-            table([">adds", "~improvement", "where"], ([row["adds"], row["description"], where(row)] for row in shown))
+        if shown := [[f"{row['adds']:,}", row["description"], where(row)] for row in helpful[:_MAX_SHOWN]]:
+            with keeping_whole(stations):
+                table([">adds", "~improvement", "~where"], shown)
         say(f"  {summary}{f' These are the best {_MAX_SHOWN}.' if len(helpful) > _MAX_SHOWN else ''}", "dim")
     heading("Notes")
     for note in record["notes"]:

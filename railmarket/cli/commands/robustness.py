@@ -10,7 +10,7 @@ import typer
 import railmarket
 from market.errors import InputError
 from railmarket.cli import arguments
-from railmarket.cli.console import heading, keeping_whole, print_assumptions, say, table
+from railmarket.cli.console import assumes, heading, keeping_whole, print_assumptions, say, table
 
 _MAX_ROWS = 6
 
@@ -68,6 +68,8 @@ def _print_robustness(found: "railmarket.Robustness", written: list[Path]) -> No
 
     text = RobustnessText(record := found.to_dict())
     say(found.finding[0], "bold")
+    if assumes(record, "operations.start", "operations.run", "operations.stop"):
+        say("  This rests on default delays, which are fitted to no railway. See the assumptions below.")
     with keeping_whole(row[key] for row in record["services"] for key in ("service", "operator")):
         for sentence in (*found.finding[1:], f"{text.subtitle()}.", NO_DISPATCHER):
             say(f"  {sentence}")
