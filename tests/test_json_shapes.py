@@ -168,6 +168,20 @@ def editing(client):
         client.post("/api/reshape", {"numbering": numbering, "place": ["flex_levels", 1], "action": "copy"})
 
 
+def building(client):
+    client.post("/api/market/new")
+    client.post("/api/market/add/station", {}, route="/api/market/add/{kind}")
+    client.post("/api/market/add/station", {"name": "A"}, route="/api/market/add/{kind}")
+    client.workbench.open(duel())
+    client.get("/api/market/schema", depth=1)
+    train = {"numbering": client.get("/api/market", depth=1)["numbering"], "place": ["operators", 1, "services", 0]}
+    client.request("POST", "/api/market/conflicts", train | {"seconds": 60})
+    client.post("/api/market/move", train | {"seconds": 60})
+    client.post("/api/market/change", train | {"action": "copy"})
+    client.post("/api/market/undo")
+    client.post("/api/market/redo")
+
+
 def running(client):
     scenario = duel()
     player = scenario["operators"][1]  # it outbids the rival and never concedes, so the two policies differ
@@ -225,7 +239,7 @@ def playing(client):
 def workbench_shapes():
     with serving() as workbench:
         client = Recorder(workbench)
-        for steps in (before_opening, opening, editing, running, finding, playing):
+        for steps in (before_opening, opening, editing, building, running, finding, playing):
             steps(client)
     return client.lines
 

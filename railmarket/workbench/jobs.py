@@ -135,6 +135,7 @@ def _experiment(request: StudyRequest) -> Experiment:
 
 def _study(folder: Path, request: StudyRequest, runs: int, progress: Progress) -> JobResult:
     from railmarket.api.study import Study
+    from railmarket.studies.conclusion import headline
 
     # Not `compare`: its replay commands would name a file in the checkpoint, which is deleted when the study ends.
     source, checkpoint = replay_name(request.scenario), _Checkpoint(request.checkpoint)
@@ -145,6 +146,7 @@ def _study(folder: Path, request: StudyRequest, runs: int, progress: Progress) -
     for table in STUDY_TABLES:
         write_atomically(folder / f"{table}.csv", frame_to_csv(getattr(study, table)))
     about = {"name": request.scenario.name, "revision": request.revision, "wanted": request.options["runs"]}
+    about["finding"] = headline(study.runs, study.manifest)
     return about | {key: found[key] for key in ("runs", "failed", "verdict")}
 
 

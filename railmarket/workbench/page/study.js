@@ -92,7 +92,7 @@ function offerToGoOn() {
   });
 }
 
-function findings({ name, runs, wanted, failed, verdict }) {
+function findings({ name, runs, wanted, failed, verdict, finding: headline = verdict }) {
   const found = card(
     `${name}: ${runs < wanted ? `${figure(runs)} of ${count(wanted, "run")}` : count(runs, "run")}`,
     runs < wanted && el("p", { class: "hint" }, "The study was stopped early. These results are from its finished runs."),
@@ -100,5 +100,5 @@ function findings({ name, runs, wanted, failed, verdict }) {
     report("study", "study", "Report of the study"),
     downloads("study", FILES.map((file) => [file, file])),
   );
-  return [staleNote(), verdict.length > 0 && finding(verdict[0]), el("div", { class: "stack" }, found)];
+  return [staleNote(), headline.length > 0 && finding(headline[0]), el("div", { class: "stack" }, found)];
 }
