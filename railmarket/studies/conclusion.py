@@ -221,7 +221,7 @@ def _sentence(subject: str, against: str, row: Row, base: float | None, comparis
     n, (plain, present, past, noun) = row["n"], _WORDS[row["index"]]
     if n < 2 and row["missing"]:
         return f"{subject} and {against} have {'one run' if n else 'no run'} in common, which is too few to compare."
-    share = f" ({abs(row['mean']) / abs(base):.1%})" if base else ""
+    share = f" ({abs(row['mean'] / base):.1%})".replace("(0.0%)", "(under 0.1%)") if base else ""
     gap = f"{figure(abs(row['mean']))}{share} {'more' if row['mean'] > 0 else 'less'}{noun}"
     if not row.get("sd"):
         same = f"{gap} than" if row["mean"] else f"the same{noun} as"

@@ -45,6 +45,7 @@ def test_intervals_of_normal_draws_cover_the_mean_95_times_in_100(runs):
         ([[-6.5, 13.5] * 20] * 5, "among 5 comparisons that could be chance"),
         ([[0] * 40], "the same as fcfs in each of these 40 runs"),
         ([[4]], "4.00 (0.4%) more than fcfs in this run."),
+        ([[0.2]], "0.200 (under 0.1%) more than fcfs in this run."),
     ],
 )
 def test_verdict_claims_no_more_than_the_interval_shows(gaps, words):
