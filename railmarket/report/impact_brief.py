@@ -106,7 +106,7 @@ class Brief:
 
     def _draw_operators(self, axes: Axes) -> None:
         text = self._text
-        figure, noun = ("passengers", "Passengers") if text.has_choice else ("paths", "Trains")
+        figure, noun = ("passengers", "Boardings") if text.has_choice else ("paths", "Trains")
         ends = []
         for place, (name, own) in enumerate(text.operators.items()):
             before, after = own[figure].before or 0, own[figure].after or 0

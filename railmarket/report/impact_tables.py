@@ -51,7 +51,7 @@ class ImpactTables(ImpactFigures):
         """Each cell but the changes has both sides, as in "3 → 2"."""
         shown = [("paths", "Trains", "count")]
         if self.has_choice:
-            shown += [("passengers", "Passengers", "count"), ("mean_fare", "Mean fare", "fare")]
+            shown += [("passengers", "Boardings", "count"), ("mean_fare", "Mean fare", "fare")]
         shown.append((self.gain, self.gain.capitalize(), "money"))
         has_intervals, rows = "intervals" in self.record, []
         for name, own in self.operators.items():

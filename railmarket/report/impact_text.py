@@ -9,6 +9,7 @@ from railmarket.results.run import Row
 from railmarket.studies.impact import COLUMNS, SENSITIVITY_RUNS
 
 _FEW_RUNS = 20
+_MAX_TITLE_LENGTH = 70  # an import names a scenario after two stations and a date
 _NO_CHOICE = (
     "Passengers do not choose here, so fares, profits and what passengers gain are unknown. "
     "To get them, give the scenario demand.choice, or fit one with: railmarket calibrate"
@@ -38,7 +39,7 @@ class ImpactText(ImpactFigures):
 
     def subtitle(self) -> str:
         record, runs = self.record, self.record["runs"]
-        parts = [short_name(record["scenario"])] if "without" in record else []
+        parts = [short_name(record["scenario"], _MAX_TITLE_LENGTH)] if "without" in record else []
         if period := record.get("period"):
             start, end = (period[key].rpartition(":")[0].removeprefix("0") for key in ("from", "to"))
             parts.append(f"totals for {start} to {end} on one day")
