@@ -129,7 +129,10 @@ def _new_name(form: FormReader, taken: Collection[str]) -> str:
 
 
 def _required_number(form: FormReader, name: str) -> float:
-    return (form.positive(name) or 1) if form.text(name, required=True) else 1
+    number = form.positive(name)
+    if number is None or name in form.faults:
+        form.faults[name] = "Give a number above 0, such as 2.5."
+    return number or 1
 
 
 def _track(form: FormReader) -> dict[str, float]:
@@ -178,6 +181,10 @@ def remove(document: Document, place: Place) -> Document:
     changed = remove_item(document, place)
     if place[:-1] == _STATIONS:
         return _without_station(changed, value_at(document, place)["id"])
+    if place[:-1] == ("stock",):
+        stock = value_at(document, place)["id"]
+        if users := [row["id"] for row in _services(document) if row.get("stock") == stock]:
+            raise InputError(f"{stock} is still the rolling stock of {_some(users)}. Give those trains another first.")
     if place[:-1] == _FLOWS and changed["demand"] == {"flows": []}:
         return changed | {"demand": None}
     return changed
@@ -186,8 +193,7 @@ def remove(document: Document, place: Place) -> Document:
 def _without_station(document: Document, station: str) -> Document:
     """Two sections that meet at the station become one, which has the first one's tracks."""
     if users := [row["id"] for row in _services(document) if any(call["at"] == station for call in row["calls"])]:
-        named = ", ".join(users[:3]) + (f" and {len(users) - 3} more" if len(users) > 3 else "")
-        raise InputError(f"{station} is still in the calls of {named}. Remove those calls or those trains first.")
+        raise InputError(f"{station} is still in the calls of {_some(users)}. Remove those calls or trains first.")
     sections = document["network"]["sections"]
     meeting = [row for row in sections if station in (row["from"], row["to"])]
     kept = [row for row in sections if row not in meeting]
@@ -197,6 +203,10 @@ def _without_station(document: Document, station: str) -> Document:
         joined = {"to" if first["to"] == station else "from": beyond, "km": round(first["km"] + second["km"], 3)}
         kept.insert(sections.index(first), first | joined)
     return with_value(document, _SECTIONS, kept)
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
 def give_to_operator(document: Document, place: Place, operator: str) -> tuple[Document, Place]:
@@ -231,7 +241,11 @@ def rename(document: Document, place: Place, name: str) -> Document:
         raise InputError(OUTDATED_FORM)
     old, items[index]["id"] = items[index]["id"], name
     for pattern in _MENTIONS[place[-2]]:
-        _replace(document, pattern.split("."), old, name)
+        _replace(document, pattern.split("."), {old: name})
+    if place[:-1] == _STATIONS:
+        lines = {form.format(old): form.format(name) for form in _LINE_NAMES}
+        for pattern in _LINE_MENTIONS:
+            _replace(document, pattern.split("."), lines)
     return document
 
 
@@ -247,15 +261,22 @@ _MENTIONS: dict[int | str, list[str]] = {
     "operators": ["market.priority.operator"],
     "services": ["operators.services.turnaround.after", "operators.services.alternative_to"],
 }
+# A layout names its lines after the stations that they lead to.
+_LINE_NAMES = ["{}", *(f"{way} {{}}{number}" for way in ("from", "to") for number in ("", " 0", " 1", " 2"))]
+_LINE_MENTIONS = [
+    *(f"network.stations.ends.{end}" for end in ("up", "down")),
+    *(f"network.stations.{key}.lines" for key in ("platforms", "platforms.parts", "crossings.routes")),
+    *(f"{train}.{key}" for train in _TRAINS for key in ("enters", "leaves")),
+]
 
 
-def _replace(node: Any, keys: list[str], old: str, new: str) -> Any:
+def _replace(node: Any, keys: list[str], new_names: dict[str, str]) -> Any:
     if isinstance(node, list):
-        node[:] = [_replace(item, keys, old, new) for item in node]
+        node[:] = [_replace(item, keys, new_names) for item in node]
     elif not keys:
-        return new if node == old else node
+        return new_names.get(node, node) if isinstance(node, str) else node
     elif isinstance(node, dict) and keys[0] in node:
-        node[keys[0]] = _replace(node[keys[0]], keys[1:], old, new)
+        node[keys[0]] = _replace(node[keys[0]], keys[1:], new_names)
     return node
 
 

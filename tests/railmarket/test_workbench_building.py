@@ -151,3 +151,33 @@ def test_conflicts_while_dragging_are_those_that_check_finds_after_the_move(seed
         assert shown == {pair for pair in pairs if train["id"] in pair}
         found += len(shown)
     assert found
+
+
+def test_renamed_station_stays_the_same_neighbour_in_a_layout():
+    def market(name):
+        document = duel(first=name)
+        document["network"]["stations"][1] |= {
+            "ends": {"up": ["Branch", f"from {name}", f"to {name}"]},
+            "platforms": [{"id": "1", "lines": [name]}, "2"],
+            "crossings": [{"routes": [{"lines": [f"to {name}"]}, {"lines": ["Branch"]}], "cross": False}],
+        }
+        return document
+
+    editor = ScenarioEditor(market("A"))
+    editor.replace(building.rename(editor.document, ("network", "stations", 0), "Z"))
+    assert editor.document == ScenarioEditor(market("Z")).document
+
+
+@pytest.mark.parametrize("km", ["", "12,5", "0"])
+def test_fault_of_a_required_number_does_not_offer_to_leave_it_empty(km):
+    with pytest.raises(FormError) as error:
+        add(ScenarioEditor(duel()), "station", name="C", km=km, tracks=2, **{"from": "A"})
+    assert error.value.faults == {"km": "Give a number above 0, such as 2.5."}
+
+
+def test_stock_in_use_is_not_removed_and_its_trains_are_named():
+    editor = ScenarioEditor(duel())
+    place = add(editor, "stock", name="railcar", speed=120)
+    set_value(editor, (*M, "stock"), "railcar")
+    with pytest.raises(railmarket.InputError, match="railcar is still the rolling stock of M"):
+        building.remove(editor.document, place)

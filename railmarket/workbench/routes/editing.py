@@ -95,7 +95,7 @@ def change(session: CurrentSession, given: Change) -> dict[str, Any]:
                 editor.replace(building.copy_item(editor.document, place))
                 place = (*place[:-1], int(place[-1]) + 1)
             case "remove":
-                editor.replace(building.remove(editor.document, place))
+                _remove(editor, place)
             case "give":
                 document, place = building.give_to_operator(editor.document, place, value)
                 editor.replace(document)
@@ -108,6 +108,16 @@ def _check_json(value: Any) -> None:
         json.dumps(value, allow_nan=False)
     except ValueError:
         raise InputError("A number must be finite.") from None
+
+
+def _remove(editor: ScenarioEditor, place: Place) -> None:
+    """A fault of what would be left must not read as a fault of the scenario as it is."""
+    editor.raise_if_faulty()
+    rest = building.remove(editor.document, place)
+    try:
+        editor.replace(rest)
+    except InputError as error:
+        raise InputError(f"It was not removed, because the rest needs it. Without it, {error}") from None
 
 
 def _resize_list(editor: ScenarioEditor, place: Place, inserted: list[Any] | None) -> None:
