@@ -295,3 +295,76 @@ def test_every_form_of_an_example_opens_and_shows_only_single_values(page, workb
         values += unfolded_values()
     assert len(values) > 80
     assert [value for value in values if value.startswith(("[", "{"))] == []
+
+
+def open_duel(page, workbench, view, document=None):
+    workbench.open(document or duel())
+    page.goto(f"{workbench.url}#{view}")
+
+
+def test_click_on_an_add_button_puts_the_cursor_in_the_first_field(page, workbench):
+    open_duel(page, workbench, "market")
+    page.get_by_role("button", name="+ Station").click(delay=50)
+    expect(field(page, "Name")).to_be_focused()
+
+
+def test_closure_starts_valid_and_its_section_is_removed_and_chosen_again(page, workbench):
+    open_duel(page, workbench, "rules")
+    unfold(page, "Closures")
+    press(page, "Add a closure")
+    expect(page.locator("#conflicts")).to_contain_text("M meets a closure")
+    press(page, "Remove: Section")
+    press(page, "Add: Section")
+    choice(page, "Between").select_option("B")
+    choice(page, "And").select_option("A")
+    expect(page.locator("#faulty")).to_be_hidden()
+    assert saved(page, workbench)["network"]["closures"] == [{"section": ["B", "A"], "from": "7:00", "to": "8:00"}]
+
+
+def test_new_layout_call_and_repeat_start_valid(page, workbench):
+    document = duel()
+    document["network"]["stations"] = [{"id": "A", "platforms": 3}, {"id": "Branch"}, {"id": "B"}, {"id": "C"}]
+    document["network"]["sections"] += [{"from": "A", "to": "Branch", "km": 5}, {"from": "B", "to": "C", "km": 5}]
+    open_duel(page, workbench, "track", document)
+    page.get_by_role("button", name="Station A:").first.click()
+    choice(page, "Form of: Platforms").select_option("named, with a layout")
+    press(page, "Remove platform 2")
+    expect(field(page, "Platform 2")).to_have_value("3")
+    press(page, "Add a platform")
+    expect(field(page, "Platform 3")).to_have_attribute("placeholder", "")
+    go(page, "Market")
+    pick(page, "M 7:00")
+    press(page, "Add a call")
+    press(page, "Add: Repeat")
+    edited = saved(page, workbench)
+    expect(page.locator("#faulty")).to_be_hidden()
+    assert edited["network"]["stations"][0]["platforms"] == ["1", "3", "2"]
+    train = edited["operators"][1]["services"][0]
+    assert (train["calls"][-1]["at"], train["repeat"]) == ("C", {"count": 2, "every": 60})
+
+
+def test_choice_starts_valid_and_the_last_flow_takes_its_heading_away(page, workbench):
+    document = duel() | {"demand": {"flows": [{"from": "A", "to": "B", "start": "6:50", "count": 100}]}}
+    for operator in document["operators"]:
+        operator["services"][0]["fare"] = 20
+    open_duel(page, workbench, "rules", document)
+    unfold(page, "Passengers")
+    press(page, "Add: Choice by fare and time")
+    assert saved(page, workbench)["demand"]["choice"] == {"price_sensitivity": 0.03, "outside": -3}
+    go(page, "Market")
+    pick(page, "A → B")
+    press(page, "Remove")
+    expect(page.locator("#contents")).not_to_contain_text("Passenger flows")
+
+
+def test_refused_removal_says_that_nothing_was_removed(page, workbench):
+    open_duel(page, workbench, "track")
+    page.get_by_role("button", name="Section A – B").click()
+    press(page, "Remove")
+    expect(page.locator("#notice")).to_contain_text("It was not removed, because the rest needs it. Without it, ")
+
+
+def test_examples_are_described_without_markdown(page, workbench):
+    page.goto(f"{workbench.url}#open")
+    expect(page.locator("#examples")).to_contain_text("junction")
+    expect(page.locator("#examples")).not_to_contain_text("`")

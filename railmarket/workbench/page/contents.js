@@ -52,7 +52,7 @@ export function contents(search) {
   return [
     operators.map(operator),
     stock.length > 0 && [el("h3", {}, "Rolling stock"), rows(["stock"], stock, ({ id }) => [id], (place, { id }) => row(place, id, ""))],
-    demand?.flows && [
+    demand?.flows?.length > 0 && [
       el("h3", {}, "Passenger flows"),
       rows(["demand", "flows"], demand.flows, ({ from, to, type }) => [names.get(from), names.get(to), type], (place, flow) => row(place, flowName(flow), clock(flow.start ?? ""))),
     ],

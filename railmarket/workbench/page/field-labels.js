@@ -26,7 +26,7 @@ const LABELS = new Map(Object.entries({
   "tariff.per_km": "Price of a km", "tariff.per_minute": "Price of a capacity-minute", "surcharges.share": "Share added",
   flex_levels: "Flex levels, in minutes", "flex_levels.discount": "Discount on the tariff",
   "flows.count": "People", "flows.rate": "People an hour", "flows.start": "From the time", "flows.end": "Until",
-  timing: "The times are of their", outside: "Utility of not going by train", scale: "Scale of all flows",
+  "closures.from": "From the time", "closures.to": "Until", timing: "The times are of their", outside: "Utility of not going by train", scale: "Scale of all flows",
   rates: "Values of time", value_of_time: "Value of an hour on board", "demand.choice": "Choice by fare and time",
   goods_kinds: "Kinds of train that carry goods", operations: "Delays on the day", "operations.start": "Delays at the start",
   "operations.run": "Delays between stations", "operations.stop": "Delays at stops", kinds: "By kind of train",

@@ -9,6 +9,7 @@ import { state } from "./server.js";
 import { sentence } from "./wording.js";
 
 const MAX_PLAIN_KEYS = 6; // a mapping with more shows only its first ones, and the rest under "More"
+const MAX_NEW_PLATFORMS = 30; // when a count of platforms becomes a layout
 const FIRST_KEYS = { calls: ["at", "run", "dwell"], alternatives: ["start", "charge"], closures: ["section", "from", "to"], platforms: ["id"] };
 const RENAMED = ["stations", "stock", "operators", "services"]; // other parts of the scenario name their items
 
@@ -53,9 +54,9 @@ function entry(schema, place, label, ...buttons) {
       el("label", {}, el("span", {}, label), control(form, place, schema.default, help)), chooser, buttons,
       guess && el("p", { class: "guess" }, el("b", {}, "A guess. "), guess, confirm));
   }
-  const isOptional = forms.length === 1 && form.kind === "mapping" && !buttons.length && typeof place.at(-1) === "string";
+  const isOptional = forms.length === 1 && ["mapping", "pair"].includes(form.kind) && !buttons.length && typeof place.at(-1) === "string";
   const group = (...content) => el("fieldset", { class: `group ${form.kind}`, "data-place": keyOf(place) }, el("legend", { title: help }, label), content);
-  if (value == null && isOptional) return group(small("Add", `Add: ${label}`, place, () => setValue(place, startingValue(form))));
+  if (value == null && isOptional) return group(small("Add", `Add: ${label}`, place, () => setValue(place, newValue(form, place))));
   const remove = isOptional && small("Remove", `Remove: ${label}`, place, () => setValue(place, null));
   return group(el("div", { class: "corner" }, chooser, remove, buttons), content(form, place));
 }
@@ -75,7 +76,7 @@ function content(form, place) {
   if (form.kind === "named") return namedValues(form, place);
   const keys = Object.keys(form.properties), isCall = place.at(-2) === "calls";
   const first = keys.length > MAX_PLAIN_KEYS || place.at(-2) in FIRST_KEYS ? FIRST_KEYS[place.at(-2)] ?? keys.slice(0, 4) : keys;
-  const insert = isCall && small("Insert a call before this one", null, [...place, "insert"], () => change("insert", place, newCall(place.slice(0, -1))));
+  const insert = isCall && small("Insert a call before this one", null, [...place, "insert"], () => change("insert", place, newCall(place)));
   return fieldsAndMore(form, place, first, [], insert);
 }
 
@@ -86,16 +87,37 @@ function list(form, place) {
     return entry(form.items, [...place, n], label, small("×", `Remove ${noun} ${n + from}`, [...place, n], () => change("delete", [...place, n])));
   };
   const add = () => {
-    const now = valueAt(place) ?? [];
-    const fresh = noun === "call" ? newCall(place) : noun === "level" ? now.at(-1) ?? {} : startingValue(formsOf(form.items)[0]);
-    change("insert", [...place, now.length], fresh);
+    const end = [...place, (valueAt(place) ?? []).length];
+    change("insert", end, newValue(formsOf(form.items)[0], end));
   };
   return [el("div", { class: `items ${noun}s` }, items.map(row)), small(`Add ${/^[aeiou]/.test(noun) ? "an" : "a"} ${noun}`, null, place, add)];
 }
 
+/** What a new value starts as. The common ones are valid at once, so the user has an example to change. */
+function newValue(form, place, seed) {
+  const [parent, key] = place.slice(-2), [section] = market.document.network.sections;
+  const siblings = typeof key === "number" ? valueAt(place.slice(0, -1)) ?? [] : [];
+  const numbers = (length) => Array.from({ length }, (_, n) => String(n + 1));
+  if (parent === "calls") return newCall(place);
+  if (parent === "flex_levels") return siblings.at(-1) ?? {};
+  if (parent === "closures" && section) return { section: [section.from, section.to], from: "7:00", to: "8:00" };
+  if (parent === "demand" && key === "choice") return { price_sensitivity: 0.03, outside: -3 };
+  if (key === "repeat") return { count: 2, every: 60 };
+  if (place.at(-3) === "stations" && key === "platforms" && form.kind === "list") {
+    const pool = valueAt(place), total = pool?.down + pool?.up || pool;
+    return numbers(Number.isInteger(total) && total > 0 ? Math.min(total, MAX_NEW_PLATFORMS) : 2);
+  }
+  if (place.at(-4) === "stations" && parent === "platforms" && key === siblings.length) {
+    return numbers(key + 1).find((name) => !siblings.some((each) => String(each?.id ?? each) === name));
+  }
+  return startingValue(form, seed);
+}
+
+/** It is at a station next to the call before it, or else the one after. If there is no such station, the user chooses. */
 function newCall(place) {
-  const used = (valueAt(place) ?? []).map((call) => call?.at);
-  return { at: market.document.network.stations.find(({ id }) => !used.includes(id))?.id, run: used.length ? 10 : null };
+  const used = (valueAt(place.slice(0, -1)) ?? []).map((call) => call?.at), n = place.at(-1), beside = used[n - 1] ?? used[n];
+  const neighbours = market.document.network.sections.flatMap(({ from, to }) => (from === beside ? [to] : to === beside ? [from] : []));
+  return { at: neighbours.find((id) => !used.includes(id)), run: used.length ? 10 : null };
 }
 
 /** A mapping whose keys the user chooses. */
@@ -108,7 +130,11 @@ function namedValues(form, place) {
 }
 
 function formChooser(forms, current, place, label) {
-  const onchange = ({ target }) => setValue(place, startingValue(forms[target.selectedIndex], firstValue(valueAt(place))));
+  const onchange = async ({ target }) => {
+    const form = forms[target.selectedIndex];
+    await loadMarket(); // the new form starts from the latest entry, which may have only just been kept
+    await setValue(place, newValue(form, place, firstValue(valueAt(place))));
+  };
   const attributes = { class: "form", "aria-label": `Form of: ${label}`, title: "Other forms of this value", "data-focus": `form ${keyOf(place)}`, onchange };
   return el("select", attributes, forms.map((form) => el("option", { selected: form === current }, formName(place, form.name))));
 }
@@ -133,7 +159,7 @@ function describeLevel({ earlier = 0, later = 0, extension = 0 }) {
 function control(form, place, fallback, help) {
   const value = valueAt(place), listed = choices(form, place);
   const attributes = { "data-place": keyOf(place), "data-focus": keyOf(place), "aria-description": help };
-  const ifEmpty = String(listed?.find(([each]) => each === fallback)?.[1] ?? fallback ?? lookUp(IF_EMPTY, place) ?? "");
+  const ifEmpty = String(listed?.find(([each]) => each === fallback)?.[1] ?? fallback ?? (typeof place.at(-1) === "string" ? lookUp(IF_EMPTY, place) : null) ?? "");
   if (listed) {
     const all = [[null, ifEmpty ? `(${ifEmpty})` : ""], ...listed];
     if (!all.some(([each]) => each === (value ?? null))) all.push([value, String(value)]);

@@ -48,7 +48,7 @@ async function open(route, body) {
 }
 
 function example([name, description]) {
-  return card(name, el("p", {}, description), el("button", { type: "button", onclick: () => open("/api/example", { name }) }, `Open ${name}`));
+  return card(name, el("p", {}, description.replaceAll("`", "")), el("button", { type: "button", onclick: () => open("/api/example", { name }) }, `Open ${name}`));
 }
 
 function uploader(kind, limit) {

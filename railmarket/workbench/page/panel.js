@@ -21,7 +21,8 @@ const copyButton = () => button("Copy", () => changeSelected("copy"));
 function service(place, { id }) {
   const owners = market.document.operators.map(({ id: name }, n) => Object.assign(option(name), { defaultSelected: n === place[1] }));
   const owner = el("label", {}, el("span", {}, "Operator"), el("select", { "data-focus": "operator", onchange: ({ target }) => changeSelected("give", target.value) }, owners));
-  const keys = ["id", "start", "charge", "value", "flex", "max_flex", ...(market.document.demand?.choice ? ["fare", "stock"] : []), "calls"];
+  const { demand, stock } = market.document;
+  const keys = ["id", "start", "charge", "value", "flex", "max_flex", demand?.choice && "fare", stock?.length && "stock", "calls", "repeat"].filter(Boolean);
   const [first, more] = fieldsAndMore(definition("Service"), place, keys);
   first.children[0].after(owner);
   return [heading("Train", id), first, more, buttons(copyButton())];

@@ -9,6 +9,7 @@ let isPointerDown = false;
 
 // A button that is replaced between the press and the release would lose its click.
 addEventListener("pointerdown", ({ target }) => (isPointerDown = Boolean(target.closest?.("button, summary"))), true);
+addEventListener("click", () => (isPointerDown = false), true); // its handler may draw a form, and then focus a field of it
 for (const type of ["pointerup", "pointercancel"]) {
   addEventListener(type, () => setTimeout(() => {
     isPointerDown = false;
