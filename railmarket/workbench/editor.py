@@ -70,7 +70,7 @@ class ScenarioEditor:
         self._scenario: Scenario | None
         self.document: Document
         if isinstance(scenario, Scenario):
-            self._scenario, self.document = scenario, {"name": scenario.name} | scenario.to_dict()
+            self._scenario, self.document = scenario, document_of(scenario)
         else:
             self._scenario, self.document = _validated(scenario)
         self.revision = _token()
@@ -225,6 +225,10 @@ class ScenarioEditor:
         return None
 
 
+def document_of(scenario: Scenario) -> Document:
+    return {"name": scenario.name} | scenario.to_dict()
+
+
 def value_at(node: Any, place: Place) -> Any:
     """None if there is no such place."""
     try:
@@ -262,7 +266,7 @@ def _validated(document: Document) -> tuple[Scenario | None, Document]:
         choose_strategies(scenario)
     except (InputError, ScenarioError) as error:
         raise InputError(str(error).removeprefix("scenario: ")) from None
-    return scenario, {"name": scenario.name} | scenario.to_dict()
+    return scenario, document_of(scenario)
 
 
 def _list_at(document: Document, place: Place) -> list[Any]:

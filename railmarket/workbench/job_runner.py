@@ -23,7 +23,7 @@ class JobRunner:
     The process is kept between jobs, since loading the compiled kernels takes longer than a small run.
     """
 
-    def __init__(self, root: Path, on_finish: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, root: Path, on_finish: Callable[[], object] = lambda: None) -> None:
         self._root, self._on_finish, self._lock = root, on_finish, threading.RLock()
         self._process = WorkerProcess()
         self._working: Path | None = None

@@ -54,7 +54,7 @@ class Server:
         earlier = signal.signal(signal.SIGINT, stop)
         try:
             with closing(self.session), precompiling():
-                self.session.report_study()
+                self.session.study.report()
                 self._uvicorn.run([self._socket])
         finally:
             signal.signal(signal.SIGINT, earlier)

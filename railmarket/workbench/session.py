@@ -1,7 +1,6 @@
 """The state of the workbench. The server keeps it and saves it, so neither a reload nor a restart loses it."""
 
 import os
-import secrets
 import tempfile
 import threading
 from collections.abc import Callable
@@ -13,15 +12,14 @@ from pydantic import BaseModel
 
 import railmarket
 from market.errors import InputError
-from railmarket.studies.storage import CHECKPOINT_FILES
-from railmarket.workbench.editor import ScenarioEditor
+from railmarket.workbench.editor import ScenarioEditor, document_of
 from railmarket.workbench.job_runner import JobResult, JobRunner, files_of
-from railmarket.workbench.jobs import GameReplay, StudyRequest, report_finished_runs, run_study
-from railmarket.workbench.storage import FolderName, Storage, remove_files
+from railmarket.workbench.jobs import GameReplay
+from railmarket.workbench.resumable_study import ResumableStudy
+from railmarket.workbench.storage import Storage
 from railmarket.workbench.wish_view import WishView
-from scenarios.scenario import Scenario
 
-_SCENARIO, _UNFINISHED = "scenario", "unfinished-study"  # records. Each lane has one too, named after it
+_SCENARIO = "scenario"  # a record. Each lane has one too, named after it
 
 
 class _SavedGame(BaseModel):
@@ -36,15 +34,6 @@ class _SavedGame(BaseModel):
 class _SavedLane(BaseModel):
     outcome: JobResult
     replay: _SavedGame | None = None
-
-
-class _SavedStudy(BaseModel):
-    scenario: dict[str, Any]
-    revision: str
-    policies: list[str]
-    options: dict[str, Any]
-    checkpoint: FolderName
-    is_reported: bool
 
 
 class Session:
@@ -65,10 +54,7 @@ class Session:
         self.storage = Storage(folder)
         self._editor: ScenarioEditor | None = None
         self._replaced: list[dict[str, Any]] = []  # edited scenarios that are still to be kept as files
-        self._study: StudyRequest | None = None  # until it has finished
-        self._finished: StudyRequest | None = None  # until its checkpoint is deleted
-        self._is_reported = False  # whether the study lane's outcome has all the finished runs of `_study`
-        self._versions: dict[str, object] = {}  # of each record, as it was last saved
+        self.study = ResumableStudy(self.runners["study"], self.storage, Path(self._folder.name))
         self._save_error, self._kept_note, self._is_closed = "", "", False
         self._restore()
 
@@ -114,46 +100,11 @@ class Session:
             self._wish_view = WishView(editor)
         return self._wish_view
 
-    def start_study(self, editor: ScenarioEditor, policies: list[str], options: dict[str, Any]) -> None:
-        """It takes the place of an unfinished study."""
-        runner = self.runners["study"]
-        runner.raise_if_busy()
-        if runner.is_following_up:
-            runner.close()
-        if self._study:
-            remove_files(self._study.checkpoint, CHECKPOINT_FILES)
-        name = f"checkpoint-{secrets.token_hex(4)}"
-        study = StudyRequest(
-            editor.scenario, editor.revision, policies, options, self.storage.records.absolute() / name
-        )
-        self._study, self._is_reported = study, False
-        self.save()
-        if not self.storage.holds(_UNFINISHED) or self._save_error:  # then the checkpoint could not be written either
-            self._study = study._replace(checkpoint=Path(self._folder.name) / name)
-        self.resume_study()
-
-    def resume_study(self) -> None:
-        self.raise_if_playing()
-        if self._study is None:
-            raise InputError("There is no unfinished study. Start a new one.")
-        self.runners["study"].start(run_study, self._study, then=self._finish_study)
-        self._is_reported = False
-
-    def report_study(self) -> None:
-        """Start on the report of an unfinished study's runs, unless it is made."""
-
-        def finish(outcome: JobResult) -> JobResult | None:
-            self._is_reported = True
-            return outcome or None
-
-        if self._study and self._can_resume() and not self._is_reported:
-            self.runners["study"].follow_up(report_finished_runs, self._study, then=finish)
-
     def cancel(self, lane: str) -> None:
         with self.lock:
             self.runners[lane].cancel()
             if lane == "study":
-                self.report_study()
+                self.study.report()
 
     def state(self) -> dict[str, Any]:
         """What the page polls for. Whatever it shows has been saved, unless its entry `saved` says otherwise."""
@@ -166,24 +117,25 @@ class Session:
             saved = self._saved_state()
             if _is_in_progress(states["game"]):  # not `is_playing`: it may have ended since these states were read
                 return {"playing": True, "lanes": {"game": states["game"]}, "saved": saved}
-            study = self._study if states["study"]["status"] != "running" and self._can_resume() else None
-            states["study"] |= {"unfinished": study.options["runs"] if study else 0, "reporting": is_reporting}
+            unfinished = 0 if states["study"]["status"] == "running" else self.study.unfinished_runs()
+            states["study"] |= {"unfinished": unfinished, "reporting": is_reporting}
             scenario = self.editor and self.editor.outline()
         return {"playing": False, "lanes": states, "scenario": scenario, "saved": saved}
 
-    def save(self) -> None:
-        """Write what has changed. A failure is kept for the page to show, and the next call tries again."""
+    def save(self) -> bool:
+        """Write what has changed, and return whether that worked. The page shows a failure."""
         with self.lock:
             if self._is_closed:
-                return
+                return False
             lanes: list[Callable[[], None]] = [partial(self._save_lane, lane) for lane in self._saved_lanes()]
             errors = []
-            for step in (self._save_scenario, *lanes, self._save_study):
+            for step in (self._save_scenario, *lanes, self.study.save):
                 try:
                     step()
                 except InputError as error:
                     errors.append(str(error))
             self._save_error = errors[0] if errors else ""
+            return not errors
 
     def hide_paths(self, message: str) -> str:
         """Remove the server's folders from a message, so that it gives only the name of an uploaded file."""
@@ -199,13 +151,6 @@ class Session:
             self.storage.close()
             self._folder.cleanup()
 
-    def _can_resume(self) -> bool:
-        return self._study is not None and os.path.isdir(self._study.checkpoint)
-
-    def _finish_study(self, outcome: JobResult) -> JobResult:
-        self._finished, self._study = self._study, None
-        return outcome
-
     def _saved_lanes(self) -> list[str]:
         return [lane for lane in self.runners if lane != "upload"]
 
@@ -213,16 +158,6 @@ class Session:
         status = "failed" if self._save_error else "saved" if self.editor else "empty"
         notes = [*self.storage.notes, *filter(None, [self._kept_note])]
         return {"status": status, "folder": str(self.storage.path), "error": self._save_error, "notes": notes}
-
-    def _write_if_changed(self, name: str, version: object, write: Callable[[], None]) -> None:
-        """A version of None means that there should be no such record."""
-        if version is None:
-            self.storage.remove(name)
-            return
-        self.storage.claim()
-        if self._versions.get(name) != version or not self.storage.holds(name):
-            write()
-            self._versions[name] = version
 
     def _save_scenario(self) -> None:
         editor = self.editor  # read first: an upload may replace it at any time
@@ -232,7 +167,7 @@ class Session:
             del self._replaced[0]
         if editor:
             version = (editor, editor.version)
-            self._write_if_changed(_SCENARIO, version, lambda: self.storage.write(_SCENARIO, editor.snapshot()))
+            self.storage.write_if_changed(_SCENARIO, version, lambda: self.storage.write(_SCENARIO, editor.snapshot()))
 
     def _save_lane(self, lane: str) -> None:
         outcome, folder = self.runners[lane].last_result()
@@ -240,39 +175,20 @@ class Session:
         def write() -> None:
             content: dict[str, Any] = {"outcome": outcome}
             if lane == "game" and self.replay:
-                content["replay"] = self.replay._asdict() | {"scenario": _document(self.replay.scenario)}
+                content["replay"] = self.replay._asdict() | {"scenario": document_of(self.replay.scenario)}
             self.storage.write(lane, content, files_of(folder) if folder else {})
 
-        self._write_if_changed(lane, folder, write)
-
-    def _save_study(self) -> None:
-        study, is_reported = self._study, self._is_reported
-        if self._versions.get("study") != self.runners["study"].last_result()[1]:
-            if not study:
-                return  # the checkpoint stays until the outcome that replaces it is saved
-            is_reported = False
-        if self._finished:
-            remove_files(self._finished.checkpoint, CHECKPOINT_FILES)
-            self._finished = None
-        if study is None or study.checkpoint.parent != self.storage.records.absolute():
-            self.storage.remove(_UNFINISHED)
-            return
-
-        def write() -> None:
-            changes = {"scenario": _document(study.scenario), "checkpoint": study.checkpoint.name}
-            self.storage.write(_UNFINISHED, study._asdict() | changes | {"is_reported": is_reported})
-
-        self._write_if_changed(_UNFINISHED, (study.checkpoint, is_reported), write)
+        self.storage.write_if_changed(lane, folder, write)
 
     def _restore(self) -> None:
         self.storage.read(_SCENARIO, self._restore_scenario)
         for lane in self._saved_lanes():
             self.storage.read(lane, partial(self._restore_lane, lane))
-        self.storage.read(_UNFINISHED, self._restore_study)
+        self.study.restore()
 
     def _restore_scenario(self, content: dict[str, Any], files: dict[str, Path]) -> None:
         self._editor = editor = ScenarioEditor.restore(content)
-        self._versions[_SCENARIO] = (editor, editor.version)
+        self.storage.versions[_SCENARIO] = (editor, editor.version)
 
     def _restore_lane(self, lane: str, content: dict[str, Any], files: dict[str, Path]) -> None:
         saved = _SavedLane.model_validate(content)
@@ -281,22 +197,7 @@ class Session:
                 raise InputError("It lacks the game's turns.")
             self.replay = GameReplay(**dict(saved.replay))._replace(scenario=railmarket.load(saved.replay.scenario))
         self.runners[lane].restore(saved.outcome, files)
-        self._versions[lane] = self.runners[lane].folder
-
-    def _restore_study(self, content: dict[str, Any], files: dict[str, Path]) -> None:
-        saved = _SavedStudy.model_validate(content)
-        if not isinstance(saved.options.get("runs"), int):
-            raise InputError("It lacks the number of runs.")
-        checkpoint = self.storage.records.absolute() / saved.checkpoint
-        scenario = railmarket.load(saved.scenario)
-        self._study = StudyRequest(scenario, saved.revision, saved.policies, saved.options, checkpoint)
-        self._is_reported = saved.is_reported and self.runners["study"].outcome is not None
-        self._versions[_UNFINISHED] = (checkpoint, saved.is_reported)
-        self.runners["study"].mark_cancelled()
-
-
-def _document(scenario: Scenario) -> dict[str, Any]:
-    return {"name": scenario.name} | scenario.to_dict()
+        self.storage.versions[lane] = self.runners[lane].folder
 
 
 def _is_in_progress(game: dict[str, Any]) -> bool:

@@ -47,11 +47,13 @@ class Storage:
     Attributes:
         path: The folder in use. It is inside the one that was asked for, if that one must be left alone.
         notes: What the user should know about the folder.
+        versions: Of each record, as it was last saved or restored.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = self._asked = path
         self.notes: list[str] = []
+        self.versions: dict[str, object] = {}
         self._lock: IO[bytes] | None = None
         self._records: dict[str, _Record] = {}
         self._seen: dict[str, int] | None = None  # the records that were there at the start
@@ -95,6 +97,16 @@ class Storage:
             raise unwritable(self.records, error) if isinstance(error, OSError) else error from None
         self._remove_files(self._records.get(name))
         self._records[name] = record
+
+    def write_if_changed(self, name: str, version: object, write: Callable[[], None]) -> None:
+        """Call `write`, unless the record holds this version. A version of None removes the record."""
+        if version is None:
+            self.remove(name)
+            return
+        self.claim()
+        if self.versions.get(name) != version or not self.holds(name):
+            write()
+            self.versions[name] = version
 
     def remove(self, name: str) -> None:
         if name in self._records:

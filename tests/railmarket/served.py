@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import os
 import re
 import signal
 import subprocess
@@ -100,6 +101,11 @@ def serving(folder=None, **options):
                     process.wait(15)
                 finally:
                     process.kill()
+
+
+def use_one_core():
+    """A study then has one worker. With more, one that starts slowly may hold the first run while others finish."""
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 
 
 # In a browser

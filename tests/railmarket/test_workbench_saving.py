@@ -16,7 +16,7 @@ import pytest
 import railmarket
 from railmarket.workbench.editor import ScenarioEditor
 from railmarket.workbench.session import Session
-from tests.railmarket.served import PATIENCE, ROOT, duel, serving
+from tests.railmarket.served import PATIENCE, ROOT, duel, serving, use_one_core
 
 SAMPLE = Path(__file__).parent.parent / "samples" / "format-1" / "workbench"
 POLICIES = ["fcfs", "hwtp"]
@@ -83,7 +83,7 @@ def reported(workbench):
 @pytest.mark.slow
 def test_a_stopped_study_reports_its_finished_runs_and_goes_on(tmp_path):
     folder = tmp_path / "work"
-    with serving(folder) as workbench:
+    with serving(folder, preexec_fn=use_one_core) as workbench:
         workbench.post("/api/example", name="ho2012")
         assert "faults" in workbench.post("/api/study/resume")
         workbench.post("/api/study", policies=POLICIES, runs=100_000, seed=3)
@@ -188,7 +188,7 @@ def test_files_of_the_user_are_never_deleted(sample):
     with closing(Session(sample)) as session:
         for runner in session.runners.values():
             runner.clear()
-        session.start_study(session.editor, POLICIES, {"runs": 1, "seed": 0, "vary": {}, "settings": {}})
+        session.study.start(session.editor, POLICIES, {"runs": 1, "seed": 0, "vary": {}, "settings": {}}, session.save)
     assert not list(sample.rglob("result-1.json"))
     assert all(file.exists() for file in mine)
 

@@ -50,14 +50,15 @@ def start_study(session: CurrentSession, form: dict[str, Any]) -> dict[str, Any]
             **_measures(form),
         }
         reader.check()
-        session.start_study(editor, policies, options)
+        session.study.start(editor, policies, options, session.save)
     return session.state()
 
 
 @router.post("/api/study/resume")
 def resume_study(session: CurrentSession) -> dict[str, Any]:
     with session.lock:
-        session.resume_study()
+        session.raise_if_playing()
+        session.study.resume()
     return session.state()
 
 
