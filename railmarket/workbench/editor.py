@@ -124,6 +124,11 @@ class ScenarioEditor:
             if moves_items:
                 self.numbering = _token()
 
+    def discard(self, place: Place) -> None:
+        """Forget a faulty edit."""
+        with self._step():
+            self.faulty = {at: invalid for at, invalid in self.faulty.items() if at != place}
+
     def undo(self) -> None:
         if self._done:
             self._undone.append(self._packed())
@@ -140,7 +145,7 @@ class ScenarioEditor:
 
     def raise_if_faulty(self) -> None:
         for edit in self.faulty.values():
-            raise InputError(f"Mend the marked field first, or undo that change: {edit.fault}")
+            raise InputError(f"Mend the marked field first, or discard that entry: {edit.fault}")
 
     def snapshot(self) -> dict[str, Any]:
         """All that `restore` needs, as JSON. The steps to undo are left out."""

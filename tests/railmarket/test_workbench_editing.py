@@ -256,6 +256,18 @@ def test_lists_and_distributions_are_edited_without_yaml_and_faults_outlast_a_re
     assert edited == railmarket.load("ho2012").with_settings(settings).to_dict()
 
 
+def test_faulty_entry_is_discarded_from_any_view(page, workbench):
+    page.goto(f"{workbench.url}#rules")
+    headway = field(page, "Headway, minutes")
+    before = headway.input_value()
+    enter(headway, "soon")
+    go(page, "Track")
+    press(page, "Discard this entry")
+    expect(page.locator("#faulty")).to_be_hidden()
+    go(page, "Rules")
+    expect(headway).to_have_value(before)
+
+
 def test_large_market_is_listed_in_part_and_searched(page, workbench):
     market = duel()
     [mine] = market["operators"][1]["services"]

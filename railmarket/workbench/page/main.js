@@ -1,6 +1,6 @@
 // Starts the page, and shows the view that the address names.
 
-import { byId } from "./dom.js";
+import { byId, redraw, secondaryButton } from "./dom.js";
 import { setUpFindings } from "./findings.js";
 import { resumeTyping } from "./market-state.js";
 import { setUpMarket, showMarket } from "./market.js";
@@ -8,7 +8,7 @@ import { setUpOpen } from "./open.js";
 import { setUpPlay } from "./play.js";
 import { setUpRuns } from "./runs.js";
 import { showSaved } from "./saved.js";
-import { get, refresh, state, watch } from "./server.js";
+import { act, get, refresh, state, watch } from "./server.js";
 import { setUpStudy } from "./study.js";
 import { count } from "./wording.js";
 
@@ -33,7 +33,8 @@ function showView() {
 function showScenario({ scenario, playing }) {
   byId("open-scenario").textContent = playing ? "A game is on" : scenario?.name ?? "No scenario yet";
   const faulty = scenario?.faulty ?? [];
-  byId("faulty").textContent = faulty.length ? `${count(faulty.length, "field")} to mend: ${faulty[0].fault}` : "";
+  const [first] = faulty, discard = () => act("/api/market/change", { numbering: state.scenario.numbering, place: first.place, action: "discard" });
+  redraw(byId("faulty"), JSON.stringify(faulty), () => first && [`${count(faulty.length, "field")} to mend: ${first.fault} `, secondaryButton("Discard this entry", discard)]);
 }
 
 const catalogue = await get("/api/catalogue");

@@ -40,7 +40,7 @@ class ListEdit(Location):
 
 
 class Change(Location):
-    action: Literal["set", "insert", "delete", "rename", "copy", "remove", "give"]
+    action: Literal["set", "insert", "delete", "rename", "copy", "remove", "give", "discard"]
     value: Any = None
 
 
@@ -96,6 +96,8 @@ def change(session: CurrentSession, given: Change) -> dict[str, Any]:
                 place = (*place[:-1], int(place[-1]) + 1)
             case "remove":
                 _remove(editor, place)
+            case "discard":
+                editor.discard(place)
             case "give":
                 document, place = building.give_to_operator(editor.document, place, value)
                 editor.replace(document)
