@@ -245,7 +245,7 @@ def test_names_are_only_text_and_the_page_fits_a_phone(show, page, scenario):
 @pytest.mark.slow
 def test_study_report_has_its_charts_and_the_command_that_reproduces_it(show, sweep, cli):
     page = show(sweep)
-    charts = page.locator("img[alt^='ipu_total']")
+    charts = page.get_by_alt_text("Provider's utility (IPU):")
     assert charts.count() == 4
     assert charts.evaluate_all("images => images.every(image => image.naturalWidth > 0)")
     again = cli(*shlex.split(page.inner_text("pre"))[1:], "--json", "--out", "s", "--out", "s.pdf")
