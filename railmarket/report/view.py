@@ -62,14 +62,19 @@ def view_of(run: Run) -> Row:
         "reasons": REASON_LABELS,
         "is_auction": instance.terms.payment is not None,
         "conflicts": list(_conflicts(instance, station_number)),
-        "closures": [
-            {"at": [station_number[station] for station in row.get("section") or [row["station"]] * 2]}
-            | {"from": parse_time(row["from"]), "to": parse_time(row["to"])}
-            for row in network["closures"]
-        ],
+        "closures": closure_areas(network["closures"], station_number),
         "occupation": _occupancy_by_section(run, station_number),
         "rounds": max((stage["number"] for stage in run.record["rounds"]), default=0),
     }
+
+
+def closure_areas(closures: Iterable[Row], station_number: Mapping[str, int]) -> list[Row]:
+    """The two ends and the period of each closure. At a station, both ends are the same."""
+    return [
+        {"at": [station_number[station] for station in row.get("section") or [row["station"]] * 2]}
+        | {"from": parse_time(row["from"]), "to": parse_time(row["to"])}
+        for row in closures
+    ]
 
 
 def _occupancy_by_section(run: Run, station_number: Mapping[str, int]) -> list[Row]:

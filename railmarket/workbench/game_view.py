@@ -2,9 +2,8 @@
 
 from collections import Counter
 
-from market.times import parse_time
 from railmarket.report.style import operator_colours
-from railmarket.report.view import find_routes
+from railmarket.report.view import closure_areas, find_routes
 from railmarket.results.run import Row
 from railmarket.simulation.game import GameSession
 
@@ -24,11 +23,7 @@ def diagram_view(session: GameSession) -> Row:
     return {
         "stations": [{"name": row.get("name", row["id"]), "stops": ends[row["id"]]} for row in network["stations"]],
         "routes": [[[number[station], km] for station, km in route] for route in routes],
-        "closures": [
-            {"at": [number[station] for station in row.get("section") or [row["station"]] * 2]}
-            | {"from": parse_time(row["from"]), "to": parse_time(row["to"])}
-            for row in network["closures"]
-        ],
+        "closures": closure_areas(network["closures"], number),
         "operators": [{"name": name, "colour": colours[name]} for name in (session.operator, *others)],
         "wishes": [
             {"id": service.id, "at": [number[at] for at in service.route.stations], "times": service.times}

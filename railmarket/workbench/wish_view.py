@@ -6,19 +6,15 @@ Random values are drawn with seed 0. Stations and operators are referred to by t
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import cycle
-from typing import Any
 
 from market.infrastructure.service import Service
-from market.times import parse_time
-from railmarket.report.style import COLOURS
-from railmarket.report.view import conflict_points, find_routes
+from railmarket.report.style import operator_colours
+from railmarket.report.view import closure_areas, conflict_points, find_routes
+from railmarket.results.run import Row
 from railmarket.workbench.editor import ScenarioEditor
 from scenarios.assumptions import assumed_places
 from scenarios.io.syntax import Place
 from scenarios.scenario import draw_instance
-
-Row = dict[str, Any]
 
 MAX_CONFLICTS = 20_000  # that are listed. The count includes the others
 _MARGIN = 3600  # seconds around a moved train, within which other trains may meet it
@@ -42,29 +38,23 @@ class WishView:
         journeys = (service.route.stations for service in self._services if service.route.legs)
         routes = find_routes(network["sections"], journeys) or [[(station, 0) for station in number]]
         conflicts = self._conflicts(self._services)
+        colours = operator_colours(operator["id"] for operator in self._document.get("operators", ()))
         return {
             "stations": [
                 {"name": row.get("name", row["id"]), "stops": stops[row["id"]]} for row in network["stations"]
             ],
             "routes": [[[number[station], km] for station, km in route] for route in routes],
-            "operators": [
-                {"name": operator["id"], "colour": colour}
-                for operator, colour in zip(self._document.get("operators", ()), cycle(COLOURS))
-            ],
+            "operators": [{"name": name, "colour": colour} for name, colour in colours.items()],
             "trains": list(self._trains()),
             "conflicts": conflicts[:MAX_CONFLICTS],
             "conflict_count": len(conflicts),
-            "closures": [
-                {"at": [number[station] for station in row.get("section") or [row["station"]] * 2]}
-                | {"from": parse_time(row["from"]), "to": parse_time(row["to"])}
-                for row in (network.get("closures", ()) if self._instance else ())
-            ],
+            "closures": closure_areas(network.get("closures", ()) if self._instance else (), number),
             "guesses": [{"place": place, "text": text} for place, text in assumed_places(self._document, "network")],
             "step": self._instance.terms.step if self._instance else 60,
         }
 
     def conflicts_if_moved(self, place: Place, seconds: int) -> list[Row]:
-        """The conflicts that the trains of one service would have, if it started so much later."""
+        """The conflicts that the trains of one service would have, if it started `seconds` later."""
         moved = {
             service.id: replace(service, times=tuple(time + seconds for time in service.times))
             for service in self._services

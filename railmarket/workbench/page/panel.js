@@ -70,7 +70,7 @@ function nextStep(mode) {
     ["Delete", "remove it"], ["Esc", "select nothing"], ["+ − 0", "zoom in, out, or show all"], ["Ctrl Z, Ctrl Y", "undo, redo"]];
   return [
     el("h2", {}, "The wished trains"),
-    el("p", {}, "Each line is a train as its operator wishes it. A ring marks two trains that cannot both run so. Drag a train to change its wish, or click it to see its form."),
+    el("p", {}, "Each line is a train as its operator wishes it. A ring marks a conflict: two trains that cannot both run as wished. Drag a train to change its wish, or click it to see its form."),
     el("p", {}, el("a", { href: "#runs" }, "Negotiate"), " to see who gets a path."),
     el("h3", {}, "Keys in the diagram"),
     el("dl", { class: "keys" }, keys.map(([key, effect]) => [el("dt", {}, key), el("dd", {}, effect)])),
