@@ -13,6 +13,7 @@ import networkx as nx
 
 from market.errors import InputError
 from market.times import parse_time, short_time
+from railmarket.results.formats import first_few
 from railmarket.workbench.editor import OUTDATED_FORM, Document, value_at, with_value
 from railmarket.workbench.forms import FormReader
 from scenarios.io.syntax import Place
@@ -184,7 +185,9 @@ def remove(document: Document, place: Place) -> Document:
     if place[:-1] == ("stock",):
         stock = value_at(document, place)["id"]
         if users := [row["id"] for row in _services(document) if row.get("stock") == stock]:
-            raise InputError(f"{stock} is still the rolling stock of {_some(users)}. Give those trains another first.")
+            raise InputError(
+                f"{stock} is still the rolling stock of {first_few(users, 3)}. Give those trains another first."
+            )
     if place[:-1] == _FLOWS and changed["demand"] == {"flows": []}:
         return changed | {"demand": None}
     return changed
@@ -193,7 +196,9 @@ def remove(document: Document, place: Place) -> Document:
 def _without_station(document: Document, station: str) -> Document:
     """Two sections that meet at the station become one, which has the first one's tracks."""
     if users := [row["id"] for row in _services(document) if any(call["at"] == station for call in row["calls"])]:
-        raise InputError(f"{station} is still in the calls of {_some(users)}. Remove those calls or trains first.")
+        raise InputError(
+            f"{station} is still in the calls of {first_few(users, 3)}. Remove those calls or trains first."
+        )
     sections = document["network"]["sections"]
     meeting = [row for row in sections if station in (row["from"], row["to"])]
     kept = [row for row in sections if row not in meeting]
@@ -203,10 +208,6 @@ def _without_station(document: Document, station: str) -> Document:
         joined = {"to" if first["to"] == station else "from": beyond, "km": round(first["km"] + second["km"], 3)}
         kept.insert(sections.index(first), first | joined)
     return with_value(document, _SECTIONS, kept)
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
 def give_to_operator(document: Document, place: Place, operator: str) -> tuple[Document, Place]:
